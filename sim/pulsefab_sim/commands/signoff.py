@@ -70,7 +70,8 @@ def coverage(seeds: int) -> None:
 def mutate(mutants: int, draw: int, seeds: int) -> None:
     """Inject faults with Yosys, and count those that the checks catch.
 
-    Fails below 95%. It takes a few minutes.
+    Fails below 95%. Survivors are listed, and proved equivalent where Yosys can.
+    It takes a few minutes.
 
     \b
     Example:
@@ -86,11 +87,16 @@ def mutate(mutants: int, draw: int, seeds: int) -> None:
         click.echo(f"Mutating the {name} array", err=True)
         netlist = draw_mutants(config, mutants, draw)
         fates = hunt(netlist, trials(config, seeds), workers=os.cpu_count() or 1, progress=True)
-        survivors = [each.fault for each in fates if each.caught_by is None]
+        survivors = [each for each in fates if each.caught_by is None]
         arrays[name] = [asdict(each) for each in fates]
         caught, drawn = caught + len(fates) - len(survivors), drawn + len(fates)
         text.append(f"{name} array: {_share(len(fates) - len(survivors), len(fates))} caught")
-        text += [f"  survived: {fault}" for fault in survivors]
+        for each in survivors:
+            if each.equivalent:
+                text.append(f"  {each.number} is proved equivalent: {each.fault}")
+            else:
+                how = "with other timing" if each.retimed else "unproved"
+                text += [f"  {each.number} survived, {how}: {each.fault}", f"      {each.cell}"]
     passed = caught >= _MUTATION_GOAL * drawn > 0
     result = {"passed": passed, "mutants": drawn, "caught": caught, "arrays": arrays}
     options.report(result, "\n".join([*text, f"In all: {_share(caught, drawn)}"]), passed=passed)

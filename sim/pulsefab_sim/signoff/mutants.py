@@ -15,6 +15,7 @@ from pulsefab_hdl.verilog import TOP, core_rtlil
 
 from ..player import COUNTERS, Player
 from .liveness import live_pins
+from .naming import Names
 from .yosys import yosys
 
 # What synthesis would remove cannot be faulty, so optimise first. Sources are noted and then
@@ -44,11 +45,12 @@ _ASYNCHRONOUS = {"CLK", "RD_CLK", "WR_CLK", "RD_ARST"}
 
 @dataclass(frozen=True)
 class Mutant:
-    """A fault on one pin of one cell. `command` makes it, and `fault` says what it is."""
+    """A fault on one pin of one cell. `command` makes it; `fault` and `cell` describe it."""
 
     number: int
     command: str
     fault: str
+    cell: str
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def draw_mutants(config: ArrayConfig, count: int, seed: int) -> Netlist:
         listed = (folder / "list.txt").read_text(encoding="utf-8").splitlines()
         rtlil = (folder / "netlist.il").read_text(encoding="utf-8")
     mutants: list[Mutant] = []
-    live = live_pins(module)
+    live, names = live_pins(module), Names(module)
     for command in listed:
         words = shlex.split(command, posix=False)
         given = dict(zip(words[1::2], words[2::2], strict=True))
@@ -107,44 +109,23 @@ def draw_mutants(config: ArrayConfig, count: int, seed: int) -> Netlist:
         cell = module["cells"][name]
         changes = given["-mode"] != f"const{cell['connections'][port][bit]}"
         if changes and pin in live and port not in _ASYNCHRONOUS:
-            mutants.append(Mutant(len(mutants) + 1, command, _fault(given, module)))
-    return Netlist(config, rtlil, module, mutants[:count])
+            fault = _fault(given, cell["type"], names)
+            mutants.append(Mutant(len(mutants) + 1, command, fault, names.expression(name)))
+        if len(mutants) == count:
+            break
+    return Netlist(config, rtlil, module, mutants)
 
 
 def _module(path: Path) -> dict[str, Any]:
     return json.loads(path.read_text(encoding="utf-8"))["modules"][TOP]
 
 
-def _fault(given: dict[str, str], module: dict[str, Any]) -> str:
-    cell = module["cells"][given["-cell"]]
-    text = f"{cell['type']} {given['-port']}[{given['-portbit']}] "
+def _fault(given: dict[str, str], kind: str, names: Names) -> str:
+    text = f"{kind} {given['-port']}[{given['-portbit']}] "
     text += _EFFECTS[given["-mode"]].format(given.get("-ctrlbit"))
     if "-wire" in given:
         text += f", on {given['-wire']}[{given['-wirebit']}]"
     else:
-        text += f", on the way to {_destination(cell, module)}"
-    if source := re.search(r"\w+\.py:\d+", cell["attributes"].get("src", "")):
-        text += f", {source[0]}"
-    return text
-
-
-def _destination(cell: dict[str, Any], module: dict[str, Any]) -> str:
-    """The nearest signal with a name that `cell` feeds."""
-
-    def nets(cell: dict[str, Any], direction: str) -> set[int | str]:
-        ports = (port for port, way in cell["port_directions"].items() if way == direction)
-        return {net for port in ports for net in cell["connections"][port]}
-
-    reached: set[int | str] = set()
-    front = nets(cell, "output")
-    while front:
-        wires = module["netnames"].items()
-        names = [
-            name for name, wire in wires if "$" not in name and front.intersection(wire["bits"])
-        ]
-        if names:
-            return min(names, key=lambda name: (-name.count("."), name))
-        reached |= front
-        fed = (each for each in module["cells"].values() if front & nets(each, "input"))
-        front = {net for each in fed for net in nets(each, "output")} - reached
-    return "nothing"
+        text += f", on the way to {names.destination(given['-cell'])}"
+    source = names.source(given["-cell"])
+    return f"{text}, {source}" if source else text

@@ -11,6 +11,7 @@ from pulsefab.errors import DeviceError
 from pulsefab.progress import progress_bar
 
 from ..player import Trial
+from .equivalence import prove_equivalent
 from .mutants import Mutant, Netlist
 
 # Each fault slows the simulation, so once few are left a build of their own pays.
@@ -19,10 +20,20 @@ _FEW = 0.2
 
 @dataclass(frozen=True)
 class Fate:
-    """`caught_by` names the first trial that failed; it is None for a survivor."""
+    """What became of a mutant.
 
+    Attributes:
+        caught_by: The first trial that failed, or None for a survivor.
+        equivalent: Whether a survivor was proved to be the same circuit as the array.
+        retimed: Whether it passed a trial in another number of cycles than the array.
+    """
+
+    number: int
     fault: str
+    cell: str
     caught_by: str | None
+    equivalent: bool
+    retimed: bool
 
 
 def hunt(
@@ -32,6 +43,7 @@ def hunt(
     living = built = netlist.mutants
     player = netlist.player(built)
     caught: dict[Mutant, str] = {}
+    retimed: set[Mutant] = set()
     with (
         TemporaryDirectory(prefix="pulsefab-") as scratch,
         ThreadPoolExecutor(workers) as pool,
@@ -46,11 +58,17 @@ def hunt(
             control, *verdicts = pool.map(play, (f"+mutant={number}" for number in numbers))
             if control.failure:
                 raise DeviceError(f"{trial.name} fails without a mutant: {control.failure}")
-            caught |= {
-                each: trial.name for each, v in zip(living, verdicts, strict=True) if v.failure
-            }
+            for each, verdict in zip(living, verdicts, strict=True):
+                if verdict.failure:
+                    caught[each] = trial.name
+                elif verdict.cycles != control.cycles:
+                    retimed.add(each)
             living = [each for each in living if each not in caught]
             bar.update(len(caught) - bar.n)
             if not living:
                 break
-    return [Fate(each.fault, caught.get(each)) for each in netlist.mutants]
+    proved = prove_equivalent(netlist, living)
+    return [
+        Fate(each.number, each.fault, each.cell, caught.get(each), each in proved, each in retimed)
+        for each in netlist.mutants
+    ]
