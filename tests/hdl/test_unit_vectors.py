@@ -68,3 +68,16 @@ def test_the_lines_reach_the_corners(exported):
         assert any(each["weight"] != each["rest"] == each["new_weight"] for each in lines)
         inside = [each for each in lines if 0 < each["new_weight"] < 2**formats.weight_bits - 1]
         assert len(inside) > LINES / 3
+
+
+@pytest.mark.parametrize("cell", CELLS[2:])
+def test_each_bit_of_a_product_decides_a_clip_alone(cell):
+    f = Formats()
+    lines = [each for each in parse(unit_files(f)[f"units/{cell}.hex"]) if each["pulse"]]
+    sensed, dropped, kept = ("current", 0, f.coefficient_bits)
+    if cell == "potential-synapse":
+        sensed, dropped, kept = ("potential", f.sense_shift, f.weight_bits + 2)
+    products = (e["gain"] * (e[sensed] - e["level"] >> dropped) >> e["shift"] for e in lines)
+    tops = {product >> kept - 1 for product in products}
+    lone = {1 << bit for bit in range(f.sense_bits + f.coefficient_bits - kept - 2)}
+    assert lone | {~each for each in lone} <= tops

@@ -9,10 +9,13 @@ from pulsefab_sim.player import Exchange, Trial
 from pulsefab_sim.regression.arrays import SHORTEST
 from pulsefab_sim.regression.cases import Case, Script
 from pulsefab_sim.regression.session import empty_answers
+from pulsefab_sim.signoff import directed
 from pulsefab_sim.signoff.code_coverage import tally
+from pulsefab_sim.signoff.equivalence import prove_equivalent
 from pulsefab_sim.signoff.liveness import live_pins
-from pulsefab_sim.signoff.mutants import draw_mutants
+from pulsefab_sim.signoff.mutants import Mutant, draw_mutants
 from pulsefab_sim.signoff.mutation import hunt
+from pulsefab_sim.signoff.naming import Names
 from pulsefab_sim.signoff.proofs import PROOFS, from_reset, prove
 from pulsefab_sim.signoff.properties import each_event_once
 
@@ -56,11 +59,12 @@ def test_a_line_counts_only_if_all_its_points_were_hit():
     assert (toggle.hit, toggle.excluded, toggle.missed) == (1, 1, ["lane: c[0]:1->0"])
 
 
-def test_only_pins_that_reach_an_output_are_live():
-    def cell(kind, **ports):
-        directions = {port: "output" if port in "YQ" else "input" for port in ports}
-        return {"type": kind, "connections": ports, "port_directions": directions}
+def cell(kind, **ports):
+    directions = {port: "output" if port in "YQ" else "input" for port in ports}
+    return {"type": kind, "connections": ports, "port_directions": directions}
 
+
+def test_only_pins_that_reach_an_output_are_live():
     cells = {
         "sum": cell("$add", A=[1, 2, 3], B=["1"], Y=[4, 5, 6]),
         "store": cell("$dff", CLK=[0], D=[4, 5, 6], Q=[7, 8, 9]),
@@ -72,9 +76,71 @@ def test_only_pins_that_reach_an_output_are_live():
     }
 
 
+def test_a_cell_is_described_by_the_signals_around_it():
+    cells = {
+        "match": cell("$eq", A=[1, 2, 3], B=["1", "1", "0"], Y=[5]),
+        "gate": cell("$and", A=[5, 2, 3, 1], B=[4], Y=[6]),
+        "store": cell("$dff", CLK=[0], D=[6], Q=[7]),
+    }
+    wires = {
+        "tag": [1, 2, 3],
+        "loader.tag": [1, 2, 3],
+        "go": [4],
+        "loader.go": [4],
+        "$5": [5],
+        "loader.hit": [7],
+    }
+    netnames = {name: {"bits": bits} for name, bits in wires.items()}
+    names = Names({"cells": cells, "netnames": netnames, "ports": {"tag": {}}})
+    assert (
+        names.expression("gate") == "$and(A={tag[0], tag[2:1], $eq(A=tag, B=3'b011)}, B=loader.go)"
+    )
+    assert (
+        names.expression("store")
+        == "loader.hit = $dff(D=$and(A={tag[0], tag[2:1], $eq(...)}, B=loader.go))"
+    )
+    assert names.destination("match") == "loader.hit"
+
+
+@pytest.fixture(scope="module")
+def netlist():
+    return draw_mutants(TINY, 20, seed=1)
+
+
+def on_overflow_test(netlist, *faults):
+    """`netlist` with these mutants on the AND that finds a negative rate within its word."""
+    names = Names(netlist.module)
+    wanted = f"$reduce_and(A=datapath.lane0.synapse.scaled[7:{SHORTEST.coefficient_bits - 1}])"
+    (name,) = (each for each in netlist.module["cells"] if names.expression(each) == wanted)
+    command = f"mutate -module pulsefab_array -cell {name} -port A"
+    mutants = [Mutant(n, f"{command} {each}", each, wanted) for n, each in enumerate(faults, 1)]
+    return replace(netlist, mutants=mutants)
+
+
 @pytest.mark.slow
-def test_a_weak_suite_lets_mutants_live_that_a_strong_one_catches():
-    netlist = draw_mutants(TINY, 20, seed=1)
+def test_only_a_fault_that_its_gate_masks_is_proved_equivalent(netlist):
+    faults = [f"-portbit 1 -mode {mode} -ctrlbit 2" for mode in ("cnot0", "cnot1")]
+    netlist = on_overflow_test(netlist, *faults)
+    assert prove_equivalent(netlist, netlist.mutants) == {netlist.mutants[0]}
+
+
+@pytest.mark.slow
+def test_each_bit_of_a_product_that_overflows_is_tried_alone(netlist):
+    netlist = on_overflow_test(netlist, *(f"-portbit {bit} -mode const1" for bit in range(3)))
+    fates = hunt(netlist, [directed.lone_bits(TINY)])
+    assert [fate.caught_by for fate in fates] == ["directed: lone bits"] * 3
+
+
+@pytest.mark.slow
+def test_no_mutant_that_is_caught_can_be_proved_equivalent(netlist):
+    fates = hunt(netlist, [Script(Case.draw(seed, TINY)).trial for seed in range(1, 4)])
+    caught = [each for each, fate in zip(netlist.mutants, fates, strict=True) if fate.caught_by]
+    assert len(caught) >= 10
+    assert not prove_equivalent(netlist, caught)
+
+
+@pytest.mark.slow
+def test_a_weak_suite_lets_mutants_live_that_a_strong_one_catches(netlist):
     weak = Trial("weak", 0, (Exchange(*empty_answers(TINY)),))
     strong = [Script(Case.draw(seed, TINY)).trial for seed in range(1, 12)]
     caught_by = [fate.caught_by for fate in hunt(netlist, [weak, *strong])]

@@ -1,9 +1,11 @@
-"""Random words that favour the values at which hardware goes wrong."""
+"""The values at which hardware goes wrong."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
 
-from ..formats import signed_range, unsigned_range
+from ..formats import Formats, signed_range, unsigned_range
 from ..values import Ints
 
 
@@ -19,3 +21,18 @@ def corner_words(rng: Generator, bits: int, signed: bool, shape: tuple[int, ...]
         rng.choice([low, low + 1, 0, high - 1, high, high], shape),
     ]
     return np.asarray(np.clip(np.choose(rng.integers(4, size=shape), choices), low, high))
+
+
+def lone_bit_operands(f: Formats) -> Iterator[tuple[int, int]]:
+    """Senses and gains in which one bit alone decides a clip: a 1 among zeros, or a 0 among ones.
+
+    That bit is first the sense's and then the product's. Random words hardly ever do this, and a
+    fault on one input of a test for overflow shows on no other value.
+    """
+    for power in range(f.potential_bits):
+        yield from ((2**power, 0), (-(2**power) - 1, 0))
+    for power in range(f.sense_bits + f.coefficient_bits - 1):
+        in_sense = min(power, f.sense_bits - 3)
+        gain = -(2 ** min(power - in_sense, f.coefficient_bits - 1))
+        sense = 2**power // -gain
+        yield from ((-sense, gain), (sense + 1, gain))

@@ -11,9 +11,9 @@ from numpy.random import Generator
 from ..array.protocol import WORD_LENGTHS
 from ..engines import reference
 from ..engines.base import SATURATIONS
-from ..formats import SHIFT_BITS, Formats, signed_range
+from ..formats import SHIFT_BITS, Formats, signed_range, unsigned_range
 from ..synapses import Kind
-from .corners import corner_words
+from .corners import corner_words, lone_bit_operands
 
 VERSION = 1
 LINES = 2000
@@ -64,6 +64,7 @@ def synapse_lines(f: Formats, kind: Kind) -> Iterator[Line]:
     if kind is Kind.CURRENT:
         words["level"] = min(f.weight_bits, f.sense_bits - 1)
     zeroed = {Kind.STATIC: list(words)[:5], Kind.POTENTIAL: ["rest"]}.get(kind, [])
+    directed = _lone_bits(f, kind, words["level"])
     for line in _inputs(
         rng, **words, pulse=1, potential=-f.potential_bits, current=current_bits(f)
     ):
@@ -74,6 +75,7 @@ def synapse_lines(f: Formats, kind: Kind) -> Iterator[Line]:
         if rng.random() < 0.3:
             sensed = "current" if kind is Kind.CURRENT else "potential"
             line[sensed] = max(0, line["level"] + int(rng.integers(-3, 4)))
+        line |= next(directed, {})
         synapse = reference.Synapse(kind=kind, **{name: line[name] for name in words})
         saturations = dict.fromkeys(SATURATIONS, 0)
         reference.update_synapse(
@@ -81,6 +83,27 @@ def synapse_lines(f: Formats, kind: Kind) -> Iterator[Line]:
         )
         flags = {f"{name}_saturated": saturations[name] for name in ("weight", "current")}
         yield line | {"new_weight": synapse.weight} | flags
+
+
+def _lone_bits(f: Formats, kind: Kind, level_bits: int) -> Iterator[Line]:
+    """Inputs at which one bit alone decides a clip or the decay's rounding."""
+    if kind is Kind.STATIC:
+        return
+    sensed, span, dropped = "potential", signed_range(f.potential_bits), f.sense_shift
+    if kind is Kind.CURRENT:
+        sensed, span, dropped = "current", unsigned_range(current_bits(f)), 0
+    for power in range(f.coefficient_bits):
+        yield {"pulse": 0, "rest": 0, "weight": 1, "decay": 2**power}
+    for sense, gain in lone_bit_operands(f):
+        level = reference.clip(-sense << dropped, unsigned_range(level_bits))
+        line = {"level": level, sensed: reference.clip((sense << dropped) + level, span)}
+        yield line | {
+            "pulse": 1,
+            "decay": 0,
+            "gain": gain,
+            "shift": 0,
+            "weight": 2 ** (f.weight_bits - 1),
+        }
 
 
 def _inputs(rng: Generator, **words: int) -> Iterator[Line]:

@@ -1,6 +1,7 @@
 """Trials for the upper bits of words, which a short random run hardly ever sets."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Stream
 from pulsefab.compiler import compile_network
 from pulsefab.connections import OneToOne
+from pulsefab.engines.reference import clip
+from pulsefab.formats import signed_range
+from pulsefab.golden.corners import lone_bit_operands
 from pulsefab.network import Network
-from pulsefab.program import ZERO
-from pulsefab.synapses import CurrentSynapse, StaticSynapse
+from pulsefab.program import ZERO, Program
+from pulsefab.synapses import CurrentSynapse, PotentialSynapse, StaticSynapse
 
 from ..player import Exchange, Pauses, Trial
 from ..regression.session import READS, Session, Step, joined
@@ -25,6 +29,11 @@ def _network(config: ArrayConfig) -> Network:
 def _loaded(network: Network, config: ArrayConfig) -> tuple[Session, Step]:
     program = compile_network(network)
     return Session(program, config), Step(encode.load_commands(program))
+
+
+def _tried(program: Program, config: ArrayConfig, ticks: int) -> list[Step]:
+    session, load = Session(program, config), Step(encode.load_commands(program))
+    return [load, session.run(ticks), session.ask(Command.STATUS)]
 
 
 def long_runs(config: ArrayConfig) -> Trial:
@@ -41,25 +50,60 @@ def long_runs(config: ArrayConfig) -> Trial:
 def large_sums(config: ArrayConfig) -> Trial:
     """A dendrite that sums to just over each power of two, where a lost bit leaves little.
 
-    Its last synapse senses that sum against a level just below it, which no compiler would set.
+    Its last synapse senses that sum against 0, or a level just below it that no compiler would
+    set. The last dendrite fills its lane, and a negative level lifts it to the next power of two.
     """
-    f, lanes = config.formats, config.lanes
-    top, highest, steps = 2**f.weight_bits - 1, 2 ** (f.potential_bits - 1) - 1, []
-    for count in (2**power for power in range((config.depth - 3).bit_length())):
+    f, lanes, steps = config.formats, config.lanes, []
+    top, span = 2**f.weight_bits - 1, signed_range(f.potential_bits)
+    most = config.depth - 2
+    counts = [2**power for power in range((most - 1).bit_length())]
+    sums = [(count, sensed) for count in counts for sensed in (0, count << f.weight_bits)]
+    for count, sensed in (*sums, (most, 1 << most.bit_length() + f.weight_bits)):
         network = _network(config)
         network.add_population("source", lanes, input=1, input_weight=1)
-        network.add_population("target", lanes, threshold=highest)
+        network.add_population("target", lanes, threshold=span[1])
         sensing = CurrentSynapse(gamma=0, mu=0, rest_weight=top // 4, current_threshold=0)
-        for weight in (*[top] * count, count + 1):
+        for weight in (*[top] * count, min(count + 1, top)):
             network.connect("source", "target", OneToOne(), StaticSynapse(weight))
         network.connect("source", "target", OneToOne(), sensing)
         program = compile_network(network)
-        level = np.array(min(count << f.weight_bits, highest))
+        level = np.array(clip((count << f.weight_bits) - sensed, span))
         last = replace(program.synapses[-1], level=level, gain=np.array(1))
-        program = replace(program, synapses=(*program.synapses[:-1], last))
-        session, load = Session(program, config), Step(encode.load_commands(program))
-        steps += [load, session.run(4), session.ask(Command.STATUS)]
+        steps += _tried(replace(program, synapses=(*program.synapses[:-1], last)), config, 4)
     return Trial("directed: large sums", 0, (Exchange(*joined(steps)),))
+
+
+def lone_bits(config: ArrayConfig) -> Trial:
+    """Both rules in every lane, where one bit alone decides a clip or the decay's rounding."""
+    f, steps = config.formats, []
+    span, middle = signed_range(f.potential_bits), 2 ** (f.weight_bits - 1)
+    network = _network(config)
+    network.add_population("source", config.lanes, input=1, input_weight=1)
+    network.add_population("target", config.lanes, threshold=span[1])
+    for rule in (
+        CurrentSynapse(gamma=0, mu=0, rest_weight=middle, current_threshold=0),
+        PotentialSynapse(gamma=0, mu=0, initial_weight=middle, midpoint=0),
+    ):
+        network.connect("source", "target", OneToOne(), rule)
+    program = compile_network(network)
+
+    def having(table: Any, **words: int) -> Any:
+        return replace(table, **{name: np.array(word) for name, word in words.items()})
+
+    for number, (sense, gain) in enumerate(lone_bit_operands(f)):
+        # The first pulse finds no current, and the potential that was loaded.
+        difference = sense << f.sense_shift
+        potential = clip(difference // 2, (span[0], span[1] - 1))
+        levels = clip(-sense, span), clip(potential - difference, span)
+        by_current, by_potential = (
+            having(table, level=level, gain=gain, shift=0)
+            for table, level in zip(program.synapses, levels, strict=True)
+        )
+        by_current = having(by_current, rest=middle - 1, decay=1 << number % f.coefficient_bits)
+        neurons = program.neurons[0], having(program.neurons[1], potential=potential)
+        changed = replace(program, neurons=neurons, synapses=(by_current, by_potential))
+        steps += _tried(changed, config, 2)
+    return Trial("directed: lone bits", 0, (Exchange(*joined(steps)),))
 
 
 def full_queue(config: ArrayConfig) -> Trial:

@@ -30,11 +30,11 @@ class Names:
             for nets in _ports(cell, "output").values()
             for bit, net in enumerate(nets)
         }
-        # Of a net's names, the deepest in the hierarchy says most.
+        # Of a net's names, a port's says most, and then the deepest in the hierarchy.
         wires = [name for name in module["netnames"] if "$" not in name]
         self._names: dict[Net, tuple[str, int]] = {}
         self._widths = {name: len(module["netnames"][name]["bits"]) for name in wires}
-        for name in sorted(wires, key=_specific_first):
+        for name in (*module["ports"], *sorted(wires, key=_specific_first)):
             for bit, net in enumerate(module["netnames"][name]["bits"]):
                 self._names.setdefault(net, (name, bit))
 
@@ -51,13 +51,16 @@ class Names:
         return "nothing"
 
     def source(self, cell: str) -> str | None:
-        """The file and line that made `cell`, if Yosys has kept them."""
-        found = re.search(r"\w+\.py:\d+", self._cells[cell]["attributes"].get("src", ""))
+        """The file and line that made `cell`, if Yosys has kept them and they are the design's."""
+        found = re.search(r"\b[a-z]\w*\.py:\d+", self._cells[cell]["attributes"].get("src", ""))
         return found[0] if found else None
 
     def expression(self, cell: str) -> str:
-        """`cell` with its inputs, such as ``$eq(A=tag, B=8'b00100010)``."""
+        """`cell` with its inputs, such as ``hit = $eq(A=tag, B=8'b00100010)``."""
         text = self._expression(cell, 1)
+        outputs = next(iter(_ports(self._cells[cell], "output").values()))
+        if all(net in self._names for net in outputs):
+            text = f"{self._word(outputs, 0)} = {text}"
         return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..."
 
     def _expression(self, name: str, depth: int) -> str:

@@ -46,8 +46,10 @@ def trials(config: ArrayConfig, seeds: int) -> Iterator[Trial]:
 
     yield from cases(range(seeds)[1:6])
     yield from cases(range(1))  # it sweeps the refusals
-    for trial in (directed.long_runs, directed.full_queue, directed.large_sums):
-        yield trial(config)
+    yield directed.long_runs(config)
+    yield directed.full_queue(config)
+    yield directed.large_sums(config)
+    yield directed.lone_bits(config)
     yield from _vectors(config)
     yield from cases(range(seeds)[6:])
     yield directed.large_counts(config)
