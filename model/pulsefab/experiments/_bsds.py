@@ -42,14 +42,19 @@ def _example(picture: Path, truth: Path) -> Example:
     if not truth.is_file():
         raise InputError(f"{truth}: no such file; each picture needs its ground truth")
     try:
-        truths = [each["Segmentation"][0, 0] for each in loadmat(truth)["groundTruth"][0]]
+        people = loadmat(truth)["groundTruth"].ravel()
+        truths = [np.asarray(each["Segmentation"][0, 0], float) for each in people]
     except (MatReadError, OSError, LookupError, ValueError, TypeError, RuntimeError, zlib.error):
         raise InputError(f"{truth}: is not a BSDS500 ground truth file") from None
     if not truths or any(each.shape != shape for each in truths):
         raise InputError(f"{truth}: does not have the size of {picture.name}")
+    if not all(np.isfinite(each).all() for each in truths):
+        raise InputError(f"{truth}: Segmentation has a label that is not a number")
     rows, columns = (side // SHRINK for side in shape)
     centres = np.s_[SHRINK // 2 : SHRINK * rows : SHRINK, SHRINK // 2 : SHRINK * columns : SHRINK]
-    return Example(load_picture(picture, (columns, rows)), [each[centres] for each in truths])
+    numbered = (np.unique(each[centres], return_inverse=True)[1] for each in truths)
+    truths = [each.reshape(rows, columns) for each in numbered]
+    return Example(load_picture(picture, (columns, rows)), truths)
 
 
 def covering(labels: Ints, truths: list[Ints]) -> float:

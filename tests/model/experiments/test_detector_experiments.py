@@ -39,6 +39,11 @@ def test_covering_by_hand():
     assert covering(np.zeros((1, 4), int), [truth, truth * 0 + 1]) == (10 / 16 + 1) / 2
 
 
+def write_truths(path, *truths):
+    people = np.array([[{"Segmentation": each}] for each in truths])
+    savemat(path, {"groundTruth": people})
+
+
 def write_data_set(folder, part=""):
     """Four pictures of two halves. In the held-out ones the truth is across the visible edge."""
     halves = np.tile(np.arange(32, dtype=np.uint16) // 16, (32, 1))
@@ -47,9 +52,8 @@ def write_data_set(folder, part=""):
     for number in range(4):
         picture = Image.fromarray((40 + 160 * halves).astype(np.uint8))
         picture.save(folder / "images" / part / f"{number}.png")
-        people = np.empty((1, 1), object)
-        people[0, 0] = {"Segmentation": 1 + (halves.T if number % 2 else halves)}
-        savemat(folder / "groundTruth" / part / f"{number}.mat", {"groundTruth": people})
+        truth = 1 + (halves.T if number % 2 else halves)
+        write_truths(folder / "groundTruth" / part / f"{number}.mat", truth)
 
 
 def test_methods_are_tuned_on_one_half_and_scored_on_the_other(tmp_path):
@@ -74,4 +78,17 @@ def test_a_damaged_data_set_is_named(tmp_path, damage, message):
     write_data_set(tmp_path)
     damage(tmp_path)
     with pytest.raises(pf.InputError, match=message):
+        load_examples(tmp_path)
+
+
+def test_ground_truth_may_be_a_column_with_any_numbers_as_labels(tmp_path):
+    write_data_set(tmp_path)
+    width, height = Image.open(tmp_path / "images/1.png").size
+    halves = np.indices((height, width))[1] >= width // 2
+    write_truths(tmp_path / "groundTruth/1.mat", np.where(halves, 10**12, -1), 7.0 * ~halves)
+    first, second = load_examples(tmp_path)[1].truths
+    assert (first[0, 0], first[0, -1]) == (0, 1)
+    assert (first == 1 - second).all()
+    write_truths(tmp_path / "groundTruth/1.mat", np.where(halves, np.nan, 1))
+    with pytest.raises(pf.InputError, match=r"1\.mat: Segmentation has a label that is not"):
         load_examples(tmp_path)
