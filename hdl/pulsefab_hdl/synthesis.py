@@ -8,7 +8,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from amaranth.vendor import LatticeICE40Platform
+from amaranth.vendor import LatticeECP5Platform, LatticeICE40Platform
 
 from pulsefab.errors import InputError, ToolError
 from pulsefab.files import PathLike, staged_directory, write_json
@@ -36,6 +36,8 @@ def prepare(core: Any, board: Board, folder: Path, *, seed: int = 1) -> list[lis
         if tool != "openFPGALoader":
             launcher(tool)
     ultra_plus = isinstance(platform, LatticeICE40Platform) and "UP" in platform.device
+    # On an ECP5 the default placer's wires are far longer, and routing them can take hours.
+    placer = "static" if isinstance(platform, LatticeECP5Platform) else "heap"
     plan = platform.prepare(
         BoardTop(core, board),
         TOP,
@@ -43,7 +45,7 @@ def prepare(core: Any, board: Board, folder: Path, *, seed: int = 1) -> list[lis
         # No core depends on a memory's first contents, or reads an address as it is written.
         script_after_read="delete t:$meminit_v2",
         synth_opts="-no-rw-check" + " -dsp -device u" * ultra_plus,
-        nextpnr_opts=f"--seed {seed} --timing-allow-fail --report {_PLACED}",
+        nextpnr_opts=f"--placer {placer} --seed {seed} --timing-allow-fail --report {_PLACED}",
     )
     for name, content in plan.files.items():
         (folder / name).write_text(content, encoding="utf-8")
