@@ -61,14 +61,14 @@ class FullNeuronUnit(wiring.Component):
         self._decide(m, p)
         assert p.stage == self.latency
 
-        graded, timer = p["gate_rate"].any(), self.new_timer
+        graded, timer = p["graded"], self.new_timer
         pulse = (timer > p["pulse_end"]).shift_left(layouts.gate_bits(self._config))
         output = Mux(graded, Mux(timer[0], timer[1:], 0), pulse)
         since = Mux(graded | (timer == 0), 0, p["pulse_ticks"] - timer + 1)
         m.d.comb += [
             self.message.output.eq(output),
             self.message.since.eq(since),
-            self.pooled.eq(Mux(p["inhibition"].any(), output, 0)),
+            self.pooled.eq(Mux(p["pooling"], output, 0)),
             self.changed.since.eq(since),
             self.changed.noise_state.eq(p["state"]),
             self.changed.ramp.eq(p["next_ramp"]),
@@ -88,6 +88,8 @@ class FullNeuronUnit(wiring.Component):
         p["level"] = p["threshold"] * gate()
         p["inhibited"] = p["inhibition"] * self.pool
         p["current"] = self.current
+        p["graded"] = p["gate_rate"].any()
+        p["pooling"] = p["inhibition"].any()
         redraw = (self.tick & p["noise_mask"]) == 0
         p["state"] = Mux(redraw, _xorshift(p["noise_state"]), p["noise_state"])
         p["lower"], p["higher"] = p["ramp"] - p["slope"], p["ramp"] + p["slope"]
@@ -110,16 +112,16 @@ class FullNeuronUnit(wiring.Component):
         p["step_product"] = p["distance"] * p["gate_rate"]
 
         p.advance()
-        p["driven"] = p["inflow"] + p["feedback_product"].shift_right(c)
+        p["driven"] = p["inflow"] + Mux(p["graded"], p["feedback_product"].shift_right(c), 0)
         p["step"] = (p["step_product"] + (2**c - 1)).shift_right(c)
-        p["biased"] = p["leaked"] + p["bias"]
+        p["biased"] = p["leaked"] + Mux(p["graded"], p["bias"], 0)
 
         p.advance()
         p["gated"] = p["driven"] * gate()  # Horn and Opher's eq. 11.4
         p["next_gate"] = Mux(p["falling"], gate() - p["step"], gate() + p["step"])[:g]
 
         p.advance()
-        gated = Mux(p["gate_rate"].any(), p["gated"].shift_right(g), p["driven"])
+        gated = Mux(p["graded"], p["gated"].shift_right(g), p["driven"])
         p["total"] = p["biased"] + gated
         p.advance()
 
@@ -134,7 +136,7 @@ class FullNeuronUnit(wiring.Component):
             self.new_potential.eq(Mux(listening & ~reached, clip(total, bits), 0)),
             self.new_timer.eq(Mux(reached, p["pulse_ticks"], timer - timer.any())),
         ]
-        with m.If(p["gate_rate"].any()):
+        with m.If(p["graded"]):
             m.d.sync += [
                 self.fired.eq(falling & ~timer[0]),
                 self.saturated.eq(~fits(total, bits)),
