@@ -30,7 +30,7 @@ from .arrays import SEEDS_PER_ARRAY, array_for
 from .networks import draw_network
 from .refusals import Reason, Refusal, empty_refusals, refusals
 from .session import EVERYTHING, READS, Session, Step, empty_answers, joined
-from .words import raw_constants, scattered
+from .words import raw_constants, raw_options, scattered
 
 # Each twist with its chance. docs/verification.md describes them.
 TWISTS = {
@@ -44,8 +44,6 @@ TWISTS = {
     "scattered": 0.3,
     "counters": 0.3,
 }
-# These know the layout of words and registers, which optional features extend.
-_CORE_TWISTS = {"raw", "scattered", "counters"}
 _LONGEST_PIECE = 60  # of a chopped RUN, in ticks
 _UPDATES = 12_000  # of neurons and synapses in one case: the reference engine's tenth of a second
 
@@ -67,8 +65,6 @@ class Case:
     def draw(cls, seed: int, config: ArrayConfig | None = None) -> Self:
         config, rng = config or array_for(seed), _stream(seed, "case")
         twists = {name for name, chance in TWISTS.items() if rng.random() < chance}
-        if not config.features <= CORE_FEATURES:
-            twists -= _CORE_TWISTS
         if seed % SEEDS_PER_ARRAY == 0:
             twists.add("sweep")
         network = draw_network(rng, config)
@@ -139,6 +135,8 @@ class Script:
         program = compile_network(case.network)
         if "raw" in case.twists:
             raw = raw_constants(program, self._rng("raw"))
+            if not case.config.features <= CORE_FEATURES:
+                raw = raw_options(raw, case.config, self._rng("raw"))
             try:
                 case.config.admit(Needs.of(encode.load_commands(raw)))
                 program = raw

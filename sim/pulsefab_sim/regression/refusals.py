@@ -120,6 +120,8 @@ def _optional(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
             continue
         for index in _beyond(neurons if option.own else config.neuron_types)[::4]:
             yield Reason.OPTION, Command.OPTION, index, number
+        for bit in range(len(OPTIONS).bit_length(), 32):
+            yield Reason.FEATURE, Command.OPTION, 0, number | 1 << bit
     yield Reason.FEATURE, Command.OPTION, 0, len(OPTIONS)
     if "delay" in features:
         yield from ((Reason.DELAY, Command.DELAY, ticks) for ticks in _beyond(config.history - 1))

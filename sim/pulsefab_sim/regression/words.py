@@ -7,9 +7,11 @@ from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.protocol import ARGUMENT_MASK, Command, Record, records
+from pulsefab.connections import Kernel
 from pulsefab.formats import SHIFT_BITS
 from pulsefab.golden.corners import corner_words
-from pulsefab.program import Program
+from pulsefab.optional import OPTIONS
+from pulsefab.program import ZERO, Program, TimingTable
 from pulsefab.synapses import Kind
 from pulsefab.values import Ints
 
@@ -18,11 +20,11 @@ def raw_constants(program: Program, rng: Generator) -> Program:
     """`program` with some constants drawn from their whole words, however senseless."""
     f, share = program.formats, rng.choice([0.25, 0.5, 1])
 
-    def drawn(state: int, **words: int) -> dict[str, Ints]:
+    def drawn(state: tuple[int, ...], **words: int) -> dict[str, Ints]:
         """Each word's bits are negative if it is signed. Only state may differ by element."""
         return {
             name: corner_words(
-                rng, abs(bits), bits < 0, (state,) * (name in varied and rng.random() < 0.7)
+                rng, abs(bits), bits < 0, state * (name in varied and rng.random() < 0.7)
             )
             for name, bits in words.items()
             if rng.random() < share
@@ -34,14 +36,43 @@ def raw_constants(program: Program, rng: Generator) -> Program:
     rule = {"rest": f.weight_bits, "decay": f.coefficient_bits, "level": -f.potential_bits}
     rule |= {"gain": -f.coefficient_bits, "shift": SHIFT_BITS}
     neurons = tuple(
-        replace(table, **drawn(group.size, **neuron))  # type: ignore[arg-type]
+        replace(table, **drawn((group.size,), **neuron))  # type: ignore[arg-type]
         for table, group in zip(program.neurons, program.topology.groups, strict=True)
     )
     synapses = []
     for table, bundle in zip(program.synapses, program.topology.bundles, strict=True):
-        words = {"weight": f.weight_bits} | ({} if table.kind is Kind.STATIC else rule)
-        synapses.append(replace(table, **drawn(bundle.size, **words)))  # type: ignore[arg-type]
+        words = {"weight": -f.weight_bits if table.signed else f.weight_bits}
+        words |= rule if table.kind in (Kind.POTENTIAL, Kind.CURRENT) else {}
+        shape = table.weight.shape if isinstance(bundle.connection, Kernel) else (bundle.size,)
+        synapses.append(replace(table, **drawn(shape, **words)))  # type: ignore[arg-type]
     return replace(program, neurons=neurons, synapses=tuple(synapses))
+
+
+def raw_options(program: Program, config: ArrayConfig, rng: Generator) -> Program:
+    """The same for the words of the optional features that `config` has, used or not."""
+    f, share = program.formats, rng.choice([0.15, 0.3, 0.6])
+    neurons = []
+    for table, group in zip(program.neurons, program.topology.groups, strict=True):
+        options = dict(table.options)
+        for name, option in OPTIONS.items():
+            if option.feature in config.features and rng.random() < share:
+                shape = (group.size,) * option.own
+                options[name] = corner_words(rng, option.bits(f), option.signed, shape)
+        # Only a two-variable neuron may start with a timer.
+        timer = corner_words(rng, f.timer_bits, False, (group.size,))
+        timer *= options.get("gate_rate", ZERO) != 0
+        options = {name: words for name, words in options.items() if words.any()}
+        neurons.append(replace(table, options=options, timer=timer))
+    synapses, timing = program.synapses, program.timing
+    if "delay" in config.features:
+        synapses = tuple(
+            replace(each, delay=int(rng.integers(config.history - 1))) for each in synapses
+        )
+    if timing:
+        window = int(rng.integers(1, config.window + 1))
+        low, high = sorted(corner_words(rng, f.weight_bits, True, (2,)).tolist())
+        timing = TimingTable(corner_words(rng, f.weight_bits, True, (2 * window - 1,)), low, high)
+    return replace(program, neurons=tuple(neurons), synapses=synapses, timing=timing)
 
 
 def scattered(load: bytes, config: ArrayConfig, rng: Generator) -> bytes:
@@ -55,10 +86,10 @@ def scattered(load: bytes, config: ArrayConfig, rng: Generator) -> bytes:
         [count - 1, *rng.permutation(count - 1).tolist()]
         for count in (config.neuron_types, config.synapse_types)
     )
-    lengths = {
+    lengths: dict[int, tuple[int, ...]] = {
         Command.NEURON_TYPE: (f.potential_bits, f.timer_bits),
         Command.NEURON: (f.potential_bits, f.weight_bits),
-        Command.SYNAPSE: (32, f.weight_bits),
+        Command.SYNAPSE: (32, f.weight_bits + ("signed" in config.features)),
         Command.SYNAPSE_TYPE: (
             *(f.weight_bits, f.coefficient_bits, f.potential_bits, f.coefficient_bits),
             SHIFT_BITS,
@@ -72,12 +103,16 @@ def scattered(load: bytes, config: ArrayConfig, rng: Generator) -> bytes:
     for tag, argument, words in records(load):
         if tag in (Command.NEURON_TYPE, Command.NEURON):
             argument = neuron_types[argument]
+        elif tag == Command.OPTION:
+            option = list(OPTIONS.values())[words[0]]
+            argument = argument if option.own else neuron_types[argument]
+            lengths[Command.OPTION] = 32, option.bits(f)
         elif tag == Command.SYNAPSE_TYPE:
             argument = synapse_types[argument]
         elif tag == Command.SYNAPSE:
             words = (words[0] & ~ARGUMENT_MASK | synapse_types[words[0] & ARGUMENT_MASK], words[1])
         if tag in lengths:
-            noise = rng.integers(2**32, size=len(words)) << np.array(lengths[Command(tag)])
+            noise = rng.integers(2**32, size=len(words)) << np.array(lengths[tag])
             if tag == Command.SYNAPSE:
                 noise &= 2**31 - 1  # the top bit would make the weight negative
             words = tuple((np.array(words) ^ noise).tolist())
