@@ -26,7 +26,7 @@ def prove_equivalent(netlist: Netlist, mutants: Sequence[Mutant]) -> set[Mutant]
     cut = ["dffunmap", f"cd {TOP}"]
     cut += [f"rename {name} state{index}" for index, name in enumerate(stateful)]
     cut += ["cd ..", "expose -evert c:state*"]
-    commands = ["read_rtlil netlist.il", "design -save whole", *cut]
+    commands = ["read_rtlil netlist.il", "setattr -unset init", "design -save whole", *cut]
     commands += [f"rename {TOP} sound", "design -stash sound"]
     for mutant in mutants:
         commands += ["design -load whole", mutant.command, *cut, "design -copy-from sound sound"]
