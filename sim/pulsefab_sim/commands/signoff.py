@@ -60,7 +60,7 @@ def coverage(seeds: int) -> None:
     type=click.IntRange(1, 2000),
     default=160,
     show_default=True,
-    help="Faults to draw for each of the two arrays.",
+    help="Faults to draw for each of the three arrays.",
 )
 @click.option(
     "--draw", type=click.IntRange(0, 2**31 - 1), default=1, show_default=True, help="Their seed."

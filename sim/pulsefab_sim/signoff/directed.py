@@ -21,7 +21,7 @@ from ..player import Exchange, Pauses, Trial
 from ..regression.session import READS, Session, Step, joined
 
 
-def _network(config: ArrayConfig) -> Network:
+def integer_network(config: ArrayConfig) -> Network:
     """One whose constants are the integers of the array."""
     return Network(tick_ms=1, formats=replace(config.formats, weight_fraction=0))
 
@@ -31,14 +31,19 @@ def _loaded(network: Network, config: ArrayConfig) -> tuple[Session, Step]:
     return Session(program, config), Step(encode.load_commands(program))
 
 
-def _tried(program: Program, config: ArrayConfig, ticks: int) -> list[Step]:
+def tried(program: Program, config: ArrayConfig, ticks: int) -> list[Step]:
+    """Load `program`, run it, and read the saturation counters."""
     session, load = Session(program, config), Step(encode.load_commands(program))
     return [load, session.run(ticks), session.ask(Command.STATUS)]
 
 
+def having(table: Any, **words: int) -> Any:
+    return replace(table, **{name: np.array(word) for name, word in words.items()})
+
+
 def long_runs(config: ArrayConfig) -> Trial:
     """A RUN that has only one high bit in its length must not end early."""
-    network, exchanges = _network(config), []
+    network, exchanges = integer_network(config), []
     network.add_population("one", 1)
     for bit in range(3, 24):
         session, load = _loaded(network, config)
@@ -59,7 +64,7 @@ def large_sums(config: ArrayConfig) -> Trial:
     counts = [2**power for power in range((most - 1).bit_length())]
     sums = [(count, sensed) for count in counts for sensed in (0, count << f.weight_bits)]
     for count, sensed in (*sums, (most, 1 << most.bit_length() + f.weight_bits)):
-        network = _network(config)
+        network = integer_network(config)
         network.add_population("source", lanes, input=1, input_weight=1)
         network.add_population("target", lanes, threshold=span[1])
         sensing = CurrentSynapse(gamma=0, mu=0, rest_weight=top // 4, current_threshold=0)
@@ -69,7 +74,7 @@ def large_sums(config: ArrayConfig) -> Trial:
         program = compile_network(network)
         level = np.array(clip((count << f.weight_bits) - sensed, span))
         last = replace(program.synapses[-1], level=level, gain=np.array(1))
-        steps += _tried(replace(program, synapses=(*program.synapses[:-1], last)), config, 4)
+        steps += tried(replace(program, synapses=(*program.synapses[:-1], last)), config, 4)
     return Trial("directed: large sums", 0, (Exchange(*joined(steps)),))
 
 
@@ -77,7 +82,7 @@ def lone_bits(config: ArrayConfig) -> Trial:
     """Both rules in every lane, where one bit alone decides a clip or the decay's rounding."""
     f, steps = config.formats, []
     span, middle = signed_range(f.potential_bits), 2 ** (f.weight_bits - 1)
-    network = _network(config)
+    network = integer_network(config)
     network.add_population("source", config.lanes, input=1, input_weight=1)
     network.add_population("target", config.lanes, threshold=span[1])
     for rule in (
@@ -86,9 +91,6 @@ def lone_bits(config: ArrayConfig) -> Trial:
     ):
         network.connect("source", "target", OneToOne(), rule)
     program = compile_network(network)
-
-    def having(table: Any, **words: int) -> Any:
-        return replace(table, **{name: np.array(word) for name, word in words.items()})
 
     for number, (sense, gain) in enumerate(lone_bit_operands(f)):
         # The first pulse finds no current, and the potential that was loaded.
@@ -102,13 +104,13 @@ def lone_bits(config: ArrayConfig) -> Trial:
         by_current = having(by_current, rest=middle - 1, decay=1 << number % f.coefficient_bits)
         neurons = program.neurons[0], having(program.neurons[1], potential=potential)
         changed = replace(program, neurons=neurons, synapses=(by_current, by_potential))
-        steps += _tried(changed, config, 2)
+        steps += tried(changed, config, 2)
     return Trial("directed: lone bits", 0, (Exchange(*joined(steps)),))
 
 
 def full_queue(config: ArrayConfig) -> Trial:
     """Every neuron fires at once before a slow host, and then they drift apart."""
-    network = _network(config)
+    network = integer_network(config)
     drive = np.random.default_rng(0).integers(1, 8, config.neurons)
     network.add_population(
         "all", config.neurons, input=drive, input_weight=1, threshold=8, initial_potential=7
@@ -120,7 +122,7 @@ def full_queue(config: ArrayConfig) -> Trial:
 
 def large_counts(config: ArrayConfig) -> Trial:
     """A neuron in each lane counts to the top. Pulses of no length let it fire in every tick."""
-    network = _network(config)
+    network = integer_network(config)
     network.add_population("row", config.lanes, input=1, input_weight=1)
     program = compile_network(network)
     program = replace(program, neurons=(replace(program.neurons[0], pulse_ticks=ZERO),))

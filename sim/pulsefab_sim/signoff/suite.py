@@ -6,13 +6,14 @@ from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.errors import InputError
 from pulsefab.formats import Formats
 from pulsefab.golden.vector import find_vectors
+from pulsefab.optional import FEATURES
 
 from ..player import Exchange, Pauses, Trial
 from ..regression.cases import Case, Script
-from . import directed
+from . import directed, directed_options
 
 # Between them they have both kinds of addressing, long and short words, and sizes that are and
-# are not powers of two. Both have the default features.
+# are not powers of two. The last has every optional feature.
 ARRAYS = {
     "default": ArrayConfig(lanes=2),
     "narrow": ArrayConfig(
@@ -32,6 +33,23 @@ ARRAYS = {
         synapse_types=14,
         addressing="offset",
     ),
+    "full": ArrayConfig(
+        formats=Formats(
+            weight_bits=12,
+            weight_fraction=8,
+            potential_bits=16,
+            timer_bits=6,
+            coefficient_bits=10,
+            sense_bits=12,
+            count_bits=6,
+        ),
+        lanes=2,
+        neurons=32,
+        synapses=128,
+        features=frozenset(FEATURES),
+        history=8,
+        window=16,
+    ),
 }
 
 
@@ -50,9 +68,16 @@ def trials(config: ArrayConfig, seeds: int) -> Iterator[Trial]:
     yield directed.full_queue(config)
     yield directed.large_sums(config)
     yield directed.lone_bits(config)
+    has_options = config.features == frozenset(FEATURES)
+    if has_options:
+        yield directed_options.lone_options(config)
+        yield directed_options.ramp_fractions(config)
+        yield directed_options.every_lag(config)
     yield from _vectors(config)
     yield from cases(range(seeds)[6:])
     yield directed.large_counts(config)
+    if has_options:
+        yield directed_options.long_noise(config)
 
 
 def _vectors(config: ArrayConfig) -> Iterator[Trial]:

@@ -1,0 +1,108 @@
+"""Directed trials for an array with every optional feature."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from pulsefab.array import encode
+from pulsefab.array.config import ArrayConfig
+from pulsefab.array.protocol import Command, Stream
+from pulsefab.compiler import compile_network
+from pulsefab.connections import OneToOne
+from pulsefab.formats import signed_range
+from pulsefab.network import Network
+from pulsefab.noise import MASK_BITS
+from pulsefab.optional import OPTIONS, RAMP_FRACTION
+from pulsefab.program import NeuronTable, TimingTable
+from pulsefab.synapses import Kind, StaticSynapse
+
+from ..player import Exchange, Trial
+from ..regression.session import Session, Step, joined
+from .directed import having, integer_network, tried
+
+
+def _optioned(table: NeuronTable, **options: int) -> NeuronTable:
+    return replace(table, options={name: np.array(word) for name, word in options.items()})
+
+
+def _add_silent_row(network: Network, config: ArrayConfig, name: str, drive: int = 0) -> None:
+    highest = signed_range(config.formats.potential_bits)[1]
+    network.add_population(name, config.lanes, input=drive, input_weight=1, threshold=highest)
+
+
+def lone_options(config: ArrayConfig) -> Trial:
+    """Each bit of each option alone, since any one of them must switch its feature on."""
+    f, network, steps = config.formats, integer_network(config), []
+    network.add_population("speaking", config.lanes, input=5, input_weight=1, threshold=8)
+    _add_silent_row(network, config, "hearing")
+    network.connect("speaking", "hearing", OneToOne(), StaticSynapse(7))
+    program = compile_network(network)
+    hearing = _optioned(program.neurons[1], inhibition=1)
+    for name, option in OPTIONS.items():
+        for bit in range(option.bits(f) - option.signed):
+            # The timer passes an option that is compared with it in the first ticks.
+            speaking = having(program.neurons[0], pulse_ticks=min(2**bit + 2, 2**f.timer_bits - 1))
+            neurons = _optioned(speaking, **{name: 2**bit}), hearing
+            steps += tried(replace(program, neurons=neurons), config, 7)
+    return Trial("directed: lone options", 0, (Exchange(*joined(steps)),))
+
+
+def ramp_fractions(config: ArrayConfig) -> Trial:
+    """Ramps that come within one step of a whole input after a few ticks, on either side.
+
+    No reply shows a ramp's fraction, but here a wrong bit of it changes the input.
+    """
+    network, steps = integer_network(config), []
+    low, high = signed_range(config.formats.weight_bits)
+    for index, drive in enumerate((low, -33, 33, high)):
+        _add_silent_row(network, config, f"row{index}", drive)
+    program = compile_network(network)
+    for ticks, side in product(range(3, 32, 2), (1, -1)):
+        slope = pow(side * ticks, -1, 2**RAMP_FRACTION)
+        neurons = tuple(_optioned(table, slope=slope) for table in program.neurons)
+        steps += tried(replace(program, neurons=neurons), config, ticks + 1)
+    return Trial("directed: ramp fractions", 0, (Exchange(*joined(steps)),))
+
+
+def every_lag(config: ArrayConfig) -> Trial:
+    """Two rows whose periods differ by a tick, so that they drift through the widest table."""
+    network, window = integer_network(config), config.window
+    for name, period in (("early", 2 * window), ("late", 2 * window + 1)):
+        network.add_population(name, config.lanes, input=1, input_weight=1, threshold=period)
+    network.connect("early", "late", OneToOne(), StaticSynapse(0))
+    program = compile_network(network)
+    # Pulses of no length, so that the weight that is learnt moves no pulse.
+    timer = {"pulse_end": window + 1, "refractory_end": window + 1}
+    neurons = tuple(
+        _optioned(having(table, pulse_ticks=window + 1), **timer) for table in program.neurons
+    )
+    changes = np.random.default_rng(0).permutation(np.arange(1 - window, window))
+    program = replace(
+        program,
+        neurons=neurons,
+        synapses=(replace(program.synapses[0], kind=Kind.TIMING),),
+        timing=TimingTable(changes, *signed_range(config.formats.weight_bits)),
+    )
+    steps = tried(program, config, (2 * window + 1) ** 2)
+    return Trial("directed: every lag", 0, (Exchange(*joined(steps)),))
+
+
+def long_noise(config: ArrayConfig) -> Trial:
+    """Ticks enough for the top of the noise's mask to act, and a ramp's lowest bit to add up."""
+    f, network = config.formats, integer_network(config)
+    lengths = range(0, MASK_BITS + 1, 4)
+    for index, bits in enumerate(lengths):
+        _add_silent_row(network, config, f"mask{bits}", (-1) ** index * 2 ** (f.weight_bits - 2))
+    program = compile_network(network)
+    shared = {"leak": 2 ** (f.coefficient_bits - 1), "slope": 3, "noise": 200, "noise_state": 1}
+    neurons = tuple(
+        _optioned(table, noise_mask=2**bits - 1, **shared)
+        for table, bits in zip(program.neurons, lengths, strict=True)
+    )
+    program = replace(program, neurons=neurons)
+    session, piece = Session(program, config, watched=False), 2**MASK_BITS // 8 + 1
+    steps = [Step(encode.load_commands(program))]
+    for _ in range(8):
+        steps += [session.run(piece, Stream(0)), session.ask(Command.READ_STATE)]
+    return Trial("directed: long noise", 0, (Exchange(*joined(steps)),), piece)
