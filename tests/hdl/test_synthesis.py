@@ -202,3 +202,12 @@ def test_a_real_build_works_in_an_awkward_folder_with_nothing_on_path(tmp_path):
     assert 0 < report["resources"]["ff"]["used"] < report["resources"]["lut"]["used"]
     sync_word = bytes.fromhex("7eaa997e")
     assert sync_word in (folder / "out" / report["bitstream"]).read_bytes()[:64]
+
+
+@pytest.mark.slow
+def test_a_real_build_for_an_ecp5_meets_timing(tmp_path):
+    board = Board(name="mine", platform=ULX3S_25F_Platform, clock_mhz=50)
+    report = synthesise(board, tmp_path / "out", core=Echo())
+    assert report["fmax_mhz"] > 50
+    preamble = bytes.fromhex("ffffbdb3")
+    assert preamble in (tmp_path / "out" / report["bitstream"]).read_bytes()[:64]

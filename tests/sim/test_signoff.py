@@ -5,11 +5,11 @@ import pytest
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import DeviceError
-from pulsefab_sim.player import Exchange, Trial
+from pulsefab_sim.player import Exchange, Player, Trial
 from pulsefab_sim.regression.arrays import SHORTEST
 from pulsefab_sim.regression.cases import Case, Script
 from pulsefab_sim.regression.session import empty_answers
-from pulsefab_sim.signoff import directed
+from pulsefab_sim.signoff import directed, directed_options
 from pulsefab_sim.signoff.code_coverage import tally
 from pulsefab_sim.signoff.equivalence import prove_equivalent
 from pulsefab_sim.signoff.liveness import live_pins
@@ -18,6 +18,7 @@ from pulsefab_sim.signoff.mutation import hunt
 from pulsefab_sim.signoff.naming import Names
 from pulsefab_sim.signoff.proofs import PROOFS, from_reset, prove
 from pulsefab_sim.signoff.properties import each_event_once
+from pulsefab_sim.signoff.suite import ARRAYS
 
 TINY = ArrayConfig(formats=SHORTEST, neurons=8, synapses=16, neuron_types=4, synapse_types=4)
 
@@ -122,6 +123,23 @@ def test_only_a_fault_that_its_gate_masks_is_proved_equivalent(netlist):
     faults = [f"-portbit 1 -mode {mode} -ctrlbit 2" for mode in ("cnot0", "cnot1")]
     netlist = on_overflow_test(netlist, *faults)
     assert prove_equivalent(netlist, netlist.mutants) == {netlist.mutants[0]}
+
+
+@pytest.mark.slow
+def test_a_register_stuck_at_a_constant_is_no_equivalent(netlist):
+    cells = netlist.module["cells"]
+    names = Names(netlist.module)
+    (name,) = (each for each in cells if names.expression(each).startswith("running = $sdffe"))
+    command = f"mutate -module pulsefab_array -cell {name} -port Q -portbit 0 -mode const"
+    assert not prove_equivalent(netlist, [Mutant(1, f"{command}{n}", "", "") for n in (0, 1)])
+
+
+@pytest.mark.slow
+def test_the_array_with_every_feature_passes_the_trials_of_its_options():
+    config = ARRAYS["full"]
+    player = Player.build(config)
+    for name in ("lone_options", "ramp_fractions", "every_lag"):
+        assert not player.play(getattr(directed_options, name)(config)).failure
 
 
 @pytest.mark.slow
