@@ -138,7 +138,7 @@ def test_a_register_stuck_at_a_constant_is_no_equivalent(netlist):
 def test_the_array_with_every_feature_passes_the_trials_of_its_options():
     config = ARRAYS["full"]
     player = Player.build(config)
-    for name in ("lone_options", "ramp_fractions", "every_lag"):
+    for name in ("lone_options", "ramp_fractions", "gate_steps", "every_lag"):
         assert not player.play(getattr(directed_options, name)(config)).failure
 
 

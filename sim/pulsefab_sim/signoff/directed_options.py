@@ -9,7 +9,7 @@ from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Stream
 from pulsefab.compiler import compile_network
-from pulsefab.connections import OneToOne
+from pulsefab.connections import AllToAll, OneToOne
 from pulsefab.formats import signed_range
 from pulsefab.network import Network
 from pulsefab.noise import MASK_BITS
@@ -65,17 +65,31 @@ def ramp_fractions(config: ArrayConfig) -> Trial:
     return Trial("directed: ramp fractions", 0, (Exchange(*joined(steps)),))
 
 
+def gate_steps(config: ArrayConfig) -> Trial:
+    """Every gate at every rate of one bit, so that a step is whole or one bit rounds it up."""
+    f, network, steps = config.formats, integer_network(config), []
+    network.add_population("all", config.neurons)
+    program = compile_network(network)
+    gates = np.repeat(np.arange(2 ** (f.timer_bits - 1)), config.lanes)
+    for bit, first in product(range(f.coefficient_bits), range(0, len(gates), config.neurons)):
+        timer = 2 * np.resize(gates[first:], config.neurons)
+        table = replace(_optioned(program.neurons[0], gate_rate=2**bit), timer=timer)
+        steps += tried(replace(program, neurons=(table,)), config, 2)
+    return Trial("directed: gate steps", 0, (Exchange(*joined(steps)),))
+
+
 def every_lag(config: ArrayConfig) -> Trial:
-    """Two rows whose periods differ by a tick, so that they drift through the widest table."""
+    """Two rows whose periods differ by a tick, so that they drift through every pair of ages."""
     network, window = integer_network(config), config.window
-    for name, period in (("early", 2 * window), ("late", 2 * window + 1)):
+    longest = 2**config.formats.timer_bits - 1
+    for name, period in (("early", longest + 1), ("late", longest + 2)):
         network.add_population(name, config.lanes, input=1, input_weight=1, threshold=period)
-    network.connect("early", "late", OneToOne(), StaticSynapse(0))
+    network.connect("early", "late", AllToAll(), StaticSynapse(0))
     program = compile_network(network)
     # Pulses of no length, so that the weight that is learnt moves no pulse.
-    timer = {"pulse_end": window + 1, "refractory_end": window + 1}
+    timer = {"pulse_end": longest, "refractory_end": longest}
     neurons = tuple(
-        _optioned(having(table, pulse_ticks=window + 1), **timer) for table in program.neurons
+        _optioned(having(table, pulse_ticks=longest), **timer) for table in program.neurons
     )
     changes = np.random.default_rng(0).permutation(np.arange(1 - window, window))
     program = replace(
@@ -84,7 +98,7 @@ def every_lag(config: ArrayConfig) -> Trial:
         synapses=(replace(program.synapses[0], kind=Kind.TIMING),),
         timing=TimingTable(changes, *signed_range(config.formats.weight_bits)),
     )
-    steps = tried(program, config, (2 * window + 1) ** 2)
+    steps = tried(program, config, (longest + 2) ** 2)
     return Trial("directed: every lag", 0, (Exchange(*joined(steps)),))
 
 

@@ -72,6 +72,7 @@ def trials(config: ArrayConfig, seeds: int) -> Iterator[Trial]:
     if has_options:
         yield directed_options.lone_options(config)
         yield directed_options.ramp_fractions(config)
+        yield directed_options.gate_steps(config)
         yield directed_options.every_lag(config)
     yield from _vectors(config)
     yield from cases(range(seeds)[6:])
