@@ -45,7 +45,8 @@ def prepare(core: Any, board: Board, folder: Path, *, seed: int = 1) -> list[lis
         # No core depends on a memory's first contents, or reads an address as it is written.
         script_after_read="delete t:$meminit_v2",
         synth_opts="-no-rw-check" + " -dsp -device u" * ultra_plus,
-        nextpnr_opts=f"--placer {placer} --seed {seed} --timing-allow-fail --report {_PLACED}",
+        nextpnr_opts=f"--placer {placer} --router {board.router} --seed {seed} "
+        f"--timing-allow-fail --report {_PLACED}",
     )
     for name, content in plan.files.items():
         (folder / name).write_text(content, encoding="utf-8")

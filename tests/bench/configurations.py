@@ -63,7 +63,7 @@ def random_network(neurons):
 # The first of each is a lattice that must run in real time.
 WORKLOADS = {
     "ulx3s-85f": lambda: [lattice(64), bank(32), random_network(1024)],
-    "ulx3s-85f-lattice": lambda: [lattice(128)],
+    "ulx3s-85f-lattice": lambda: [lattice(104), lattice(128)],
     "icebreaker": lambda: [
         lattice(11),
         bank(11),

@@ -114,6 +114,7 @@ def test_a_missing_tool_exits_with_2(cli):
         ({"baud": 4_000_000}, "an eighth of the clock"),
         ({"buffer_bytes": 500}, "power of two"),
         ({"leds": ("runing",)}, "the nearest is 'running'"),
+        ({"router": "router3"}, "unknown router"),
         ({"array": pf.ArrayConfig(neurons=2**24)}, "over the limit"),
     ],
 )

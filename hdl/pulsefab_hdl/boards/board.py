@@ -9,6 +9,7 @@ from pulsefab.array.frames import BAUD
 from pulsefab.errors import InputError, unknown
 
 LIGHTS = ("heartbeat", "connected", "running", "fault")
+_ROUTERS = ("router1", "router2")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,7 @@ class Board:
         leds: What each LED shows: "heartbeat", "connected", "running" or "fault".
         pll_on_pad: On an iCE40, whether the oscillator drives the PLL's own pad.
         held_high: Pins to drive high, each as a resource and its subsignal.
+        router: nextpnr's. "router1" gives the faster design, but "router2" finishes a crowded one.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Board:
     leds: tuple[str, ...] = LIGHTS
     pll_on_pad: bool = False
     held_high: tuple[tuple[str, str], ...] = ()
+    router: str = "router1"
 
     def __post_init__(self) -> None:
         if not 1 <= self.clock_mhz <= 400:
@@ -46,6 +49,8 @@ class Board:
             )
         for light in set(self.leds).difference(LIGHTS):
             raise unknown("LED", light, LIGHTS)
+        if self.router not in _ROUTERS:
+            raise unknown("router", self.router, _ROUTERS)
 
     @property
     def cycles_per_bit(self) -> float:

@@ -21,7 +21,8 @@ _ULX3S = Board(
 _ULX3S_LATTICE = replace(
     _ULX3S,
     name="ulx3s-85f-lattice",
-    clock_mhz=68.75,
+    clock_mhz=50,
+    router="router2",
     array=ArrayConfig(
         neurons=16384,
         synapses=65536,
