@@ -1,4 +1,4 @@
-"""Trials for the upper bits of words, which a short random run hardly ever sets."""
+"""Trials for values that a short random run hardly ever meets."""
 
 from dataclasses import replace
 from typing import Any
