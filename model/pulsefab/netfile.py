@@ -11,12 +11,12 @@ from pydantic import Field
 
 from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne
 from .errors import InputError, located, unknown
-from .files import PathLike, read_text, staged_file
+from .files import PathLike, staged_file
 from .formats import Formats
 from .network import InputChange, Network, Projection
 from .neurons import CONSTANTS, Population, TwoVariableNeuron, gate_constants
 from .pictures import load_picture
-from .schema import Table, check_version
+from .schema import Table, check_version, read_document
 from .synapses import RULES, constants
 from .timing import TimingRule
 from .values import Floats, reals
@@ -97,12 +97,8 @@ def load_network(
         size: The (width, height) of populations with ``shape = "image"``; by default the
             picture's own.
     """
-    text = read_text(path)
+    content = read_document(path, "TOML", tomllib.loads)
     with located(path):
-        try:
-            content = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}") from None
         check_version(content, VERSION)
         network = _Reader(_File.parse(content), image, size).network()
     network.origin = str(path)

@@ -1,6 +1,7 @@
 """Validating a parsed file against a pydantic model, with errors in the file's own terms."""
 
 import json
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -43,14 +44,19 @@ class Table(BaseModel):
         raise InputError(f"{place}: {cause}" if place else cause)
 
 
-def read_json(path: PathLike, newest: int) -> dict[str, Any]:
-    """A JSON object whose `format` this release can read."""
+def read_document(path: PathLike, language: str, parse: Callable[[str], Any]) -> Any:
     text = read_text(path)
     with located(path):
         try:
-            content = json.loads(text)
+            return parse(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid JSON: {error}") from None
+            raise InputError(f"is not valid {language}: {error}") from None
+
+
+def read_json(path: PathLike, newest: int) -> dict[str, Any]:
+    """A JSON object whose `format` this release can read."""
+    content = read_document(path, "JSON", json.loads)
+    with located(path):
         check_version(content, newest)
     return content
 

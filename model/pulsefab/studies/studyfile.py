@@ -8,8 +8,8 @@ from pydantic import Field
 
 from ..circuits.catalogue import BUILT_IN, find_network
 from ..errors import InputError, located
-from ..files import PathLike, read_text
-from ..schema import Table, check_version
+from ..files import PathLike
+from ..schema import Table, check_version, read_document
 from .measures import Imported, Measure
 from .study import Study
 
@@ -39,12 +39,8 @@ def load_study(
     Args:
         image, size: A picture and its (width, height), instead of those in the file.
     """
-    text, folder = read_text(path), Path(path).parent
+    content, folder = read_document(path, "TOML", tomllib.loads), Path(path).parent
     with located(path):
-        try:
-            content = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}") from None
         if "populations" in content:
             raise InputError('is a network file; a study file names one, as network = "..."')
         check_version(content, VERSION)
