@@ -26,14 +26,19 @@ def integer_network(config: ArrayConfig) -> Network:
     return Network(tick_ms=1, formats=replace(config.formats, weight_fraction=0))
 
 
-def _loaded(network: Network, config: ArrayConfig) -> tuple[Session, Step]:
-    program = compile_network(network)
-    return Session(program, config), Step(encode.load_commands(program))
+def add_silent_row(network: Network, config: ArrayConfig, name: str, drive: int = 0) -> None:
+    """A neuron in each lane, with the highest threshold."""
+    highest = signed_range(config.formats.potential_bits)[1]
+    network.add_population(name, config.lanes, input=drive, input_weight=1, threshold=highest)
+
+
+def loaded(program: Program, config: ArrayConfig, *, watched: bool = True) -> tuple[Session, Step]:
+    return Session(program, config, watched=watched), Step(encode.load_commands(program))
 
 
 def tried(program: Program, config: ArrayConfig, ticks: int) -> list[Step]:
     """Load `program`, run it, and read the saturation counters."""
-    session, load = Session(program, config), Step(encode.load_commands(program))
+    session, load = loaded(program, config)
     return [load, session.run(ticks), session.ask(Command.STATUS)]
 
 
@@ -45,8 +50,9 @@ def long_runs(config: ArrayConfig) -> Trial:
     """A RUN that has only one high bit in its length must not end early."""
     network, exchanges = integer_network(config), []
     network.add_population("one", 1)
+    program = compile_network(network)
     for bit in range(3, 24):
-        session, load = _loaded(network, config)
+        session, load = loaded(program, config)
         step = joined([load, session.endless_run(6, (1 << bit) - 4)])
         exchanges.append(Exchange(*step, reset=True, running=True))
     return Trial("directed: long runs", 0, tuple(exchanges))
@@ -66,7 +72,7 @@ def large_sums(config: ArrayConfig) -> Trial:
     for count, sensed in (*sums, (most, 1 << most.bit_length() + f.weight_bits)):
         network = integer_network(config)
         network.add_population("source", lanes, input=1, input_weight=1)
-        network.add_population("target", lanes, threshold=span[1])
+        add_silent_row(network, config, "target")
         sensing = CurrentSynapse(gamma=0, mu=0, rest_weight=top // 4, current_threshold=0)
         for weight in (*[top] * count, min(count + 1, top)):
             network.connect("source", "target", OneToOne(), StaticSynapse(weight))
@@ -84,7 +90,7 @@ def lone_bits(config: ArrayConfig) -> Trial:
     span, middle = signed_range(f.potential_bits), 2 ** (f.weight_bits - 1)
     network = integer_network(config)
     network.add_population("source", config.lanes, input=1, input_weight=1)
-    network.add_population("target", config.lanes, threshold=span[1])
+    add_silent_row(network, config, "target")
     for rule in (
         CurrentSynapse(gamma=0, mu=0, rest_weight=middle, current_threshold=0),
         PotentialSynapse(gamma=0, mu=0, initial_weight=middle, midpoint=0),
@@ -115,7 +121,7 @@ def full_queue(config: ArrayConfig) -> Trial:
     network.add_population(
         "all", config.neurons, input=drive, input_weight=1, threshold=8, initial_potential=7
     )
-    session, load = _loaded(network, config)
+    session, load = loaded(compile_network(network), config)
     steps = [load, session.run(8, Stream.PULSES), session.ask(*READS)]
     return Trial("directed: full queue", 0, (Exchange(*joined(steps), Pauses(0, 128, 150)),))
 
@@ -126,8 +132,8 @@ def large_counts(config: ArrayConfig) -> Trial:
     network.add_population("row", config.lanes, input=1, input_weight=1)
     program = compile_network(network)
     program = replace(program, neurons=(replace(program.neurons[0], pulse_ticks=ZERO),))
-    session, third = Session(program, config, watched=False), 2**config.formats.count_bits // 3
-    steps = [Step(encode.load_commands(program))]
+    session, load = loaded(program, config, watched=False)
+    steps, third = [load], 2**config.formats.count_bits // 3
     for ticks in (third, third, third - 1, 3):
         steps += [session.run(ticks, Stream(0)), session.ask(Command.READ_COUNTS)]
     return Trial("directed: large counts", 0, (Exchange(*joined(steps)),), third)

@@ -5,37 +5,30 @@ from itertools import product
 
 import numpy as np
 
-from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Stream
 from pulsefab.compiler import compile_network
 from pulsefab.connections import AllToAll, OneToOne
 from pulsefab.formats import signed_range
-from pulsefab.network import Network
 from pulsefab.noise import MASK_BITS
 from pulsefab.optional import OPTIONS, RAMP_FRACTION
 from pulsefab.program import NeuronTable, TimingTable
 from pulsefab.synapses import Kind, StaticSynapse
 
 from ..player import Exchange, Trial
-from ..regression.session import Session, Step, joined
-from .directed import having, integer_network, tried
+from ..regression.session import joined
+from .directed import add_silent_row, having, integer_network, loaded, tried
 
 
 def _optioned(table: NeuronTable, **options: int) -> NeuronTable:
     return replace(table, options={name: np.array(word) for name, word in options.items()})
 
 
-def _add_silent_row(network: Network, config: ArrayConfig, name: str, drive: int = 0) -> None:
-    highest = signed_range(config.formats.potential_bits)[1]
-    network.add_population(name, config.lanes, input=drive, input_weight=1, threshold=highest)
-
-
 def lone_options(config: ArrayConfig) -> Trial:
     """Each bit of each option alone, since any one of them must switch its feature on."""
     f, network, steps = config.formats, integer_network(config), []
     network.add_population("speaking", config.lanes, input=5, input_weight=1, threshold=8)
-    _add_silent_row(network, config, "hearing")
+    add_silent_row(network, config, "hearing")
     network.connect("speaking", "hearing", OneToOne(), StaticSynapse(7))
     program = compile_network(network)
     hearing = _optioned(program.neurons[1], inhibition=1)
@@ -56,7 +49,7 @@ def ramp_fractions(config: ArrayConfig) -> Trial:
     network, steps = integer_network(config), []
     low, high = signed_range(config.formats.weight_bits)
     for index, drive in enumerate((low, -33, 33, high)):
-        _add_silent_row(network, config, f"row{index}", drive)
+        add_silent_row(network, config, f"row{index}", drive)
     program = compile_network(network)
     for ticks, side in product(range(3, 32, 2), (1, -1)):
         slope = pow(side * ticks, -1, 2**RAMP_FRACTION)
@@ -107,16 +100,15 @@ def long_noise(config: ArrayConfig) -> Trial:
     f, network = config.formats, integer_network(config)
     lengths = range(0, MASK_BITS + 1, 4)
     for index, bits in enumerate(lengths):
-        _add_silent_row(network, config, f"mask{bits}", (-1) ** index * 2 ** (f.weight_bits - 2))
+        add_silent_row(network, config, f"mask{bits}", (-1) ** index * 2 ** (f.weight_bits - 2))
     program = compile_network(network)
     shared = {"leak": 2 ** (f.coefficient_bits - 1), "slope": 3, "noise": 200, "noise_state": 1}
     neurons = tuple(
         _optioned(table, noise_mask=2**bits - 1, **shared)
         for table, bits in zip(program.neurons, lengths, strict=True)
     )
-    program = replace(program, neurons=neurons)
-    session, piece = Session(program, config, watched=False), 2**MASK_BITS // 8 + 1
-    steps = [Step(encode.load_commands(program))]
+    session, load = loaded(replace(program, neurons=neurons), config, watched=False)
+    steps, piece = [load], 2**MASK_BITS // 8 + 1
     for _ in range(8):
         steps += [session.run(piece, Stream(0)), session.ask(Command.READ_STATE)]
     return Trial("directed: long noise", 0, (Exchange(*joined(steps)),), piece)

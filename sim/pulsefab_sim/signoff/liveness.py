@@ -13,16 +13,20 @@ _BITWISE = {"$not", "$and", "$or", "$xor", "$mux", "$dff", "$dffe", "$sdff", "$s
 _CARRYING = {"$add", "$sub", "$neg", "$mul"}
 
 
-def live_pins(module: dict[str, Any]) -> set[Pin]:
-    """`module` is in Yosys's JSON. In doubt, a pin counts as live."""
-    cells = module["cells"]
-    drivers = {
+def driving_pins(module: dict[str, Any]) -> dict[int | str, Pin]:
+    """The output pin behind each net. `module` is in Yosys's JSON."""
+    return {
         net: (name, port, bit)
-        for name, cell in cells.items()
+        for name, cell in module["cells"].items()
         for port, nets in cell["connections"].items()
         if cell["port_directions"][port] == "output"
         for bit, net in enumerate(nets)
     }
+
+
+def live_pins(module: dict[str, Any]) -> set[Pin]:
+    """In doubt, a pin counts as live."""
+    cells, drivers = module["cells"], driving_pins(module)
     ports = module["ports"].values()
     wanted = [net for port in ports if port["direction"] == "output" for net in port["bits"]]
     live: set[Pin] = set()

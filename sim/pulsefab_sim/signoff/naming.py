@@ -4,6 +4,8 @@ import re
 from itertools import groupby
 from typing import Any
 
+from .liveness import driving_pins
+
 Cell = dict[str, Any]
 Net = int | str  # a string is a constant
 
@@ -24,12 +26,7 @@ class Names:
 
     def __init__(self, module: dict[str, Any]) -> None:
         self._cells: dict[str, Cell] = module["cells"]
-        self._drivers = {
-            net: (name, bit)
-            for name, cell in self._cells.items()
-            for nets in _ports(cell, "output").values()
-            for bit, net in enumerate(nets)
-        }
+        self._drivers = {net: (name, bit) for net, (name, _, bit) in driving_pins(module).items()}
         # Of a net's names, a port's says most, and then the deepest in the hierarchy.
         wires = [name for name in module["netnames"] if "$" not in name]
         self._names: dict[Net, tuple[str, int]] = {}
