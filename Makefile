@@ -56,6 +56,7 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Needs a quiet machine. It runs them all, and fails if any target is missed.
 bench: tools $(BRIAN2)/installed

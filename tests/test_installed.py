@@ -25,8 +25,9 @@ def test_the_tutorial_from_a_wheel_in_a_folder_with_spaces(tmp_path):
         return done.stdout
 
     # A copy, because setuptools leaves a build folder whose stale files reach later wheels.
-    litter = shutil.ignore_patterns(".*", "build", "out", "*.egg-info", "__pycache__")
+    litter = shutil.ignore_patterns(".*", "out", "site", "*.egg-info", "__pycache__")
     shutil.copytree(ROOT, home / "source", ignore=litter)
+    shutil.rmtree(home / "source/build", ignore_errors=True)
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "./source")
     shutil.rmtree(home / "source")
     run(sys.executable, "-m", "venv", "venv")
@@ -34,7 +35,7 @@ def test_the_tutorial_from_a_wheel_in_a_folder_with_spaces(tmp_path):
     run(*pip, "install", "--no-compile", "-c", ROOT / "requirements.txt", *home.glob("*.whl"))
     pulsefab = home / "venv/bin/pulsefab"
 
-    tutorial = (ROOT / "docs/tutorial.md").read_text()
+    tutorial = (ROOT / "docs/guides/tutorial.md").read_text()
     (home / "chorus.toml").write_text(re.search(r"```toml\n(.*?)```", tutorial, re.DOTALL)[1])
     for line in re.findall(r"^\$ pulsefab (.*)", tutorial, re.MULTILINE):
         run(pulsefab, *shlex.split(line))

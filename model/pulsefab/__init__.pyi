@@ -2,24 +2,26 @@ from . import album, circuits, golden, stdp, studies
 from .array.config import ArrayConfig
 from .array.device import Device
 from .array.serial_port import connect
-from .clustering import cluster
 from .compiler import compile_network
-from .connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
-from .edge_maps import edges
+from .compiler.program import Program
 from .errors import InputError, PulsefabError
-from .formats import Formats
-from .netfile import load_network, save_network
+from .io.pictures import load_picture
 from .network import Network
-from .neurons import TwoVariableNeuron
-from .nirgraph import load_nir
-from .pictures import load_picture
-from .program import Program
-from .pulse_trains import correlation
-from .recording import Recording
-from .segmentation import segment
+from .network.connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
+from .network.nir import load_nir
+from .network.toml import load_network, save_network
+from .papers.heittmann_ramacher.segmentation import segment
+from .papers.horn_opher.clustering import cluster
+from .papers.horn_opher.edge_maps import edges
+from .rules.current import CurrentSynapse
+from .rules.formats import Formats
+from .rules.potential import PotentialSynapse
+from .rules.static import DeltaSynapse, StaticSynapse
+from .rules.timing import TimingRule, TimingSynapse
+from .rules.two_variable import TwoVariableNeuron
 from .simulation import run
-from .synapses import CurrentSynapse, DeltaSynapse, PotentialSynapse, StaticSynapse, TimingSynapse
-from .timing import TimingRule
+from .simulation.pulse_trains import correlation
+from .simulation.recording import Recording
 
 __all__ = [
     "AllToAll",

@@ -1,7 +1,7 @@
-from .driver import PortDriver
-from .emulator import emulate
-from .own_rtl import read_design
+from .benches.driver import PortDriver
+from .benches.own_rtl import read_design
+from .benches.verification import verify
+from .board.emulator import emulate
 from .regression.run import regress
-from .verification import verify
 
 __all__ = ["PortDriver", "emulate", "read_design", "regress", "verify"]

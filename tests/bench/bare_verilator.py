@@ -7,9 +7,9 @@ import workloads
 from measuring import PULSEFAB, call
 
 from pulsefab.golden import make_vector, read_vector
-from pulsefab_sim import verilator
-from pulsefab_sim.simulator import Simulator
-from pulsefab_sim.verification import design_of
+from pulsefab_sim.benches.verification import design_of
+from pulsefab_sim.simulators import verilator
+from pulsefab_sim.simulators.simulator import Simulator
 
 
 def build(vector, scratch):

@@ -7,7 +7,7 @@ weights on other seeds. The exit code is 1 if it is over the target.
 import sys
 from time import perf_counter, process_time
 
-from pulsefab.album.trials import FANS, Condition, errors
+from pulsefab.papers.album.trials import FANS, Condition, errors
 
 POINT_MS, TARGET_SECONDS = 400, 30
 SEEDS, CALIBRATION_SEEDS = range(200), range(1000, 1040)

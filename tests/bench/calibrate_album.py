@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsefab.album.evaluation import answers, load_people, tally
-from pulsefab.album.trials import DETECTORS, Condition
+from pulsefab.papers.album.evaluation import answers, load_people, tally
+from pulsefab.papers.album.trials import DETECTORS, Condition
 
 SEEDS, POINTS_MS = range(2000, 2016), (250, 350, 450)
 FANS = 0.008, 0.012, 0.02, 0.03, 0.045, 0.07

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/boards.md: what each preset costs, and how fast it runs.
+"""Prints the tables of docs/reference/boards.md: what each preset costs, and how fast it runs.
 
     python tests/bench/configurations.py [--builds DIR] [BOARD...]
 
@@ -25,9 +25,9 @@ from pulsefab.array.encode import load_commands
 from pulsefab.array.protocol import Command, Record, Stream
 from pulsefab_hdl import synthesise
 from pulsefab_hdl.boards import BOARDS
-from pulsefab_hdl.report import array_summary
-from pulsefab_sim.simulator import LOG, Simulator
-from pulsefab_sim.verification import design_of
+from pulsefab_hdl.build.report import array_summary
+from pulsefab_sim.benches.verification import design_of
+from pulsefab_sim.simulators.simulator import LOG, Simulator
 
 REAL_TIME = 32_000  # ticks a second
 TYPICAL_TICKS, WORST_TICKS = 320, 30  # a pulse lasts 32

@@ -73,8 +73,8 @@ def apart(work, ms, *, threads=None, **options):
 def simulate(work, ms, busy, side=128, repeats=5, signatures=False, out=None):
     """The best time in the engine. Every pulse is kept, or with `out`, streamed to that folder."""
     import pulsefab as pf
-    from pulsefab.results import run_to_folder
-    from pulsefab.simulation import Simulation
+    from pulsefab.simulation.results import run_to_folder
+    from pulsefab.simulation.running import Simulation
 
     network = workloads.network(work, workloads.arrays(work, side))
     result = {"synapses": network.topology().synapses}

@@ -1,4 +1,4 @@
-"""The speed and memory benchmark. It prints the tables of docs/performance.md.
+"""The speed and memory benchmark. It prints the tables of docs/results/performance.md.
 
     python tests/bench/speed.py [--all] [--busy] [SECTION...]
 

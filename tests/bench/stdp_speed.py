@@ -4,13 +4,14 @@ import sys
 from time import perf_counter, process_time
 
 from pulsefab import stdp
-from pulsefab.folders import load_pictures
+from pulsefab.io.folders import find_pictures
+from pulsefab.io.pictures import load_picture
 
 TARGET_SECONDS = 30
 
 
 def main(folder):
-    waves = [stdp.c1_wave(picture) for _, picture in load_pictures(folder)]
+    waves = [stdp.c1_wave(load_picture(path)) for path in find_pictures(folder)]
     features = stdp.Features.random()
     stdp.learn(features, waves, 1)  # compiles, or loads the compiled code
     wall, processor = perf_counter(), process_time()

@@ -14,9 +14,15 @@ import numpy as np
 import pytest
 
 import pulsefab as pf
-from pulsefab.circuits.gradient import SYNAPSES
-from pulsefab.experiments._gradient_event import INPUTS, MS, PHASES, PROBES, three_pulses
-from pulsefab.synapses import constants
+from pulsefab.papers.heittmann_ramacher.experiments._gradient_event import (
+    INPUTS,
+    MS,
+    PHASES,
+    PROBES,
+    three_pulses,
+)
+from pulsefab.papers.heittmann_ramacher.gradient import SYNAPSES
+from pulsefab.rules.synapses import constants
 
 HERE = Path(__file__).parent
 STEP_MS, RATE_MS = 1 / 512, 5000

@@ -7,8 +7,8 @@ import cocotb
 from cocotb.task import bridge
 
 from pulsefab.array.device import Device
-from pulsefab_sim.bench import Bench
-from pulsefab_sim.simulator import current_job
+from pulsefab_sim.benches.bench import Bench
+from pulsefab_sim.simulators.simulator import current_job
 
 
 @cocotb.test()

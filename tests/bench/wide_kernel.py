@@ -15,8 +15,8 @@ MOST_SECONDS, MOST_MEGABYTES = 30, 500
 def main():
     started = perf_counter()
     import pulsefab as pf
-    from pulsefab.circuits.oscillators import CELLS, PERIOD_MS
-    from pulsefab.circuits.sheets import WIDE_KERNEL, wave_sheet
+    from pulsefab.papers.horn_opher.oscillators import CELLS, PERIOD_MS
+    from pulsefab.papers.horn_opher.sheets import WIDE_KERNEL, wave_sheet
 
     network = wave_sheet((60, 60), WIDE_KERNEL, periodic=True)
     recording = pf.run(network, 20 * PERIOD_MS)

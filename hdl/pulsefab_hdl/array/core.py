@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Reply, Stream
+from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, header, send
 
-from ..records import CORE_PORTS, RecordReader, WordWriter, header, send
 from .datapath import Datapath
 from .events import EventQueue
 from .loader import COMMAND, Loader
@@ -16,7 +16,7 @@ from .readout import Readout
 
 
 class NeuronArray(wiring.Component):
-    """A programmable neuron array that speaks docs/protocol.md, in the `sync` domain.
+    """A programmable neuron array that speaks docs/reference/protocol.md, in the `sync` domain.
 
     Ports:
         command: Bytes from the host. None is taken while a command is being carried out.

@@ -8,8 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.engines.base import SATURATIONS
+from pulsefab_hdl.parts.logic import groups, register, taps, tree
 
-from ..logic import groups, register, taps, tree
 from . import layouts
 from .gather import Gather
 from .lane import Lane

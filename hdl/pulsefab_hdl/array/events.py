@@ -9,8 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Reply
-
-from ..records import header
+from pulsefab_hdl.parts.records import header
 
 
 class EventQueue(wiring.Component):

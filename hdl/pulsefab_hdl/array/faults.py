@@ -13,8 +13,8 @@ from pulsefab.array.protocol import (
     Fault,
     format_words,
 )
-from pulsefab.optional import OPTIONS
-from pulsefab.synapses import Kind
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.options import OPTIONS
 
 
 def faults_of(m: Module, config: ArrayConfig, command: Any, neurons: Value, full: Value) -> Value:

@@ -1,4 +1,4 @@
-"""The neuron unit of an array with options; docs/optional-features.md gives the rules."""
+"""The neuron unit of an array with options; docs/reference/optional-features.md gives the rules."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.noise import MASK_BITS, SAMPLE_FRACTION, SAMPLE_MEAN
-from pulsefab.optional import OPTIONS, RAMP_FRACTION
+from pulsefab.rules.noise import MASK_BITS, SAMPLE_FRACTION, SAMPLE_MEAN
+from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
+from pulsefab_hdl.parts.logic import clip, fits, tree
+from pulsefab_hdl.parts.pipeline import Pipeline
 
-from ..logic import clip, fits, tree
-from ..pipeline import Pipeline
 from . import layouts
 from .neuron import NeuronUnit
 from .options import changing_words, option_words

@@ -7,9 +7,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab_hdl.parts.logic import delay, ram, register
+from pulsefab_hdl.parts.pipeline import Pipeline
 
-from ..logic import delay, ram, register
-from ..pipeline import Pipeline
 from . import layouts
 from .synapse import SynapseUnit
 
@@ -17,7 +17,7 @@ FEATURES = frozenset({"signed", "timing", "graded"})
 
 
 class FullSynapseUnit(wiring.Component):
-    """A SynapseUnit with more ports; docs/optional-features.md gives the rules.
+    """A SynapseUnit with more ports; docs/reference/optional-features.md gives the rules.
 
     Ports:
         contact: The synapse, with what its source shows.

@@ -13,8 +13,8 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab_hdl.parts.logic import delay, ram, register, taps
 
-from ..logic import delay, ram, register, taps
 from . import layouts
 
 

@@ -7,9 +7,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.noise import MASK_BITS
+from pulsefab.rules.noise import MASK_BITS
+from pulsefab_hdl.parts.logic import delay, ram, register, taps
 
-from ..logic import delay, ram, register, taps
 from . import full_neuron, full_synapse, layouts
 from .neuron import NeuronUnit
 from .options import OptionStore

@@ -6,8 +6,8 @@ from amaranth import Shape, signed, unsigned
 from amaranth.lib.data import StructLayout
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.formats import SHIFT_BITS, Formats
-from pulsefab.optional import OPTIONS
+from pulsefab.rules.formats import SHIFT_BITS, Formats
+from pulsefab.rules.options import OPTIONS
 
 
 def only_with(config: ArrayConfig, feature: str, shape: Any) -> Any:

@@ -7,16 +7,12 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import (
-    KIND_BIT,
-    OPENS_BRANCH_BIT,
-    Command,
-)
-from pulsefab.optional import OPTIONS
-from pulsefab.synapses import Kind
+from pulsefab.array.protocol import KIND_BIT, OPENS_BRANCH_BIT, Command
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.options import OPTIONS
+from pulsefab_hdl.parts.logic import register
+from pulsefab_hdl.parts.records import record_layout
 
-from ..logic import register
-from ..records import record_layout
 from . import layouts
 from .faults import faults_of
 

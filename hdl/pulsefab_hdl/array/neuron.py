@@ -1,4 +1,4 @@
-"""One tick of one neuron per cycle (eq. 1); docs/arithmetic.md gives the rule."""
+"""One tick of one neuron per cycle (eq. 1); docs/reference/arithmetic.md gives the rule."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ from amaranth import Module, Mux, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.formats import Formats
+from pulsefab.rules.formats import Formats
+from pulsefab_hdl.parts.logic import clip, delay, fits, register
 
-from ..logic import clip, delay, fits, register
 from . import layouts
 
 

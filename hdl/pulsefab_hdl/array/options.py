@@ -1,4 +1,4 @@
-"""A lane's memories for the neuron options of docs/optional-features.md."""
+"""A lane's memories for the neuron options of docs/reference/optional-features.md."""
 
 from typing import Any
 
@@ -7,9 +7,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.optional import OPTIONS, RAMP_FRACTION
+from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
+from pulsefab_hdl.parts.logic import ram, register
 
-from ..logic import ram, register
 from . import layouts
 
 

@@ -8,9 +8,9 @@ from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Reply
+from pulsefab_hdl.parts.logic import groups, register
+from pulsefab_hdl.parts.records import header, send
 
-from ..logic import groups, register
-from ..records import header, send
 from . import layouts
 
 

@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab_hdl.parts.logic import ram, taps
 
-from ..logic import ram, taps
 from . import layouts
 
 

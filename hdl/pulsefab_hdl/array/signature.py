@@ -1,4 +1,4 @@
-"""The state signature of docs/arithmetic.md, gathered from all lanes a row at a time."""
+"""The state signature of docs/reference/arithmetic.md, gathered from all lanes a row at a time."""
 
 from operator import xor
 from typing import Any
@@ -8,8 +8,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab_hdl.parts.logic import delay, register, taps, tree
 
-from ..logic import delay, register, taps, tree
 from . import layouts
 
 _TAPS = (0, 2, 6, 7)  # x^32 = x^7 + x^6 + x^2 + 1

@@ -1,4 +1,4 @@
-"""One Euler step of one weight per cycle; docs/arithmetic.md gives the rules."""
+"""One Euler step of one weight per cycle; docs/reference/arithmetic.md gives the rules."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.formats import Formats
+from pulsefab.rules.formats import Formats
+from pulsefab_hdl.parts.logic import clip, delay, fits, register
 
-from ..logic import clip, delay, fits, register
 from . import layouts
 
 

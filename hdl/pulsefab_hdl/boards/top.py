@@ -8,8 +8,8 @@ from amaranth.lib.cdc import FFSynchronizer
 from amaranth.vendor import LatticeECP5Platform, LatticeICE40Platform
 
 from pulsefab.errors import InputError
+from pulsefab_hdl.link import SerialCore
 
-from ..link import SerialCore
 from .board import Board
 from .pll import ecp5_pll, ice40_pll
 

@@ -91,7 +91,7 @@ _changes = options.together(
 
 def other_core(core: str, stdp: dict[str, int]) -> Any:
     """The configuration that `core_choice` describes; None stands for the board's array."""
-    from pulsefab.stdp.config import StdpConfig
+    from pulsefab.papers.stdp.config import StdpConfig
 
     if core == "array" and stdp:
         raise click.UsageError("--stdp describes the core of --core stdp")
@@ -105,10 +105,9 @@ def board(function: Callable[..., None]) -> Callable[..., None]:
     def with_board(board: str, fit: str | None, image: Any, size: Any, **given: Any) -> None:
         from dataclasses import replace
 
-        from pulsefab.circuits.catalogue import find_network
-
-        from ..boards import find_board
-        from ..sizing import sized
+        from pulsefab.papers.catalogue import find_network
+        from pulsefab_hdl.boards import find_board
+        from pulsefab_hdl.build.sizing import sized
 
         if fit is None and (image or size):
             raise click.UsageError("--image and --size describe the network of --fit")

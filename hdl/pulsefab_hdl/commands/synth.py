@@ -36,9 +36,9 @@ def command(
     """
     from dataclasses import replace
 
-    from ..cores import build_core
-    from ..report import describe
-    from ..synthesis import synthesise
+    from pulsefab_hdl.build.cores import build_core
+    from pulsefab_hdl.build.report import describe
+    from pulsefab_hdl.build.synthesis import synthesise
 
     given = {"clock_mhz": clock, "baud": baud}
     board = replace(board, **{name: value for name, value in given.items() if value is not None})

@@ -25,11 +25,10 @@ def command(board: Any, core: Any, out: Path, overwrite: bool) -> None:
       pulsefab verilog --lanes 4 --neurons 1024 --synapses 4096 --word weight_bits=16 --out array.v
       pulsefab verilog --fit my-network.toml --lanes 1 --out array.v
     """
-    from pulsefab.files import staged_file
-
-    from ..cores import top_name
-    from ..export import exported_verilog
-    from ..report import core_summary, describe_core
+    from pulsefab.io.files import staged_file
+    from pulsefab_hdl.build.cores import top_name
+    from pulsefab_hdl.build.export import exported_verilog
+    from pulsefab_hdl.build.report import core_summary, describe_core
 
     config = core or board.array
     with staged_file(out, overwrite=overwrite) as file:

@@ -43,8 +43,7 @@ def command(
     from pulsefab.studies import load_study
     from pulsefab.studies.search import check_searchable
     from pulsefab.workers import mapper
-
-    from ..word_lengths import describe, search_to_folder
+    from pulsefab_hdl.build.word_lengths import describe, search_to_folder
 
     loaded = load_study(study, image=image, size=size)
     with located(study):

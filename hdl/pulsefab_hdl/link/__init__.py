@@ -1,4 +1,4 @@
-"""The gateware between a core's byte streams and two UART pins; see docs/host-link.md."""
+"""The gateware between a core's byte streams and two UART pins; see docs/reference/host-link.md."""
 
 from .serial_core import SerialCore
 

@@ -7,8 +7,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.frames import FrameKind
+from pulsefab_hdl.parts.logic import ram
 
-from ..logic import ram
 from .framing import Deframer, Framer
 
 # The line carries the last field first.

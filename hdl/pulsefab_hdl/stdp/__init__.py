@@ -1,4 +1,7 @@
-"""The learning layer of Masquelier and Thorpe's hierarchy; docs/stdp-core.md describes it."""
+"""The learning layer of Masquelier and Thorpe's hierarchy.
+
+docs/reference/stdp-core.md describes it.
+"""
 
 from .core import StdpCore
 

@@ -6,16 +6,16 @@ from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring
 
 from pulsefab.array.protocol import Fault, payload_words
-from pulsefab.stdp.config import StdpConfig
-from pulsefab.stdp.protocol import VERSION, Command, Reply, lengths_word
+from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab.papers.stdp.protocol import VERSION, StdpCommand, StdpReply, lengths_word
+from pulsefab_hdl.parts.logic import ram, register
+from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, header, send
 
-from ..logic import ram, register
-from ..records import CORE_PORTS, RecordReader, WordWriter, header, send
-from .network import HOST_LATENCY, Network
+from .presenter import HOST_LATENCY, Presenter
 
 
 class StdpCore(wiring.Component):
-    """S2 and C2 with STDP, which speaks docs/stdp-core.md, in the `sync` domain.
+    """S2 and C2 with STDP, which speaks docs/reference/stdp-core.md, in the `sync` domain.
 
     Ports:
         command: Bytes from the host. One record is read ahead of the one being carried out.
@@ -30,14 +30,14 @@ class StdpCore(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.reader = reader = RecordReader(payload_words(Command.CLEAR))
+        m.submodules.reader = reader = RecordReader(payload_words(StdpCommand.CLEAR))
         m.submodules.writer = writer = WordWriter()
-        m.submodules.network = network = Network(self.config)
+        m.submodules.network = network = Presenter(self.config)
         wiring.connect(m, wiring.flipped(self.command), reader.bytes)
         wiring.connect(m, writer.bytes, wiring.flipped(self.reply))
 
         # Firings wait here for READ_C2. Each feature has one at most, so it cannot overflow.
-        each = 2 + payload_words(Reply.FIRE) + payload_words(Reply.LEARNED)
+        each = 2 + payload_words(StdpReply.FIRE) + payload_words(StdpReply.LEARNED)
         store, fetch = ram(m, "log", 32, each * self.config.features + 1)
         m.d.comb += [store.en.eq(network.log.valid), store.data.eq(network.log.word)]
         m.d.sync += store.addr.eq(Mux(network.start, 0, store.addr + store.en))
@@ -50,7 +50,7 @@ class StdpCore(wiring.Component):
             self._answers(m, writer.words, network, faults, log)
         return m
 
-    def _commands(self, m: Module, record: Any, network: Network, faults: Any) -> None:
+    def _commands(self, m: Module, record: Any, network: Presenter, faults: Any) -> None:
         config, host, rule = self.config, network.host, network.rule
         argument, words = record.payload.argument, record.payload.words
         tag = Signal(8)
@@ -64,7 +64,7 @@ class StdpCore(wiring.Component):
 
         with m.State("idle"), m.If(record.valid):
             m.d.sync += [tag.eq(record.payload.tag), network.argument.eq(argument)]
-            with m.If(record.payload.tag == Command.CLEAR):
+            with m.If(record.payload.tag == StdpCommand.CLEAR):
                 m.next = "clear"
             with m.Else():
                 m.d.comb += record.ready.eq(1)
@@ -94,32 +94,35 @@ class StdpCore(wiring.Component):
             m.d.comb += [host.feature.eq(network.loaded), host.synapse.eq(synapse)]
             m.next = "idle"
             with m.Switch(tag):
-                with m.Case(Command.FEATURE), only_if(between):
+                with m.Case(StdpCommand.FEATURE), only_if(between):
                     with m.If(network.loaded == config.features):
                         m.d.sync += faults.eq(Fault.CAPACITY)
                     with m.Else():
                         m.d.comb += host.write_firings.eq(1)
                         m.d.sync += [loading.eq(1), synapse.eq(0)]
-                with m.Case(Command.WEIGHT), only_if(loading):
+                with m.Case(StdpCommand.WEIGHT), only_if(loading):
                     m.d.comb += host.write_weight.eq(1)
                     m.d.sync += synapse.eq(synapse + 1)
                     with m.If(synapse.all()):
                         m.d.sync += [loading.eq(0), network.loaded.eq(network.loaded + 1)]
-                with m.Case(Command.START), only_if(between):
+                with m.Case(StdpCommand.START), only_if(between):
                     m.d.comb += network.start.eq(1)
                     m.d.sync += [self.running.eq(1), network.learn.eq(network.argument[0])]
-                for command, strobe in ((Command.MAP, network.map), (Command.SPIKE, network.spike)):
+                for command, strobe in (
+                    (StdpCommand.MAP, network.map),
+                    (StdpCommand.SPIKE, network.spike),
+                ):
                     with m.Case(command), only_if(self.running):
                         m.d.comb += strobe.eq(1)
                         m.next = "compute"
-                with m.Case(Command.READ_C2):
+                with m.Case(StdpCommand.READ_C2):
                     m.d.sync += self.running.eq(0)
                     m.next = "done"
                     with only_if(self.running):
                         m.next = "firings"
-                with m.Case(Command.READ_STATE):
+                with m.Case(StdpCommand.READ_STATE):
                     m.next = "next count"
-                with m.Case(Command.IDENTIFY):
+                with m.Case(StdpCommand.IDENTIFY):
                     m.next = "identity"
                 with m.Default(), m.If(~self.fault):
                     m.d.sync += faults.eq(Fault.COMMAND)
@@ -128,7 +131,7 @@ class StdpCore(wiring.Component):
             m.d.sync += faults.eq(network.fault)
             m.next = "idle"
 
-    def _answers(self, m: Module, words: Any, network: Network, faults: Any, log: Any) -> None:
+    def _answers(self, m: Module, words: Any, network: Presenter, faults: Any, log: Any) -> None:
         config, host = self.config, network.host
         logged, log_address, entry = log
         index, waited = Signal(max(3, len(logged))), Signal(range(HOST_LATENCY + 1))
@@ -153,19 +156,19 @@ class StdpCore(wiring.Component):
 
         with m.State("peaks"):
             with m.If((feature != network.loaded) & ~network.learn):
-                with report(header(Reply.PEAK, network.peak)):
+                with report(header(StdpReply.PEAK, network.peak)):
                     m.d.sync += feature.eq(feature + 1)
             with m.Else():
                 m.next = "done"
 
         with m.State("next count"):
             with m.If(feature != network.loaded):
-                with report(header(Reply.FIRINGS, network.firings)):
+                with report(header(StdpReply.FIRINGS, network.firings)):
                     m.next = "weights"
             with m.Else():
                 m.next = "done"
 
-        with m.State("weights"), report(header(Reply.WEIGHT, network.weight)):
+        with m.State("weights"), report(header(StdpReply.WEIGHT, network.weight)):
             m.d.sync += synapse.eq(synapse + 1)
             with m.If(synapse.all()):
                 m.d.sync += feature.eq(feature + 1)
@@ -178,6 +181,6 @@ class StdpCore(wiring.Component):
             with m.If(index == len(answer) - 1):
                 m.next = "done"
 
-        with m.State("done"), send(m, words, header(Reply.DONE, faults)):
+        with m.State("done"), send(m, words, header(StdpReply.DONE, faults)):
             m.d.sync += [index.eq(0), feature.eq(0)]
             m.next = "idle"

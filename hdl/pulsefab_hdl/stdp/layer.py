@@ -6,9 +6,9 @@ from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.stdp.config import StdpConfig
+from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab_hdl.parts.logic import delay, ram, register, taps
 
-from ..logic import delay, ram, register, taps
 from .layouts import feature_shape, potential_width
 
 # Cycles from `visit` until its effect shows in `any_found`, and from `synapse` to `weight`.
@@ -16,7 +16,7 @@ VISIT_LATENCY = 5
 WEIGHT_LATENCY = 3
 
 
-class Layer(wiring.Component):
+class S2Layer(wiring.Component):
     """Visits one position a cycle, in every feature. It never stalls.
 
     A cell may not be visited again within `VISIT_LATENCY` cycles.

@@ -6,11 +6,16 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.stdp.config import StdpConfig
-from pulsefab.stdp.features import COUNT_BITS, DITHER_BITS, DITHER_PER_FIRING, DITHER_PER_SYNAPSE
-from pulsefab.stdp.protocol import SIGNATURE_ROTATION
+from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab.papers.stdp.features import (
+    COUNT_BITS,
+    DITHER_BITS,
+    DITHER_PER_FIRING,
+    DITHER_PER_SYNAPSE,
+)
+from pulsefab.papers.stdp.protocol import SIGNATURE_ROTATION
+from pulsefab_hdl.parts.logic import register, taps
 
-from ..logic import register, taps
 from .layouts import rule_layout
 
 

@@ -7,10 +7,10 @@ from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.stdp.config import StdpConfig
-from pulsefab.stdp.waves import LONGEST_SIDE, MOST_SCALES, ORIENTATIONS
+from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab.papers.stdp.waves import LONGEST_SIDE, MOST_SCALES, ORIENTATIONS
+from pulsefab_hdl.parts.logic import register
 
-from ..logic import register
 from .layouts import BOX, CELL, MAP, RIVAL, SPIKE, map_layout
 
 # Cycles from a new `argument` and `sizing` until every output has followed.

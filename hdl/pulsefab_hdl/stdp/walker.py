@@ -7,16 +7,16 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.stdp.config import StdpConfig
+from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab_hdl.parts.logic import delay, ram, register, taps
 
-from ..logic import delay, ram, register, taps
-from .layer import VISIT_LATENCY, WEIGHT_LATENCY, Layer
+from .layer import VISIT_LATENCY, WEIGHT_LATENCY, S2Layer
 from .layouts import BOX, RIVAL, SPIKE, map_layout
 
 _ADDRESS_LATENCY = 3
 
 
-class Job(IntEnum):
+class Rectangle(IntEnum):
     WIPE = 0  # the places of the box, and the cells among them
     ADD = 1  # the spike's weights to the cells of the box, searching for a winner
     SEARCH = 2  # the same cells again
@@ -36,7 +36,7 @@ class Walker(wiring.Component):
         arrived: During LEARN, for the weight that the layer gives in this cycle.
     """
 
-    def __init__(self, config: StdpConfig, layer: Layer) -> None:
+    def __init__(self, config: StdpConfig, layer: S2Layer) -> None:
         self._config = config
         super().__init__(
             {
@@ -63,9 +63,9 @@ class Walker(wiring.Component):
         with m.If(self.start):
             m.d.sync += [walking.eq(1), row.eq(box.top), column.eq(box.left)]
         with m.Elif(walking):
-            with m.If(job == Job.LEARN):
+            with m.If(job == Rectangle.LEARN):
                 m.d.sync += orientation.eq(orientation + 1)
-            with m.If((job != Job.LEARN) | orientation.all()):
+            with m.If((job != Rectangle.LEARN) | orientation.all()):
                 m.d.sync += column.eq(column + 1)
                 with m.If(column == box.right):
                     m.d.sync += [
@@ -95,13 +95,13 @@ class Walker(wiring.Component):
         met = Cat(spike.orientation[:2], (spike.column - column)[:side], (spike.row - row)[:side])
         own = Cat(orientation, (column - self.box.left)[:side], (row - self.box.top)[:side])
         cell = _address(m, "cell", scale.first_cell, scale.cell_columns, row, column)
-        synapse = delay(m, Mux(job == Job.LEARN, own, met), _ADDRESS_LATENCY, "synapse")
+        synapse = delay(m, Mux(job == Rectangle.LEARN, own, met), _ADDRESS_LATENCY, "synapse")
         silenced = register(m, self.rival.valid & near[0] & near[1], "silenced")
-        inside = delay(m, inside & (job != Job.LEARN), _ADDRESS_LATENCY, "inside")
+        inside = delay(m, inside & (job != Rectangle.LEARN), _ADDRESS_LATENCY, "inside")
         m.d.comb += [
             self.visit.valid.eq(valid[_ADDRESS_LATENCY] & inside),
-            self.visit.keep.eq(job != Job.WIPE),
-            self.visit.add.eq(job == Job.ADD),
+            self.visit.keep.eq(job != Rectangle.WIPE),
+            self.visit.add.eq(job == Rectangle.ADD),
             self.visit.eligible.eq(~silenced),
             self.visit.cell.eq(cell),
             self.synapse.eq(synapse),
@@ -120,9 +120,9 @@ class Walker(wiring.Component):
             read.addr.eq(place),
             write.addr.eq(register(m, place, "written")),
             write.data.eq(Mux(marks[at + 1], Cat(self.spike.orientation[:2], 1), 0)),
-            write.en.eq(marks[at + 1] | valid[at + 1] & (self.job == Job.WIPE)),
+            write.en.eq(marks[at + 1] | valid[at + 1] & (self.job == Rectangle.WIPE)),
             self.repeated.eq(marks[at + 2] & held[2]),
-            self.arrived.valid.eq(valid[at + WEIGHT_LATENCY] & (self.job == Job.LEARN)),
+            self.arrived.valid.eq(valid[at + WEIGHT_LATENCY] & (self.job == Rectangle.LEARN)),
             self.arrived.before.eq(register(m, held == wanted, "before")),
         ]
 

@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..formats import Formats
-from ..optional import CORE_FEATURES, FEATURES, OPTIONS
-from ..synapses import Kind
-from ..values import Ints, whole
+from pulsefab.errors import InputError, unknown
+from pulsefab.rules.formats import Formats
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.options import CORE_FEATURES, FEATURES, OPTIONS
+from pulsefab.values import Ints, whole
+
 from .protocol import (
     KIND_BIT,
     OPENS_BRANCH_BIT,

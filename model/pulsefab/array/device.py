@@ -8,13 +8,16 @@ from typing import Protocol
 
 import numpy as np
 
-from ..compiler import compile_network
-from ..engines.base import SATURATIONS, State
-from ..errors import DeviceError, InputError
-from ..network import Network, ticks_in
-from ..program import Program
-from ..progress import progress_bar
-from ..recording import Recording
+from pulsefab.compiler import compile_network
+from pulsefab.compiler.program import Program
+from pulsefab.engines.base import SATURATIONS, State
+from pulsefab.errors import DeviceError, InputError
+from pulsefab.io.progress import progress_bar
+from pulsefab.network import Network
+from pulsefab.network.network import ticks_in
+from pulsefab.simulation.recording import Recording, recording_of
+from pulsefab.simulation.run_data import RunData
+
 from . import encode
 from .config import ArrayConfig, Needs
 from .protocol import ARGUMENT_MASK, QUERIES, Command, Fault, Record, Reply, Stream, records, signed
@@ -152,15 +155,16 @@ class Device:
         starts, neurons = np.array(times, np.int32), np.array(sources, np.int32)
         if pulses:
             state.counts[:] = np.bincount(neurons, minlength=len(state.counts))
-        return Recording(
+        data = RunData(
             tick_ms=program.tick_ms,
             ticks=ticks,
-            simulate_seconds=seconds,
-            _topology=program.topology,
-            _pulses=(starts, neurons) if pulses else None,
-            _state=state,
-            _steps=(program.potential_step, program.weight_step),
+            seconds=seconds,
+            topology=program.topology,
+            pulses=(starts, neurons) if pulses else None,
+            state=state,
+            steps=(program.potential_step, program.weight_step),
         )
+        return recording_of(data)
 
 
 def _check(done: Record) -> None:

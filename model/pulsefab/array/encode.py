@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..engines.base import SATURATIONS, State, Stretch
-from ..optional import OPTIONS
-from ..program import Program
-from ..values import Ints
+from pulsefab.compiler.program import Program
+from pulsefab.engines.base import SATURATIONS, State, Stretch
+from pulsefab.rules.options import OPTIONS
+from pulsefab.values import Ints
+
 from .protocol import (
     ARGUMENT_MASK,
     COUNTER_MAX,
@@ -94,7 +95,7 @@ def run_commands(
         inputs = b""
         while changes and changes[-1].tick <= tick:
             change = changes.pop()
-            span = change.group.span
+            span = change.population.span
             # Setting an input that decays restarts it, so then even an unchanged one is sent.
             sent = (drive[span] != np.ma.getdata(change.drive)) | decays[span]
             changed = span.start + np.flatnonzero(sent & ~np.ma.getmaskarray(change.drive))

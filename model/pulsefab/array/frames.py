@@ -1,4 +1,4 @@
-"""The frames that cross a board's serial line; docs/host-link.md describes them."""
+"""The frames that cross a board's serial line; docs/reference/host-link.md describes them."""
 
 import struct
 import zlib

@@ -1,10 +1,14 @@
-"""The host's end of a board's link; docs/host-link.md says why no fault can change a result."""
+"""The host's end of a board's link.
+
+docs/reference/host-link.md says why no fault can change a result.
+"""
 
 import secrets
 from collections.abc import Iterator
 from typing import Protocol
 
-from ..errors import DeviceError, InputError
+from pulsefab.errors import DeviceError, InputError
+
 from .frames import COUNT_MODULUS, END, LARGEST_BUFFER, Frame, FrameKind
 
 _SMALLEST_PAYLOAD = 16

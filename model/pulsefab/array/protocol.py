@@ -1,4 +1,4 @@
-"""The records that cross the array's two byte streams; docs/protocol.md describes each.
+"""The records that cross the array's two byte streams; docs/reference/protocol.md describes each.
 
 A record is a header word and up to seven more, all 32-bit and big-endian. The header is a tag
 byte and a 24-bit argument, and bits 6 to 4 of the tag count the words that follow.
@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
-from ..formats import Formats
+from pulsefab.rules.formats import Formats
 
 VERSION = 1
 ARGUMENT_MASK = 2**24 - 1

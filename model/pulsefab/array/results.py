@@ -4,32 +4,36 @@ import csv
 from pathlib import Path
 from typing import Any
 
-from .. import plots
-from ..files import staged_directory, write_json
-from ..network import Network
-from ..results import PULSES, PulseWriter, summarise
+from pulsefab.io.files import staged_directory, write_json
+from pulsefab.network import Network
+from pulsefab.simulation import plots
+from pulsefab.simulation.results import PULSES, summarise
+
 from .device import Device
 
 COUNTS = "counts.csv"
 
 
-def run_to_folder(
+def board_run_to_folder(
     device: Device, network: Network, ms: float, out: Path, *, pulses: bool, overwrite: bool
 ) -> dict[str, Any]:
     """Run on `device`, fill the folder `out` as `pulsefab run` does, and return the summary."""
     with staged_directory(out, COUNTS, overwrite=overwrite) as folder:
         recording = device.run(network, ms, pulses=pulses, progress=True)
-        topology, counts = recording._topology, recording._state.counts
+        topology = recording.topology
+        counts = topology.per_neuron(
+            [recording.counts(name).ravel() for name in network.populations]
+        )
         with (folder / COUNTS).open("w", encoding="utf-8", newline="") as file:
             table = csv.writer(file, lineterminator="\n")
             table.writerow(["population", "index", "count"])
-            for group in topology.groups:
-                table.writerows((group.name, *row) for row in enumerate(counts[group.span]))
-        if recording._pulses is not None:
-            with (folder / PULSES).open("w", encoding="utf-8", newline="") as file:
-                writer = PulseWriter(file, topology, network.tick_ms)
-                writer.write(*recording._pulses)
-            plots.raster(folder / "raster.png", topology, *writer.earliest(recording.ms))
+            for population in topology.populations:
+                table.writerows(
+                    (population.name, *row) for row in enumerate(counts[population.span])
+                )
+        if pulses:
+            recording.save(folder / PULSES)
+            recording.plot().savefig(folder / "raster.png", dpi=100)
         plots.rate_maps(folder / "rates.png", topology, counts * (1000 / recording.ms))
         summary = summarise(
             topology, recording.ticks, network.tick_ms, counts, recording.saturations

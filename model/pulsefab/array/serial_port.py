@@ -9,9 +9,10 @@ from time import monotonic, sleep
 
 import serial
 
-from ..errors import DeviceError, InputError
-from ..files import PathLike
-from ..values import whole
+from pulsefab.errors import DeviceError, InputError
+from pulsefab.io.files import PathLike
+from pulsefab.values import whole
+
 from .device import Device
 from .frames import BAUD
 from .link import Link

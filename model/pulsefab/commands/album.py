@@ -34,8 +34,8 @@ def build(folder: Path, out: Path, overwrite: bool) -> None:
     Example:
       pulsefab album build faces --out friends.json
     """
-    from ..album import Album
-    from ..files import staged_file
+    from pulsefab.album import Album
+    from pulsefab.io.files import staged_file
 
     # Staged first, so that an album in the way is refused before the pictures are read.
     with staged_file(out, overwrite=overwrite) as staged:
@@ -74,8 +74,9 @@ def recognise(picture: Path, album_file: Path, min_volley: int | None) -> None:
     Example:
       pulsefab album recognise visitor.jpg --album friends.json
     """
-    from ..album import Album, recognition
-    from ..pictures import load_picture
+    from pulsefab.album import Album
+    from pulsefab.io.pictures import load_picture
+    from pulsefab.papers.album import recognition
 
     least = recognition.MIN_VOLLEY if min_volley is None else min_volley
     album = Album.load(album_file)

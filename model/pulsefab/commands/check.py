@@ -15,8 +15,8 @@ def command(network: str, image: Path | None, size: tuple[int, int] | None) -> N
     Example:
       pulsefab check gradient
     """
-    from ..circuits.catalogue import find_network
-    from ..compiler import compile_network
+    from pulsefab.compiler import compile_network
+    from pulsefab.papers.catalogue import find_network
 
     program = compile_network(find_network(network, image, size))
     counts = {"neurons": program.topology.neurons, "synapses": program.topology.synapses}

@@ -66,11 +66,11 @@ def command(
       pulsefab cluster points.csv --out out/clusters
       pulsefab cluster iris.csv --columns length,width --clusters 3 --out out/iris
     """
-    from ..cluster_files import clusters_to_folder, coordinates
-    from ..clustering import MOST_POINTS, distance_matrix
-    from ..errors import located
-    from ..point_files import points_in
-    from ..tables import read_table
+    from pulsefab.errors import located
+    from pulsefab.io.tables import read_table
+    from pulsefab.papers.horn_opher.cluster_files import clusters_to_folder, coordinates
+    from pulsefab.papers.horn_opher.clustering import MOST_POINTS, distance_matrix
+    from pulsefab.papers.horn_opher.point_files import points_in
 
     sheet = read_table(
         table,

@@ -20,10 +20,10 @@ def command(picture: Path, size: tuple[int, int] | None, out: Path, overwrite: b
       pulsefab edges photo.jpg --out out/edges
       pulsefab edges scan.png --size 320x240 --out out/scan
     """
-    from .. import limits
-    from ..circuits.receptors import reduced
-    from ..edge_maps import MOST_PIXELS, edges_to_folder
-    from ..pictures import load_picture
+    from pulsefab import limits
+    from pulsefab.io.pictures import load_picture
+    from pulsefab.papers.horn_opher.edge_maps import MOST_PIXELS, edges_to_folder
+    from pulsefab.papers.receptors import reduced
 
     if size:
         limits.enforce(size[0] * size[1], MOST_PIXELS, "pixels (--size)")

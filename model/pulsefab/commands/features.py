@@ -66,9 +66,9 @@ def command(
       pulsefab features photo.jpg --out out/edges
       pulsefab features photo.jpg --size 64x64 --stride 1 --kernel sobel.csv --out out/sobel
     """
-    from ..circuits.receptors import reduced
-    from ..features import features_to_folder, gabor_bank, load_kernel
-    from ..pictures import load_picture
+    from pulsefab.io.pictures import load_picture
+    from pulsefab.papers.heittmann_ramacher.cell_bank import bank_to_folder, gabor_bank, load_kernel
+    from pulsefab.papers.receptors import reduced
 
     source = click.get_current_context().get_parameter_source
     for name in _GABOR_OPTIONS:
@@ -76,7 +76,7 @@ def command(
             raise click.UsageError(f"--{name} shapes the Gabor kernels, which --kernel replaces")
     kernels = {str(file): load_kernel(file) for file in kernel_files}
     grey = load_picture(picture, size)
-    summary = features_to_folder(
+    summary = bank_to_folder(
         grey if size else reduced(grey, 144),
         kernels or gabor_bank(orientations, wavelength, phase),
         out,

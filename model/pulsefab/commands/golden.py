@@ -32,8 +32,8 @@ def make(
       pulsefab golden make spots --image photo.jpg --size 32x32 --ms 100 --out vectors/spots
       pulsefab golden make my-network.toml --ms 50 --out vectors/mine
     """
-    from ..circuits.catalogue import find_network
-    from ..golden import make_vector
+    from pulsefab.golden import make_vector
+    from pulsefab.papers.catalogue import find_network
 
     found = find_network(network, image, size)
     manifest = make_vector(
@@ -58,9 +58,9 @@ def check(vectors: tuple[Path, ...], engine: str) -> None:
     Example:
       pulsefab golden check vectors --engine reference
     """
-    from ..golden import check_vector
-    from ..golden.outcome import Outcome, summary
-    from ..golden.vector import find_vectors
+    from pulsefab.golden import check_vector
+    from pulsefab.golden.outcome import Outcome, summary
+    from pulsefab.golden.vector import find_vectors
 
     outcomes = [
         Outcome.of(vector, check_vector(vector, engine=engine)) for vector in find_vectors(vectors)
@@ -82,7 +82,7 @@ def export(vector: Path, top: str | None, out: Path, overwrite: bool) -> None:
       pulsefab golden export golden/detector --top my_array --out tb
       cd tb && iverilog -g2005 -o tb.vvp testbench.v ../rtl/*.v && vvp tb.vvp
     """
-    from ..golden import export_vector, read_vector
+    from pulsefab.golden import export_vector, read_vector
 
     files = export_vector(read_vector(vector), out, top=top, overwrite=overwrite)
     options.report({"out": str(out), "files": files}, "\n".join(str(out / name) for name in files))
@@ -101,8 +101,8 @@ def show(vector: Path, records: bool, tick: int | None) -> None:
       pulsefab golden show golden/detector
       pulsefab golden show golden/detector --tick 49
     """
-    from ..golden import read_vector
-    from ..golden.report import listing, overview
+    from pulsefab.golden import read_vector
+    from pulsefab.golden.report import listing, overview
 
     found = read_vector(vector)
     options.report(*(listing(found, tick) if records or tick is not None else overview(found)))
@@ -121,8 +121,8 @@ def diff(first: Path, second: Path) -> None:
     Example:
       pulsefab golden diff vectors/before vectors/after
     """
-    from ..golden import read_vector
-    from ..golden.report import comparison
+    from pulsefab.golden import read_vector
+    from pulsefab.golden.report import comparison
 
     result, text = comparison(read_vector(first), read_vector(second))
     options.report(result, text, passed=result["same"])

@@ -23,12 +23,12 @@ def command(graph: Path, tick_ms: float, input: Path | None, out: Path, overwrit
     Example:
       pulsefab import-nir trained.nir --tick-ms 0.1 --input spikes.csv --out trained.toml
     """
-    from ..array_files import read_array
-    from ..compiler import compile_network
-    from ..netfile import save_network
-    from ..nirgraph import load_nir
+    from pulsefab.compiler import compile_network
+    from pulsefab.io.matrices import read_matrix
+    from pulsefab.network.nir import load_nir
+    from pulsefab.network.toml import save_network
 
-    steps = None if input is None else read_array(input, most_rows=1_000_000)
+    steps = None if input is None else read_matrix(input, most_rows=1_000_000)
     network = load_nir(graph, tick_ms=tick_ms, input=steps)
     program = compile_network(network)
     save_network(network, out, overwrite=overwrite)

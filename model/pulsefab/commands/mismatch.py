@@ -61,10 +61,10 @@ def command(
       pulsefab mismatch gradient --sigma synapses=0.05 --sigma offset=0.01 --out chip.toml
       pulsefab golden make chip.toml --ms 100 --out vectors/chip
     """
-    from ..circuits.catalogue import find_network
-    from ..netfile import save_network
-    from ..studies.capacity import capacity
-    from ..studies.settings import changed
+    from pulsefab.network.toml import save_network
+    from pulsefab.papers.catalogue import find_network
+    from pulsefab.studies.capacity import capacity
+    from pulsefab.studies.settings import changed
 
     chip = changed(find_network(network, image, size), settings, sigmas, seed=seed, trial=trial)
     needs = capacity(chip)

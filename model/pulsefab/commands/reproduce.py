@@ -7,7 +7,7 @@ from . import _options as options
 
 class _ListsExperiments(click.Command):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        from ..experiments._framework import experiments, headline
+        from pulsefab.papers.reproduce import experiments, headline
 
         with formatter.section("Experiments"):
             formatter.write_dl([(name, headline(module)) for name, module in experiments().items()])
@@ -30,7 +30,7 @@ def command(name: str, data: Path | None, out: Path, overwrite: bool) -> None:
       pulsefab reproduce gradient --out out/gradient
       pulsefab reproduce spots --data BSDS500/data --out out/spots
     """
-    from ..experiments._framework import describe, reproduce
+    from pulsefab.papers.reproduce import describe, reproduce
 
     results = reproduce(name, out, data=data, overwrite=overwrite)
     passed = all(claim["holds"] for claim in results["claims"])

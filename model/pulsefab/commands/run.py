@@ -43,8 +43,8 @@ def command(
       pulsefab run gradient --ms 500 --probe mark --probe w41 --out out/detector
       pulsefab run spots --image photo.jpg --size 64x64 --ms 200 --out out/spots
     """
-    from ..circuits.catalogue import find_network
-    from ..results import describe, run_to_folder
+    from pulsefab.papers.catalogue import find_network
+    from pulsefab.simulation.results import describe, run_to_folder
 
     found = find_network(network, image, size)
     summary = run_to_folder(found, ms, out, engine=engine, probes=probes, overwrite=overwrite)

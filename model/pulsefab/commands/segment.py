@@ -9,8 +9,11 @@ from . import _options as options
 # Each method's module defines segment(picture, *, segments, progress), which returns labels.
 # The number is the longest side of its lattice, unless a size is given.
 _METHODS = {
-    "spots": ("pulsefab.segmentation", 128),
-    "temporal": ("pulsefab.temporal_segmentation", 48),  # wider objects break up into waves
+    "spots": ("pulsefab.papers.heittmann_ramacher.segmentation", 128),
+    "temporal": (
+        "pulsefab.papers.horn_opher.temporal_segmentation",
+        48,
+    ),  # wider objects break up into waves
 }
 
 
@@ -50,7 +53,7 @@ def command(
       pulsefab segment photo.jpg --size 240x160 --segments 12 --out out/twelve
       pulsefab segment shapes.png --method temporal --out out/shapes
     """
-    from ..segment_files import segment_to_folder
+    from pulsefab.papers.segment_files import segment_to_folder
 
     module, side = _METHODS[method]
     label = partial(import_module(module).segment, segments=segments, progress=True)

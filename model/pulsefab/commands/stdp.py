@@ -29,7 +29,7 @@ _untrained = options.together(
 
 
 def _untrained_model(count: int, weight_bits: int, field: int, height: int, seed: int) -> Any:
-    from ..stdp import Features, Model, Rule
+    from pulsefab.stdp import Features, Model, Rule
 
     rule = Rule(weight_bits=weight_bits, field=field)
     return Model(Features.random(count, rule, seed=seed), height, seed=seed)
@@ -64,7 +64,7 @@ def learn(
       pulsefab stdp learn train/faces --out out/faces
       pulsefab stdp learn train --count 20 --presentations 20000 --out out/mixed --resume
     """
-    from ..stdp.training import learn_folder
+    from pulsefab.papers.stdp.training import learn_folder
 
     model, pictures = learn_folder(
         folder,
@@ -106,7 +106,8 @@ def evaluate(
     Example:
       pulsefab stdp evaluate --model out/faces --train train --test test --out out/detector
     """
-    from ..stdp import evaluation, load_model
+    from pulsefab.papers.stdp import evaluation
+    from pulsefab.stdp import load_model
 
     results = evaluation.evaluate(
         load_model(features), train, test, out, only=only, overwrite=overwrite, progress=True
@@ -136,9 +137,10 @@ def classify(picture: Path, features: Path, out: Path | None, overwrite: bool) -
     Example:
       pulsefab stdp classify photo.jpg --model out/detector --out out/photo
     """
-    from ..files import staged_file
-    from ..pictures import load_picture
-    from ..stdp import evaluation, load_model
+    from pulsefab.io.files import staged_file
+    from pulsefab.io.pictures import load_picture
+    from pulsefab.papers.stdp import evaluation
+    from pulsefab.stdp import load_model
 
     model, grey = load_model(features), load_picture(picture)
     result = evaluation.classify(model, grey)
@@ -150,7 +152,7 @@ def classify(picture: Path, features: Path, out: Path | None, overwrite: bool) -
     else:
         lines.append("To name a class, give the features a read-out with `pulsefab stdp evaluate`")
     if out:
-        from ..stdp.drawing import draw_firings
+        from pulsefab.papers.stdp.drawing import draw_firings
 
         with staged_file(out / "firings.png", overwrite=overwrite) as file:
             draw_firings(file, grey, result)
@@ -177,8 +179,8 @@ def vector(
     Example:
       pulsefab stdp vector train/faces --out vectors/faces && pulsefab verify vectors/faces
     """
-    from ..stdp import make_vector
-    from ..stdp.training import folder_presentations
+    from pulsefab.papers.stdp.training import folder_presentations
+    from pulsefab.stdp import make_vector
 
     model = _untrained_model(**settings)
     shown = folder_presentations(folder, model, presentations, progress=True)

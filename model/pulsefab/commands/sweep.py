@@ -38,9 +38,9 @@ def command(
       pulsefab sweep mine.toml --scheduler tcp://127.0.0.1:8786 --out out/mine
       pulsefab sweep mine.toml --chip 3 417 --out out/chip
     """
-    from ..errors import located
-    from ..netfile import save_network
-    from ..studies import load_study, sweeping
+    from pulsefab.errors import located
+    from pulsefab.network.toml import save_network
+    from pulsefab.studies import load_study, sweeping
 
     loaded = load_study(study, image=image, size=size)
     if chip is not None:

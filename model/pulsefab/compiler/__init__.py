@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from ..errors import located
-from ..formats import Formats
-from ..network import Network
-from ..program import DriveChange, Program, Rounding
+from pulsefab.errors import located
+from pulsefab.network import Network
+from pulsefab.rules.formats import Formats
+
 from .neurons import compile_drive, compile_neurons
+from .program import DriveChange, Program, Rounding
 from .quantise import Quantiser
 from .synapses import compile_synapses, compile_timing
 
@@ -28,18 +29,20 @@ def compile_network(network: Network, formats: Formats | None = None) -> Program
         timing = compile_timing(quantiser("timing_rule"), network)
         windows = network.timing_windows()
         neurons = {
-            group.name: compile_neurons(
-                quantiser(f"population {group.name!r}"),
-                network.populations[group.name],
-                noise_stream=(network.seed, group.start),
-                window=windows.get(group.name, 0),
+            population.name: compile_neurons(
+                quantiser(f"population {population.name!r}"),
+                network.populations[population.name],
+                noise_stream=(network.seed, population.start),
+                window=windows.get(population.name, 0),
             )
-            for group in topology.groups
+            for population in topology.populations
         }
         synapses = []
-        for bundle, each in zip(topology.bundles, network.projections.values(), strict=True):
-            q = quantiser(f"projection {bundle.name!r}")
-            table = compile_synapses(q, network, bundle, neurons[each.target].threshold)
+        for projection, each in zip(
+            topology.projections, network.projections.values(), strict=True
+        ):
+            q = quantiser(f"projection {projection.name!r}")
+            table = compile_synapses(q, network, projection, neurons[each.target].threshold)
             if each.delay_ms:
                 table = replace(table, delay=q.delay(each.delay_ms))
             synapses.append(table)
@@ -47,6 +50,6 @@ def compile_network(network: Network, formats: Formats | None = None) -> Program
         for tick, change in network.schedule():
             q = quantiser(f"population {change.population!r} at {change.at_ms:g} ms")
             drive = compile_drive(q, change.input, network.populations[change.population])
-            changes.append(DriveChange(tick, topology.group(change.population), drive))
+            changes.append(DriveChange(tick, topology.population(change.population), drive))
     tables = tuple(neurons.values()), tuple(synapses), tuple(changes), tuple(roundings)
     return Program(network.tick_ms, formats, topology, *tables, timing)

@@ -4,12 +4,14 @@ from math import prod
 
 import numpy as np
 
-from .. import noise
-from ..formats import signed_range, unsigned_range
-from ..neurons import Population, gate_constants
-from ..optional import RAMP_FRACTION
-from ..program import ZERO, NeuronTable
-from ..values import Floats, Ints, frozen
+from pulsefab.network.populations import Population
+from pulsefab.rules import noise
+from pulsefab.rules.formats import signed_range, unsigned_range
+from pulsefab.rules.options import RAMP_FRACTION
+from pulsefab.rules.two_variable import gate_constants
+from pulsefab.values import Floats, Ints, frozen
+
+from .program import ZERO, NeuronTable
 from .quantise import MORE_FRACTION, MORE_RANGE, Quantiser
 
 

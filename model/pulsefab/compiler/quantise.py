@@ -5,11 +5,12 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
-from ..formats import SHIFT_BITS, Formats, signed_range, unsigned_range
-from ..limits import DELAY_TICKS
-from ..program import Rounding
-from ..values import Floats, Ints, frozen
+from pulsefab.errors import InputError
+from pulsefab.limits import DELAY_TICKS
+from pulsefab.rules.formats import SHIFT_BITS, Formats, signed_range, unsigned_range
+from pulsefab.values import Floats, Ints, frozen
+
+from .program import Rounding
 
 MORE_RANGE = "raise weight_bits or lower weight_fraction"
 MORE_FRACTION = "raise weight_fraction"

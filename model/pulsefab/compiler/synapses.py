@@ -2,27 +2,32 @@
 
 import numpy as np
 
-from ..connections import Kernel
-from ..formats import signed_range
-from ..network import Network, Projection
-from ..program import ZERO, SynapseTable, TimingTable
-from ..synapses import DeltaSynapse, Kind, TimingSynapse, constants
-from ..topology import Bundle
-from ..values import Floats, Ints, frozen
+from pulsefab.network import Network
+from pulsefab.network.connections import Kernel
+from pulsefab.network.network import Projection
+from pulsefab.network.topology import PlacedProjection
+from pulsefab.rules.formats import signed_range
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.static import DeltaSynapse
+from pulsefab.rules.synapses import constants
+from pulsefab.rules.timing import TimingSynapse
+from pulsefab.values import Floats, Ints, frozen
+
+from .program import ZERO, SynapseTable, TimingTable
 from .quantise import MORE_FRACTION, SHORTER_TICK, Quantiser
 
 
 def compile_synapses(
-    q: Quantiser, network: Network, bundle: Bundle, threshold: Ints
+    q: Quantiser, network: Network, placed: PlacedProjection, threshold: Ints
 ) -> SynapseTable:
-    projection = network.projections[bundle.name]
+    projection = network.projections[placed.name]
     kind, given = projection.synapse.kind, constants(projection.synapse)
     if "weight" in given:
         return SynapseTable(kind, _plain_weight(q, projection))
     decay = q.rate("gamma", given["gamma"])
     if kind is Kind.POTENTIAL:
         rest = ZERO
-        own = threshold[bundle.pairs()[1]] if threshold.ndim else threshold
+        own = threshold[placed.pairs()[1]] if threshold.ndim else threshold
         level = (
             _midpoint(q, given["midpoint"]) if "midpoint" in given else frozen(np.array(own >> 1))
         )

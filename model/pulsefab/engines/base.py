@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..topology import Group
-from ..values import Floats, Ints
+from pulsefab.network.topology import PlacedPopulation
+from pulsefab.values import Floats, Ints
 
 SATURATIONS = ("weight", "current", "potential")
 
@@ -57,7 +57,7 @@ class State:
 
 
 class Engine(Protocol):
-    def set_drive(self, group: Group, drive: NDArray[Any]) -> None:
+    def set_drive(self, population: PlacedPopulation, drive: NDArray[Any]) -> None:
         """In a population whose input decays, `drive` may be masked: those keep theirs."""
 
     def advance(self, ticks: int) -> Stretch:

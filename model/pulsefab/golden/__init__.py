@@ -1,9 +1,9 @@
 """Golden vectors: command bytes for the array, and the reply bytes that the model expects."""
 
 from .export import export_vector
-from .make import check_vector, make_vector
-from .scoreboard import Mismatch, replay
-from .vector import Vector, read_vector
+from .make import make_vector
+from .scoreboard import Mismatch
+from .vector import Vector, check_vector, read_vector, replay
 
 __all__ = [
     "Mismatch",

@@ -1,23 +1,92 @@
-"""The neuron array as a core."""
+"""The neuron array's vectors: checking their outline, and regenerating and replaying them."""
 
-from ..array.config import ArrayConfig, Needs
-from .cores import Core
-from .make import regenerate_for_array
-from .scoreboard import replay_on_array
-from .vector import check_array_stimulus
+from dataclasses import replace
+
+from pulsefab.array import encode
+from pulsefab.array.config import ArrayConfig, Needs
+from pulsefab.array.device import Device
+from pulsefab.array.protocol import Command, Record, Reply, Stream, records
+from pulsefab.compiler import compile_network
+from pulsefab.errors import DeviceError, InputError, located
+from pulsefab.simulation.running import Simulation
+
+from .contents import Contents
+from .make import expected_from, stimulus_for
+from .scoreboard import Mismatch, compare, compare_stimulus, first_difference, mismatch_of
 
 
-def _config_for(stimulus: bytes, lanes: int) -> ArrayConfig:
+def check_stimulus(stimulus: bytes, ticks: int) -> None:
+    """A stimulus cut at a record's end would pass as a shorter test, so check its outline.
+
+    The expected bytes need no such check: the array answers the whole stimulus.
+    """
+    commands = list(records(stimulus))
+    tags = [command.tag for command in commands]
+    ending = [Command.READ_STATE, Command.READ_COUNTS, Command.STATUS]
+    whole = sum(4 + 4 * len(command.words) for command in commands) == len(stimulus)
+    if not whole or tags[:1] != [Command.CLEAR] or tags[-3:] != ending:
+        raise InputError("is cut short: it must start with CLEAR and end by reading the state")
+    run = sum(command.argument for command in commands if command.tag == Command.RUN)
+    if run != ticks:
+        raise InputError(f"runs {run:,} ticks, but the manifest says {ticks:,}")
+
+
+def regenerate(vector: Contents, engine: str) -> Mismatch | None:
+    program = compile_network(vector.network())
+    ticks = vector.manifest.ticks
+    stimulus = stimulus_for(program, ticks)
+    if mismatch := compare_stimulus(vector, stimulus):
+        return mismatch
+    simulation = Simulation(program, engine=engine, signatures=True)
+    return compare(vector, records(expected_from(simulation, ticks)))
+
+
+def replay(vector: Contents, device: Device) -> Mismatch | None:
+    with located(vector.path):
+        config = device.identify()
+        config.admit(Needs.of(vector.stimulus))
+    mismatch = compare(vector, device.replies(vector.stimulus))
+    if mismatch is None:
+        # Anything that the array sent beyond the last answer would arrive ahead of this one.
+        extra, *_ = device.replies(bytes(Record(Command.IDENTIFY)))
+        if extra != config.identity():
+            return Mismatch(vector.manifest.ticks - 1, "the end", "reply", "nothing", str(extra))
+    elif mismatch.field in ("signature", "pulse"):
+        return _find_cause(vector, device, mismatch)
+    return mismatch
+
+
+def _find_cause(vector: Contents, device: Device, mismatch: Mismatch) -> Mismatch:
+    """Run the array and the model again up to the tick that differed, and compare their states."""
+    ticks = mismatch.tick + 1
+    try:
+        program = compile_network(vector.network())
+        load = encode.load_commands(program)
+        if not vector.stimulus.startswith(load):
+            return replace(mismatch, note="the stimulus is not what its network compiles to")
+        simulation = Simulation(program, pulses=False)
+        for _ in simulation.stretches(ticks):
+            pass
+        runs = b"".join(each for _, each in encode.run_commands(program, ticks, Stream.SIGNATURES))
+        answers = device.ask(load + runs + bytes(Record(Command.READ_STATE)))
+    except (InputError, DeviceError) as error:
+        return replace(mismatch, note=f"no closer look was possible: {error}")
+    model = records(encode.state_replies(program, simulation.engine.state())[: -len(encode.DONE)])
+    found = first_difference(model, (each for each in answers if each.tag != Reply.SIGNATURE))
+    if found is None:
+        return replace(
+            mismatch,
+            note="the array's state agrees with the model's, so suspect its reporting or the "
+            "vector, which `pulsefab golden check` tests",
+        )
+    return mismatch_of(program.topology, mismatch.tick, *found)
+
+
+def config_for(stimulus: bytes, lanes: int) -> ArrayConfig:
     needs = Needs.of(stimulus)
     config = needs.smallest_array(lanes)
     config.admit(needs)
     return config
 
 
-CORE = Core(
-    check_array_stimulus,
-    regenerate_for_array,
-    replay_on_array,
-    _config_for,
-    ArrayConfig.from_identity,
-)
+config_from = ArrayConfig.from_identity

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from ..formats import Formats, signed_range, unsigned_range
-from ..values import Ints
+from pulsefab.rules.formats import Formats, signed_range, unsigned_range
+from pulsefab.values import Ints
 
 
 def corner_words(rng: Generator, bits: int, signed: bool, shape: tuple[int, ...] = ()) -> Ints:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from ..array.protocol import (
+from pulsefab.array.protocol import (
     ARGUMENT_MASK,
     KIND_BIT,
     OPENS_BRANCH_BIT,
@@ -18,12 +18,14 @@ from ..array.protocol import (
     records,
     signed,
 )
-from ..engines.base import SATURATIONS
-from ..errors import InputError
-from ..network import Network
-from ..synapses import Kind
-from ..topology import Topology
-from .vector import EXPECTED, STIMULUS, Vector
+from pulsefab.engines.base import SATURATIONS
+from pulsefab.errors import InputError
+from pulsefab.network import Network
+from pulsefab.network.topology import Topology
+from pulsefab.rules.kinds import Kind
+
+from .contents import EXPECTED, STIMULUS
+from .vector import Vector
 
 _NAMES = {each.value: each.name for each in (*Command, *Reply)}
 
@@ -47,7 +49,7 @@ _FIELDS: dict[int, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
-class Line:
+class Explained:
     """One record. `number` is its line in the file as pulsefab writes it.
 
     `tick` is the tick that a reply belongs to, or the first that a command affects. After the
@@ -83,7 +85,7 @@ class Explainer:
     def stream(self, file: str) -> bytes:
         return self.vector.stimulus if file == STIMULUS else self.vector.expected
 
-    def lines(self, file: str, *, first: int = 1) -> Iterator[Line]:
+    def lines(self, file: str, *, first: int = 1) -> Iterator[Explained]:
         """The records of STIMULUS or EXPECTED, from line `first` on."""
         seen: Counter[int] = Counter()
         tick = 0
@@ -91,7 +93,9 @@ class Explainer:
             if number >= first:
                 timed = self._is_array and tick < self.vector.manifest.ticks
                 words = bytes(record).hex(" ", 4)
-                yield Line(number, tick if timed else None, *self._meaning(record, seen), words)
+                yield Explained(
+                    number, tick if timed else None, *self._meaning(record, seen), words
+                )
             seen[record.tag] += 1
             tick += record.argument if record.tag == Command.RUN else record.tag == Reply.SIGNATURE
 
@@ -146,12 +150,12 @@ class Explainer:
                 each.argument for each in records(self.vector.expected) if each.tag == Reply.PULSE
             )
             content["populations"] = {
-                group.name: {
-                    "first": group.start,
-                    "neurons": group.size,
-                    "pulses": sum(pulses[n] for n in range(group.start, group.span.stop)),
+                population.name: {
+                    "first": population.start,
+                    "neurons": population.size,
+                    "pulses": sum(pulses[n] for n in range(population.start, population.span.stop)),
                 }
-                for group in self.topology.groups
+                for population in self.topology.populations
             }
             content["projections"] = {
                 each.name: {
@@ -165,7 +169,7 @@ class Explainer:
         return content
 
 
-def differences(first: Vector, second: Vector) -> dict[str, list[Line | None]]:
+def differences(first: Vector, second: Vector) -> dict[str, list[Explained | None]]:
     """For each file that differs, its first such line in both; None where a file has ended."""
     sides = Explainer(first), Explainer(second)
     found = {}

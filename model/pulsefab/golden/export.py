@@ -3,12 +3,14 @@
 import re
 from pathlib import Path
 
-from ..array.config import Needs
-from ..errors import InputError, located
-from ..files import PathLike, staged_directory
+from pulsefab.array.config import Needs
+from pulsefab.errors import InputError, located
+from pulsefab.io.files import PathLike, staged_directory
+
+from .contents import EXPECTED, STIMULUS
 from .hexfile import hex_text
 from .units import unit_files
-from .vector import EXPECTED, STIMULUS, Vector
+from .vector import Vector
 
 TESTBENCH = "testbench.v"
 

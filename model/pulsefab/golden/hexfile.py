@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..array.protocol import payload_words
-from ..errors import InputError
-from ..files import read_text
+from pulsefab.array.protocol import payload_words
+from pulsefab.errors import InputError
+from pulsefab.io.files import read_text
 
 _COMMENT = re.compile(r"//[^\n]*")
 _NOT_A_BYTE = re.compile(r"(?<!\S)(?![0-9a-fA-F]{2}(?!\S))\S+")

@@ -3,19 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from .. import limits
-from ..array import encode
-from ..array.protocol import Stream, records
-from ..compiler import compile_network
-from ..errors import located
-from ..files import PathLike, staged_directory, write_json
-from ..netfile import save_network
-from ..network import Network, ticks_in
-from ..program import Program
-from ..simulation import Simulation
+from pulsefab import limits
+from pulsefab.array import encode
+from pulsefab.array.protocol import Stream
+from pulsefab.compiler import compile_network
+from pulsefab.compiler.program import Program
+from pulsefab.errors import located
+from pulsefab.io.files import PathLike, staged_directory, write_json
+from pulsefab.network import Network
+from pulsefab.network.network import ticks_in
+from pulsefab.network.toml import save_network
+from pulsefab.simulation.running import Simulation
+
+from .contents import EXPECTED, MANIFEST, NETWORK, STIMULUS, VERSION, Manifest
 from .hexfile import hex_text
-from .scoreboard import Mismatch, compare, compare_stimulus
-from .vector import EXPECTED, MANIFEST, NETWORK, STIMULUS, VERSION, Manifest, Vector
 
 _EVERYTHING = Stream.PULSES | Stream.SIGNATURES
 _CHARACTERS_PER_BYTE = 3
@@ -83,18 +84,3 @@ def make_vector(
 def _enforce_size(stream_bytes: int) -> None:
     with located("the vector would be too large to read back; shorten the run or the network"):
         limits.enforce(stream_bytes * _CHARACTERS_PER_BYTE, limits.TEXT_BYTES, "bytes of text")
-
-
-def check_vector(vector: Vector, *, engine: str = "fast") -> Mismatch | None:
-    """Regenerate `vector` from its sources. Returns where the model first differs, if it does."""
-    return vector.core.regenerate(vector, engine)
-
-
-def regenerate_for_array(vector: Vector, engine: str) -> Mismatch | None:
-    program = compile_network(vector.network())
-    ticks = vector.manifest.ticks
-    stimulus = stimulus_for(program, ticks)
-    if mismatch := compare_stimulus(vector, stimulus):
-        return mismatch
-    simulation = Simulation(program, engine=engine, signatures=True)
-    return compare(vector, records(expected_from(simulation, ticks)))

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from pulsefab.errors import InputError
+
 from .outcome import Outcome, summary
 from .vector import Vector
 

@@ -4,9 +4,11 @@ from dataclasses import asdict
 from itertools import takewhile
 from typing import Any
 
-from ..errors import InputError
-from .explain import Explainer, Line, differences
-from .vector import EXPECTED, STIMULUS, Vector
+from pulsefab.errors import InputError
+
+from .contents import EXPECTED, STIMULUS
+from .explain import Explained, Explainer, differences
+from .vector import Vector
 
 Report = tuple[dict[str, Any], str]
 
@@ -66,5 +68,5 @@ def comparison(first: Vector, second: Vector) -> Report:
     return {"same": not found, **content}, "\n".join(text)
 
 
-def _place(file: str, line: Line) -> str:
+def _place(file: str, line: Explained) -> str:
     return f"{file}:{line.number}" + ("" if line.tick is None else f"  tick {line.tick}")

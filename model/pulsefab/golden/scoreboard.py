@@ -1,19 +1,15 @@
 """Comparing replies with a vector, and saying in the network's own names where they part."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import zip_longest
 
-from ..array import encode
-from ..array.config import Needs
-from ..array.device import Device
-from ..array.protocol import Command, Record, Reply, Stream, records, signed
-from ..compiler import compile_network
-from ..engines.base import SATURATIONS
-from ..errors import DeviceError, InputError, located
-from ..simulation import Simulation
-from ..topology import Topology
-from .vector import STIMULUS, Vector
+from pulsefab.array.protocol import Record, Reply, records, signed
+from pulsefab.engines.base import SATURATIONS
+from pulsefab.errors import InputError
+from pulsefab.network.topology import Topology
+
+from .contents import STIMULUS, Contents
 
 
 @dataclass(frozen=True)
@@ -33,30 +29,7 @@ class Mismatch:
         return f"{text}expected {self.expected}, got {self.got}" + (self.note and f" ({self.note})")
 
 
-def replay(vector: Vector, device: Device) -> Mismatch | None:
-    """Send `vector` to `device` and check every reply. Returns the first difference, if any.
-
-    Raises InputError if the vector does not fit the core, and DeviceError if it falls silent.
-    """
-    return vector.core.replay(vector, device)
-
-
-def replay_on_array(vector: Vector, device: Device) -> Mismatch | None:
-    with located(vector.path):
-        config = device.identify()
-        config.admit(Needs.of(vector.stimulus))
-    mismatch = compare(vector, device.replies(vector.stimulus))
-    if mismatch is None:
-        # Anything that the array sent beyond the last answer would arrive ahead of this one.
-        extra, *_ = device.replies(bytes(Record(Command.IDENTIFY)))
-        if extra != config.identity():
-            return Mismatch(vector.manifest.ticks - 1, "the end", "reply", "nothing", str(extra))
-    elif mismatch.field in ("signature", "pulse"):
-        return _find_cause(vector, device, mismatch)
-    return mismatch
-
-
-def compare(vector: Vector, replies: Iterable[Record]) -> Mismatch | None:
+def compare(vector: Contents, replies: Iterable[Record]) -> Mismatch | None:
     """Where `replies` first differ from what `vector` expects."""
     found = first_difference(records(vector.expected), replies)
     if found is None:
@@ -66,10 +39,10 @@ def compare(vector: Vector, replies: Iterable[Record]) -> Mismatch | None:
     except InputError:
         topology = None  # numbers must do for names
     seen = found[0]
-    return _describe(topology, min(seen[Reply.SIGNATURE], vector.manifest.ticks - 1), *found)
+    return mismatch_of(topology, min(seen[Reply.SIGNATURE], vector.manifest.ticks - 1), *found)
 
 
-def compare_stimulus(vector: Vector, stimulus: bytes) -> Mismatch | None:
+def compare_stimulus(vector: Contents, stimulus: bytes) -> Mismatch | None:
     """Where `stimulus` first differs from the stored one."""
     if stimulus == vector.stimulus:
         return None
@@ -91,7 +64,7 @@ def first_difference(
     return None
 
 
-def _describe(
+def mismatch_of(
     topology: Topology | None, tick: int, seen: list[int], wanted: Record | None, got: Record | None
 ) -> Mismatch:
     def neuron(number: int) -> str:
@@ -144,29 +117,3 @@ def _fields(record: Record) -> dict[str, int | str]:
             names = ("ticks run", *(f"{name} saturations" for name in SATURATIONS))
             return dict(zip(names, words, strict=True))
     return {}
-
-
-def _find_cause(vector: Vector, device: Device, mismatch: Mismatch) -> Mismatch:
-    """Run the array and the model again up to the tick that differed, and compare their states."""
-    ticks = mismatch.tick + 1
-    try:
-        program = compile_network(vector.network())
-        load = encode.load_commands(program)
-        if not vector.stimulus.startswith(load):
-            return replace(mismatch, note="the stimulus is not what its network compiles to")
-        simulation = Simulation(program, pulses=False)
-        for _ in simulation.stretches(ticks):
-            pass
-        runs = b"".join(each for _, each in encode.run_commands(program, ticks, Stream.SIGNATURES))
-        answers = device.ask(load + runs + bytes(Record(Command.READ_STATE)))
-    except (InputError, DeviceError) as error:
-        return replace(mismatch, note=f"no closer look was possible: {error}")
-    model = records(encode.state_replies(program, simulation.engine.state())[: -len(encode.DONE)])
-    found = first_difference(model, (each for each in answers if each.tag != Reply.SIGNATURE))
-    if found is None:
-        return replace(
-            mismatch,
-            note="the array's state agrees with the model's, so suspect its reporting or the "
-            "vector, which `pulsefab golden check` tests",
-        )
-    return _describe(program.topology, mismatch.tick, *found)

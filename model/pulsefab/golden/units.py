@@ -8,11 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from ..array.protocol import WORD_LENGTHS
-from ..engines import reference
-from ..engines.base import SATURATIONS
-from ..formats import SHIFT_BITS, Formats, signed_range, unsigned_range
-from ..synapses import Kind
+from pulsefab.array.protocol import WORD_LENGTHS
+from pulsefab.engines.base import SATURATIONS
+from pulsefab.engines.reference import plain as reference
+from pulsefab.rules.formats import SHIFT_BITS, Formats, signed_range, unsigned_range
+from pulsefab.rules.kinds import Kind
+
 from .corners import corner_words, lone_bit_operands
 
 VERSION = 1

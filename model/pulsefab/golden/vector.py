@@ -1,66 +1,25 @@
-"""A golden vector on disk; docs/golden-vectors.md describes the format."""
+"""Finding, reading and checking vectors, whichever core they are for."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
-from pydantic import Field
+from pulsefab.array.device import Device
+from pulsefab.errors import InputError, located
+from pulsefab.io.files import PathLike
+from pulsefab.io.schema import read_json
 
-from ..array.protocol import Command, records
-from ..errors import InputError, located
-from ..files import PathLike
-from ..netfile import load_network
-from ..network import Network
-from ..schema import Table, read_json
+from .contents import EXPECTED, MANIFEST, STIMULUS, VERSION, Contents, Manifest
 from .cores import Core, core_named
 from .hexfile import read_hex
-
-VERSION = 1
-MANIFEST, STIMULUS, EXPECTED, NETWORK = (
-    "manifest.json",
-    "stimulus.hex",
-    "expected.hex",
-    "network.toml",
-)
+from .scoreboard import Mismatch
 
 
-class Manifest(Table):
-    """The same for every core. A tick is one step of the core, whatever it does in one."""
-
-    format: int
-    core: str
-    description: str
-    ticks: int = Field(ge=1)
-    stimulus_bytes: int = Field(ge=1)
-    expected_bytes: int = Field(ge=1)
-    # For the reader's information; the stimulus says the same to the core.
-    tick_ms: float | None
-    formats: dict[str, int]
-    neurons: int
-    synapses: int
-    pulses: int
-
-
-@dataclass(frozen=True, eq=False)
-class Vector:
+class Vector(Contents):
     """A vector that has been read and found whole."""
-
-    path: Path
-    manifest: Manifest
-    stimulus: bytes
-    expected: bytes
-
-    @property
-    def name(self) -> str:
-        return self.path.resolve().name
 
     @property
     def core(self) -> Core:
         return core_named(self.manifest.core)
-
-    def network(self) -> Network:
-        """The network that a vector for the array was made from, inputs included."""
-        return load_network(self.path / NETWORK)
 
 
 def read_vector(path: PathLike) -> Vector:
@@ -82,22 +41,6 @@ def _stream(path: Path, length: int) -> bytes:
     if len(stream) != length:
         raise InputError(f"{path}: holds {len(stream):,} bytes, but the manifest says {length:,}")
     return stream
-
-
-def check_array_stimulus(stimulus: bytes, ticks: int) -> None:
-    """A stimulus cut at a record's end would pass as a shorter test, so check its outline.
-
-    The expected bytes need no such check: the array answers the whole stimulus.
-    """
-    commands = list(records(stimulus))
-    tags = [command.tag for command in commands]
-    ending = [Command.READ_STATE, Command.READ_COUNTS, Command.STATUS]
-    whole = sum(4 + 4 * len(command.words) for command in commands) == len(stimulus)
-    if not whole or tags[:1] != [Command.CLEAR] or tags[-3:] != ending:
-        raise InputError("is cut short: it must start with CLEAR and end by reading the state")
-    run = sum(command.argument for command in commands if command.tag == Command.RUN)
-    if run != ticks:
-        raise InputError(f"runs {run:,} ticks, but the manifest says {ticks:,}")
 
 
 def find_vectors(paths: Iterable[PathLike], *, core: str | None = None) -> list[Vector]:
@@ -131,3 +74,16 @@ def _hidden(path: Path) -> bool:
 def _shipped() -> Path:
     """In a checkout this is a link to golden/, which a wheel carries as a copy."""
     return Path(__file__).with_name("shipped").resolve()
+
+
+def check_vector(vector: Vector, *, engine: str = "fast") -> Mismatch | None:
+    """Regenerate `vector` from its sources. Returns where the model first differs, if it does."""
+    return vector.core.regenerate(vector, engine)
+
+
+def replay(vector: Vector, device: Device) -> Mismatch | None:
+    """Send `vector` to `device` and check every reply. Returns the first difference, if any.
+
+    Raises InputError if the vector does not fit the core, and DeviceError if it falls silent.
+    """
+    return vector.core.replay(vector, device)

@@ -1,4 +1,4 @@
-"""How few bits will do, and how much mismatch a circuit survives. See docs/studies.md."""
+"""How few bits will do, and how much mismatch a circuit survives. See docs/guides/studies.md."""
 
 from .analog import mismatched
 from .measures import Measure

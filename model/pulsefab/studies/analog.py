@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import ndtri
 
-from ..errors import InputError, located
-from ..network import Network
-from ..synapses import PotentialSynapse
-from ..values import Floats, reals, whole
+from pulsefab.errors import InputError, located
+from pulsefab.network import Network
+from pulsefab.rules.potential import PotentialSynapse
+from pulsefab.values import Floats, reals, whole
+
 from .draft import Draft
 
 CAPACITANCE, OFFSET = EFFECTS = "capacitance", "offset"
@@ -104,6 +105,6 @@ def _sensing(draft: Draft, population: str) -> list[str]:
 def _at_synapses(draft: Draft, projection: str, of_neurons: Floats) -> Floats:
     if not np.ndim(of_neurons):
         return of_neurons
-    bundle = draft.network.topology().bundle(projection)
-    whole_table = np.broadcast_to(of_neurons, (len(draft.trials), bundle.target.size))
-    return whole_table[:, bundle.pairs()[1]]
+    placed = draft.network.topology().projection(projection)
+    whole_table = np.broadcast_to(of_neurons, (len(draft.trials), placed.target.size))
+    return whole_table[:, placed.pairs()[1]]

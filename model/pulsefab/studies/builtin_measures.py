@@ -1,4 +1,7 @@
-"""The measures that come with pulsefab. Each takes a trial and options, and gives one number."""
+"""The measures that come with pulsefab. Each takes a trial and options, and gives one number.
+
+The text of each is part of the fingerprint in stored journals, which an edit would orphan.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, unknown
-from ..network import Network
-from ..recording import Recording
-from ..values import reals
+from pulsefab.errors import InputError, unknown
+from pulsefab.network import Network
+from pulsefab.simulation.recording import Recording
+from pulsefab.values import reals
+
 from .trials import Trial
 
 _REFERENCES = ("ideal", "nominal")
@@ -64,13 +68,13 @@ BUILT_IN: dict[str, Callable[..., float]] = {
 def check_options(network: Network, options: dict[str, Any]) -> None:
     topology = network.topology()
     sizes = {
-        topology.group(options[key]).size
+        topology.population(options[key]).size
         for key in ("population", "plus", "minus")
         if key in options
     }
     if len(sizes) > 1:
         raise InputError("population, plus and minus must be of one size")
-    if "projection" in options and not topology.bundle(options["projection"]).size:
+    if "projection" in options and not topology.projection(options["projection"]).size:
         raise InputError(f"the projection {options['projection']!r} has no synapses")
     if options.get("against", "ideal") not in _REFERENCES:
         raise unknown("against", options["against"], _REFERENCES)
@@ -79,8 +83,8 @@ def check_options(network: Network, options: dict[str, Any]) -> None:
 
 def _locks(recording: Recording, projection: str, window_ms: float) -> NDArray[np.bool_]:
     """For each synapse, whether most of its target's pulses lie near one of its source's."""
-    bundle = recording._topology.bundle(projection)
-    sources, targets = (side.astype(np.int64) for side in bundle.pairs())
+    placed = recording.topology.projection(projection)
+    sources, targets = (side.astype(np.int64) for side in placed.pairs())
     window = min(int(window_ms / recording.tick_ms + 1e-9), recording.ticks)
     lap = 2 * recording.ticks + 2  # all trains end to end on one axis, too far apart to meet
 
@@ -89,11 +93,11 @@ def _locks(recording: Recording, projection: str, window_ms: float) -> NDArray[n
         ticks = np.rint(times / recording.tick_ms).astype(np.int64)
         return np.sort(neurons.astype(np.int64) * lap + ticks)
 
-    counts = recording.counts(bundle.target.name).ravel()
+    counts = recording.counts(placed.target.name).ravel()
     each = counts[targets]
-    synapse = np.repeat(np.arange(bundle.size), each)
+    synapse = np.repeat(np.arange(placed.size), each)
     skip = (np.cumsum(counts) - counts)[targets] - (np.cumsum(each) - each)
-    pulses = trains(bundle.target.name)[np.arange(len(synapse)) + skip[synapse]]
-    wanted, heard = pulses + ((sources - targets) * lap)[synapse], trains(bundle.source.name)
+    pulses = trains(placed.target.name)[np.arange(len(synapse)) + skip[synapse]]
+    wanted, heard = pulses + ((sources - targets) * lap)[synapse], trains(placed.source.name)
     near = np.searchsorted(heard, wanted - window) < np.searchsorted(heard, wanted + window + 1)
-    return np.bincount(synapse, near, bundle.size) >= _MOSTLY * np.maximum(each, 1)
+    return np.bincount(synapse, near, placed.size) >= _MOSTLY * np.maximum(each, 1)

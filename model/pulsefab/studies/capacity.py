@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ..array.config import Needs
-from ..array.encode import load_commands
-from ..compiler import compile_network
-from ..formats import SHIFT_BITS, Formats
-from ..network import Network
+from pulsefab.array.config import Needs
+from pulsefab.array.encode import load_commands
+from pulsefab.compiler import compile_network
+from pulsefab.network import Network
+from pulsefab.rules.formats import SHIFT_BITS, Formats
 
 
 def needs_of(network: Network, formats: Formats | None = None) -> Needs:

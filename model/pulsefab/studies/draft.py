@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..connections import Connection, Kernel, Listed
-from ..errors import InputError, unknown
-from ..network import Network, Projection
-from ..neurons import CONSTANTS, TwoVariableNeuron, gate_constants
-from ..noise import first_states
-from ..synapses import TimingSynapse, constants
-from ..values import Floats
+from pulsefab.errors import InputError, unknown
+from pulsefab.network import Network
+from pulsefab.network.connections import Connection, Kernel, Listed
+from pulsefab.network.network import Projection
+from pulsefab.network.populations import CONSTANTS
+from pulsefab.rules.noise import first_states
+from pulsefab.rules.synapses import constants
+from pulsefab.rules.timing import TimingSynapse
+from pulsefab.rules.two_variable import TwoVariableNeuron, gate_constants
+from pulsefab.values import Floats
 
 SYNAPSES = "synapses"  # stands for every constant of every synapse
 
@@ -129,8 +132,8 @@ class Draft:
         if not isinstance(connection, Kernel) or not np.ndim(given["weight"]):
             return connection
         # The synapses of a kernel that differ must be listed.
-        bundle = self.network.topology().bundle(projection.name)
+        placed = self.network.topology().projection(projection.name)
         given["weight"] = given["weight"] * connection.spread(
-            connection.values, bundle.target.shape
+            connection.values, placed.target.shape
         )
-        return Listed(np.column_stack(bundle.pairs()))
+        return Listed(np.column_stack(placed.pairs()))

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
-from ..plots import figure
+from pulsefab.simulation.plots import figure
+
 from .measures import Measure
 from .search import AXES, Search
 from .settings import EACH, WORDS

@@ -12,9 +12,9 @@ from typing import Any
 import tomli_w
 from filelock import FileLock, Timeout
 
-from ..errors import InputError
-from ..files import PathLike
-from ..workers import Mapper
+from pulsefab.errors import InputError
+from pulsefab.io.files import PathLike
+from pulsefab.workers import Mapper
 
 VERSION = 1
 RESULTS = "results.toml"

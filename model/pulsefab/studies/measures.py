@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, unknown
-from ..network import Network
-from ..values import Floats, reals
+from pulsefab.errors import InputError, unknown
+from pulsefab.network import Network
+from pulsefab.values import Floats, reals
+
 from .builtin_measures import BUILT_IN, check_options
 from .trials import Trial
 

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..formats import Formats
-from ..progress import progress_bar
-from ..values import whole
-from ..workers import mapper
+from pulsefab import limits
+from pulsefab.errors import InputError
+from pulsefab.io.progress import progress_bar
+from pulsefab.rules.formats import Formats
+from pulsefab.values import whole
+from pulsefab.workers import mapper
+
 from .capacity import memory_bits, needs_of
 from .journal import Journal
 from .settings import WORDS
@@ -222,7 +223,7 @@ def _verdict(study: Study, job: tuple[Formats | None, range, bool]) -> dict[str,
         values = {name: np.empty(0) for name in study.measures}
         refused = 0
         for block in blocks:
-            result = measure_block(study, study.settings(point) | change, block)
+            result = measure_block(study, study.measures, study.settings(point) | change, block)
             refused += sum(map(bool, result["refusals"]))
             for name, measure in study.measures.items():
                 values[name] = np.append(values[name], result["values"][name])

@@ -1,4 +1,4 @@
-"""What a study can vary, by name; docs/studies.md has the table."""
+"""What a study can vary, by name; docs/guides/studies.md has the table."""
 
 import math
 from collections.abc import Mapping
@@ -7,11 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..errors import InputError, located, unknown
-from ..formats import Formats
-from ..network import Network
-from ..simulation import ENGINES
-from ..values import Floats, reals
+from pulsefab.errors import InputError, located, unknown
+from pulsefab.network import Network
+from pulsefab.rules.formats import Formats
+from pulsefab.simulation.running import ENGINES
+from pulsefab.values import Floats, reals
+
 from .analog import check_sigma, one_chip, scatter
 from .draft import SYNAPSES, Draft
 

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError, located
-from ..network import Network, ticks_in
-from ..values import whole
+from pulsefab import limits
+from pulsefab.errors import InputError, located
+from pulsefab.network import Network
+from pulsefab.network.network import ticks_in
+from pulsefab.values import whole
+
 from . import settings as named
 from .analog import EFFECTS, LAST_SEED
 from .draft import SYNAPSES, Draft

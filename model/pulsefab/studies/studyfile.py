@@ -1,4 +1,4 @@
-"""Study files: TOML, described in docs/studies.md."""
+"""Study files: TOML, described in docs/guides/studies.md."""
 
 import tomllib
 from pathlib import Path
@@ -6,10 +6,11 @@ from typing import Any
 
 from pydantic import Field
 
-from ..circuits.catalogue import BUILT_IN, find_network
-from ..errors import InputError, located
-from ..files import PathLike
-from ..schema import Table, check_version, read_document
+from pulsefab.errors import InputError, located
+from pulsefab.io.files import PathLike
+from pulsefab.io.schema import Table, check_version, read_document
+from pulsefab.papers.catalogue import BUILT_IN, find_network
+
 from .measures import Imported, Measure
 from .study import Study
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..files import PathLike, staged_directory
-from ..progress import progress_bar
-from ..workers import mapper
+from pulsefab.errors import InputError
+from pulsefab.io.files import PathLike, staged_directory
+from pulsefab.io.progress import progress_bar
+from pulsefab.workers import mapper
+
 from .draft import Draft
 from .journal import RESULTS, Journal, journal_in, write_toml
 from .settings import draw
@@ -76,7 +77,7 @@ def check_runnable(study: Study) -> None:
 
 
 def _job(study: Study, job: tuple[int, dict[str, Any], range]) -> dict[str, Any]:
-    return measure_block(study, *job[1:])
+    return measure_block(study, study.measures, *job[1:])
 
 
 def _measure(study: Study, journal: Journal, progress: bool) -> tuple[Any, Any]:

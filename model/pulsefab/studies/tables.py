@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
-from ..values import Floats
+from pulsefab.values import Floats
+
 from .measures import Measure
 
 CONFIDENCE = 0.95

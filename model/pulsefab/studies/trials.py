@@ -3,24 +3,38 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from ..compiler import compile_network
-from ..connections import OneToOne
-from ..engines.base import SATURATIONS, State
-from ..errors import InputError, located
-from ..network import Network
-from ..noise import first_states
-from ..program import Program
-from ..recording import Recording
-from ..simulation import run
-from ..topology import Topology
+from pulsefab.compiler import compile_network
+from pulsefab.compiler.program import Program
+from pulsefab.engines.base import SATURATIONS, State
+from pulsefab.errors import InputError, located
+from pulsefab.network import Network
+from pulsefab.network.connections import OneToOne
+from pulsefab.network.network import ticks_in
+from pulsefab.network.topology import Topology
+from pulsefab.rules.noise import first_states
+from pulsefab.simulation import run
+from pulsefab.simulation.recording import Recording, recording_of
+from pulsefab.simulation.run_data import RunData
+from pulsefab.simulation.running import Simulation
+
+from .draft import Draft
 from .settings import Settings, without_mismatch
 
-if TYPE_CHECKING:
-    from .study import Study
+
+class Chips(Protocol):
+    """What running its trials needs of a study. Equal ones share their reference runs."""
+
+    network: Network
+    ms: float
+    random: dict[str, Any]
+
+    def draft(self, settings: Settings, trials: range, *, drawn: bool = True) -> Draft: ...
+
+    def __hash__(self) -> int: ...
 
 
 class Trial:
@@ -33,7 +47,7 @@ class Trial:
     """
 
     def __init__(
-        self, study: "Study", settings: Settings, block: range, index: int, recording: Recording
+        self, study: Chips, settings: Settings, block: range, index: int, recording: Recording
     ) -> None:
         self.recording, self.index, self.settings = recording, index, settings
         self._study, self._block = study, block
@@ -61,22 +75,24 @@ class Trial:
         return found
 
 
-def measure_block(study: "Study", settings: Settings, block: range) -> dict[str, Any]:
+def measure_block(
+    study: Chips, measures: Mapping[str, Callable[[Trial], float]], settings: Settings, block: range
+) -> dict[str, Any]:
     """Each measure's `values` for these trials, and each trial's `refusals`, or ""."""
-    values = {name: [np.nan] * len(block) for name in study.measures}
+    values = {name: [np.nan] * len(block) for name in measures}
     refusals = [""] * len(block)
     for row, outcome in enumerate(_runs(study, settings, block)):
         if isinstance(outcome, str):
             refusals[row] = outcome
             continue
         trial = Trial(study, settings, block, block[row], outcome)
-        for name, measure in study.measures.items():
+        for name, measure in measures.items():
             with located(f"measures.{name}, at trial {trial.index}"):
                 values[name][row] = measure(trial)
     return {"values": values, "refusals": refusals}
 
 
-def refusal(study: "Study", settings: Settings) -> str:
+def refusal(study: Chips, settings: Settings) -> str:
     """Why a point cannot run even before any draw or mismatch, or ""."""
     try:
         _prepared(_undrawn(study, settings), settings)
@@ -86,11 +102,11 @@ def refusal(study: "Study", settings: Settings) -> str:
 
 
 @lru_cache(maxsize=8)
-def _references(study: "Study", settings: Any, block: range) -> list[Recording | str]:
+def _references(study: Chips, settings: Any, block: range) -> list[Recording | str]:
     return list(_runs(study, dict(settings), block))
 
 
-def _runs(study: "Study", settings: Settings, block: range) -> Iterator[Recording | str]:
+def _runs(study: Chips, settings: Settings, block: range) -> Iterator[Recording | str]:
     """Each trial's recording, or why it was refused."""
     if cause := refusal(study, settings):
         yield from [cause] * len(block)
@@ -100,7 +116,7 @@ def _runs(study: "Study", settings: Settings, block: range) -> Iterator[Recordin
         yield from (_alone(study, settings, trial) for trial in block)
 
 
-def _can_share(study: "Study", settings: Settings) -> bool:
+def _can_share(study: Chips, settings: Settings) -> bool:
     """Whether copies of the network can lie side by side, and each behave as it would alone."""
     network = _undrawn(study, settings)
     # Global inhibition would join the copies, and only a Program can be given their own noise.
@@ -112,7 +128,7 @@ def _can_share(study: "Study", settings: Settings) -> bool:
     )
 
 
-def _undrawn(study: "Study", settings: Settings) -> Network:
+def _undrawn(study: Chips, settings: Settings) -> Network:
     return study.draft(without_mismatch(settings), range(1), drawn=False).build()
 
 
@@ -120,7 +136,7 @@ def _prepared(network: Network, settings: Settings) -> Network | Program:
     return network if settings.get("engine") == "float" else compile_network(network)
 
 
-def _alone(study: "Study", settings: Settings, trial: int) -> Recording | str:
+def _alone(study: Chips, settings: Settings, trial: int) -> Recording | str:
     try:
         ready = _prepared(study.draft(settings, range(trial, trial + 1)).build(), settings)
     except InputError as error:
@@ -128,7 +144,7 @@ def _alone(study: "Study", settings: Settings, trial: int) -> Recording | str:
     return run(ready, study.ms, engine=settings.get("engine", "fast"))
 
 
-def _together(study: "Study", settings: Settings, block: range) -> Iterator[Recording | str]:
+def _together(study: Chips, settings: Settings, block: range) -> Iterator[Recording | str]:
     if len(block) == 1:
         yield _alone(study, settings, block[0])
         return
@@ -144,17 +160,20 @@ def _together(study: "Study", settings: Settings, block: range) -> Iterator[Reco
     single = study.network.topology()
     if isinstance(ready, Program):
         ready = _with_own_noise(ready, single, draft.noise_seeds())
-    recording = run(ready, study.ms, engine=settings.get("engine", "fast"))
+    simulation = Simulation(ready, engine=settings.get("engine", "fast"))
+    whole = simulation.record(ticks_in(study.ms, ready.tick_ms))
     alone = (partial(_alone, study, settings, trial) for trial in block)
-    yield from _shares(recording, single, list(alone))
+    yield from _shares(whole, single, list(alone))
 
 
 def _with_own_noise(program: Program, single: Topology, seeds: list[int]) -> Program:
     """Start each copy's generators as they would start if it ran alone."""
     tables = []
-    for table, group in zip(program.neurons, single.groups, strict=True):
+    for table, population in zip(program.neurons, single.populations, strict=True):
         if "noise_state" in table.options:
-            states = np.concatenate([first_states(seed, group.start, group.size) for seed in seeds])
+            states = np.concatenate(
+                [first_states(seed, population.start, population.size) for seed in seeds]
+            )
             table = replace(table, options={**table.options, "noise_state": states})
         tables.append(table)
     return replace(program, neurons=tuple(tables))
@@ -172,21 +191,20 @@ def _hides_a_refusal(ready: Network | Program, copies: int) -> bool:
     )
 
 
-def _shares(whole: Recording, single: Topology, alone: list[Any]) -> Iterator[Recording]:
+def _shares(whole: RunData, single: Topology, alone: list[Any]) -> Iterator[Recording]:
     """The recording of each copy in a shared run."""
-    copies, state, packed = len(alone), whole._state, whole._topology
+    copies, state, packed = len(alone), whole.state, whole.topology
 
     def rows(values: Any, parts: Any) -> Any:
         pieces = [values[part.span].reshape(copies, -1) for part in parts]
         return np.hstack(pieces) if pieces else np.empty((copies, 0))
 
     potentials, timers, counts, numbers = (
-        rows(each, packed.groups)
+        rows(each, packed.populations)
         for each in (state.potentials, state.timers, state.counts, np.arange(packed.neurons))
     )
-    weights = rows(state.weights, packed.bundles)
-    assert whole._pulses is not None
-    ticks, neurons = whole._pulses
+    weights = rows(state.weights, packed.projections)
+    ticks, neurons = whole.kept_pulses()
     copy, within = np.divmod(np.argsort(numbers.ravel())[neurons], single.neurons)
     order = np.argsort(copy.astype(np.int16), kind="stable")
     bounds = np.searchsorted(copy[order], np.arange(copies + 1))
@@ -195,7 +213,9 @@ def _shares(whole: Recording, single: Topology, alone: list[Any]) -> Iterator[Re
         own = order[bounds[n] : bounds[n + 1]]
         saturations: Any = _Saturations(alone[n]) if saturated else state.saturations
         share = State(potentials[n], timers[n], weights[n], counts[n], saturations)
-        yield replace(whole, _topology=single, _pulses=(ticks[own], within[own]), _state=share)
+        yield recording_of(
+            replace(whole, topology=single, pulses=(ticks[own], within[own]), state=share)
+        )
 
 
 class _Saturations(Mapping[str, int]):

@@ -49,8 +49,8 @@ def program(
     """
     from pulsefab.array.serial_port import connect
     from pulsefab.golden.cores import identify
-    from pulsefab_hdl import programming
-    from pulsefab_hdl.report import core_summary, describe_core
+    from pulsefab_hdl.build import programming
+    from pulsefab_hdl.build.report import core_summary, describe_core
 
     bitstream = programming.program(build, board=board, flash=flash)
     result: dict[str, Any] = {"bitstream": str(bitstream)}
@@ -74,7 +74,7 @@ def info(port: str, baud: int, timeout: float) -> None:
     """
     from pulsefab.array.serial_port import connect
     from pulsefab.golden.cores import identify
-    from pulsefab_hdl.report import core_summary, describe_core
+    from pulsefab_hdl.build.report import core_summary, describe_core
 
     with connect(port, baud=baud, timeout=timeout) as device:
         summary = core_summary(identify(device))
@@ -110,14 +110,16 @@ def run(
       pulsefab board run spots --image photo.jpg --size 64x64 --ms 10000 --counts-only \\
           --port /dev/ttyUSB0 --out out/spots
     """
-    from pulsefab.array.results import run_to_folder
+    from pulsefab.array.results import board_run_to_folder
     from pulsefab.array.serial_port import connect
-    from pulsefab.circuits.catalogue import find_network
-    from pulsefab.results import describe
+    from pulsefab.papers.catalogue import find_network
+    from pulsefab.simulation.results import describe
 
     found = find_network(network, image, size)
     with connect(port, baud=baud, timeout=timeout) as device:
-        summary = run_to_folder(device, found, ms, out, pulses=not counts_only, overwrite=overwrite)
+        summary = board_run_to_folder(
+            device, found, ms, out, pulses=not counts_only, overwrite=overwrite
+        )
     lines = [describe(summary)]
     if summary["full_counters"]:
         lines.append(f"{summary['full_counters']:,} counters are full, so those counts are too low")
@@ -173,15 +175,14 @@ def verify(
     from pulsefab.golden.on_device import outcomes_where_fitting, summary_with_skips
     from pulsefab.golden.outcome import Outcome
     from pulsefab.golden.vector import find_vectors
-    from pulsefab.progress import progress_bar
+    from pulsefab.io.progress import progress_bar
 
     if (port is None) == (simulate is None):
         raise click.UsageError("give either --port or --simulate")
     found = find_vectors(vectors)
     if port is None:
         from pulsefab_hdl.boards import find_board
-
-        from ..pins import verify_pins
+        from pulsefab_sim.board.pins import verify_pins
 
         outcomes, skipped = verify_pins(
             found,
@@ -221,7 +222,7 @@ def emulate(board: Any, core: Any) -> None:
     import signal
     from contextlib import suppress
 
-    from .. import emulator
+    from pulsefab_sim.board import emulator
 
     for stop in (signal.SIGINT, signal.SIGTERM):  # a shell ignores SIGINT in a background job
         signal.signal(stop, signal.default_int_handler)

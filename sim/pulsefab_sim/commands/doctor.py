@@ -14,9 +14,8 @@ def command() -> None:
     Example:
       pulsefab doctor
     """
-    from pulsefab_hdl.cache import cache_root
-
-    from ..health import examine
+    from pulsefab_hdl.build.cache import cache_root
+    from pulsefab_sim.simulators.health import examine
 
     findings = examine()
     lines = [

@@ -55,12 +55,11 @@ def command(
       pulsefab regress --seeds 100000 --scheduler tcp://127.0.0.1:8786
       pulsefab regress --first 417 --seeds 1 --out out/417
     """
-    from pulsefab.files import staged_directory, write_json
+    from pulsefab.io.files import staged_directory, write_json
     from pulsefab.workers import mapper
-
-    from ..player import Player
-    from ..regression.arrays import array_for, describe
-    from ..regression.run import regress, shrink_failure
+    from pulsefab_sim.benches.player import Player
+    from pulsefab_sim.regression.arrays import array_for, describe
+    from pulsefab_sim.regression.run import regress, shrink_failure
 
     # Entering the folder now refuses an earlier report before the work and not after it.
     with staged_directory(out, _REPORT, overwrite=overwrite) if out else nullcontext() as folder:

@@ -15,7 +15,7 @@ def _seeds(default: int) -> Any:
         type=click.IntRange(1, 100_000),
         default=default,
         show_default=True,
-        help="Random cases on each array, beside the shipped vectors and directed trials.",
+        help="Random cases on each array, beside the shipped vectors and directed scenarios.",
     )
 
 
@@ -36,14 +36,14 @@ def coverage(seeds: int) -> None:
     Example:
       pulsefab signoff coverage
     """
-    from ..signoff.code_coverage import measure
-    from ..signoff.suite import ARRAYS, trials
+    from pulsefab_sim.signoff.code_coverage import measure
+    from pulsefab_sim.signoff.suite import ARRAYS, scenarios
 
     arrays: dict[str, Any] = {}
     text, passed = [], True
     for name, config in ARRAYS.items():
         click.echo(f"Measuring the {name} array", err=True)
-        tallies = measure(config, trials(config, seeds))
+        tallies = measure(config, scenarios(config, seeds))
         arrays[name] = {kind: asdict(each) | {"hit": each.hit} for kind, each in tallies.items()}
         passed &= tallies["line"].hit >= _LINE_GOAL * tallies["line"].points > 0
         for kind, each in tallies.items():
@@ -77,16 +77,16 @@ def mutate(mutants: int, draw: int, seeds: int) -> None:
     Example:
       pulsefab signoff mutate --mutants 500 --draw 7
     """
-    from ..signoff.mutants import draw_mutants
-    from ..signoff.mutation import hunt
-    from ..signoff.suite import ARRAYS, trials
+    from pulsefab_sim.signoff.mutants import draw_mutants
+    from pulsefab_sim.signoff.mutation import hunt
+    from pulsefab_sim.signoff.suite import ARRAYS, scenarios
 
     arrays: dict[str, Any] = {}
     text, caught, drawn = [], 0, 0
     for name, config in ARRAYS.items():
         click.echo(f"Mutating the {name} array", err=True)
         netlist = draw_mutants(config, mutants, draw)
-        fates = hunt(netlist, trials(config, seeds), workers=os.cpu_count() or 1, progress=True)
+        fates = hunt(netlist, scenarios(config, seeds), workers=os.cpu_count() or 1, progress=True)
         survivors = [each for each in fates if each.caught_by is None]
         arrays[name] = [asdict(each) for each in fates]
         caught, drawn = caught + len(fates) - len(survivors), drawn + len(fates)
@@ -114,9 +114,8 @@ def prove(names: tuple[str, ...]) -> None:
       pulsefab signoff prove strict-decay
     """
     from pulsefab.errors import unknown
-    from pulsefab.progress import progress_bar
-
-    from ..signoff import proofs
+    from pulsefab.io.progress import progress_bar
+    from pulsefab_sim.signoff import proofs
 
     for name in set(names) - set(proofs.PROOFS):
         raise unknown("proof", name, proofs.PROOFS)

@@ -66,13 +66,12 @@ def command(
       pulsefab verify --sim icarus --waves --out out/verify
       pulsefab verify --verilog rtl/*.v --top my_array
     """
-    from pulsefab.files import staged_directory
     from pulsefab.golden.outcome import summary
     from pulsefab.golden.vector import find_vectors
-
-    from .. import own_rtl
-    from ..junit import JUNIT, write_junit
-    from ..verification import verify
+    from pulsefab.io.files import staged_directory
+    from pulsefab_sim.benches import own_rtl
+    from pulsefab_sim.benches.junit import JUNIT, write_junit
+    from pulsefab_sim.benches.verification import verify
 
     if bool(verilog) != (top is not None):
         raise click.UsageError("--verilog and --top go together")
@@ -94,7 +93,7 @@ def command(
 
             target["array"] = find_board(board).array
         elif array_of is not None:
-            from ..regression.arrays import array_for
+            from pulsefab_sim.regression.arrays import array_for
 
             target["array"] = array_for(array_of)
         skipped: dict[str, str] = {}

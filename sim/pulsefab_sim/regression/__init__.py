@@ -1,1 +1,1 @@
-"""The constrained-random regression; docs/verification.md says what a seed stands for."""
+"""The constrained-random regression; docs/results/verification.md says what a seed stands for."""

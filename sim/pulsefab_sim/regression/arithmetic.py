@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.formats import signed_range
-from pulsefab.synapses import Kind
+from pulsefab.rules.formats import signed_range
+from pulsefab.rules.kinds import Kind
 
 from .session import Session
 
@@ -97,7 +97,7 @@ class Trace:
         program, f = self.program, self.config.formats
         drive = np.tile(program.neuron_column("drive"), (len(self.timer), 1))
         for change in program.changes:
-            drive[change.tick :, change.group.span] = change.drive
+            drive[change.tick :, change.population.span] = change.drive
         current = np.diff(self.sums[:, self.flat.bounds], axis=1)
         total, receiving = self.potential + current + drive, self.timer == 0
         threshold, (low, high) = program.neuron_column("threshold"), signed_range(f.potential_bits)

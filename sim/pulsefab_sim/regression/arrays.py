@@ -6,9 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.formats import Formats
-from pulsefab.optional import CORE_FEATURES, FEATURES
-from pulsefab.random_networks import random_formats
+from pulsefab.network.random_networks import random_formats
+from pulsefab.rules.formats import Formats
+from pulsefab.rules.options import CORE_FEATURES, FEATURES
 
 SEEDS_PER_ARRAY = 50
 

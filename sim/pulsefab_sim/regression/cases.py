@@ -1,4 +1,4 @@
-"""What a seed stands for: an array, a network, and the twists that make a trial of them."""
+"""What a seed stands for: an array, a network, and the twists that make a scenario of them."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -23,16 +23,16 @@ from pulsefab.compiler import compile_network
 from pulsefab.errors import InputError
 from pulsefab.golden.corners import corner_words
 from pulsefab.network import Network
-from pulsefab.optional import CORE_FEATURES
+from pulsefab.rules.options import CORE_FEATURES
+from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
 
-from ..player import Exchange, Pauses, Trial
 from .arrays import SEEDS_PER_ARRAY, array_for
 from .networks import draw_network
 from .refusals import Reason, Refusal, empty_refusals, refusals
 from .session import EVERYTHING, READS, Session, Step, empty_answers, joined
 from .words import raw_constants, raw_options, scattered
 
-# Each twist with its chance. docs/verification.md describes them.
+# Each twist with its chance. docs/results/verification.md describes them.
 TWISTS = {
     "pauses": 0.75,
     "chopped": 0.5,
@@ -101,7 +101,7 @@ class Script:
             self._refuse()
         self._exchanges[-1] = replace(self._exchanges[-1], linger=100)
         quiet = _LONGEST_PIECE if "chopped" in case.twists else 1
-        self.trial = Trial(f"seed {case.seed}", case.seed, tuple(self._exchanges), quiet)
+        self.scenario = Scenario(f"seed {case.seed}", case.seed, tuple(self._exchanges), quiet)
 
     def _rng(self, twist: str) -> Generator:
         if twist not in self._rngs:

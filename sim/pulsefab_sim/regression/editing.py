@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pulsefab.connections import Connection, Listed, Shape
-from pulsefab.network import InputChange, Network, Projection
+from pulsefab.network import Network
+from pulsefab.network.connections import Connection, Listed, Shape
+from pulsefab.network.network import InputChange, Projection
 from pulsefab.values import Ints
 
 # Given a field's name and length, the indices of the elements to keep.

@@ -14,11 +14,12 @@ from numpy.random import Generator
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.encode import load_commands
 from pulsefab.compiler import compile_network
-from pulsefab.connections import Lattice, Listed, Neighbours, OneToOne
 from pulsefab.errors import InputError
-from pulsefab.formats import signed_range
-from pulsefab.network import Network, Projection
-from pulsefab.random_networks import random_network
+from pulsefab.network import Network
+from pulsefab.network.connections import Lattice, Listed, Neighbours, OneToOne
+from pulsefab.network.network import Projection
+from pulsefab.network.random_networks import random_network
+from pulsefab.rules.formats import signed_range
 from pulsefab.values import Ints
 
 from .editing import Picker, resized, rewired, with_populations, with_projections
@@ -60,12 +61,12 @@ def _aim_at_thresholds(network: Network, rng: Generator) -> None:
     With long words, chance alone would never do so.
     """
     program = compile_network(network)
-    for table, group in zip(program.neurons, program.topology.groups, strict=True):
-        ticks, short = rng.integers(1, 4, group.size), rng.integers(2, size=group.size)
+    for table, population in zip(program.neurons, program.topology.populations, strict=True):
+        ticks, short = rng.integers(1, 4, population.size), rng.integers(2, size=population.size)
         start = table.threshold - ticks * table.drive - short
         start = np.clip(start, *signed_range(network.formats.potential_bits))
-        network.populations[group.name] = replace(
-            network.populations[group.name], initial_potential=start * program.potential_step
+        network.populations[population.name] = replace(
+            network.populations[population.name], initial_potential=start * program.potential_step
         )
 
 

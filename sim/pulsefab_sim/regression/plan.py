@@ -1,4 +1,4 @@
-"""The functional coverage plan, and which of its bins a trial that passed has hit.
+"""The functional coverage plan, and which of its bins a scenario that passed has hit.
 
 The bins speak of the interface and the arithmetic, never of the RTL's own signals, so they hold
 for any implementation. Those of the streams are measured at the ports.
@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from pulsefab.array.config import ADDRESSING, ArrayConfig, Needs
 from pulsefab.array.protocol import COUNTER_MAX, WORD_LENGTHS, Command, records
 from pulsefab.engines.base import SATURATIONS
-from pulsefab.optional import CORE_FEATURES, FEATURES
+from pulsefab.rules.options import CORE_FEATURES, FEATURES
+from pulsefab_sim.benches.player import EVENTS
 
-from ..player import EVENTS
 from . import arithmetic
 from .arrays import LONGEST, SHORTEST
 from .cases import Script

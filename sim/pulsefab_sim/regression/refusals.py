@@ -17,8 +17,8 @@ from pulsefab.array.protocol import (
     format_words,
     payload_words,
 )
-from pulsefab.optional import OPTIONS
-from pulsefab.synapses import Kind
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.options import OPTIONS
 
 _COMMAND_FEATURES = {
     Command.DELAY: "delay",

@@ -7,10 +7,10 @@ from itertools import groupby
 from pathlib import Path
 
 from pulsefab.golden import make_vector
-from pulsefab.progress import progress_bar
+from pulsefab.io.progress import progress_bar
 from pulsefab.workers import Mapper
+from pulsefab_sim.benches.player import Player
 
-from ..player import Player
 from .arrays import SEEDS_PER_ARRAY, array_for
 from .cases import Case, Script
 from .plan import PLAN, hits
@@ -71,7 +71,7 @@ def run_job(job: Job) -> Result:
     result = Result(seeds=len(job.seeds), arrays=1)
     for seed in job.seeds:
         script = Script(Case.draw(seed))
-        verdict = player.play(script.trial)
+        verdict = player.play(script.scenario)
         result.ticks += script.case.ticks
         result.cycles += verdict.cycles
         if verdict.failure:
@@ -104,7 +104,7 @@ def shrink_failure(seed: int, player: Player, out: Path) -> Shrunk:
     """Shrink the case of a seed that fails on `player`, and write its network as a vector."""
 
     def failure(case: Case) -> str:
-        return player.play(Script(case).trial).failure
+        return player.play(Script(case).scenario).failure
 
     case = shrink(Case.draw(seed, player.config), lambda case: bool(failure(case)))
     ms = case.ticks * case.network.tick_ms

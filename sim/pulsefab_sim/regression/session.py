@@ -6,17 +6,10 @@ from typing import NamedTuple
 
 from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import (
-    ARGUMENT_MASK,
-    Command,
-    Record,
-    Reply,
-    Stream,
-    records,
-)
+from pulsefab.array.protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, records
+from pulsefab.compiler.program import Program
 from pulsefab.engines.base import SATURATIONS, Stretch
-from pulsefab.program import Program
-from pulsefab.simulation import Simulation
+from pulsefab.simulation.running import Simulation
 
 EVERYTHING = Stream.PULSES | Stream.SIGNATURES
 READS = (Command.READ_STATE, Command.READ_COUNTS, Command.STATUS)
@@ -53,8 +46,8 @@ class Session:
 
     def __init__(self, program: Program, config: ArrayConfig, *, watched: bool = True) -> None:
         self.program, self.config = program, config
-        names = [each.name for each in program.topology.groups]
-        names += [each.name for each in program.topology.bundles]
+        names = [each.name for each in program.topology.populations]
+        names += [each.name for each in program.topology.projections]
         self.simulation = Simulation(
             program, engine="reference", probes=names if watched else (), signatures=watched
         )

@@ -7,12 +7,12 @@ from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.protocol import ARGUMENT_MASK, Command, Record, records
-from pulsefab.connections import Kernel
-from pulsefab.formats import SHIFT_BITS
+from pulsefab.compiler.program import ZERO, Program, TimingTable
 from pulsefab.golden.corners import corner_words
-from pulsefab.optional import OPTIONS
-from pulsefab.program import ZERO, Program, TimingTable
-from pulsefab.synapses import Kind
+from pulsefab.network.connections import Kernel
+from pulsefab.rules.formats import SHIFT_BITS
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.options import OPTIONS
 from pulsefab.values import Ints
 
 
@@ -36,14 +36,16 @@ def raw_constants(program: Program, rng: Generator) -> Program:
     rule = {"rest": f.weight_bits, "decay": f.coefficient_bits, "level": -f.potential_bits}
     rule |= {"gain": -f.coefficient_bits, "shift": SHIFT_BITS}
     neurons = tuple(
-        replace(table, **drawn((group.size,), **neuron))  # type: ignore[arg-type]
-        for table, group in zip(program.neurons, program.topology.groups, strict=True)
+        replace(table, **drawn((population.size,), **neuron))  # type: ignore[arg-type]
+        for table, population in zip(program.neurons, program.topology.populations, strict=True)
     )
     synapses = []
-    for table, bundle in zip(program.synapses, program.topology.bundles, strict=True):
+    for table, projection in zip(program.synapses, program.topology.projections, strict=True):
         words = {"weight": -f.weight_bits if table.signed else f.weight_bits}
         words |= rule if table.kind in (Kind.POTENTIAL, Kind.CURRENT) else {}
-        shape = table.weight.shape if isinstance(bundle.connection, Kernel) else (bundle.size,)
+        shape = (
+            table.weight.shape if isinstance(projection.connection, Kernel) else (projection.size,)
+        )
         synapses.append(replace(table, **drawn(shape, **words)))  # type: ignore[arg-type]
     return replace(program, neurons=neurons, synapses=tuple(synapses))
 
@@ -52,14 +54,14 @@ def raw_options(program: Program, config: ArrayConfig, rng: Generator) -> Progra
     """The same for the words of the optional features that `config` has, used or not."""
     f, share = program.formats, rng.choice([0.15, 0.3, 0.6])
     neurons = []
-    for table, group in zip(program.neurons, program.topology.groups, strict=True):
+    for table, population in zip(program.neurons, program.topology.populations, strict=True):
         options = dict(table.options)
         for name, option in OPTIONS.items():
             if option.feature in config.features and rng.random() < share:
-                shape = (group.size,) * option.own
+                shape = (population.size,) * option.own
                 options[name] = corner_words(rng, option.bits(f), option.signed, shape)
         # Only a two-variable neuron may start with a timer.
-        timer = corner_words(rng, f.timer_bits, False, (group.size,))
+        timer = corner_words(rng, f.timer_bits, False, (population.size,))
         timer *= options.get("gate_rate", ZERO) != 0
         options = {name: words for name, words in options.items() if words.any()}
         neurons.append(replace(table, options=options, timer=timer))

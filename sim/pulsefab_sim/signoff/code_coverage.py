@@ -8,9 +8,8 @@ from tempfile import TemporaryDirectory
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import DeviceError
-from pulsefab_hdl.verilog import TOP, array_verilog
-
-from ..player import Exchange, Player, Trial
+from pulsefab_hdl.build.verilog import TOP, array_verilog
+from pulsefab_sim.benches.player import Exchange, Player, Scenario
 
 _POINT = re.compile(r"^C '(.*)' (\d+)$", re.MULTILINE)
 _ESCAPE = re.compile(r"__0([0-9a-fA-F]{2})")  # how Verilator spells other characters in a name
@@ -31,14 +30,14 @@ class Tally:
         return self.points - len(self.missed)
 
 
-def measure(config: ArrayConfig, trials: Iterable[Trial]) -> dict[str, Tally]:
-    """Run `trials` on the array. A line counts only if every block and branch on it has run."""
+def measure(config: ArrayConfig, scenarios: Iterable[Scenario]) -> dict[str, Tally]:
+    """Run `scenarios` on the array. A line counts only if every block and branch on it has run."""
     player = Player.build(config, options=["--coverage-line", "--coverage-toggle"])
-    # One run with resets between the trials, since writing the counts takes longer than a trial.
-    played = list(trials)
+    # One run with resets between the scenarios, since writing the counts takes longer than one.
+    played = list(scenarios)
     between = Exchange(b"", b"", reset=True)
-    exchanges = tuple(each for trial in played for each in (*trial.exchanges, between))
-    whole = Trial("suite", 0, exchanges, max(trial.quiet_ticks for trial in played))
+    exchanges = tuple(each for scenario in played for each in (*scenario.exchanges, between))
+    whole = Scenario("suite", 0, exchanges, max(scenario.quiet_ticks for scenario in played))
     with TemporaryDirectory(prefix="pulsefab-") as scratch:
         whole.write(Path(scratch))
         # From zeros, so that a random power-up is not taken for a toggle.

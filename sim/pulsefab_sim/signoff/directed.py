@@ -1,4 +1,4 @@
-"""Trials for values that a short random run hardly ever meets."""
+"""Scenarios for values that a short random run hardly ever meets."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,16 +9,17 @@ from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Stream
 from pulsefab.compiler import compile_network
-from pulsefab.connections import OneToOne
-from pulsefab.engines.reference import clip
-from pulsefab.formats import signed_range
+from pulsefab.compiler.program import ZERO, Program
+from pulsefab.engines.reference.plain import clip
 from pulsefab.golden.corners import lone_bit_operands
 from pulsefab.network import Network
-from pulsefab.program import ZERO, Program
-from pulsefab.synapses import CurrentSynapse, PotentialSynapse, StaticSynapse
-
-from ..player import Exchange, Pauses, Trial
-from ..regression.session import READS, Session, Step, joined
+from pulsefab.network.connections import OneToOne
+from pulsefab.rules.current import CurrentSynapse
+from pulsefab.rules.formats import signed_range
+from pulsefab.rules.potential import PotentialSynapse
+from pulsefab.rules.static import StaticSynapse
+from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
+from pulsefab_sim.regression.session import READS, Session, Step, joined
 
 
 def integer_network(config: ArrayConfig) -> Network:
@@ -46,7 +47,7 @@ def having(table: Any, **words: int) -> Any:
     return replace(table, **{name: np.array(word) for name, word in words.items()})
 
 
-def long_runs(config: ArrayConfig) -> Trial:
+def long_runs(config: ArrayConfig) -> Scenario:
     """A RUN that has only one high bit in its length must not end early."""
     network, exchanges = integer_network(config), []
     network.add_population("one", 1)
@@ -55,10 +56,10 @@ def long_runs(config: ArrayConfig) -> Trial:
         session, load = loaded(program, config)
         step = joined([load, session.endless_run(6, (1 << bit) - 4)])
         exchanges.append(Exchange(*step, reset=True, running=True))
-    return Trial("directed: long runs", 0, tuple(exchanges))
+    return Scenario("directed: long runs", 0, tuple(exchanges))
 
 
-def large_sums(config: ArrayConfig) -> Trial:
+def large_sums(config: ArrayConfig) -> Scenario:
     """A dendrite that sums to just over each power of two, where a lost bit leaves little.
 
     Its last synapse senses that sum against 0, or a level just below it that no compiler would
@@ -81,10 +82,10 @@ def large_sums(config: ArrayConfig) -> Trial:
         level = np.array(clip((count << f.weight_bits) - sensed, span))
         last = replace(program.synapses[-1], level=level, gain=np.array(1))
         steps += tried(replace(program, synapses=(*program.synapses[:-1], last)), config, 4)
-    return Trial("directed: large sums", 0, (Exchange(*joined(steps)),))
+    return Scenario("directed: large sums", 0, (Exchange(*joined(steps)),))
 
 
-def lone_bits(config: ArrayConfig) -> Trial:
+def lone_bits(config: ArrayConfig) -> Scenario:
     """Both rules in every lane, where one bit alone decides a clip or the decay's rounding."""
     f, steps = config.formats, []
     span, middle = signed_range(f.potential_bits), 2 ** (f.weight_bits - 1)
@@ -111,10 +112,10 @@ def lone_bits(config: ArrayConfig) -> Trial:
         neurons = program.neurons[0], having(program.neurons[1], potential=potential)
         changed = replace(program, neurons=neurons, synapses=(by_current, by_potential))
         steps += tried(changed, config, 2)
-    return Trial("directed: lone bits", 0, (Exchange(*joined(steps)),))
+    return Scenario("directed: lone bits", 0, (Exchange(*joined(steps)),))
 
 
-def full_queue(config: ArrayConfig) -> Trial:
+def full_queue(config: ArrayConfig) -> Scenario:
     """Every neuron fires at once before a slow host, and then they drift apart."""
     network = integer_network(config)
     drive = np.random.default_rng(0).integers(1, 8, config.neurons)
@@ -123,10 +124,10 @@ def full_queue(config: ArrayConfig) -> Trial:
     )
     session, load = loaded(compile_network(network), config)
     steps = [load, session.run(8, Stream.PULSES), session.ask(*READS)]
-    return Trial("directed: full queue", 0, (Exchange(*joined(steps), Pauses(0, 128, 150)),))
+    return Scenario("directed: full queue", 0, (Exchange(*joined(steps), Pauses(0, 128, 150)),))
 
 
-def large_counts(config: ArrayConfig) -> Trial:
+def large_counts(config: ArrayConfig) -> Scenario:
     """A neuron in each lane counts to the top. Pulses of no length let it fire in every tick."""
     network = integer_network(config)
     network.add_population("row", config.lanes, input=1, input_weight=1)
@@ -136,4 +137,4 @@ def large_counts(config: ArrayConfig) -> Trial:
     steps, third = [load], 2**config.formats.count_bits // 3
     for ticks in (third, third, third - 1, 3):
         steps += [session.run(ticks, Stream(0)), session.ask(Command.READ_COUNTS)]
-    return Trial("directed: large counts", 0, (Exchange(*joined(steps)),), third)
+    return Scenario("directed: large counts", 0, (Exchange(*joined(steps)),), third)

@@ -1,4 +1,4 @@
-"""Directed trials for an array with every optional feature."""
+"""Directed scenarios for an array with every optional feature."""
 
 from dataclasses import replace
 from itertools import product
@@ -8,15 +8,16 @@ import numpy as np
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Stream
 from pulsefab.compiler import compile_network
-from pulsefab.connections import AllToAll, OneToOne
-from pulsefab.formats import signed_range
-from pulsefab.noise import MASK_BITS
-from pulsefab.optional import OPTIONS, RAMP_FRACTION
-from pulsefab.program import NeuronTable, TimingTable
-from pulsefab.synapses import Kind, StaticSynapse
+from pulsefab.compiler.program import NeuronTable, TimingTable
+from pulsefab.network.connections import AllToAll, OneToOne
+from pulsefab.rules.formats import signed_range
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.noise import MASK_BITS
+from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
+from pulsefab.rules.static import StaticSynapse
+from pulsefab_sim.benches.player import Exchange, Scenario
+from pulsefab_sim.regression.session import joined
 
-from ..player import Exchange, Trial
-from ..regression.session import joined
 from .directed import add_silent_row, having, integer_network, loaded, tried
 
 
@@ -24,7 +25,7 @@ def _optioned(table: NeuronTable, **options: int) -> NeuronTable:
     return replace(table, options={name: np.array(word) for name, word in options.items()})
 
 
-def lone_options(config: ArrayConfig) -> Trial:
+def lone_options(config: ArrayConfig) -> Scenario:
     """Each bit of each option alone, since any one of them must switch its feature on."""
     f, network, steps = config.formats, integer_network(config), []
     network.add_population("speaking", config.lanes, input=5, input_weight=1, threshold=8)
@@ -38,10 +39,10 @@ def lone_options(config: ArrayConfig) -> Trial:
             speaking = having(program.neurons[0], pulse_ticks=min(2**bit + 2, 2**f.timer_bits - 1))
             neurons = _optioned(speaking, **{name: 2**bit}), hearing
             steps += tried(replace(program, neurons=neurons), config, 7)
-    return Trial("directed: lone options", 0, (Exchange(*joined(steps)),))
+    return Scenario("directed: lone options", 0, (Exchange(*joined(steps)),))
 
 
-def ramp_fractions(config: ArrayConfig) -> Trial:
+def ramp_fractions(config: ArrayConfig) -> Scenario:
     """Ramps that come within one step of a whole input after a few ticks, on either side.
 
     No reply shows a ramp's fraction, but here a wrong bit of it changes the input.
@@ -55,10 +56,10 @@ def ramp_fractions(config: ArrayConfig) -> Trial:
         slope = pow(side * ticks, -1, 2**RAMP_FRACTION)
         neurons = tuple(_optioned(table, slope=slope) for table in program.neurons)
         steps += tried(replace(program, neurons=neurons), config, ticks + 1)
-    return Trial("directed: ramp fractions", 0, (Exchange(*joined(steps)),))
+    return Scenario("directed: ramp fractions", 0, (Exchange(*joined(steps)),))
 
 
-def gate_steps(config: ArrayConfig) -> Trial:
+def gate_steps(config: ArrayConfig) -> Scenario:
     """Every gate at every rate of one bit, so that a step is whole or one bit rounds it up."""
     f, network, steps = config.formats, integer_network(config), []
     network.add_population("all", config.neurons)
@@ -68,10 +69,10 @@ def gate_steps(config: ArrayConfig) -> Trial:
         timer = 2 * np.resize(gates[first:], config.neurons)
         table = replace(_optioned(program.neurons[0], gate_rate=2**bit), timer=timer)
         steps += tried(replace(program, neurons=(table,)), config, 2)
-    return Trial("directed: gate steps", 0, (Exchange(*joined(steps)),))
+    return Scenario("directed: gate steps", 0, (Exchange(*joined(steps)),))
 
 
-def every_lag(config: ArrayConfig) -> Trial:
+def every_lag(config: ArrayConfig) -> Scenario:
     """Two rows whose periods differ by a tick, so that they drift through every pair of ages."""
     network, window = integer_network(config), config.window
     longest = 2**config.formats.timer_bits - 1
@@ -92,10 +93,10 @@ def every_lag(config: ArrayConfig) -> Trial:
         timing=TimingTable(changes, *signed_range(config.formats.weight_bits)),
     )
     steps = tried(program, config, (longest + 2) ** 2)
-    return Trial("directed: every lag", 0, (Exchange(*joined(steps)),))
+    return Scenario("directed: every lag", 0, (Exchange(*joined(steps)),))
 
 
-def long_noise(config: ArrayConfig) -> Trial:
+def long_noise(config: ArrayConfig) -> Scenario:
     """Ticks enough for the top of the noise's mask to act, and a ramp's lowest bit to add up."""
     f, network = config.formats, integer_network(config)
     lengths = range(0, MASK_BITS + 1, 4)
@@ -111,4 +112,4 @@ def long_noise(config: ArrayConfig) -> Trial:
     steps, piece = [load], 2**MASK_BITS // 8 + 1
     for _ in range(8):
         steps += [session.run(piece, Stream(0)), session.ask(Command.READ_STATE)]
-    return Trial("directed: long noise", 0, (Exchange(*joined(steps)),), piece)
+    return Scenario("directed: long noise", 0, (Exchange(*joined(steps)),), piece)

@@ -1,4 +1,4 @@
-"""Proofs that a mutant is the same circuit as the array, so that no trial could catch it."""
+"""Proofs that a mutant is the same circuit as the array, so that no scenario could catch it."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pulsefab.errors import ToolError
-from pulsefab_hdl.verilog import TOP
+from pulsefab_hdl.build.verilog import TOP
 
 from .mutants import Mutant, Netlist
 from .yosys import yosys

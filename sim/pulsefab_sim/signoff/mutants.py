@@ -11,9 +11,9 @@ from typing import Any
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import ToolError
 from pulsefab_hdl.array import NeuronArray
-from pulsefab_hdl.verilog import TOP, core_rtlil
+from pulsefab_hdl.build.verilog import TOP, core_rtlil
+from pulsefab_sim.benches.player import COUNTERS, Player
 
-from ..player import COUNTERS, Player
 from .liveness import live_pins
 from .naming import Names
 from .yosys import yosys
@@ -73,7 +73,7 @@ class Netlist:
             verilog = (folder / "mutated.v").read_text(encoding="utf-8")
             mutated = _module(folder / "mutated.json")
         counters = [self._register(name, mutated, verilog) for name in COUNTERS]
-        # A fault may select two arms of a case at once, which is for the trial to notice.
+        # A fault may select two arms of a case at once, which is for the scenario to notice.
         options = ["-DMUTANTS", "--no-assert"]
         return Player.build(self.config, verilog=verilog, counters=counters, options=options)
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pulsefab.errors import DeviceError
-from pulsefab.progress import progress_bar
+from pulsefab.io.progress import progress_bar
+from pulsefab_sim.benches.player import Scenario
 
-from ..player import Trial
 from .equivalence import prove_equivalent
 from .mutants import Mutant, Netlist
 
@@ -23,9 +23,9 @@ class Fate:
     """What became of a mutant.
 
     Attributes:
-        caught_by: The first trial that failed, or None for a survivor.
+        caught_by: The first scenario that failed, or None for a survivor.
         equivalent: Whether a survivor was proved to be the same circuit as the array.
-        retimed: Whether it passed a trial in another number of cycles than the array.
+        retimed: Whether it passed a scenario in another number of cycles than the array.
     """
 
     number: int
@@ -37,9 +37,9 @@ class Fate:
 
 
 def hunt(
-    netlist: Netlist, trials: Iterable[Trial], *, workers: int = 1, progress: bool = False
+    netlist: Netlist, scenarios: Iterable[Scenario], *, workers: int = 1, progress: bool = False
 ) -> list[Fate]:
-    """Each mutant's fate. Raises DeviceError if a trial fails with no fault switched on."""
+    """Each mutant's fate. Raises DeviceError if a scenario fails with no fault switched on."""
     living = built = netlist.mutants
     player = netlist.player(built)
     caught: dict[Mutant, str] = {}
@@ -49,18 +49,18 @@ def hunt(
         ThreadPoolExecutor(workers) as pool,
         progress_bar("mutants caught", len(living), "mutants", show=progress) as bar,
     ):
-        for trial in trials:
+        for scenario in scenarios:
             if len(built) > 50 and len(living) <= _FEW * len(built):
                 player, built = netlist.player(living), living
-            trial.write(Path(scratch))
-            play = partial(player.play_written, trial, Path(scratch))
+            scenario.write(Path(scratch))
+            play = partial(player.play_written, scenario, Path(scratch))
             numbers = [0, *(each.number for each in living)]
             control, *verdicts = pool.map(play, (f"+mutant={number}" for number in numbers))
             if control.failure:
-                raise DeviceError(f"{trial.name} fails without a mutant: {control.failure}")
+                raise DeviceError(f"{scenario.name} fails without a mutant: {control.failure}")
             for each, verdict in zip(living, verdicts, strict=True):
                 if verdict.failure:
-                    caught[each] = trial.name
+                    caught[each] = scenario.name
                 elif verdict.cycles != control.cycles:
                     retimed.add(each)
             living = [each for each in living if each not in caught]

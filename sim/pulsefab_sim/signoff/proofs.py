@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import ToolError
-from pulsefab.formats import Formats
+from pulsefab.rules.formats import Formats
 
 from . import properties
 from .yosys import yosys

@@ -11,13 +11,13 @@ from amaranth.back import rtlil
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Reply
-from pulsefab.formats import Formats, signed_range
-from pulsefab.optional import CORE_FEATURES
+from pulsefab.rules.formats import Formats, signed_range
+from pulsefab.rules.options import CORE_FEATURES
 from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.array.events import EventQueue
 from pulsefab_hdl.array.neuron import NeuronUnit
 from pulsefab_hdl.array.synapse import SynapseUnit
-from pulsefab_hdl.records import RecordReader, WordWriter
+from pulsefab_hdl.parts.records import RecordReader, WordWriter
 
 
 class Harness:
@@ -137,7 +137,7 @@ def _synapse(f: Formats) -> tuple[Harness, Any]:
 
 
 def bounded_weights(f: Formats) -> str:
-    """Amaranth widens every result, so `new` is the exact integer of docs/arithmetic.md."""
+    """Amaranth widens every result, so `new` is the exact integer of the specification."""
     h, unit = _synapse(f)
     h.free(unit.pulse)
     c, weight, top = unit.constants, unit.weight, 2**f.weight_bits - 1

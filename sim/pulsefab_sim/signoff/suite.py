@@ -1,15 +1,15 @@
-"""The arrays on which coverage and mutation are measured, and the trials that run on them."""
+"""The arrays on which coverage and mutation are measured, and the scenarios that run on them."""
 
 from collections.abc import Iterator
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.errors import InputError
-from pulsefab.formats import Formats
 from pulsefab.golden.vector import find_vectors
-from pulsefab.optional import FEATURES
+from pulsefab.rules.formats import Formats
+from pulsefab.rules.options import FEATURES
+from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
+from pulsefab_sim.regression.cases import Case, Script
 
-from ..player import Exchange, Pauses, Trial
-from ..regression.cases import Case, Script
 from . import directed, directed_options
 
 # Between them they have both kinds of addressing, long and short words, and sizes that are and
@@ -53,14 +53,14 @@ ARRAYS = {
 }
 
 
-def trials(config: ArrayConfig, seeds: int) -> Iterator[Trial]:
-    """Random cases, directed trials and the shipped vectors that fit `config`.
+def scenarios(config: ArrayConfig, seeds: int) -> Iterator[Scenario]:
+    """Random cases, directed scenarios and the shipped vectors that fit `config`.
 
     Those that catch most for their length come first, since a mutant runs until it is caught.
     """
 
-    def cases(chosen: range) -> Iterator[Trial]:
-        return (Script(Case.draw(seed, config)).trial for seed in chosen)
+    def cases(chosen: range) -> Iterator[Scenario]:
+        return (Script(Case.draw(seed, config)).scenario for seed in chosen)
 
     yield from cases(range(seeds)[1:6])
     yield from cases(range(1))  # it sweeps the refusals
@@ -81,11 +81,11 @@ def trials(config: ArrayConfig, seeds: int) -> Iterator[Trial]:
         yield directed_options.long_noise(config)
 
 
-def _vectors(config: ArrayConfig) -> Iterator[Trial]:
+def _vectors(config: ArrayConfig) -> Iterator[Scenario]:
     for vector in find_vectors([], core="array"):
         try:
             config.admit(Needs.of(vector.stimulus))
         except InputError:
             continue
         exchange = Exchange(vector.stimulus, vector.expected, Pauses(32, 32), linger=100)
-        yield Trial(f"vector {vector.name}", 0, (exchange,))
+        yield Scenario(f"vector {vector.name}", 0, (exchange,))

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pulsefab_hdl.toolchain import run_tool
+from pulsefab_hdl.build.toolchain import run_tool
 
 
 def yosys(commands: list[str], folder: Path) -> str:

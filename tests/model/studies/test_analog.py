@@ -3,9 +3,9 @@ import pytest
 
 import pulsefab as pf
 from pulsefab.circuits import gradient_detectors, spot_lattice
+from pulsefab.rules.synapses import constants
 from pulsefab.studies import mismatched
 from pulsefab.studies.capacity import capacity
-from pulsefab.synapses import constants
 
 
 def bank(count=4000):

@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ...topology import Group
-from ...values import Floats, Ints
+from pulsefab.network.topology import PlacedPopulation
+from pulsefab.values import Floats, Ints
+
 from ..base import SATURATIONS, State, Stretch, Watch
 from .routes import NO_AGE, Routes
 
@@ -48,7 +49,7 @@ class Memory(NamedTuple):
     saturations: Ints
 
 
-class Record(NamedTuple):
+class Buffers(NamedTuple):
     """A Watch, and the arrays of a Stretch to fill."""
 
     keep_pulses: bool
@@ -90,7 +91,7 @@ def show(cells: Cells, memory: Memory, tick: int, one: Any) -> None:
 
 
 @njit(cache=True)
-def probe(cells: Cells, memory: Memory, tick: int, one: Any, record: Record, row: int) -> None:
+def probe(cells: Cells, memory: Memory, tick: int, one: Any, record: Buffers, row: int) -> None:
     for i, n in enumerate(record.watched_neurons):
         record.potentials[row, i] = cells.potential[n]
     for i, synapse in enumerate(record.watched_synapses):
@@ -132,15 +133,15 @@ class GeneralEngine:
         self._pulses = np.empty(_PULSE_BUFFER + len(cells.timer), np.int32)
         self._tick = 0
 
-    def set_drive(self, group: Group, drive: NDArray[Any]) -> None:
+    def set_drive(self, population: PlacedPopulation, drive: NDArray[Any]) -> None:
         values = np.ma.getdata(drive) * self.drive_scale
-        np.copyto(self._cells.drive[group.span], values, where=~np.ma.getmaskarray(drive))
+        np.copyto(self._cells.drive[population.span], values, where=~np.ma.getmaskarray(drive))
 
     def advance(self, ticks: int) -> Stretch:
         watch, dtype = self._watch, self._memory.weight.dtype
         watched = watch.neurons, watch.synapses, watch.outputs, watch.gates
         ticks = min(ticks, 1 + _TRACE_BUFFER // (1 + sum(map(len, watched))))
-        record = Record(
+        record = Buffers(
             watch.pulses,
             *watched,
             fired=np.zeros(ticks, np.int64),

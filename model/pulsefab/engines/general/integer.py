@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from ...noise import SAMPLE_FRACTION, SAMPLE_MEAN
-from ...optional import RAMP_FRACTION
-from ...program import Program
-from ...synapses import Kind
-from ...values import Ints
+from pulsefab.compiler.program import Program
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.noise import SAMPLE_FRACTION, SAMPLE_MEAN
+from pulsefab.rules.options import RAMP_FRACTION
+from pulsefab.values import Ints
+
 from ..base import Watch
-from .base import Cells, GeneralEngine, Memory, Record, byte_sum, next_noise, probe, show
+from .base import Buffers, Cells, GeneralEngine, Memory, byte_sum, next_noise, probe, show
 from .routes import Pulled, Routes, convolve, learn, plan, push, spread
 
 
@@ -131,7 +132,7 @@ def _signature(c: _Constants, cells: Cells, weight: Ints) -> int:
 
 @njit(cache=True, nogil=True)
 def _advance(
-    c: _Constants, routes: Routes, cells: Cells, memory: Memory, record: Record, first: int
+    c: _Constants, routes: Routes, cells: Cells, memory: Memory, record: Buffers, first: int
 ) -> int:
     used, one = 0, 1 << c.gate_bits
     for row in range(len(record.fired)):

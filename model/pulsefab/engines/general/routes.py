@@ -12,10 +12,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ...connections import Kernel, grid
-from ...synapses import Kind
-from ...topology import Bundle, Topology
-from ...values import Ints
+from pulsefab.network.connections import Kernel, grid
+from pulsefab.network.topology import PlacedProjection, Topology
+from pulsefab.rules.kinds import Kind
+from pulsefab.values import Ints
 
 NO_AGE = 2**30
 _WIDEST_STEP = 8  # between targets of one run; multiplying by a few zeros beats starting another
@@ -73,22 +73,26 @@ def plan(
     dtype: Any,
 ) -> Routes:
     """Each sequence has an entry for each projection; a kernel has a weight for each offset."""
-    bundles = topology.bundles
+    projections = topology.projections
     sensed = {
-        (b.target, b.branch) for b, k in zip(bundles, kinds, strict=True) if k is Kind.CURRENT
+        (b.target, b.branch) for b, k in zip(projections, kinds, strict=True) if k is Kind.CURRENT
     }
 
     def pulled(n: int) -> bool:
-        return kinds[n] is Kind.POTENTIAL or (bundles[n].target, bundles[n].branch) in sensed
+        return (
+            kinds[n] is Kind.POTENTIAL or (projections[n].target, projections[n].branch) in sensed
+        )
 
     def kernel(n: int) -> bool:
-        return isinstance(bundles[n].connection, Kernel) and not pulled(n)
+        return isinstance(projections[n].connection, Kernel) and not pulled(n)
 
     def fixed(n: int) -> bool:
         return not (pulled(n) or kernel(n) or kinds[n] is Kind.TIMING)
 
     def chosen(test: Callable[[int], bool], *more: Sequence[Any]) -> list[tuple[Any, ...]]:
-        return [row for n, row in enumerate(zip(bundles, delays, *more, strict=True)) if test(n)]
+        return [
+            row for n, row in enumerate(zip(projections, delays, *more, strict=True)) if test(n)
+        ]
 
     timed = chosen(lambda n: kinds[n] is Kind.TIMING)
     return Routes(
@@ -103,8 +107,8 @@ def plan(
     )
 
 
-def _numbers(bundles: Sequence[Bundle]) -> Ints:
-    spans = (np.arange(each.start, each.span.stop, dtype=np.int32) for each in bundles)
+def _numbers(projections: Sequence[PlacedProjection]) -> Ints:
+    spans = (np.arange(each.start, each.span.stop, dtype=np.int32) for each in projections)
     return np.concatenate([np.empty(0, np.int32), *spans])
 
 
@@ -112,15 +116,15 @@ def _fan(topology: Topology, members: list[tuple[Any, ...]], *, by_target: bool)
     delays = sorted({delay for _, delay in members})
     width = topology.neurons + 1
     keys, others = [np.empty(0, np.int64)], [np.empty(0, np.int32)]
-    for bundle, delay in members:
-        sources, targets = bundle.pairs()
-        ends = sources + bundle.source.start, targets + bundle.target.start
+    for projection, delay in members:
+        sources, targets = projection.pairs()
+        ends = sources + projection.source.start, targets + projection.target.start
         keys.append(ends[by_target] + np.int64(delays.index(delay) * width))
         others.append(ends[not by_target])
     key = np.concatenate(keys)
     order = np.argsort(key, kind="stable")
     bounds = np.searchsorted(key[order], np.arange(len(delays) * width)).reshape(-1, width)
-    synapse = _numbers([bundle for bundle, _ in members])[order]
+    synapse = _numbers([projection for projection, _ in members])[order]
     return Fan(np.array(delays, np.int64), bounds, synapse, np.concatenate(others)[order])
 
 
@@ -128,11 +132,11 @@ def _runs(topology: Topology, members: list[tuple[Any, ...]], dtype: Any) -> Run
     delays = sorted({delay for _, delay, _ in members})
     width, stride = topology.neurons + 1, topology.neurons + _WIDEST_STEP
     keys, values = [np.empty(0, np.int64)], [np.empty(0, dtype)]
-    for bundle, delay, weight in members:
-        sources, targets = bundle.pairs()
-        row = sources + np.int64(bundle.source.start + delays.index(delay) * width)
-        keys.append(row * stride + targets + bundle.target.start)
-        values.append(np.broadcast_to(weight, bundle.size))
+    for projection, delay, weight in members:
+        sources, targets = projection.pairs()
+        row = sources + np.int64(projection.source.start + delays.index(delay) * width)
+        keys.append(row * stride + targets + projection.target.start)
+        values.append(np.broadcast_to(weight, projection.size))
     key = np.concatenate(keys)
     order = np.argsort(key, kind="stable")
     key = key[order]
@@ -149,13 +153,13 @@ def _runs(topology: Topology, members: list[tuple[Any, ...]], dtype: Any) -> Run
 
 def _kernels(members: list[tuple[Any, ...]], dtype: Any) -> Kernels:
     layout, weights, start = [], [np.empty(0, dtype)], 0
-    for bundle, delay, values in members:
-        kernel = bundle.connection
+    for projection, delay, values in members:
+        kernel = projection.connection
         dense = np.zeros(kernel.kernel.shape, dtype)
         dense[kernel.kernel != 0] = values
-        ends = bundle.source.start, bundle.target.start
+        ends = projection.source.start, projection.target.start
         layout.append(
-            (*ends, *grid(bundle.target.shape), *dense.shape, kernel.periodic, delay, start)
+            (*ends, *grid(projection.target.shape), *dense.shape, kernel.periodic, delay, start)
         )
         weights.append(dense.ravel()[::-1])
         start += dense.size
@@ -163,13 +167,15 @@ def _kernels(members: list[tuple[Any, ...]], dtype: Any) -> Kernels:
 
 
 def _pulled(topology: Topology, members: list[tuple[Any, ...]]) -> Pulled:
-    bundles, delays, kinds = zip(*members, strict=True) if members else ((), (), ())
-    starts = np.cumsum([0, *(bundle.size for bundle in bundles)]).tolist()
-    renumbered = (replace(each, start=start) for each, start in zip(bundles, starts, strict=False))
-    part = Topology(topology.groups, tuple(renumbered))
+    projections, delays, kinds = zip(*members, strict=True) if members else ((), (), ())
+    starts = np.cumsum([0, *(projection.size for projection in projections)]).tolist()
+    renumbered = (
+        replace(each, start=start) for each, start in zip(projections, starts, strict=False)
+    )
+    part = Topology(topology.populations, tuple(renumbered))
     flat = part.dendrites
     delay, kind = (part.per_synapse(each, np.int32)[flat.synapse] for each in (delays, kinds))
-    synapse = _numbers(bundles)[flat.synapse]
+    synapse = _numbers(projections)[flat.synapse]
     return Pulled(flat.bounds, synapse, flat.source, delay, kind, flat.opens_branch)
 
 
@@ -177,8 +183,8 @@ def _pulled(topology: Topology, members: list[tuple[Any, ...]]) -> Pulled:
 def spread(runs: Runs, outputs: NDArray[Any], tick: int, total: Any) -> None:
     """Add weight times output to each target's total. `outputs` is a ring of past ticks."""
     target, starts, weights = runs.target, runs.starts, runs.weights
-    for group, delay in enumerate(runs.delays):
-        bounds = runs.bounds[group]
+    for row, delay in enumerate(runs.delays):
+        bounds = runs.bounds[row]
         for source, output in enumerate(outputs[(tick - delay) % len(outputs)]):
             if output:
                 for run in range(bounds[source], bounds[source + 1]):
@@ -192,8 +198,8 @@ def spread(runs: Runs, outputs: NDArray[Any], tick: int, total: Any) -> None:
 def push(fan: Fan, weight: NDArray[Any], outputs: NDArray[Any], tick: int, total: Any) -> None:
     """Like `spread`, with the weights as they are now."""
     synapse, target = fan.synapse, fan.other
-    for group, delay in enumerate(fan.delays):
-        bounds = fan.bounds[group]
+    for row, delay in enumerate(fan.delays):
+        bounds = fan.bounds[row]
         for source, output in enumerate(outputs[(tick - delay) % len(outputs)]):
             if output:
                 for entry in range(bounds[source], bounds[source + 1]):
@@ -229,12 +235,12 @@ def learn(routes: Routes, weight: NDArray[Any], ages: Ints, tick: int, rule: Any
     now = ages[tick % len(ages)]
     for onto in (0, 1):
         fan = routes.timed_onto if onto else routes.timed_from
-        for group, delay in enumerate(fan.delays):
+        for row, delay in enumerate(fan.delays):
             arriving = ages[(tick - delay) % len(ages)]
             own, others = (now, arriving) if onto else (arriving, now)
             for neuron, age in enumerate(own):
                 if age == 0:
-                    for entry in range(fan.bounds[group, neuron], fan.bounds[group, neuron + 1]):
+                    for entry in range(fan.bounds[row, neuron], fan.bounds[row, neuron + 1]):
                         gap = others[fan.other[entry]]
                         if onto <= gap < window:  # pulses in one tick pair once
                             change = changes[window - 1 + (gap if onto else -gap)]

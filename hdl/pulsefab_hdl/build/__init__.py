@@ -1,0 +1,1 @@
+"""From gateware to Verilog, to a bitstream, and into a board."""

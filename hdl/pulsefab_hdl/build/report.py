@@ -1,0 +1,86 @@
+"""The report.json of a build; docs/reference/boards.md lists its fields."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from pulsefab.array.config import ArrayConfig
+from pulsefab.errors import ToolError
+from pulsefab.papers.stdp.config import StdpConfig
+
+VERSION = 1
+REPORT = "report.json"
+
+# What nextpnr calls each resource on the ECP5 and on the iCE40.
+_CELLS = {
+    "lut": ("TRELLIS_COMB", "ICESTORM_LC"),
+    "ff": ("TRELLIS_FF", "ICESTORM_LC"),
+    "ram": ("DP16KD", "ICESTORM_RAM"),
+    "dsp": ("MULT18X18D", "ICESTORM_DSP"),
+}
+
+
+def resources(placed: dict[str, Any], netlist: Path) -> dict[str, dict[str, int]]:
+    """How many of each resource are `used` and `available`, from nextpnr's report."""
+    usage = placed["utilization"]
+    found = {}
+    for name, cells in _CELLS.items():
+        counts: Any = next((usage[cell] for cell in cells if cell in usage), {})
+        found[name] = {key: counts.get(key, 0) for key in ("used", "available")}
+    if "ICESTORM_LC" in usage:
+        # A logic cell is a LUT and a flip-flop, and only the netlist counts the flip-flops.
+        modules = json.loads(netlist.read_text(encoding="utf-8"))["modules"].values()
+        top = next(module for module in modules if module["attributes"].get("top"))
+        found["ff"]["used"] = sum(cell["type"][:6] == "SB_DFF" for cell in top["cells"].values())
+    return found
+
+
+def fmax_mhz(placed: dict[str, Any]) -> float:
+    """The highest clock that the routed design allows, rounded down."""
+    if not placed["fmax"]:
+        raise ToolError("nextpnr timed no clock")
+    return int(min(clock["achieved"] for clock in placed["fmax"].values()) * 100) / 100
+
+
+def array_summary(config: ArrayConfig) -> dict[str, Any]:
+    summary: dict[str, Any] = asdict(config) | {"features": sorted(config.features)}
+    del summary["formats"]["weight_fraction"]  # the array never sees it
+    return summary
+
+
+def describe_array(summary: dict[str, Any]) -> str:
+    words = ", ".join(f"{name}={bits}" for name, bits in summary["formats"].items())
+    return (
+        "{neurons:,} neurons, {synapses:,} synapse slots, {lanes} lane(s), "
+        "{addressing} addressing\n"
+        "{neuron_types:,} neuron types, {synapse_types:,} synapse types, ".format(**summary)
+        + f"features: {', '.join(summary['features']) or 'none'}\n{words}"
+    )
+
+
+def core_summary(config: object) -> dict[str, Any]:
+    """`array`, which is None for any other core, and `stdp` for that core."""
+    if isinstance(config, ArrayConfig):
+        return {"array": array_summary(config)}
+    return {"array": None} | ({"stdp": asdict(config)} if isinstance(config, StdpConfig) else {})
+
+
+def describe_core(summary: dict[str, Any]) -> str:
+    if "stdp" in summary:
+        return "STDP core: " + ", ".join(f"{name}={n}" for name, n in summary["stdp"].items())
+    return describe_array(summary["array"]) if summary["array"] else ""
+
+
+def describe(report: dict[str, Any]) -> str:
+    lines = describe_core(report).splitlines()
+    lines += [
+        f"  {name.upper():4}{each['used']:>7,} of {each['available']:,}"
+        for name, each in report["resources"].items()
+    ]
+    verdict = "met" if report["timing_met"] else "MISSED"
+    lines.append(
+        f"Timing {verdict}: the clock is {report['clock_mhz']:g} MHz, "
+        f"and the routed design allows {report['fmax_mhz']:.1f} MHz"
+    )
+    return "\n".join(lines)

@@ -1,0 +1,82 @@
+"""A word-length search with the area of what it finds, and its folder of results."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from pulsefab.io.files import staged_directory
+from pulsefab.io.progress import progress_bar
+from pulsefab.network.toml import save_network
+from pulsefab.rules.formats import Formats
+from pulsefab.studies import Study
+from pulsefab.studies.capacity import memory_bits, needs_of
+from pulsefab.studies.figures import draw_scans
+from pulsefab.studies.journal import RESULTS, journal_in, write_toml
+from pulsefab.studies.search import Search, search
+from pulsefab.studies.settings import WORDS
+from pulsefab.studies.tables import aligned, write_csv
+from pulsefab.studies.trials import refusal
+from pulsefab.workers import Mapper
+
+from .area import area, exact_array
+from .toolchain import launcher
+
+VERSION = 1
+
+_NETWORK = "network.toml"
+
+
+def search_to_folder(
+    study: Study, out: Path, mapper: Mapper, *, reach: int, synthesise: bool, overwrite: bool
+) -> dict[str, Any]:
+    """Search, fill the folder `out`, and return the content of its results.toml."""
+    if synthesise:
+        launcher("yosys")  # a missing tool is told before the search, and not after it
+    with journal_in(out, f"search {study.fingerprint}", mapper, overwrite=overwrite) as journal:
+        found = search(study, journal, reach=reach, progress=True)
+        content: dict[str, Any] = {"format": VERSION, "fingerprint": study.fingerprint}
+        content |= {"found": found.formats is not None, "candidates": len(found.candidates)}
+        with progress_bar("synthesis", 2, "arrays", show=synthesise) as bar:
+            for name, formats in {"narrowest": found.formats, "start": found.start}.items():
+                if formats and found.formats:
+                    content[name] = _size(study, formats, synthesise)
+                bar.update()
+        content["checks"] = found.checks
+        with staged_directory(out, RESULTS, overwrite=overwrite) as folder:
+            _write(study, found, folder)
+            content["files"] = sorted(path.name for path in folder.iterdir())
+            write_toml(folder / RESULTS, content)
+    if overwrite and not found.formats:
+        (out / _NETWORK).unlink(missing_ok=True)  # or it would pass for this search's
+    return content
+
+
+def _size(study: Study, formats: Formats, synthesise: bool) -> dict[str, int]:
+    if refusal(study, asdict(formats)):
+        return asdict(formats)
+    needs = needs_of(study.design(), formats)
+    size = asdict(formats) | {"memory_bits": memory_bits(needs, formats)}
+    return size | (area(exact_array(needs)) if synthesise else {})
+
+
+def _write(study: Study, found: Search, folder: Path) -> None:
+    header = [*WORDS, "memory_bits", "met", "met_fresh", "refusal"]
+    write_csv(folder / "candidates.csv", header, (map(row.get, header) for row in found.candidates))
+    if found.formats:
+        network = study.design()
+        network.formats = found.formats
+        save_network(network, folder / _NETWORK)
+        draw_scans(study, found, folder)
+
+
+def describe(content: dict[str, Any]) -> str:
+    columns = ("formats", "point", "measure", "refused", "rms", "max", "yield", "met")
+    checks = f"On fresh trials:\n{aligned(content['checks'], columns)}"
+    if not content["found"]:
+        return f"No formats meet the bounds: neither the study's own nor longer ones\n{checks}"
+    sizes = [
+        {"": key} | {n: content[n][key] for n in ("narrowest", "start") if key in content[n]}
+        for key in content["narrowest"]
+    ]
+    table = aligned(sizes, ("", "narrowest", "start"))
+    return f"{table}\nTried {content['candidates']:,} candidates. {checks}"

@@ -1,0 +1,1 @@
+"""Small pieces of gateware that every core uses."""

@@ -1,0 +1,133 @@
+"""A compiled network: integer tables, immutable.
+
+docs/reference/arithmetic.md and docs/reference/optional-features.md define every field. Each
+array is 0-d where the whole population or projection shares the value.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pulsefab.network.topology import PlacedPopulation, Topology
+from pulsefab.rules.formats import Formats
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.options import OPTIONS
+from pulsefab.values import Ints, frozen
+
+ZERO: Ints = frozen(np.zeros((), np.int64))
+
+
+@dataclass(frozen=True, eq=False)
+class NeuronTable:
+    threshold: Ints
+    pulse_ticks: Ints  # what the timer starts from
+    potential: Ints  # at the start
+    drive: Ints
+    options: Mapping[str, Ints] = field(default_factory=dict)  # of optional.OPTIONS; none is all 0
+    timer: Ints = field(default_factory=lambda: ZERO)  # at the start
+
+
+@dataclass(frozen=True, eq=False)
+class SynapseTable:
+    kind: Kind
+    weight: Ints  # at the start; a kernel has one for each offset
+    rest: Ints = field(default_factory=lambda: ZERO)
+    decay: Ints = field(default_factory=lambda: ZERO)
+    level: Ints = field(default_factory=lambda: ZERO)
+    gain: Ints = field(default_factory=lambda: ZERO)
+    shift: Ints = field(default_factory=lambda: ZERO)
+    delay: int = 0
+
+    @property
+    def signed(self) -> bool:
+        return self.kind is Kind.TIMING or bool((self.weight < 0).any())
+
+
+@dataclass(frozen=True, eq=False)
+class TimingTable:
+    changes: Ints  # for lags from 1 - window to window - 1 ticks
+    low: int
+    high: int
+
+    @property
+    def window(self) -> int:
+        return (len(self.changes) + 1) // 2
+
+
+@dataclass(frozen=True, eq=False)
+class DriveChange:
+    tick: int  # the first tick that integrates the new drive
+    population: PlacedPopulation
+    drive: Ints  # in a population whose input decays, masked for the neurons that it leaves alone
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """What quantisation did to a constant; for a list, to the element that it moved furthest."""
+
+    constant: str
+    wanted: float
+    got: float
+
+    @property
+    def relative_error(self) -> float:
+        return (self.got - self.wanted) / self.wanted + 0.0 if self.wanted else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """What the integer engines and the array run. Made by `compile_network`.
+
+    Attributes:
+        roundings: Each constant as given and as stored.
+        features: What an array must be built with to run it.
+    """
+
+    tick_ms: float
+    formats: Formats
+    topology: Topology
+    neurons: tuple[NeuronTable, ...]  # one for each of topology.populations
+    synapses: tuple[SynapseTable, ...]  # one for each of topology.projections
+    changes: tuple[DriveChange, ...]
+    roundings: tuple[Rounding, ...]
+    timing: TimingTable | None = None
+
+    @property
+    def weight_step(self) -> float:
+        """One step of a weight, in thresholds per ms."""
+        return 2.0**-self.formats.weight_fraction
+
+    @property
+    def potential_step(self) -> float:
+        """One step of a potential, in thresholds."""
+        return self.weight_step * self.tick_ms
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        used = {OPTIONS[name].feature for table in self.neurons for name in table.options}
+        for table in self.synapses:
+            needs = {table.kind.name.lower(): table.kind, "signed": table.signed}
+            used |= {name for name, needed in (needs | {"delay": table.delay}).items() if needed}
+        return frozenset(used)
+
+    def neuron_column(self, field: str) -> Ints:
+        """A NeuronTable field, or an option, for all neurons."""
+        return self.topology.per_neuron(
+            [
+                table.options.get(field, 0) if field in OPTIONS else getattr(table, field)
+                for table in self.neurons
+            ]
+        )
+
+    def synapse_column(self, field: str) -> Ints:
+        """A SynapseTable field for all synapses."""
+        values = [getattr(table, field) for table in self.synapses]
+        return (self.topology.per_weight if field == "weight" else self.topology.per_synapse)(
+            values
+        )
+
+    def dendrite_column(self, field: str) -> Ints:
+        """The same, in the order of `topology.dendrites`."""
+        return self.synapse_column(field)[self.topology.dendrites.synapse]

@@ -1,0 +1,1 @@
+"""The specification of the built-in rules, by hand and in plain Python integers."""

@@ -1,0 +1,165 @@
+"""The specification of the optional features. Read it beside docs/reference/optional-features.md.
+
+With every option at zero it gives the same bits as the reference engine that it extends.
+"""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsefab.compiler.program import Program, TimingTable
+from pulsefab.network.topology import PlacedPopulation
+from pulsefab.rules.formats import Formats, signed_range
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.noise import SAMPLE_FRACTION, SAMPLE_MEAN
+from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
+from pulsefab.values import Ints
+
+from ..base import Stretch, Watch
+from .plain import Neuron, ReferenceEngine, Synapse, clip, update_synapse
+
+
+@dataclass
+class Options:
+    pulse_end: int
+    refractory_end: int
+    leak: int
+    slope: int
+    noise: int
+    noise_mask: int
+    noise_state: int
+    inhibition: int
+    gate_rate: int
+    feedback: int
+    bias: int
+
+
+class Message(NamedTuple):
+    """What a neuron shows to its synapses."""
+
+    output: int = 0  # a full pulse is 2**(timer_bits - 1)
+    age: int | None = None  # ticks since its latest pulse began, while its timer runs
+
+
+def message(n: Neuron, o: Options, f: Formats) -> Message:
+    if o.gate_rate:  # Horn and Opher's eq. 11.3; the timer holds the gate and whether it falls
+        return Message(n.timer >> 1 if n.timer & 1 else 0)
+    age = n.pulse_ticks - n.timer if n.timer else None
+    return Message((n.timer > o.pulse_end) << f.timer_bits - 1, age)
+
+
+def learn(s: Synapse, source: int | None, target: int | None, table: TimingTable) -> None:
+    """When a pulse begins at either end, pair it with the latest at the other."""
+    if source is None or target is None or min(source, target) > 0:
+        return
+    lag = source - target
+    if abs(lag) < table.window:
+        change = int(table.changes[table.window - 1 + lag])
+        s.weight = clip(s.weight + change, (table.low, table.high))
+
+
+def external_current(n: Neuron, o: Options, tick: int) -> int:
+    """The input and the noise of this tick. `n.drive` has RAMP_FRACTION more bits than a weight."""
+    if tick & o.noise_mask == 0:  # xorshift32
+        o.noise_state ^= o.noise_state << 13 & 0xFFFF_FFFF
+        o.noise_state ^= o.noise_state >> 17
+        o.noise_state ^= o.noise_state << 5 & 0xFFFF_FFFF
+    sample = sum(o.noise_state.to_bytes(4)) - SAMPLE_MEAN
+    current = (n.drive >> RAMP_FRACTION) + ((sample * o.noise) >> SAMPLE_FRACTION)
+    n.drive -= clip(n.drive, (-o.slope, o.slope))
+    return current
+
+
+def integrate_and_fire(n: Neuron, o: Options, current: int, f: Formats) -> bool:
+    """Leaves the potential unclipped. True if the neuron reached its threshold."""
+    resting = n.timer > o.refractory_end
+    n.timer = max(n.timer - 1, 0)
+    if resting:
+        return False
+    n.potential += current - ((n.potential * o.leak) >> f.coefficient_bits)
+    if n.potential < n.threshold:
+        return False
+    n.potential, n.timer = 0, n.pulse_ticks
+    return True
+
+
+def two_variable(n: Neuron, o: Options, current: int, f: Formats) -> bool:
+    """Leaves the potential unclipped. True if the gate began to fall."""
+    bits, v = f.timer_bits - 1, n.potential
+    gate, was_falling = n.timer >> 1, n.timer & 1
+    gated = (gate * (current + ((v * o.feedback) >> f.coefficient_bits))) >> bits
+    n.potential += o.bias + gated - ((v * o.leak) >> f.coefficient_bits)  # eq. 11.4
+    falling = v << bits >= n.threshold * gate  # eq. 11.2
+    distance = gate if falling else 2**bits - 1 - gate
+    step = -(-distance * o.gate_rate >> f.coefficient_bits)
+    n.timer = (gate - step if falling else gate + step) << 1 | falling
+    return falling and not was_falling
+
+
+class FullReferenceEngine(ReferenceEngine):
+    def __init__(self, program: Program, watch: Watch) -> None:
+        super().__init__(program, watch)
+        self._timing, self._tick = program.timing, 0
+        self._options = []
+        columns = {name: program.neuron_column(name).tolist() for name in OPTIONS}
+        timers = program.neuron_column("timer").tolist()
+        for index, neuron in enumerate(self._neurons):
+            neuron.timer = timers[index]
+            neuron.drive <<= RAMP_FRACTION
+            self._options.append(Options(**{name: columns[name][index] for name in OPTIONS}))
+        delays = program.synapse_column("delay").tolist()
+        self._delay = {id(s): delay for s, delay in zip(self._synapses, delays, strict=True)}
+        kept = 1 + max(delays, default=0)
+        self._past = deque([[Message()] * len(self._neurons)] * kept, maxlen=kept)  # newest first
+        self._signals: list[list[float]] = []
+
+    def tick(self) -> list[int]:
+        f, saturations = self._formats, self._saturations
+        bits, now = f.timer_bits - 1, self._past[0]
+        pool = sum(m.output for m, o in zip(now, self._options, strict=True) if o.inhibition)
+        fired = []
+        for index, (neuron, options) in enumerate(zip(self._neurons, self._options, strict=True)):
+            total = branch = 0
+            for synapse, source, opens_branch in self._dendrites[index]:
+                output, age = self._past[self._delay[id(synapse)]][source]
+                if opens_branch:
+                    branch = 0
+                if synapse.kind == Kind.TIMING and self._timing:
+                    learn(synapse, age, now[index].age, self._timing)
+                elif synapse.kind != Kind.STATIC:
+                    sensed = neuron.potential, branch >> bits
+                    update_synapse(synapse, output > 0, *sensed, f, saturations)
+                branch += synapse.weight * output
+                total += synapse.weight * output
+            current = (total - options.inhibition * pool) >> bits  # eq. 11.5
+            current += external_current(neuron, options, self._tick)
+            rule = two_variable if options.gate_rate else integrate_and_fire
+            if rule(neuron, options, current, f):
+                neuron.count += 1
+                fired.append(index)
+            held = clip(neuron.potential, signed_range(f.potential_bits))
+            saturations["potential"] += held != neuron.potential
+            neuron.potential = held
+        self._past.appendleft(list(map(message, self._neurons, self._options, [f] * len(now))))
+        self._tick += 1
+        self._record_signals()
+        return fired
+
+    def _record_signals(self) -> None:
+        one = 2 ** (self._formats.timer_bits - 1)
+        row = [self._past[0][index].output / one for index in self._watch.outputs]
+        for index in self._watch.gates:
+            timer, options = self._neurons[index].timer, self._options[index]
+            row.append((timer >> 1) / one if options.gate_rate else timer <= options.refractory_end)
+        self._signals.append(row)
+
+    def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
+        for index in np.flatnonzero(~np.broadcast_to(np.ma.getmaskarray(drive), population.size)):
+            value = int(drive[index] if drive.ndim else drive)
+            self._neurons[population.start + index].drive = value << RAMP_FRACTION
+
+    def advance(self, ticks: int) -> Stretch:
+        self._signals = []
+        return replace(super().advance(ticks), signals=np.array(self._signals, float))

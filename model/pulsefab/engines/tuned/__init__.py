@@ -1,0 +1,33 @@
+"""The integer model, compiled by numba. docs/results/performance.md explains its four kernels."""
+
+from typing import Any
+
+from pulsefab.compiler.program import Program
+from pulsefab.network.topology import PlacedPopulation
+from pulsefab.values import Ints
+
+from ..base import Engine, State, Stretch, Watch
+from .banks import BankKernel
+from .events import EventKernel
+from .lattices import LatticeKernel
+from .lists import ListKernel
+
+KERNELS: tuple[Any, ...] = BankKernel, LatticeKernel, ListKernel, EventKernel  # fastest first
+
+
+class TunedEngine:
+    """Runs a program on the fastest kernel that suits its structure and word lengths."""
+
+    def __init__(self, program: Program, watch: Watch) -> None:
+        chosen = next(kernel for kernel in KERNELS if kernel.suits(program, watch))
+        self.kernel: Engine = chosen(program, watch)
+        self.kernel.advance(0)  # compiles or loads it, so that no stretch is timed with that
+
+    def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
+        self.kernel.set_drive(population, drive)
+
+    def advance(self, ticks: int) -> Stretch:
+        return self.kernel.advance(ticks)
+
+    def state(self) -> State:
+        return self.kernel.state()

@@ -1,0 +1,140 @@
+"""Golden vectors for the STDP core. The stimulus holds all that is needed to regenerate one."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from pulsefab import limits
+from pulsefab.array.device import Device
+from pulsefab.array.protocol import Record, records
+from pulsefab.errors import InputError, located
+from pulsefab.io.files import PathLike, staged_directory, write_json
+from pulsefab.papers.stdp import protocol
+from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab.papers.stdp.engines import identify, start
+from pulsefab.papers.stdp.features import Features, Firing
+from pulsefab.papers.stdp.protocol import Presentation, StdpCommand, StdpReply, decode, describe
+from pulsefab.papers.stdp.waves import ORIENTATIONS
+
+from .contents import EXPECTED, MANIFEST, STIMULUS, VERSION, Contents, Manifest
+from .hexfile import hex_text
+from .scoreboard import Mismatch, first_difference
+
+_WORD_LENGTHS = ("weight_bits", "weight_fraction", "potential_bits", "count_bits")
+_CHARACTERS_PER_RECORD = 12
+
+_mismatch = partial(Mismatch, unit="presentation")
+
+
+def make_vector(
+    features: Features,
+    presentations: Sequence[Presentation],
+    out: PathLike,
+    *,
+    description: str = "",
+    overwrite: bool = False,
+) -> Manifest:
+    """Write a vector that loads `features` and presents each (wave, whether to learn) in turn."""
+    if not presentations:
+        raise InputError("a vector needs at least one presentation")
+    words = features.weights.size + sum(len(wave.spikes) + 10 for wave, _ in presentations)
+    with located("the vector would be too large to read back; use fewer or smaller pictures"):
+        limits.enforce((words + 300) * _CHARACTERS_PER_RECORD, limits.TEXT_BYTES, "bytes of text")
+    with staged_directory(out, MANIFEST, overwrite=overwrite) as folder:
+        stimulus = protocol.stimulus_for(features, presentations)
+        expected = b"".join(expected_from(features, presentations, "fast"))
+        (folder / STIMULUS).write_bytes(hex_text(stimulus))
+        (folder / EXPECTED).write_bytes(hex_text(expected))
+        rule = features.rule
+        manifest = Manifest(
+            format=VERSION,
+            core="stdp",
+            description=description,
+            ticks=len(presentations),
+            stimulus_bytes=len(stimulus),
+            expected_bytes=len(expected),
+            tick_ms=None,
+            formats={name: getattr(rule.formats, name) for name in _WORD_LENGTHS},
+            neurons=len(features) * max(wave.cells(rule.field) for wave, _ in presentations),
+            synapses=features.weights.size,
+            pulses=sum(record.tag == StdpReply.FIRE for record in records(expected)),
+        )
+        write_json(folder / MANIFEST, manifest.model_dump())
+    return manifest
+
+
+def expected_from(
+    features: Features, presentations: Iterable[Presentation], engine: str
+) -> Iterator[bytes]:
+    """The replies to `protocol.stimulus_for`, an answer at a time."""
+    model = start(features, engine)
+    for wave, learn in presentations:
+        response = model.present(wave, learn=learn)
+        yield protocol.response_replies(response, model.features() if learn else None)
+    yield protocol.state_replies(model.features())
+
+
+def check_stimulus(stimulus: bytes, ticks: int) -> None:
+    if (shown := len(decode(stimulus)[1])) != ticks:
+        raise InputError(f"has {shown:,} presentations, but the manifest says {ticks:,} (ticks)")
+
+
+def config_for(stimulus: bytes, lanes: int) -> StdpConfig:
+    """The core has a lane for each feature, whatever `lanes` is."""
+    features, presentations = decode(stimulus)
+    return StdpConfig.fitting(features, [wave for wave, _ in presentations])
+
+
+def regenerate(vector: Contents, engine: str) -> Mismatch | None:
+    features, presentations = decode(vector.stimulus)
+    return _compare(vector, features, records(expected_from(features, presentations, engine)))
+
+
+def replay(vector: Contents, device: Device) -> Mismatch | None:
+    features, presentations = decode(vector.stimulus)
+    with located(vector.path):
+        config = identify(device)
+        config.admit(features, [wave for wave, _ in presentations])
+    replies = device.replies(vector.stimulus, len(presentations) + 1)
+    if mismatch := _compare(vector, features, replies):
+        return mismatch
+    # Anything that the core sent beyond the last answer would arrive ahead of this one.
+    extra, *_ = device.replies(bytes(Record(StdpCommand.IDENTIFY)))
+    if extra != config.identity():
+        return _mismatch(len(presentations) - 1, "the end", "reply", "nothing", describe(extra))
+    return None
+
+
+def _compare(vector: Contents, features: Features, replies: Iterable[Record]) -> Mismatch | None:
+    found = first_difference(records(vector.expected), replies)
+    if found is None:
+        return None
+    seen, wanted, got = found
+    at = partial(_mismatch, min(seen[StdpReply.DONE], vector.manifest.ticks - 1))
+    if wanted is not None and got is not None and wanted.tag == got.tag:
+        feature = f"feature {wanted.argument}"
+        match wanted.tag:
+            case StdpReply.FIRE:
+                ours, theirs = protocol.firing_from(wanted), protocol.firing_from(got)
+                for name, expected, actual in zip(Firing._fields, ours, theirs, strict=True):
+                    if expected != actual:
+                        return at(f"the firing of {feature}", name, expected, actual)
+            case StdpReply.LEARNED if wanted.argument == got.argument:
+                signatures = (f"0x{each.words[0]:08x}" for each in (wanted, got))
+                return at(feature, "signature of the new weights", *signatures)
+            case StdpReply.PEAK | StdpReply.FIRINGS:
+                where = f"feature {seen[wanted.tag] % len(features)}"
+                return at(where, StdpReply(wanted.tag).name.lower(), wanted.argument, got.argument)
+            case StdpReply.WEIGHT:
+                side = features.rule.field
+                shape = seen[StdpReply.WEIGHT] + 1, side, side, ORIENTATIONS
+                synapse = np.unravel_index(seen[StdpReply.WEIGHT], shape)
+                where = "feature {}, row {}, column {}, orientation {}".format(*synapse)
+                return at(where, "final weight", wanted.argument, got.argument)
+            case StdpReply.DONE:
+                return at("the whole core", "faults", wanted.argument, got.argument)
+    return at(f"record {sum(seen) + 1}", "reply", describe(wanted), describe(got))
+
+
+config_from = StdpConfig.from_identity

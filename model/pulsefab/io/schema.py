@@ -1,0 +1,78 @@
+"""Validating a parsed file against a pydantic model, with errors in the file's own terms."""
+
+import json
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from pulsefab.errors import InputError, located, unknown
+
+from .files import PathLike, read_text
+
+T = TypeVar("T", bound="Table")
+
+
+class Table(BaseModel):
+    """A table of a TOML or JSON file. An unknown key is an error that names the nearest one."""
+
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, content: Any) -> Any:
+        if not isinstance(content, dict):
+            raise InputError(f"must be a table of keys and values, not {_brief(content)}")
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in content:
+            if key not in known:
+                raise unknown("key", key, known)
+        return content
+
+    @classmethod
+    def parse(cls: type[T], content: Any) -> T:
+        try:
+            return cls.model_validate(content)
+        except ValidationError as errors:
+            error = errors.errors(include_url=False)[0]
+        place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"])[1:]
+        if error["type"] == "missing":
+            cause = "is missing"
+        elif error["type"] == "value_error":
+            cause = str(error["ctx"]["error"])
+        else:
+            cause = f"{error['msg'].replace('Input should', 'must')}, not {_brief(error['input'])}"
+        raise InputError(f"{place}: {cause}" if place else cause)
+
+
+def read_document(path: PathLike, language: str, parse: Callable[[str], Any]) -> Any:
+    text = read_text(path)
+    with located(path):
+        try:
+            return parse(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not valid {language}: {error}") from None
+
+
+def read_json(path: PathLike, newest: int) -> dict[str, Any]:
+    """A JSON object whose `format` this release can read."""
+    content = read_document(path, "JSON", json.loads)
+    with located(path):
+        check_version(content, newest)
+    return content
+
+
+def check_version(content: Any, newest: int) -> None:
+    """Read `format` before all else: a newer file may have keys that mean nothing here."""
+    if not isinstance(content, dict) or "format" not in content:
+        raise InputError(f"format: is missing; this release writes format = {newest}")
+    version = content["format"]
+    if type(version) is not int:
+        raise InputError(f"format: must be a whole number without quotes, not {_brief(version)}")
+    if not 1 <= version <= newest:
+        raise InputError(f"format: is {_brief(version)}, but this release reads up to {newest}")
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 40 else text[:37] + "..."

@@ -1,0 +1,235 @@
+"""The one reader for tables as spreadsheets save them, and a writer whose cells stay text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsefab import limits
+from pulsefab.errors import InputError, located, unknown
+from pulsefab.values import Floats
+
+from .files import PathLike, read_text
+from .numerals import is_number, readings
+
+MOST_CELLS = 5_000_000
+
+_SAMPLE = 200  # rows, by which the layout is judged
+_MISSING = re.compile(r"|-|\?|nan|n/?a|null|none|[+-]?inf|#[a-z/0]+[!?]?", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows below the title and the header, as text, all of one width.
+
+    Attributes:
+        names: Of the columns; empty strings where the file gives none.
+        numeric: The columns that hold mostly numbers.
+        notes: What was assumed or left out, for the user to see.
+    """
+
+    names: list[str]
+    rows: list[Row]
+    numeric: list[int]
+    separator: str
+    decimal: str | None
+    notes: list[str]
+
+    def name(self, column: int) -> str:
+        return self.names[column] or f"column {column + 1}"
+
+    def text(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def find(self, wanted: str) -> int:
+        """The column of that name, else of that number from 1."""
+        if self.names.count(wanted) > 1:
+            raise InputError(f"several columns are named {wanted!r}; give the number of one")
+        numbers = [str(column + 1) for column in range(len(self.names))]
+        for known in self.names, numbers:
+            if wanted in known:
+                return known.index(wanted)
+        raise unknown("column", wanted, [*filter(None, self.names)] or numbers)
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        """Rows x `columns`, read with the one decimal mark that suits them all."""
+        cells = [row.cells[column] for row in self.rows for column in columns]
+
+        def place(index: int) -> str:
+            row, column = divmod(index, len(columns))
+            name = self.names[columns[column]][:40] or columns[column] + 1
+            return f"line {self.rows[row].line}, column {name}"
+
+        # Between commas or spaces, 1.234 is no thousand: such files come from programs.
+        usual = "." if self.separator in ", " else None
+        return np.reshape(readings(cells, place, self.decimal, usual), (-1, len(columns)))
+
+
+def read_table(
+    path: PathLike,
+    *,
+    most_rows: int,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+) -> Sheet:
+    """Read a table that has numbers. What is not given is worked out from the file."""
+    notes = []
+    with located(path):
+        if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
+            raise InputError("is a workbook; save the sheet as CSV")
+    try:
+        text = read_text(path, encoding or "utf-8")
+    except InputError as error:
+        try:
+            text = read_text(path, encoding or "cp1252")
+        except InputError:
+            raise error from None
+        notes.append("not UTF-8, so read as Windows-1252; if labels look wrong, give --encoding")
+    with located(path):
+        if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=\n)', text, re.IGNORECASE):
+            text, separator = text[declared.end() :], separator or declared[1]
+        chosen = separator or _separator(text, decimal)
+        rows, cells = [], 0
+        for row in _rows(text, chosen):
+            rows.append(row)
+            cells += len(row.cells)
+            if len(rows) > most_rows + _SAMPLE:
+                raise InputError(f"has more rows than the limit of {most_rows:,}")
+            limits.enforce(cells, MOST_CELLS, "cells")
+        titles, names, body, numeric = _layout(rows, header)
+        limits.enforce(len(body), most_rows, "rows")
+        if titles:
+            notes.append(f"skipped the title above line {rows[len(titles)].line}")
+        split = all(re.fullmatch(r"-?\d+,\d+", ",".join(row.cells)) for row in body)
+        if split and not (any(names) or separator or decimal):
+            doubt = "each line may be two whole numbers, or one number with a decimal comma"
+            if titles:
+                raise InputError(f"{doubt}; give --decimal . for two, or --decimal , for one")
+            notes.append(f"{doubt}; read as two, unless you give --decimal ,")
+        for total in filter(_TOTAL.fullmatch, body[-1].cells):
+            if sum(total in row.cells for row in body) == 1:
+                raise InputError(f"line {body[-1].line}: {total!r} looks like a summary; remove it")
+    return Sheet(names, body, numeric, chosen, decimal, notes)
+
+
+def _rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
+    """Those that are not empty, with their cells trimmed."""
+    if len(separator) != 1 or separator in '"\n\r':
+        raise InputError(f"the separator must be one character, such as ';', not {separator!r}")
+    # Padding after a closing quote is harmless, but a strict reader would refuse it.
+    padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
+    lines = (padding.sub('"', line) for line in io.StringIO(text))
+    if separator == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for cells in reader:
+            if any(trimmed := [cell.strip() for cell in cells]):
+                yield Row(line, trimmed)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line}: a quote is unpaired or a cell too long ({error})") from None
+
+
+def _separator(text: str, decimal: str | None) -> str:
+    """The first that parts most rows into cells, with a number among them."""
+    for each in "\t;|, " if decimal != "," or '"' in text else "\t;| ":
+        try:
+            rows = list(islice(_rows(text, each, strict=False), _SAMPLE))
+        except InputError:
+            continue
+        rows = rows[len(rows) // 2 :]  # clear of the title
+        parted = sum(len(cells) > 1 and any(map(is_number, cells)) for _, cells in rows)
+        if 2 * parted > len(rows):
+            return each
+    return "\t"  # one column
+
+
+def _layout(
+    rows: list[Row], header: bool | None
+) -> tuple[list[Row], list[str], list[Row], list[int]]:
+    """The title rows, the names, the rows of data, and the numeric columns."""
+    sample = [cells for _, cells in rows[-_SAMPLE:] if any(map(is_number, cells))]
+    if not sample:
+        raise InputError("holds no rows of numbers")
+    width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
+    numbers = Counter(n for cells in sample for n, cell in enumerate(cells) if is_number(cell))
+    # Blanks do not vote, so that a column with gaps is refused rather than dropped.
+    words = Counter(n for cells in sample for n, cell in enumerate(cells) if _is_word(cell))
+    numeric = [n for n in range(width) if numbers[n] > words[n]]
+    if not numeric:
+        raise InputError("has no column of numbers")
+
+    def own(row: Row) -> list[str]:
+        return [row.cells[n] if n < len(row.cells) else "" for n in numeric]
+
+    def names_columns(row: Row) -> bool:
+        first, *rest = own(row)
+        named = all(map(_is_word, rest)) and (_is_word(first) or bool(rest and not first))
+        return named and not any(row.cells[width:]) and row.cells[0][:2] != "# "
+
+    first = next((n for n, row in enumerate(rows) if all(map(is_number, own(row)))), len(rows))
+    top = max((n for n in range(first) if names_columns(rows[n])), default=None)
+    if top is None:
+        top = next(n for n, row in enumerate(rows) if any(map(is_number, own(row))))
+        if header is None:
+            header = _numbered_header(rows[top:], width)
+    elif header is None:
+        header = True
+    body = rows[top + header :]
+    if not body:
+        raise InputError("has no rows below its header")
+    limits.enforce(len(body) * width, MOST_CELLS, "cells")
+    for line, cells in rows[top:]:
+        if any(cells[width:]):
+            raise InputError(
+                f"line {line} has {len(cells)} cells, and most lines have {width}; "
+                "a cell that contains the separator needs quotes"
+            )
+        cells[:] = cells[:width] + [""] * (width - len(cells))
+    return rows[:top], rows[top].cells if header else [""] * width, body, numeric
+
+
+def _is_word(cell: str) -> bool:
+    return not (is_number(cell) or _MISSING.fullmatch(cell))
+
+
+def _numbered_header(rows: list[Row], width: int) -> bool:
+    """Whether the first row numbers the columns, as a matrix or a data frame has it."""
+    corner, *rest = rows[0].cells
+    counting = [str(n) for n in range(width + 1)]
+    if rest and not corner and all(row.cells[0] for row in rows[1:]):
+        return rest in (counting[: width - 1], counting[1:width], [r.cells[0] for r in rows[1:]])
+    fractions = all(any(mark in "".join(row.cells) for mark in ".,") for row in rows[1:])
+    if rest and rows[1:] and fractions and rows[0].cells == counting[:width]:
+        raise InputError(
+            f"line {rows[0].line} may number the columns or be data; give --header or --no-header"
+        )
+    return False
+
+
+def write_table(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    """CSV in UTF-8. An apostrophe goes before a cell that a spreadsheet would run as a formula."""
+
+    def inert(cell: str) -> str:
+        # Also after the separators of other locales, at which their spreadsheets split a cell.
+        return cell if is_number(cell) else re.sub(r'(^|[;\t\n])(?=[\s"]*[=+\-@])', r"\1'", cell)
+
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(map(inert, map(str, row)) for row in rows)

@@ -1,0 +1,266 @@
+"""A network in physical units: time in ms, potentials in thresholds, currents in thresholds/ms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulsefab import limits
+from pulsefab.errors import InputError, located, unknown
+from pulsefab.rules.formats import Formats
+from pulsefab.rules.static import DeltaSynapse
+from pulsefab.rules.synapses import Synapse, checked, constants
+from pulsefab.rules.timing import TimingRule, TimingSynapse
+from pulsefab.rules.two_variable import TwoVariableNeuron
+from pulsefab.values import Floats, Ints, indices, reals, whole
+
+from .connections import Connection, Kernel
+from .populations import CONSTANTS, Population, checked_population
+from .topology import PlacedPopulation, PlacedProjection, Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    name: str
+    source: str
+    target: str
+    connection: Connection
+    synapse: Synapse
+    branch: str | None
+    size: int
+    delay_ms: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class InputChange:
+    at_ms: float
+    population: str
+    input: Floats
+    neurons: Ints | None = None  # those that it is for, if not all
+
+
+class Network:
+    """Populations of neurons, and the projections between them.
+
+    Args:
+        tick_ms: The time step.
+        formats: The word lengths to compile for.
+        seed: For the populations' noise.
+        timing_rule: How every `TimingSynapse` learns.
+    """
+
+    def __init__(
+        self,
+        *,
+        tick_ms: float = 1 / 32,
+        formats: Formats | None = None,
+        seed: int = 0,
+        timing_rule: TimingRule | None = None,
+    ) -> None:
+        self.tick_ms = float(reals("tick_ms", tick_ms, at_least=1e-9))
+        self.formats = formats or Formats()
+        self.seed = whole("seed", seed, 0, 2**32 - 1)
+        self.timing_rule = timing_rule
+        self.populations: dict[str, Population] = {}
+        self.projections: dict[str, Projection] = {}
+        self.changes: list[InputChange] = []
+        self.origin = ""  # the file it came from, for error messages
+
+    def add_population(
+        self,
+        name: str,
+        shape: int | Sequence[int],
+        *,
+        input: ArrayLike = 0.0,
+        input_weight: ArrayLike = 0.08,
+        initial_potential: ArrayLike = 0.0,
+        threshold: ArrayLike = 1.0,
+        pulse_ms: ArrayLike = 1.0,
+        refractory_ms: ArrayLike | None = None,
+        leak: ArrayLike = 0.0,
+        input_decay: ArrayLike = 0.0,
+        noise: ArrayLike = 0.0,
+        noise_ms: ArrayLike | None = None,
+        global_inhibition: ArrayLike = 0.0,
+        neuron: TwoVariableNeuron | None = None,
+    ) -> str:
+        """Add `shape` neurons, a size or (rows, columns), and return `name`.
+
+        Each constant is one number, or one per neuron. The external current is
+        ``input * input_weight``.
+
+        Args:
+            refractory_ms: How long from a pulse's start input is ignored; by default the pulse.
+            leak: The potential decays at this rate per ms, which is 1 / RC.
+            input_decay: The input falls toward 0 by this much per ms, from whenever it is set.
+            noise: The standard deviation of a random current.
+            noise_ms: How long each sample of it lasts; by default one tick.
+            global_inhibition: The current lost for each sending neuron among all that have it.
+            neuron: A two-variable neuron instead of the integrate-and-fire one.
+        """
+        given = {key: value for key, value in locals().items() if key in CONSTANTS}
+        self._check_name(name)
+        with located(f"population {name!r}"):
+            sides = [shape] if np.ndim(shape) == 0 else list(shape)  # type: ignore[arg-type]
+            if len(sides) not in (1, 2):
+                raise InputError(f"shape must be a size or [rows, columns], not {shape!r}")
+            extent = tuple(whole("size" if len(sides) == 1 else "shape", n, 1) for n in sides)
+            others = sum(prod(other.shape) for other in self.populations.values())
+            limits.enforce(others + prod(extent), limits.NEURONS, "neurons")
+            self.populations[name] = checked_population(name, extent, neuron, given)
+        return name
+
+    def connect(
+        self,
+        source: str,
+        target: str,
+        connection: Connection,
+        synapse: Synapse,
+        *,
+        branch: str | None = None,
+        name: str | None = None,
+        delay_ms: float = 0.0,
+    ) -> str:
+        """Add a projection and return its name, by default ``"source->target"``.
+
+        Projections onto a population lie along its dendrite in the order of these calls, far
+        end first. Those with the same `branch` share a running current. The synapses see their
+        sources as they were `delay_ms` earlier.
+        """
+        if name is None:
+            name = stem = f"{source}->{target}"
+            repeat = 1
+            while name in self.projections or name in self.populations:
+                repeat += 1
+                name = f"{stem}#{repeat}"
+        with located(f"projection {name!r}"):
+            if not isinstance(connection, Connection):
+                raise InputError(f"expected a connection such as OneToOne(), not {connection!r}")
+            if not isinstance(synapse, Synapse):
+                raise InputError(f"expected a synapse such as StaticSynapse(1), not {synapse!r}")
+            size = connection.count(self._population(source).shape, self._population(target).shape)
+            self._check_name(name)
+            others = sum(other.size for other in self.projections.values())
+            limits.enforce(others + size, limits.SYNAPSES, "synapses")
+            delay = float(reals("delay_ms", delay_ms, at_least=0))
+            projection = Projection(
+                name, source, target, connection, checked(synapse, size), branch, size, delay
+            )
+            self._check_rule(projection)
+            self.projections[name] = projection
+        return name
+
+    def set_input(
+        self, population: str, input: ArrayLike, *, at_ms: float, neurons: ArrayLike | None = None
+    ) -> None:
+        """Give `population`, or only those `neurons` of it, a new input from `at_ms` on."""
+        with located(f"input of {population!r}"):
+            shape = self._population(population).shape
+            chosen = None if neurons is None else indices("neurons", neurons, prod(shape))
+            values = reals("input", input, shape if chosen is None else chosen.shape)
+            when = float(reals("at_ms", at_ms, at_least=0))
+            limits.enforce(when / self.tick_ms, limits.TICKS, "ticks (at_ms)")
+        self.changes.append(InputChange(when, population, values, chosen))
+
+    def topology(self) -> Topology:
+        populations: dict[str, PlacedPopulation] = {}
+        start = 0
+        for name, population in self.populations.items():
+            populations[name] = PlacedPopulation(name, population.shape, start)
+            start += populations[name].size
+        if not populations:
+            raise InputError("the network has no population")
+        projections = []
+        branches: dict[str, dict[str | None, int]] = {name: {} for name in populations}
+        start = 0
+        for each in self.projections.values():
+            branch = branches[each.target].setdefault(each.branch, len(branches[each.target]))
+            ends = populations[each.source], populations[each.target]
+            projections.append(
+                PlacedProjection(each.name, *ends, each.connection, branch, start, each.size)
+            )
+            start += each.size
+        return Topology(tuple(populations.values()), tuple(projections))
+
+    def schedule(self) -> list[tuple[int, InputChange]]:
+        """The input changes with their ticks, in order; of two at one tick the later call wins.
+
+        Each covers its whole population. Where the input decays, neurons that a change leaves
+        alone are masked, since setting their input again would restart it.
+        """
+        timed = [(round(change.at_ms / self.tick_ms), change) for change in self.changes]
+        inputs = {name: population.input for name, population in self.populations.items()}
+        schedule = []
+        for tick, change in sorted(timed, key=lambda pair: pair[0]):
+            population = self.populations[change.population]
+            input = change.input
+            if change.neurons is not None:
+                size = prod(population.shape)
+                input = np.array(np.broadcast_to(inputs[population.name], size))
+                if population.input_decay.any():
+                    input = np.ma.array(input, mask=True)
+                input[change.neurons] = change.input
+            inputs[population.name] = input
+            schedule.append((tick, replace(change, input=input, neurons=None)))
+        return schedule
+
+    def timing_windows(self) -> dict[str, int]:
+        """For each population that a timing synapse joins, the ticks for which a pulse counts."""
+        return {
+            end: self.timing_rule.window(self.tick_ms)
+            for each in self.projections.values()
+            if self.timing_rule is not None and isinstance(each.synapse, TimingSynapse)
+            for end in (each.source, each.target)
+        }
+
+    def _population(self, name: str) -> Population:
+        if name not in self.populations:
+            raise unknown("population", name, self.populations)
+        return self.populations[name]
+
+    def _check_rule(self, projection: Projection) -> None:
+        synapse = projection.synapse
+        source, target = self.populations[projection.source], self.populations[projection.target]
+        weight = constants(synapse).get("weight", 0)
+        if isinstance(projection.connection, Kernel) and (synapse.kind or np.ndim(weight)):
+            raise InputError("a kernel takes a static or delta synapse with a single weight")
+        if isinstance(synapse, DeltaSynapse | TimingSynapse) and (
+            source.neuron or (np.rint(source.pulse_ms / self.tick_ms) != 1).any()
+        ):
+            raise InputError(
+                f"a {synapse.name} synapse needs pulses of one tick; give {source.name!r} "
+                f"pulse_ms = {self.tick_ms:g}, and refractory_ms if it should rest for longer"
+            )
+        if isinstance(synapse, TimingSynapse):
+            if self.timing_rule is None:
+                raise InputError("a timing synapse needs the network to have a timing rule")
+            if target.neuron:
+                raise InputError("a timing synapse needs an integrate-and-fire target")
+            self.timing_rule.check_weights(constants(synapse)["weight"])
+        neurons = sum(prod(each.shape) for each in self.populations.values())
+        kept = neurons * projection.delay_ms / self.tick_ms
+        limits.enforce(
+            kept, limits.KEPT_OUTPUTS, "outputs in transit (neurons x ticks of delay_ms)"
+        )
+
+    def _check_name(self, name: str) -> None:
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"a name must be one line of text, not {name!r}")
+        if name.lstrip()[0] in "=+-@":
+            raise InputError(
+                f"the name {name!r} starts with {name.lstrip()[0]!r}, which a spreadsheet would "
+                "take for a formula in the results; start it with a letter"
+            )
+        if name in self.populations or name in self.projections:
+            raise InputError(f"the name {name!r} is already in use")
+
+
+def ticks_in(ms: float, tick_ms: float) -> int:
+    """The length of a run in whole ticks."""
+    exact = float(reals("ms", ms, above=0)) / tick_ms
+    limits.enforce(exact, limits.TICKS, "ticks")
+    if round(exact) < 1:
+        raise InputError(f"ms must cover at least one tick of {tick_ms:g} ms, not {ms:g}")
+    return round(exact)

@@ -1,0 +1,255 @@
+"""Seeded random networks and word lengths, aimed at the corners of the arithmetic."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from pulsefab.rules.current import CurrentSynapse
+from pulsefab.rules.formats import Formats
+from pulsefab.rules.noise import SAMPLE_DEVIATION, SAMPLE_FRACTION
+from pulsefab.rules.options import CORE_FEATURES, RAMP_FRACTION
+from pulsefab.rules.potential import PotentialSynapse
+from pulsefab.rules.static import DeltaSynapse, StaticSynapse
+from pulsefab.rules.synapses import Synapse
+from pulsefab.rules.timing import TimingRule, TimingSynapse
+from pulsefab.rules.two_variable import TwoVariableNeuron
+from pulsefab.values import Floats
+
+from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne, Shape
+from .network import Network
+
+
+def random_formats(rng: Generator) -> Formats:
+    def between(low: int, high: int) -> int:
+        return int(rng.integers(low, high + 1))
+
+    weight_bits = between(6, 24)
+    return Formats(
+        weight_bits=weight_bits,
+        weight_fraction=weight_bits - between(1, 4),
+        potential_bits=between(weight_bits + 1, min(32, weight_bits + 10)),
+        timer_bits=between(1, 12),
+        coefficient_bits=between(4, 24),
+        sense_bits=between(4, 24),
+        count_bits=between(1, 24),
+    )
+
+
+def random_network(
+    seed: int,
+    formats: Formats | None = None,
+    *,
+    side: int = 4,
+    features: Collection[str] = CORE_FEATURES,
+) -> Network:
+    """A busy network that compiles, with populations of up to `side` x `side` neurons.
+
+    It runs in short periods, so a hundred ticks see pulses, saturations and input changes.
+    Without `formats`, the word lengths are random too. It uses no feature beyond `features`,
+    delays of up to 6 ticks, and a timing window of up to 8.
+    """
+    rng = np.random.default_rng(seed)
+    return _Builder(rng, formats or random_formats(rng), side, features).build()
+
+
+class _Builder:
+    """Draws each constant as the integer that it should compile to, then gives it units."""
+
+    def __init__(
+        self, rng: Generator, formats: Formats, side: int, features: Collection[str]
+    ) -> None:
+        self.features = features
+        self.rng, self.formats, self.side = rng, formats, side
+        self.tick = float(rng.choice([1 / 32, 1 / 8, 0.1]))
+        self.step = 2.0**-formats.weight_fraction
+        self.network = Network(tick_ms=self.tick, formats=formats)
+        self.top_weight = 2**formats.weight_bits - 1
+        self.top_potential = 2 ** (formats.potential_bits - 1) - 1
+        self.threshold = min(self.top_potential, int(self.top_weight * 2 ** rng.uniform(-2, 3)))
+
+    def build(self) -> Network:
+        rng = self.rng
+        if self.uses("timing", 0.9):
+            self.network.timing_rule = self.timing_rule()
+        common = tuple(rng.integers(1, self.side + 1, 2).tolist())
+        for index in range(rng.integers(1, 4)):
+            shape = common if rng.random() < 0.7 else (int(rng.integers(1, self.side**2 + 1)),)
+            self.add_population(f"p{index}", shape)
+        shapes = {name: each.shape for name, each in self.network.populations.items()}
+        for _ in range(rng.integers(0, 7)):
+            source, target = rng.choice(list(shapes), 2).tolist()
+            connection = self.connection(shapes[source], shapes[target])
+            synapse = self.synapse(connection.count(shapes[source], shapes[target]))
+            connection, synapse = self.vary(source, target, connection, synapse)
+            branch = (None, None, "a", "b")[rng.integers(4)]
+            delay = float(rng.integers(1, 7)) * self.tick if self.uses("delay") else 0.0
+            self.network.connect(source, target, connection, synapse, branch=branch, delay_ms=delay)
+        for _ in range(rng.integers(0, 3)):
+            name = str(rng.choice(list(shapes)))
+            when = float(rng.integers(0, 60)) * self.tick
+            count, some = prod(shapes[name]), None
+            if self.uses("ramp"):
+                some = rng.permutation(count)[: rng.integers(1, count + 1)]
+            drive = self.drive(count if some is None else len(some))
+            self.network.set_input(name, drive, at_ms=when, neurons=some)
+        return self.network
+
+    def uses(self, feature: str, chance: float = 0.5) -> bool:
+        return feature in self.features and self.rng.random() < chance
+
+    def draw(self, low: float, high: float, count: int, *, varied: float = 0.3) -> Floats:
+        """Whole numbers, often at an end: one for all, or with chance `varied` one for each."""
+        shape = (count,) if self.rng.random() < varied else ()
+        values = np.floor(self.rng.uniform(low, high + 1, shape))
+        corner = self.rng.random(shape)
+        return np.where(corner < 0.1, low, np.where(corner > 0.9, high, values))
+
+    def drive(self, count: int) -> Floats:
+        top = self.top_weight // 2
+        usual = min(top, max(1, self.threshold // 4))
+        low, high = ((0, usual), (0, usual), (0, 0), (-top - 1, top))[self.rng.integers(4)]
+        return self.draw(low, high, count, varied=0.8) * self.step
+
+    def add_population(self, name: str, shape: Shape) -> None:
+        count, unit = prod(shape), self.step * self.tick
+        lowest = -self.top_potential - 1 if self.rng.random() < 0.3 else 0
+        longest = min(6, 2**self.formats.timer_bits - 1)
+        self.network.add_population(
+            name,
+            shape,
+            input=self.drive(count),
+            input_weight=1,
+            initial_potential=self.draw(lowest, self.threshold, count, varied=0.7) * unit,
+            threshold=self.draw(self.threshold // 2 + 1, self.threshold, count) * unit,
+            **{
+                "pulse_ms": self.draw(1, longest, count) * self.tick,
+                **self.options(count, longest),
+            },
+        )
+
+    def rate(self, count: int) -> Floats:
+        top = 2**self.formats.coefficient_bits
+        return self.draw(0, (top - 1) // self.rng.choice([1, 8]), count) / top / self.tick
+
+    def options(self, count: int, longest: int) -> dict[str, Any]:
+        rng, step, options = self.rng, self.step, dict[str, Any]()
+        small = min(self.top_weight // 2, max(1, self.threshold // int(rng.choice([1, 16]))))
+        if self.uses("graded", 0.4) and self.formats.timer_bits >= 5:
+            options["neuron"] = TwoVariableNeuron(
+                k=self.rate(count) if "leak" in self.features else 0,
+                alpha=self.draw(-small, small // 2, count) * step,
+                c=self.rate(count),
+                initial_gate=self.draw(0, 8, count) / 8,
+            )
+            if 2**self.formats.coefficient_bits * self.tick <= 0.5:  # its gate could not move
+                del options["neuron"]
+        if "neuron" not in options:
+            if self.uses("leak"):
+                options["leak"] = self.rate(count)
+            if self.uses("refractory"):
+                options["refractory_ms"] = self.draw(0, longest, count) * self.tick
+            if self.uses("timing", 0.8):
+                options["pulse_ms"] = self.tick
+        if self.uses("ramp"):
+            slope = self.draw(0, min(small << RAMP_FRACTION >> 5, 2**32 - 1), count)
+            options["input_decay"] = slope * step / self.tick / 2**RAMP_FRACTION
+        if self.uses("noise"):
+            unit = step * SAMPLE_DEVIATION / 2**SAMPLE_FRACTION
+            options["noise"] = self.draw(0, small, count) * unit
+            options["noise_ms"] = 2 ** self.draw(0, 3, count) * self.tick
+        if self.uses("inhibition"):
+            options["global_inhibition"] = self.draw(0, small, count) * step
+        return options
+
+    def timing_rule(self) -> TimingRule:
+        rng, unit, top = self.rng, self.step * self.tick, self.top_weight // 2
+        longest = min(7, 2**self.formats.timer_bits - 2) if "refractory" in self.features else 0
+        lags = np.arange(-rng.integers(0, longest + 1), rng.integers(0, longest + 1) + 1)
+        size = top // int(rng.choice([1, 16]))
+        return TimingRule(
+            lags_ms=lags * self.tick,
+            changes=self.draw(-size, size, len(lags), varied=1) * unit,
+            min_weight=float(self.draw(-top - 1, 0, 1, varied=0)) * unit,
+            max_weight=float(self.draw(0, top, 1, varied=0)) * unit,
+        )
+
+    def vary(
+        self, source: str, target: str, connection: Connection, synapse: Synapse
+    ) -> tuple[Connection, Synapse]:
+        """Bring in the optional synapses and kernels, and replace a rule that is not wanted."""
+        rng, top, rule = self.rng, self.top_weight // 2, self.network.timing_rule
+        ends = self.network.populations[source], self.network.populations[target]
+        count = connection.count(ends[0].shape, ends[1].shape)
+        brief = ends[0].neuron is None and (ends[0].pulse_ms == self.tick).all()
+        if rule and brief and ends[1].neuron is None and rng.random() < 0.7:
+            unit = self.step * self.tick
+            drawn = self.draw(round(rule.min_weight / unit), round(rule.max_weight / unit), count)
+            return connection, TimingSynapse(
+                np.clip(drawn * unit, rule.min_weight, rule.max_weight)
+            )
+        if self.uses("signed", 0.4):
+            size = top // int(rng.choice([1, 16]))
+            if ends[0].shape == ends[1].shape and rng.random() < 0.4:
+                kernel = rng.integers(-size, size + 1, 2 * rng.integers(0, 3, 2) + 1)
+                kernel[rng.random(kernel.shape) < 0.3] = 0
+                kernel.flat[0] = 1
+                return Kernel(kernel, periodic=rng.random() < 0.5), StaticSynapse(self.step)
+            weight = self.draw(-size - 1, size, count, varied=0.7) * self.step
+            return connection, DeltaSynapse(weight * self.tick) if brief else StaticSynapse(weight)
+        if synapse.kind and synapse.name not in self.features:
+            return connection, StaticSynapse(self.draw(0, top // 4, count) * self.step)
+        if isinstance(synapse, PotentialSynapse) and self.uses("leak", 0.3):
+            midpoint = self.draw(0, self.threshold, count) * self.step * self.tick
+            return connection, replace(synapse, midpoint=midpoint)
+        return connection, synapse
+
+    def connection(self, source: Shape, target: Shape) -> Connection:
+        rng, choice = self.rng, self.rng.integers(6)
+        if source == target and choice < 2:
+            return Neighbours(int(rng.choice([4, 8])))
+        if source == target and choice < 4:
+            return OneToOne(tuple(rng.integers(-1, 2, 2).tolist()))
+        if choice % 2 and prod(source) * prod(target) <= 4 * self.side**3:
+            return AllToAll(diagonal=bool(rng.integers(2)))
+        count = rng.integers(0, 3 * prod(target) + 1)
+        targets = (rng.random(count) ** 2 * prod(target)).astype(int)  # uneven fan-in
+        return Listed(np.stack([rng.integers(0, prod(source), count), targets], axis=1))
+
+    def synapse(self, count: int) -> Synapse:
+        rng, f = self.rng, self.formats
+        scale = int(self.top_weight * rng.choice([1, 0.2, 0.02]))
+        weight = self.draw(0, scale, count) * self.step
+        kind = rng.integers(5)
+        if kind == 0:
+            return StaticSynapse(weight)
+        initial = weight if rng.random() < 0.4 else None
+        gamma = self.rate(count)
+        mantissa = 2 ** (f.coefficient_bits - 1) - 1
+        if kind < 3:
+            least_sense = max(1, (self.threshold // 4) >> f.sense_shift)
+            unit = 1 / (self.tick**2 * 2**f.sense_shift)
+            mu = self.gain(unit / least_sense, min(unit * mantissa, 1.9 / self.tick**2), count)
+            return PotentialSynapse(gamma=gamma, mu=mu, initial_weight=initial)
+        top_sense = 2 ** (f.sense_bits - 1) - 1
+        level = self.draw(0, min(scale, top_sense), count)
+        unit = 1 / (self.tick * self.step * 2**f.rate_fraction)
+        stable = 3.9 / (self.tick * self.step * float(np.max(level, initial=1)))
+        return CurrentSynapse(
+            gamma=gamma,
+            mu=self.gain(unit / top_sense, min(unit * mantissa, stable), count),
+            rest_weight=self.draw(0, scale // 4, count) * self.step,
+            current_threshold=level * self.step,
+            initial_weight=initial,
+        )
+
+    def gain(self, least: float, most: float, count: int) -> Floats:
+        """Gains of either sign, whose size the compiler accepts; zero if there is no such size."""
+        if 1.01 * least >= 0.99 * most:
+            return np.zeros(())
+        shape = (count,) if self.rng.random() < 0.3 else ()
+        size = np.maximum(0.99 * most * 2 ** -self.rng.uniform(0, 7, shape), 1.01 * least)
+        return size * self.rng.choice([-1, 1, 1], shape)

@@ -1,0 +1,292 @@
+"""Network files: TOML, described in docs/reference/networks.md."""
+
+import tomllib
+from dataclasses import MISSING, asdict, fields
+from typing import Any
+
+import numpy as np
+import tomli_w
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from pulsefab.errors import InputError, located, unknown
+from pulsefab.io.files import PathLike, staged_file
+from pulsefab.io.pictures import load_picture
+from pulsefab.io.schema import Table, check_version, read_document
+from pulsefab.rules.formats import Formats
+from pulsefab.rules.synapses import RULES, constants
+from pulsefab.rules.timing import TimingRule
+from pulsefab.rules.two_variable import TwoVariableNeuron, gate_constants
+from pulsefab.values import Floats, reals
+
+from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne
+from .network import InputChange, Network, Projection
+from .populations import CONSTANTS, Population
+
+VERSION = 1
+
+_NEURONS = {"two-variable": TwoVariableNeuron}
+
+# Each way to connect, with the key that only it takes.
+_CONNECT = {
+    "one-to-one": "offset",
+    "4-neighbour": None,
+    "8-neighbour": None,
+    "all-to-all": "diagonal",
+    "list": "pairs",
+    "kernel": "kernel",
+}
+
+
+class _Population(Table):
+    size: int | None = None
+    shape: Any = None
+    input: Any = 0.0
+    input_range: Any = None
+    input_weight: Any = None
+    initial_potential: Any = None
+    threshold: Any = None
+    pulse_ms: Any = None
+    refractory_ms: Any = None
+    leak: Any = None
+    input_decay: Any = None
+    noise: Any = None
+    noise_ms: Any = None
+    global_inhibition: Any = None
+    neuron: dict[str, Any] | None = None
+
+
+class _Projection(Table):
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    connect: str
+    synapse: dict[str, Any]
+    branch: str | None = None
+    name: str | None = None
+    offset: list[int] | None = None
+    diagonal: bool | None = None
+    pairs: list[Any] | None = None
+    kernel: list[Any] | None = None
+    periodic: bool | None = None
+    delay_ms: float = 0.0
+
+
+class _Change(Table):
+    at_ms: float
+    population: str
+    input: Any
+    neurons: list[int] | None = None
+
+
+class _File(Table):
+    format: int
+    tick_ms: float = 1 / 32
+    seed: int = 0
+    timing_rule: dict[str, Any] | None = None
+    formats: dict[str, Any] = Field(default_factory=dict)
+    populations: dict[str, _Population] = Field(min_length=1)
+    projections: list[_Projection] = Field(default_factory=list)
+    inputs: list[_Change] = Field(default_factory=list)
+
+
+def load_network(
+    path: PathLike, *, image: PathLike | None = None, size: tuple[int, int] | None = None
+) -> Network:
+    """Read a network file.
+
+    Args:
+        image: The picture for every ``input = "image"``, resampled to that population's shape.
+        size: The (width, height) of populations with ``shape = "image"``; by default the
+            picture's own.
+    """
+    content = read_document(path, "TOML", tomllib.loads)
+    with located(path):
+        check_version(content, VERSION)
+        network = _Reader(_File.parse(content), image, size).network()
+    network.origin = str(path)
+    return network
+
+
+class _Reader:
+    def __init__(self, file: _File, image: PathLike | None, size: tuple[int, int] | None) -> None:
+        self.file, self.image, self.size = file, image, size
+        self.image_used = False
+
+    def network(self) -> Network:
+        with located("formats"):
+            formats = _construct(Formats, self.file.formats)
+        with located("timing_rule"):
+            given = self.file.timing_rule
+            rule = None if given is None else _construct(TimingRule, given)
+        network = Network(
+            tick_ms=self.file.tick_ms, formats=formats, seed=self.file.seed, timing_rule=rule
+        )
+        for name, table in self.file.populations.items():
+            with located(f"populations.{name}"):
+                shape = self.shape(table)
+                input = self.input(table.input, table, shape)
+                neuron = (
+                    None if table.neuron is None else _by_kind("neuron", _NEURONS, table.neuron)
+                )
+            given = {key: getattr(table, key) for key in CONSTANTS} | {"input": input}
+            given = {key: value for key, value in given.items() if value is not None}
+            network.add_population(name, shape, neuron=neuron, **given)
+        for index, each in enumerate(self.file.projections):
+            with located(f"projections[{index}]"):
+                connection, synapse = _connection(each), _by_kind("synapse", RULES, each.synapse)
+            options = each.model_dump(include={"branch", "name", "delay_ms"})
+            network.connect(each.source, each.target, connection, synapse, **options)
+        for index, change in enumerate(self.file.inputs):
+            with located(f"inputs[{index}]"):
+                if change.population not in network.populations:
+                    raise unknown("population", change.population, network.populations)
+                table = self.file.populations[change.population]
+                input = self.input(change.input, table, self.shape(table))
+                network.set_input(
+                    change.population, input, at_ms=change.at_ms, neurons=change.neurons
+                )
+        if self.image is not None and not self.image_used:
+            raise InputError('a picture was given, but no population has input = "image"')
+        return network
+
+    def shape(self, table: _Population) -> list[int]:
+        if (table.size is None) == (table.shape is None):
+            raise InputError("give either size or shape")
+        if table.size is not None:
+            return [table.size]
+        if table.shape == "image":
+            return list(self.size[::-1] if self.size else self.picture(None).shape)
+        if not isinstance(table.shape, list) or [type(n) for n in table.shape] != [int, int]:
+            raise InputError(f'shape must be [rows, columns] or "image", not {table.shape!r}')
+        return table.shape
+
+    def input(self, value: Any, table: _Population, shape: list[int]) -> ArrayLike:
+        if not isinstance(value, str):
+            return value
+        if value != "image":
+            raise InputError(f'input must be a number, a list or "image", not {value!r}')
+        size = self.size or (shape[-1], shape[0] if len(shape) == 2 else 0)
+        if size[::-1] != tuple(shape) and [size[0] * size[1]] != shape:
+            raise InputError(
+                f"has {'x'.join(map(str, shape[::-1]))} neurons for a picture"
+                + (f" of {size[0]}x{size[1]}" if self.size else " of no stated size")
+                + '; give a --size (width x height) that matches, or use shape = "image"'
+            )
+        span = [0, 1] if table.input_range is None else table.input_range
+        black, white = np.broadcast_to(reals("input_range", span, (2,)), 2)
+        return black + (white - black) * self.picture(size).ravel()
+
+    def picture(self, size: tuple[int, int] | None) -> Floats:
+        if self.image is None:
+            raise InputError("needs a picture; give one with --image")
+        self.image_used = True
+        return load_picture(self.image, size)
+
+
+def _construct(kind: Any, given: dict[str, Any]) -> Any:
+    """A dataclass from a table, whose keys must be its fields."""
+    known = {field.name: field for field in fields(kind)}
+    for key in given:
+        if key not in known:
+            raise unknown("key", key, known)
+    for name, field in known.items():
+        if name not in given and field.default is MISSING:
+            raise InputError(f"{name} is missing")
+    return kind(**given)
+
+
+def _by_kind(key: str, kinds: dict[str, Any], table: dict[str, Any]) -> Any:
+    with located(key):
+        given = dict(table)
+        if "kind" not in given:
+            raise InputError(f"kind is missing; it is one of {', '.join(kinds)}")
+        kind = str(given.pop("kind"))
+        if kind not in kinds:
+            raise unknown("kind", kind, kinds)
+        return _construct(kinds[kind], given)
+
+
+def _connection(table: _Projection) -> Connection:
+    if table.connect not in _CONNECT:
+        raise unknown("connect", table.connect, _CONNECT)
+    for connect, key in _CONNECT.items():
+        if key and connect != table.connect and getattr(table, key) is not None:
+            raise InputError(f'{key} belongs to connect = "{connect}"')
+    if table.periodic is not None and table.connect != "kernel":
+        raise InputError('periodic belongs to connect = "kernel"')
+    if table.connect in ("list", "kernel") and table.pairs is None and table.kernel is None:
+        raise InputError(f"{_CONNECT[table.connect]} is missing")
+    match table.connect:
+        case "one-to-one":
+            return OneToOne(tuple(table.offset or (0, 0)))  # type: ignore[arg-type]
+        case "all-to-all":
+            return AllToAll(table.diagonal is not False)
+        case "list":
+            return Listed(table.pairs or [])
+        case "kernel":
+            return Kernel(table.kernel or [], periodic=bool(table.periodic))
+    return Neighbours(int(table.connect[0]))
+
+
+def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write `network` as a file that `load_network` reads back exactly, inputs included."""
+    content = {
+        "format": VERSION,
+        "tick_ms": network.tick_ms,
+        "seed": network.seed,
+        "timing_rule": network.timing_rule and _plain(asdict(network.timing_rule)),
+        "formats": asdict(network.formats),
+        "populations": {name: _population_table(p) for name, p in network.populations.items()},
+        "projections": [_projection_table(each) for each in network.projections.values()],
+        "inputs": [_change_table(change) for change in network.changes],
+    }
+    text = tomli_w.dumps({key: value for key, value in content.items() if value}, indent=1)
+    with staged_file(path, overwrite=overwrite) as staging:
+        staging.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _population_table(population: Population) -> dict[str, Any]:
+    shape = population.shape
+    table: dict[str, Any] = {"size": shape[0]} if len(shape) == 1 else {"shape": list(shape)}
+    for each in fields(population):
+        value = getattr(population, each.name)
+        optional = each.default_factory is not MISSING
+        if each.name in CONSTANTS and value is not None and (value.any() or not optional):
+            table[each.name] = value.tolist()
+    if population.neuron is not None:
+        table["neuron"] = {"kind": "two-variable", **_plain(gate_constants(population.neuron))}
+    return table
+
+
+def _change_table(change: InputChange) -> dict[str, Any]:
+    return _plain({key: value for key, value in vars(change).items() if value is not None})
+
+
+def _plain(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: np.asarray(value).tolist() for key, value in values.items()}
+
+
+def _projection_table(projection: Projection) -> dict[str, Any]:
+    table: dict[str, Any] = {
+        "name": projection.name,
+        "from": projection.source,
+        "to": projection.target,
+    }
+    if projection.branch is not None:
+        table["branch"] = projection.branch
+    if projection.delay_ms:
+        table["delay_ms"] = projection.delay_ms
+    match projection.connection:
+        case OneToOne(offset):
+            table |= {"connect": "one-to-one"} | ({"offset": list(offset)} if any(offset) else {})
+        case Neighbours(number):
+            table["connect"] = f"{number}-neighbour"
+        case AllToAll(diagonal):
+            table |= {"connect": "all-to-all", "diagonal": bool(diagonal)}
+        case Kernel() as kernel:
+            table |= {"connect": "kernel", "periodic": kernel.periodic}
+            table["kernel"] = kernel.kernel.tolist()
+        case Listed() as listed:
+            table |= {"connect": "list", "pairs": listed.table.tolist()}
+    synapse = projection.synapse
+    return table | {"synapse": {"kind": synapse.name, **_plain(constants(synapse))}}

@@ -1,5 +1,0 @@
-"""Importing graphs in the Neuromorphic Intermediate Representation; see docs/nir.md."""
-
-from .convert import load_nir
-
-__all__ = ["load_nir"]

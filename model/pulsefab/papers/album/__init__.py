@@ -1,0 +1,1 @@
+"""Vassilakis, Feng and Buxton's Temporal Album: recognition by transient synchrony."""

@@ -1,0 +1,121 @@
+"""The three layers: A (decaying currents), W (126 coupled neurons) and G (detectors).
+
+Potentials are in the paper's mV here, and currents in mV/ms. The network counts in thresholds.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulsefab.network import Network
+from pulsefab.network.connections import AllToAll, Listed
+from pulsefab.rules.static import DeltaSynapse
+from pulsefab.rules.timing import TimingRule, TimingSynapse
+from pulsefab.values import Floats, Ints
+
+from .coefficients import COEFFICIENTS, SCALES
+
+# The paper's constants.
+THRESHOLD_MV, RC_MS, REFRACTORY_MS = 20.0, 20.0, 10.0
+EXCITATORY_MV, INHIBITORY_MV, BOUND_MV = 0.15, -0.05, 2.0
+
+# Ours.
+TICK_MS = 0.25
+QUICK_RC_MS = 4.0  # a detector that forgets this fast answers to volleys, and hardly to rates
+LONGEST_LAG_MS = 30.0  # by which the rule has fallen to about 1% of its peak
+SCALE_GAP_MS, JITTER_MS, ONSET_STEP_MS = 30, 40, 5
+
+
+def weight_change_mv(lag_ms: ArrayLike) -> Floats:
+    """L of eqs. 6 and 7, for the time from the source's pulse to the target's."""
+    u, t0, t1, t2, x0, n = -0.005, 0.025, 0.15, 0.25, 25, 2 / 30
+    h = np.divide(lag_ms, x0)
+    bend = 2 * (t1 + t2) / (t1 * t2) - (t0 + t1) / (t0 * t1)
+    before = n * np.exp(h / t1) * (1 - h * bend)  # eq. 6
+    after = 2 * n * np.exp(-h / t2) - n * np.exp(-h / t0)  # eq. 7
+    return np.where(np.less_equal(lag_ms, u), before, after)
+
+
+def timing_rule(tick_ms: float) -> TimingRule:
+    """Eqs. 5-7 as a table with an entry for each tick."""
+    reach = int(LONGEST_LAG_MS / tick_ms)
+    lags = np.arange(-reach, reach + 1) * tick_ms
+    # Rounded, so that a saved network reads the same whichever library computed exp.
+    changes = (weight_change_mv(lags) / THRESHOLD_MV).round(9)
+    bound = BOUND_MV / THRESHOLD_MV
+    return TimingRule(lags_ms=lags, changes=changes, min_weight=-bound, max_weight=bound)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """What differs from one W neuron to the next.
+
+    Attributes:
+        excitatory: Whether its pulses excite the others or inhibit them.
+        onsets_ms: When its current from the A-layer starts.
+        decays: How fast that current then falls, in mV/ms per ms.
+    """
+
+    excitatory: Ints
+    onsets_ms: Floats
+    decays: Floats
+
+    @classmethod
+    def draw(cls, seed: int, fan: float) -> Self:
+        """A random layer. `fan` is the steepest decay, and so sets how sharply currents cross."""
+        rng = np.random.default_rng(seed)
+        excitatory = rng.integers(2, size=COEFFICIENTS)
+        jitter = rng.integers(JITTER_MS // ONSET_STEP_MS, size=COEFFICIENTS) * ONSET_STEP_MS
+        # Few are steep: high early currents would fire a detector by their rate alone.
+        decays = fan * ((rng.permutation(COEFFICIENTS) + 1) / COEFFICIENTS) ** 2
+        return cls(excitatory, (SCALES * SCALE_GAP_MS + jitter).astype(float), decays)
+
+    def starts(self, point_ms: float, level: float) -> Floats:
+        """The currents to start from, so that all have fallen to `level` at `point_ms`."""
+        return level + self.decays * (point_ms - self.onsets_ms)
+
+    def network(
+        self, volleys: ArrayLike, rc_ms: ArrayLike, *, learning: bool, tick_ms: float = TICK_MS
+    ) -> Network:
+        """Populations "W" and "G", as yet without input.
+
+        Args:
+            volleys: For each detector, how many W pulses at once take it from rest to its
+                threshold. That is the reciprocal of its weight.
+            rc_ms: The detectors' time constants.
+        """
+        size, weights = len(self.decays), 1 / np.array(volleys, float, ndmin=1)
+        network = Network(tick_ms=tick_ms, timing_rule=timing_rule(tick_ms) if learning else None)
+        network.add_population(  # eq. 3
+            "W",
+            size,
+            input_weight=1 / THRESHOLD_MV,
+            input_decay=self.decays,
+            leak=1 / RC_MS,
+            pulse_ms=tick_ms,
+            refractory_ms=REFRACTORY_MS,
+        )
+        network.add_population(
+            "G",
+            len(weights),
+            leak=np.divide(1, rc_ms),
+            pulse_ms=tick_ms,
+            refractory_ms=REFRACTORY_MS,
+        )
+        pairs = np.stack(AllToAll(diagonal=False).pairs((size,), (size,)), axis=1)
+        excites = self.excitatory[pairs[:, 0]] == 1
+        excitation = (TimingSynapse if learning else DeltaSynapse)(EXCITATORY_MV / THRESHOLD_MV)
+        inhibition = DeltaSynapse(INHIBITORY_MV / THRESHOLD_MV)
+        network.connect("W", "W", Listed(pairs[excites]), excitation, name="excitatory")  # eq. 4
+        network.connect("W", "W", Listed(pairs[~excites]), inhibition, name="inhibitory")
+        network.connect("W", "G", AllToAll(), DeltaSynapse(weights.repeat(size)), name="detector")
+        return network
+
+    def present(self, network: Network, starts: Floats, at_ms: float = 0.0) -> None:
+        """The A-layer: start each neuron's current at its onset, counted from `at_ms`."""
+        for onset in np.unique(self.onsets_ms):
+            neurons = np.flatnonzero(self.onsets_ms == onset)
+            currents = np.maximum(starts[neurons], 0)
+            network.set_input("W", currents, at_ms=at_ms + onset, neurons=neurons)

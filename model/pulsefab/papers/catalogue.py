@@ -1,0 +1,63 @@
+"""What NETWORK means on the command line: a built-in name, or a file."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from pulsefab.errors import InputError, unknown
+from pulsefab.network import Network
+from pulsefab.values import Floats
+
+from .album.trials import trial_network
+from .heittmann_ramacher.cells import simple_cells
+from .heittmann_ramacher.gradient import gradient_bank, gradient_detectors
+from .heittmann_ramacher.spots import spot_lattice
+from .horn_opher.grouping import object_lattice
+from .horn_opher.oscillators import coupled_oscillators
+from .horn_opher.sheets import edge_sheet, wave_sheet
+
+
+def _gradient(picture: Floats | None) -> Network:
+    return gradient_detectors() if picture is None else gradient_bank(picture)
+
+
+def _seeing(name: str, build: Callable[[Floats], Network], picture: Floats | None) -> Network:
+    if picture is None:
+        raise InputError(f"{name} needs a picture; give one with --image")
+    return build(picture)
+
+
+def _blind(name: str, build: Callable[[], Network], picture: Floats | None) -> Network:
+    if picture is not None:
+        raise InputError(f"{name} takes no picture; leave out --image")
+    return build()
+
+
+BUILT_IN: dict[str, Callable[[Floats | None], Network]] = {
+    "gradient": _gradient,
+    "simple-cell": simple_cells,
+    "spots": partial(_seeing, "spots", spot_lattice),
+    "synchrony": partial(_blind, "synchrony", coupled_oscillators),
+    "waves": partial(_blind, "waves", wave_sheet),
+    "edges": partial(_seeing, "edges", edge_sheet),
+    "objects": partial(_seeing, "objects", object_lattice),
+    "album": partial(_blind, "album", trial_network),
+}
+
+
+def find_network(name: str, image: Path | None, size: tuple[int, int] | None) -> Network:
+    """The built-in of that name, else the file; ``./spots`` reaches a file named like one."""
+    if size is not None and image is None:
+        raise InputError("--size is the size of a picture; give one with --image")
+    # Imported late: a built-in without a picture needs neither pydantic nor Pillow.
+    if name in BUILT_IN:
+        if image is None:
+            return BUILT_IN[name](None)
+        from pulsefab.io.pictures import load_picture
+
+        return BUILT_IN[name](load_picture(image, size))
+    if not Path(name).exists() and Path(name).stem == name:
+        raise InputError(f"{name}: no such file, and {unknown('built-in network', name, BUILT_IN)}")
+    from pulsefab.network.toml import load_network
+
+    return load_network(name, image=image, size=size)

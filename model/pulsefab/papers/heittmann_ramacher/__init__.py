@@ -1,0 +1,1 @@
+"""Heittmann and Ramacher's gradient detector, simple cell and spot detector."""

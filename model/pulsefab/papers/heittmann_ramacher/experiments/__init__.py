@@ -1,0 +1,1 @@
+"""What `pulsefab reproduce` runs for this paper; `pulsefab.papers.reproduce` says how."""

@@ -1,0 +1,1 @@
+"""Horn and Opher's collective phenomena: synchrony, segmentation, clustering and waves."""

@@ -1,0 +1,92 @@
+"""Edges at the minima of a sheet's activity: figure 11.8."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter, gaussian_gradient_magnitude, morphological_gradient
+
+from pulsefab.papers.claims import Findings
+from pulsefab.values import Floats
+
+from ..edge_maps import EdgeReading, draw_reading, framed_sheet, read_edges
+from ._engines import FIXED, in_both, paired_claim
+
+SEEDS, SIDE = range(6), 72  # the constants were chosen on seeds from 100 on
+BLUR, NOISE = 0.6, 0.01
+
+Mask = NDArray[np.bool_]
+
+
+def scan(seed: int) -> tuple[Floats, Mask]:
+    """Shaded ovals, blurred and noisy, and the pixels that touch another shade."""
+    rng = np.random.default_rng(seed)
+    y, x = np.mgrid[:SIDE, :SIDE] / SIDE - 0.5
+    shades = rng.permutation([0.25, 0.45, 0.7, 1.0])
+    clean = shades[0] * (np.hypot(y / 0.46, x / 0.42) <= 1)
+    for shade, angle in zip(shades[1:], rng.uniform(0, 7) + 2.1 * np.arange(3), strict=True):
+        high, wide = rng.uniform(0.11, 0.18, 2)
+        down, across = y - 0.21 * np.sin(angle), x - 0.19 * np.cos(angle)
+        clean[np.hypot(down / high, across / wide) <= 1] = shade
+    picture = gaussian_filter(clean, BLUR) + rng.normal(0, NOISE, clean.shape)
+    return picture.clip(0, 1).round(6), morphological_gradient(clean, 3) > 0
+
+
+def hit_rate(strength: Floats, edge: Mask) -> float:
+    """Of the strongest pixels, as many as the edges have, the share that lie on the edges."""
+    return float(edge.ravel()[np.argsort(-strength.ravel(), kind="stable")[: edge.sum()]].mean())
+
+
+def _on_edges(reading: EdgeReading, edge: Mask, sign: int) -> float:
+    frames = reading.frames(reading.minima(sign))
+    frames = frames[frames.any(axis=(1, 2))]
+    return float(np.mean([edge[frame].mean() for frame in frames]))
+
+
+def _measure(coupled: bool, engine: str) -> dict[str, float]:
+    rows = []
+    for picture, edge in map(scan, SEEDS):
+        network = framed_sheet(picture)
+        if not coupled:
+            network.projections.clear()
+        reading = read_edges(network, engine=engine)
+        found = hit_rate(reading.at_minima(), edge), hit_rate(reading.strength, edge)
+        rows.append([_on_edges(reading, edge, 1), _on_edges(reading, edge, -1), *found])
+    names = "at_minima", "at_maxima", "minima_map", "local_map"
+    return dict(zip(names, np.mean(rows, axis=0), strict=True))
+
+
+def run(folder: Path, data: Path | None) -> Findings:
+    scans = [*map(scan, SEEDS)]
+    draw_reading(folder / "edges.png", scans[0][0], read_edges(framed_sheet(scans[0][0])))
+    chance = np.mean([edge for _, edge in scans])
+    gradient = np.mean([hit_rate(gaussian_gradient_magnitude(p, 0.7), edge) for p, edge in scans])
+    coupled, uncoupled = in_both(partial(_measure, True)), in_both(partial(_measure, False))
+    claims = [
+        paired_claim(
+            "share of the firing neurons that lie on an edge, at minima and at maxima of the "
+            f"activity: twice chance ({chance:.2f}) or more, and under chance",
+            "edges are read off at minima",
+            coupled,
+            lambda each: [each["at_minima"], each["at_maxima"]],
+            lambda shares: shares[0] >= 2 * chance and shares[1] < chance,
+        ),
+        paired_claim(
+            "hit rate of the map from all minima, twice chance or more",
+            "the edges of most shaded areas",
+            coupled,
+            lambda each: each["minima_map"],
+            lambda rate: rate >= 2 * chance,
+        ),
+        paired_claim(
+            f"hit rate of edges.png, 0.8 or more; a gradient filter has {gradient:.2f}, and "
+            f"uncoupled neurons {uncoupled[FIXED]['local_map']:.2f}",
+            None,
+            coupled,
+            lambda each: each["local_map"],
+            lambda rate: rate >= 0.8,
+        ),
+    ]
+    beside = {"chance": chance, "gradient_filter": gradient, "uncoupled": uncoupled}
+    return Findings(claims, {"coupled": coupled} | beside)

@@ -1,0 +1,75 @@
+"""The folder that `pulsefab segment` leaves, whichever method finds the segments."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from numpy.typing import NDArray
+from PIL import Image
+
+from pulsefab import limits
+from pulsefab.io.files import staged_directory, write_json
+from pulsefab.io.pictures import load_picture
+from pulsefab.values import Floats, Ints
+
+from .receptors import reduced
+
+VERSION = 1
+LABELS = "labels.png"
+MOST_PIXELS = 2048 * 2048
+MOST_SEGMENTS = 2**16
+
+_OVERLAY_SIDE = 768
+
+
+def segment_to_folder(
+    path: Path,
+    size: tuple[int, int] | None,
+    out: Path,
+    method: Callable[[Floats], Ints],
+    *,
+    longest_side: int,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Label a picture by `method`, fill `out`, and return the content of its summary.json."""
+    if size:
+        limits.enforce(size[0] * size[1], MOST_PIXELS, "pixels (--size)")
+    picture = load_picture(path, size)
+    with staged_directory(out, LABELS, overwrite=overwrite) as folder:
+        found = method(picture if size else reduced(picture, longest_side))
+        count = int(found.max()) + 1
+        limits.enforce(count, MOST_SEGMENTS, "segments")
+        labels = _resized(found.astype(np.uint16), picture.shape)
+        Image.fromarray(labels).save(folder / LABELS)
+        Image.fromarray(overlay(picture, labels)).save(folder / "overlay.png")
+        summary = {
+            "format": VERSION,
+            "segments": count,
+            "size": picture.shape[::-1],
+            "lattice_size": found.shape[::-1],
+            "areas": np.bincount(labels.ravel()).tolist(),
+        }
+        write_json(folder / "summary.json", summary)
+    return summary
+
+
+def overlay(picture: Floats, labels: Ints) -> NDArray[np.uint8]:
+    """The picture in RGB at a size for viewing, with each segment tinted and outlined."""
+    shape = [max(1, round(side * _OVERLAY_SIDE / max(picture.shape))) for side in picture.shape]
+    grey, labels = _resized(reduced(picture, _OVERLAY_SIDE), shape), _resized(labels, shape)
+    colours = colormaps["hsv"](labels * 0.618034 % 1)[..., :3]
+    shown = 0.75 * grey[..., None] + 0.25 * colours
+    for axis in 0, 1:
+        shown[np.diff(labels, axis=axis, prepend=labels.take([0], axis)) != 0] = 1, 1, 0
+    return (255 * shown).round().astype(np.uint8)
+
+
+def _resized(array: NDArray[Any], shape: Any) -> NDArray[Any]:
+    """By nearest neighbour, so that no new value appears."""
+    rows, columns = (
+        (2 * np.arange(new) + 1) * old // (2 * new)
+        for old, new in zip(array.shape, shape, strict=True)
+    )
+    return array[np.ix_(rows, columns)]

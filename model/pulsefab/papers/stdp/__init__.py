@@ -1,0 +1,1 @@
+"""Masquelier and Thorpe's hierarchy, which learns visual features by STDP."""

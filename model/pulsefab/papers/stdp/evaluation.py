@@ -1,0 +1,148 @@
+"""Using features: fitting and testing a read-out, and classifying a picture."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulsefab.errors import InputError, located, unknown
+from pulsefab.io.files import PathLike, staged_directory, write_json
+from pulsefab.io.folders import find_classes
+from pulsefab.values import Floats, Ints
+
+from .engines import start
+from .features import Features, Firing
+from .front import c1_wave, padding, scale_sizes
+from .front_constants import KERNEL, POOL, STRIDE
+from .readout import Rbf, Roc, confusion
+from .storage import FEATURES, Model, save_model
+from .training import read_waves
+from .waves import Wave
+
+VERSION = 1
+EVALUATION = "evaluation.json"
+
+
+def final_potentials(features: Features, waves: Iterable[Wave]) -> Ints:
+    """C2's potentials with no threshold, a row for each wave.
+
+    No weight is negative, so a C2 cell fires exactly if this reaches the threshold.
+    """
+    layer = start(features)
+    return np.array([layer.present(wave).peaks for wave in waves])
+
+
+def evaluate(
+    model: Model,
+    train: PathLike,
+    test: PathLike,
+    out: Path,
+    *,
+    only: Sequence[str] = (),
+    overwrite: bool = False,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Fit a read-out on `train` and try it on `test`, which have a subfolder for each class.
+
+    Fills `out`, and returns the content of its evaluation.json. `only` leaves other classes out.
+    """
+    from .drawing import draw_curves
+
+    classes = list(dict.fromkeys(only)) or list(find_classes(train))
+    if len(classes) < 2:
+        raise InputError(f"{train}: a read-out needs two classes, and has only {classes[0]!r}")
+    (fit_paths, fit_labels), (paths, labels) = (
+        _labelled(each, classes, bool(only)) for each in (train, test)
+    )
+    with staged_directory(out, EVALUATION, overwrite=overwrite) as folder:
+        fitted, potentials = (
+            final_potentials(model.features, read_waves(each, model, progress=progress))
+            for each in (fit_paths, paths)
+        )
+        readout = Rbf.fit(fitted, fit_labels, classes, seed=model.seed)
+        scores, counts = readout.scores(potentials), potentials >= model.features.rule.threshold
+        curves = {
+            name: {
+                "count": Roc.of(counts.sum(axis=1), labels == label),
+                "rbf": Roc.of(scores[:, label], labels == label),
+            }
+            for label, name in enumerate(classes)
+        }
+        table = confusion(labels, scores)
+        results = {
+            "format": VERSION,
+            "accuracy": round(table.diagonal().mean(), 3),
+            "classes": {
+                name: {
+                    "trained": int((fit_labels == label).sum()),
+                    "tested": int((labels == label).sum()),
+                    "taken_for": dict(zip(classes, table[label].round(3).tolist(), strict=True)),
+                    **{
+                        kind: {key: round(value, 3) for key, value in curve.figures().items()}
+                        for kind, curve in curves[name].items()
+                    },
+                }
+                for label, name in enumerate(classes)
+            },
+            "mistakes": {
+                path.relative_to(test).as_posix(): classes[chosen]
+                for path, label, chosen in zip(paths, labels, scores.argmax(axis=1), strict=True)
+                if chosen != label
+            },
+        }
+        draw_curves(folder / "roc.png", {name: own["rbf"] for name, own in curves.items()})
+        save_model(replace(model, readout=readout), folder / FEATURES)
+        write_json(folder / EVALUATION, results)
+    return results
+
+
+def _labelled(folder: PathLike, classes: list[str], chosen: bool) -> tuple[list[Path], Ints]:
+    found = find_classes(folder)
+    with located(folder):
+        for name in classes:
+            if name not in found:
+                raise unknown("class", name, found)
+        for name in () if chosen else found:
+            if name not in classes:
+                raise InputError(f"has the class {name!r}, which has no pictures to train on")
+    paths = [path for name in classes for path in found[name]]
+    return paths, np.repeat(np.arange(len(classes)), [len(found[name]) for name in classes])
+
+
+def classify(model: Model, picture: Floats) -> dict[str, Any]:
+    """What C2 and the read-out make of a picture. `class` is None if the model has no read-out.
+
+    Each of `firings` has the `box` of its field: left, top, right, bottom in the picture's pixels.
+    """
+    rule = model.features.rule
+    wave = c1_wave(picture, height=model.height, field=rule.field)
+    firings, peaks = start(model.features).present(wave)
+    scores = {}
+    if model.readout:
+        values = model.readout.scores([peaks])[0].round(4).tolist()
+        scores = dict(zip(model.readout.classes, values, strict=True))
+    rows, columns = np.shape(picture)
+    return {
+        "class": max(scores, key=scores.__getitem__, default=None),
+        "scores": scores,
+        "count": len(firings),
+        "potentials": [peak / rule.one for peak in peaks],
+        "firings": [
+            {
+                "feature": each.feature,
+                "spike": each.spike,
+                "box": _box(each, (columns, rows), model),
+            }
+            for each in firings
+        ],
+    }
+
+
+def _box(firing: Firing, size: tuple[int, int], model: Model) -> list[int]:
+    field = model.features.rule.field
+    scaled = np.array(scale_sizes(size, model.height)[firing.scale])
+    first = STRIDE * (np.array([firing.column, firing.row]) - [padding(n, field) for n in scaled])
+    corners = np.array([first, first + STRIDE * (field - 1) + POOL + KERNEL - 1])
+    return np.rint(corners.clip(0, scaled) * size / scaled).astype(int).ravel().tolist()

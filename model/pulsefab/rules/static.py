@@ -1,0 +1,26 @@
+"""Synapses whose weights never change."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from numpy.typing import ArrayLike
+
+from .kinds import Kind
+
+
+@dataclass(frozen=True, eq=False)
+class StaticSynapse:
+    """A weight that never changes. It may be negative."""
+
+    name: ClassVar[str] = "static"
+    kind: ClassVar[Kind] = Kind.STATIC
+    weight: ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class DeltaSynapse:
+    """Each pulse, which must last one tick, makes the potential jump by `weight` thresholds."""
+
+    name: ClassVar[str] = "delta"
+    kind: ClassVar[Kind] = Kind.STATIC
+    weight: ArrayLike

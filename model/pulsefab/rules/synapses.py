@@ -1,0 +1,36 @@
+"""What all synapse rules have in common.
+
+Weights and currents are in thresholds per ms. Each constant is one number for the whole
+projection, or a list with one number per synapse.
+"""
+
+from dataclasses import fields
+from typing import Any, TypeAlias, get_args
+
+from pulsefab.values import Floats, reals
+
+from .current import CurrentSynapse
+from .potential import PotentialSynapse
+from .static import DeltaSynapse, StaticSynapse
+from .timing import TimingSynapse
+
+Synapse: TypeAlias = (
+    StaticSynapse | PotentialSynapse | CurrentSynapse | DeltaSynapse | TimingSynapse
+)
+
+RULES: dict[str, type[Synapse]] = {rule.name: rule for rule in get_args(Synapse)}
+
+
+def constants(synapse: Synapse) -> dict[str, Floats]:
+    """The constants that were given, by name. They are arrays once a network has checked them."""
+    given = {field.name: getattr(synapse, field.name) for field in fields(synapse)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def checked(synapse: Synapse, count: int) -> Synapse:
+    """A copy whose constants are validated arrays for a projection of `count` synapses."""
+    arrays: dict[str, Any] = {
+        name: reals(name, value, (count,), at_least=None if name in ("mu", "weight") else 0)
+        for name, value in constants(synapse).items()
+    }
+    return type(synapse)(**arrays)

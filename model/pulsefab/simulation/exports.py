@@ -1,0 +1,88 @@
+"""A Recording as a CSV, NPZ or VCD file."""
+
+import heapq
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulsefab.values import Floats
+
+from .pulse_file import PulseWriter
+from .run_data import RunData
+
+NPZ_VERSION = 1
+
+
+def _csv(run: RunData, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        PulseWriter(file, run.topology, run.tick_ms).write(*run.kept_pulses())
+
+
+def _npz(run: RunData, path: Path) -> None:
+    populations = run.topology.populations
+    # Names are data, not keys: a key becomes a file name inside the archive.
+    arrays: dict[str, Any] = {
+        "format": NPZ_VERSION,
+        "tick_ms": run.tick_ms,
+        "ticks": run.ticks,
+        "populations": np.array([population.name for population in populations]),
+        "first_neurons": np.array([population.start for population in populations]),
+        "counts": run.state.counts,
+        "probes": np.array(list(run.traces), str),
+    }
+    arrays |= {f"trace_{index}": trace for index, trace in enumerate(run.traces.values())}
+    if run.pulses is not None:
+        ticks, neurons = run.pulses
+        arrays |= {"pulse_times_ms": ticks * run.tick_ms, "pulse_neurons": neurons}
+    with path.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def _vcd(run: RunData, path: Path) -> None:
+    from vcd import VCDWriter
+
+    ticks, neurons = run.kept_pulses()
+    picoseconds = run.tick_ms * 1e9
+    taken: set[str] = set()
+
+    def scope(name: str) -> tuple[str, str]:
+        """A VCD name is one word, and `$` would start a keyword."""
+        word = re.sub(r"\W+", "_", name, flags=re.ASCII)
+        while word in taken:
+            word += "_"
+        taken.add(word)
+        return "pulsefab", word
+
+    with path.open("w", encoding="ascii") as file, VCDWriter(file, "1 ps", date="") as writer:
+        wires = []
+        for population in run.topology.populations:
+            place = scope(population.name)
+            wires += [
+                writer.register_var(place, f"fired_{n}", "wire", 1, 0)
+                for n in range(population.size)
+            ]
+        # A neuron that fires in consecutive ticks falls and rises at one time, so the order counts.
+        streams: list[Iterator[tuple[int, Any, float]]] = [
+            (((tick + 1, wires[n], 0) for tick, n in zip(ticks.tolist(), neurons, strict=True))),
+            (((tick, wires[n], 1) for tick, n in zip(ticks.tolist(), neurons, strict=True))),
+        ]
+        for name, trace in run.traces.items():
+            place = scope(f"probe {name}")
+            for column, values in enumerate(trace.T):
+                streams.append(
+                    _changes(writer.register_var(place, f"value_{column}", "real"), values)
+                )
+        for tick, variable, value in heapq.merge(*streams, key=lambda change: change[0]):
+            writer.change(variable, round(tick * picoseconds), value)
+        writer.flush(round((run.ticks + 1) * picoseconds))
+
+
+def _changes(variable: Any, values: Floats) -> Iterator[tuple[int, Any, float]]:
+    for row in np.flatnonzero(np.diff(values, prepend=np.nan)):
+        yield int(row) + 1, variable, float(values[row])
+
+
+WRITERS = {".csv": _csv, ".npz": _npz, ".vcd": _vcd}

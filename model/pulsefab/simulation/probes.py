@@ -1,0 +1,68 @@
+"""Probes by name: ``"mark"`` for potentials, ``"mark.output"``, ``"one->mark"`` for weights."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from pulsefab.engines.base import Stretch, Watch
+from pulsefab.errors import InputError, unknown
+from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
+from pulsefab.values import Floats
+
+
+class Probes:
+    """Resolves probe names to neuron and synapse numbers, and splits what an engine recorded."""
+
+    def __init__(self, topology: Topology, names: Iterable[str]) -> None:
+        # For each name, the field of Watch that it belongs to and what it spans.
+        known: dict[str, tuple[str, PlacedPopulation | PlacedProjection]] = {
+            f"{population.name}.{signal}": (f"{signal}s", population)
+            for population in topology.populations
+            for signal in ("output", "gate")
+        }
+        known |= {population.name: ("neurons", population) for population in topology.populations}
+        known |= {projection.name: ("synapses", projection) for projection in topology.projections}
+        self._ranges: dict[str, dict[str, range]] = {
+            field: {} for field in ("neurons", "synapses", "outputs", "gates")
+        }
+        for name in [names] if isinstance(names, str) else names:
+            indexed = None if name in known else re.fullmatch(r"(.+)\[(\d{1,12})\]", name)
+            stem = indexed[1] if indexed else name
+            if stem not in known:
+                raise unknown("population or projection to probe", stem, known)
+            field, part = known[stem]
+            numbers = range(part.start, part.start + part.size)
+            if indexed:
+                index = int(indexed[2])
+                if index >= part.size:
+                    raise InputError(f"probe {name!r}: {stem!r} has only {part.size} to probe")
+                numbers = numbers[index : index + 1]
+            self._ranges[field][name] = numbers
+
+    @property
+    def width(self) -> int:
+        return sum(len(each) for ranges in self._ranges.values() for each in ranges.values())
+
+    def watch(self, *, pulses: bool, signatures: bool) -> Watch:
+        numbers = {
+            field: np.concatenate(
+                [np.arange(0), *(np.arange(each.start, each.stop) for each in ranges.values())]
+            )
+            for field, ranges in self._ranges.items()
+        }
+        return Watch(pulses, signatures, **numbers)
+
+    def split(self, stretch: Stretch, steps: tuple[float, float]) -> dict[str, Floats]:
+        """Each probe's trace in physical units, given the step of a potential and of a weight."""
+        ranges = self._ranges
+        traces = _split(ranges["neurons"], stretch.potentials * steps[0])
+        traces |= _split(ranges["synapses"], stretch.weights * steps[1])
+        if stretch.signals.size:
+            traces |= _split(ranges["outputs"] | ranges["gates"], stretch.signals)
+        return traces
+
+
+def _split(ranges: dict[str, range], table: Floats) -> dict[str, Floats]:
+    stops = np.cumsum([len(numbers) for numbers in ranges.values()], dtype=int)
+    return dict(zip(ranges, np.split(table, stops, axis=1)[:-1], strict=True))

@@ -1,0 +1,132 @@
+"""What a run gave."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsefab.engines.base import State
+from pulsefab.errors import InputError, unknown
+from pulsefab.io.files import PathLike, staged_file
+from pulsefab.network.topology import Topology
+from pulsefab.values import Floats, Ints
+
+from . import plots
+from .exports import WRITERS
+from .run_data import RunData
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """Pulses, traces and the final state of a run, in physical units.
+
+    Attributes:
+        tick_ms: The time step.
+        ticks: The length of the run.
+        traces: For each probe, an array of ticks x probed values. Row i is at `times_ms[i]`.
+        signatures: The state signature after each tick, if it was asked for.
+        simulate_seconds: Wall time spent in the engine's ticks.
+    """
+
+    tick_ms: float
+    ticks: int
+    traces: dict[str, Floats] = field(default_factory=dict)
+    signatures: NDArray[np.uint32] | None = None
+    simulate_seconds: float
+    _topology: Topology
+    _pulses: tuple[Ints, Ints] | None  # first sending tick and neuron, in order of both
+    _state: State
+    _steps: tuple[float, float]  # of a potential and of a weight
+
+    @property
+    def ms(self) -> float:
+        return self.ticks * self.tick_ms
+
+    @property
+    def times_ms(self) -> Floats:
+        """The end of each tick."""
+        return np.arange(1, self.ticks + 1) * self.tick_ms
+
+    @property
+    def topology(self) -> Topology:
+        """The populations and projections that ran, as `Network.topology` gives them."""
+        return self._topology
+
+    @property
+    def saturations(self) -> dict[str, int]:
+        """How often a weight, a sensed current or a potential hit the end of its word."""
+        return self._state.saturations
+
+    def pulses(self, population: str) -> tuple[Floats, Ints]:
+        """The start time in ms and the neuron of each pulse of `population`, in order of time."""
+        placed = self._topology.population(population)
+        ticks, neurons = self._data().kept_pulses()
+        own = (neurons >= placed.start) & (neurons < placed.span.stop)
+        return ticks[own] * self.tick_ms, neurons[own] - placed.start
+
+    def counts(self, population: str) -> Ints:
+        """Each neuron's number of pulses, in the population's shape."""
+        placed = self._topology.population(population)
+        return self._state.counts[placed.span].reshape(placed.shape)
+
+    def rates(self, population: str) -> Floats:
+        """Each neuron's pulses per second, in the population's shape."""
+        return self.counts(population) * (1000 / self.ms)
+
+    def potentials(self, population: str) -> Floats:
+        """The final potentials, in the population's shape."""
+        placed = self._topology.population(population)
+        return self._state.potentials[placed.span].reshape(placed.shape) * self._steps[0]
+
+    def weights(self, projection: str) -> Floats:
+        """The final weights, in the order of the projection's synapses."""
+        return self._state.weights[self._topology.projection(projection).span] * self._steps[1]
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a file of the kind that the suffix names.
+
+        ``.csv`` holds the pulses; ``.npz`` and ``.vcd`` hold the traces too.
+        """
+        suffix = Path(path).suffix.lower()
+        if suffix not in WRITERS:
+            raise InputError(f"{path}: {unknown('suffix', suffix, WRITERS)}")
+        with staged_file(path, overwrite=overwrite) as staging:
+            WRITERS[suffix](self._data(), staging)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the pulses, with each probe's trace below them."""
+        ticks, neurons = self._data().kept_pulses()
+        pulses = ticks * self.tick_ms, neurons, self.ms
+        return plots.overview(self._topology, pulses, self.times_ms, self.traces)
+
+    def _data(self) -> RunData:
+        return RunData(
+            tick_ms=self.tick_ms,
+            ticks=self.ticks,
+            seconds=self.simulate_seconds,
+            topology=self._topology,
+            pulses=self._pulses,
+            state=self._state,
+            steps=self._steps,
+            traces=self.traces,
+            signatures=self.signatures,
+        )
+
+
+def recording_of(data: RunData) -> Recording:
+    return Recording(
+        tick_ms=data.tick_ms,
+        ticks=data.ticks,
+        traces=data.traces,
+        signatures=data.signatures,
+        simulate_seconds=data.seconds,
+        _topology=data.topology,
+        _pulses=data.pulses,
+        _state=data.state,
+        _steps=data.steps,
+    )

@@ -1,0 +1,176 @@
+"""Running a network: choosing the engine, feeding it inputs, collecting what it gives."""
+
+from collections.abc import Iterable, Iterator
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsefab import limits
+from pulsefab.compiler import compile_network
+from pulsefab.compiler.program import Program
+from pulsefab.engines.base import Engine, Stretch, Watch
+from pulsefab.errors import InputError, unknown
+from pulsefab.io.progress import progress_bar
+from pulsefab.network.connections import Kernel
+from pulsefab.network.network import Network, ticks_in
+from pulsefab.network.topology import PlacedPopulation
+from pulsefab.rules.options import CORE_FEATURES
+from pulsefab.values import Floats, Ints
+
+from .probes import Probes
+from .recording import Recording, recording_of
+from .run_data import RunData
+
+ENGINES = ("fast", "reference", "float")
+
+# Compiled code cannot be interrupted, so each call to it is kept near this long.
+_STRETCH_SECONDS = 0.1
+_STRETCH_TICKS = 2**16
+
+
+class Simulation:
+    """One run in progress, handed out in stretches so that a long one needs no more memory."""
+
+    def __init__(
+        self,
+        network: Network | Program,
+        *,
+        engine: str = "fast",
+        probes: Iterable[str] = (),
+        pulses: bool = True,
+        signatures: bool = False,
+    ) -> None:
+        if engine not in ENGINES:
+            raise unknown("engine", engine, ENGINES)
+        if engine != "float" and isinstance(network, Network):
+            network = compile_network(network)
+        self.program = network if isinstance(network, Program) else None
+        self.topology = network.topology if isinstance(network, Program) else network.topology()
+        self.tick_ms = network.tick_ms
+        self.probes = Probes(self.topology, probes)
+        self.tick = 0
+        self.seconds = 0.0
+        self._watch = self.probes.watch(pulses=pulses, signatures=signatures)
+        self.engine = _make_engine(engine, network, self._watch)
+        self._changes: list[tuple[int, PlacedPopulation, NDArray[Any]]]
+        if isinstance(network, Program):
+            self.steps = network.potential_step, network.weight_step
+            self._changes = [(each.tick, each.population, each.drive) for each in network.changes]
+        else:
+            self.steps = 1.0, 1.0
+            self._changes = [
+                (
+                    tick,
+                    self.topology.population(each.population),
+                    each.input * network.populations[each.population].input_weight,
+                )
+                for tick, each in network.schedule()
+            ]
+        self._changes.reverse()
+
+    def stretches(self, ticks: int, *, progress: bool = False) -> Iterator[tuple[int, Stretch]]:
+        """Run `ticks` more ticks. Yields each stretch with the number of its first tick."""
+        end, length = self.tick + ticks, 1
+        with progress_bar("simulating", ticks, "ticks", show=progress) as bar:
+            while self.tick < end:
+                while self._changes and self._changes[-1][0] <= self.tick:
+                    self.engine.set_drive(*self._changes.pop()[1:])
+                stop = min(end, self._changes[-1][0]) if self._changes else end
+                started = perf_counter()
+                stretch = self.engine.advance(min(length, stop - self.tick))
+                elapsed = perf_counter() - started
+                self.seconds += elapsed
+                affordable = int(stretch.ticks * _STRETCH_SECONDS / max(elapsed, 1e-6))
+                length = max(1, min(affordable, 16 * length, _STRETCH_TICKS))
+                self.tick += stretch.ticks
+                bar.update(stretch.ticks)
+                yield self.tick - stretch.ticks, stretch
+
+    def record(self, ticks: int, *, progress: bool = False) -> RunData:
+        """Run `ticks` from the start, and keep all that is watched."""
+        limits.enforce(ticks * self.probes.width, limits.TRACE_VALUES, "probed values")
+        traces: dict[str, Floats] = {}
+        starts, neurons, digests = [], [], []
+        for first, stretch in self.stretches(ticks, progress=progress):
+            starts.append(pulse_ticks(first, stretch))
+            neurons.append(stretch.neurons)
+            digests.append(stretch.signatures)
+            for name, part in self.probes.split(stretch, self.steps).items():
+                if name not in traces:
+                    traces[name] = np.empty((ticks, part.shape[1]))
+                traces[name][first : first + stretch.ticks] = part
+        return RunData(
+            tick_ms=self.tick_ms,
+            ticks=ticks,
+            traces=traces,
+            signatures=np.concatenate(digests) if self._watch.signatures else None,
+            seconds=self.seconds,
+            topology=self.topology,
+            pulses=(np.concatenate(starts), np.concatenate(neurons))
+            if self._watch.pulses
+            else None,
+            state=self.engine.state(),
+            steps=self.steps,
+        )
+
+
+def _make_engine(name: str, network: Network | Program, watch: Watch) -> Engine:
+    # Imported here, because numba takes a third of a second to load.
+    if isinstance(network, Network):
+        from pulsefab.engines.floating.engine import FloatEngine
+
+        return FloatEngine(network, watch)
+    if name == "float":
+        raise InputError("the float engine runs a Network; a Program is already quantised")
+    core = (
+        network.features <= CORE_FEATURES
+        and not any(isinstance(each.connection, Kernel) for each in network.topology.projections)
+        and not (len(watch.outputs) or len(watch.gates))
+    )
+    if name == "reference":
+        from pulsefab.engines.reference.options import FullReferenceEngine
+        from pulsefab.engines.reference.plain import ReferenceEngine
+
+        return (ReferenceEngine if core else FullReferenceEngine)(network, watch)
+    if not core:
+        from pulsefab.engines.general.integer import IntegerEngine
+
+        return IntegerEngine(network, watch)
+    from pulsefab.engines.tuned import TunedEngine
+
+    return TunedEngine(network, watch)
+
+
+def pulse_ticks(first: int, stretch: Stretch) -> Ints:
+    """For each of a stretch's pulses, the first tick in which the neuron sends."""
+    return np.repeat(np.arange(first + 1, first + 1 + stretch.ticks, dtype=np.int32), stretch.fired)
+
+
+def run(
+    network: Network | Program,
+    ms: float,
+    *,
+    engine: str = "fast",
+    probes: Iterable[str] = (),
+    pulses: bool = True,
+    signatures: bool = False,
+    progress: bool = False,
+) -> Recording:
+    """Simulate `network` from its initial state for `ms`, rounded to whole ticks.
+
+    Args:
+        engine: "fast" and "reference" give the same bits; "float" does not quantise.
+        probes: Names of populations, for their potentials, and of projections, for their
+            weights; ``"name.output"`` and ``"name.gate"`` for a population's outputs and gates;
+            ``"name[3]"`` probes one. They are recorded at every tick.
+        pulses: Keep every pulse. Without them, the recording still has counts and rates.
+        signatures: Keep the state signature of every tick.
+        progress: Show a progress bar on stderr.
+    """
+    ticks = ticks_in(ms, network.tick_ms)
+    simulation = Simulation(
+        network, engine=engine, probes=probes, pulses=pulses, signatures=signatures
+    )
+    return recording_of(simulation.record(ticks, progress=progress))

@@ -1,0 +1,26 @@
+"""The public names of `papers/stdp`: Masquelier and Thorpe's features, learned by STDP."""
+
+from .golden.stdp_core import make_vector
+from .papers.stdp.config import StdpConfig
+from .papers.stdp.engines import start
+from .papers.stdp.evaluation import classify
+from .papers.stdp.features import Features, Rule
+from .papers.stdp.front import c1_wave
+from .papers.stdp.storage import Model, load_model, save_model
+from .papers.stdp.training import learn
+from .papers.stdp.waves import Wave
+
+__all__ = [
+    "Features",
+    "Model",
+    "Rule",
+    "StdpConfig",
+    "Wave",
+    "c1_wave",
+    "classify",
+    "learn",
+    "load_model",
+    "make_vector",
+    "save_model",
+    "start",
+]

@@ -1,0 +1,1 @@
+"""Test benches round a core, and the checking of vectors on them."""

@@ -1,0 +1,195 @@
+"""Scenarios that a plain Verilog bench, player.v, plays against the array without Python.
+
+A run starts in milliseconds, so each scenario gets its own process and its own random power-up
+state. A verdict then depends on nothing but the scenario, whatever ran before it.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Self
+
+from pulsefab.array.config import ArrayConfig
+from pulsefab.array.protocol import records
+from pulsefab.errors import ToolError
+from pulsefab_hdl.build.verilog import TOP, array_verilog
+from pulsefab_sim.simulators.simulator import Design, Simulator
+from pulsefab_sim.simulators.tools import call
+
+# The registers behind the words of STATUS, in that order.
+COUNTERS = ("tick", *(f"datapath.saturations__{index}" for index in range(3)))
+
+# What player.v notes of the streams, from bit 0 up.
+EVENTS = (
+    "a command waits during RUN",
+    "the host pauses inside a word",
+    "bytes move both ways at once",
+    "a reply is held inside a word",
+    "a reply is held for 100 cycles during RUN",
+    "reset inside a command",
+    "reset during RUN",
+    "reset with a reply waiting",
+)
+
+_COMPLAINTS = {
+    "unknown": "a handshake signal was unknown (X or Z)",
+    "unsteady": "a reply byte changed or was withdrawn before it was taken",
+    "silent": "the array fell silent",
+    "extra": "the array sent more than was expected",
+    "running": "the port `running` had the wrong level",
+    "fault": "the port `fault` had the wrong level",
+}
+_VERDICT = re.compile(r"^verdict +(\w+) (\d+) (\d+) (\w+) (\d+) (\d+)$", re.MULTILINE)
+_FIRST_VALUE = re.compile(r"^( *reg .*) = \d+'[hdb][0-9a-f]+;$", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Pauses:
+    """How the host dawdles.
+
+    Attributes:
+        idle, stall: The chances in 256 of offering no command byte, and of taking no reply byte.
+        burst: Each choice holds for so many cycles.
+        lazy: Raise `reply_ready` only after seeing `reply_valid`.
+    """
+
+    idle: int = 0
+    stall: int = 0
+    burst: int = 1
+    lazy: bool = False
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """Commands, and the replies that they must get.
+
+    Attributes:
+        linger: Cycles to wait after the last reply. Unless a reset follows, nothing may come.
+        reset: End with one cycle of reset.
+        must_send: How many command bytes must have been taken by the end, if not all.
+        running, fault: The levels of those ports at the end, if they are known.
+        preset: Values to deposit in the `COUNTERS` first.
+    """
+
+    commands: bytes
+    replies: bytes
+    pauses: Pauses = Pauses()
+    linger: int = 8
+    reset: bool = False
+    must_send: int | None = None
+    running: bool | None = None
+    fault: bool | None = None
+    preset: tuple[int, ...] = ()
+
+    def line(self, start: int) -> str:
+        sent = len(self.commands) if self.must_send is None else self.must_send
+        pauses = self.pauses.idle, self.pauses.stall, self.pauses.burst, self.pauses.lazy
+        levels = (2 if level is None else level for level in (self.running, self.fault))
+        preset = sum(value << 32 * index for index, value in enumerate(reversed(self.preset)))
+        sizes = start, len(self.commands), sent, len(self.replies)
+        fields = *sizes, *pauses, self.linger, self.reset, *levels, bool(self.preset), preset
+        return " ".join(f"{field:x}" for field in fields) + "\n"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Exchanges from power-up on.
+
+    Attributes:
+        seed: Decides the pauses and the power-up state.
+        quiet_ticks: The most ticks in a row that may send nothing.
+    """
+
+    name: str
+    seed: int
+    exchanges: tuple[Exchange, ...]
+    quiet_ticks: int = 1
+
+    def write(self, folder: Path) -> None:
+        starts = accumulate((len(each.commands) for each in self.exchanges), initial=0)
+        (folder / "exchanges.hex").write_text("".join(map(Exchange.line, self.exchanges, starts)))
+        (folder / "commands.bin").write_bytes(b"".join(each.commands for each in self.exchanges))
+        (folder / "replies.bin").write_bytes(b"".join(each.replies for each in self.exchanges))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`failure` is empty if the scenario passed. `events` are those of `EVENTS` that occurred."""
+
+    failure: str
+    cycles: int
+    events: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Player:
+    """An array inside player.v, ready to run."""
+
+    config: ArrayConfig
+    simulator: Simulator
+
+    @classmethod
+    def build(
+        cls,
+        config: ArrayConfig,
+        sim: str = "verilator",
+        *,
+        verilog: str | None = None,
+        counters: Sequence[str] = COUNTERS,
+        options: Sequence[str] = (),
+    ) -> Self:
+        """The array of `config`, or else `verilog` that stands in for it."""
+        text = verilog or array_verilog(config)
+        if sim == "verilator":
+            # As on a chip, only reset may give a register its first value.
+            text = _FIRST_VALUE.sub(r"\1;", text)
+        registers = ", ".join(f"core.{name} " for name in counters)  # escaped names end in a space
+        macros = f"`define CORE {TOP}\n`define COUNTERS {{{registers}}}\n"
+        bench = Path(__file__).with_name("player.v").read_text(encoding="utf-8")
+        design = Design({"player.v": macros + bench, f"{TOP}.v": text}, "player", tuple(options))
+        return cls(config, Simulator.build(design, sim, cocotb=False))
+
+    def play(self, scenario: Scenario, *plusargs: str) -> Verdict:
+        with TemporaryDirectory(prefix="pulsefab-") as folder:
+            scenario.write(Path(folder))
+            return self.play_written(scenario, Path(folder), *plusargs)
+
+    def play_written(self, scenario: Scenario, folder: Path, *plusargs: str) -> Verdict:
+        """Play a scenario that has been written into `folder`."""
+        seed = scenario.seed * 2654435761 % (2**31 - 1) + 1
+        # Well above what a tick takes, and what READ_STATE takes to pass over empty slots.
+        steps = self.config.depth + self.config.rows
+        patience = 2_000 + 64 * steps + scenario.quiet_ticks * (200 + 16 * steps)
+        arguments = [f"+seed={seed}", f"+patience={min(patience, 2**31 - 1)}", *plusargs]
+        built = self.simulator.folder
+        if self.simulator.name == "icarus":
+            program = ["vvp", "-n", str(built / "sim.vvp")]
+        else:
+            program = [str(built / "player"), "+verilator+rand+reset+2", f"+verilator+seed+{seed}"]
+        output = call([*program, *arguments], folder)
+        found = _VERDICT.search(output)
+        if found is None:
+            raise ToolError(f"the simulator gave no verdict; it said: {output.strip()[-300:]}")
+        kind, exchange, received, word, cycles, seen = found.groups()
+        events = tuple(name for bit, name in enumerate(EVENTS) if int(seen) >> bit & 1)
+        if kind == "passed" and int(exchange) == len(scenario.exchanges) - 1:
+            return Verdict("", int(cycles), events)
+        replies = scenario.exchanges[int(exchange)].replies
+        failure = _describe(kind, replies, int(received), word)
+        return Verdict(f"exchange {int(exchange) + 1}, {failure}", int(cycles), events)
+
+
+def _describe(kind: str, replies: bytes, received: int, word: str) -> str:
+    if kind != "wrong":
+        complaint = _COMPLAINTS.get(kind, "the bench stopped early")
+        return f"after {received:,} of {len(replies):,} reply bytes: {complaint}"
+    end = 0
+    for number, record in enumerate(records(replies), 1):
+        start, end = end, end + len(bytes(record))
+        if received <= end:
+            place = (received - start) // 4
+            return f"reply {number}: expected {record}, got {word} as word {place}"
+    return f"the last reply: got {word}"

@@ -1,0 +1,1 @@
+"""A board's whole design in simulation, reached through its UART pins."""

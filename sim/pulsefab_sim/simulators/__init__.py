@@ -1,0 +1,1 @@
+"""Finding, building for and running Verilator and Icarus Verilog."""
