@@ -17,6 +17,7 @@ from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.run_data import RunData
+from pulsefab.simulation.scales import scales_of
 
 from . import encode
 from .config import ArrayConfig, Needs
@@ -162,7 +163,7 @@ class Device:
             topology=program.topology,
             pulses=(starts, neurons) if pulses else None,
             state=state,
-            steps=(program.potential_step, program.weight_step),
+            scales=scales_of(program),
         )
         return recording_of(data)
 

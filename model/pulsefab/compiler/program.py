@@ -39,6 +39,7 @@ class SynapseTable:
     gain: Ints = field(default_factory=lambda: ZERO)
     shift: Ints = field(default_factory=lambda: ZERO)
     delay: int = 0
+    jumps: bool = False  # the weight was given in thresholds, not as a current
 
     @property
     def signed(self) -> bool:
@@ -50,6 +51,7 @@ class TimingTable:
     changes: Ints  # for lags from 1 - window to window - 1 ticks
     low: int
     high: int
+    given_bounds: tuple[float, float] | None = None  # `low` and `high` before rounding
 
     @property
     def window(self) -> int:

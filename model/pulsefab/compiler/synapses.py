@@ -8,9 +8,7 @@ from pulsefab.network.network import Projection
 from pulsefab.network.topology import PlacedProjection
 from pulsefab.rules.formats import signed_range
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.static import DeltaSynapse
-from pulsefab.rules.synapses import constants
-from pulsefab.rules.timing import TimingSynapse
+from pulsefab.rules.synapses import constants, jumps
 from pulsefab.values import Floats, Ints, frozen
 
 from .program import ZERO, SynapseTable, TimingTable
@@ -23,7 +21,7 @@ def compile_synapses(
     projection = network.projections[placed.name]
     kind, given = projection.synapse.kind, constants(projection.synapse)
     if "weight" in given:
-        return SynapseTable(kind, _plain_weight(q, projection))
+        return SynapseTable(kind, _plain_weight(q, projection), jumps=jumps(projection.synapse))
     decay = q.rate("gamma", given["gamma"])
     if kind is Kind.POTENTIAL:
         rest = ZERO
@@ -47,7 +45,7 @@ def _plain_weight(q: Quantiser, projection: Projection) -> Ints:
     if isinstance(connection, Kernel):
         weight = weight * connection.values
     signed = synapse.kind is Kind.TIMING or bool((weight < 0).any())
-    jump = isinstance(synapse, DeltaSynapse | TimingSynapse)
+    jump = jumps(synapse)
     # The small entries of a weight matrix or a kernel are ordinary data, like dark pixels.
     some_remain = np.abs(weight).max(initial=0) > q.weight_step * (q.tick if jump else 1) / 2
     return q.weight("weight", weight, signed=signed, may_vanish=some_remain, jump=jump)
@@ -112,4 +110,4 @@ def compile_timing(q: Quantiser, network: Network) -> TimingTable | None:
         for name in ("min_weight", "max_weight")
     )
     table = q.weight("changes", changes, signed=True, may_vanish=some_remain, jump=True)
-    return TimingTable(table, low, high)
+    return TimingTable(table, low, high, (rule.min_weight, rule.max_weight))

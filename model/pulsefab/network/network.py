@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.rules.formats import Formats
-from pulsefab.rules.static import DeltaSynapse
-from pulsefab.rules.synapses import Synapse, checked, constants
+from pulsefab.rules.synapses import Synapse, checked, constants, jumps
 from pulsefab.rules.timing import TimingRule, TimingSynapse
 from pulsefab.rules.two_variable import TwoVariableNeuron
 from pulsefab.values import Floats, Ints, indices, reals, whole
@@ -226,7 +225,7 @@ class Network:
         weight = constants(synapse).get("weight", 0)
         if isinstance(projection.connection, Kernel) and (synapse.kind or np.ndim(weight)):
             raise InputError("a kernel takes a static or delta synapse with a single weight")
-        if isinstance(synapse, DeltaSynapse | TimingSynapse) and (
+        if jumps(synapse) and (
             source.neuron or (np.rint(source.pulse_ms / self.tick_ms) != 1).any()
         ):
             raise InputError(

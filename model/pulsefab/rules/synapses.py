@@ -34,3 +34,8 @@ def checked(synapse: Synapse, count: int) -> Synapse:
         for name, value in constants(synapse).items()
     }
     return type(synapse)(**arrays)
+
+
+def jumps(synapse: Synapse) -> bool:
+    """Whether its weight is given as what a pulse adds to the potential, not as a current."""
+    return isinstance(synapse, DeltaSynapse | TimingSynapse)

@@ -13,7 +13,7 @@ from pulsefab.values import Floats
 from .pulse_file import PulseWriter
 from .run_data import RunData
 
-NPZ_VERSION = 1
+VERSION = 2
 
 
 def _csv(run: RunData, path: Path) -> None:
@@ -25,13 +25,14 @@ def _npz(run: RunData, path: Path) -> None:
     populations = run.topology.populations
     # Names are data, not keys: a key becomes a file name inside the archive.
     arrays: dict[str, Any] = {
-        "format": NPZ_VERSION,
+        "format": VERSION,
         "tick_ms": run.tick_ms,
         "ticks": run.ticks,
         "populations": np.array([population.name for population in populations]),
         "first_neurons": np.array([population.start for population in populations]),
         "counts": run.state.counts,
         "probes": np.array(list(run.traces), str),
+        "units": np.array([run.units[name] for name in run.traces], str),
     }
     arrays |= {f"trace_{index}": trace for index, trace in enumerate(run.traces.values())}
     if run.pulses is not None:
@@ -56,7 +57,8 @@ def _vcd(run: RunData, path: Path) -> None:
         taken.add(word)
         return "pulsefab", word
 
-    with path.open("w", encoding="ascii") as file, VCDWriter(file, "1 ps", date="") as writer:
+    heading: dict[str, Any] = {"date": "", "version": f"pulsefab recording, format {VERSION}"}
+    with path.open("w", encoding="ascii") as file, VCDWriter(file, "1 ps", **heading) as writer:
         wires = []
         for population in run.topology.populations:
             place = scope(population.name)

@@ -10,11 +10,13 @@ from pulsefab.errors import InputError, unknown
 from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
 from pulsefab.values import Floats
 
+from .scales import Scales
+
 
 class Probes:
     """Resolves probe names to neuron and synapse numbers, and splits what an engine recorded."""
 
-    def __init__(self, topology: Topology, names: Iterable[str]) -> None:
+    def __init__(self, topology: Topology, scales: Scales, names: Iterable[str]) -> None:
         # For each name, the field of Watch that it belongs to and what it spans.
         known: dict[str, tuple[str, PlacedPopulation | PlacedProjection]] = {
             f"{population.name}.{signal}": (f"{signal}s", population)
@@ -26,6 +28,7 @@ class Probes:
         self._ranges: dict[str, dict[str, range]] = {
             field: {} for field in ("neurons", "synapses", "outputs", "gates")
         }
+        self._scales: Scales = {}
         for name in [names] if isinstance(names, str) else names:
             indexed = None if name in known else re.fullmatch(r"(.+)\[(\d{1,12})\]", name)
             stem = indexed[1] if indexed else name
@@ -39,6 +42,11 @@ class Probes:
                     raise InputError(f"probe {name!r}: {stem!r} has only {part.size} to probe")
                 numbers = numbers[index : index + 1]
             self._ranges[field][name] = numbers
+            self._scales[name] = scales[stem]
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: scale.unit for name, scale in self._scales.items()}
 
     @property
     def width(self) -> int:
@@ -53,14 +61,14 @@ class Probes:
         }
         return Watch(pulses, signatures, **numbers)
 
-    def split(self, stretch: Stretch, steps: tuple[float, float]) -> dict[str, Floats]:
-        """Each probe's trace in physical units, given the step of a potential and of a weight."""
+    def split(self, stretch: Stretch) -> dict[str, Floats]:
+        """Each probe's trace in physical units."""
         ranges = self._ranges
-        traces = _split(ranges["neurons"], stretch.potentials * steps[0])
-        traces |= _split(ranges["synapses"], stretch.weights * steps[1])
+        traces = _split(ranges["neurons"], stretch.potentials)
+        traces |= _split(ranges["synapses"], stretch.weights)
         if stretch.signals.size:
             traces |= _split(ranges["outputs"] | ranges["gates"], stretch.signals)
-        return traces
+        return {name: self._scales[name](trace) for name, trace in traces.items()}
 
 
 def _split(ranges: dict[str, range], table: Floats) -> dict[str, Floats]:

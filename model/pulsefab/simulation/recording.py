@@ -16,6 +16,7 @@ from pulsefab.values import Floats, Ints
 from . import plots
 from .exports import WRITERS
 from .run_data import RunData
+from .scales import Scales
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +30,7 @@ class Recording:
         tick_ms: The time step.
         ticks: The length of the run.
         traces: For each probe, an array of ticks x probed values. Row i is at `times_ms[i]`.
+        units: The unit of each trace.
         signatures: The state signature after each tick, if it was asked for.
         simulate_seconds: Wall time spent in the engine's ticks.
     """
@@ -36,12 +38,13 @@ class Recording:
     tick_ms: float
     ticks: int
     traces: dict[str, Floats] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     signatures: NDArray[np.uint32] | None = None
     simulate_seconds: float
     _topology: Topology
     _pulses: tuple[Ints, Ints] | None  # first sending tick and neuron, in order of both
     _state: State
-    _steps: tuple[float, float]  # of a potential and of a weight
+    _steps: Scales
 
     @property
     def ms(self) -> float:
@@ -81,11 +84,12 @@ class Recording:
     def potentials(self, population: str) -> Floats:
         """The final potentials, in the population's shape."""
         placed = self._topology.population(population)
-        return self._state.potentials[placed.span].reshape(placed.shape) * self._steps[0]
+        return self._steps[population](self._state.potentials[placed.span].reshape(placed.shape))
 
     def weights(self, projection: str) -> Floats:
-        """The final weights, in the order of the projection's synapses."""
-        return self._state.weights[self._topology.projection(projection).span] * self._steps[1]
+        """The final weights, in the order of the projection's synapses and in the unit given."""
+        stored = self._state.weights[self._topology.projection(projection).span]
+        return self._steps[projection](stored)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a file of the kind that the suffix names.
@@ -112,7 +116,8 @@ class Recording:
             topology=self._topology,
             pulses=self._pulses,
             state=self._state,
-            steps=self._steps,
+            scales=self._steps,
+            units=self.units,
             traces=self.traces,
             signatures=self.signatures,
         )
@@ -128,5 +133,6 @@ def recording_of(data: RunData) -> Recording:
         _topology=data.topology,
         _pulses=data.pulses,
         _state=data.state,
-        _steps=data.steps,
+        _steps=data.scales,
+        units=data.units,
     )

@@ -18,7 +18,7 @@ from . import plots
 from .pulse_file import PulseWriter, csv_line
 from .running import Simulation, pulse_ticks
 
-VERSION = 1
+VERSION = 2
 PULSES = "pulses.csv"
 
 _PLOTTED_VALUES = 2_000_000
@@ -33,7 +33,7 @@ class _TraceWriter:
 
     def write(self, first: int, stretch: Stretch) -> None:
         run = self._simulation
-        traces = run.probes.split(stretch, run.steps)
+        traces = run.probes.split(stretch)
         times = (first + 1 + np.arange(stretch.ticks)) * run.tick_ms
         if first == 0:
             names = [

@@ -10,6 +10,8 @@ from pulsefab.errors import InputError
 from pulsefab.network.topology import Topology
 from pulsefab.values import Floats, Ints
 
+from .scales import Scales
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RunData:
@@ -19,8 +21,9 @@ class RunData:
     topology: Topology
     pulses: tuple[Ints, Ints] | None  # first sending tick and neuron, in order of both
     state: State
-    steps: tuple[float, float]  # of a potential and of a weight
+    scales: Scales
     traces: dict[str, Floats] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)  # of each trace
     signatures: NDArray[np.uint32] | None = None
 
     def kept_pulses(self) -> tuple[Ints, Ints]:

@@ -22,6 +22,7 @@ from pulsefab.values import Floats, Ints
 from .probes import Probes
 from .recording import Recording, recording_of
 from .run_data import RunData
+from .scales import scales_of
 
 ENGINES = ("fast", "reference", "float")
 
@@ -49,17 +50,16 @@ class Simulation:
         self.program = network if isinstance(network, Program) else None
         self.topology = network.topology if isinstance(network, Program) else network.topology()
         self.tick_ms = network.tick_ms
-        self.probes = Probes(self.topology, probes)
+        self.scales = scales_of(network)
+        self.probes = Probes(self.topology, self.scales, probes)
         self.tick = 0
         self.seconds = 0.0
         self._watch = self.probes.watch(pulses=pulses, signatures=signatures)
         self.engine = _make_engine(engine, network, self._watch)
         self._changes: list[tuple[int, PlacedPopulation, NDArray[Any]]]
         if isinstance(network, Program):
-            self.steps = network.potential_step, network.weight_step
             self._changes = [(each.tick, each.population, each.drive) for each in network.changes]
         else:
-            self.steps = 1.0, 1.0
             self._changes = [
                 (
                     tick,
@@ -97,7 +97,7 @@ class Simulation:
             starts.append(pulse_ticks(first, stretch))
             neurons.append(stretch.neurons)
             digests.append(stretch.signatures)
-            for name, part in self.probes.split(stretch, self.steps).items():
+            for name, part in self.probes.split(stretch).items():
                 if name not in traces:
                     traces[name] = np.empty((ticks, part.shape[1]))
                 traces[name][first : first + stretch.ticks] = part
@@ -105,6 +105,7 @@ class Simulation:
             tick_ms=self.tick_ms,
             ticks=ticks,
             traces=traces,
+            units=self.probes.units,
             signatures=np.concatenate(digests) if self._watch.signatures else None,
             seconds=self.seconds,
             topology=self.topology,
@@ -112,7 +113,7 @@ class Simulation:
             if self._watch.pulses
             else None,
             state=self.engine.state(),
-            steps=self.steps,
+            scales=self.scales,
         )
 
 

@@ -142,7 +142,7 @@ def test_timing_changes_a_weight_by_the_table_at_each_lag(engine):
     at_ms = np.array([2.5, 3, 4, 5, 7])
     network.add_population("targets", 5, initial_potential=1 - at_ms / 8, **brief)
     network.connect("source", "targets", pf.AllToAll(), pf.TimingSynapse(0), name="w")
-    jumps = pf.run(network, 10, engine=engine).weights("w") * TICK
+    jumps = pf.run(network, 10, engine=engine).weights("w")
     np.testing.assert_allclose(jumps, [-0.01, -(2**-7), 0, 2**-7, 0], atol=2**-19)
 
 

@@ -28,7 +28,7 @@ def test_npz_holds_pulses_and_traces_without_pickle(recording, tmp_path):
     recording.save(tmp_path / "run.npz")
     stored = np.load(tmp_path / "run.npz", allow_pickle=False)
     times, neurons = recording.pulses(NAME)
-    assert stored["format"] == 1 and stored["populations"].tolist() == ["quiet", NAME]
+    assert stored["format"] == 2 and stored["populations"].tolist() == ["quiet", NAME]
     np.testing.assert_equal(stored["pulse_times_ms"], times)
     np.testing.assert_equal(stored["pulse_neurons"] - stored["first_neurons"][1], neurons)
     np.testing.assert_equal(stored["trace_0"], recording.traces[str(stored["probes"][0])])

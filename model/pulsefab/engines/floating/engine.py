@@ -17,9 +17,7 @@ from pulsefab.network.populations import Population
 from pulsefab.network.topology import PlacedPopulation
 from pulsefab.rules import noise
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.static import DeltaSynapse
-from pulsefab.rules.synapses import constants
-from pulsefab.rules.timing import TimingSynapse
+from pulsefab.rules.synapses import constants, jumps
 from pulsefab.rules.two_variable import gate_constants
 from pulsefab.values import Floats, Ints
 
@@ -162,8 +160,7 @@ def _first_weight(projection: Projection, tick_ms: float) -> Floats:
     )
     if isinstance(projection.connection, Kernel):
         weight = weight * projection.connection.values
-    jumps = isinstance(projection.synapse, DeltaSynapse | TimingSynapse)
-    return weight / tick_ms if jumps else weight
+    return weight / tick_ms if jumps(projection.synapse) else weight
 
 
 class FloatEngine(GeneralEngine):

@@ -67,7 +67,7 @@ def test_neurons_without_coupling_fire_at_one_rate_only_where_the_currents_meet(
 
 def test_only_excitatory_weights_learn_and_they_keep_to_the_bounds():
     learnt, fixed = (pf.run(trial_network(learning=each), 600) for each in (True, False))
-    weights = learnt.weights("excitatory") * learnt.tick_ms * THRESHOLD_MV
+    weights = learnt.weights("excitatory") * THRESHOLD_MV
     assert weights.std() > 0.1 and np.abs(weights).max() <= 2.001
     assert np.ptp(fixed.weights("excitatory")) == 0
     assert np.array_equal(learnt.weights("inhibitory"), fixed.weights("inhibitory"))

@@ -1,0 +1,57 @@
+"""From an engine's numbers back to the units in which the user gave them."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsefab.compiler.program import Program
+from pulsefab.network import Network
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.synapses import jumps
+from pulsefab.values import Floats
+
+POTENTIAL, CURRENT = "thresholds", "thresholds/ms"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A stored bound may lie half a step beyond the given one; `bounds` takes that back."""
+
+    step: float
+    unit: str
+    bounds: tuple[float, float] | None = None
+
+    def __call__(self, stored: NDArray[Any]) -> Floats:
+        values = stored * self.step
+        return values if self.bounds is None else np.clip(values, *self.bounds)
+
+
+Scales: TypeAlias = dict[str, Scale]  # by the name of a probe
+
+
+def scales_of(network: Network | Program) -> Scales:
+    """A Network stands for the float engine, which counts potentials and currents as given."""
+    if isinstance(network, Program):
+        topology, potential, current = network.topology, network.potential_step, network.weight_step
+        rules = [(table.kind, table.jumps) for table in network.synapses]
+        bounds = network.timing.given_bounds if network.timing else None
+    else:
+        topology, potential, current = network.topology(), 1.0, 1.0
+        rules = [(each.synapse.kind, jumps(each.synapse)) for each in network.projections.values()]
+        rule = network.timing_rule
+        bounds = (rule.min_weight, rule.max_weight) if rule else None
+    scales = {
+        f"{population.name}.{signal}": Scale(1.0, "")
+        for population in topology.populations
+        for signal in ("output", "gate")
+    }
+    scales |= {population.name: Scale(potential, POTENTIAL) for population in topology.populations}
+    for projection, (kind, jump) in zip(topology.projections, rules, strict=True):
+        scales[projection.name] = (
+            Scale(current * network.tick_ms, POTENTIAL, bounds if kind is Kind.TIMING else None)
+            if jump
+            else Scale(current, CURRENT)
+        )
+    return scales
