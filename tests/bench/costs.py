@@ -4,6 +4,7 @@ import os
 import select
 import signal
 import subprocess
+import termios
 from time import perf_counter
 
 import workloads
@@ -42,10 +43,12 @@ def interrupt(out):
     command = [PULSEFAB, "run", "spots", *picture, "--ms", "1e7", "--out", out]
     # A background job inherits SIGINT ignored, and would pass that on.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+    screen, terminal = os.openpty()  # progress is shown only on a terminal
+    termios.tcsetwinsize(terminal, (24, 80))
+    with subprocess.Popen(command, stderr=terminal) as process:
         try:
-            ready = select.select([process.stderr], [], [], 60)[0]
-            progress = ready and b"simulating" in os.read(process.stderr.fileno(), 4096)
+            ready = select.select([screen], [], [], 60)[0]
+            progress = ready and b"simulating" in os.read(screen, 4096)
             started = perf_counter()
             process.send_signal(signal.SIGINT)
             process.communicate(timeout=60)
