@@ -21,19 +21,24 @@ $(BRIAN2)/installed: tests/bench/brian2-requirements.txt
 	$(BRIAN2)/bin/python -m pip install --quiet -r $<
 	touch $@
 
-LOOK := --image $(DEMO)/photo.jpg --size 32x32 --ms 100 --overwrite
+PHOTO := --image $(DEMO)/photo.jpg --overwrite
+# Simulated RTL is far slower than the model, so it gets a small copy of the picture. At this size
+# both vectors fit one array, which Verilator builds once and runs on a core for each.
+SMALL := $(PHOTO) --size 16x20 --ms 100
 
 demo: .venv/installed
-	sh .ci/system-tools g++
-	mkdir -p $(DEMO)
-	$(BIN)/python -c "import shutil, matplotlib.cbook as book; \
+	@sh .ci/system-tools g++
+	@mkdir -p $(DEMO)
+	@$(BIN)/python -c "import shutil, matplotlib.cbook as book; \
 	  shutil.copy(book.get_sample_data('grace_hopper.jpg', asfileobj=False), '$(DEMO)/photo.jpg')"
-	$(BIN)/pulsefab run spots $(LOOK) --out $(DEMO)/spots
-	$(BIN)/pulsefab run gradient $(LOOK) --out $(DEMO)/gradient
-	$(BIN)/pulsefab golden make spots $(LOOK) --out $(DEMO)/vectors/spots
-	$(BIN)/pulsefab golden make gradient $(LOOK) --out $(DEMO)/vectors/gradient
-	$(BIN)/pulsefab verify $(DEMO)/vectors --overwrite --out $(DEMO)/verify
-	@echo "Pictures:" $(DEMO)/*/*.png
+	$(BIN)/pulsefab golden make spots $(SMALL) --out $(DEMO)/vectors/spots \
+	  --description "The pictured network, on a 16 x 20 copy of the photograph"
+	$(BIN)/pulsefab golden make gradient $(SMALL) --out $(DEMO)/vectors/gradient \
+	  --description "Gradient detectors, which use the other synapse rules, on the same copy"
+# A mismatch goes into the page, and then fails the last command.
+	$(BIN)/pulsefab verify $(DEMO)/vectors --json > $(DEMO)/verdict.json || test $$? = 1
+	$(BIN)/pulsefab run spots $(PHOTO) --size 384x450 --ms 300 --out $(DEMO)/spots \
+	  --verdict $(DEMO)/verdict.json --report $(DEMO)/report.html
 
 tools: .venv/installed
 	sh .ci/system-tools g++ iverilog

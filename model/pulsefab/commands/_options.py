@@ -50,6 +50,9 @@ out = together(
     click.option("--out", type=PATH, metavar="DIR", required=True, help="Folder for the results."),
     overwrite,
 )
+html_report = click.option(
+    "--report", type=PATH, metavar="FILE", help="Also write one self-contained HTML page."
+)
 as_json = click.option(
     "--json",
     is_flag=True,

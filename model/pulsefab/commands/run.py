@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import click
@@ -23,6 +24,13 @@ from . import _options as options
     help="Trace a population's potentials or a projection's weights. May be repeated.",
 )
 @options.out
+@options.html_report
+@click.option(
+    "--verdict",
+    type=options.PATH,
+    metavar="FILE",
+    help="Add what `pulsefab verify --json` printed to the report. Exit with 1 if it failed.",
+)
 @options.as_json
 def command(
     network: str,
@@ -33,6 +41,8 @@ def command(
     probes: tuple[str, ...],
     out: Path,
     overwrite: bool,
+    report: Path | None,
+    verdict: Path | None,
 ) -> None:
     """Simulate a network; write its pulses and plots.
 
@@ -42,10 +52,33 @@ def command(
     Examples:
       pulsefab run gradient --ms 500 --probe mark --probe w41 --out out/detector
       pulsefab run spots --image photo.jpg --size 64x64 --ms 200 --out out/spots
+      pulsefab run waves --ms 100 --out out/waves --report out/waves.html
     """
+    from pulsefab.network.network import ticks_in
     from pulsefab.papers.catalogue import find_network
-    from pulsefab.simulation.results import describe, run_to_folder
+    from pulsefab.simulation.results import TRACES_PLOT, describe, run_to_folder
 
+    if verdict and not report:
+        raise click.UsageError("--verdict needs --report")
     found = find_network(network, image, size)
-    summary = run_to_folder(found, ms, out, engine=engine, probes=probes, overwrite=overwrite)
-    options.report(summary, f"{describe(summary)}\nResults are in {out}")
+    run = partial(run_to_folder, found, ms, out, engine=engine, probes=probes, overwrite=overwrite)
+    if report is None:
+        summary = run()
+        options.report(summary, f"{describe(summary)}\nResults are in {out}")
+        return
+
+    from pulsefab.html_report.page import staged_page
+    from pulsefab.html_report.runs import RunView
+    from pulsefab.html_report.verdict import read_verdict
+
+    checked = read_verdict(verdict) if verdict else None
+    view = RunView(Path(network).name, found, ticks_in(ms, found.tick_ms), image)
+    with staged_page(report, overwrite=overwrite) as write:
+        summary = run(on_pulses=view.add)
+        traces = out / TRACES_PLOT if (out / TRACES_PLOT).exists() and probes else None
+        section = view.section(summary["saturations"], engine, traces)
+        write(f"{view.name} on {image.name}" if image else view.name, section, checked)
+    lines = [describe(summary), *([checked.headline] if checked else [])]
+    lines += [f"Results are in {out}", f"The report is {report}"]
+    passed = checked is None or checked.passed
+    options.report(summary | {"report": str(report)}, "\n".join(lines), passed=passed)

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from pulsefab.simulation.recording import Recording
+from pulsefab.simulation.pulse_trains import PulseTrains
 from pulsefab.values import Floats
 
 
-def glow(recording: Recording, population: str, at_ms: Floats, fade_ms: float) -> Floats:
+def glow(recording: PulseTrains, population: str, at_ms: Floats, fade_ms: float) -> Floats:
     """A frame for each time: 1 where a pulse starts, fading to 0 in `fade_ms`."""
     times, neurons = recording.pulses(population)
     counts = recording.counts(population)

@@ -1,26 +1,30 @@
 """Plots of a run. They go straight to files, so no display is needed."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
 from pulsefab.network.topology import Topology
-from pulsefab.values import Floats, Ints
+from pulsefab.values import Floats
+
+from .raster import Raster
+from .run_data import RunData
+from .trace import Trace
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Target: TypeAlias = Path | BinaryIO | None
+
 _MOST_PANELS = 8
-_MOST_LINES = 16
+_MAPS_A_ROW = 3
+_LEGENDS: Any = {"legend.fontsize": 8, "legend.title_fontsize": 8, "legend.frameon": False}
 
 
 @contextmanager
-def figure(path: Path | None, width: float, height: float) -> Iterator["Figure"]:
+def figure(path: Target, width: float, height: float) -> Iterator["Figure"]:
     """A figure of that size in inches, saved at the end of the block if there is a `path`."""
     # Imported here, so that bad input is refused without waiting for it.
     from matplotlib import rc_context
@@ -35,78 +39,70 @@ def figure(path: Path | None, width: float, height: float) -> Iterator["Figure"]
             made.savefig(path, dpi=100)
 
 
-def raster(path: Path, topology: Topology, times: Floats, neurons: Ints, until_ms: float) -> None:
-    with figure(path, 9, 4.5) as made:
-        _draw_raster(made.subplots(), topology, times, neurons, until_ms)
-
-
-def _draw_raster(
-    axes: "Axes", topology: Topology, times: Floats, neurons: Ints, until_ms: float
-) -> None:
-    few = topology.neurons <= 64
-    for population in topology.populations:
-        own = (neurons >= population.start) & (neurons < population.span.stop)
-        size = min(20, 200 / topology.neurons) if few else 1
-        axes.plot(times[own], neurons[own], "|" if few else ".", ms=size, mew=1 if few else 0.3)
-    axes.set(xlabel="time (ms)", xlim=(0, until_ms), ylim=(topology.neurons - 0.5, -0.5))
-    if 1 < len(topology.populations) <= 2 * _MOST_PANELS:
-        middles = [
-            population.start + (population.size - 1) / 2 for population in topology.populations
-        ]
-        axes.set_yticks(middles, [population.name[:24] for population in topology.populations])
-    else:
-        axes.set_ylabel("neuron")
-        axes.locator_params("y", integer=True)
-
-
-def rate_maps(path: Path, topology: Topology, rates: Floats) -> None:
-    """A map of each population that has rows and columns. Writes nothing if none has."""
-    populations = [population for population in topology.populations if len(population.shape) == 2][
-        :_MOST_PANELS
-    ]
-    if not populations:
-        return
-    with figure(path, 4.2 * len(populations), 3.6) as made:
-        panels = made.subplots(1, len(populations), squeeze=False)[0]
-        for axes, population in zip(panels, populations, strict=True):
-            image = axes.imshow(
-                rates[population.span].reshape(population.shape), cmap="gray", vmin=0
-            )
-            axes.set(title=population.name[:40], xticks=[], yticks=[])
-            made.colorbar(image, ax=axes, label="pulses/s")
-
-
-def traces(path: Path, parts: list[tuple[Floats, dict[str, Floats]]]) -> None:
-    """One panel a probe, from consecutive parts of (times, traces)."""
-    times = np.concatenate([part[0] for part in parts])
-    names = list(parts[0][1])[:_MOST_PANELS]
-    with figure(path, 9, 1 + 1.6 * len(names)) as made:
-        panels = made.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-        for axes, name in zip(panels, names, strict=True):
-            lines = np.concatenate([part[1][name][:, :_MOST_LINES] for part in parts])
-            _draw_trace(axes, name, times, lines)
-        panels[-1].set_xlabel("time (ms)")
-
-
-def _draw_trace(axes: "Axes", name: str, times: Floats, lines: Floats) -> None:
-    if lines.size:
-        axes.plot(times, lines[:, :_MOST_LINES], lw=1)
-    axes.set_ylabel(name[:20])
-
-
-def overview(
-    topology: Topology, pulses: tuple[Floats, Ints, float], times: Floats, probes: dict[str, Floats]
+def timeline(
+    path: Target, panels: Sequence[Raster | Trace], ticks: range, tick_ms: float
 ) -> "Figure":
-    """A raster of `pulses` (times, neurons, end) above one panel a probe."""
-    names = list(probes)[:_MOST_PANELS]
-    with figure(None, 9, 3.5 + 1.5 * len(names)) as made:
-        heights = [2] + [1] * len(names)
-        panels = made.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
-            :, 0
-        ]
-        _draw_raster(panels[0], topology, *pulses)
-        panels[0].set_xlabel("")
-        for axes, name in zip(panels[1:], names, strict=True):
-            _draw_trace(axes, name, times, probes[name])
-        panels[-1].set_xlabel("time (ms)")
+    """Panels over one axis of time. A run too dense for that is drawn whole, beside its end."""
+    from matplotlib import rc_context
+
+    shown = panels[:_MOST_PANELS]
+    crowded = any(panel.crowded() for panel in shown)
+    close = min(panel.legible_ticks() for panel in shown) if crowded else len(ticks)
+    heights = [panel.height for panel in shown]
+    size = 12 if crowded else 10, 0.8 + 1.8 * sum(heights)
+    with figure(path, *size) as made, rc_context(_LEGENDS):
+        grid = made.subplots(
+            len(shown), 1 + crowded, sharex="col", squeeze=False, height_ratios=heights
+        )
+        for panel, row in zip(shown, grid, strict=True):
+            panel.draw_end(row[-1], close)
+            if crowded:
+                panel.draw_whole(row[0])
+        end = ticks[-1] * tick_ms
+        for axes, length in (grid[-1, 0], len(ticks)), (grid[-1, -1], close):
+            axes.set(xlabel="time (ms)", xlim=(end - length * tick_ms, end))
+            axes.ticklabel_format(axis="x", style="plain", useOffset=False)
+            axes.locator_params("x", nbins=5 if crowded else 9)
+        if crowded:
+            grid[0, 0].set_title("The whole run", loc="left", size=11)
+            title = f"The last {close * tick_ms:,.5g} ms" if close < len(ticks) else "In detail"
+            grid[0, 1].set_title(title, loc="left", size=11)
+        if len(shown) < len(panels):
+            made.suptitle(f"{len(panels) - len(shown)} more probes are not drawn", size=9)
     return made
+
+
+def rate_maps(path: Target, topology: Topology, rates: Floats) -> "Figure | None":
+    """A map of each population that has rows and columns. Writes nothing if none has."""
+    sheets = [each for each in topology.populations if len(each.shape) == 2][:_MOST_PANELS]
+    if not sheets:
+        return None
+    rows, columns = -(-len(sheets) // _MAPS_A_ROW), min(len(sheets), _MAPS_A_ROW)
+    with figure(path, 4.6 * columns, 4 * rows) as made:
+        for place, sheet in enumerate(sheets, 1):
+            axes, own = made.add_subplot(rows, columns, place), rates[sheet.span]
+            low, high = own.min(), own.max()
+            image = axes.imshow(
+                own.reshape(sheet.shape),
+                vmin=0,
+                vmax=high if low < high else 2 * high or 1,
+                aspect="equal" if max(sheet.shape) <= 4 * min(sheet.shape) else "auto",
+            )
+            spread = f"{low:.4g} to {high:.4g}" if low < high else f"every neuron at {high:.4g}"
+            axes.set_title(f"{sheet.name[:40]}\n{spread} pulses/s", size=10)
+            axes.set(xlabel="neuron's column", ylabel="neuron's row")
+            axes.locator_params(integer=True, min_n_ticks=1)
+            made.colorbar(image, ax=axes, label="rate (pulses/s)")
+    return made
+
+
+def overview(run: RunData) -> "Figure":
+    """The raster, above one panel a probe."""
+    ticks = range(1, run.ticks + 1)
+    raster = Raster(run.topology, ticks, run.tick_ms)
+    raster.add(*run.kept_pulses())
+    traces = []
+    for name, values in run.traces.items():
+        traces.append(Trace(name, run.units[name], values.shape[1], ticks, run.tick_ms))
+        traces[-1].add(values)
+    return timeline(None, [raster, *traces], ticks, run.tick_ms)

@@ -7,14 +7,13 @@ from typing import TextIO
 import numpy as np
 
 from pulsefab.network.topology import Topology
-from pulsefab.values import Floats, Ints
+from pulsefab.values import Ints
 
 _TEXT_AT_ONCE = 2**21
-_PLOTTED_PULSES = 200_000
 
 
 class PulseWriter:
-    """Writes pulses.csv as pulses come, and keeps the earliest for a raster plot."""
+    """Writes pulses.csv as pulses come."""
 
     def __init__(self, file: TextIO, topology: Topology, tick_ms: float) -> None:
         self._file, self._tick_ms = file, tick_ms
@@ -22,8 +21,6 @@ class PulseWriter:
         self._names = np.array([f",{csv_line([g.name])},".encode() for g in topology.populations])
         largest = max(population.size for population in topology.populations)
         self._indices = np.arange(largest).astype(f"S{len(str(largest))}")
-        self._kept: list[tuple[Floats, Ints]] = [(np.empty(0), np.arange(0))]
-        self._room = _PLOTTED_PULSES
         file.write("time_ms,population,index\n")
 
     def write(self, ticks: Ints, neurons: Ints) -> None:
@@ -32,9 +29,6 @@ class PulseWriter:
             self._file.write(
                 self._lines(ticks[first : first + step], neurons[first : first + step])
             )
-        if self._room > 0:
-            self._kept.append((ticks[: self._room] * self._tick_ms, neurons[: self._room].copy()))
-        self._room -= len(neurons)
 
     def _lines(self, ticks: Ints, neurons: Ints) -> str:
         """Each time is formatted once. Lines are put together in fixed width, then closed up."""
@@ -48,11 +42,6 @@ class PulseWriter:
             np.full(len(ticks), b"\n"),
         )
         return np.rec.fromarrays(cells).tobytes().translate(None, b"\0").decode()
-
-    def earliest(self, ms: float) -> tuple[Floats, Ints, float]:
-        """Times and neurons of the kept pulses, and the time up to which none is missing."""
-        times, neurons = map(np.concatenate, zip(*self._kept, strict=True))
-        return times, neurons, ms if self._room >= 0 else times[-1]
 
 
 def csv_line(cells: list[str]) -> str:

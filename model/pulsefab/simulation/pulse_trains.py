@@ -1,16 +1,29 @@
 """Measures of synchrony, from nothing but the pulses of a recording."""
 
+from typing import Protocol
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError
 from pulsefab.network.connections import Listed
-from pulsefab.values import Floats, reals
+from pulsefab.values import Floats, Ints, reals
 
 from .recording import Recording
 
 
-def periods(recording: Recording, population: str) -> Floats:
+class PulseTrains(Protocol):
+    """The part of a `Recording` that pulses alone can give."""
+
+    @property
+    def ms(self) -> float: ...
+
+    def pulses(self, population: str) -> tuple[Floats, Ints]: ...
+
+    def counts(self, population: str) -> Ints: ...
+
+
+def periods(recording: PulseTrains, population: str) -> Floats:
     """Each neuron's mean ms from pulse to pulse; the run's length if it fired less than twice."""
     times, neurons = recording.pulses(population)
     counts = recording.counts(population)

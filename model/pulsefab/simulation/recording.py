@@ -104,9 +104,7 @@ class Recording:
 
     def plot(self) -> "Figure":
         """A matplotlib figure of the pulses, with each probe's trace below them."""
-        ticks, neurons = self._data().kept_pulses()
-        pulses = ticks * self.tick_ms, neurons, self.ms
-        return plots.overview(self._topology, pulses, self.times_ms, self.traces)
+        return plots.overview(self._data())
 
     def _data(self) -> RunData:
         return RunData(

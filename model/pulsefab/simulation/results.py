@@ -1,6 +1,7 @@
 """The folder that `pulsefab run` leaves: pulses and traces streamed to CSV, and plots."""
 
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TextIO
@@ -12,24 +13,35 @@ from pulsefab.engines.base import Stretch
 from pulsefab.io.files import staged_directory, write_json
 from pulsefab.network.network import Network, ticks_in
 from pulsefab.network.topology import Topology
-from pulsefab.values import Floats, Ints
+from pulsefab.values import Ints
 
 from . import plots
 from .pulse_file import PulseWriter, csv_line
+from .raster import Raster
 from .running import Simulation, pulse_ticks
+from .trace import Trace
 
 VERSION = 2
 PULSES = "pulses.csv"
+TRACES_PLOT = "traces.png"
 
-_PLOTTED_VALUES = 2_000_000
+_SATURATED = {
+    "weight": "a synapse's weight was held at the largest value that weight_bits can store",
+    "current": "a current that a synapse senses was cut to the range that sense_bits can store",
+    "potential": "a potential was held at the end of the range that potential_bits can store",
+}
+SATURATIONS_MEAN = (
+    "Hardware of these word lengths does the same, so this is no fault. "
+    "To see whether it changes the pulses, compare with `pulsefab run --engine float`."
+)
 
 
 class _TraceWriter:
-    """Writes traces.csv as values come, and keeps the earliest for a plot."""
+    """Writes traces.csv as values come, and gathers them for a plot."""
 
-    def __init__(self, file: TextIO, simulation: Simulation) -> None:
-        self._file, self._simulation = file, simulation
-        self.kept: list[tuple[Floats, dict[str, Floats]]] = []
+    def __init__(self, file: TextIO, simulation: Simulation, ticks: range) -> None:
+        self._file, self._simulation, self._ticks = file, simulation, ticks
+        self.panels: list[Trace] = []
 
     def write(self, first: int, stretch: Stretch) -> None:
         run = self._simulation
@@ -42,9 +54,13 @@ class _TraceWriter:
                 for index in range(trace.shape[1])
             ]
             self._file.write(csv_line(["time_ms", *names]) + "\n")
+            self.panels = [
+                Trace(name, run.probes.units[name], trace.shape[1], self._ticks, run.tick_ms)
+                for name, trace in traces.items()
+            ]
         np.savetxt(self._file, np.column_stack([times, *traces.values()]), "%.12g", ",")
-        if first * run.probes.width < _PLOTTED_VALUES:
-            self.kept.append((times, traces))
+        for panel, trace in zip(self.panels, traces.values(), strict=True):
+            panel.add(trace)
 
 
 def run_to_folder(
@@ -55,9 +71,11 @@ def run_to_folder(
     engine: str = "fast",
     probes: Iterable[str] = (),
     overwrite: bool = False,
+    on_pulses: Callable[[Ints, Ints], None] = lambda ticks, neurons: None,
 ) -> dict[str, Any]:
     """Simulate, fill the folder `out`, and return the content of its summary.json."""
     ticks = ticks_in(ms, network.tick_ms)
+    span = range(1, ticks + 1)
     with staged_directory(out, PULSES, overwrite=overwrite) as folder, ExitStack() as stack:
 
         def create(name: str) -> TextIO:
@@ -67,19 +85,22 @@ def run_to_folder(
         topology, width = simulation.topology, simulation.probes.width
         limits.enforce(ticks * width, limits.TRACE_VALUES, "probed values")
         pulses = PulseWriter(create(PULSES), topology, network.tick_ms)
-        traces = _TraceWriter(create("traces.csv"), simulation) if width else None
+        raster = Raster(topology, span, network.tick_ms)
+        traces = _TraceWriter(create("traces.csv"), simulation, span) if width else None
         for first, stretch in simulation.stretches(ticks, progress=True):
-            pulses.write(pulse_ticks(first, stretch), stretch.neurons)
+            starts = pulse_ticks(first, stretch)
+            for take in pulses.write, raster.add, on_pulses:
+                take(starts, stretch.neurons)
             if traces:
                 traces.write(first, stretch)
         state = simulation.engine.state()
         summary = summarise(topology, ticks, network.tick_ms, state.counts, state.saturations)
         summary["engine"] = engine
         write_json(folder / "summary.json", summary)
-        plots.raster(folder / "raster.png", topology, *pulses.earliest(summary["ms"]))
+        plots.timeline(folder / "raster.png", [raster], span, network.tick_ms)
         plots.rate_maps(folder / "rates.png", topology, state.counts * (1000 / summary["ms"]))
         if traces:
-            plots.traces(folder / "traces.png", traces.kept)
+            plots.timeline(folder / TRACES_PLOT, traces.panels, span, network.tick_ms)
     # Left out of the file, so that the same arguments give the same bytes.
     return summary | {"simulate_seconds": simulation.seconds}
 
@@ -112,5 +133,19 @@ def describe(summary: dict[str, Any]) -> str:
         "  {}: {pulses:,} pulses, {mean_rate:.1f} pulses/s a neuron".format(name, **figures)
         for name, figures in summary["populations"].items()
     ]
-    hit = [f"{name} {count:,}" for name, count in summary["saturations"].items() if count]
-    return "\n".join([*lines, f"Saturations: {', '.join(hit) or 'none'}"])
+    if summary.get("engine") == "float":
+        return "\n".join([*lines, "Saturations: none (the float engine has no word lengths)"])
+    if not (hit := saturations_in_words(summary["saturations"])):
+        return "\n".join([*lines, "Saturations: none (every value fitted in its bits)"])
+    lines += ["Saturations (values that did not fit in their bits):", *(f"  {x}" for x in hit)]
+    return "\n".join([*lines, textwrap.indent(textwrap.fill(SATURATIONS_MEAN, 90), "  ")])
+
+
+def saturations_in_words(saturations: dict[str, int]) -> list[str]:
+    """A line for each counter that is not 0."""
+    return [
+        f"{name}, {count:,} time{'s' * (count > 1)}: "
+        + _SATURATED.get(name, "a value was held at the end of its range")
+        for name, count in saturations.items()
+        if count
+    ]

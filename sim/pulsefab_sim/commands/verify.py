@@ -41,6 +41,7 @@ class _Command(click.Command):
 @click.option(
     "--out", type=options.PATH, metavar="DIR", help="Folder for junit.xml, logs and waveforms."
 )
+@options.html_report
 @options.overwrite
 @options.as_json
 def command(
@@ -53,6 +54,7 @@ def command(
     array_of: int | None,
     waves: bool,
     out: Path | None,
+    report: Path | None,
     overwrite: bool,
 ) -> None:
     """Check the RTL, or your own, against golden vectors under cocotb.
@@ -62,12 +64,15 @@ def command(
 
     \b
     Examples:
-      pulsefab verify vectors/spots --lanes 8
+      pulsefab verify vectors/spots --lanes 8 --report out/spots.html
       pulsefab verify --sim icarus --waves --out out/verify
       pulsefab verify --verilog rtl/*.v --top my_array
     """
     from pulsefab.golden.outcome import summary
     from pulsefab.golden.vector import find_vectors
+    from pulsefab.html_report.page import staged_page
+    from pulsefab.html_report.vectors import compared, vector_sections
+    from pulsefab.html_report.verdict import Verdict
     from pulsefab.io.files import staged_directory
     from pulsefab_sim.benches import own_rtl
     from pulsefab_sim.benches.junit import JUNIT, write_junit
@@ -81,33 +86,44 @@ def command(
     found = find_vectors(vectors, core="array" if fixed and not vectors else None)
     if waves and out is None:
         out = shared.new_folder("waves")
-    with staged_directory(out, JUNIT, overwrite=overwrite) if out else nullcontext() as folder:
-        target: dict[str, Any] = {"lanes": 1 if lanes is None else lanes}
-        if top is not None:
-            target["design"] = own_rtl.read_design(verilog, top, sim=sim)
-            identity = own_rtl.identify(target["design"], sim, waves=waves)
-            if all(each.manifest.core == "array" for each in found):
-                target["array"] = own_rtl.array_of(identity)
-        elif board is not None:
-            from pulsefab_hdl.boards import find_board
+    with staged_page(report, overwrite=overwrite) if report else nullcontext() as write:
+        with staged_directory(out, JUNIT, overwrite=overwrite) if out else nullcontext() as folder:
+            target: dict[str, Any] = {"lanes": 1 if lanes is None else lanes}
+            if top is not None:
+                target["design"] = own_rtl.read_design(verilog, top, sim=sim)
+                identity = own_rtl.identify(target["design"], sim, waves=waves)
+                if all(each.manifest.core == "array" for each in found):
+                    target["array"] = own_rtl.array_of(identity)
+            elif board is not None:
+                from pulsefab_hdl.boards import find_board
 
-            target["array"] = find_board(board).array
-        elif array_of is not None:
-            from pulsefab_sim.regression.arrays import array_for
+                target["array"] = find_board(board).array
+            elif array_of is not None:
+                from pulsefab_sim.regression.arrays import array_for
 
-            target["array"] = array_for(array_of)
-        skipped: dict[str, str] = {}
-        if fixed and not vectors:
-            found, skipped = own_rtl.sort_out(found, target["array"])
-        outcomes = verify(found, sim=sim, keep=folder, waves=waves, progress=True, **target)
-        if folder:
-            write_junit(folder / JUNIT, f"pulsefab.verify.{sim}", outcomes)
-    result, text = summary(outcomes)
-    if skipped:
-        result["skipped"] = skipped
-        lines = [f"skip  {path}: {reason}" for path, reason in skipped.items()]
-        text = "\n".join([*lines, f"{text}; {len(skipped)} did not fit"])
+                target["array"] = array_for(array_of)
+            skipped: dict[str, str] = {}
+            if fixed and not vectors:
+                found, skipped = own_rtl.sort_out(found, target["array"])
+            outcomes = verify(found, sim=sim, keep=folder, waves=waves, progress=True, **target)
+            if folder:
+                write_junit(folder / JUNIT, f"pulsefab.verify.{sim}", outcomes)
+        result, text = summary(outcomes)
+        if skipped:
+            result["skipped"] = skipped
+            lines = [f"skip  {path}: {reason}" for path, reason in skipped.items()]
+            text = "\n".join([*lines, f"{text}; {len(skipped)} did not fit"])
+        result |= {"simulator": sim, "top": top}
+        used = target["array"].lanes if "array" in target else target["lanes"]
+        for entry, vector in zip(result["vectors"], found, strict=True):
+            entry["lanes"] = used if vector.manifest.core == "array" else None
+            entry["compared"] = compared(vector).model_dump()
+        if write:
+            write("RTL against the model", None, Verdict.parse(result), vector_sections(found))
     if out:
         result["out"] = str(out)
         text += f"\nResults are in {out}"
+    if report:
+        result["report"] = str(report)
+        text += f"\nThe report is {report}"
     options.report(result, text, passed=result["passed"])

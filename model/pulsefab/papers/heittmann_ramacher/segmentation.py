@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pulsefab.papers.receptors import intensities
 from pulsefab.simulation import run
-from pulsefab.simulation.pulse_trains import periods
+from pulsefab.simulation.pulse_trains import PulseTrains, periods
 from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats, Ints, whole
 
@@ -35,9 +35,9 @@ class ReadOut:
     area_power: float
     length_power: float
 
-    def hierarchy(self, recording: Recording) -> Hierarchy:
+    def hierarchy(self, recording: PulseTrains, population: str = "pixels") -> Hierarchy:
         # Locked neighbours share one period; across an edge they slip by this much a cycle.
-        period = periods(recording, "pixels")
+        period = periods(recording, population)
         slips = steps(np.log(period).round(9))
         return merge_regions(period.shape, slips, self.area_power, self.length_power)
 

@@ -1,0 +1,58 @@
+"""What a vector's expected replies hold, which is what the RTL was compared with."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from pulsefab.array.protocol import Reply, records
+from pulsefab.engines.base import SATURATIONS
+from pulsefab.errors import InputError
+from pulsefab.golden.vector import Vector
+
+from .runs import RunView, Section
+from .verdict import Compared
+
+_MOST_DRAWN = 32
+
+
+def compared(vector: Vector) -> Compared:
+    manifest, seen, saturations = vector.manifest, Counter[int](), {}
+    for record in records(vector.expected) if manifest.core == "array" else ():
+        seen[record.tag] += 1
+        if record.tag == Reply.STATUS:
+            saturations = dict(zip(SATURATIONS, record.words[1:], strict=False))
+    return Compared(
+        **manifest.model_dump(exclude={"pulses"}),
+        pulses=seen[Reply.PULSE] if seen else manifest.pulses,
+        signatures=seen[Reply.SIGNATURE],
+        # A neuron's record has its potential and its timer.
+        final_values=2 * seen[Reply.NEURON] + seen[Reply.COUNT] + seen[Reply.WEIGHT],
+        reply_bytes=len(vector.expected),
+        saturations=saturations,
+    )
+
+
+def vector_sections(vectors: Sequence[Vector]) -> list[Section | None]:
+    return [_section(vector) for vector in vectors[:_MOST_DRAWN]]
+
+
+def _section(vector: Vector) -> Section | None:
+    """None if its network.toml is missing or does not suit it: checking needs only the bytes."""
+    if vector.manifest.core != "array":
+        return None
+    tick, pulses = 1, []
+    for record in records(vector.expected):
+        if record.tag == Reply.SIGNATURE:
+            tick += 1
+        elif record.tag == Reply.PULSE:
+            pulses.append((tick, record.argument))
+    ticks, neurons = np.array(pulses, np.int32).reshape(-1, 2).T
+    with suppress(InputError):
+        network = vector.network()
+        if (neurons < network.topology().neurons).all() and (ticks <= vector.manifest.ticks).all():
+            view = RunView(vector.name, network, vector.manifest.ticks)
+            view.add(ticks, neurons)
+            return view.section()
+    return None
