@@ -4,7 +4,7 @@ from .array.device import Device
 from .array.serial_port import connect
 from .compiler import compile_network
 from .compiler.program import Program
-from .errors import InputError, PulsefabError
+from .errors import InputError, PulsefabError, PulsefabWarning
 from .io.pictures import load_picture
 from .network import Network
 from .network.connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
@@ -39,6 +39,7 @@ __all__ = [
     "PotentialSynapse",
     "Program",
     "PulsefabError",
+    "PulsefabWarning",
     "Recording",
     "StaticSynapse",
     "TimingRule",

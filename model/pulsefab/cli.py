@@ -11,6 +11,9 @@ import pkgutil
 import signal
 import sys
 import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -18,7 +21,7 @@ from typing import Any
 
 import click
 
-from .errors import PulsefabError
+from .errors import PulsefabError, PulsefabWarning
 
 
 @cache
@@ -29,6 +32,24 @@ def _modules() -> dict[str, str]:
         for module in pkgutil.iter_modules(entry.load().__path__)
         if not module.name.startswith("_")
     }
+
+
+@contextmanager
+def _warnings_as_lines() -> Iterator[None]:
+    """Each of pulsefab's own warnings once, on stderr, with no file and line of ours."""
+    usual, shown = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, PulsefabWarning):
+            usual(message, category, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PulsefabWarning, append=True)
+        warnings.showwarning = show
+        yield
 
 
 class _Commands(click.Group):
@@ -43,7 +64,8 @@ class _Commands(click.Group):
             # A job that is terminated then clears up as it does after Ctrl-C.
             signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            return super().invoke(ctx)
+            with _warnings_as_lines():
+                return super().invoke(ctx)
         except PulsefabError as error:
             message, code = str(error), error.exit_code
         except MemoryError:

@@ -1,8 +1,11 @@
 """Errors that are the user's to fix. The command line prints them without a traceback."""
 
+import sys
+import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 
 class PulsefabError(Exception):
@@ -23,6 +26,23 @@ class DeviceError(PulsefabError):
     """The array, simulated or on a board, fell silent or gave a reply that makes no sense."""
 
     exit_code = 1
+
+
+class PulsefabWarning(UserWarning):
+    """The result is what the arithmetic defines, but probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    """Give a PulsefabWarning at the user's own line, however deep in pulsefab it arose."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pulsefab"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PulsefabWarning, stacklevel=level)
+
+
+def unwarned() -> AbstractContextManager[Any]:
+    """For networks that are meant to round hard."""
+    return warnings.catch_warnings(action="ignore", category=PulsefabWarning)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Checks on the numbers that users pass in."""
 
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -29,8 +30,12 @@ def reals(
     *,
     at_least: float | None = None,
     above: float | None = None,
+    layouts: Mapping[tuple[int, ...], str] | None = None,
 ) -> Floats:
-    """`value` as a read-only array: 0-d for one shared number, else flat, one per element."""
+    """`value` as a read-only array: 0-d for one shared number, else flat, one per element.
+
+    It may be given flat, in `shape`, or in one of `layouts`, each with what its axes mean.
+    """
     try:
         given = np.asarray(value)
         if given.dtype.kind not in "iuf" and not (given.ndim and given.dtype == bool):
@@ -40,10 +45,11 @@ def reals(
     count = int(np.prod(shape))
     if given.ndim and not shape:
         raise InputError(f"{name} must be a single number")
-    transposed = given.ndim > 1 and len(shape) > 1 and given.shape != shape
-    if given.ndim and (given.size != count or transposed):
-        have, need = ("x".join(map(str, each)) for each in (given.shape, shape))
-        raise InputError(f"{name} has {have} values; give one number or {need}")
+    known = {shape: "", **(layouts or {})}
+    one_line = given.ndim == 1 or (len(shape) == 1 and max(given.shape, default=0) == given.size)
+    if given.ndim and not (given.shape in known or (one_line and given.size == count)):
+        need = " or ".join(f"{_sides(each)} {axes}".strip() for each, axes in known.items())
+        raise InputError(f"{name} has {_sides(given.shape)} values; give one number or {need}")
     array = np.array(given.reshape(-1) if given.ndim else given, dtype=np.float64)
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, not {array[~np.isfinite(array)].flat[0]}")
@@ -52,6 +58,10 @@ def reals(
     if above is not None and (array <= above).any():
         raise InputError(f"{name} must be above {above:g}, not {array.min():g}")
     return frozen(array)
+
+
+def _sides(shape: tuple[int, ...]) -> str:
+    return "x".join(map(str, shape))
 
 
 def indices(name: str, value: ArrayLike, size: int) -> Ints:
@@ -63,6 +73,14 @@ def indices(name: str, value: ArrayLike, size: int) -> Ints:
     if array.ndim > 1 or array.dtype.kind not in "iu" or ((array < 0) | (array >= size)).any():
         raise InputError(f"{name} must be a list of whole numbers from 0 to {size - 1}")
     return frozen(array)
+
+
+def refuse(name: str, value: Floats, bad: NDArray[np.bool_], cause: str) -> None:
+    """Raise for the first element of `value` that is `bad`."""
+    if np.any(bad):
+        index = int(np.argmax(bad)) if np.ndim(value) else 0
+        which = f"{name}[{index}]" if np.ndim(value) else name
+        raise InputError(f"{which} = {np.ravel(value)[index]:g} {cause}")
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

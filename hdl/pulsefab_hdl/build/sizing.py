@@ -7,7 +7,7 @@ from typing import Any
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.encode import load_commands
 from pulsefab.array.protocol import WORD_LENGTHS
-from pulsefab.compiler import compile_network
+from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
 
@@ -34,7 +34,7 @@ def sized(
         topology = fit.topology()
         counts = {"neurons": max(2, topology.neurons), "synapses": max(2, topology.synapses)}
         check_size(ArrayConfig(**{name: min(n, 2**24) for name, n in counts.items()}))  # type: ignore[arg-type]
-        needs = Needs.of(load_commands(compile_network(fit)))
+        needs = Needs.of(load_commands(quantise(fit)))
         lanes = ArrayConfig(lanes=changes.get("lanes", preset.lanes)).lanes
         changes = _least(needs, lanes) | changes
     formats = replace(changes.pop("formats", preset.formats), **words)

@@ -89,17 +89,17 @@ def run_commands(
     """The first `ticks` of a loaded program as RUNs: each one's length and its commands."""
     drive = program.neuron_column("drive")
     decays = program.neuron_column("slope") != 0
+    numbers = np.arange(len(drive))
     changes = list(reversed(program.changes))
     tick = 0
     while tick < ticks:
         inputs = b""
         while changes and changes[-1].tick <= tick:
             change = changes.pop()
-            span = change.population.span
+            places = change.places
             # Setting an input that decays restarts it, so then even an unchanged one is sent.
-            sent = (drive[span] != np.ma.getdata(change.drive)) | decays[span]
-            changed = span.start + np.flatnonzero(sent & ~np.ma.getmaskarray(change.drive))
-            np.copyto(drive[span], change.drive, where=~np.ma.getmaskarray(change.drive))
+            changed = numbers[places][(drive[places] != change.drive) | decays[places]]
+            drive[places] = change.drive
             inputs += _table(Command.INPUT, changed, drive[changed]).tobytes()
         length = min(ticks - tick, longest, changes[-1].tick - tick if changes else ticks)
         yield length, inputs + bytes(Record(Command.RUN, length, (stream,)))

@@ -9,7 +9,9 @@ from . import _options as options
 @options.network
 @options.as_json
 def command(network: str, image: Path | None, size: tuple[int, int] | None) -> None:
-    """Compile a network and show what rounding does to each constant.
+    """Compile a network and show what rounding does to each constant and to its behaviour.
+
+    Large effects are marked, and warned of with the word lengths that mend them.
 
     \b
     Example:
@@ -25,6 +27,10 @@ def command(network: str, image: Path | None, size: tuple[int, int] | None) -> N
         f"{each.constant:{width}} {each.wanted:12.6g} {each.got:12.6g} {each.relative_error:9.3%}"
         for each in program.roundings
     ]
+    if program.effects:
+        lines += ["", "Effects of rounding (! marks the large ones):"]
+        lines += [f"{'!' if each.large else ' '} {each}" for each in program.effects] + [""]
     lines.append("{neurons:,} neurons, {synapses:,} synapses".format(**counts))
     roundings = [vars(each) | {"relative_error": each.relative_error} for each in program.roundings]
-    options.report(counts | {"roundings": roundings}, "\n".join(lines))
+    effects = [{"constant": e.constant, "text": e.text, "large": e.large} for e in program.effects]
+    options.report(counts | {"roundings": roundings, "effects": effects}, "\n".join(lines))

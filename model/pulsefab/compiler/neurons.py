@@ -4,15 +4,16 @@ from math import prod
 
 import numpy as np
 
-from pulsefab.network.populations import Population
+from pulsefab.network.populations import Population, input_current
 from pulsefab.rules import noise
 from pulsefab.rules.formats import signed_range, unsigned_range
 from pulsefab.rules.options import RAMP_FRACTION
 from pulsefab.rules.two_variable import gate_constants
 from pulsefab.values import Floats, Ints, frozen
 
+from .dynamics import judge_neuron
 from .program import ZERO, NeuronTable
-from .quantise import MORE_FRACTION, MORE_RANGE, Quantiser
+from .quantiser import MORE_FRACTION, MORE_RANGE, Quantiser
 
 
 def compile_neurons(
@@ -27,26 +28,27 @@ def compile_neurons(
     )
     initial = population.initial_potential
     potential = q.fixed("initial_potential", initial, step, span, wider=wider, finer=None)
-    drive = compile_drive(q, population.input, population)
+    drive = compile_drive(q, population, population.input)
     if population.neuron is None:
         pulse_ticks, options = _timer(q, population, window)
         if population.leak.any():
             options["leak"] = q.rate("leak", population.leak)
     else:
         pulse_ticks, options = ZERO, _gate(q, gate_constants(population.neuron))
+    judge_neuron(q, population, options, threshold)
     options |= _currents(q, population, noise_stream)
     timer = frozen(np.asarray(options.pop("timer", ZERO)))
     used = {name: frozen(np.asarray(value)) for name, value in options.items() if np.any(value)}
     return NeuronTable(threshold, pulse_ticks, potential, drive, used, timer)
 
 
-def compile_drive(q: Quantiser, input: Floats, population: Population) -> Ints:
-    with np.errstate(over="ignore"):
-        current = np.ma.filled(input, 0) * population.input_weight
-    # A nearly black pixel is ordinary data; a picture that vanishes whole is a mistake.
-    some_remain = np.abs(current).max() > q.weight_step / 2
-    drive = q.weight("input * input_weight", current, signed=True, may_vanish=some_remain)
-    return np.ma.array(drive, mask=input.mask) if np.ma.isMaskedArray(input) else drive
+def compile_drive(
+    q: Quantiser, population: Population, input: Floats, neurons: Ints | None = None
+) -> Ints:
+    current = input_current(population, input, neurons)
+    return q.weight(
+        "input * input_weight", current, signed=True, data=True, part=neurons is not None
+    )
 
 
 def _timer(q: Quantiser, population: Population, window: int) -> tuple[Ints, dict[str, Ints]]:

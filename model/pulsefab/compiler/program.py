@@ -7,14 +7,18 @@ array is 0-d where the whole population or projection shares the value.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsefab.network.topology import PlacedPopulation, Topology
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import OPTIONS
 from pulsefab.values import Ints, frozen
+
+from .effects import Effect
 
 ZERO: Ints = frozen(np.zeros((), np.int64))
 
@@ -62,7 +66,14 @@ class TimingTable:
 class DriveChange:
     tick: int  # the first tick that integrates the new drive
     population: PlacedPopulation
-    drive: Ints  # in a population whose input decays, masked for the neurons that it leaves alone
+    drive: NDArray[Any]
+    neurons: Ints | None = None  # within the population and ascending, if it is not for all
+
+    @property
+    def places(self) -> Ints | slice:
+        """Its neurons among all neurons."""
+        population = self.population
+        return population.span if self.neurons is None else population.start + self.neurons
 
 
 @dataclass(frozen=True)
@@ -84,6 +95,7 @@ class Program:
 
     Attributes:
         roundings: Each constant as given and as stored.
+        effects: What rounding does to time constants, lists and times.
         features: What an array must be built with to run it.
     """
 
@@ -95,6 +107,7 @@ class Program:
     changes: tuple[DriveChange, ...]
     roundings: tuple[Rounding, ...]
     timing: TimingTable | None = None
+    effects: tuple[Effect, ...] = ()
 
     @property
     def weight_step(self) -> float:

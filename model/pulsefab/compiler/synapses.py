@@ -11,8 +11,9 @@ from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapses import constants, jumps
 from pulsefab.values import Floats, Ints, frozen
 
+from .dynamics import judge_synapse
 from .program import ZERO, SynapseTable, TimingTable
-from .quantise import MORE_FRACTION, SHORTER_TICK, Quantiser
+from .quantiser import MORE_FRACTION, Quantiser
 
 
 def compile_synapses(
@@ -29,14 +30,18 @@ def compile_synapses(
         level = (
             _midpoint(q, given["midpoint"]) if "midpoint" in given else frozen(np.array(own >> 1))
         )
-        gain, shift = _potential_gain(q, given["mu"], given["gamma"], own >> 1)
+        gain, shift = _potential_gain(q, given["mu"], own >> 1)
     else:
         rest = q.weight("rest_weight", given["rest_weight"])
         level = _current_level(q, given["current_threshold"])
-        gain, shift = _current_gain(q, given["mu"], given["current_threshold"])
+        gain, shift = _current_gain(q, given["mu"])
     initial = given.get("initial_weight")
-    weight = rest if initial is None else q.weight("initial_weight", initial)
-    return SynapseTable(kind, weight, rest, decay, level, gain, shift)
+    weight = rest if initial is None else q.weight("initial_weight", initial, data=True)
+    table = SynapseTable(kind, weight, rest, decay, level, gain, shift)
+    if placed.size:
+        pulse_ms = float(network.populations[projection.source].pulse_ms.max())
+        judge_synapse(q, table, given["gamma"], threshold, pulse_ms)
+    return table
 
 
 def _plain_weight(q: Quantiser, projection: Projection) -> Ints:
@@ -46,9 +51,7 @@ def _plain_weight(q: Quantiser, projection: Projection) -> Ints:
         weight = weight * connection.values
     signed = synapse.kind is Kind.TIMING or bool((weight < 0).any())
     jump = jumps(synapse)
-    # The small entries of a weight matrix or a kernel are ordinary data, like dark pixels.
-    some_remain = np.abs(weight).max(initial=0) > q.weight_step * (q.tick if jump else 1) / 2
-    return q.weight("weight", weight, signed=signed, may_vanish=some_remain, jump=jump)
+    return q.weight("weight", weight, signed=signed, jump=jump, data=True)
 
 
 def _midpoint(q: Quantiser, midpoint: Floats) -> Ints:
@@ -56,17 +59,7 @@ def _midpoint(q: Quantiser, midpoint: Floats) -> Ints:
     return q.fixed("midpoint", midpoint, q.weight_step * q.tick, span, wider="raise potential_bits")
 
 
-def _potential_gain(q: Quantiser, mu: Floats, gamma: Floats, swing: Ints) -> tuple[Ints, Ints]:
-    # With mu < 0, weight and potential form the oscillator of eq. 4. Updating the weight
-    # first damps it only while |mu| tick^2 < 4 - 2 gamma tick.
-    lowest = -(4 - 2 * gamma * q.tick) / q.tick**2
-    q.refuse(
-        "mu",
-        mu,
-        mu <= lowest,
-        "makes the integration unstable: with this gamma, values above "
-        f"{np.max(lowest, initial=-np.inf):.6g} fit ({SHORTER_TICK})",
-    )
+def _potential_gain(q: Quantiser, mu: Floats, swing: Ints) -> tuple[Ints, Ints]:
     shift = q.formats.sense_shift
     return q.scaled("mu", mu, q.tick**2 * 2**shift, largest_operand=swing >> shift)
 
@@ -83,15 +76,7 @@ def _current_level(q: Quantiser, threshold: Floats) -> Ints:
     )
 
 
-def _current_gain(q: Quantiser, mu: Floats, threshold: Floats) -> tuple[Ints, Ints]:
-    highest = 4 / q.tick / np.max(threshold, initial=q.weight_step)
-    q.refuse(
-        "mu",
-        mu,
-        np.abs(mu) * (q.tick * threshold) >= 4,
-        "makes the integration unstable, as one tick would change the weight by 4 times its "
-        f"size: with this current_threshold, a size below {highest:.6g} fits ({SHORTER_TICK})",
-    )
+def _current_gain(q: Quantiser, mu: Floats) -> tuple[Ints, Ints]:
     scale = -q.tick * q.weight_step * 2**q.formats.rate_fraction
     return q.scaled("mu", mu, scale, largest_operand=signed_range(q.formats.sense_bits)[1])
 
@@ -104,10 +89,9 @@ def compile_timing(q: Quantiser, network: Network) -> TimingTable | None:
     if rule.window(q.tick) > longest:
         q.fail(f"lags_ms overflows: sizes up to {(longest - 1) * q.tick:g} fit (raise timer_bits)")
     changes = rule.table(q.tick)
-    some_remain = np.abs(changes).max() > q.weight_step * q.tick / 2
     low, high = (
         int(q.weight(name, np.array(getattr(rule, name)), signed=True, jump=True))
         for name in ("min_weight", "max_weight")
     )
-    table = q.weight("changes", changes, signed=True, may_vanish=some_remain, jump=True)
+    table = q.weight("changes", changes, signed=True, jump=True, data=True)
     return TimingTable(table, low, high, (rule.min_weight, rule.max_weight))

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsefab.network.topology import PlacedPopulation
+from pulsefab.compiler.program import DriveChange
 from pulsefab.values import Floats, Ints
 
 SATURATIONS = ("weight", "current", "potential")
@@ -57,8 +57,7 @@ class State:
 
 
 class Engine(Protocol):
-    def set_drive(self, population: PlacedPopulation, drive: NDArray[Any]) -> None:
-        """In a population whose input decays, `drive` may be masked: those keep theirs."""
+    def set_drive(self, change: DriveChange) -> None: ...
 
     def advance(self, ticks: int) -> Stretch:
         """Run at least one tick and at most `ticks`; fewer if a buffer fills."""

@@ -6,7 +6,7 @@ from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.device import Device
 from pulsefab.array.protocol import Command, Record, Reply, Stream, records
-from pulsefab.compiler import compile_network
+from pulsefab.compiler.tables import quantise
 from pulsefab.errors import DeviceError, InputError, located
 from pulsefab.simulation.running import Simulation
 
@@ -32,7 +32,7 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
 
 
 def regenerate(vector: Contents, engine: str) -> Mismatch | None:
-    program = compile_network(vector.network())
+    program = quantise(vector.network())
     ticks = vector.manifest.ticks
     stimulus = stimulus_for(program, ticks)
     if mismatch := compare_stimulus(vector, stimulus):
@@ -60,7 +60,7 @@ def _find_cause(vector: Contents, device: Device, mismatch: Mismatch) -> Mismatc
     """Run the array and the model again up to the tick that differed, and compare their states."""
     ticks = mismatch.tick + 1
     try:
-        program = compile_network(vector.network())
+        program = quantise(vector.network())
         load = encode.load_commands(program)
         if not vector.stimulus.startswith(load):
             return replace(mismatch, note="the stimulus is not what its network compiles to")

@@ -29,6 +29,10 @@ class Connection(ABC):
     def pairs(self, source: Shape, target: Shape) -> tuple[Ints, Ints]:
         """The source and the target neuron of each synapse, as row-major indices."""
 
+    def layouts(self, source: Shape, target: Shape) -> dict[Shape, str]:
+        """The shapes, beside a flat list, in which a number for each synapse may be given."""
+        return {}
+
 
 class Lattice(Connection):
     """Each target listens to the sources at fixed offsets from its own place."""
@@ -45,6 +49,13 @@ class Lattice(Connection):
             )
         rows, columns = grid(target)
         return sum(max(0, rows - abs(r)) * max(0, columns - abs(c)) for r, c in self.offsets)
+
+    def layouts(self, source: Shape, target: Shape) -> dict[Shape, str]:
+        rows, columns = grid(target)
+        if len(self.offsets) > 1 or len(target) == 1:
+            return {}
+        ((down, across),) = self.offsets
+        return {(max(0, rows - abs(down)), max(0, columns - abs(across))): "[row][column]"}
 
     def present(self, target: Shape) -> NDArray[np.bool_]:
         """For each target and offset, whether that source lies inside the border."""
@@ -154,6 +165,12 @@ class AllToAll(Connection):
     def count(self, source: Shape, target: Shape) -> int:
         sizes = prod(source), prod(target)
         return prod(sizes) - (0 if self.diagonal else min(sizes))
+
+    def layouts(self, source: Shape, target: Shape) -> dict[Shape, str]:
+        sources: list[Shape] = [(prod(source),), source]
+        if not self.diagonal:  # each row is one short, if there is a target for every row
+            sources = [(prod(source) - 1,)] * (prod(target) <= prod(source))
+        return {t + s: "[target][source]" for t in ((prod(target),), target) for s in sources}
 
     def pairs(self, source: Shape, target: Shape) -> tuple[Ints, Ints]:
         targets, sources = np.indices((prod(target), prod(source)), dtype=np.int32).reshape(2, -1)

@@ -139,14 +139,14 @@ class Network:
                 raise InputError(f"expected a connection such as OneToOne(), not {connection!r}")
             if not isinstance(synapse, Synapse):
                 raise InputError(f"expected a synapse such as StaticSynapse(1), not {synapse!r}")
-            size = connection.count(self._population(source).shape, self._population(target).shape)
+            shapes = self._population(source).shape, self._population(target).shape
+            size = connection.count(*shapes)
             self._check_name(name)
             others = sum(other.size for other in self.projections.values())
             limits.enforce(others + size, limits.SYNAPSES, "synapses")
             delay = float(reals("delay_ms", delay_ms, at_least=0))
-            projection = Projection(
-                name, source, target, connection, checked(synapse, size), branch, size, delay
-            )
+            synapse = checked(synapse, size, connection.layouts(*shapes))
+            projection = Projection(name, source, target, connection, synapse, branch, size, delay)
             self._check_rule(projection)
             self.projections[name] = projection
         return name
@@ -184,15 +184,14 @@ class Network:
         return Topology(tuple(populations.values()), tuple(projections))
 
     def schedule(self) -> list[tuple[int, InputChange]]:
-        """The input changes with their ticks, in order; of two at one tick the later call wins.
+        """The input changes with their ticks, in order, each spread over its whole population.
 
-        Each covers its whole population. Where the input decays, neurons that a change leaves
-        alone are masked, since setting their input again would restart it.
+        Where the input decays, neurons that a change leaves alone are masked, since setting
+        their input again would restart it.
         """
-        timed = [(round(change.at_ms / self.tick_ms), change) for change in self.changes]
         inputs = {name: population.input for name, population in self.populations.items()}
         schedule = []
-        for tick, change in sorted(timed, key=lambda pair: pair[0]):
+        for tick, change in timed_changes(self):
             population = self.populations[change.population]
             input = change.input
             if change.neurons is not None:
@@ -254,6 +253,21 @@ class Network:
             )
         if name in self.populations or name in self.projections:
             raise InputError(f"the name {name!r} is already in use")
+
+
+def timed_changes(network: Network) -> list[tuple[int, InputChange]]:
+    """The input changes with their ticks, in order; of two at one tick the later call wins.
+
+    One for some neurons names each of them once, in ascending order.
+    """
+    timed = []
+    for change in network.changes:
+        if change.neurons is not None:
+            neurons, last = np.unique(change.neurons[::-1], return_index=True)
+            input = change.input[::-1][last] if change.input.ndim else change.input
+            change = replace(change, input=input, neurons=neurons)
+        timed.append((round(change.at_ms / network.tick_ms), change))
+    return sorted(timed, key=lambda pair: pair[0])
 
 
 def ticks_in(ms: float, tick_ms: float) -> int:

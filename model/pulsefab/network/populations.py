@@ -7,7 +7,7 @@ import numpy as np
 
 from pulsefab.errors import InputError
 from pulsefab.rules.two_variable import TwoVariableNeuron, gate_constants
-from pulsefab.values import Floats, frozen, reals
+from pulsefab.values import Floats, Ints, frozen, reals
 
 from .connections import Shape
 
@@ -35,7 +35,7 @@ class Population:
 
 
 # The bounds on each constant that a population takes.
-CONSTANTS: dict[str, dict[str, float]] = {
+CONSTANTS: dict[str, dict[str, Any]] = {
     "input": {},
     "input_weight": {},
     "initial_potential": {},
@@ -75,3 +75,10 @@ def checked_population(
         if np.any(np.greater(neuron.initial_gate, 1)):
             raise InputError("initial_gate must lie between 0 and 1")
     return Population(name, shape, neuron=neuron, **arrays)
+
+
+def input_current(population: Population, input: Floats, neurons: Ints | None = None) -> Floats:
+    """``input * input_weight``, for all of `population` or for those `neurons`."""
+    weight = population.input_weight
+    with np.errstate(over="ignore"):
+        return input * (weight[neurons] if weight.ndim and neurons is not None else weight)

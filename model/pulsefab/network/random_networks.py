@@ -92,8 +92,8 @@ class _Builder:
             name = str(rng.choice(list(shapes)))
             when = float(rng.integers(0, 60)) * self.tick
             count, some = prod(shapes[name]), None
-            if self.uses("ramp"):
-                some = rng.permutation(count)[: rng.integers(1, count + 1)]
+            if rng.random() < 0.5:
+                some = rng.integers(count, size=rng.integers(1, count + 1))
             drive = self.drive(count if some is None else len(some))
             self.network.set_input(name, drive, at_ms=when, neurons=some)
         return self.network
@@ -106,7 +106,10 @@ class _Builder:
         shape = (count,) if self.rng.random() < varied else ()
         values = np.floor(self.rng.uniform(low, high + 1, shape))
         corner = self.rng.random(shape)
-        return np.where(corner < 0.1, low, np.where(corner > 0.9, high, values))
+        values = np.where(corner < 0.1, low, np.where(corner > 0.9, high, values))
+        if shape and low <= 0 <= high and self.rng.random() < 0.3:
+            values[self.rng.random(shape) < 0.5] = 0  # a rule that only some devices have
+        return values
 
     def drive(self, count: int) -> Floats:
         top = self.top_weight // 2
@@ -118,18 +121,26 @@ class _Builder:
         count, unit = prod(shape), self.step * self.tick
         lowest = -self.top_potential - 1 if self.rng.random() < 0.3 else 0
         longest = min(6, 2**self.formats.timer_bits - 1)
+        options: dict[str, Any] = {"input_weight": 1}
+        options["pulse_ms"] = self.draw(1, longest, count) * self.tick
+        options |= self.options(count, longest)
+        if self.rng.random() < 0.3:
+            options |= self.partly_deaf(count)
         self.network.add_population(
             name,
             shape,
             input=self.drive(count),
-            input_weight=1,
             initial_potential=self.draw(lowest, self.threshold, count, varied=0.7) * unit,
             threshold=self.draw(self.threshold // 2 + 1, self.threshold, count) * unit,
-            **{
-                "pulse_ms": self.draw(1, longest, count) * self.tick,
-                **self.options(count, longest),
-            },
+            **options,
         )
+
+    def partly_deaf(self, count: int) -> dict[str, Any]:
+        """Some neurons ignore their input. Its decay there is given, yet compiles to nothing."""
+        hears = self.rng.random(count) < 0.6
+        if self.uses("ramp"):
+            return {"input_weight": hears * 1.0}
+        return {"input_weight": hears * 1.0, "input_decay": ~hears * 0.01}
 
     def rate(self, count: int) -> Floats:
         top = 2**self.formats.coefficient_bits

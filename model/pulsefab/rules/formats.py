@@ -1,6 +1,7 @@
 """Word lengths. One `Formats` sizes the model, the golden vectors and the RTL."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 from pulsefab.errors import InputError
 from pulsefab.values import whole
@@ -59,6 +60,13 @@ class Formats:
     def rate_fraction(self) -> int:
         """Fraction bits of the current rule's growth per tick, which spans -4 to 4."""
         return self.coefficient_bits - 3
+
+
+def widened(formats: Formats, words: Collection[str], bits: int) -> Formats:
+    """With up to `bits` more in each of `words`. Ranges follow the binary point if they can."""
+    following = {"weight_bits", "potential_bits"} if "weight_fraction" in words else set()
+    longer = {n: min(getattr(formats, n) + bits, _RANGES[n][1]) for n in {*words, *following}}
+    return replace(formats, **longer)
 
 
 def signed_range(bits: int) -> tuple[int, int]:

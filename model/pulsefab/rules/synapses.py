@@ -4,6 +4,7 @@ Weights and currents are in thresholds per ms. Each constant is one number for t
 projection, or a list with one number per synapse.
 """
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeAlias, get_args
 
@@ -27,10 +28,12 @@ def constants(synapse: Synapse) -> dict[str, Floats]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def checked(synapse: Synapse, count: int) -> Synapse:
+def checked(synapse: Synapse, count: int, layouts: Mapping[tuple[int, ...], str]) -> Synapse:
     """A copy whose constants are validated arrays for a projection of `count` synapses."""
     arrays: dict[str, Any] = {
-        name: reals(name, value, (count,), at_least=None if name in ("mu", "weight") else 0)
+        name: reals(
+            name, value, (count,), at_least=None if name in ("mu", "weight") else 0, layouts=layouts
+        )
         for name, value in constants(synapse).items()
     }
     return type(synapse)(**arrays)

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 from time import perf_counter
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pulsefab import limits
 from pulsefab.compiler import compile_network
+from pulsefab.compiler.advice import advice
+from pulsefab.compiler.grid import grid_effects
 from pulsefab.compiler.program import Program
+from pulsefab.compiler.unrounded import check_unrounded, drive_changes
 from pulsefab.engines.base import Engine, Stretch, Watch
-from pulsefab.errors import InputError, unknown
+from pulsefab.errors import InputError, unknown, warn
 from pulsefab.io.progress import progress_bar
 from pulsefab.network.connections import Kernel
 from pulsefab.network.network import Network, ticks_in
-from pulsefab.network.topology import PlacedPopulation
 from pulsefab.rules.options import CORE_FEATURES
 from pulsefab.values import Floats, Ints
 
@@ -42,11 +42,16 @@ class Simulation:
         probes: Iterable[str] = (),
         pulses: bool = True,
         signatures: bool = False,
+        checked: bool = False,
     ) -> None:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
-        if engine != "float" and isinstance(network, Network):
+        if isinstance(network, Network) and engine != "float":
             network = compile_network(network)
+        elif isinstance(network, Network) and not checked:
+            check_unrounded(network)
+            for line in advice(network, grid_effects(network), network.formats):
+                warn(line)
         self.program = network if isinstance(network, Program) else None
         self.topology = network.topology if isinstance(network, Program) else network.topology()
         self.tick_ms = network.tick_ms
@@ -56,28 +61,17 @@ class Simulation:
         self.seconds = 0.0
         self._watch = self.probes.watch(pulses=pulses, signatures=signatures)
         self.engine = _make_engine(engine, network, self._watch)
-        self._changes: list[tuple[int, PlacedPopulation, NDArray[Any]]]
-        if isinstance(network, Program):
-            self._changes = [(each.tick, each.population, each.drive) for each in network.changes]
-        else:
-            self._changes = [
-                (
-                    tick,
-                    self.topology.population(each.population),
-                    each.input * network.populations[each.population].input_weight,
-                )
-                for tick, each in network.schedule()
-            ]
-        self._changes.reverse()
+        changes = network.changes if isinstance(network, Program) else drive_changes(network)
+        self._changes = list(reversed(changes))
 
     def stretches(self, ticks: int, *, progress: bool = False) -> Iterator[tuple[int, Stretch]]:
         """Run `ticks` more ticks. Yields each stretch with the number of its first tick."""
         end, length = self.tick + ticks, 1
         with progress_bar("simulating", ticks, "ticks", show=progress) as bar:
             while self.tick < end:
-                while self._changes and self._changes[-1][0] <= self.tick:
-                    self.engine.set_drive(*self._changes.pop()[1:])
-                stop = min(end, self._changes[-1][0]) if self._changes else end
+                while self._changes and self._changes[-1].tick <= self.tick:
+                    self.engine.set_drive(self._changes.pop())
+                stop = min(end, self._changes[-1].tick) if self._changes else end
                 started = perf_counter()
                 stretch = self.engine.advance(min(length, stop - self.tick))
                 elapsed = perf_counter() - started

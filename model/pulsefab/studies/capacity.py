@@ -4,13 +4,13 @@ from typing import Any
 
 from pulsefab.array.config import Needs
 from pulsefab.array.encode import load_commands
-from pulsefab.compiler import compile_network
+from pulsefab.compiler.tables import quantise
 from pulsefab.network import Network
 from pulsefab.rules.formats import SHIFT_BITS, Formats
 
 
 def needs_of(network: Network, formats: Formats | None = None) -> Needs:
-    return Needs.of(load_commands(compile_network(network, formats)))
+    return Needs.of(load_commands(quantise(network, formats)))
 
 
 def capacity(network: Network) -> dict[str, Any]:

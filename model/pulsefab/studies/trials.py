@@ -7,8 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pulsefab.compiler import compile_network
 from pulsefab.compiler.program import Program
+from pulsefab.compiler.tables import quantise
+from pulsefab.compiler.unrounded import check_unrounded
 from pulsefab.engines.base import SATURATIONS, State
 from pulsefab.errors import InputError, located
 from pulsefab.network import Network
@@ -16,7 +17,6 @@ from pulsefab.network.connections import OneToOne
 from pulsefab.network.network import ticks_in
 from pulsefab.network.topology import Topology
 from pulsefab.rules.noise import first_states
-from pulsefab.simulation import run
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.run_data import RunData
 from pulsefab.simulation.running import Simulation
@@ -133,7 +133,10 @@ def _undrawn(study: Chips, settings: Settings) -> Network:
 
 
 def _prepared(network: Network, settings: Settings) -> Network | Program:
-    return network if settings.get("engine") == "float" else compile_network(network)
+    if settings.get("engine") != "float":
+        return quantise(network)
+    check_unrounded(network)
+    return network
 
 
 def _alone(study: Chips, settings: Settings, trial: int) -> Recording | str:
@@ -141,7 +144,12 @@ def _alone(study: Chips, settings: Settings, trial: int) -> Recording | str:
         ready = _prepared(study.draft(settings, range(trial, trial + 1)).build(), settings)
     except InputError as error:
         return str(error)
-    return run(ready, study.ms, engine=settings.get("engine", "fast"))
+    return recording_of(_record(ready, study.ms, settings))
+
+
+def _record(ready: Network | Program, ms: float, settings: Settings) -> RunData:
+    simulation = Simulation(ready, engine=settings.get("engine", "fast"), checked=True)
+    return simulation.record(ticks_in(ms, ready.tick_ms))
 
 
 def _together(study: Chips, settings: Settings, block: range) -> Iterator[Recording | str]:
@@ -160,8 +168,7 @@ def _together(study: Chips, settings: Settings, block: range) -> Iterator[Record
     single = study.network.topology()
     if isinstance(ready, Program):
         ready = _with_own_noise(ready, single, draft.noise_seeds())
-    simulation = Simulation(ready, engine=settings.get("engine", "fast"))
-    whole = simulation.record(ticks_in(study.ms, ready.tick_ms))
+    whole = _record(ready, study.ms, settings)
     alone = (partial(_alone, study, settings, trial) for trial in block)
     yield from _shares(whole, single, list(alone))
 
@@ -184,7 +191,8 @@ def _hides_a_refusal(ready: Network | Program, copies: int) -> bool:
     if isinstance(ready, Network):
         return False
     lists = [table.weight for table in ready.synapses if not table.kind]
-    lists += [np.ma.filled(each.drive, 0) for each in (*ready.neurons, *ready.changes)]  # type: ignore[attr-defined]
+    lists += [each.drive for each in ready.neurons]
+    lists += [each.drive for each in ready.changes if each.neurons is None]
     return any(
         each.ndim and each.any() and not each.reshape(copies, -1).any(axis=1).all()
         for each in lists

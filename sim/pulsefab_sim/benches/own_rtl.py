@@ -11,8 +11,9 @@ from pulsefab.array.protocol import Record
 from pulsefab.errors import DeviceError, InputError, ToolError, located, unknown
 from pulsefab.golden import Vector
 from pulsefab.io.files import PathLike, read_text
-from pulsefab_sim.benches.verification import on_bench
 from pulsefab_sim.simulators.simulator import LOG, Design, Simulator
+
+from .verification import on_bench
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_$]*"
 _MODULE = re.compile(rf"\bmodule\s+(?:automatic\s+|static\s+)?({_NAME})")

@@ -97,7 +97,7 @@ class Trace:
         program, f = self.program, self.config.formats
         drive = np.tile(program.neuron_column("drive"), (len(self.timer), 1))
         for change in program.changes:
-            drive[change.tick :, change.population.span] = change.drive
+            drive[change.tick :, change.places] = change.drive
         current = np.diff(self.sums[:, self.flat.bounds], axis=1)
         total, receiving = self.potential + current + drive, self.timer == 0
         threshold, (low, high) = program.neuron_column("threshold"), signed_range(f.potential_bits)

@@ -19,7 +19,7 @@ from pulsefab.array.protocol import (
     format_words,
     records,
 )
-from pulsefab.compiler import compile_network
+from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError
 from pulsefab.golden.corners import corner_words
 from pulsefab.network import Network
@@ -48,7 +48,7 @@ _LONGEST_PIECE = 60  # of a chopped RUN, in ticks
 _UPDATES = 12_000  # of neurons and synapses in one case: the reference engine's tenth of a second
 
 
-def _stream(seed: int, purpose: str) -> Generator:
+def stream_for(seed: int, purpose: str) -> Generator:
     """Each purpose draws from its own stream, so that dropping a twist disturbs no other."""
     return np.random.default_rng([seed, crc32(purpose.encode())])
 
@@ -63,7 +63,7 @@ class Case:
 
     @classmethod
     def draw(cls, seed: int, config: ArrayConfig | None = None) -> Self:
-        config, rng = config or array_for(seed), _stream(seed, "case")
+        config, rng = config or array_for(seed), stream_for(seed, "case")
         twists = {name for name, chance in TWISTS.items() if rng.random() < chance}
         if seed % SEEDS_PER_ARRAY == 0:
             twists.add("sweep")
@@ -105,7 +105,7 @@ class Script:
 
     def _rng(self, twist: str) -> Generator:
         if twist not in self._rngs:
-            self._rngs[twist] = _stream(self.case.seed, twist)
+            self._rngs[twist] = stream_for(self.case.seed, twist)
         return self._rngs[twist]
 
     def _pauses(self) -> Pauses:
@@ -132,7 +132,7 @@ class Script:
 
     def _load(self) -> None:
         case = self.case
-        program = compile_network(case.network)
+        program = quantise(case.network)
         if "raw" in case.twists:
             raw = raw_constants(program, self._rng("raw"))
             if not case.config.features <= CORE_FEATURES:
@@ -186,7 +186,7 @@ class Script:
     def _predecessor(self, twist: str) -> None:
         """Another network first, which is cut off by a reset or else left in the memories."""
         rng, config = self._rng(twist), self.case.config
-        session = Session(compile_network(draw_network(rng, config)), config)
+        session = Session(quantise(draw_network(rng, config)), config)
         steps = [Step(encode.load_commands(session.program))]
         for inputs, ticks in session.schedule(int(rng.integers(1, 16))):
             steps += [inputs, session.run(ticks)]

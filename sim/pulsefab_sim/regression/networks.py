@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.encode import load_commands
-from pulsefab.compiler import compile_network
+from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError
 from pulsefab.network import Network
 from pulsefab.network.connections import Lattice, Listed, Neighbours, OneToOne
@@ -25,14 +25,22 @@ from pulsefab.values import Ints
 from .editing import Picker, resized, rewired, with_populations, with_projections
 
 # These cost no type, so they may differ from element to element however small the array.
-_STATE = {"input", "input_decay", "initial_potential", "initial_gate", "weight", "initial_weight"}
+_STATE = {
+    "input",
+    "input_weight",
+    "input_decay",
+    "initial_potential",
+    "initial_gate",
+    "weight",
+    "initial_weight",
+}
 _STYLES = {"drawn": 0.35, "ragged": 0.3, "lattice": 0.1, "full": 0.15, "funnel": 0.1}
 _ATTEMPTS = 400
 
 
 def fits(network: Network, config: ArrayConfig) -> bool:
     with suppress(InputError):
-        config.admit(Needs.of(load_commands(compile_network(network))))
+        config.admit(Needs.of(load_commands(quantise(network))))
         return True
     return False
 
@@ -60,7 +68,7 @@ def _aim_at_thresholds(network: Network, rng: Generator) -> None:
 
     With long words, chance alone would never do so.
     """
-    program = compile_network(network)
+    program = quantise(network)
     for table, population in zip(program.neurons, program.topology.populations, strict=True):
         ticks, short = rng.integers(1, 4, population.size), rng.integers(2, size=population.size)
         start = table.threshold - ticks * table.drive - short

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
+from pulsefab.errors import unwarned
 from pulsefab.golden import make_vector
 from pulsefab.io.progress import progress_bar
 from pulsefab.workers import Mapper
 from pulsefab_sim.benches.player import Player
 
 from .arrays import SEEDS_PER_ARRAY, array_for
+from .as_a_user import check_as_a_user
 from .cases import Case, Script
 from .plan import PLAN, hits
 from .shrink import shrink
@@ -74,8 +76,8 @@ def run_job(job: Job) -> Result:
         verdict = player.play(script.scenario)
         result.ticks += script.case.ticks
         result.cycles += verdict.cycles
-        if verdict.failure:
-            result.failures[seed] = verdict.failure
+        if failure := verdict.failure or check_as_a_user(script.case, player):
+            result.failures[seed] = failure
         else:
             result.hits.update(sorted(hits(script).union(verdict.events)))
     return result
@@ -104,10 +106,13 @@ def shrink_failure(seed: int, player: Player, out: Path) -> Shrunk:
     """Shrink the case of a seed that fails on `player`, and write its network as a vector."""
 
     def failure(case: Case) -> str:
-        return player.play(Script(case).scenario).failure
+        return player.play(Script(case).scenario).failure or check_as_a_user(case, player)
 
     case = shrink(Case.draw(seed, player.config), lambda case: bool(failure(case)))
     ms = case.ticks * case.network.tick_ms
-    made = make_vector(case.network, ms, out, description=f"Shrunk from regression seed {seed}.")
+    with unwarned():
+        made = make_vector(
+            case.network, ms, out, description=f"Shrunk from regression seed {seed}."
+        )
     twists = tuple(sorted(case.twists))
     return Shrunk(seed, failure(case), made.neurons, made.synapses, case.ticks, twists)

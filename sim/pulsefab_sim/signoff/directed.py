@@ -8,8 +8,8 @@ import numpy as np
 from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Stream
-from pulsefab.compiler import compile_network
 from pulsefab.compiler.program import ZERO, Program
+from pulsefab.compiler.tables import quantise
 from pulsefab.engines.reference.plain import clip
 from pulsefab.golden.corners import lone_bit_operands
 from pulsefab.network import Network
@@ -51,7 +51,7 @@ def long_runs(config: ArrayConfig) -> Scenario:
     """A RUN that has only one high bit in its length must not end early."""
     network, exchanges = integer_network(config), []
     network.add_population("one", 1)
-    program = compile_network(network)
+    program = quantise(network)
     for bit in range(3, 24):
         session, load = loaded(program, config)
         step = joined([load, session.endless_run(6, (1 << bit) - 4)])
@@ -78,7 +78,7 @@ def large_sums(config: ArrayConfig) -> Scenario:
         for weight in (*[top] * count, min(count + 1, top)):
             network.connect("source", "target", OneToOne(), StaticSynapse(weight))
         network.connect("source", "target", OneToOne(), sensing)
-        program = compile_network(network)
+        program = quantise(network)
         level = np.array(clip((count << f.weight_bits) - sensed, span))
         last = replace(program.synapses[-1], level=level, gain=np.array(1))
         steps += tried(replace(program, synapses=(*program.synapses[:-1], last)), config, 4)
@@ -97,7 +97,7 @@ def lone_bits(config: ArrayConfig) -> Scenario:
         PotentialSynapse(gamma=0, mu=0, initial_weight=middle, midpoint=0),
     ):
         network.connect("source", "target", OneToOne(), rule)
-    program = compile_network(network)
+    program = quantise(network)
 
     for number, (sense, gain) in enumerate(lone_bit_operands(f)):
         # The first pulse finds no current, and the potential that was loaded.
@@ -122,7 +122,7 @@ def full_queue(config: ArrayConfig) -> Scenario:
     network.add_population(
         "all", config.neurons, input=drive, input_weight=1, threshold=8, initial_potential=7
     )
-    session, load = loaded(compile_network(network), config)
+    session, load = loaded(quantise(network), config)
     steps = [load, session.run(8, Stream.PULSES), session.ask(*READS)]
     return Scenario("directed: full queue", 0, (Exchange(*joined(steps), Pauses(0, 128, 150)),))
 
@@ -131,7 +131,7 @@ def large_counts(config: ArrayConfig) -> Scenario:
     """A neuron in each lane counts to the top. Pulses of no length let it fire in every tick."""
     network = integer_network(config)
     network.add_population("row", config.lanes, input=1, input_weight=1)
-    program = compile_network(network)
+    program = quantise(network)
     program = replace(program, neurons=(replace(program.neurons[0], pulse_ticks=ZERO),))
     session, load = loaded(program, config, watched=False)
     steps, third = [load], 2**config.formats.count_bits // 3

@@ -7,8 +7,8 @@ import numpy as np
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Stream
-from pulsefab.compiler import compile_network
 from pulsefab.compiler.program import NeuronTable, TimingTable
+from pulsefab.compiler.tables import quantise
 from pulsefab.network.connections import AllToAll, OneToOne
 from pulsefab.rules.formats import signed_range
 from pulsefab.rules.kinds import Kind
@@ -31,7 +31,7 @@ def lone_options(config: ArrayConfig) -> Scenario:
     network.add_population("speaking", config.lanes, input=5, input_weight=1, threshold=8)
     add_silent_row(network, config, "hearing")
     network.connect("speaking", "hearing", OneToOne(), StaticSynapse(7))
-    program = compile_network(network)
+    program = quantise(network)
     hearing = _optioned(program.neurons[1], inhibition=1)
     for name, option in OPTIONS.items():
         for bit in range(option.bits(f) - option.signed):
@@ -51,7 +51,7 @@ def ramp_fractions(config: ArrayConfig) -> Scenario:
     low, high = signed_range(config.formats.weight_bits)
     for index, drive in enumerate((low, -33, 33, high)):
         add_silent_row(network, config, f"row{index}", drive)
-    program = compile_network(network)
+    program = quantise(network)
     for ticks, side in product(range(3, 32, 2), (1, -1)):
         slope = pow(side * ticks, -1, 2**RAMP_FRACTION)
         neurons = tuple(_optioned(table, slope=slope) for table in program.neurons)
@@ -63,7 +63,7 @@ def gate_steps(config: ArrayConfig) -> Scenario:
     """Every gate at every rate of one bit, so that a step is whole or one bit rounds it up."""
     f, network, steps = config.formats, integer_network(config), []
     network.add_population("all", config.neurons)
-    program = compile_network(network)
+    program = quantise(network)
     gates = np.repeat(np.arange(2 ** (f.timer_bits - 1)), config.lanes)
     for bit, first in product(range(f.coefficient_bits), range(0, len(gates), config.neurons)):
         timer = 2 * np.resize(gates[first:], config.neurons)
@@ -79,7 +79,7 @@ def every_lag(config: ArrayConfig) -> Scenario:
     for name, period in (("early", longest + 1), ("late", longest + 2)):
         network.add_population(name, config.lanes, input=1, input_weight=1, threshold=period)
     network.connect("early", "late", AllToAll(), StaticSynapse(0))
-    program = compile_network(network)
+    program = quantise(network)
     # Pulses of no length, so that the weight that is learnt moves no pulse.
     timer = {"pulse_end": longest, "refractory_end": longest}
     neurons = tuple(
@@ -102,7 +102,7 @@ def long_noise(config: ArrayConfig) -> Scenario:
     lengths = range(0, MASK_BITS + 1, 4)
     for index, bits in enumerate(lengths):
         add_silent_row(network, config, f"mask{bits}", (-1) ** index * 2 ** (f.weight_bits - 2))
-    program = compile_network(network)
+    program = quantise(network)
     shared = {"leak": 2 ** (f.coefficient_bits - 1), "slope": 3, "noise": 200, "noise_state": 1}
     neurons = tuple(
         _optioned(table, noise_mask=2**bits - 1, **shared)

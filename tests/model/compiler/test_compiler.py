@@ -48,7 +48,7 @@ def test_each_constants_error_is_reported():
             "rest_weight = 1e-06 rounds to zero",
         ),
         (
-            pf.CurrentSynapse(**CURRENT | {"current_threshold": 9}),
+            pf.CurrentSynapse(**CURRENT | {"current_threshold": 9, "mu": 1}),
             "current_threshold = 9 overflows",
         ),
     ],

@@ -22,6 +22,7 @@ from pulsefab.rules.two_variable import gate_constants
 from pulsefab.values import Floats, Ints
 
 from ..base import Watch
+from ..caching import cached_kernel
 from ..general.base import Buffers, Cells, GeneralEngine, Memory, byte_sum, next_noise, probe, show
 from ..general.routes import Pulled, Routes, convolve, learn, plan, push, spread
 
@@ -36,7 +37,7 @@ class _Constants(NamedTuple):
     timing: tuple[Floats, float, float]
 
 
-@njit(cache=True)
+@njit
 def _pull(c: _Constants, pulled: Pulled, potential: Floats, memory: Memory, tick: int) -> None:
     weight, outputs, rules = memory.weight, memory.outputs, c.rules
     now = tick % len(outputs)
@@ -61,7 +62,7 @@ def _pull(c: _Constants, pulled: Pulled, potential: Floats, memory: Memory, tick
         memory.total[n] += total
 
 
-@njit(cache=True)
+@njit
 def _update(dt: float, cells: Cells, memory: Memory, tick: int, fired: Ints) -> int:
     shown = memory.outputs[tick % len(memory.outputs)]
     pool, count = 0.0, 0
@@ -98,7 +99,7 @@ def _update(dt: float, cells: Cells, memory: Memory, tick: int, fired: Ints) -> 
     return count
 
 
-@njit(cache=True, nogil=True)
+@cached_kernel
 def _advance(
     c: _Constants, routes: Routes, cells: Cells, memory: Memory, record: Buffers, first: int
 ) -> int:

@@ -1,5 +1,1 @@
-"""Engines for every feature, compiled by numba: one in integers and one in floats.
-
-They share how outputs are routed, and differ in their arithmetic. numba's cache notices edits
-to a kernel's own file only, so after editing `routes.py` or `base.py` delete `__pycache__`.
-"""
+"""The engine for every feature, compiled by numba, and what the float engine shares with it."""

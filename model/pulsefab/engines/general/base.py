@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from pulsefab.network.topology import PlacedPopulation
+from pulsefab.compiler.program import DriveChange
 from pulsefab.values import Floats, Ints
 
 from ..base import SATURATIONS, State, Stretch, Watch
@@ -65,20 +65,20 @@ class Buffers(NamedTuple):
     signals: Floats
 
 
-@njit(cache=True)
+@njit
 def next_noise(state: int) -> int:
     state ^= state << 13 & 0xFFFF_FFFF
     state ^= state >> 17
     return state ^ state << 5 & 0xFFFF_FFFF
 
 
-@njit(cache=True)
+@njit
 def byte_sum(word: int) -> int:
     pairs = (word & 0xFF00FF) + (word >> 8 & 0xFF00FF)
     return (pairs & 0xFFFF) + (pairs >> 16)
 
 
-@njit(cache=True)
+@njit
 def show(cells: Cells, memory: Memory, tick: int, one: Any) -> None:
     """Store what each neuron shows in `tick`."""
     outputs, ages = memory.outputs[tick % len(memory.outputs)], memory.ages[tick % len(memory.ages)]
@@ -90,7 +90,7 @@ def show(cells: Cells, memory: Memory, tick: int, one: Any) -> None:
             ages[n] = cells.pulse_ticks[n] - timer if timer else NO_AGE
 
 
-@njit(cache=True)
+@njit
 def probe(cells: Cells, memory: Memory, tick: int, one: Any, record: Buffers, row: int) -> None:
     for i, n in enumerate(record.watched_neurons):
         record.potentials[row, i] = cells.potential[n]
@@ -133,9 +133,8 @@ class GeneralEngine:
         self._pulses = np.empty(_PULSE_BUFFER + len(cells.timer), np.int32)
         self._tick = 0
 
-    def set_drive(self, population: PlacedPopulation, drive: NDArray[Any]) -> None:
-        values = np.ma.getdata(drive) * self.drive_scale
-        np.copyto(self._cells.drive[population.span], values, where=~np.ma.getmaskarray(drive))
+    def set_drive(self, change: DriveChange) -> None:
+        self._cells.drive[change.places] = change.drive * self.drive_scale
 
     def advance(self, ticks: int) -> Stretch:
         watch, dtype = self._watch, self._memory.weight.dtype

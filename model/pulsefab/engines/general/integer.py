@@ -12,6 +12,7 @@ from pulsefab.rules.options import RAMP_FRACTION
 from pulsefab.values import Ints
 
 from ..base import Watch
+from ..caching import cached_kernel
 from .base import Buffers, Cells, GeneralEngine, Memory, byte_sum, next_noise, probe, show
 from .routes import Pulled, Routes, convolve, learn, plan, push, spread
 
@@ -29,12 +30,12 @@ class _Constants(NamedTuple):
     signed_synapses: Ints
 
 
-@njit(cache=True)
+@njit
 def _saturate(value: int, bits: int) -> int:
     return max(min(value, (1 << bits - 1) - 1), -(1 << bits - 1))
 
 
-@njit(cache=True)
+@njit
 def _pull(c: _Constants, pulled: Pulled, potential: Ints, memory: Memory, tick: int) -> None:
     weight, outputs, rules, saturations = memory.weight, memory.outputs, c.rules, memory.saturations
     now, top = tick % len(outputs), (1 << c.weight_bits) - 1
@@ -67,7 +68,7 @@ def _pull(c: _Constants, pulled: Pulled, potential: Ints, memory: Memory, tick: 
         memory.total[n] += total
 
 
-@njit(cache=True)
+@njit
 def _update(c: _Constants, cells: Cells, memory: Memory, tick: int, fired: Ints) -> int:
     """Update every neuron. Lists those that fired, and returns their number."""
     shown = memory.outputs[tick % len(memory.outputs)]
@@ -112,13 +113,13 @@ def _update(c: _Constants, cells: Cells, memory: Memory, tick: int, fired: Ints)
     return count
 
 
-@njit(cache=True)
+@njit
 def _mix(digest: int, word: int) -> int:
     top = digest >> 13
     return (digest << 19 ^ top ^ top << 2 ^ top << 6 ^ top << 7 ^ digest ^ word) & 0xFFFF_FFFF
 
 
-@njit(cache=True)
+@njit
 def _signature(c: _Constants, cells: Cells, weight: Ints) -> int:
     signature = 0
     for n in range(len(cells.timer)):
@@ -130,7 +131,7 @@ def _signature(c: _Constants, cells: Cells, weight: Ints) -> int:
     return signature
 
 
-@njit(cache=True, nogil=True)
+@cached_kernel
 def _advance(
     c: _Constants, routes: Routes, cells: Cells, memory: Memory, record: Buffers, first: int
 ) -> int:

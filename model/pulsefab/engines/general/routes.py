@@ -179,7 +179,7 @@ def _pulled(topology: Topology, members: list[tuple[Any, ...]]) -> Pulled:
     return Pulled(flat.bounds, synapse, flat.source, delay, kind, flat.opens_branch)
 
 
-@njit(cache=True)
+@njit
 def spread(runs: Runs, outputs: NDArray[Any], tick: int, total: Any) -> None:
     """Add weight times output to each target's total. `outputs` is a ring of past ticks."""
     target, starts, weights = runs.target, runs.starts, runs.weights
@@ -194,7 +194,7 @@ def spread(runs: Runs, outputs: NDArray[Any], tick: int, total: Any) -> None:
                         total[np.uint64(first + i)] += weights[np.uint64(start + i)] * output
 
 
-@njit(cache=True)
+@njit
 def push(fan: Fan, weight: NDArray[Any], outputs: NDArray[Any], tick: int, total: Any) -> None:
     """Like `spread`, with the weights as they are now."""
     synapse, target = fan.synapse, fan.other
@@ -206,7 +206,7 @@ def push(fan: Fan, weight: NDArray[Any], outputs: NDArray[Any], tick: int, total
                     total[target[entry]] += weight[synapse[entry]] * output
 
 
-@njit(cache=True)
+@njit
 def convolve(kernels: Kernels, outputs: NDArray[Any], tick: int, total: Any) -> None:
     """Stamp each active source's kernel on a padded sheet, then cut or fold its margins."""
     for source, target, rows, columns, height, width, periodic, delay, start in kernels.layout:
@@ -227,7 +227,7 @@ def convolve(kernels: Kernels, outputs: NDArray[Any], tick: int, total: Any) -> 
                     total[target + row % rows * columns + column % columns] += value
 
 
-@njit(cache=True)
+@njit
 def learn(routes: Routes, weight: NDArray[Any], ages: Ints, tick: int, rule: Any) -> None:
     """Change the timing synapses at which a pulse begins, at either end."""
     changes, low, high = rule

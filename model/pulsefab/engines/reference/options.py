@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsefab.compiler.program import Program, TimingTable
-from pulsefab.network.topology import PlacedPopulation
+from pulsefab.compiler.program import DriveChange, Program, TimingTable
 from pulsefab.rules.formats import Formats, signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.noise import SAMPLE_FRACTION, SAMPLE_MEAN
 from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
-from pulsefab.values import Ints
 
 from ..base import Stretch, Watch
 from .plain import Neuron, ReferenceEngine, Synapse, clip, update_synapse
@@ -155,10 +153,8 @@ class FullReferenceEngine(ReferenceEngine):
             row.append((timer >> 1) / one if options.gate_rate else timer <= options.refractory_end)
         self._signals.append(row)
 
-    def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
-        for index in np.flatnonzero(~np.broadcast_to(np.ma.getmaskarray(drive), population.size)):
-            value = int(drive[index] if drive.ndim else drive)
-            self._neurons[population.start + index].drive = value << RAMP_FRACTION
+    def set_drive(self, change: DriveChange) -> None:
+        super().set_drive(replace(change, drive=change.drive << RAMP_FRACTION))
 
     def advance(self, ticks: int) -> Stretch:
         self._signals = []

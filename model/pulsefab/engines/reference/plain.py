@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pulsefab.compiler.program import Program
-from pulsefab.network.topology import PlacedPopulation
+from pulsefab.compiler.program import DriveChange, Program
 from pulsefab.rules.formats import Formats, signed_range, unsigned_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
@@ -133,10 +132,10 @@ class ReferenceEngine:
             signature = times_x(signature, 1) ^ digest
         return signature
 
-    def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
-        values = np.broadcast_to(drive, population.size).tolist()
-        for neuron, value in zip(self._neurons[population.span], values, strict=True):
-            neuron.drive = value
+    def set_drive(self, change: DriveChange) -> None:
+        numbers = np.arange(len(self._neurons))[change.places]
+        for number, drive in _rows(numbers, np.broadcast_to(change.drive, len(numbers))):
+            self._neurons[number].drive = drive
 
     def advance(self, ticks: int) -> Stretch:
         watch = self._watch

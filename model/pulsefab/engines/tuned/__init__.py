@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from pulsefab.compiler.program import Program
-from pulsefab.network.topology import PlacedPopulation
-from pulsefab.values import Ints
+from pulsefab.compiler.program import DriveChange, Program
 
-from ..base import Engine, State, Stretch, Watch
+from ..base import State, Stretch, Watch
 from .banks import BankKernel
 from .events import EventKernel
 from .lattices import LatticeKernel
@@ -20,11 +18,13 @@ class TunedEngine:
 
     def __init__(self, program: Program, watch: Watch) -> None:
         chosen = next(kernel for kernel in KERNELS if kernel.suits(program, watch))
-        self.kernel: Engine = chosen(program, watch)
+        self.kernel = chosen(program, watch)
+        self._drive = program.neuron_column("drive")  # kernels take a whole population's
         self.kernel.advance(0)  # compiles or loads it, so that no stretch is timed with that
 
-    def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
-        self.kernel.set_drive(population, drive)
+    def set_drive(self, change: DriveChange) -> None:
+        self._drive[change.places] = change.drive
+        self.kernel.set_drive(change.population, self._drive[change.population.span])
 
     def advance(self, ticks: int) -> Stretch:
         return self.kernel.advance(ticks)

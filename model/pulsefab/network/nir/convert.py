@@ -73,7 +73,7 @@ def _layer(node: Any, entering: Signal, dt: float) -> _Layer:
     """The exact solution over one step, for an input that is constant during it."""
     size = len(entering.bias)
 
-    def each(name: str, **bounds: float) -> Floats:
+    def each(name: str, **bounds: Any) -> Floats:
         return reals(name, np.ravel(getattr(node, name)), (size,), **bounds)
 
     reset = each("v_reset")

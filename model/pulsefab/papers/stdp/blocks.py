@@ -4,6 +4,7 @@ The cells lie in one flat array by scale, row, column and feature. The weights a
 that what a spike adds to one row of cells is one unbroken run of them.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from pulsefab.engines.caching import cached_kernel
 from pulsefab.values import Ints
 
 # A run is handled in whole vectors, so every array that holds runs has this many spare elements.
@@ -19,7 +21,7 @@ SPARE = 32
 NO_RIVAL = -1000  # a row and column beyond any reach
 _VECTOR_BITS = 512
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled = partial(cached_kernel, error_model="numpy")
 
 
 def mirrored(weights: np.ndarray, dtype: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -5,28 +5,36 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pulsefab.errors import InputError
+from pulsefab.errors import InputError, located
 from pulsefab.limits import DELAY_TICKS
 from pulsefab.rules.formats import SHIFT_BITS, Formats, signed_range, unsigned_range
-from pulsefab.values import Floats, Ints, frozen
+from pulsefab.values import Floats, Ints, frozen, refuse
 
+from .effects import LARGE, LARGE_ZEROED, Effect, at_worst, high_or_low, relative_error
 from .program import Rounding
 
 MORE_RANGE = "raise weight_bits or lower weight_fraction"
 MORE_FRACTION = "raise weight_fraction"
+MORE_COEFFICIENT = "raise coefficient_bits"
 SHORTER_TICK = "shorten tick_ms"
+_WORDS = {MORE_FRACTION: "weight_fraction", MORE_COEFFICIENT: "coefficient_bits"}
 
 
 class Quantiser:
     """Quantises the constants of one population or projection, and notes what each lost."""
 
     def __init__(
-        self, owner: str, formats: Formats, tick_ms: float, roundings: list[Rounding]
+        self,
+        owner: str,
+        formats: Formats,
+        tick_ms: float,
+        roundings: list[Rounding],
+        effects: list[Effect],
     ) -> None:
         self.formats, self.tick = formats, tick_ms
         self.weight_step = 2.0**-formats.weight_fraction
         self._owner = owner
-        self._roundings = roundings
+        self._roundings, self._effects = roundings, effects
 
     def fixed(
         self,
@@ -52,7 +60,7 @@ class Quantiser:
         if finer:
             vanished = (steps == 0) & (value != 0)
             self.refuse(name, value, vanished, f"rounds to zero: {fits} ({finer})")
-        self.note(name, value, steps * step)
+        self.note(name, value, steps * step, _WORDS.get(finer or ""))
         return _integers(steps)
 
     def weight(
@@ -61,14 +69,22 @@ class Quantiser:
         value: Floats,
         *,
         signed: bool = False,
-        may_vanish: bool = False,
         jump: bool = False,
+        data: bool = False,
+        part: bool = False,
     ) -> Ints:
-        """A weight or a current; with `jump`, one given as what it adds in a single tick."""
+        """A weight or a current; with `jump`, one given as what it adds in a single tick.
+
+        Of `data`, such as pixels or a weight matrix, some may round to zero. To vanish whole is
+        a mistake, unless this is only a `part` of them.
+        """
         span = (signed_range if signed else unsigned_range)(self.formats.weight_bits)
         step = self.weight_step * (self.tick if jump else 1)
-        finer = None if may_vanish else MORE_FRACTION
-        return self.fixed(name, value, step, span, wider=MORE_RANGE, finer=finer)
+        if not (data and (part or np.abs(value).max(initial=0) > step / 2)):
+            return self.fixed(name, value, step, span, wider=MORE_RANGE, finer=MORE_FRACTION)
+        steps = self.fixed(name, value, step, span, wider=MORE_RANGE)
+        self._judge_data(name, value, steps * step)
+        return steps
 
     def ticks(self, name: str, ms: Floats) -> Ints:
         span = unsigned_range(self.formats.timer_bits)
@@ -82,14 +98,7 @@ class Quantiser:
         """The share of a quantity that goes in one tick."""
         bits = self.formats.coefficient_bits
         step = 2.0**-bits / self.tick
-        self.refuse(
-            name,
-            per_ms,
-            per_ms >= 1 / self.tick,
-            "makes the integration unstable, as one tick would overshoot: "
-            f"{step:.6g} to {1 / self.tick - step:.6g} fits ({SHORTER_TICK})",
-        )
-        remedies = {"wider": SHORTER_TICK, "finer": "raise coefficient_bits"}
+        remedies = {"wider": SHORTER_TICK, "finer": MORE_COEFFICIENT}
         return self.fixed(name, per_ms, step, unsigned_range(bits), **remedies)
 
     def scaled(
@@ -109,24 +118,39 @@ class Quantiser:
         exponent = np.frexp(value * scale)[1]
         shift = np.where(value == 0, 0, np.clip(bits - 1 - exponent, 0, 2**SHIFT_BITS - 1))
         mantissa = np.clip(np.rint(np.ldexp(value * scale, shift)), -top, top)
-        self.note(name, value, np.ldexp(mantissa, -shift) / scale)
+        self.note(name, value, np.ldexp(mantissa, -shift) / scale, "coefficient_bits")
         return _integers(mantissa), _integers(shift)
 
     def refuse(self, name: str, value: Floats, bad: NDArray[np.bool_], cause: str) -> None:
-        """Raise for the first element that is `bad`."""
-        if np.any(bad):
-            index = int(np.argmax(bad)) if np.ndim(value) else 0
-            which = f"{name}[{index}]" if np.ndim(value) else name
-            self.fail(f"{which} = {np.ravel(value)[index]:g} {cause}")
+        with located(self._owner):
+            refuse(name, value, bad, cause)
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self._owner}: {cause}")
 
-    def note(self, name: str, wanted: Floats, got: Floats) -> None:
-        if np.size(wanted):
-            worst = np.argmax(np.abs(got - wanted))
-            pair = (float(np.ravel(side)[worst]) for side in (wanted, got))
-            self._roundings.append(Rounding(f"{self._owner}: {name}", *pair))
+    def note(self, name: str, wanted: Floats, got: Floats, word: str | None = None) -> None:
+        """With the `word` that it depends on, a constant that is far off has an effect too."""
+        if not np.size(wanted):
+            return
+        _, given, stored = at_worst(got - wanted, wanted, got)
+        self._roundings.append(Rounding(f"{self._owner}: {name}", given, stored))
+        if word:
+            error, given, stored = at_worst(relative_error(wanted, got), wanted, got)
+            if abs(error) > LARGE:
+                self.effect(
+                    name, f"{given:g} is stored as {stored:g}, {high_or_low(error)}", True, word
+                )
+
+    def effect(self, name: str, text: str, large: bool | np.bool_, *words: str) -> None:
+        self._effects.append(Effect(f"{self._owner}: {name}", text, bool(large), words))
+
+    def _judge_data(self, name: str, wanted: Floats, got: Floats) -> None:
+        given = np.count_nonzero(wanted)
+        if zeroed := given - np.count_nonzero(got):
+            text = f"{zeroed:,} of {given:,} values round to zero"
+            self.effect(name, text, zeroed > LARGE_ZEROED * given, "weight_fraction")
+        if given and (error := np.abs(got - wanted).sum() / np.abs(wanted).sum()) > LARGE:
+            self.effect(name, f"is stored with an error of {error:.0%}", True, "weight_fraction")
 
 
 def _integers(steps: ArrayLike) -> Ints:

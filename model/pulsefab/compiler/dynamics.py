@@ -1,0 +1,76 @@
+"""How the built-in rules' rounding, tick after tick, changes their time constants."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulsefab.network.populations import Population
+from pulsefab.rules.kinds import Kind
+from pulsefab.rules.two_variable import gate_constants
+from pulsefab.values import Floats, Ints
+
+from .effects import LARGE, LARGE_STALL, at_worst, relative_error, ticks_to_decay
+from .program import SynapseTable
+from .quantiser import Quantiser
+
+
+def judge_neuron(
+    q: Quantiser, population: Population, options: Mapping[str, Ints], threshold: Ints
+) -> None:
+    one = 2.0**q.formats.coefficient_bits
+    name, rate = "leak", population.leak
+    if population.neuron is not None:
+        name, rate = "k", gate_constants(population.neuron)["k"]
+        gate = 2 ** (q.formats.timer_bits - 1)
+        _judge_decay(q, "the gate's rate", np.ones(()), options["gate_rate"], gate, "timer_bits")
+    if rate.any():
+        # The loss is rounded down, so it is nothing below this potential.
+        stall = one / np.where(rate > 0, options["leak"], np.inf)
+        share, steps, given, stored = at_worst(stall / threshold, stall, rate, options["leak"])
+        text = (
+            f"its time constant is {q.tick * one / stored:.4g} ms for the {1 / given:.4g} given, "
+            f"and a positive potential stalls at {steps * q.weight_step * q.tick:.2g} thresholds"
+        )
+        q.effect(name, text, share > LARGE_STALL, "weight_fraction")
+
+
+def judge_synapse(
+    q: Quantiser, table: SynapseTable, gamma: Floats, threshold: Ints, pulse_ms: float
+) -> None:
+    """Judged where the weight is furthest from rest: at its start, or after a full pulse."""
+    f, gain = q.formats, np.ldexp(np.abs(table.gain), -table.shift)
+    if table.kind is Kind.POTENTIAL:
+        sensed = np.ldexp(threshold.max() / 2, -f.sense_shift)
+        words = ("sense_bits", "weight_fraction")
+        # Each product is rounded down, which takes half a step from it on average.
+        products = [gain * sensed, np.where(gain > 0, sensed, 0)]
+        swing = products[0] * pulse_ms / q.tick
+    else:
+        words = ("coefficient_bits", "weight_fraction")
+        rate = gain * np.maximum(table.level, table.rest)
+        # With no current on its branch, a pulse may make the weight grow exponentially.
+        growth = -np.sign(table.gain) * np.ldexp(gain * table.level, -f.rate_fraction)
+        power = np.clip((growth / q.tick - gamma) * pulse_ms, 0, 20)
+        size = np.minimum(np.maximum(table.rest, table.weight) * np.exp(power), 2**f.weight_bits)
+        products = [rate, np.ldexp(rate * size, -f.rate_fraction)]
+        swing = np.minimum(products[1] * pulse_ms / q.tick, size)
+    bias = float(np.max(sum(0.5 / np.where(each > 0, each, np.inf) for each in products)))
+    if bias > LARGE:
+        text = f"rounding down changes what a pulse does to the weight by about {min(bias, 1):.0%}"
+        q.effect("mu", text, True, *words)
+    swing = np.minimum(np.maximum(swing, np.abs(table.weight - table.rest)), 2**f.weight_bits)
+    _judge_decay(q, "gamma", gamma, table.decay, swing, "weight_fraction")
+
+
+def _judge_decay(
+    q: Quantiser, name: str, per_ms: Floats, stored: Ints, steps: ArrayLike, word: str
+) -> None:
+    """A decay whose step is rounded up, from `steps` away from rest."""
+    columns = np.broadcast_arrays(per_ms, stored, steps)
+    per_ms, share, start = (each[(columns[1] > 0) & (columns[2] > 0)] for each in columns)
+    if per_ms.size:
+        ms = q.tick * ticks_to_decay(start, share / 2.0**q.formats.coefficient_bits)
+        error, given, got = at_worst(relative_error(1 / per_ms, ms), 1 / per_ms, ms)
+        text = f"its time constant is {got:.4g} ms for the {given:.4g} given"
+        q.effect(name, text, abs(error) > LARGE, word, "coefficient_bits")
