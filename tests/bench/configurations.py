@@ -1,4 +1,4 @@
-"""Prints the tables of docs/reference/boards.md: what each preset costs, and how fast it runs.
+"""Prints the tables of docs/results/boards.md: what each preset costs, and how fast it runs.
 
     python tests/bench/configurations.py [--builds DIR] [BOARD...]
 

@@ -1,4 +1,4 @@
-"""The time-multiplexed neuron array; docs/architecture.md has the block diagram."""
+"""The time-multiplexed neuron array; docs/reference/array.md has the block diagram."""
 
 from .core import NeuronArray
 

@@ -1,4 +1,4 @@
-"""The boards that pulsefab knows by name; docs/reference/boards.md has their figures."""
+"""The boards that pulsefab knows by name; docs/results/boards.md has their figures."""
 
 from dataclasses import replace
 

@@ -90,6 +90,7 @@ class ArrayConfig:
 
     @property
     def rows(self) -> int:
+        """Neurons in each lane."""
         return self.neurons // self.lanes
 
     @property

@@ -51,6 +51,7 @@ class Device:
         self._in_step = False
 
     def reset(self) -> None:
+        """Reset the core, which forgets its network."""
         self.transport.reset()
         self._in_step = True
 

@@ -121,6 +121,7 @@ class Program:
 
     @cached_property
     def features(self) -> frozenset[str]:
+        """The features that an array needs to run this program."""
         used = {OPTIONS[name].feature for table in self.neurons for name in table.options}
         for table in self.synapses:
             needs = {table.kind.name.lower(): table.kind, "signed": table.signed}

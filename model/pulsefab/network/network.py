@@ -164,6 +164,7 @@ class Network:
         self.changes.append(InputChange(when, population, values, chosen))
 
     def topology(self) -> Topology:
+        """Who is connected to whom, with all neurons and synapses numbered."""
         populations: dict[str, PlacedPopulation] = {}
         start = 0
         for name, population in self.populations.items():

@@ -27,7 +27,8 @@ def mismatched(
     Args:
         sigmas: Log-normal sigmas, by constant ("threshold", "w41.mu"), for "capacitance", or for
             all constants of all "synapses". "offset" is the comparator's: normal, in thresholds.
-        seed, trial: Which chip. It is the one that a study with this seed has as that trial.
+        seed: The seed of a study.
+        trial: Which chip: the one that a study with this seed has as that trial.
     """
     draft = one_chip(network, seed, trial)
     scatter(draft, sigmas)

@@ -27,7 +27,8 @@ class Measure:
     Args:
         function: A built-in's name, a ``"module:function"``, or a function from a `Trial` to a
             number. It also gets the `options`.
-        at_least, at_most: A trial passes if its value lies within these.
+        at_least: The lowest value with which a trial passes.
+        at_most: The highest value with which a trial passes.
         min_yield: The share of a point's trials that must pass.
         rms_at_most: A bound on the rms over a point's trials.
     """

@@ -1,4 +1,4 @@
-"""What a study can vary, by name; docs/guides/studies.md has the table."""
+"""What a study can vary, by name; docs/reference/studies.md has the table."""
 
 import math
 from collections.abc import Mapping

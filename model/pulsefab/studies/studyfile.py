@@ -1,4 +1,4 @@
-"""Study files: TOML, described in docs/guides/studies.md."""
+"""Study files: TOML, described in docs/reference/studies.md."""
 
 import tomllib
 from pathlib import Path
@@ -38,7 +38,8 @@ def load_study(
     """Read a study file. The files that it names are found from its own folder.
 
     Args:
-        image, size: A picture and its (width, height), instead of those in the file.
+        image: A picture, instead of the one in the file.
+        size: The picture's (width, height), instead of that in the file.
     """
     content, folder = read_document(path, "TOML", tomllib.loads), Path(path).parent
     with located(path):

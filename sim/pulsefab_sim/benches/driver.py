@@ -23,7 +23,8 @@ class PortDriver:
     Args:
         dut: Anything with the documented ports as attributes.
         patience: Cycles without a byte in either direction after which the core counts as hung.
-        idle, stall: The share of cycles in which it offers no command byte, and takes no reply.
+        idle: The share of cycles in which it offers no command byte.
+        stall: The share of cycles in which it takes no reply.
     """
 
     def __init__(

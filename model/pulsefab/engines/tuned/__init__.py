@@ -1,4 +1,4 @@
-"""The integer model, compiled by numba. docs/results/performance.md explains its four kernels."""
+"""The integer model, compiled by numba. docs/reference/engines.md explains its four kernels."""
 
 from typing import Any
 

@@ -107,6 +107,7 @@ class Album:
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read an album file."""
         content = read_json(path, VERSION)
         with located(path):
             faces = []
@@ -116,6 +117,7 @@ class Album:
             return cls(faces)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write an album file; an existing one needs `overwrite`."""
         lines = ",\n".join(json.dumps(asdict(face), ensure_ascii=False) for face in self.faces)
         text = f'{{"format": {VERSION}, "faces": [\n{lines}\n]}}\n'
         with staged_file(path, overwrite=overwrite) as staged:

@@ -42,6 +42,7 @@ class Recognition:
 
     @property
     def name(self) -> str | None:
+        """The name of the face that was recognised, or None for a stranger."""
         return None if self.face is None else self.face.name
 
 

@@ -18,7 +18,8 @@ def spot_lattice(
     """One neuron a pixel, coupled to its four neighbours by potential-dependent synapses.
 
     Args:
-        gamma, mu: Of eq. 2. The paper gives neither; these lock neighbours on a photograph.
+        gamma: The decay of eq. 2, which the paper does not give.
+        mu: Its gain, likewise. The two defaults lock neighbours on a photograph.
         inputs: Those of a black and of a white pixel.
     """
     input = receptor_input(picture, inputs)

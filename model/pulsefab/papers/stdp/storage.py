@@ -66,6 +66,7 @@ class _File(Table):
 
 
 def save_model(model: Model, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a model as JSON that `load_model` reads; an existing file needs `overwrite`."""
     features, readout = model.features, model.readout
     content = {
         "format": VERSION,
