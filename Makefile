@@ -7,7 +7,7 @@ BRIAN2 := .venv-brian2
 # The tests start many interpreters, which would each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint verify-all bench tools
+.PHONY: demo test test-slow lint docs claims verify-all bench tools
 
 .venv/installed: requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -62,6 +62,15 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The manual, in out/manual. A broken link or a page outside the navigation fails it.
+docs: .venv/installed
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+# Reruns the papers' experiments for the manual's table of claims. DATA is a folder with the
+# data sets, and ONLY names experiments; docs/contributing/manual.md has both.
+claims: .venv/installed
+	$(BIN)/python docs/hooks/claims.py refresh $(if $(DATA),--data "$(DATA)") $(ONLY)
 
 # Needs a quiet machine. It runs them all, and fails if any target is missed.
 bench: tools $(BRIAN2)/installed

@@ -1,20 +1,31 @@
-"""The manual's examples run, its commands exist, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and its generated pages tell the truth."""
 
+import inspect
+import json
 import re
 import shlex
 import subprocess
 import sys
 from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import click
 import pytest
+from click.testing import CliRunner
 
 import pulsefab as pf
 from pulsefab.cli import main
+from pulsefab.papers.reproduce import experiments
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+CLAIMS_PAGE = (DOCS / "papers/claims.md").read_text()
+
+
+def page_name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
@@ -23,7 +34,7 @@ def blocks(page, language):
 
 def pages_with(language):
     found = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", found, ids=[page.name for page in found])
+    return pytest.mark.parametrize("page", found, ids=page_name)
 
 
 @pages_with("python")
@@ -48,6 +59,14 @@ def test_network_examples_run(text, tmp_path, photo):
     assert sum(run.counts(name).sum() for name in network.populations) > 0
 
 
+@pytest.mark.parametrize("page", [DOCS / "guides/studies.md", DOCS / "reference/studies.md"])
+def test_study_examples_load(page, tmp_path):
+    (text,) = blocks(page, "toml")
+    (tmp_path / "study.toml").write_text(text)
+    chip = pf.studies.load_study(tmp_path / "study.toml").chip(0, 0)
+    assert pf.run(chip, 200).counts("one").sum() > 0
+
+
 def check_command_line(line):
     """Click's parser refuses an unknown subcommand, option or choice."""
     command, arguments = main, shlex.split(line, comments=True)[1:]
@@ -70,7 +89,7 @@ def command_lines(text):
     return re.findall(r"^ *(?:\$ )?(pulsefab [a-z-].*)", lines, re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=[page.name for page in PAGES])
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_commands_and_links_are_valid(page):
     for text in blocks(page, "(?:console|sh)"):
         for line in command_lines(text):
@@ -91,15 +110,118 @@ def test_every_command_has_a_valid_example():
             check_command_line(line)
 
 
-@pytest.mark.parametrize("package", ["pulsefab", "pulsefab_hdl", "pulsefab_sim"])
-def test_every_public_name_is_in_the_manual(package):
-    manual = "".join(page.read_text() for page in PAGES)
+def test_pages_that_the_source_cites_exist():
+    sources = [path for top in ("model", "hdl", "sim") for path in (ROOT / top).rglob("*.py")]
+    cited = {
+        page for path in sources for page in re.findall(r"docs/[\w/-]+\.\w+", path.read_text())
+    }
+    assert cited and not [page for page in cited if not (ROOT / page).exists()]
 
-    def names(module):
-        for name in module.__all__:
-            value = getattr(module, name)
-            yield from names(value) if hasattr(value, "__all__") else [name]
 
-    assert not [
-        name for name in names(import_module(package)) if not re.search(rf"\b{name}\b", manual)
+def test_tests_that_the_manual_cites_exist():
+    cited = {path for page in PAGES for path in re.findall(r"tests/[\w/-]+\.\w+", page.read_text())}
+    assert cited and not [path for path in cited if not (ROOT / path).exists()]
+
+
+def hook(name):
+    spec = spec_from_file_location(name, DOCS / f"hooks/{name}.py")
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def test_the_api_reference_has_the_public_names_and_no_others():
+    def names(package):
+        for name in package.__all__:
+            value = getattr(package, name)
+            yield from names(value) if inspect.ismodule(value) else [f"{package.__name__}.{name}"]
+
+    public = [
+        "pulsefab.array.protocol.records",
+        "pulsefab.golden.scoreboard.compare",
+        "pulsefab.golden.vector.find_vectors",
+        "pulsefab_hdl.stdp.StdpCore",
     ]
+    for package in "pulsefab", "pulsefab_hdl", "pulsefab_sim":
+        public += names(import_module(package))
+    pages = "\n".join(page.read_text() for page in DOCS.glob("reference/api/*.md"))
+    listed = re.findall(r"^::: (.*)", hook("reference").on_page_markdown(pages), re.MULTILINE)
+    assert sorted(listed) == sorted(public)
+
+
+def test_the_command_reference_has_every_command_and_option():
+    page = hook("reference").on_page_markdown((DOCS / "reference/commands.md").read_text())
+    sections = dict(re.findall(r"^##+ (?:\w+ )?([\w-]+)\n\n```text\n(.*?)```", page, re.M | re.S))
+    assert {command.name for command in all_commands()} <= set(sections)
+    assert "Usage: pulsefab golden make" in sections["make"] and "--ms" in sections["make"]
+
+
+@pytest.fixture
+def claims(tmp_path, monkeypatch):
+    module = hook("claims")
+    monkeypatch.setattr(module, "STORED", tmp_path / "stored")
+    return module
+
+
+def results(name, *claims):
+    rows = [dict(zip(("name", "paper", "measured", "holds"), c, strict=True)) for c in claims]
+    return {"format": 1, "experiment": name, "claims": rows, "measurements": {"person": "s1"}}
+
+
+def test_stored_claims_are_shown_with_their_verdicts(claims, tmp_path):
+    found = results(
+        "edges",
+        ("error |x| <1", 2, {"fixed": {"mean_ms": 0.123456}, "float": [12345.6, None]}, True),
+        ("pulses", None, [], False),
+    )
+    (tmp_path / "results.json").write_text(json.dumps(found))
+    assert CliRunner().invoke(claims.main, ["store", str(tmp_path)]).exit_code == 0
+    assert "person" not in (claims.STORED / "edges.json").read_text()
+
+    lines = claims.render(CLAIMS_PAGE).splitlines()
+    assert "| [`edges`](#edges) | 1 | **1** |" in lines
+    measured = "fixed: (mean ms: 0.1235)<br>float: 12,346, undefined"
+    assert rf"| error \|x\| &lt;1 | 2 | {measured} | holds |" in lines
+    assert "| pulses |  | none | **fails** |" in lines
+
+
+def test_an_experiment_without_a_stored_result_is_shown_as_such(claims):
+    page = claims.render(CLAIMS_PAGE)
+    assert page.count("No result is stored") == page.count("no stored result") == len(experiments())
+    assert "| holds |" not in page and "<!--" not in page
+
+
+def test_the_claims_page_may_not_leave_out_an_experiment(claims):
+    with pytest.raises(ValueError, match="for each of"):
+        claims.render(CLAIMS_PAGE.replace("<!-- claims: album -->", ""))
+
+
+def test_an_unfinished_experiment_is_not_stored(claims, tmp_path):
+    done = CliRunner().invoke(claims.main, ["store", str(tmp_path)])
+    assert done.exit_code == 2 and "has no results.json" in done.output
+
+
+def test_refreshing_stores_failures_and_never_runs_without_the_data(claims, tmp_path, monkeypatch):
+    given = {}
+
+    def reproduce(name, out, data):
+        given[name] = data
+        return results(name, ("a claim", None, 1, False))
+
+    monkeypatch.setattr(claims, "reproduce", reproduce)
+    (tmp_path / "orl").mkdir()
+    done = CliRunner().invoke(claims.main, ["refresh", "--data", str(tmp_path)])
+    assert done.exit_code == 0 and "spots: not run" in done.output
+    assert given["album"] == tmp_path / "orl" and given["gradient"] is None
+    stored = {path.stem for path in claims.STORED.iterdir()}
+    assert stored == set(given) == set(experiments()) - {"spots", "stdp"}
+
+
+def test_the_committed_results_belong_to_experiments_and_render():
+    module = hook("claims")
+    stored = {path.stem: json.loads(path.read_bytes()) for path in module.STORED.iterdir()}
+    assert stored and set(stored) <= set(experiments())
+    verdicts = [claim["holds"] for each in stored.values() for claim in each["claims"]]
+    page = module.render(CLAIMS_PAGE)
+    assert page.count("| holds |") == verdicts.count(True)
+    assert page.count("| **fails** |") == verdicts.count(False)
