@@ -34,10 +34,10 @@ demo: .venv/installed
 	$(BIN)/pulsefab golden make spots $(SMALL) --out $(DEMO)/vectors/spots \
 	  --description "The pictured network, on a 16 x 20 copy of the photograph"
 	$(BIN)/pulsefab golden make gradient $(SMALL) --out $(DEMO)/vectors/gradient \
-	  --description "Gradient detectors, which use the other synapse rules, on the same copy"
+	  --description "Gradient detectors, which use two more synapse rules, on a 16 x 20 copy"
 # A mismatch goes into the page, and then fails the last command.
 	$(BIN)/pulsefab verify $(DEMO)/vectors --json > $(DEMO)/verdict.json || test $$? = 1
-	$(BIN)/pulsefab run spots $(PHOTO) --size 384x450 --ms 300 --out $(DEMO)/spots \
+	$(BIN)/pulsefab run spots $(PHOTO) --size 384x450 --ms 400 --out $(DEMO)/spots \
 	  --verdict $(DEMO)/verdict.json --report $(DEMO)/report.html
 
 tools: .venv/installed
