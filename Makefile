@@ -3,11 +3,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := out/demo
 BRIAN2 := .venv-brian2
+LOWEST := .venv-lowest
 
 # The tests start many interpreters, which would each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs claims verify-all bench tools
+.PHONY: demo test test-slow test-lowest lint docs claims verify-all bench tools
 
 .venv/installed: requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -50,6 +51,21 @@ test-slow: tools
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 	$(BIN)/pulsefab regress --seeds 150
 	$(BIN)/pulsefab signoff prove
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile -c $(LOWEST)/pins.txt -e . \
+	  pytest hypothesis
+	touch $@
+
+# With every dependency at its lower bound: the tests that lean most on libraries.
+test-lowest: $(LOWEST)/installed
+	sh .ci/system-tools iverilog
+	$(LOWEST)/bin/python -m pytest -q tests/model/io tests/model/golden/test_golden.py \
+	  tests/model/network/test_toml.py tests/model/network/test_nir.py \
+	  tests/model/simulation/test_exports.py tests/model/html_report
+	$(LOWEST)/bin/pulsefab verify --sim icarus detector
 
 # Every committed vector, under both simulators, with one lane and with several.
 verify-all: tools

@@ -7,11 +7,32 @@ import shlex
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+
+
+def test_a_wheel_has_every_source_and_vector_and_needs_no_link(tmp_path):
+    """Git on Windows checks a link out as a small text file."""
+    litter = shutil.ignore_patterns(".*", "*.egg-info", "__pycache__")
+    for folder in ("model", "hdl", "sim", "golden"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, symlinks=True, ignore=litter)
+    assert not [path for path in tmp_path.rglob("*") if path.is_symlink()]
+    expected = {
+        "/".join(["pulsefab/golden/shipped"] * (top == "golden") + rest)
+        for path in tmp_path.rglob("*")
+        for top, *rest in [path.relative_to(tmp_path).parts]
+        if path.is_file()
+    }
+    for file in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / file, tmp_path)
+    pip = sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "."
+    subprocess.run(pip, cwd=tmp_path, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
 
 
 @pytest.mark.slow

@@ -17,6 +17,7 @@ from pulsefab.simulation.running import Simulation
 
 from .contents import EXPECTED, MANIFEST, NETWORK, STIMULUS, VERSION, Manifest
 from .hexfile import hex_text
+from .read_back import read_back
 
 _EVERYTHING = Stream.PULSES | Stream.SIGNATURES
 _CHARACTERS_PER_BYTE = 3
@@ -78,6 +79,7 @@ def make_vector(
             pulses=int(simulation.engine.state().counts.sum()),
         )
         write_json(folder / MANIFEST, manifest.model_dump())
+        read_back(folder, manifest)
     return manifest
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from pulsefab.errors import InputError
 
 from .outcome import Outcome, summary
-from .vector import Vector
+from .vector import Vector, locate
 
 
 def outcomes_where_fitting(
@@ -31,7 +31,7 @@ def summary_with_skips(
     Raises InputError if nothing was checked, or a vector was skipped that was `named` itself.
     """
     for path, reason in skipped.items():
-        if not outcomes or Path(path) in named:
+        if not outcomes or Path(path) in map(locate, named):
             raise InputError(f"{path}: {reason}")
     result, text = summary(outcomes)
     result["skipped"] = [{"path": path, "reason": reason} for path, reason in skipped.items()]

@@ -8,7 +8,7 @@ import numpy as np
 from pulsefab import limits
 from pulsefab.array.device import Device
 from pulsefab.array.protocol import Record, records
-from pulsefab.errors import InputError, located
+from pulsefab.errors import InputError, ToolError, located
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab.papers.stdp import protocol
 from pulsefab.papers.stdp.config import StdpConfig
@@ -18,7 +18,7 @@ from pulsefab.papers.stdp.protocol import Presentation, StdpCommand, StdpReply, 
 from pulsefab.papers.stdp.waves import ORIENTATIONS
 
 from .contents import EXPECTED, MANIFEST, STIMULUS, VERSION, Contents, Manifest
-from .hexfile import hex_text
+from .hexfile import hex_text, read_hex
 from .scoreboard import Mismatch, first_difference
 
 _WORD_LENGTHS = ("weight_bits", "weight_fraction", "potential_bits", "count_bits")
@@ -61,6 +61,9 @@ def make_vector(
             pulses=sum(record.tag == StdpReply.FIRE for record in records(expected)),
         )
         write_json(folder / MANIFEST, manifest.model_dump())
+        written = Contents(folder, manifest, *(read_hex(folder / f) for f in (STIMULUS, EXPECTED)))
+        if mismatch := regenerate(written, "fast"):
+            raise ToolError(f"the vector did not read back, so it was not kept: {mismatch}")
     return manifest
 
 

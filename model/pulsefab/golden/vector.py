@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pulsefab.array.device import Device
-from pulsefab.errors import InputError, located
+from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike
 from pulsefab.io.schema import read_json
 
@@ -23,8 +23,11 @@ class Vector(Contents):
 
 
 def read_vector(path: PathLike) -> Vector:
-    """Read the vector in the folder `path`. Raises InputError if a part is missing or cut."""
-    folder = Path(path)
+    """Read the vector in the folder `path`, or else the shipped one of that name.
+
+    Raises InputError if a part is missing or cut.
+    """
+    folder = locate(path)
     content = read_json(folder / MANIFEST, VERSION)
     with located(folder / MANIFEST):
         manifest = Manifest.parse(content)
@@ -49,7 +52,7 @@ def find_vectors(paths: Iterable[PathLike], *, core: str | None = None) -> list[
     With `core`, only those for that core, of which each folder must hold one.
     """
     vectors: list[Vector] = []
-    for folder in [Path(path) for path in paths] or [_shipped()]:
+    for folder in [locate(path) for path in paths] or [_shipped()]:
         if not folder.is_dir():
             raise InputError(f"{folder}: is not a folder; a vector is a folder with a {MANIFEST}")
         # Any of the parts marks a vector, so that one without its manifest is not passed over.
@@ -71,9 +74,28 @@ def _hidden(path: Path) -> bool:
     return any(part.startswith(".") for part in path.parts)
 
 
+def locate(path: PathLike) -> Path:
+    """`path` if it exists. Otherwise NAME and golden/NAME mean a shipped vector, and golden all."""
+    folder = Path(path)
+    parts = folder.parts[folder.parts[:1] == ("golden",) :]
+    if folder.exists() or folder.is_absolute() or len(parts) > 1:
+        return folder
+    names = sorted(file.parent.name for file in _shipped().glob(f"*/{MANIFEST}"))
+    if parts and parts[0] not in names:
+        raise InputError(
+            f"{folder}: is not a folder, and {unknown('shipped vector', parts[0], names)}"
+        )
+    return _shipped().joinpath(*parts)
+
+
 def _shipped() -> Path:
-    """In a checkout this is a link to golden/, which a wheel carries as a copy."""
-    return Path(__file__).with_name("shipped").resolve()
+    """A wheel carries a copy of the checkout's golden/."""
+    here = Path(__file__).resolve()
+    return (
+        here.with_name("shipped")
+        if here.with_name("shipped").is_dir()
+        else here.parents[3] / "golden"
+    )
 
 
 def check_vector(vector: Vector, *, engine: str = "fast") -> Mismatch | None:

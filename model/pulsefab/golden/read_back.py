@@ -1,0 +1,44 @@
+"""Checking a vector that has just been written, since a faulty library can garble one silently."""
+
+from collections import Counter
+from enum import IntEnum
+from pathlib import Path
+
+from pulsefab.array.protocol import Command, Reply, payload_words
+from pulsefab.errors import InputError, ToolError
+from pulsefab.network.toml import load_network
+
+from .contents import EXPECTED, NETWORK, STIMULUS, Manifest
+from .hexfile import read_hex
+
+
+def read_back(folder: Path, manifest: Manifest) -> None:
+    """Raises ToolError unless the files hold what `manifest` says of an array's run."""
+    commands = {Command.CLEAR: 1, Command.IDENTIFY: 0, Command.STATUS: 1}
+    commands |= {Command.NEURON: manifest.neurons, Command.SYNAPSE: manifest.synapses}
+    replies = {Reply.SIGNATURE: manifest.ticks, Reply.NEURON: manifest.neurons, Reply.STATUS: 1}
+    replies |= {Reply.PULSE: manifest.pulses}
+    try:
+        _check(folder / STIMULUS, manifest.stimulus_bytes, Command, commands)
+        _check(folder / EXPECTED, manifest.expected_bytes, Reply, replies)
+        load_network(folder / NETWORK)
+    except InputError as error:
+        raise ToolError(
+            "the vector did not read back as it should, so it was not kept; check the installed "
+            f"libraries with `pip check`: {str(error).replace(str(folder), '.')}"
+        ) from None
+
+
+def _check(path: Path, length: int, known: type[IntEnum], wanted: dict) -> None:
+    stream = read_hex(path)
+    tags, steps = stream[::4], [1 + payload_words(tag) for tag in range(256)]
+    found, at = bytearray(), 0
+    while at < len(tags):
+        found.append(tags[at])
+        at += steps[tags[at]]
+    counts = Counter(found)
+    if not len(stream) == 4 * at == length or counts.keys() - set(known):
+        raise InputError(f"{path}: is not {length:,} bytes of whole, known records")
+    for tag, count in wanted.items():
+        if counts[tag] != count:
+            raise InputError(f"{path}: has {counts[tag]:,} {tag.name} records, not {count:,}")
