@@ -8,6 +8,8 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.array.frames import BAUD
 from pulsefab.errors import InputError, unknown
 
+from .bridges import check_baud
+
 LIGHTS = ("heartbeat", "connected", "running", "fault")
 _ROUTERS = ("router1", "router2")
 
@@ -47,6 +49,7 @@ class Board:
                 f"the baud rate must be from 9,600 to an eighth of the clock "
                 f"({self.clock_mhz * 1e6 / 8:,.0f}), not {self.baud:,}"
             )
+        check_baud(self.platform, self.baud)
         for light in set(self.leds).difference(LIGHTS):
             raise unknown("LED", light, LIGHTS)
         if self.router not in _ROUTERS:

@@ -16,7 +16,9 @@ _ULX3S = Board(
     clock_mhz=75,
     array=ArrayConfig(neurons=8192, synapses=32768, lanes=8),
     loader="ulx3s",
-    held_high=(("esp32", "gpio0"),),  # left low, it makes the board's ESP32 restart the FPGA
+    # Left low, the ESP32's GPIO0 makes it restart the FPGA. That pin is L2 before revision 3.1.6,
+    # and since then F1, which the platform still calls "en". Holding both serves every revision.
+    held_high=(("esp32", "gpio0"), ("esp32", "en")),
 )
 _ULX3S_LATTICE = replace(
     _ULX3S,

@@ -1,21 +1,26 @@
-"""The PLLs of the ECP5 and the iCE40. Their ranges are those of ecppll and icepll."""
+"""The PLLs of the ECP5 and the iCE40. Every setting keeps to the ranges of the data sheets."""
 
 from collections.abc import Iterable
 from itertools import product
 from typing import Any, NamedTuple
 
-from amaranth import Instance, Value
+from amaranth import Instance, Signal, Value
 
 from pulsefab.errors import InputError
 
 
 class Dividers(NamedTuple):
-    """What a PLL divides by, and the clock that results."""
+    """What a PLL divides by, and the clock that results.
+
+    Where an ECP5's first output cannot make the clock, it only closes the loop, and `second`
+    divides the same oscillator for another output.
+    """
 
     reference: int
     feedback: int
     output: int
     mhz: float
+    second: int = 0
 
 
 def _exact(candidates: Iterable[Dividers], mhz: float) -> Dividers:
@@ -31,12 +36,18 @@ def _exact(candidates: Iterable[Dividers], mhz: float) -> Dividers:
 
 
 def ecp5_dividers(source_mhz: float, mhz: float) -> Dividers:
+    # The phase detector needs 10 MHz, although ecppll goes down to 3.125.
+    references = [each for each in range(1, 129) if 10 <= source_mhz / each <= 400]
+
     def candidates() -> Iterable[Dividers]:
-        for reference, feedback in product(range(1, 129), range(1, 81)):
-            made = source_mhz / reference * feedback
-            if 3.125 <= source_mhz / reference <= 400 and 5 <= made <= 400:
-                # The oscillator works from 400 to 800 MHz; aim at the middle.
+        # The oscillator works from 400 to 800 MHz; aim at the middle.
+        for reference, feedback in product(references, range(1, 81)):
+            if (made := source_mhz / reference * feedback) <= 400:
                 yield Dividers(reference, feedback, round(600 / made), made)
+        loops = [(source_mhz / ref * out, ref, out) for ref in references for out in range(1, 129)]
+        for oscillator, reference, output in sorted(loops, key=lambda loop: abs(loop[0] - 600)):
+            for second in range(2, 129) if 400 <= oscillator <= 800 else ():
+                yield Dividers(reference, 1, output, oscillator / second, second)
 
     return _exact(candidates(), mhz)
 
@@ -46,7 +57,8 @@ def ice40_dividers(source_mhz: float, mhz: float) -> Dividers:
         for reference, feedback, power in product(range(1, 17), range(1, 129), range(1, 7)):
             oscillator = source_mhz / reference * feedback
             made = oscillator / 2**power
-            if 10 <= source_mhz / reference <= 133 and 533 <= oscillator <= 1066 and made >= 16:
+            compared = source_mhz / reference
+            if 10 <= compared <= 133 and 533 <= oscillator <= 1066 and 16 <= made <= 275:
                 yield Dividers(reference, feedback, 2**power, made)
 
     return _exact(candidates(), mhz)
@@ -55,6 +67,16 @@ def ice40_dividers(source_mhz: float, mhz: float) -> Dividers:
 def ecp5_pll(source: Value, source_mhz: float, mhz: float, clock: Value, locked: Value) -> Instance:
     dividers = ecp5_dividers(source_mhz, mhz)
     unused = ("RST", "STDBY", "PHASESEL0", "PHASESEL1", "PLLWAKESYNC", "ENCLKOP")
+    loop, second = clock, {}
+    if dividers.second:
+        loop = Signal(name="pll_feedback")
+        second = {
+            "p_CLKOS_DIV": dividers.second,
+            "p_CLKOS_CPHASE": dividers.second // 2,
+            "p_CLKOS_ENABLE": "ENABLED",
+            "i_ENCLKOS": 0,
+            "o_CLKOS": clock,
+        }
     return Instance(
         "EHXPLLL",
         *(("i", name, 0) for name in unused),
@@ -71,9 +93,10 @@ def ecp5_pll(source: Value, source_mhz: float, mhz: float, clock: Value, locked:
         p_CLKOP_ENABLE="ENABLED",
         p_FEEDBK_PATH="CLKOP",
         i_CLKI=source,
-        i_CLKFB=clock,
-        o_CLKOP=clock,
+        i_CLKFB=loop,
+        o_CLKOP=loop,
         o_LOCK=locked,
+        **second,
     )
 
 

@@ -1,5 +1,6 @@
 """A core on a board: clock, reset, UART pads and LEDs."""
 
+from functools import cache
 from typing import Any
 
 from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
@@ -40,8 +41,9 @@ class BoardTop(Elaboratable):
             serial.rx.eq(_pad(m, "rx", "i", uart.rx)),
             _pad(m, "tx", "o", uart.tx).eq(serial.tx),
         ]
+        request = cache(lambda resource: platform.request(resource, dir="-"))  # each only once
         for resource, name in self._board.held_high:
-            port = getattr(platform.request(resource, dir="-"), name)
+            port = getattr(request(resource), name)
             m.d.comb += _pad(m, f"{resource}_{name}", "o", port).eq(1)
 
         beat = Signal(int(self._board.clock_mhz * 1e6).bit_length())  # wraps every 1 to 2 s

@@ -7,11 +7,15 @@ from pulsefab.commands import _options as options
 from pulsefab_hdl.commands import _array
 
 
-def _port(*, required: bool = True) -> Any:
+def _port(*, required: bool = True, baud: int | None = 3_000_000) -> Any:
     return options.together(
         click.option("--port", required=required, help="Such as /dev/ttyUSB0 or COM3."),
         click.option(
-            "--baud", type=int, default=3_000_000, show_default=True, help="As in the bitstream."
+            "--baud",
+            type=int,
+            default=baud,
+            show_default=baud is not None or "the build's",
+            help="As in the bitstream.",
         ),
         click.option(
             "--timeout",
@@ -33,28 +37,32 @@ def command() -> None:
 @click.argument("build", type=options.PATH)
 @click.option("--board", metavar="NAME", help="For a bitstream without its report.json.")
 @click.option("--flash", is_flag=True, help="Keep the design through power cycles.")
-@_port(required=False)
+@_port(required=False, baud=None)
 @options.as_json
 def program(
-    build: Path, board: str | None, flash: bool, port: str | None, baud: int, timeout: float
+    build: Path, board: str | None, flash: bool, port: str | None, baud: int | None, timeout: float
 ) -> None:
     """Load a bitstream with openFPGALoader.
 
-    BUILD is a folder from `pulsefab synth`, or a bitstream. With --port, it then waits for the
-    array to answer.
+    BUILD is a folder from `pulsefab synth`, or a bitstream. With --port, it programs the board
+    that has this port, and waits for the array to answer.
 
     \b
     Example:
       pulsefab board program build/ulx3s --port /dev/ttyUSB0
     """
+    from pulsefab.array.frames import BAUD
     from pulsefab.array.serial_port import connect
     from pulsefab.golden.cores import identify
     from pulsefab_hdl.build import programming
     from pulsefab_hdl.build.report import core_summary, describe_core
 
-    bitstream = programming.program(build, board=board, flash=flash)
-    result: dict[str, Any] = {"bitstream": str(bitstream)}
+    baud = programming.baud_of(build, board, baud)
+    bitstream = programming.program(build, board=board, flash=flash, port=port)
+    result: dict[str, Any] = {"bitstream": str(bitstream), "baud": baud}
     text = f"Loaded {bitstream}"
+    if baud != BAUD:
+        text += f"; give the other commands --baud {baud}"
     if port is not None:
         with connect(port, baud=baud, timeout=timeout, wait_for_port=True) as device:
             result |= core_summary(identify(device))

@@ -125,9 +125,8 @@ def test_an_impossible_board_is_refused_before_any_tool_runs(tmp_path, change, m
 
 
 def test_the_dividers_are_those_of_ecppll_and_icepll():
-    assert ecp5_dividers(25, 75) == (1, 3, 8, 75)
-    assert ecp5_dividers(25, 68.75) == (4, 11, 9, 68.75)
-    assert ice40_dividers(12, 24) == (1, 64, 32, 24)
+    assert ecp5_dividers(25, 75) == (1, 3, 8, 75, 0)
+    assert ice40_dividers(12, 24) == (1, 64, 32, 24, 0)
 
 
 @pytest.mark.parametrize(

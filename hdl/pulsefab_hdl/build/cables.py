@@ -1,0 +1,60 @@
+"""Telling openFPGALoader which of the boards that are plugged in has a given serial port."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from serial.tools import list_ports
+
+from pulsefab.errors import InputError
+
+_FTDI = 0x0403
+
+
+def selection(port: str, *, spi: bool) -> list[str]:
+    """The options that choose it. Raises InputError if they might choose another.
+
+    Over `spi`, as for an iCE40, openFPGALoader heeds only the USB address.
+    """
+    bridges = [each for each in list_ports.comports() if each.vid == _FTDI]
+    own = next((each for each in bridges if _same(each.device, port)), None)
+    if address := _address(own):
+        return ["--device", port, "--busdev-num", address]
+    if not spi and own and own.serial_number and sys.platform == "darwin":
+        return ["--ftdi-serial", own.serial_number]
+    by_device = ["--device", port] if sys.platform == "linux" else []
+    if by_device and not spi:
+        return by_device
+    others = [each.device for each in bridges if own is None or _rivals(each, own)]
+    if others:
+        raise InputError(
+            f"{port}: openFPGALoader cannot tell its board from that on {', '.join(others)}; "
+            "check the port, or unplug the other board"
+        )
+    return by_device
+
+
+def _same(first: str, second: str) -> bool:
+    return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
+
+
+def _address(bridge: Any) -> str | None:
+    """Only Linux gives it. It has no leading zeros, which some versions would read as octal."""
+    with suppress(AttributeError, TypeError, OSError, ValueError):
+        folder = Path(bridge.usb_device_path)
+        return ":".join(str(int((folder / name).read_text())) for name in ("busnum", "devnum"))
+    return None
+
+
+def _rivals(first: Any, second: Any) -> bool:
+    """Two chips of one kind, and not two ports of one chip."""
+
+    def chip(bridge: Any) -> str:
+        # Windows adds the port's letter to the serial number.
+        return (bridge.location or "").partition(":")[0] or (bridge.serial_number or "").rstrip(
+            "AB"
+        )
+
+    return first.pid == second.pid and chip(first) != chip(second)
