@@ -10,6 +10,7 @@ from pathlib import Path
 from pulsefab.errors import ToolError
 from pulsefab_hdl.build import toolchain
 
+from . import verilator
 from .tools import call, require
 
 
@@ -43,7 +44,7 @@ def examine() -> list[Finding]:
     checks: list[tuple[str, str, Callable[[], str]]] = [
         ("numba", "run, golden", partial(_package, "numba")),
         ("cocotb", "verify", partial(_package, "cocotb")),
-        ("verilator", "verify", partial(_package, "verilator")),
+        ("verilator", "verify", lambda: verilator.installation().version),
         (compiler, "verify", partial(_program, compiler, "--version", "g++ (C++20)")),
         ("iverilog", "verify --sim icarus", partial(_program, "iverilog", "-V", "iverilog")),
         ("yosys", "synth", partial(_synthesis_tool, "yosys")),

@@ -1,18 +1,21 @@
 """Building a design for a simulator, once, and running cocotb tests on it."""
 
 import json
-import logging
 import os
+import re
+import subprocess
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from cocotb_tools import config
 from cocotb_tools.check_results import get_results
-from cocotb_tools.runner import get_runner
+from find_libpython import find_libpython
 
-from pulsefab.errors import unknown
+from pulsefab.errors import ToolError, unknown
 from pulsefab_hdl.build.cache import cached
 
 from . import verilator
@@ -22,6 +25,10 @@ SIMULATORS = ("verilator", "icarus")
 LOG = "simulator.log"
 
 _JOB = "PULSEFAB_JOB"
+# What a user has set for their own cocotb tests would choose, change or stall ours.
+_USERS_OWN = re.compile(
+    r"(COCOTB|GPI|PYGPI)_.*|COVERAGE(_RCFILE)?|RANDOM_SEED|MODULE|TESTCASE|TOPLEVEL|PLUSARGS"
+)
 
 
 @dataclass(frozen=True)
@@ -81,30 +88,51 @@ class Simulator:
         folder = folder.absolute()
         (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
         results = folder / "cocotb.xml"
-        runner = get_runner(self.name)
-        runner.log.setLevel(logging.CRITICAL)
-        icarus = self.name == "icarus"
-        try:
-            runner.test(
-                module,
-                self.top,
-                hdl_toplevel_lang="verilog",
-                build_dir=self.folder,
-                test_dir=folder,
-                results_xml=str(results),
-                log_file=folder / LOG,
-                extra_env={_JOB: str(folder / "job.json"), "COCOTB_REWRITE_ASSERTION_FILES": ""},
-                waves=self.waves,
-                plusargs=["+waves"] * self.waves,
-                test_args=["-n"] * icarus,  # Ctrl-C ends it instead of opening a prompt
+        results.unlink(missing_ok=True)
+        # cocotb's runner is not used, since it lets WAVES, GUI and more override its arguments.
+        with (folder / LOG).open("wb") as log:
+            done = subprocess.run(
+                self._command(),
+                cwd=folder,
+                env=self._environment(module, folder / "job.json", results),
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+                check=False,
             )
-        except (RuntimeError, SystemExit):
+        if done.returncode:
             return False
-        # The runner returns normally after a failed test, and when none ran.
+        # A simulator ends normally after a failed test, and when none ran.
         with suppress(RuntimeError, SyntaxError):
             ran, failed = get_results(results)
             return ran > 0 and not failed
         return False
+
+    def _command(self) -> list[str]:
+        if self.name == "verilator":
+            return [str(self.folder / self.top), *["--trace", "+waves"] * self.waves]
+        # With -n, Ctrl-C ends it instead of opening a prompt.
+        vvp = ["vvp", "-n", "-m", config.lib_entry("vpi", "icarus"), str(self.folder / "sim.vvp")]
+        return [*vvp, *(["+waves", "-fst"] if self.waves else ["-none"])]
+
+    def _environment(self, module: str, job: Path, results: Path) -> dict[str, str]:
+        libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython()
+        if libpython is None:
+            raise ToolError("cocotb needs libpython; install it, or set LIBPYTHON_LOC to its path")
+        kept = {name: value for name, value in os.environ.items() if not _USERS_OWN.fullmatch(name)}
+        return kept | {
+            "PATH": os.pathsep.join([*os.get_exec_path(), str(config.libs_dir)]),
+            "PYTHONPATH": os.pathsep.join(sys.path),
+            "PYGPI_PYTHON_BIN": sys.executable,
+            "GPI_USERS": f"{libpython};{config.pygpi_entry_point()}",
+            "TOPLEVEL_LANG": "verilog",
+            "COCOTB_TOPLEVEL": self.top,
+            "COCOTB_TEST_MODULES": module,
+            "COCOTB_RESULTS_FILE": str(results),
+            "COCOTB_REWRITE_ASSERTION_FILES": "",
+            "COCOTB_TRUST_INERTIAL_WRITES": str(int(self.name == "verilator")),
+            _JOB: str(job),
+        }
 
 
 def current_job() -> Any:
