@@ -22,6 +22,7 @@ from typing import Any
 import click
 
 from .errors import PulsefabError, PulsefabWarning
+from .io.inputs import guarding_inputs
 
 
 @cache
@@ -64,7 +65,7 @@ class _Commands(click.Group):
             # A job that is terminated then clears up as it does after Ctrl-C.
             signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            with _warnings_as_lines():
+            with _warnings_as_lines(), guarding_inputs():
                 return super().invoke(ctx)
         except PulsefabError as error:
             message, code = str(error), error.exit_code

@@ -1,5 +1,6 @@
 """Errors that are the user's to fix. The command line prints them without a traceback."""
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -57,10 +58,27 @@ def located(where: object) -> Iterator[None]:
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+    """The error for a name that is not among `known`, with one that is near it, if any is."""
     names = list(known)
-    nearest = get_close_matches(str(name), names, n=1, cutoff=0)
-    hint = f"; the nearest is {nearest[0]!r}" if nearest else ""
-    if 1 < len(names) <= 12:
+    nearest = _near(str(name), names)
+    hint = "" if nearest is None else f"; the nearest is {nearest!r}"
+    if (nearest is not None) < len(names) <= 12:
         hint += f" (known: {', '.join(names)})"
     return InputError(f"unknown {what} {name!r}{hint}")
+
+
+def _near(name: str, names: list[str]) -> str | None:
+    """The same but for case, a slip of the fingers, or a name that was cut short or added to."""
+    folded = {each.casefold(): each for each in reversed(names)}
+    wanted = name.casefold().strip()
+
+    def shares_a_part(each: str) -> bool:
+        short, long = sorted((wanted, each), key=len)
+        return len(short) > 2 and re.search(rf"(?<![^\W_]){re.escape(short)}", long) is not None
+
+    close = get_close_matches(wanted, folded, n=1, cutoff=0.7)
+    close = close or get_close_matches(wanted, filter(shares_a_part, folded), n=1, cutoff=0)
+    # In a short name, one wrong or swapped letter is a large share.
+    slips = (each for each in folded if len(each) == len(wanted) < 6)
+    close = close or get_close_matches(wanted, slips, n=1, cutoff=0.6)
+    return folded[close[0]] if close else None

@@ -8,6 +8,7 @@ TICKS = 2_000_000_000
 DELAY_TICKS = 65_534
 KEPT_OUTPUTS = 250_000_000  # neurons times the longest delay in ticks
 PIXELS = 150_000_000
+NESTING = 32  # tables and lists inside each other, in TOML and JSON
 TEXT_BYTES = 256_000_000
 TRACE_VALUES = 250_000_000
 

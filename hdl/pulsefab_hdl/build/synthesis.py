@@ -106,8 +106,6 @@ def synthesise(
             _product(work, name).rename(folder / kept)
         shutil.rmtree(work)
         write_json(folder / REPORT, report)
-    if overwrite and not met:
-        Path(out, bitstream.name).unlink(missing_ok=True)  # or it would pass for this build's
     return report
 
 

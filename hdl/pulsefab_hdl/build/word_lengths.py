@@ -46,8 +46,6 @@ def search_to_folder(
             _write(study, found, folder)
             content["files"] = sorted(path.name for path in folder.iterdir())
             write_toml(folder / RESULTS, content)
-    if overwrite and not found.formats:
-        (out / _NETWORK).unlink(missing_ok=True)  # or it would pass for this search's
     return content
 
 

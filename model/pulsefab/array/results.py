@@ -42,7 +42,4 @@ def board_run_to_folder(
         top = 2**network.formats.count_bits - 1
         summary["full_counters"] = 0 if pulses else int((counts == top).sum())
         write_json(folder / "summary.json", summary)
-    if overwrite and not pulses:
-        for name in (PULSES, "raster.png"):  # or they would pass for this run's
-            (out / name).unlink(missing_ok=True)
     return summary | {"simulate_seconds": recording.simulate_seconds}

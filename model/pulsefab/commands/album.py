@@ -75,12 +75,13 @@ def recognise(picture: Path, album_file: Path, min_volley: int | None) -> None:
       pulsefab album recognise visitor.jpg --album friends.json
     """
     from pulsefab.album import Album
-    from pulsefab.io.pictures import load_picture
+    from pulsefab.io.pictures import load_for_reducing
     from pulsefab.papers.album import recognition
 
     least = recognition.MIN_VOLLEY if min_volley is None else min_volley
     album = Album.load(album_file)
-    heard = recognition.recognise(album, load_picture(picture), min_volley=least, progress=True)
+    grey, _ = load_for_reducing(picture)
+    heard = recognition.recognise(album, grey, min_volley=least, progress=True)
     result = {
         "name": heard.name,
         "stored_picture": heard.face and heard.face.picture,

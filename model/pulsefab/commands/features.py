@@ -66,7 +66,7 @@ def command(
       pulsefab features photo.jpg --out out/edges
       pulsefab features photo.jpg --size 64x64 --stride 1 --kernel sobel.csv --out out/sobel
     """
-    from pulsefab.io.pictures import load_picture
+    from pulsefab.io.pictures import load_for_reducing
     from pulsefab.papers.heittmann_ramacher.cell_bank import bank_to_folder, gabor_bank, load_kernel
     from pulsefab.papers.receptors import reduced
 
@@ -75,7 +75,7 @@ def command(
         if kernel_files and source(name) is not click.core.ParameterSource.DEFAULT:
             raise click.UsageError(f"--{name} shapes the Gabor kernels, which --kernel replaces")
     kernels = {str(file): load_kernel(file) for file in kernel_files}
-    grey = load_picture(picture, size)
+    grey, _ = load_for_reducing(picture, size)
     summary = bank_to_folder(
         grey if size else reduced(grey, 144),
         kernels or gabor_bank(orientations, wavelength, phase),

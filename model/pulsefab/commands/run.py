@@ -75,7 +75,7 @@ def command(
     view = RunView(Path(network).name, found, ticks_in(ms, found.tick_ms), image)
     with staged_page(report, overwrite=overwrite) as write:
         summary = run(on_pulses=view.add)
-        traces = out / TRACES_PLOT if (out / TRACES_PLOT).exists() and probes else None
+        traces = out / TRACES_PLOT if probes else None
         section = view.section(summary["saturations"], engine, traces)
         write(f"{view.name} on {image.name}" if image else view.name, section, checked)
     lines = [describe(summary), *([checked.headline] if checked else [])]

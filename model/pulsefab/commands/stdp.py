@@ -138,12 +138,12 @@ def classify(picture: Path, features: Path, out: Path | None, overwrite: bool) -
       pulsefab stdp classify photo.jpg --model out/detector --out out/photo
     """
     from pulsefab.io.files import staged_file
-    from pulsefab.io.pictures import load_picture
+    from pulsefab.io.pictures import load_for_reducing
     from pulsefab.papers.stdp import evaluation
     from pulsefab.stdp import load_model
 
-    model, grey = load_model(features), load_picture(picture)
-    result = evaluation.classify(model, grey)
+    model, (grey, size) = load_model(features), load_for_reducing(picture)
+    result = evaluation.classify_reduced(model, grey, size)
     fired = ", ".join(str(each["feature"]) for each in result["firings"]) or "none"
     lines = [f"{result['count']} of {len(model.features)} features fired: {fired}"]
     if result["scores"]:
@@ -155,7 +155,7 @@ def classify(picture: Path, features: Path, out: Path | None, overwrite: bool) -
         from pulsefab.papers.stdp.drawing import draw_firings
 
         with staged_file(out / "firings.png", overwrite=overwrite) as file:
-            draw_firings(file, grey, result)
+            draw_firings(file, grey, result, size)
         result["out"] = str(out)
         lines.append(f"The picture is in {out}")
     options.report(result, "\n".join(lines))

@@ -6,6 +6,7 @@ from pathlib import Path
 from pulsefab.array.config import Needs
 from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike, staged_directory
+from pulsefab.io.inputs import guarding_inputs
 
 from .contents import EXPECTED, STIMULUS
 from .hexfile import hex_text
@@ -26,8 +27,6 @@ def export_vector(
     top = f"pulsefab_{manifest.core}" if top is None else top
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$]*", top):
         raise InputError(f"the top module must be a plain Verilog name, not {top!r}")
-    if Path(out).resolve() == vector.path.resolve():
-        raise InputError(f"{out}: is the vector itself; export into another folder")
     settings = {
         "TOP": top,
         "STIMULUS_BYTES": len(vector.stimulus),
@@ -35,7 +34,10 @@ def export_vector(
         "PATIENCE": min(2**30, 10_000 + 100 * max(0, manifest.neurons + manifest.synapses)),
     }
     template = Path(__file__).with_name(TESTBENCH).read_text(encoding="utf-8")
-    with staged_directory(out, TESTBENCH, overwrite=overwrite) as folder:
+    with (
+        guarding_inputs(vector.path / STIMULUS),
+        staged_directory(out, TESTBENCH, overwrite=overwrite) as folder,
+    ):
         files = {
             TESTBENCH: re.sub(r"@(\w+)@", lambda key: str(settings[key[1]]), template).encode(),
             STIMULUS: hex_text(vector.stimulus),

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsefab.io.pictures import load_picture
+from pulsefab.io.pictures import load_for_reducing, load_picture
 from pulsefab.network import Network
 from pulsefab.network.connections import Neighbours
 from pulsefab.papers.animation import glow
@@ -59,7 +59,7 @@ def _input(seen: Floats, inputs: Floats, image: Path | None) -> Picture:
                 f"{image.name}, in grey. Each of {columns} x {rows} neurons takes the brightness "
                 f"of one spot as its input, {span}."
             )
-            return Picture("The picture", caption, webp_url([load_picture(image)]))
+            return Picture("The picture", caption, webp_url([load_for_reducing(image)[0]]))
     caption = f"The first input of each of {columns} x {rows} neurons, {span}."
     return Picture("The input", caption, webp_url([seen]))
 

@@ -5,13 +5,16 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 from uuid import uuid4
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located
+
+from . import ownership
+from .inputs import inputs_among, note_input, results_so_far
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -22,10 +25,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# As Windows reads it, with the five bytes that Python's codec refuses and other code pages use.
+_WINDOWS_1252 = "".join(
+    bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)
+)
 
 
-def read_text(path: PathLike, encoding: str = "utf-8") -> str:
-    """A text file in `encoding`, unless a byte-order mark names another, with any line ends."""
+def read_text(path: PathLike) -> str:
+    """A text file in which a wrong code page would do no harm."""
+    return read_encoded(path)[0]
+
+
+def read_encoded(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
+    """A text file with any line ends, and whether its code page had to be guessed.
+
+    A byte-order mark goes before `encoding`. With neither it is UTF-8, or else Windows-1252.
+    """
+    note_input(path)
     with located(path):
         try:
             limits.enforce(Path(path).stat().st_size, limits.TEXT_BYTES, "bytes")
@@ -34,20 +50,33 @@ def read_text(path: PathLike, encoding: str = "utf-8") -> str:
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
         limits.enforce(len(raw), limits.TEXT_BYTES, "bytes")
-        encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
+        marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+        known, guessed = marked or encoding or _unmarked_utf16(raw), False
         try:
-            text = raw.decode(encoding)
+            text = raw.decode(known or "utf-8")
         except UnicodeDecodeError as error:
-            line = raw.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"line {line} is not {encoding.removesuffix('-sig').upper()} text "
-                f"(byte 0x{raw[error.start]:02x}); save the file as UTF-8"
-            ) from None
+            if known:
+                line = raw.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"line {line} is not {known.removesuffix('-sig').upper()} text "
+                    f"(byte 0x{error.object[error.start]:02x}); save the file as UTF-8"
+                ) from None
+            text, guessed = raw.decode("latin-1").translate(_WINDOWS_1252), True
         except (LookupError, ValueError):
             raise InputError(f"{encoding!r} is not the name of a text encoding") from None
         if "\0" in text:
-            raise InputError("is binary, or UTF-16 without a byte-order mark; save it as UTF-8")
-        return text.replace("\r\n", "\n").replace("\r", "\n")
+            raise InputError("is binary, not text; save it as UTF-8")
+        # DOS's tools end a file with Ctrl-Z.
+        return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def _unmarked_utf16(raw: bytes) -> str | None:
+    """All our formats are mostly ASCII, so every other byte is then 0."""
+    even, odd = raw[0:4096:2], raw[1:4096:2]
+    for name, low, high in ("utf-16-le", even, odd), ("utf-16-be", odd, even):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
+            return name
+    return None
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -60,8 +89,16 @@ def staged_file(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target}: is a folder; give a file name")
-    with staged_directory(target.parent, target.name, overwrite=overwrite) as staging:
+    with _staging(target.parent, target.name, overwrite) as staging:
         yield staging / target.name
+        _publish(staging, target.parent, target.name, overwrite, clear=False)
+        # A report that a command puts among its results goes when they do.
+        for marker in results_so_far():
+            if (place := target.resolve()).is_relative_to(marker.parent):
+                name = place.relative_to(marker.parent).as_posix()
+                for names in ownership.results_in(marker.parent):
+                    if marker.name in names:
+                        ownership.record(marker.parent, names | {name})
 
 
 @contextmanager
@@ -69,9 +106,18 @@ def staged_directory(path: PathLike, marker: str, *, overwrite: bool = False) ->
     """Yield an empty folder to fill; its files move into `path` only if the block succeeds.
 
     `marker` names the file whose presence says that the result is whole: it is checked before
-    any work and moved last. Other files already in `path` are left alone.
+    any work and moved last. An earlier result that loses a file to this one goes altogether.
+    Inputs, and files that pulsefab did not write, stay.
     """
     target = Path(path)
+    with _staging(target, marker, overwrite) as staging:
+        yield staging
+        ownership.record(target, _publish(staging, target, marker, overwrite, clear=overwrite))
+        results_so_far().append(target.resolve() / marker)
+
+
+@contextmanager
+def _staging(target: Path, marker: str, overwrite: bool) -> Iterator[Path]:
     if target.exists() and not target.is_dir():
         raise InputError(f"{target}: is a file; give a folder")
     _refuse_overwrite([target / marker], overwrite)
@@ -81,29 +127,41 @@ def staged_directory(path: PathLike, marker: str, *, overwrite: bool = False) ->
     try:
         staging.mkdir()
         yield staging
-        _publish(staging, target, marker, overwrite)
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _publish(staging: Path, target: Path, marker: str, overwrite: bool) -> None:
+def _publish(staging: Path, target: Path, marker: str, overwrite: bool, *, clear: bool) -> set[str]:
+    """Move the files, and return their names."""
+    names = {file.relative_to(staging).as_posix() for file in staging.rglob("*") if file.is_file()}
     if not target.exists():
         target.parent.mkdir(parents=True, exist_ok=True)
         staging.rename(target)
-        return
-    names = [file.relative_to(staging) for file in staging.rglob("*") if file.is_file()]
-    _refuse_overwrite([target / name for name in names], overwrite)
+        return names
+    _refuse_overwrite([target / name for name in sorted(names)], overwrite)
+    earlier = ownership.results_in(target) if clear else []
+    stale = {target / name for each in earlier if each & names for name in each - names}
     if len(names) > 1:
         (target / marker).unlink(missing_ok=True)
-    for name in sorted(names, key=lambda name: name == Path(marker)):
+    for path in stale.difference(inputs_among(stale)):
+        path.unlink(missing_ok=True)
+        if path.parent != target:
+            with suppress(OSError):  # it holds more
+                path.parent.rmdir()
+    for name in sorted(names, key=lambda name: name == marker):
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         (staging / name).replace(target / name)
+    return names
 
 
 def _refuse_overwrite(paths: list[Path], overwrite: bool) -> None:
+    for path in inputs_among(paths):
+        raise InputError(f"{path}: is an input, which a result would replace; choose another place")
     for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder, where a result would go; choose another place")
         if path.exists() and not overwrite:
             raise InputError(
                 f"{path}: already exists; choose another place, or replace it with --overwrite"

@@ -10,6 +10,7 @@ from pulsefab import limits
 from pulsefab.errors import InputError, located
 from pulsefab.values import Floats, reals
 
+from .inputs import note_input
 from .tables import MOST_CELLS, read_table
 
 
@@ -30,6 +31,7 @@ def read_matrix(path: Path, *, most_rows: int) -> Floats:
 
 
 def _mapped(path: Path) -> Floats:
+    note_input(path)
     try:
         # Mapped, so that a header that promises a huge array allocates nothing.
         return np.lib.format.open_memmap(path, mode="r")

@@ -1,16 +1,22 @@
 """Validating a parsed file against a pydantic model, with errors in the file's own terms."""
 
 import json
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from pulsefab.errors import InputError, located, unknown
+from pulsefab import limits
+from pulsefab.errors import InputError, located, unknown, warn
 
-from .files import PathLike, read_text
+from .files import PathLike, read_encoded
 
 T = TypeVar("T", bound="Table")
+
+# tomllib's time and memory go with the square of a key's parts.
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\."""
+_ENDLESS_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}){{1000}}", re.MULTILINE)
 
 
 class Table(BaseModel):
@@ -46,12 +52,31 @@ class Table(BaseModel):
 
 
 def read_document(path: PathLike, language: str, parse: Callable[[str], Any]) -> Any:
-    text = read_text(path)
+    text, guessed = read_encoded(path)
     with located(path):
         try:
-            return parse(text)
-        except (ValueError, RecursionError) as error:
+            if language == "TOML" and _ENDLESS_KEY.search(text):
+                raise RecursionError
+            content = parse(text)
+            _enforce_nesting(content)
+        except RecursionError:
+            raise InputError(
+                f"is nested deeper than the limit of {limits.NESTING} levels"
+            ) from None
+        except ValueError as error:
             raise InputError(f"is not valid {language}: {error}") from None
+    if guessed and not repr(content).isascii():  # in a comment the guess does no harm
+        warn(f"{path}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8")
+    return content
+
+
+def _enforce_nesting(content: Any) -> None:
+    level = [content] if isinstance(content, dict | list) else []
+    for _ in range(limits.NESTING):
+        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [each for values in inner for each in values if type(each) in (dict, list)]
+    if level:
+        raise RecursionError
 
 
 def read_json(path: PathLike, newest: int) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.values import Floats
 
-from .files import PathLike, read_text
+from .files import PathLike, read_encoded
 from .numerals import is_number, readings
 
 MOST_CELLS = 5_000_000
@@ -92,13 +92,8 @@ def read_table(
     with located(path):
         if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
             raise InputError("is a workbook; save the sheet as CSV")
-    try:
-        text = read_text(path, encoding or "utf-8")
-    except InputError as error:
-        try:
-            text = read_text(path, encoding or "cp1252")
-        except InputError:
-            raise error from None
+    text, guessed = read_encoded(path, encoding)
+    if guessed:
         notes.append("not UTF-8, so read as Windows-1252; if labels look wrong, give --encoding")
     with located(path):
         if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=\n)', text, re.IGNORECASE):

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike, staged_file
-from pulsefab.io.pictures import load_picture
+from pulsefab.io.pictures import load_for_neurons
 from pulsefab.io.schema import Table, check_version, read_document
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.synapses import RULES, constants
@@ -180,7 +180,7 @@ class _Reader:
         if self.image is None:
             raise InputError("needs a picture; give one with --image")
         self.image_used = True
-        return load_picture(self.image, size)
+        return load_for_neurons(self.image, size)
 
 
 def _construct(kind: Any, given: dict[str, Any]) -> Any:

@@ -53,9 +53,9 @@ def find_network(name: str, image: Path | None, size: tuple[int, int] | None) ->
     if name in BUILT_IN:
         if image is None:
             return BUILT_IN[name](None)
-        from pulsefab.io.pictures import load_picture
+        from pulsefab.io.pictures import load_for_neurons
 
-        return BUILT_IN[name](load_picture(image, size))
+        return BUILT_IN[name](load_for_neurons(image, size))
     if not Path(name).exists() and Path(name).stem == name:
         raise InputError(f"{name}: no such file, and {unknown('built-in network', name, BUILT_IN)}")
     from pulsefab.network.toml import load_network

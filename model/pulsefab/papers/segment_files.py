@@ -11,7 +11,7 @@ from PIL import Image
 
 from pulsefab import limits
 from pulsefab.io.files import staged_directory, write_json
-from pulsefab.io.pictures import load_picture
+from pulsefab.io.pictures import load_for_reducing
 from pulsefab.values import Floats, Ints
 
 from .receptors import reduced
@@ -36,23 +36,31 @@ def segment_to_folder(
     """Label a picture by `method`, fill `out`, and return the content of its summary.json."""
     if size:
         limits.enforce(size[0] * size[1], MOST_PIXELS, "pixels (--size)")
-    picture = load_picture(path, size)
+    picture, (width, height) = load_for_reducing(path, size)
     with staged_directory(out, LABELS, overwrite=overwrite) as folder:
         found = method(picture if size else reduced(picture, longest_side))
         count = int(found.max()) + 1
         limits.enforce(count, MOST_SEGMENTS, "segments")
-        labels = _resized(found.astype(np.uint16), picture.shape)
+        labels = _resized(found.astype(np.uint16), (height, width))
         Image.fromarray(labels).save(folder / LABELS)
         Image.fromarray(overlay(picture, labels)).save(folder / "overlay.png")
         summary = {
             "format": VERSION,
             "segments": count,
-            "size": picture.shape[::-1],
+            "size": (width, height),
             "lattice_size": found.shape[::-1],
-            "areas": np.bincount(labels.ravel()).tolist(),
+            "areas": _areas(labels),
         }
         write_json(folder / "summary.json", summary)
     return summary
+
+
+def _areas(labels: Ints) -> list[int]:
+    """Row by row, since bincount would copy the whole into 64 bits."""
+    areas = np.zeros(int(labels.max()) + 1, np.int64)
+    for row in labels:
+        areas += np.bincount(row, minlength=len(areas))
+    return areas.tolist()
 
 
 def overlay(picture: Floats, labels: Ints) -> NDArray[np.uint8]:

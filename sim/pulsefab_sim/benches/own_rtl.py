@@ -45,7 +45,7 @@ def read_design(paths: Sequence[PathLike], top: str, *, sim: str = "verilator") 
             while name in names.values() or name.lower().startswith(("pulsefab_bench", "vtop")):
                 name = f"_{name}"
             names[path.resolve()] = name
-            texts[name] = _COMMENT_OR_INCLUDE.sub(included, _read_verilog(path))
+            texts[name] = _COMMENT_OR_INCLUDE.sub(included, read_text(path))
         return names[path.resolve()]
 
     compiled = [copied(path) for path in sources]
@@ -61,16 +61,6 @@ def read_design(paths: Sequence[PathLike], top: str, *, sim: str = "verilator") 
     modern = sim == "icarus" and any(name.endswith(".sv") for name in compiled)
     headers = {name: text for name, text in texts.items() if name not in compiled}
     return Design(design.files, design.top, (*design.options, *["-g2012"] * modern), headers)
-
-
-def _read_verilog(path: Path) -> str:
-    try:
-        return read_text(path)
-    except InputError as error:
-        if "is not UTF-8" not in str(error):
-            raise
-        # Only comments and strings can hold other than ASCII, so the code page does not matter.
-        return path.read_text(encoding="latin-1")
 
 
 def identify(design: Design, sim: str, *, waves: bool = False) -> Record:

@@ -39,12 +39,9 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
     assert len({stimulus_for(pf.compile_network(each), 1) for each in both}) == 1
 
 
-@pytest.mark.parametrize(
-    ("encoding", "message"), [("cp1252", "line 2 is not UTF-8"), ("utf-16-le", "UTF-8")]
-)
-def test_an_unmarked_encoding_is_named_not_guessed(load, encoding, message):
-    with pytest.raises(pf.InputError, match=message):
-        load(TEXT, encoding)
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le"])
+def test_an_unmarked_windows_encoding_is_read(load, encoding):
+    assert list(load(TEXT, encoding).populations) == ["é, 1", "b"]
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,6 @@ def test_it_fails_without_its_vector(own_rtl, short_vector, tmp_path):
 def test_export_refuses_what_would_do_harm(short_vector, tmp_path):
     with pytest.raises(InputError, match="plain Verilog name"):
         export_vector(short_vector, tmp_path, top="x; $finish")
-    with pytest.raises(InputError, match="is the vector itself"):
+    with pytest.raises(InputError, match="is an input"):
         export_vector(short_vector, short_vector.path, overwrite=True)
     assert not list(tmp_path.iterdir())

@@ -11,6 +11,7 @@ import numpy as np
 from pulsefab import limits
 from pulsefab.errors import InputError
 from pulsefab.io.files import PathLike
+from pulsefab.io.inputs import note_input
 from pulsefab.values import Floats
 
 NEURONS = ("IF", "LIF")
@@ -119,6 +120,7 @@ class Graph:
 
 
 def _read(path: PathLike) -> Any:
+    note_input(path)
     try:
         with h5py.File(path, "r") as file:
             unsupported, values = _survey(file["node"], "")

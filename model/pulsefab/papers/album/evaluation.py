@@ -10,7 +10,7 @@ import numpy as np
 
 from pulsefab.errors import InputError, located
 from pulsefab.io.folders import find_classes
-from pulsefab.io.pictures import load_picture
+from pulsefab.io.pictures import load_for_reducing
 from pulsefab.io.progress import progress_bar
 
 from .coefficients import gabor_coefficients
@@ -44,7 +44,7 @@ def load_people(data: Path, *, tuning: bool = False) -> People:
             raise InputError(f"{data / name}: has one picture; each person needs two or more")
         faces = []
         for path in sorted(paths, key=lambda path: len(path.name)):  # 2.pgm before 10.pgm
-            coefficients = gabor_coefficients(load_picture(path))
+            coefficients = gabor_coefficients(load_for_reducing(path)[0])
             with located(path):
                 faces.append(Face(name, str(path), tuple(coefficients)))
         people.append(faces)

@@ -13,7 +13,7 @@ from pulsefab import limits
 from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike, staged_file
 from pulsefab.io.folders import find_pictures
-from pulsefab.io.pictures import load_picture
+from pulsefab.io.pictures import load_for_reducing
 from pulsefab.io.progress import progress_bar
 from pulsefab.io.schema import Table, read_json
 from pulsefab.values import whole
@@ -96,7 +96,7 @@ class Album:
         faces = []
         with progress_bar("reading", len(paths), "pictures", show=progress) as bar:
             for path in paths:
-                coefficients = gabor_coefficients(load_picture(path))
+                coefficients = gabor_coefficients(load_for_reducing(path)[0])
                 source = Path(unicodedata.normalize("NFC", str(path.relative_to(folder))))
                 name = source.parts[0] if len(source.parts) > 1 else source.stem
                 with located(path):

@@ -69,12 +69,14 @@ def _sheet(axes: Any, rows: Sequence[np.ndarray]) -> int:
     return pitch
 
 
-def draw_firings(path: Path, picture: Floats, result: Mapping[str, Any]) -> None:
-    """The picture with the fields of `classify`'s firings."""
-    rows, columns = picture.shape
+def draw_firings(
+    path: Path, picture: Floats, result: Mapping[str, Any], size: tuple[int, int]
+) -> None:
+    """The picture, stretched to `size`, with the fields of `classify`'s firings."""
+    columns, rows = size
     with figure(path, 7, np.clip(7 * rows / columns, 1.5, 10) + 0.3) as made:
         axes = made.subplots()
-        step = max(1, max(rows, columns) // 1400)
+        step = max(1, max(picture.shape) // 1400)
         whole = 0, columns, rows, 0
         axes.imshow(picture[::step, ::step], cmap="gray", vmin=0, vmax=1, extent=whole)
         for firing in result["firings"]:

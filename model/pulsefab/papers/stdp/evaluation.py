@@ -116,6 +116,11 @@ def classify(model: Model, picture: Floats) -> dict[str, Any]:
 
     Each of `firings` has the `box` of its field: left, top, right, bottom in the picture's pixels.
     """
+    return classify_reduced(model, picture, np.shape(picture)[::-1])
+
+
+def classify_reduced(model: Model, picture: Floats, size: Any) -> dict[str, Any]:
+    """With the boxes in the pixels of an original of `size` (width, height)."""
     rule = model.features.rule
     wave = c1_wave(picture, height=model.height, field=rule.field)
     firings, peaks = start(model.features).present(wave)
@@ -123,7 +128,6 @@ def classify(model: Model, picture: Floats) -> dict[str, Any]:
     if model.readout:
         values = model.readout.scores([peaks])[0].round(4).tolist()
         scores = dict(zip(model.readout.classes, values, strict=True))
-    rows, columns = np.shape(picture)
     return {
         "class": max(scores, key=scores.__getitem__, default=None),
         "scores": scores,
@@ -133,7 +137,7 @@ def classify(model: Model, picture: Floats) -> dict[str, Any]:
             {
                 "feature": each.feature,
                 "spike": each.spike,
-                "box": _box(each, (columns, rows), model),
+                "box": _box(each, size, model),
             }
             for each in firings
         ],

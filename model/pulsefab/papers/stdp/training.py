@@ -12,7 +12,7 @@ from pulsefab.array.device import Device
 from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.folders import find_pictures
-from pulsefab.io.pictures import load_picture
+from pulsefab.io.pictures import load_for_reducing
 from pulsefab.io.progress import progress_bar
 from pulsefab.values import whole
 
@@ -59,7 +59,9 @@ def read_waves(paths: Sequence[Path], model: Model, *, progress: bool = False) -
     """The C1 wave of each picture, as `model` wants it."""
     with progress_bar("S1 and C1", len(paths), "pictures", show=progress) as bar:
         for path in paths:
-            wave = c1_wave(load_picture(path), height=model.height, field=model.features.rule.field)
+            wave = c1_wave(
+                load_for_reducing(path)[0], height=model.height, field=model.features.rule.field
+            )
             yield replace(wave, latencies=None)
             bar.update()
 

@@ -1,0 +1,66 @@
+"""Encodings, nesting and hints, which every text file shares."""
+
+import json
+import tomllib
+import warnings
+
+import pytest
+
+from pulsefab.errors import InputError, PulsefabWarning, unknown
+from pulsefab.io.schema import read_document
+
+
+def read(folder, content, language="TOML"):
+    (folder / "file").write_bytes(content)
+    parse = tomllib.loads if language == "TOML" else json.loads
+    return read_document(folder / "file", language, parse)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "comment"),
+    [("cp1252", "5 µs"), ("cp1250", "Ťažký"), ("cp932", "、表"), ("utf-16-be", "é")],
+)
+def test_a_comment_may_be_in_any_code_page(tmp_path, encoding, comment):
+    with warnings.catch_warnings(action="error"):
+        assert read(tmp_path, f"# {comment}\r\nsize = 1".encode(encoding)) == {"size": 1}
+
+
+def test_a_guess_that_reaches_a_name_is_told(tmp_path):
+    with pytest.warns(PulsefabWarning, match="Windows-1252"):
+        assert read(tmp_path, '["José €"]'.encode("cp1252"), "JSON") == ["José €"]
+
+
+@pytest.mark.parametrize(
+    ("language", "nested"),
+    [
+        ("JSON", lambda n: "[" * n + "]" * n),
+        ("TOML", lambda n: "a = " + "[" * (n - 1) + "]" * (n - 1)),
+        ("TOML", lambda n: "a." * (n - 1) + "a = 1"),
+        ("TOML", lambda n: "[" + "'a'." * (n - 2) + "a]"),
+        ("TOML", lambda n: "a = " + "{a = " * (n - 1) + "1" + "}" * (n - 1)),
+    ],
+)
+def test_nesting_has_one_limit(tmp_path, language, nested):
+    assert read(tmp_path, nested(32).encode(), language)
+    for depth in 33, 900, 100_000:
+        with pytest.raises(InputError, match=r"file: is nested deeper than the limit of 32"):
+            read(tmp_path, nested(depth).encode(), language)
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [
+        ("CHORUS", "chorus"),
+        ("Chrous", "chorus"),
+        ("v1", "V1"),
+        ("weight", "weight_fraction"),
+        ("fsat", "fast"),
+        ("banana", None),
+        ("x", None),
+        ("listing", None),
+    ],
+)
+def test_a_hint_is_near_or_absent(name, hint):
+    message = str(unknown("name", name, ["listener", "chorus", "V1", "weight_fraction", "fast"]))
+    assert f"the nearest is {hint!r}" in message if hint else "nearest" not in message
+    assert "known: listener" in message
