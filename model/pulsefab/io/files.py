@@ -61,13 +61,22 @@ def read_encoded(path: PathLike, encoding: str | None = None) -> tuple[str, bool
                     f"line {line} is not {known.removesuffix('-sig').upper()} text "
                     f"(byte 0x{error.object[error.start]:02x}); save the file as UTF-8"
                 ) from None
-            text, guessed = raw.decode("latin-1").translate(_WINDOWS_1252), True
+            text, guessed = _legacy(raw), True
         except (LookupError, ValueError):
             raise InputError(f"{encoding!r} is not the name of a text encoding") from None
         if "\0" in text:
             raise InputError("is binary, not text; save it as UTF-8")
         # DOS's tools end a file with Ctrl-Z.
         return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def _legacy(raw: bytes) -> str:
+    """As Windows-1252; or only its stray bytes, if most of the rest is UTF-8."""
+    mixed = raw.decode("utf-8", "surrogateescape")
+    strays = len(mixed) - len(raw.decode("utf-8", "ignore"))
+    if 2 * strays <= len(mixed) - len(mixed.encode("ascii", "ignore")):
+        return mixed.translate({0xDC00 + byte: _WINDOWS_1252[byte] for byte in range(128, 256)})
+    return raw.decode("latin-1").translate(_WINDOWS_1252)
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:

@@ -73,7 +73,7 @@ def _netpbm(path: Path, header: re.Match[bytes]) -> Samples:
         text = re.sub(rb"#[^\r\n]*", b"", path.read_bytes()[header.end() :]).strip()
         if re.search(rb"[^\d\s]", text):
             raise InputError("has a sample that is not a whole number")
-        values = np.fromstring(text, np.uint32, sep=" ")  # type: ignore[call-overload]
+        values = np.fromstring(text, np.uint32, sep=" ")
     else:
         room = path.stat().st_size - header.end()
         # A header written on Windows ends in two characters.

@@ -64,7 +64,9 @@ def read_document(path: PathLike, language: str, parse: Callable[[str], Any]) ->
                 f"is nested deeper than the limit of {limits.NESTING} levels"
             ) from None
         except ValueError as error:
-            raise InputError(f"is not valid {language}: {error}") from None
+            hint = "; it has no-break spaces, which may be the cause" * ("\xa0" in text)
+            hint = "; it is not UTF-8, so save it as that" if guessed else hint
+            raise InputError(f"is not valid {language}: {error}{hint}") from None
     if guessed and not repr(content).isascii():  # in a comment the guess does no harm
         warn(f"{path}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8")
     return content

@@ -1,5 +1,7 @@
 """Shipped vectors by name, and the check of a vector that has just been made."""
 
+from dataclasses import replace
+
 import pytest
 
 import pulsefab as pf
@@ -35,3 +37,9 @@ def test_a_garbled_vector_is_not_kept(tmp_path, monkeypatch, garble, message):
     with pytest.raises(ToolError, match=message):
         make_vector(good.network(), 1, tmp_path / "vector")
     assert not list(tmp_path.iterdir())
+
+
+def test_counters_that_fill_up_are_no_fault(tmp_path):
+    network = read_vector("detector").network()
+    network.formats = replace(network.formats, count_bits=1)
+    assert make_vector(network, 60, tmp_path).pulses > 4

@@ -64,3 +64,15 @@ def test_a_hint_is_near_or_absent(name, hint):
     message = str(unknown("name", name, ["listener", "chorus", "V1", "weight_fraction", "fast"]))
     assert f"the nearest is {hint!r}" in message if hint else "nearest" not in message
     assert "known: listener" in message
+
+
+def test_one_stray_byte_does_not_garble_the_rest(tmp_path):
+    assert read(tmp_path, 'name = "Zoë José"'.encode() + b" # 5 \xb5s") == {"name": "Zoë José"}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [('a = "表"'.encode("cp932"), "not UTF-8"), (b"a =\xc2\xa01", "no-break")]
+)
+def test_an_invisible_cause_is_named(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, content)

@@ -113,7 +113,8 @@ class Album:
             faces = []
             for index, each in enumerate(_StoredAlbum.parse(content).faces):
                 with located(f"faces[{index}]"):
-                    faces.append(Face(each.name, each.picture, tuple(each.coefficients)))
+                    name = unicodedata.normalize("NFC", each.name)  # as folders' names are
+                    faces.append(Face(name, each.picture, tuple(each.coefficients)))
             return cls(faces)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
