@@ -77,7 +77,7 @@ def test_a_damaged_file_is_refused_with_the_cause(folder, tmp_path, change, mess
 @pytest.mark.parametrize("text", ["", '{"format": 1, "faces": [', "[" * 100_000])
 def test_what_is_not_json_is_refused(tmp_path, text):
     (tmp_path / "album.json").write_text(text)
-    with pytest.raises(pf.InputError, match="is not valid JSON"):
+    with pytest.raises(pf.InputError, match=r"is not valid JSON|is nested deeper"):
         Album.load(tmp_path / "album.json")
 
 
