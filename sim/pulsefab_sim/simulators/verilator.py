@@ -48,11 +48,12 @@ def installation() -> Installation:
 
 @cache
 def _of_system(program: str) -> Installation:
-    found = re.search(r"(\d+)\.(\d+)", call([program, "--version"], Path()))
-    if found is None or (int(found[1]), int(found[2])) < _OLDEST:
-        raise ToolError(f"{program} is version {found[0] if found else 'unknown'}; {_REMEDY}")
+    said = call([program, "--version"], Path()).strip()
+    found = re.search(r"Verilator ((\d+)\.(\d+))", said)  # a build from source may not say
+    if found and (int(found[2]), int(found[3])) < _OLDEST:
+        raise ToolError(f"{program} is version {found[1]}; {_REMEDY}")
     root = call([program, "--getenv", "VERILATOR_ROOT"], Path()).strip().rpartition("\n")[2]
-    return Installation(Path(root), found[0], Path(program), {})
+    return Installation(Path(root), said, Path(program), {})
 
 
 def _root() -> Path:
