@@ -9,11 +9,14 @@ from .io.pictures import load_picture
 from .network import Network
 from .network.connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
 from .network.nir import load_nir
-from .network.toml import load_network, save_network
+from .network.rule_files import load_rule
+from .network.toml import load_network
+from .network.toml_writer import save_network
 from .papers.heittmann_ramacher.segmentation import segment
 from .papers.horn_opher.clustering import cluster
 from .papers.horn_opher.edge_maps import edges
 from .rules.current import CurrentSynapse
+from .rules.equations.definition import NeuronRule, SynapseRule
 from .rules.formats import Formats
 from .rules.potential import PotentialSynapse
 from .rules.static import DeltaSynapse, StaticSynapse
@@ -35,6 +38,7 @@ __all__ = [
     "Listed",
     "Neighbours",
     "Network",
+    "NeuronRule",
     "OneToOne",
     "PotentialSynapse",
     "Program",
@@ -42,6 +46,7 @@ __all__ = [
     "PulsefabWarning",
     "Recording",
     "StaticSynapse",
+    "SynapseRule",
     "TimingRule",
     "TimingSynapse",
     "TwoVariableNeuron",
@@ -56,6 +61,7 @@ __all__ = [
     "load_network",
     "load_nir",
     "load_picture",
+    "load_rule",
     "run",
     "save_network",
     "segment",

@@ -11,6 +11,20 @@ PIXELS = 150_000_000
 NESTING = 32  # tables and lists inside each other, in TOML and JSON
 TEXT_BYTES = 256_000_000
 TRACE_VALUES = 250_000_000
+ARRAY_RULES = 32
+
+# Of one rule.
+RULE_VARIABLES = 8
+RULE_CONSTANTS = 64
+RULE_INPUTS = 7
+RULE_LINES = 32  # under one key
+RULE_CHARACTERS = 400  # in a line
+RULE_PARTS = 120  # names, numbers and operations in a line
+RULE_TERMS = 48  # in a line with its brackets multiplied out
+RULE_FACTORS = 6  # variables in one term
+RULE_INPUT_FACTORS = 2  # of those, the currents and potentials that it reads
+RULE_FORMULA = 4000  # operations on the constants of one term
+RULE_STEPS = 4000  # nodes of its graph
 
 
 def enforce(amount: float, limit: int, what: str) -> None:

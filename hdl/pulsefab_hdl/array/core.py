@@ -6,7 +6,7 @@ from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import Command, Reply, Stream
+from pulsefab.array.protocol import Command, Reply, Stream, digest_words
 from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, header, send
 
 from .datapath import Datapath
@@ -75,12 +75,15 @@ class NeuronArray(wiring.Component):
         tick = Signal(32)  # the regression presets it by this name
         left = Signal(24)
         had_pulses = Signal()
-        index = Signal(3)
         identity = self.config.identity()
         reports = {
             Command.STATUS: [header(Reply.STATUS), tick, *datapath.saturations],
             Command.IDENTIFY: [header(identity.tag, identity.argument), *identity.words],
         }
+        if self.config.rules:
+            each = ((header(Reply.RULE), *digest_words(rule.digest)) for rule in self.config.rules)
+            reports[Command.RULES] = [word for record in each for word in record]
+        index = Signal(range(max(map(len, reports.values()))))
 
         def forward(source: Any) -> None:
             m.d.comb += [words.payload.eq(source.payload), words.valid.eq(source.valid)]

@@ -108,11 +108,14 @@ class Datapath(wiring.Component):
         ]
 
         self._share_tick_and_pool(m)
-        for bit, (name, counter) in enumerate(zip(SATURATIONS, self.saturations, strict=True)):
-            parts = [tree(group) for group in groups([lane.saturated[bit] for lane in lanes])]
+        for name, counter in zip(SATURATIONS, self.saturations, strict=True):
+            parts = [tree(group) for group in groups([lane.saturated[name] for lane in lanes])]
             if len(parts) > 1:
                 parts = [register(m, part, f"{name}_hits{n}") for n, part in enumerate(parts)]
-            hits = Signal(range(len(lanes) + 1), name=f"{name}_hits")
+            hits = Signal(
+                range(len(lanes) * (2 ** len(lanes[0].saturated[name]) - 1) + 1),
+                name=f"{name}_hits",
+            )
             m.d.sync += hits.eq(tree(parts))
             total = counter + hits
             m.d.sync += counter.eq(Mux(self.clear, 0, Mux(total[32], 2**32 - 1, total)))

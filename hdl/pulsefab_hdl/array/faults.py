@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from amaranth import Module, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import (
+    INPUT_BIT,
     KIND_BIT,
     OPENS_BRANCH_BIT,
     VERSION,
@@ -13,8 +14,27 @@ from pulsefab.array.protocol import (
     Fault,
     format_words,
 )
-from pulsefab.rules.kinds import Kind
+from pulsefab.rules.kinds import BUILT_IN_KINDS, Kind
 from pulsefab.rules.options import OPTIONS
+
+from . import layouts
+
+RULE_TAGS = {"neuron": Command.NEURON_RULE, "synapse": Command.SYNAPSE_RULE}
+
+
+def rule_number(config: ArrayConfig, command: Any) -> Value:
+    """That of the rule which a NEURON_RULE or a SYNAPSE_RULE names, or 0 if there is none."""
+    digest, number = Cat(command.words[1], command.words[0]), Const(0)
+    for kind, tag in RULE_TAGS.items():
+        for n, rule in enumerate(layouts.rules(config, kind), 1):
+            number |= Mux((command.tag == tag) & (digest == rule.digest), n, 0)
+    return number
+
+
+def built_kinds(config: ArrayConfig) -> list[Kind]:
+    kinds = [kind for kind in BUILT_IN_KINDS if not kind or kind.name.lower() in config.features]
+    kinds += [Kind.RULE] * bool(layouts.rules(config, "synapse"))
+    return kinds + [Kind.SENSING_RULE] * layouts.senses_by_rule(config)
 
 
 def faults_of(m: Module, config: ArrayConfig, command: Any, neurons: Value, full: Value) -> Value:
@@ -51,8 +71,9 @@ def faults_of(m: Module, config: ArrayConfig, command: Any, neurons: Value, full
             with m.If(command.tag == Command.SYNAPSE):
                 unknown_type = words[0][:OPENS_BRANCH_BIT] >= config.synapse_types
                 refuse(unknown_type | (argument >= config.neurons), Fault.CAPACITY)
-                built = [kind for kind in Kind if not kind or kind.name.lower() in config.features]
-                refuse(~words[0][KIND_BIT:].matches(*built), Fault.FEATURE)
+                refuse(~words[0][KIND_BIT:].matches(*built_kinds(config)), Fault.FEATURE)
+                if config.rules:
+                    refuse(words[0][INPUT_BIT:KIND_BIT] > layouts.inputs(config), Fault.FEATURE)
                 if "signed" not in config.features:
                     refuse(words[1][-1], Fault.FEATURE)
             refuse(neurons == 0, Fault.COMMAND)
@@ -72,6 +93,13 @@ def faults_of(m: Module, config: ArrayConfig, command: Any, neurons: Value, full
                         m.d.comb += faults.eq(0)
                         limit = neurons if option.own else config.neuron_types
                         refuse(argument >= limit, Fault.CAPACITY)
+        if config.rules:
+            with m.Case(Command.WORD):
+                refuse(argument >= layouts.staged_words(config), Fault.CAPACITY)
+            for kind, tag in RULE_TAGS.items():
+                with m.Case(tag):
+                    refuse(argument >= getattr(config, f"{kind}_types"), Fault.CAPACITY)
+                    refuse(rule_number(config, command) == 0, Fault.FEATURE)
         with m.Default():
             m.d.comb += faults.eq(Fault.COMMAND.value)
     return faults

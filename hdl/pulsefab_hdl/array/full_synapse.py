@@ -26,10 +26,10 @@ class FullSynapseUnit(wiring.Component):
         flowing: The new weight times the source's output.
     """
 
-    def __init__(self, config: ArrayConfig, current_bits: int) -> None:
+    def __init__(self, config: ArrayConfig, current_bits: int, least_latency: int = 0) -> None:
         self._config = config
         self._plain = SynapseUnit(config.formats, config.features, current_bits)
-        self.latency = self._plain.latency + 2
+        self.latency = max(self._plain.latency + 2, least_latency)
         weight = layouts.weight(config)
         super().__init__(
             dict(self._plain.signature.members)
@@ -49,8 +49,9 @@ class FullSynapseUnit(wiring.Component):
         for name, member in plain.signature.members.items():
             if member.flow == In:
                 m.d.comb += getattr(plain, name).eq(getattr(self, name))
+        spare = self.latency - plain.latency - 2
         for name in ("weight_saturated", "current_saturated"):
-            m.d.comb += getattr(self, name).eq(delay(m, getattr(plain, name), 2, name))
+            m.d.comb += getattr(self, name).eq(delay(m, getattr(plain, name), spare + 2, name))
 
         # A negative weight is static or learns, so the plain unit leaves its low bits alone.
         sign = delay(m, self.weight[len(plain.weight) :], plain.latency, "sign")
@@ -58,11 +59,9 @@ class FullSynapseUnit(wiring.Component):
         if "timing" in self._config.features:
             chosen = Mux(*self._learn(m, plain.latency), chosen)
         weight = Signal(self.new_weight.shape(), name="chosen_weight", reset_less=True)
-        m.d.sync += weight.eq(chosen)
+        m.d.sync += weight.eq(delay(m, chosen, spare, "spare"))
         graded = "graded" in self._config.features
-        output = delay(
-            m, self.contact.output if graded else self.pulse, plain.latency + 1, "output"
-        )
+        output = delay(m, self.contact.output if graded else self.pulse, self.latency - 1, "output")
         m.d.sync += [self.new_weight.eq(weight), self.flowing.eq(weight * output)]
         return m
 

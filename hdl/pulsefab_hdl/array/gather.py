@@ -26,7 +26,8 @@ class Gather(wiring.Component):
     swap, clear: End of a tick; a new network.
 
     A current-dependent synapse senses the weights just computed before it. When one receives a
-    pulse, and only then, its step is held back for `wait` cycles.
+    pulse, and only then, its step is held back for `wait` cycles. A user's rule that senses them
+    waits in every tick.
     """
 
     def __init__(self, config: ArrayConfig, wait: int) -> None:
@@ -65,6 +66,9 @@ class Gather(wiring.Component):
             pulse = message.output.any()
             present = steps[-2].has_slot & link["present"]
             senses_current = present & link["senses_current"] if "current" in config.features else 0
+            sensing = senses_current & pulse
+            if layouts.senses_by_rule(config):
+                sensing |= present & link["always_senses"]
             with m.If(self.advance):
                 m.d.sync += [
                     contact.present.eq(present),
@@ -75,11 +79,12 @@ class Gather(wiring.Component):
                     contact.learns.eq(present & link["learns"]),
                     contact.output.eq(message.output),
                     contact.since.eq(message.since),
+                    contact.input.eq(link["input"]),
                 ]
-            must_wait.append(senses_current & pulse & ~link["opens_branch"])
+            must_wait.append(sensing & ~link["opens_branch"])
 
         m.d.comb += [self.step.eq(steps[-1]), self.step.valid.eq(steps[-1].valid & self.advance)]
-        if "current" in config.features:
+        if layouts.waits(config):
             left = Signal(range(self._wait))
             with m.If(~self.advance):
                 m.d.sync += [left.eq(left - 1), self.advance.eq(left == 0)]
@@ -128,6 +133,7 @@ class Gather(wiring.Component):
             fields = {"present": mine, "source": load.source, "type": load.type}
             fields |= {"opens_branch": load.opens_branch, "senses_current": load.senses_current}
             fields |= {"learns": load.learns, "delay": load.delay}
+            fields |= {"input": load.input, "always_senses": load.always_senses}
             link = self._links(m, f"links{lane}", fields, mine | load.new_slot)
             row = self._bitmap(m, f"bitmap{lane}", link.source[self._lane_bits :], link.delay)
             link = self._later(m, link, 2, f"link{lane}")
@@ -151,7 +157,7 @@ class Gather(wiring.Component):
         link = self._later(m, link, 4, "link")
         present = self._flags(m, "present", 1, steps[4].slot)
         opens = self._flags(m, "opens", load.opens_branch, steps[4].slot)
-        shared = {"type": link.type, "senses_current": link.senses_current, "learns": 0}
+        shared = {"type": link.type, "senses_current": link.senses_current, "learns": 0, "input": 0}
         return [
             (shared | {"present": present[lane], "opens_branch": opens[lane]}, pulses[lane])
             for lane in range(lanes)

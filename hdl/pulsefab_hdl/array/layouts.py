@@ -1,11 +1,14 @@
 """The words that pass between the parts of the array."""
 
+from itertools import zip_longest
 from typing import Any
 
 from amaranth import Shape, signed, unsigned
-from amaranth.lib.data import StructLayout
+from amaranth.lib.data import ArrayLayout, StructLayout
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab.errors import InputError
+from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import SHIFT_BITS, Formats
 from pulsefab.rules.options import OPTIONS
 
@@ -13,6 +16,46 @@ from pulsefab.rules.options import OPTIONS
 def only_with(config: ArrayConfig, feature: str, shape: Any) -> Any:
     """`shape`, or no bits at all in an array built without `feature`."""
     return shape if feature in config.features else 0
+
+
+def rules(config: ArrayConfig, kind: str) -> list[FixedRule]:
+    """The users' rules for a "neuron" or for a "synapse", in the order of their numbers."""
+    for rule in config.rules:
+        if not isinstance(rule, FixedRule):
+            raise InputError(f"the rule {rule} cannot be built from its digest alone")
+    return [rule for rule in config.rules if rule.kind == kind]
+
+
+def words(spans: list[list[tuple[int, int]]], letter: str) -> StructLayout:
+    """Words that several rules share, each wide enough for all of them."""
+    shared = (zip(*column, strict=True) for column in zip_longest(*spans, fillvalue=(0, 0)))
+    return StructLayout(
+        {f"{letter}{n}": range(min(lows), max(highs) + 1) for n, (lows, highs) in enumerate(shared)}
+    )
+
+
+def variables(config: ArrayConfig, kind: str) -> StructLayout:
+    """A device's state under a user's rule, and how many of these words its rule has."""
+    state = words([[each.span for each in rule.state] for rule in rules(config, kind)], "s")
+    return StructLayout({"count": range(len(state.members) + 1), "words": state})
+
+
+def staged_words(config: ArrayConfig) -> int:
+    return max((len(own) for r in config.rules for own in (r.state, r.word_spans)), default=0)
+
+
+def inputs(config: ArrayConfig) -> int:
+    """How many sums a neuron can have apart from its current."""
+    return max((len(rule.inputs) for rule in rules(config, "neuron")), default=0)
+
+
+def waits(config: ArrayConfig) -> bool:
+    """Whether any synapse senses its branch's current."""
+    return "current" in config.features or senses_by_rule(config)
+
+
+def senses_by_rule(config: ArrayConfig) -> bool:
+    return any("branch_current" in rule.graph.inputs for rule in rules(config, "synapse"))
 
 
 def weight(config: ArrayConfig) -> Shape:
@@ -28,7 +71,8 @@ def gate_bits(config: ArrayConfig) -> int:
 
 def message(config: ArrayConfig) -> StructLayout:
     """What a neuron shows to synapses. `since` is its age plus 1, or 0 if it has none."""
-    since = only_with(config, "timing", config.formats.timer_bits)
+    onsets = len(rules(config, "synapse")) > 0  # which need only know whether it is 1
+    since = only_with(config, "timing", config.formats.timer_bits) or int(onsets)
     return StructLayout({"output": 1 + gate_bits(config), "since": since})
 
 
@@ -103,6 +147,7 @@ def contact(config: ArrayConfig) -> StructLayout:
             "learns": only_with(config, "timing", 1),
             "output": only_with(config, "graded", message(config)["output"].shape),
             "since": message(config)["since"].shape,
+            "input": range(inputs(config) + 1),
         }
     )
 
@@ -142,6 +187,13 @@ def load(config: ArrayConfig) -> StructLayout:
             "learns": only_with(config, "timing", 1),
             "delay": only_with(config, "delay", range(config.history)),
             "timer": only_with(config, "graded", f.timer_bits),
+            # For users' rules. The first two are strobes.
+            "neuron_rule": 1,
+            "synapse_rule": 1,
+            "rule": range(len(config.rules) + 1),
+            "words": ArrayLayout(signed(32), staged_words(config)),
+            "input": range(inputs(config) + 1),
+            "always_senses": int(senses_by_rule(config)),
         }
     )
 
@@ -156,10 +208,16 @@ def view(config: ArrayConfig) -> StructLayout:
             "potential": signed(f.potential_bits),
             "timer": f.timer_bits,
             "count": f.count_bits,
+            **{kind: variables(config, kind) for kind in ("synapse", "neuron")},
         }
     )
 
 
-def outcome(f: Formats) -> StructLayout:
-    """A neuron after its tick. All zero for a lane beyond the last neuron."""
-    return StructLayout({"fired": 1, "timer": f.timer_bits, "potential": signed(f.potential_bits)})
+def outcome(config: ArrayConfig) -> StructLayout:
+    """A neuron after its tick. All zero for a lane beyond the last neuron.
+
+    Under a user's rule, its variables take the place of the potential, folded into one word.
+    """
+    f = config.formats
+    bits = 32 if rules(config, "neuron") else f.potential_bits
+    return StructLayout({"fired": 1, "timer": f.timer_bits, "potential": signed(bits)})

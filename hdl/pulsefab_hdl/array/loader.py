@@ -7,14 +7,14 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import KIND_BIT, OPENS_BRANCH_BIT, Command
+from pulsefab.array.protocol import INPUT_BIT, KIND_BIT, OPENS_BRANCH_BIT, Command
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import OPTIONS
 from pulsefab_hdl.parts.logic import register
 from pulsefab_hdl.parts.records import record_layout
 
 from . import layouts
-from .faults import faults_of
+from .faults import RULE_TAGS, faults_of, rule_number
 
 COMMAND = record_layout(5)
 
@@ -75,6 +75,8 @@ class Loader(wiring.Component):
             write_step.strobe.eq(0),
         ]
         self._optional(m, accepted)
+        if config.rules:
+            self._rules(m, accepted)
         neuron, drive, synapse, neuron_type, synapse_type, new_row, new_slot = strobes
 
         def store_step(has_slot: Any, last: Any) -> None:
@@ -162,6 +164,24 @@ class Loader(wiring.Component):
             held = Signal(len(field), name=tag.name.lower())
             m.d.sync += held.eq(Mux(self.cleared, 0, Mux(strobe(tag), command.argument, held)))
             m.d.comb += field.eq(held)
+
+    def _rules(self, m: Module, accepted: Value) -> None:
+        """The fields of `load` that serve users' rules."""
+        load, command = self.load, self.command.payload
+        flags = command.words[0]
+        for kind, tag in RULE_TAGS.items():
+            strobe = register(m, accepted & (command.tag == tag), f"{kind}_rule")
+            m.d.comb += load[f"{kind}_rule"].eq(strobe)
+        m.d.comb += [
+            load.rule.eq(register(m, rule_number(self._config, command), "rule")),
+            load.input.eq(flags[INPUT_BIT:KIND_BIT]),
+            load.always_senses.eq(flags[KIND_BIT:] == Kind.SENSING_RULE),
+        ]
+        for index, port in enumerate(load.words):
+            staged = Signal.like(port, name=f"staged{index}")
+            with m.If(accepted & (command.tag == Command.WORD) & (command.argument == index)):
+                m.d.sync += staged.eq(command.words[0])
+            m.d.comb += port.eq(staged)
 
     def _takes_slot(self) -> Value:
         return self.command.payload.tag.matches(Command.SYNAPSE, Command.GAP)

@@ -22,21 +22,19 @@ class NeuronUnit(wiring.Component):
 
     def __init__(self, formats: Formats, current_bits: int) -> None:
         self._formats = formats
-        super().__init__(self.ports(formats, current_bits))
-
-    @staticmethod
-    def ports(formats: Formats, current_bits: int) -> dict[str, Any]:
-        return {
-            "constants": In(layouts.neuron_type(formats)),
-            "potential": In(signed(formats.potential_bits)),
-            "timer": In(formats.timer_bits),
-            "drive": In(signed(formats.weight_bits)),
-            "current": In(signed(current_bits)),
-            "new_potential": Out(signed(formats.potential_bits)),
-            "new_timer": Out(formats.timer_bits),
-            "fired": Out(1),
-            "saturated": Out(1),
-        }
+        super().__init__(
+            {
+                "constants": In(layouts.neuron_type(formats)),
+                "potential": In(signed(formats.potential_bits)),
+                "timer": In(formats.timer_bits),
+                "drive": In(signed(formats.weight_bits)),
+                "current": In(signed(current_bits)),
+                "new_potential": Out(signed(formats.potential_bits)),
+                "new_timer": Out(formats.timer_bits),
+                "fired": Out(1),
+                "saturated": Out(1),
+            }
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -76,7 +76,7 @@ class Readout(wiring.Component):
                     with m.If(self.counts):
                         m.next = "count"
                     with m.Elif(view.present):
-                        m.next = "weight"
+                        m.next = self._after_variables(view, "synapse", "weight")
                     with m.Else():
                         m.next = "next step"
 
@@ -87,9 +87,11 @@ class Readout(wiring.Component):
             with m.State("weight"), send(m, self.words, header(Reply.WEIGHT, view.weight)):
                 m.next = "next step"
 
+            self._variables(m, view.synapse, "synapse", Reply.SYNAPSE_VARIABLE, "weight")
+            self._variables(m, view.neuron, "neuron", Reply.NEURON_VARIABLE, "timer")
             with m.State("next step"):
                 with m.If(self.step.last):
-                    m.next = "timer"
+                    m.next = self._after_variables(view, "neuron", "timer")
                 with m.Else():
                     m.d.sync += [step.eq(step + 1), slot.eq(slot + 1)]
                     m.next = "settle"
@@ -105,3 +107,22 @@ class Readout(wiring.Component):
                 m.next = "settle"
         m.d.comb += self.busy.eq(~fsm.ongoing("idle"))
         return m
+
+    def _after_variables(self, view: Any, kind: str, state: str) -> str:
+        return f"{kind} variable" if view[kind].shape().size else state
+
+    def _variables(self, m: Module, view: Any, kind: str, tag: Reply, then: str) -> None:
+        """The states that send a device's variables, if the array has a rule with any."""
+        if not view.shape().size:
+            return
+        number = Signal.like(view.count, name=f"{kind}_variable")
+        with m.State(f"{kind} variable"):
+            with m.If(number == view.count):
+                m.d.sync += number.eq(0)
+                m.next = then
+            with m.Else(), send(m, self.words, header(tag, number)):
+                m.next = f"{kind} value"
+        value = Array(view.words[name] for name, _ in view.words.shape())[number]
+        with m.State(f"{kind} value"), send(m, self.words, value):
+            m.d.sync += number.eq(number + 1)
+            m.next = f"{kind} variable"

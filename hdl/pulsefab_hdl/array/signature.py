@@ -8,24 +8,24 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab.rules.signature import MIX, MODULUS
 from pulsefab_hdl.parts.logic import delay, register, taps, tree
 
 from . import layouts
 
-_TAPS = (0, 2, 6, 7)  # x^32 = x^7 + x^6 + x^2 + 1
-_MODULUS = sum(1 << tap for tap in (*_TAPS, 32))
+_POLYNOMIAL = sum(1 << tap for tap in (*MODULUS, 32))
 
 
 def reduced(polynomial: Value) -> Value:
     while len(polynomial) > 32:
         high = polynomial[32:]
-        polynomial = tree([polynomial[:32], *(high.shift_left(tap) for tap in _TAPS)], xor)
+        polynomial = tree([polynomial[:32], *(high.shift_left(tap) for tap in MODULUS)], xor)
     return polynomial
 
 
 def mix(digest: Value) -> Value:
     """`digest` times x^19 + 1."""
-    return reduced(digest.shift_left(19)) ^ digest
+    return reduced(digest.shift_left(MIX)) ^ digest
 
 
 class Signature(wiring.Component):
@@ -46,7 +46,7 @@ class Signature(wiring.Component):
                 "digests": In(32).array(config.lanes),
                 "valid": In(1),
                 "final": In(1),
-                "outcomes": In(layouts.outcome(config.formats)).array(config.lanes),
+                "outcomes": In(layouts.outcome(config)).array(config.lanes),
                 "unused_lanes": In(range(config.lanes)),
                 "ready": Out(1),
                 "value": Out(32),
@@ -92,7 +92,7 @@ class Signature(wiring.Component):
             m.d.sync += [self.value.eq(appended(self.value, row)), summed.eq(final)]
         with m.Elif(summed & (surplus != 0)):
             m.d.sync += [
-                self.value.eq((self.value ^ Mux(self.value[0], _MODULUS, 0)) >> 1),
+                self.value.eq((self.value ^ Mux(self.value[0], _POLYNOMIAL, 0)) >> 1),
                 surplus.eq(surplus - 1),
             ]
         return m

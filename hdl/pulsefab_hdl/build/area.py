@@ -5,9 +5,10 @@ from pathlib import Path
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.errors import ToolError
+from pulsefab.io.cache import cached
 from pulsefab_hdl.array import NeuronArray
 
-from .cache import cached, gateware_version
+from .cache import core_key
 from .toolchain import run_tool, tool_version
 from .verilog import TOP, core_rtlil
 
@@ -32,7 +33,7 @@ def exact_array(needs: Needs) -> ArrayConfig:
     sizes = {name: max(2, needed) for name, needed in needs.sizes(1).items()}
     for name in sizes.keys() & {"history", "window"}:
         sizes[name] = max(4, 1 << (sizes[name] - 1).bit_length())
-    return ArrayConfig(formats=needs.formats, features=needs.features, **sizes)  # type: ignore[arg-type]
+    return ArrayConfig(formats=needs.formats, features=needs.features, rules=needs.rules, **sizes)  # type: ignore[arg-type]
 
 
 def area(config: ArrayConfig) -> dict[str, int]:
@@ -45,7 +46,7 @@ def area(config: ArrayConfig) -> dict[str, int]:
         (folder / "array.il").unlink()
         _counts(folder)  # so that a run without a result is not cached
 
-    key = gateware_version(), tool_version("yosys"), config.identity()
+    key = core_key(config), tool_version("yosys")
     return _counts(cached("area", key, synthesise))
 
 

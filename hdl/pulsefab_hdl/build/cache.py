@@ -1,34 +1,12 @@
-"""Build products that are kept between runs. Deleting the cache loses only time."""
+"""What the cache's keys know of the gateware's source."""
 
 import hashlib
-import os
-import shutil
-from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-
-from filelock import FileLock
-from platformdirs import user_cache_path
+from typing import Any
 
 import pulsefab
-
-
-def cache_root() -> Path:
-    return Path(os.environ.get("PULSEFAB_CACHE") or user_cache_path("pulsefab")).absolute()
-
-
-def cached(kind: str, key: object, build: Callable[[Path], object]) -> Path:
-    """The folder that `build` filled for this `key`, whose repr must name all that matters."""
-    folder = cache_root() / kind / hashlib.sha256(repr(key).encode()).hexdigest()[:20]
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_suffix(".lock")):
-        if not (folder / "complete").exists():
-            shutil.rmtree(folder, ignore_errors=True)
-            folder.mkdir()
-            build(folder)
-            (folder / "complete").touch()
-    return folder
 
 
 @cache
@@ -39,3 +17,8 @@ def gateware_version() -> str:
         for file in sorted(package.rglob("*.py")):
             digest.update(file.read_bytes())
     return digest.hexdigest()
+
+
+def core_key(config: Any) -> tuple[object, ...]:
+    """All that a core's gateware depends on."""
+    return gateware_version(), config.identity(), [r.digest for r in getattr(config, "rules", ())]

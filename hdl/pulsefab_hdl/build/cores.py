@@ -5,11 +5,12 @@ from typing import Any
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.golden.cores import CoreConfig
+from pulsefab.io.cache import cached
 from pulsefab.papers.stdp.config import StdpConfig
 from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.stdp import StdpCore
 
-from .cache import cached, gateware_version
+from .cache import core_key
 from .verilog import TOP, core_rtlil, rtlil_to_verilog
 
 # The Verilog module's name and the component, by the type of the configuration.
@@ -35,5 +36,5 @@ def core_verilog(config: CoreConfig) -> str:
         text = rtlil_to_verilog(core_rtlil(build_core(config), top_name(config)))
         (folder / "core.v").write_text(text, encoding="utf-8")
 
-    key = gateware_version(), top_name(config), config.identity()
+    key = core_key(config), top_name(config)
     return (cached("verilog", key, emit) / "core.v").read_text(encoding="utf-8")

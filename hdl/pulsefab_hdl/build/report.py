@@ -1,7 +1,7 @@
 """The report.json of a build; docs/reference/boards.md lists its fields."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +44,10 @@ def fmax_mhz(placed: dict[str, Any]) -> float:
 
 
 def array_summary(config: ArrayConfig) -> dict[str, Any]:
-    summary: dict[str, Any] = asdict(config) | {"features": sorted(config.features)}
+    summary: dict[str, Any] = asdict(replace(config, rules=())) | {
+        "features": sorted(config.features)
+    }
+    summary["rules"] = list(map(str, config.rules))
     del summary["formats"]["weight_fraction"]  # the array never sees it
     return summary
 
@@ -56,6 +59,7 @@ def describe_array(summary: dict[str, Any]) -> str:
         "{addressing} addressing\n"
         "{neuron_types:,} neuron types, {synapse_types:,} synapse types, ".format(**summary)
         + f"features: {', '.join(summary['features']) or 'none'}\n{words}"
+        + "".join(f"\nrule {rule}" for rule in summary.get("rules", ()))
     )
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from pulsefab.array.config import ArrayConfig, Needs
-from pulsefab.array.encode import load_commands
+from pulsefab.array.needs import needs_of
 from pulsefab.array.protocol import WORD_LENGTHS
-from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
+from pulsefab.rules.options import with_needs
 
 # Elaboration takes seconds for each million bits of memory.
 LARGEST_STATE_BITS = 32_000_000
@@ -30,12 +30,16 @@ def sized(
     for name in set(words).difference(WORD_LENGTHS):
         raise unknown("word length", name, WORD_LENGTHS)
     needs = None
+    if "features" in changes:
+        changes["features"] = with_needs(changes["features"])
     if fit is not None:
         topology = fit.topology()
         counts = {"neurons": max(2, topology.neurons), "synapses": max(2, topology.synapses)}
         check_size(ArrayConfig(**{name: min(n, 2**24) for name, n in counts.items()}))  # type: ignore[arg-type]
-        needs = Needs.of(load_commands(quantise(fit)))
-        lanes = ArrayConfig(lanes=changes.get("lanes", preset.lanes)).lanes
+        needs = needs_of(fit)
+        # A rule's unit takes several multipliers, and a board has few.
+        lanes = ArrayConfig(lanes=changes.get("lanes", 1 if needs.rules else preset.lanes)).lanes
+        changes["rules"] = (*needs.rules, *changes.get("rules", ()))
         changes = _least(needs, lanes) | changes
     formats = replace(changes.pop("formats", preset.formats), **words)
     config = replace(preset, formats=formats, **changes)
@@ -47,6 +51,7 @@ def sized(
 
 def _least(needs: Needs, lanes: int) -> dict[str, Any]:
     least: dict[str, Any] = {"formats": needs.formats, "features": needs.features}
+    least |= {"lanes": lanes} | ({"addressing": "listed"} if needs.rules else {})
     for name, needed in needs.sizes(lanes).items():
         if name in ("neurons", "synapses"):
             least[name] = lanes * max(2, -(-needed // lanes))

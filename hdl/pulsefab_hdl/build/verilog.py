@@ -10,9 +10,10 @@ from amaranth.back import rtlil
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import ToolError
+from pulsefab.io.cache import cached
 from pulsefab_hdl.array import NeuronArray
 
-from .cache import cached, gateware_version
+from .cache import core_key
 
 TOP = "pulsefab_array"
 
@@ -53,5 +54,5 @@ def array_verilog(config: ArrayConfig) -> str:
         text = rtlil_to_verilog(core_rtlil(NeuronArray(config), TOP))
         (folder / "array.v").write_text(text, encoding="utf-8")
 
-    key = gateware_version(), config.identity()
+    key = core_key(config)
     return (cached("verilog", key, emit) / "array.v").read_text(encoding="utf-8")

@@ -4,16 +4,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from pulsefab.array.needs import needs_of
 from pulsefab.io.files import staged_directory
 from pulsefab.io.progress import progress_bar
-from pulsefab.network.toml import save_network
+from pulsefab.network.network import Network, rules_of
+from pulsefab.network.toml_writer import save_network
 from pulsefab.rules.formats import Formats
 from pulsefab.studies import Study
-from pulsefab.studies.capacity import memory_bits, needs_of
+from pulsefab.studies.capacity import memory_bits, variable_bits
 from pulsefab.studies.figures import draw_scans
 from pulsefab.studies.journal import RESULTS, journal_in, write_toml
 from pulsefab.studies.search import Search, search
-from pulsefab.studies.settings import WORDS
+from pulsefab.studies.settings import BITS, WORDS
 from pulsefab.studies.tables import aligned, write_csv
 from pulsefab.studies.trials import refusal
 from pulsefab.workers import Mapper
@@ -39,7 +41,9 @@ def search_to_folder(
         with progress_bar("synthesis", 2, "arrays", show=synthesise) as bar:
             for name, formats in {"narrowest": found.formats, "start": found.start}.items():
                 if formats and found.formats:
-                    content[name] = _size(study, formats, synthesise)
+                    content[name] = _size(
+                        study, formats, found.bits if name == "narrowest" else {}, synthesise
+                    )
                 bar.update()
         content["checks"] = found.checks
         with staged_directory(out, RESULTS, overwrite=overwrite) as folder:
@@ -49,11 +53,21 @@ def search_to_folder(
     return content
 
 
-def _size(study: Study, formats: Formats, synthesise: bool) -> dict[str, int]:
+def _design(study: Study, formats: Formats, bits: dict[str, int]) -> Network:
+    return study.draft(asdict(formats) | bits, range(1), drawn=False).build()
+
+
+def _size(study: Study, formats: Formats, bits: dict[str, int], synthesise: bool) -> dict[str, int]:
     if refusal(study, asdict(formats)):
         return asdict(formats)
-    needs = needs_of(study.design(), formats)
-    size = asdict(formats) | {"memory_bits": memory_bits(needs, formats)}
+    network = _design(study, formats, bits)
+    needs = needs_of(network)
+    size = asdict(formats) | {
+        f"{BITS}{rule.name}.{name}": variable.bits
+        for rule in rules_of(network).values()
+        for name, variable in rule.state.items()
+    }
+    size["memory_bits"] = memory_bits(needs, formats) + variable_bits(network)
     return size | (area(exact_array(needs)) if synthesise else {})
 
 
@@ -61,9 +75,7 @@ def _write(study: Study, found: Search, folder: Path) -> None:
     header = [*WORDS, "memory_bits", "met", "met_fresh", "refusal"]
     write_csv(folder / "candidates.csv", header, (map(row.get, header) for row in found.candidates))
     if found.formats:
-        network = study.design()
-        network.formats = found.formats
-        save_network(network, folder / _NETWORK)
+        save_network(_design(study, found.formats, found.bits), folder / _NETWORK)
         draw_scans(study, found, folder)
 
 

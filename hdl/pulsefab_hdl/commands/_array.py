@@ -74,6 +74,13 @@ _changes = options.together(
         callback=_parse_features,
         help="Rules to build in, such as potential,current; or none.",
     ),
+    click.option(
+        "--rule",
+        "rules",
+        multiple=True,
+        metavar="RULE",
+        help="Build in a library rule, or all rules of a network file. May be repeated.",
+    ),
     click.option("--addressing", type=click.Choice(["listed", "offset"]), help="Of sources."),
     click.option(
         "--word",
@@ -105,6 +112,7 @@ def board(function: Callable[..., None]) -> Callable[..., None]:
     def with_board(board: str, fit: str | None, image: Any, size: Any, **given: Any) -> None:
         from dataclasses import replace
 
+        from pulsefab.network.toml import rules_and_settings
         from pulsefab.papers.catalogue import find_network
         from pulsefab_hdl.boards import find_board
         from pulsefab_hdl.build.sizing import sized
@@ -113,6 +121,9 @@ def board(function: Callable[..., None]) -> Callable[..., None]:
             raise click.UsageError("--image and --size describe the network of --fit")
         preset = find_board(board)
         changes = {name: given.pop(name) for name in (*_SIZES, "features", "addressing", "words")}
+        changes["rules"] = [
+            r for each in given.pop("rules") for r in rules_and_settings(each)[0].values()
+        ] or None
         if core := other_core(given.pop("core"), given.pop("stdp")):
             if fit or any(value not in (None, {}) for value in changes.values()):
                 raise click.UsageError("the array's options do not apply; use --stdp NAME=N")

@@ -1,24 +1,31 @@
 """What an array is built with, what a network needs of one, and whether the two fit."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from pulsefab import limits
 from pulsefab.errors import InputError, unknown
+from pulsefab.rules.equations.definition import Equations
+from pulsefab.rules.equations.fixed import FixedRule, RuleDigest
+from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.formats import Formats
-from pulsefab.rules.kinds import Kind
-from pulsefab.rules.options import CORE_FEATURES, FEATURES, OPTIONS
+from pulsefab.rules.kinds import BUILT_IN_KINDS
+from pulsefab.rules.options import CORE_FEATURES, FEATURES, OPTIONS, RULE_FEATURES
 from pulsefab.values import Ints, whole
 
 from .protocol import (
     KIND_BIT,
     OPENS_BRANCH_BIT,
+    RULES_BIT,
     VERSION,
     WORD_LENGTHS,
     Command,
     Record,
     Reply,
+    digest_from,
     format_words,
     formats_from,
     records,
@@ -53,6 +60,8 @@ class ArrayConfig:
             and at least 2 more than the longest delay.
         window: With the feature "timing", the most ticks that its table spans on either side;
             a power of two.
+        rules: Each `NeuronRule` and `SynapseRule` that it has a unit for. They bring the
+            features that they need.
     """
 
     formats: Formats = field(default_factory=Formats)
@@ -65,6 +74,7 @@ class ArrayConfig:
     addressing: str = "listed"
     history: int = 64
     window: int = 1024
+    rules: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
         for name, span in {"lanes": (1, 64), "history": (4, 2**16), "window": (2, 2**16)}.items():
@@ -75,12 +85,18 @@ class ArrayConfig:
                 raise InputError(f"{name} must be a multiple of the {self.lanes} lanes")
         for name in ("neuron_types", "synapse_types"):
             whole(name, getattr(self, name), 2, 2**24)
-        object.__setattr__(self, "features", frozenset(self.features))
+        rules = tuple(dict.fromkeys(_fixed(rule, self.formats) for rule in self.rules))
+        limits.enforce(len(rules), limits.ARRAY_RULES, "rules in one array")
+        features = frozenset(self.features) | (RULE_FEATURES if rules else frozenset())
+        object.__setattr__(self, "rules", rules)
+        object.__setattr__(self, "features", features)
         for feature in self.features.difference(FEATURES):
             raise unknown("feature", feature, FEATURES)
         if self.addressing not in ADDRESSING:
             raise unknown("addressing", self.addressing, ADDRESSING)
         if self.addressing == "offset":
+            if rules:
+                raise InputError("a rule that is written as equations needs listed addressing")
             for feature in sorted(self.features & {"delay", "timing", "graded"}):
                 raise InputError(f"the feature {feature!r} needs listed addressing")
         if "timing" in self.features and "signed" not in self.features:
@@ -101,6 +117,7 @@ class ArrayConfig:
     def identity(self) -> Record:
         """The array's answer to IDENTIFY."""
         features = sum(1 << FEATURES.index(name) for name in self.features)
+        features |= bool(self.rules) << RULES_BIT
         build = self.lanes << 24 | ADDRESSING.index(self.addressing) << 16 | features
         sizes = self.neurons, self.synapses, self.neuron_types, self.synapse_types
         history, window = (
@@ -152,6 +169,11 @@ class ArrayConfig:
             f"it needs the feature {name!r}, which the array was built without"
             for name in sorted(needs.features - self.features)
         ]
+        lacks += [
+            f"it needs the rule {rule}, which the array was built without"
+            for rule in needs.rules
+            if rule not in self.rules
+        ]
         if self.addressing == "offset" and not needs.is_regular(self.lanes):
             lacks.append(
                 f"it needs listed addressing: the array addresses by offset, so each group of "
@@ -159,6 +181,12 @@ class ArrayConfig:
             )
         if lacks:
             raise InputError(f"the network does not fit the array: {'; '.join(lacks)}")
+
+
+def _fixed(rule: Any, formats: Formats) -> RuleDigest:
+    if not isinstance(rule, Equations | RuleDigest):
+        raise InputError(f"rules must be of NeuronRule or SynapseRule, not {rule!r}")
+    return lowered(rule, formats) if isinstance(rule, Equations) else rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,10 +198,12 @@ class Needs:
     tables: dict[str, int]  # the capacities that do not depend on the lanes
     lengths: Ints  # of each dendrite, gaps included
     synapses: Ints  # a row each: target, position, source, flags
+    rules: tuple[RuleDigest, ...]
 
     @classmethod
-    def of(cls, commands: bytes) -> Self:
-        """Read the one network that `commands` load."""
+    def of(cls, commands: bytes, known: Iterable[FixedRule] = ()) -> Self:
+        """Read the one network that `commands` load. They name a rule by its digest alone."""
+        rules, by_digest = [], {rule.digest: rule for rule in known}
         formats, synapses, features = Formats(), [], set()
         lengths: list[int] = []
         tables = {"neuron_types": 0, "synapse_types": 0}
@@ -199,15 +229,19 @@ class Needs:
             elif tag == Command.TIMING_RULE:
                 need("window", argument)
                 features.add("signed")
+            elif tag in (Command.NEURON_RULE, Command.SYNAPSE_RULE):
+                rules.append(by_digest.get(digest := digest_from(words)) or RuleDigest(digest))
+                features |= RULE_FEATURES
             elif tag == Command.CLEAR:
                 formats = formats_from(words)
         table = np.array(synapses, np.int64).reshape(-1, 5)
         kinds = set(np.unique(table[:, 3] >> KIND_BIT).tolist())
-        features |= {kind.name.lower() for kind in Kind if kind and kind in kinds}
+        features |= {kind.name.lower() for kind in BUILT_IN_KINDS if kind and kind in kinds}
         features |= {feature for name, feature in _FEATURE_SIZES.items() if name in tables}
         if (table[:, 4] >> 31).any():
             features.add("signed")
-        return cls(formats, frozenset(features), tables, np.array(lengths, int), table[:, :4])
+        sizes = tables, np.array(lengths, int), table[:, :4]
+        return cls(formats, frozenset(features), *sizes, tuple(dict.fromkeys(rules)))
 
     def slots(self, lanes: int) -> int:
         padded = np.pad(self.lengths, (0, -len(self.lengths) % lanes))
@@ -235,8 +269,14 @@ class Needs:
             features = frozenset(FEATURES) - ({"graded"} if self.formats.timer_bits < 5 else set())
         if addressing == "offset":
             features = CORE_FEATURES | self.features
+        if self.rules:  # another network would seldom share its build
+            features = self.features
         config = ArrayConfig(
-            formats=self.formats, lanes=lanes, addressing=addressing, features=features
+            formats=self.formats,
+            lanes=lanes,
+            addressing=addressing,
+            features=features,
+            rules=self.rules,
         )
         sizes = self.sizes(lanes)
         if any(needed > getattr(config, name) for name, needed in sizes.items()):

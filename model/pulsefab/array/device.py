@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from time import perf_counter
 from typing import Protocol
@@ -15,13 +16,27 @@ from pulsefab.errors import DeviceError, InputError
 from pulsefab.io.progress import progress_bar
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
+from pulsefab.rules.equations.fixed import RuleDigest
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.run_data import RunData
 from pulsefab.simulation.scales import scales_of
 
 from . import encode
 from .config import ArrayConfig, Needs
-from .protocol import ARGUMENT_MASK, QUERIES, Command, Fault, Record, Reply, Stream, records, signed
+from .protocol import (
+    ARGUMENT_MASK,
+    QUERIES,
+    RULES_BIT,
+    Command,
+    Fault,
+    Record,
+    Reply,
+    Stream,
+    digest_from,
+    records,
+    signed,
+)
+from .rule_words import variables_in
 
 # Each RUN is answered, so a bound on its length lets a transport tell work from silence.
 _SLOTS_PER_RUN = 2**18
@@ -81,7 +96,16 @@ class Device:
     def identify(self) -> ArrayConfig:
         """What the array was built with."""
         answers = list(self.replies(bytes(Record(Command.IDENTIFY))))
-        return ArrayConfig.from_identity(answers[0])
+        config = ArrayConfig.from_identity(answers[0])
+        if answers[0].words[-1] >> RULES_BIT & 1:
+            *rules, _ = self.replies(bytes(Record(Command.RULES)))
+            config = replace(
+                config,
+                rules=[
+                    RuleDigest(digest_from(each.words)) for each in rules if each.tag == Reply.RULE
+                ],
+            )
+        return config
 
     def load(self, program: Program) -> ArrayConfig:
         """Replace the array's network, after checking that `program` fits."""
@@ -94,7 +118,7 @@ class Device:
                 f"{config.synapses:,}"
             )
         commands = encode.load_commands(program)
-        config.admit(Needs.of(commands))
+        config.admit(Needs.of(commands, program.rules.values()))
         self.ask(commands + bytes(Record(Command.STATUS)))
         return config
 
@@ -118,6 +142,7 @@ class Device:
             weights=in_order[np.argsort(topology.dendrites.synapse)],
             counts=np.array([record.argument for record in counts]),
             saturations=dict(zip(SATURATIONS, status[0].words[1:], strict=True)),
+            variables=variables_in(program, answers),
         )
 
     def run(

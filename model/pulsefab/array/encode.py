@@ -1,6 +1,7 @@
 """A Program as command bytes, and what the model computes as the reply bytes that must follow."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,7 @@ from pulsefab.values import Ints
 from .protocol import (
     ARGUMENT_MASK,
     COUNTER_MAX,
+    INPUT_BIT,
     KIND_BIT,
     OPENS_BRANCH_BIT,
     VERSION,
@@ -20,8 +22,10 @@ from .protocol import (
     Record,
     Reply,
     Stream,
+    digest_words,
     format_words,
 )
+from .rule_words import rule_columns
 
 DONE = bytes(Record(Reply.DONE))
 READ_ALL = b"".join(
@@ -34,13 +38,14 @@ def load_commands(program: Program) -> bytes:
     column = program.neuron_column
     used = [name for name in OPTIONS if any(name in table.options for table in program.neurons)]
     shared = [name for name in used if not OPTIONS[name].own]
-    neuron_types, neuron_type = _types([column(n) for n in ("threshold", "pulse_ticks", *shared)])
+    plain = [column(name) for name in ("threshold", "pulse_ticks", *shared)]
+    neuron_types, neuron_type = _types([*plain, *rule_columns(program, "neuron", "constants")])
     rules = [program.dendrite_column(name) for name in ("rest", "decay", "level", "gain", "shift")]
-    synapse_types, synapse_type = _types(rules)
+    synapse_types, synapse_type = _types([*rules, *rule_columns(program, "synapse", "constants")])
     tables = [
         _table(Command.NEURON_TYPE, np.arange(len(neuron_types)), *neuron_types.T[:2]),
-        *(_option(name, each) for name, each in zip(shared, neuron_types.T[2:], strict=True)),
-        _table(Command.SYNAPSE_TYPE, np.arange(len(synapse_types)), *synapse_types.T),
+        *(_option(name, each) for name, each in zip(shared, neuron_types.T[2:], strict=False)),
+        _table(Command.SYNAPSE_TYPE, np.arange(len(synapse_types)), *synapse_types.T[: len(rules)]),
     ]
     if timing := program.timing:
         tables.append(_table(Command.TIMING_RULE, [timing.window], [timing.low], [timing.high]))
@@ -50,10 +55,40 @@ def load_commands(program: Program) -> bytes:
         [
             bytes(Record(Command.CLEAR, VERSION, format_words(program.formats))),
             *(table.tobytes() for table in tables),
+            _rules_of_types(program, Command.NEURON_RULE, neuron_types.T[len(plain) :]),
+            _rules_of_types(program, Command.SYNAPSE_RULE, synapse_types.T[len(rules) :]),
             _neurons_and_synapses(program, neuron_type, synapse_type),
             *(_option(name, column(name)).tobytes() for name in used if OPTIONS[name].own),
         ]
     )
+
+
+def _rules_of_types(program: Program, tag: Command, columns: Ints) -> bytes:
+    """For each type with a user's rule, its constants and then the rule that takes them."""
+    if not len(columns):
+        return b""
+    rules, (types,) = list(program.rules.values()), np.nonzero(columns[0])
+    digests = np.array([digest_words(rule.digest) for rule in rules])[columns[0, types] - 1]
+    lengths = np.array([0, *(len(rule.word_spans) for rule in rules)])[columns[0]]
+    words = _numbered(Command.WORD, 2 * np.arange(len(lengths)), lengths, columns[1:])
+    return _merged(*words, (2 * types + 1, _table(tag, types, *digests.T)))
+
+
+def _variables(program: Program, kind: str, tag: int, keys: Ints, state: State | None) -> Any:
+    """Records of the state of users' rules, as it is or at the start, for `_merged`."""
+    columns = rule_columns(program, kind, state.variables if state else "state")
+    if not columns:
+        return []
+    lengths = np.array([0, *(len(rule.state) for rule in program.rules.values())])[columns[0]]
+    return _numbered(tag, keys, lengths, columns[1:])
+
+
+def _numbered(tag: int, keys: Ints, lengths: Ints, columns: Any) -> list[tuple[Ints, Any]]:
+    """A record for each of the first `lengths` words of each row, with its number."""
+    return [
+        (keys[lengths > n], _table(tag, np.full(np.sum(lengths > n), n), column[lengths > n]))
+        for n, column in enumerate(columns)
+    ]
 
 
 def _option(name: str, values: Ints) -> NDArray[np.uint32]:
@@ -67,6 +102,7 @@ def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Int
     column, entries = program.neuron_column, program.dendrite_column
     flat = program.topology.dendrites
     flags = entries("kind") << KIND_BIT | flat.opens_branch << OPENS_BRANCH_BIT | synapse_type
+    flags |= entries("input") << INPUT_BIT
     delay, timer = entries("delay"), column("timer")
     new_delay, new_timer = (np.diff(values, prepend=0) != 0 for values in (delay, timer))
     # A gap before a synapse keeps it in the same place as in its neighbours' dendrites.
@@ -75,6 +111,8 @@ def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Int
     order = 2 * (np.arange(len(flags)) + flat.target + 1)
     neuron_order = 2 * (flat.bounds[:-1] + np.arange(program.topology.neurons))
     return _merged(
+        *_variables(program, "neuron", Command.WORD, neuron_order - 1, None),
+        *_variables(program, "synapse", Command.WORD, order - 1, None),
         (neuron_order, _table(Command.NEURON, neuron_type, column("potential"), column("drive"))),
         (neuron_order[new_timer] - 1, _table(Command.TIMER, timer[new_timer])),
         (np.repeat(order, gaps) - 1, _table(Command.GAP, np.zeros(gaps.sum(), int))),
@@ -120,7 +158,15 @@ def state_replies(program: Program, state: State) -> bytes:
     flat = program.topology.dendrites
     neurons = _table(Reply.NEURON, state.timers, state.potentials)
     weights = _table(Reply.WEIGHT, state.weights[flat.synapse])
-    return _merged((2 * flat.target, weights), (2 * np.arange(len(neurons)) + 1, neurons)) + DONE
+    synapse_keys = 2 * (np.arange(len(weights)) + flat.target)
+    neuron_keys = 2 * (flat.bounds[1:] + np.arange(len(neurons)))
+    replies = _merged(
+        *_variables(program, "synapse", Reply.SYNAPSE_VARIABLE, synapse_keys - 1, state),
+        *_variables(program, "neuron", Reply.NEURON_VARIABLE, neuron_keys - 1, state),
+        (synapse_keys, weights),
+        (neuron_keys, neurons),
+    )
+    return replies + DONE
 
 
 def final_replies(program: Program, state: State, ticks: int) -> bytes:

@@ -24,15 +24,19 @@ class Command(IntEnum):
     GAP = 0x05
     DELAY = 0x06
     TIMER = 0x07
+    RULES = 0x08
     INPUT = 0x10
     RUN = 0x11
     TIMING_ENTRY = 0x12
+    WORD = 0x13
     CLEAR = 0x20
     NEURON_TYPE = 0x21
     NEURON = 0x22
     SYNAPSE = 0x23
     OPTION = 0x24
     TIMING_RULE = 0x25
+    NEURON_RULE = 0x26
+    SYNAPSE_RULE = 0x27
     SYNAPSE_TYPE = 0x50
 
 
@@ -44,6 +48,9 @@ class Reply(IntEnum):
     COUNT = 0x84
     SIGNATURE = 0x90
     NEURON = 0x91
+    NEURON_VARIABLE = 0x92
+    SYNAPSE_VARIABLE = 0x93
+    RULE = 0xA0
     STATUS = 0xC0
     IDENTITY = 0xF0
 
@@ -65,10 +72,21 @@ class Fault(IntFlag):
 
 
 # The commands that are answered. Each answer ends with DONE.
-QUERIES = {Command.IDENTIFY, Command.STATUS, Command.READ_STATE, Command.READ_COUNTS, Command.RUN}
+QUERIES = {
+    Command.IDENTIFY,
+    Command.STATUS,
+    Command.READ_STATE,
+    Command.READ_COUNTS,
+    Command.RUN,
+    Command.RULES,
+}
+# Only an array with rules knows these, and it sets this bit of its features.
+RULE_COMMANDS = {Command.RULES, Command.WORD, Command.NEURON_RULE, Command.SYNAPSE_RULE}
+RULES_BIT = 11
 
 # The first word after SYNAPSE holds the type, with these above it.
 OPENS_BRANCH_BIT = 24
+INPUT_BIT = 25
 KIND_BIT = 28
 
 # The array never sees weight_fraction: it only says what the integers mean.
@@ -118,6 +136,14 @@ def records(chunks: bytes | Iterable[bytes]) -> Iterator[Record]:
 
 def signed(word: int) -> int:
     return word - (word >> 31 << 32)
+
+
+def digest_words(digest: int) -> tuple[int, int]:
+    return divmod(digest, 2**32)
+
+
+def digest_from(words: tuple[int, ...]) -> int:
+    return words[0] << 32 | words[1]
 
 
 def format_words(formats: Formats) -> tuple[int, int]:

@@ -26,7 +26,7 @@ def command(graph: Path, tick_ms: float, input: Path | None, out: Path, overwrit
     from pulsefab.compiler import compile_network
     from pulsefab.io.matrices import read_matrix
     from pulsefab.network.nir import load_nir
-    from pulsefab.network.toml import save_network
+    from pulsefab.network.toml_writer import save_network
 
     steps = None if input is None else read_matrix(input, most_rows=1_000_000)
     network = load_nir(graph, tick_ms=tick_ms, input=steps)

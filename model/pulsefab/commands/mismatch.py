@@ -61,7 +61,7 @@ def command(
       pulsefab mismatch gradient --sigma synapses=0.05 --sigma offset=0.01 --out chip.toml
       pulsefab golden make chip.toml --ms 100 --out vectors/chip
     """
-    from pulsefab.network.toml import save_network
+    from pulsefab.network.toml_writer import save_network
     from pulsefab.papers.catalogue import find_network
     from pulsefab.studies.capacity import capacity
     from pulsefab.studies.settings import changed

@@ -39,7 +39,7 @@ def command(
       pulsefab sweep mine.toml --chip 3 417 --out out/chip
     """
     from pulsefab.errors import located
-    from pulsefab.network.toml import save_network
+    from pulsefab.network.toml_writer import save_network
     from pulsefab.studies import load_study, sweeping
 
     loaded = load_study(study, image=image, size=size)

@@ -21,7 +21,7 @@ def advice(network: Network, effects: Iterable[Effect], formats: Formats) -> lis
     remedy = _remedy(network, formats, {word for each in large for word in each.words})
     origin = network.origin and f"{network.origin}: "
     lines = [
-        f"{origin}{each}; {remedy if each.words else 'choose a tick_ms that divides such times'}"
+        f"{origin}{each}; {remedy if each.words else each.remedy}"
         for each in large[:_MOST_WARNINGS]
     ]
     if rest := len(large) - len(lines):

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.network.populations import Population
+from pulsefab.network.populations import Population, neuron_constants
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.two_variable import gate_constants
 from pulsefab.values import Floats, Ints
 
 from .effects import LARGE, LARGE_STALL, at_worst, relative_error, ticks_to_decay
@@ -20,8 +19,8 @@ def judge_neuron(
 ) -> None:
     one = 2.0**q.formats.coefficient_bits
     name, rate = "leak", population.leak
-    if population.neuron is not None:
-        name, rate = "k", gate_constants(population.neuron)["k"]
+    if population.graded:
+        name, rate = "k", neuron_constants(population)["k"]
         gate = 2 ** (q.formats.timer_bits - 1)
         _judge_decay(q, "the gate's rate", np.ones(()), options["gate_rate"], gate, "timer_bits")
     if rate.any():

@@ -18,13 +18,14 @@ class Effect:
     constant: The population or projection, and the constant's name.
     text: What happens.
     large: Whether it earns a warning.
-    words: The word lengths that it shrinks with; none if it comes from the tick.
+    words: The word lengths that it shrinks with; or else `remedy` says what mends it.
     """
 
     constant: str
     text: str
     large: bool
     words: tuple[str, ...] = ()
+    remedy: str = "choose a tick_ms that divides such times"
 
     def __str__(self) -> str:
         return f"{self.constant}: {self.text}"

@@ -19,7 +19,7 @@ def grid_effects(network: Network) -> Iterator[Effect]:
     tick = network.tick_ms
     for name, population in network.populations.items():
         owner = f"population {name!r}"
-        if population.neuron is None:
+        if not population.graded:
             ticks = np.maximum(np.rint(population.pulse_ms / tick), 1)
             yield from _duration(f"{owner}: pulse_ms", population.pulse_ms, ticks * tick)
         if (ms := population.refractory_ms) is not None:

@@ -1,25 +1,55 @@
 """A population's constants as integers."""
 
+from collections.abc import Mapping
 from math import prod
 
 import numpy as np
 
-from pulsefab.network.populations import Population, input_current
+from pulsefab.network.populations import Population, input_current, neuron_constants, rule_values
 from pulsefab.rules import noise
+from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import signed_range, unsigned_range
 from pulsefab.rules.options import RAMP_FRACTION
-from pulsefab.rules.two_variable import gate_constants
 from pulsefab.values import Floats, Ints, frozen
 
 from .dynamics import judge_neuron
+from .equations import compile_rule
 from .program import ZERO, NeuronTable
 from .quantiser import MORE_FRACTION, MORE_RANGE, Quantiser
 
 
 def compile_neurons(
-    q: Quantiser, population: Population, *, noise_stream: tuple[int, int], window: int
+    q: Quantiser,
+    population: Population,
+    rules: Mapping[str, FixedRule],
+    *,
+    noise_stream: tuple[int, int],
+    window: int,
 ) -> NeuronTable:
     """`window` is how many ticks the timer must go on counting after a pulse, for learning."""
+    table = None
+    if population.rule:
+        rule = rules[population.rule.name]
+        table = compile_rule(q, population.rule, rule, rule_values(population))
+        dropped = rule.state[0].fraction - rule.potential_fraction
+        threshold, potential = ZERO, frozen(np.asarray(table.state[0] >> dropped))
+    else:
+        threshold, potential = _potentials(q, population)
+    drive = compile_drive(q, population, population.input)
+    if population.graded:
+        pulse_ticks, options = ZERO, _gate(q, neuron_constants(population))
+    else:
+        pulse_ticks, options = _timer(q, population, window)
+        if population.leak.any():
+            options["leak"] = q.rate("leak", population.leak)
+    judge_neuron(q, population, options, threshold)
+    options |= _currents(q, population, noise_stream)
+    timer = frozen(np.asarray(options.pop("timer", ZERO)))
+    used = {name: frozen(np.asarray(value)) for name, value in options.items() if np.any(value)}
+    return NeuronTable(threshold, pulse_ticks, potential, drive, used, timer, table)
+
+
+def _potentials(q: Quantiser, population: Population) -> tuple[Ints, Ints]:
     step = q.weight_step * q.tick
     span = signed_range(q.formats.potential_bits)
     wider = "raise potential_bits"
@@ -27,19 +57,7 @@ def compile_neurons(
         "threshold", population.threshold, step, (0, span[1]), wider=wider, finer=MORE_FRACTION
     )
     initial = population.initial_potential
-    potential = q.fixed("initial_potential", initial, step, span, wider=wider, finer=None)
-    drive = compile_drive(q, population, population.input)
-    if population.neuron is None:
-        pulse_ticks, options = _timer(q, population, window)
-        if population.leak.any():
-            options["leak"] = q.rate("leak", population.leak)
-    else:
-        pulse_ticks, options = ZERO, _gate(q, gate_constants(population.neuron))
-    judge_neuron(q, population, options, threshold)
-    options |= _currents(q, population, noise_stream)
-    timer = frozen(np.asarray(options.pop("timer", ZERO)))
-    used = {name: frozen(np.asarray(value)) for name, value in options.items() if np.any(value)}
-    return NeuronTable(threshold, pulse_ticks, potential, drive, used, timer)
+    return threshold, q.fixed("initial_potential", initial, step, span, wider=wider, finer=None)
 
 
 def compile_drive(

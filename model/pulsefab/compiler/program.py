@@ -13,14 +13,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab.network.topology import PlacedPopulation, Topology
+from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.options import OPTIONS
+from pulsefab.rules.options import OPTIONS, RULE_FEATURES
 from pulsefab.values import Ints, frozen
 
 from .effects import Effect
 
 ZERO: Ints = frozen(np.zeros((), np.int64))
+
+
+@dataclass(frozen=True, eq=False)
+class RuleTable:
+    """A rule that was written as equations, with the words for its graph."""
+
+    rule: FixedRule
+    constants: tuple[Ints, ...]
+    state: tuple[Ints, ...]  # at the start
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,7 @@ class NeuronTable:
     drive: Ints
     options: Mapping[str, Ints] = field(default_factory=dict)  # of optional.OPTIONS; none is all 0
     timer: Ints = field(default_factory=lambda: ZERO)  # at the start
+    rule: RuleTable | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +55,8 @@ class SynapseTable:
     shift: Ints = field(default_factory=lambda: ZERO)
     delay: int = 0
     jumps: bool = False  # the weight was given in thresholds, not as a current
+    input: int = 0  # which of its target's inputs it feeds, if not the plain current
+    rule: RuleTable | None = None
 
     @property
     def signed(self) -> bool:
@@ -124,9 +137,15 @@ class Program:
         """The features that an array needs to run this program."""
         used = {OPTIONS[name].feature for table in self.neurons for name in table.options}
         for table in self.synapses:
-            needs = {table.kind.name.lower(): table.kind, "signed": table.signed}
+            needs = {table.kind.name.lower(): table.kind and not table.rule, "signed": table.signed}
             used |= {name for name, needed in (needs | {"delay": table.delay}).items() if needed}
-        return frozenset(used)
+        return frozenset(used) | (RULE_FEATURES if self.rules else frozenset())
+
+    @cached_property
+    def rules(self) -> dict[str, FixedRule]:
+        """Those that were written as equations, by name."""
+        tables = [each.rule for each in self.neurons] + [each.rule for each in self.synapses]
+        return {table.rule.name: table.rule for table in tables if table}
 
     def neuron_column(self, field: str) -> Ints:
         """A NeuronTable field, or an option, for all neurons."""

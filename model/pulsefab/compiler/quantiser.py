@@ -144,6 +144,10 @@ class Quantiser:
     def effect(self, name: str, text: str, large: bool | np.bool_, *words: str) -> None:
         self._effects.append(Effect(f"{self._owner}: {name}", text, bool(large), words))
 
+    def advise(self, name: str, text: str, large: bool, remedy: str) -> None:
+        """An effect that no word length mends."""
+        self._effects.append(Effect(f"{self._owner}: {name}", text, large, remedy=remedy))
+
     def _judge_data(self, name: str, wanted: Floats, got: Floats) -> None:
         given = np.count_nonzero(wanted)
         if zeroed := given - np.count_nonzero(got):

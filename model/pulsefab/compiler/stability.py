@@ -4,9 +4,11 @@ import numpy as np
 
 from pulsefab.errors import located
 from pulsefab.network import Network
+from pulsefab.network.populations import neuron_constants, rule_values
+from pulsefab.rules.equations.definition import RuleUse
+from pulsefab.rules.equations.ranges import check_ranges
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapses import constants
-from pulsefab.rules.two_variable import gate_constants
 from pulsefab.values import Floats, refuse
 
 _UNSTABLE, _REMEDY = "makes the integration unstable", "(shorten tick_ms)"
@@ -16,16 +18,20 @@ def check_stable(network: Network) -> None:
     tick = network.tick_ms
     for name, population in network.populations.items():
         rates = {"leak": population.leak}
-        if population.neuron is not None:
-            given = gate_constants(population.neuron)
+        if population.graded:
+            given = neuron_constants(population)
             rates = {"k": given["k"], "c": given["c"], "the gate's rate": np.ones(())}
         with located(f"population {name!r}"):
             for key, rate in rates.items():
                 _check_rate(key, rate, tick)
+            if population.rule:
+                check_ranges(population.rule, rule_values(population), tick)
     for name, projection in network.projections.items():
         given, kind = constants(projection.synapse), projection.synapse.kind
         with located(f"projection {name!r}"):
-            if kind is Kind.POTENTIAL:
+            if isinstance(projection.synapse, RuleUse):
+                check_ranges(projection.synapse.rule, given, tick)
+            elif kind is Kind.POTENTIAL:
                 _check_rate("gamma", given["gamma"], tick)
                 _check_oscillator(given["mu"], given["gamma"], tick)
             elif kind is Kind.CURRENT:

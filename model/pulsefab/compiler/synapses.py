@@ -1,36 +1,52 @@
 """A projection's constants as integers."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pulsefab.network import Network
 from pulsefab.network.connections import Kernel
 from pulsefab.network.network import Projection
 from pulsefab.network.topology import PlacedProjection
+from pulsefab.rules.equations.definition import RuleUse
+from pulsefab.rules.equations.fixed import FixedRule
+from pulsefab.rules.equations.lowering import POTENTIAL_STEP
 from pulsefab.rules.formats import signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapses import constants, jumps
 from pulsefab.values import Floats, Ints, frozen
 
 from .dynamics import judge_synapse
-from .program import ZERO, SynapseTable, TimingTable
+from .equations import compile_rule
+from .program import ZERO, NeuronTable, SynapseTable, TimingTable
 from .quantiser import MORE_FRACTION, Quantiser
 
 
 def compile_synapses(
-    q: Quantiser, network: Network, placed: PlacedProjection, threshold: Ints
+    q: Quantiser,
+    network: Network,
+    placed: PlacedProjection,
+    target: NeuronTable,
+    rules: Mapping[str, FixedRule],
 ) -> SynapseTable:
     projection = network.projections[placed.name]
     kind, given = projection.synapse.kind, constants(projection.synapse)
+    threshold, step = target.threshold, q.weight_step * q.tick
+    if target.rule:
+        step = 2.0**-target.rule.rule.potential_fraction
+        threshold = np.array(round(1 / step))
+    if isinstance(use := projection.synapse, RuleUse):
+        values = given | {POTENTIAL_STEP: np.array(step)}
+        return SynapseTable(kind, ZERO, rule=compile_rule(q, use.rule, rules[use.name], values))
     if "weight" in given:
         return SynapseTable(kind, _plain_weight(q, projection), jumps=jumps(projection.synapse))
     decay = q.rate("gamma", given["gamma"])
     if kind is Kind.POTENTIAL:
         rest = ZERO
         own = threshold[placed.pairs()[1]] if threshold.ndim else threshold
-        level = (
-            _midpoint(q, given["midpoint"]) if "midpoint" in given else frozen(np.array(own >> 1))
-        )
-        gain, shift = _potential_gain(q, given["mu"], own >> 1)
+        midpoint = given.get("midpoint", np.array(0.5) if target.rule else None)
+        level = frozen(np.array(own >> 1)) if midpoint is None else _midpoint(q, midpoint, step)
+        gain, shift = _potential_gain(q, given["mu"], own >> 1, step)
     else:
         rest = q.weight("rest_weight", given["rest_weight"])
         level = _current_level(q, given["current_threshold"])
@@ -54,14 +70,15 @@ def _plain_weight(q: Quantiser, projection: Projection) -> Ints:
     return q.weight("weight", weight, signed=signed, jump=jump, data=True)
 
 
-def _midpoint(q: Quantiser, midpoint: Floats) -> Ints:
+def _midpoint(q: Quantiser, midpoint: Floats, step: float) -> Ints:
     span = 0, signed_range(q.formats.potential_bits)[1]
-    return q.fixed("midpoint", midpoint, q.weight_step * q.tick, span, wider="raise potential_bits")
+    return q.fixed("midpoint", midpoint, step, span, wider="raise potential_bits")
 
 
-def _potential_gain(q: Quantiser, mu: Floats, swing: Ints) -> tuple[Ints, Ints]:
+def _potential_gain(q: Quantiser, mu: Floats, swing: Ints, step: float) -> tuple[Ints, Ints]:
     shift = q.formats.sense_shift
-    return q.scaled("mu", mu, q.tick**2 * 2**shift, largest_operand=swing >> shift)
+    scale = q.tick**2 * 2**shift * (step / (q.weight_step * q.tick))
+    return q.scaled("mu", mu, scale, largest_operand=swing >> shift)
 
 
 def _current_level(q: Quantiser, threshold: Floats) -> Ints:

@@ -1,10 +1,13 @@
 """A whole network as the integer tables of a Program."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from pulsefab.errors import located
 from pulsefab.network import Network
-from pulsefab.network.network import timed_changes
+from pulsefab.network.network import input_number, rules_of, timed_changes
+from pulsefab.rules.equations.fixed import FixedRule
+from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.formats import Formats
 
 from .effects import Effect
@@ -16,8 +19,13 @@ from .stability import check_stable
 from .synapses import compile_synapses, compile_timing
 
 
-def quantise(network: Network, formats: Formats | None = None) -> Program:
-    """`compile_network` without its warnings, for callers that mean to round hard."""
+def quantise(
+    network: Network, formats: Formats | None = None, stored: Mapping[str, FixedRule] = {}
+) -> Program:
+    """`compile_network` without its warnings, for callers that mean to round hard.
+
+    A rule that is among the `stored` ones is not lowered again.
+    """
     formats = formats or network.formats
     roundings: list[Rounding] = []
     effects: list[Effect] = []
@@ -29,11 +37,15 @@ def quantise(network: Network, formats: Formats | None = None) -> Program:
         topology = network.topology()
         check_stable(network)
         timing = compile_timing(quantiser("timing_rule"), network)
+        rules = {
+            n: stored.get(n) or lowered(rule, formats) for n, rule in rules_of(network).items()
+        }
         windows = network.timing_windows()
         neurons = {
             population.name: compile_neurons(
                 quantiser(f"population {population.name!r}"),
                 network.populations[population.name],
+                rules,
                 noise_stream=(network.seed, population.start),
                 window=windows.get(population.name, 0),
             )
@@ -44,7 +56,8 @@ def quantise(network: Network, formats: Formats | None = None) -> Program:
             topology.projections, network.projections.values(), strict=True
         ):
             q = quantiser(f"projection {projection.name!r}")
-            table = compile_synapses(q, network, projection, neurons[each.target].threshold)
+            table = compile_synapses(q, network, projection, neurons[each.target], rules)
+            table = replace(table, input=input_number(network, each))
             if each.delay_ms:
                 table = replace(table, delay=q.delay(each.delay_ms))
             synapses.append(table)

@@ -26,6 +26,8 @@ class Watch:
     synapses: Ints = field(default_factory=_nothing)  # numbers among all synapses
     outputs: Ints = field(default_factory=_nothing)  # neurons whose output is recorded
     gates: Ints = field(default_factory=_nothing)  # two-variable neurons whose m is recorded
+    # Of users' rules: the population or projection, the variable's number, and the devices.
+    variables: tuple[tuple[str, int, Ints], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Stretch:
     weights: NDArray[Any]  # ticks x watched synapses
     # Ticks x watched outputs, then gates, from 0 to 1. Engines that cannot watch them give none.
     signals: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    variables: NDArray[Any] = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def ticks(self) -> int:
@@ -54,6 +57,8 @@ class State:
     weights: NDArray[Any]  # by number among all synapses
     counts: Ints  # pulses since the start, unlimited
     saturations: dict[str, int]
+    # Of each population and projection that has a user's rule: an array for each variable.
+    variables: dict[str, list[NDArray[Any]]] = field(default_factory=dict)
 
 
 class Engine(Protocol):

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from pulsefab.array import encode
-from pulsefab.array.config import ArrayConfig, Needs
+from pulsefab.array.config import ArrayConfig
 from pulsefab.array.device import Device
 from pulsefab.array.protocol import Command, Record, Reply, Stream, records
 from pulsefab.compiler.tables import quantise
 from pulsefab.errors import DeviceError, InputError, located
 from pulsefab.simulation.running import Simulation
 
-from .contents import Contents
+from .contents import Contents, needs_in, rules_in
 from .make import expected_from, stimulus_for
 from .scoreboard import Mismatch, compare, compare_stimulus, first_difference, mismatch_of
 
@@ -32,7 +32,7 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
 
 
 def regenerate(vector: Contents, engine: str) -> Mismatch | None:
-    program = quantise(vector.network())
+    program = quantise(vector.network(), stored=rules_in(vector))
     ticks = vector.manifest.ticks
     stimulus = stimulus_for(program, ticks)
     if mismatch := compare_stimulus(vector, stimulus):
@@ -44,7 +44,7 @@ def regenerate(vector: Contents, engine: str) -> Mismatch | None:
 def replay(vector: Contents, device: Device) -> Mismatch | None:
     with located(vector.path):
         config = device.identify()
-        config.admit(Needs.of(vector.stimulus))
+        config.admit(needs_in(vector))
     mismatch = compare(vector, device.replies(vector.stimulus))
     if mismatch is None:
         # Anything that the array sent beyond the last answer would arrive ahead of this one.
@@ -60,7 +60,7 @@ def _find_cause(vector: Contents, device: Device, mismatch: Mismatch) -> Mismatc
     """Run the array and the model again up to the tick that differed, and compare their states."""
     ticks = mismatch.tick + 1
     try:
-        program = quantise(vector.network())
+        program = quantise(vector.network(), stored=rules_in(vector))
         load = encode.load_commands(program)
         if not vector.stimulus.startswith(load):
             return replace(mismatch, note="the stimulus is not what its network compiles to")
@@ -79,11 +79,11 @@ def _find_cause(vector: Contents, device: Device, mismatch: Mismatch) -> Mismatc
             note="the array's state agrees with the model's, so suspect its reporting or the "
             "vector, which `pulsefab golden check` tests",
         )
-    return mismatch_of(program.topology, mismatch.tick, *found)
+    return mismatch_of(vector, mismatch.tick, *found)
 
 
-def config_for(stimulus: bytes, lanes: int) -> ArrayConfig:
-    needs = Needs.of(stimulus)
+def config_for(vector: Contents, lanes: int) -> ArrayConfig:
+    needs = needs_in(vector)
     config = needs.smallest_array(lanes)
     config.admit(needs)
     return config

@@ -5,11 +5,15 @@ from pathlib import Path
 
 from pydantic import Field
 
+from pulsefab.array.config import Needs
 from pulsefab.io.schema import Table
 from pulsefab.network import Network
 from pulsefab.network.toml import load_network
+from pulsefab.rules.equations.fixed import FixedRule
+from pulsefab.rules.equations.stored import read_rules
 
-VERSION = 1
+VERSION = 2  # a vector without RULES is written as version 1, which the first release reads
+RULES = "rules.json"
 MANIFEST, STIMULUS, EXPECTED, NETWORK = (
     "manifest.json",
     "stimulus.hex",
@@ -51,3 +55,12 @@ class Contents:
     def network(self) -> Network:
         """The network that a vector for the array was made from, inputs included."""
         return load_network(self.path / NETWORK)
+
+
+def rules_in(vector: Contents) -> dict[str, FixedRule]:
+    """The graphs of its network's own rules."""
+    return read_rules(vector.path / RULES) if vector.manifest.format > 1 else {}
+
+
+def needs_in(vector: Contents) -> Needs:
+    return Needs.of(vector.stimulus, rules_in(vector).values())

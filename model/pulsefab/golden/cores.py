@@ -30,8 +30,8 @@ class Core(Protocol):
     def replay(self, vector: Contents, device: Device) -> Mismatch | None:
         """Where `device` first differs from `vector`."""
 
-    def config_for(self, stimulus: bytes, lanes: int) -> CoreConfig:
-        """A core with that many lanes that fits `stimulus`."""
+    def config_for(self, vector: Contents, lanes: int) -> CoreConfig:
+        """A core with that many lanes that fits `vector`."""
 
     def config_from(self, record: Record) -> CoreConfig:
         """The core that gave this answer to IDENTIFY."""
@@ -51,4 +51,4 @@ def identify(device: Device) -> CoreConfig:
     """What the core behind `device` was built with, whichever kind it is."""
     identity, *_ = device.replies(bytes(Record(Command.IDENTIFY)))
     name = dict(enumerate(_CORES)).get(identity.argument >> 16, "array")
-    return core_named(name).config_from(identity)
+    return device.identify() if name == "array" else core_named(name).config_from(identity)

@@ -15,6 +15,7 @@ from pulsefab.array.protocol import (
     Command,
     Record,
     Reply,
+    digest_from,
     records,
     signed,
 )
@@ -25,6 +26,7 @@ from pulsefab.network.topology import Topology
 from pulsefab.rules.kinds import Kind
 
 from .contents import EXPECTED, STIMULUS
+from .variables import VARIABLE_OWNERS, variable_name
 from .vector import Vector
 
 _NAMES = {each.value: each.name for each in (*Command, *Reply)}
@@ -38,6 +40,9 @@ _FIELDS: dict[int, tuple[str, ...]] = {
     Command.SYNAPSE: ("source", "", "weight"),
     Command.INPUT: ("", "drive"),
     Command.RUN: ("ticks", "flags"),
+    Command.WORD: ("index", "value"),
+    **dict.fromkeys((Command.NEURON_RULE, Command.SYNAPSE_RULE), ("type",)),
+    **dict.fromkeys(VARIABLE_OWNERS, ()),
     Reply.DONE: ("faults",),
     Reply.WEIGHT: ("weight",),
     Reply.COUNT: ("count",),
@@ -122,6 +127,14 @@ class Explainer:
                 fields["opens_branch"] = words[0] >> OPENS_BRANCH_BIT & 1
             case Reply.WEIGHT:
                 subject = self._synapse(seen[tag])
+            case Command.NEURON_RULE | Command.SYNAPSE_RULE:
+                fields["digest"] = f"{digest_from(words):016x}"
+            case Reply.NEURON_VARIABLE | Reply.SYNAPSE_VARIABLE:
+                device = seen[VARIABLE_OWNERS[tag]]
+                subject = (self._neuron if tag == Reply.NEURON_VARIABLE else self._synapse)(device)
+                fields[variable_name(self.network, self.topology, record, device)] = signed(
+                    words[0]
+                )
             case Reply.SIGNATURE:
                 fields["signature"] = f"0x{words[0]:08x}"
         return name, subject, fields
@@ -161,7 +174,9 @@ class Explainer:
                 each.name: {
                     "from": each.source,
                     "to": each.target,
-                    "kind": each.synapse.kind.name.lower(),
+                    "kind": each.synapse.name
+                    if each.synapse.kind >= Kind.RULE
+                    else each.synapse.kind.name.lower(),
                     "synapses": each.size,
                 }
                 for each in self.network.projections.values()

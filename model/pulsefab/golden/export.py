@@ -4,11 +4,13 @@ import re
 from pathlib import Path
 
 from pulsefab.array.config import Needs
+from pulsefab.compiler.program import RuleTable
+from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.inputs import guarding_inputs
 
-from .contents import EXPECTED, STIMULUS
+from .contents import EXPECTED, STIMULUS, rules_in
 from .hexfile import hex_text
 from .units import unit_files
 from .vector import Vector
@@ -45,8 +47,17 @@ def export_vector(
         }
         if manifest.core == "array":
             with located(vector.path / STIMULUS):
-                files |= unit_files(Needs.of(vector.stimulus).formats)
+                formats = Needs.of(vector.stimulus).formats
+            files |= unit_files(formats, _rule_tables(vector))
         for name, content in files.items():
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_bytes(content)
     return list(files)
+
+
+def _rule_tables(vector: Vector) -> list[RuleTable]:
+    if not (rules := rules_in(vector)):
+        return []
+    program = quantise(vector.network(), stored=rules)
+    tables = [each.rule for each in program.neurons] + [each.rule for each in program.synapses]
+    return [table for table in tables if table]

@@ -12,10 +12,11 @@ from pulsefab.errors import located
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
-from pulsefab.network.toml import save_network
+from pulsefab.network.toml_writer import save_network
+from pulsefab.rules.equations.stored import stored_rules
 from pulsefab.simulation.running import Simulation
 
-from .contents import EXPECTED, MANIFEST, NETWORK, STIMULUS, VERSION, Manifest
+from .contents import EXPECTED, MANIFEST, NETWORK, RULES, STIMULUS, VERSION, Manifest
 from .hexfile import hex_text
 from .read_back import read_back
 
@@ -65,8 +66,10 @@ def make_vector(
                 _enforce_size(length)
                 file.write(hex_text(piece))
         save_network(network, folder / NETWORK)
+        if program.rules:
+            write_json(folder / RULES, stored_rules(program.rules.values()))
         manifest = Manifest(
-            format=VERSION,
+            format=VERSION if program.rules else 1,
             core="array",
             description=description,
             ticks=ticks,

@@ -1,15 +1,16 @@
 """Comparing replies with a vector, and saying in the network's own names where they part."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 
 from pulsefab.array.protocol import Record, Reply, records, signed
 from pulsefab.engines.base import SATURATIONS
 from pulsefab.errors import InputError
-from pulsefab.network.topology import Topology
 
 from .contents import STIMULUS, Contents
+from .variables import VARIABLE_OWNERS, variable_name
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,8 @@ def compare(vector: Contents, replies: Iterable[Record]) -> Mismatch | None:
     found = first_difference(records(vector.expected), replies)
     if found is None:
         return None
-    try:
-        topology = vector.network().topology()
-    except InputError:
-        topology = None  # numbers must do for names
     seen = found[0]
-    return mismatch_of(topology, min(seen[Reply.SIGNATURE], vector.manifest.ticks - 1), *found)
+    return mismatch_of(vector, min(seen[Reply.SIGNATURE], vector.manifest.ticks - 1), *found)
 
 
 def compare_stimulus(vector: Contents, stimulus: bytes) -> Mismatch | None:
@@ -65,8 +62,12 @@ def first_difference(
 
 
 def mismatch_of(
-    topology: Topology | None, tick: int, seen: list[int], wanted: Record | None, got: Record | None
+    vector: Contents, tick: int, seen: list[int], wanted: Record | None, got: Record | None
 ) -> Mismatch:
+    network, topology = None, None  # without them, numbers must do for names
+    with suppress(InputError):
+        topology = (network := vector.network()).topology()
+
     def neuron(number: int) -> str:
         return topology.neuron_name(number) if topology else f"neuron {number}"
 
@@ -84,18 +85,21 @@ def mismatch_of(
         return Mismatch(tick, neuron(first), "pulse", int(missing), int(not missing))
     if wanted.tag != got.tag:
         return other
-    index = seen[wanted.tag]
+    tag = VARIABLE_OWNERS.get(wanted.tag, wanted.tag)
+    index = seen[tag]
     fields = zip(_fields(wanted).items(), _fields(got).values(), strict=True)
     for (field, expected), actual in fields:
         if expected == actual:
             continue
         where = "the whole array"
-        if wanted.tag in (Reply.NEURON, Reply.COUNT):
+        if tag in (Reply.NEURON, Reply.COUNT):
             where = neuron(index)
-        elif wanted.tag == Reply.WEIGHT and topology and index < topology.synapses:
+        elif tag == Reply.WEIGHT and topology and index < topology.synapses:
             where = topology.synapse_name(topology.dendrites.synapse[index])
-        elif wanted.tag == Reply.WEIGHT:
+        elif tag == Reply.WEIGHT:
             where = f"synapse {index} in dendrite order"
+        if field == "variable":
+            field = variable_name(network, topology, wanted, index)
         return Mismatch(tick, where, field, expected, actual)
     return other
 
@@ -105,6 +109,8 @@ def _fields(record: Record) -> dict[str, int | str]:
     match tag:
         case Reply.WEIGHT:
             return {"weight": argument}
+        case Reply.NEURON_VARIABLE | Reply.SYNAPSE_VARIABLE:
+            return {"variable's number": argument, "variable": signed(words[0])}
         case Reply.COUNT:
             return {"count": argument}
         case Reply.DONE:

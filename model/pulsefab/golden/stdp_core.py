@@ -17,7 +17,7 @@ from pulsefab.papers.stdp.features import Features, Firing
 from pulsefab.papers.stdp.protocol import Presentation, StdpCommand, StdpReply, decode, describe
 from pulsefab.papers.stdp.waves import ORIENTATIONS
 
-from .contents import EXPECTED, MANIFEST, STIMULUS, VERSION, Contents, Manifest
+from .contents import EXPECTED, MANIFEST, STIMULUS, Contents, Manifest
 from .hexfile import hex_text, read_hex
 from .scoreboard import Mismatch, first_difference
 
@@ -48,7 +48,7 @@ def make_vector(
         (folder / EXPECTED).write_bytes(hex_text(expected))
         rule = features.rule
         manifest = Manifest(
-            format=VERSION,
+            format=1,
             core="stdp",
             description=description,
             ticks=len(presentations),
@@ -83,9 +83,9 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
         raise InputError(f"has {shown:,} presentations, but the manifest says {ticks:,} (ticks)")
 
 
-def config_for(stimulus: bytes, lanes: int) -> StdpConfig:
+def config_for(vector: Contents, lanes: int) -> StdpConfig:
     """The core has a lane for each feature, whatever `lanes` is."""
-    features, presentations = decode(stimulus)
+    features, presentations = decode(vector.stimulus)
     return StdpConfig.fitting(features, [wave for wave, _ in presentations])
 
 

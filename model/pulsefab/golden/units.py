@@ -3,12 +3,14 @@
 Every line stands alone, and its outputs come from the reference engine.
 """
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.random import Generator
 
 from pulsefab.array.protocol import WORD_LENGTHS
+from pulsefab.compiler.program import RuleTable
 from pulsefab.engines.base import SATURATIONS
 from pulsefab.engines.reference import plain as reference
 from pulsefab.rules.formats import SHIFT_BITS, Formats, signed_range, unsigned_range
@@ -22,11 +24,13 @@ LINES = 2000
 Line = dict[str, int]
 
 
-def unit_files(formats: Formats) -> dict[str, bytes]:
-    """Text for `$readmemh`, by file name."""
+def unit_files(formats: Formats, tables: Iterable[RuleTable] = ()) -> dict[str, bytes]:
+    """Text for `$readmemh`, by file name. `tables` are the uses of users' rules."""
     cells = {"neuron": neuron_lines(formats)}
     for kind in (Kind.STATIC, Kind.POTENTIAL, Kind.CURRENT):
         cells[f"{kind.name.lower()}-synapse"] = synapse_lines(formats, kind)
+    for table in tables:
+        cells.setdefault(f"rule-{table.rule.name}", rule_lines(table))
     return {f"units/{name}.hex": _text(name, formats, list(lines)) for name, lines in cells.items()}
 
 
@@ -84,6 +88,28 @@ def synapse_lines(f: Formats, kind: Kind) -> Iterator[Line]:
         )
         flags = {f"{name}_saturated": saturations[name] for name in ("weight", "current")}
         yield line | {"new_weight": synapse.weight} | flags
+
+
+def rule_lines(table: RuleTable, count: int = LINES) -> Iterator[Line]:
+    """Its graph's inputs and outputs. Every other line has the constants of one of its devices."""
+    rng, graph = np.random.default_rng(table.rule.digest), table.rule.graph
+    columns = {
+        name: np.clip(corner_words(rng, node.bits, node.signed, (count,)), node.low, node.high)
+        for name, node in sorted(graph.inputs.items())
+    }
+    devices = rng.integers(2**31, size=count)
+    for n, values in enumerate(table.constants):
+        if f"c{n}" in columns and values.size:
+            columns[f"c{n}"][::2] = values.ravel()[devices[::2] % values.size]
+    for name, column in columns.items():
+        node = graph.inputs[name]
+        if not re.fullmatch(r"c\d+", name):  # ordinary values, beside the corners
+            inside = rng.integers(node.low, node.high + 1, count)
+            small = inside >> rng.integers(node.bits, size=count) * (name[1:].isdigit() ^ 1)
+            column[:] = np.where(rng.random(count) < 0.6, small, column)
+    for row in range(count):
+        line = {name: int(column[row]) for name, column in columns.items()}
+        yield line | {f"new_{name}": value for name, value in graph.run(line).items()}
 
 
 def _lone_bits(f: Formats, kind: Kind, level_bits: int) -> Iterator[Line]:

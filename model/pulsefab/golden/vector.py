@@ -8,7 +8,7 @@ from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike
 from pulsefab.io.schema import read_json
 
-from .contents import EXPECTED, MANIFEST, STIMULUS, VERSION, Contents, Manifest
+from .contents import EXPECTED, MANIFEST, STIMULUS, VERSION, Contents, Manifest, rules_in
 from .cores import Core, core_named
 from .hexfile import read_hex
 from .scoreboard import Mismatch
@@ -36,7 +36,9 @@ def read_vector(path: PathLike) -> Vector:
     expected = _stream(folder / EXPECTED, manifest.expected_bytes)
     with located(folder / STIMULUS):
         core.check_stimulus(stimulus, manifest.ticks)
-    return Vector(folder, manifest, stimulus, expected)
+    vector = Vector(folder, manifest, stimulus, expected)
+    rules_in(vector)  # so that one without its rules is not taken for whole
+    return vector
 
 
 def _stream(path: Path, length: int) -> bytes:

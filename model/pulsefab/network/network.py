@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown
+from pulsefab.rules.equations.definition import Equations, NeuronRule, RuleUse, SynapseRule
 from pulsefab.rules.formats import Formats
-from pulsefab.rules.synapses import Synapse, checked, constants, jumps
+from pulsefab.rules.synapses import BUILT_IN_SYNAPSES, Synapse, checked, constants, jumps
 from pulsefab.rules.timing import TimingRule, TimingSynapse
 from pulsefab.rules.two_variable import TwoVariableNeuron
 from pulsefab.values import Floats, Ints, indices, reals, whole
@@ -18,6 +19,9 @@ from pulsefab.values import Floats, Ints, indices, reals, whole
 from .connections import Connection, Kernel
 from .populations import CONSTANTS, Population, checked_population
 from .topology import PlacedPopulation, PlacedProjection, Topology
+
+BUILT_IN_NEURONS = {"two-variable": TwoVariableNeuron}
+BUILT_IN_RULES = BUILT_IN_NEURONS | BUILT_IN_SYNAPSES
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +78,16 @@ class Network:
         *,
         input: ArrayLike = 0.0,
         input_weight: ArrayLike = 0.08,
-        initial_potential: ArrayLike = 0.0,
+        initial_potential: ArrayLike | None = None,
         threshold: ArrayLike = 1.0,
-        pulse_ms: ArrayLike = 1.0,
+        pulse_ms: ArrayLike | None = None,
         refractory_ms: ArrayLike | None = None,
         leak: ArrayLike = 0.0,
         input_decay: ArrayLike = 0.0,
         noise: ArrayLike = 0.0,
         noise_ms: ArrayLike | None = None,
         global_inhibition: ArrayLike = 0.0,
-        neuron: TwoVariableNeuron | None = None,
+        neuron: TwoVariableNeuron | NeuronRule | RuleUse | None = None,
     ) -> str:
         """Add `shape` neurons, a size or (rows, columns), and return `name`.
 
@@ -91,13 +95,16 @@ class Network:
         ``input * input_weight``.
 
         Args:
+            initial_potential: By default 0, or what the neuron's rule says.
+            pulse_ms: How long a pulse lasts; by default 1 ms, or with a rule one tick.
             refractory_ms: How long from a pulse's start input is ignored; by default the pulse.
+                A rule's neuron goes on stepping but cannot fire, by default for no time.
             leak: The potential decays at this rate per ms, which is 1 / RC.
             input_decay: The input falls toward 0 by this much per ms, from whenever it is set.
             noise: The standard deviation of a random current.
             noise_ms: How long each sample of it lasts; by default one tick.
             global_inhibition: The current lost for each sending neuron among all that have it.
-            neuron: A two-variable neuron instead of the integrate-and-fire one.
+            neuron: A `NeuronRule` or a two-variable neuron, instead of the integrate-and-fire one.
         """
         given = {key: value for key, value in locals().items() if key in CONSTANTS}
         self._check_name(name)
@@ -108,7 +115,9 @@ class Network:
             extent = tuple(whole("size" if len(sides) == 1 else "shape", n, 1) for n in sides)
             others = sum(prod(other.shape) for other in self.populations.values())
             limits.enforce(others + prod(extent), limits.NEURONS, "neurons")
-            self.populations[name] = checked_population(name, extent, neuron, given)
+            population = checked_population(name, extent, neuron, given, self.tick_ms)
+            self._check_rule_name(population.neuron)
+            self.populations[name] = population
         return name
 
     def connect(
@@ -116,7 +125,7 @@ class Network:
         source: str,
         target: str,
         connection: Connection,
-        synapse: Synapse,
+        synapse: Synapse | SynapseRule,
         *,
         branch: str | None = None,
         name: str | None = None,
@@ -137,6 +146,8 @@ class Network:
         with located(f"projection {name!r}"):
             if not isinstance(connection, Connection):
                 raise InputError(f"expected a connection such as OneToOne(), not {connection!r}")
+            if isinstance(synapse, Equations):
+                synapse = synapse()
             if not isinstance(synapse, Synapse):
                 raise InputError(f"expected a synapse such as StaticSynapse(1), not {synapse!r}")
             shapes = self._population(source).shape, self._population(target).shape
@@ -226,23 +237,40 @@ class Network:
         if isinstance(projection.connection, Kernel) and (synapse.kind or np.ndim(weight)):
             raise InputError("a kernel takes a static or delta synapse with a single weight")
         if jumps(synapse) and (
-            source.neuron or (np.rint(source.pulse_ms / self.tick_ms) != 1).any()
+            source.graded or (np.rint(source.pulse_ms / self.tick_ms) != 1).any()
         ):
             raise InputError(
                 f"a {synapse.name} synapse needs pulses of one tick; give {source.name!r} "
                 f"pulse_ms = {self.tick_ms:g}, and refractory_ms if it should rest for longer"
             )
+        if isinstance(synapse, RuleUse):
+            if synapse.rule.kind != "synapse":
+                raise InputError(f"the rule {synapse.name!r} is for a neuron, not for a synapse")
+            self._check_rule_name(synapse)
+            for end, (key, lines) in zip(
+                (source, target), synapse.rule.events.items(), strict=True
+            ):
+                if lines and end.graded:
+                    raise InputError(f"{key} needs pulses, but {end.name!r} has a graded output")
         if isinstance(synapse, TimingSynapse):
             if self.timing_rule is None:
                 raise InputError("a timing synapse needs the network to have a timing rule")
-            if target.neuron:
-                raise InputError("a timing synapse needs an integrate-and-fire target")
+            if target.graded:
+                raise InputError(
+                    "a timing synapse needs a target that sends pulses, not a graded output"
+                )
             self.timing_rule.check_weights(constants(synapse)["weight"])
         neurons = sum(prod(each.shape) for each in self.populations.values())
         kept = neurons * projection.delay_ms / self.tick_ms
         limits.enforce(
             kept, limits.KEPT_OUTPUTS, "outputs in transit (neurons x ticks of delay_ms)"
         )
+
+    def _check_rule_name(self, part: object) -> None:
+        if isinstance(part, RuleUse):
+            other = rules_of(self).get(part.name, part.rule)
+            if part.name in BUILT_IN_RULES or other.table() != part.rule.table():
+                raise InputError(f"another rule is called {part.name!r}; rename this one")
 
     def _check_name(self, name: str) -> None:
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
@@ -254,6 +282,21 @@ class Network:
             )
         if name in self.populations or name in self.projections:
             raise InputError(f"the name {name!r} is already in use")
+
+
+def rules_of(network: Network) -> dict[str, Equations]:
+    """Those that are written as equations, by name."""
+    parts: list[object] = [each.neuron for each in network.populations.values()]
+    parts += [each.synapse for each in network.projections.values()]
+    return {part.name: part.rule for part in parts if isinstance(part, RuleUse)}
+
+
+def input_number(network: Network, projection: Projection) -> int:
+    """Which of its target's `inputs` it feeds, from 1; 0 if it is part of the plain current."""
+    rule = network.populations[projection.target].rule
+    return (
+        rule.inputs.index(projection.branch) + 1 if rule and projection.branch in rule.inputs else 0
+    )
 
 
 def timed_changes(network: Network) -> list[tuple[int, InputChange]]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pulsefab.errors import InputError
+from pulsefab.rules.equations.definition import INITIAL, Equations, RuleUse
 from pulsefab.rules.two_variable import TwoVariableNeuron, gate_constants
 from pulsefab.values import Floats, Ints, frozen, reals
 
@@ -31,7 +32,15 @@ class Population:
     global_inhibition: Floats = field(default_factory=_zero)
     refractory_ms: Floats | None = None
     noise_ms: Floats | None = None
-    neuron: TwoVariableNeuron | None = None
+    neuron: TwoVariableNeuron | RuleUse | None = None
+
+    @property
+    def rule(self) -> Equations | None:
+        return self.neuron.rule if isinstance(self.neuron, RuleUse) else None
+
+    @property
+    def graded(self) -> bool:
+        return isinstance(self.neuron, TwoVariableNeuron)
 
 
 # The bounds on each constant that a population takes.
@@ -51,30 +60,74 @@ CONSTANTS: dict[str, dict[str, Any]] = {
 
 
 def checked_population(
-    name: str, shape: Shape, neuron: TwoVariableNeuron | None, given: dict[str, Any]
+    name: str, shape: Shape, neuron: Any, given: dict[str, Any], tick_ms: float
 ) -> Population:
-    """A population whose constants are validated arrays."""
+    """A population whose constants are validated arrays. A constant of None has its default."""
+    given = {key: value for key, value in given.items() if value is not None}
+    defaults: dict[str, Any] = {"initial_potential": 0, "pulse_ms": 1}
+    if isinstance(neuron, Equations):
+        neuron = neuron()
+    if isinstance(neuron, RuleUse):
+        neuron, potential = _checked_rule(neuron, shape, given)
+        defaults = {"initial_potential": potential, "pulse_ms": tick_ms, "refractory_ms": 0}
+    given = defaults | given
     arrays = {
-        key: reals(key, given[key], shape, **bounds)
-        for key, bounds in CONSTANTS.items()
-        if given[key] is not None
+        k: reals(k, given[k], shape, **bounds) for k, bounds in CONSTANTS.items() if k in given
     }
-    if neuron is not None:
-        if not isinstance(neuron, TwoVariableNeuron):
-            raise InputError(f"neuron must be a TwoVariableNeuron or None, not {neuron!r}")
+    if isinstance(neuron, TwoVariableNeuron):
         if arrays["leak"].any() or "refractory_ms" in arrays:
             raise InputError(
                 "a two-variable neuron takes no leak or refractory_ms: k and m do that"
             )
-        neuron = TwoVariableNeuron(
-            **{
-                key: reals(key, value, shape, at_least=None if key == "alpha" else 0)
-                for key, value in gate_constants(neuron).items()
-            }
+        neuron = _checked_gate(neuron, shape)
+    elif isinstance(neuron, RuleUse):
+        if arrays["leak"].any() or (arrays["threshold"] != 1).any():
+            raise InputError(
+                f"leak and threshold are the built-in neuron's; give the rule {neuron.name!r} its "
+                "constants inside neuron"
+            )
+    elif neuron is not None:
+        raise InputError(
+            f"neuron must be a NeuronRule, a TwoVariableNeuron or None, not {neuron!r}"
         )
-        if np.any(np.greater(neuron.initial_gate, 1)):
-            raise InputError("initial_gate must lie between 0 and 1")
     return Population(name, shape, neuron=neuron, **arrays)
+
+
+def _checked_gate(neuron: TwoVariableNeuron, shape: Shape) -> TwoVariableNeuron:
+    given = gate_constants(neuron).items()
+    arrays = {k: reals(k, v, shape, at_least=None if k == "alpha" else 0) for k, v in given}
+    if np.any(arrays["initial_gate"] > 1):
+        raise InputError("initial_gate must lie between 0 and 1")
+    return TwoVariableNeuron(**arrays)
+
+
+def _checked_rule(use: RuleUse, shape: Shape, given: dict[str, Any]) -> tuple[RuleUse, Floats]:
+    """The first variable's start is kept apart, as the population's `initial_potential`."""
+    if use.rule.kind != "neuron":
+        raise InputError(f"the rule {use.name!r} is for a synapse, not for a neuron")
+    first, values = INITIAL + next(iter(use.rule.state)), dict(use.values)
+    if "initial_potential" in given:
+        if first in values:
+            raise InputError(f"initial_potential and {first} are the same; give one of them")
+        values[first] = reals("initial_potential", given["initial_potential"], shape)
+    values = dict(RuleUse(use.rule, values).checked(shape).values)
+    potential = values.pop(first)
+    return RuleUse(use.rule, values), potential
+
+
+def neuron_constants(population: Population) -> dict[str, Floats]:
+    """Those of its `neuron`."""
+    neuron = population.neuron
+    if isinstance(neuron, RuleUse):
+        return dict(neuron.values)
+    return gate_constants(neuron) if neuron else {}
+
+
+def rule_values(population: Population) -> dict[str, Floats]:
+    """All that its rule needs: the constants, and where each variable starts."""
+    assert population.rule
+    first = INITIAL + next(iter(population.rule.state))
+    return neuron_constants(population) | {first: population.initial_potential}
 
 
 def input_current(population: Population, input: Floats, neurons: Ints | None = None) -> Floats:

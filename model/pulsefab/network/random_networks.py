@@ -1,6 +1,6 @@
 """Seeded random networks and word lengths, aimed at the corners of the arithmetic."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pulsefab.rules.current import CurrentSynapse
+from pulsefab.rules.equations.definition import Equations, RuleUse
+from pulsefab.rules.equations.random_rules import TICKS_MS, random_use
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.noise import SAMPLE_DEVIATION, SAMPLE_FRACTION
 from pulsefab.rules.options import CORE_FEATURES, RAMP_FRACTION
@@ -45,26 +47,33 @@ def random_network(
     *,
     side: int = 4,
     features: Collection[str] = CORE_FEATURES,
+    rules: Sequence[Equations] = (),
 ) -> Network:
     """A busy network that compiles, with populations of up to `side` x `side` neurons.
 
     It runs in short periods, so a hundred ticks see pulses, saturations and input changes.
     Without `formats`, the word lengths are random too. It uses no feature beyond `features`,
-    delays of up to 6 ticks, and a timing window of up to 8.
+    delays of up to 6 ticks, and a timing window of up to 8. Some parts follow one of `rules`,
+    whose random constants the compiler may refuse.
     """
     rng = np.random.default_rng(seed)
-    return _Builder(rng, formats or random_formats(rng), side, features).build()
+    return _Builder(rng, formats or random_formats(rng), side, features, rules).build()
 
 
 class _Builder:
     """Draws each constant as the integer that it should compile to, then gives it units."""
 
     def __init__(
-        self, rng: Generator, formats: Formats, side: int, features: Collection[str]
+        self,
+        rng: Generator,
+        formats: Formats,
+        side: int,
+        features: Collection[str],
+        rules: Sequence[Equations],
     ) -> None:
-        self.features = features
+        self.features, self.rules = features, rules
         self.rng, self.formats, self.side = rng, formats, side
-        self.tick = float(rng.choice([1 / 32, 1 / 8, 0.1]))
+        self.tick = float(rng.choice(TICKS_MS))
         self.step = 2.0**-formats.weight_fraction
         self.network = Network(tick_ms=self.tick, formats=formats)
         self.top_weight = 2**formats.weight_bits - 1
@@ -85,6 +94,11 @@ class _Builder:
             connection = self.connection(shapes[source], shapes[target])
             synapse = self.synapse(connection.count(shapes[source], shapes[target]))
             connection, synapse = self.vary(source, target, connection, synapse)
+            if not isinstance(connection, Kernel):
+                synapse = (
+                    self.by_rule("synapse", connection.count(shapes[source], shapes[target]))
+                    or synapse
+                )
             branch = (None, None, "a", "b")[rng.integers(4)]
             delay = float(rng.integers(1, 7)) * self.tick if self.uses("delay") else 0.0
             self.network.connect(source, target, connection, synapse, branch=branch, delay_ms=delay)
@@ -100,6 +114,12 @@ class _Builder:
 
     def uses(self, feature: str, chance: float = 0.5) -> bool:
         return feature in self.features and self.rng.random() < chance
+
+    def by_rule(self, kind: str, count: int) -> RuleUse | None:
+        rules = [rule for rule in self.rules if rule.kind == kind]
+        if not rules or self.rng.random() < 0.4:
+            return None
+        return random_use(self.rng, rules[self.rng.integers(len(rules))], count)
 
     def draw(self, low: float, high: float, count: int, *, varied: float = 0.3) -> Floats:
         """Whole numbers, often at an end: one for all, or with chance `varied` one for each."""
@@ -126,14 +146,14 @@ class _Builder:
         options |= self.options(count, longest)
         if self.rng.random() < 0.3:
             options |= self.partly_deaf(count)
-        self.network.add_population(
-            name,
-            shape,
-            input=self.drive(count),
-            initial_potential=self.draw(lowest, self.threshold, count, varied=0.7) * unit,
-            threshold=self.draw(self.threshold // 2 + 1, self.threshold, count) * unit,
-            **options,
-        )
+        if neuron := self.by_rule("neuron", count):
+            options |= {"neuron": neuron, "leak": 0}
+        else:
+            options["initial_potential"] = (
+                self.draw(lowest, self.threshold, count, varied=0.7) * unit
+            )
+            options["threshold"] = self.draw(self.threshold // 2 + 1, self.threshold, count) * unit
+        self.network.add_population(name, shape, input=self.drive(count), **options)
 
     def partly_deaf(self, count: int) -> dict[str, Any]:
         """Some neurons ignore their input. Its decay there is given, yet compiles to nothing."""
@@ -195,8 +215,8 @@ class _Builder:
         rng, top, rule = self.rng, self.top_weight // 2, self.network.timing_rule
         ends = self.network.populations[source], self.network.populations[target]
         count = connection.count(ends[0].shape, ends[1].shape)
-        brief = ends[0].neuron is None and (ends[0].pulse_ms == self.tick).all()
-        if rule and brief and ends[1].neuron is None and rng.random() < 0.7:
+        brief = not ends[0].graded and (ends[0].pulse_ms == self.tick).all()
+        if rule and brief and not ends[1].graded and rng.random() < 0.7:
             unit = self.step * self.tick
             drawn = self.draw(round(rule.min_weight / unit), round(rule.max_weight / unit), count)
             return connection, TimingSynapse(

@@ -1,31 +1,28 @@
 """Network files: TOML, described in docs/reference/networks.md."""
 
 import tomllib
-from dataclasses import MISSING, asdict, fields
+from dataclasses import MISSING, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 from numpy.typing import ArrayLike
 from pydantic import Field
 
 from pulsefab.errors import InputError, located, unknown
-from pulsefab.io.files import PathLike, staged_file
+from pulsefab.io.files import PathLike
 from pulsefab.io.pictures import load_for_neurons
 from pulsefab.io.schema import Table, check_version, read_document
+from pulsefab.rules.equations.definition import Equations
 from pulsefab.rules.formats import Formats
-from pulsefab.rules.synapses import RULES, constants
+from pulsefab.rules.synapses import BUILT_IN_SYNAPSES
 from pulsefab.rules.timing import TimingRule
-from pulsefab.rules.two_variable import TwoVariableNeuron, gate_constants
 from pulsefab.values import Floats, reals
 
 from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne
-from .network import InputChange, Network, Projection
-from .populations import CONSTANTS, Population
-
-VERSION = 1
-
-_NEURONS = {"two-variable": TwoVariableNeuron}
+from .network import BUILT_IN_NEURONS, BUILT_IN_RULES, Network
+from .populations import CONSTANTS
+from .rule_files import LIBRARY, VERSION, load_rule, rules_from
 
 # Each way to connect, with the key that only it takes.
 _CONNECT = {
@@ -84,6 +81,7 @@ class _File(Table):
     seed: int = 0
     timing_rule: dict[str, Any] | None = None
     formats: dict[str, Any] = Field(default_factory=dict)
+    rules: dict[str, Any] = Field(default_factory=dict)
     populations: dict[str, _Population] = Field(min_length=1)
     projections: list[_Projection] = Field(default_factory=list)
     inputs: list[_Change] = Field(default_factory=list)
@@ -107,10 +105,39 @@ def load_network(
     return network
 
 
+def rules_and_settings(given: str) -> tuple[dict[str, Equations], Formats, float]:
+    """What RULE means on the command line: a library's name, or a file that defines or uses some.
+
+    They come with the file's word lengths and tick. The file needs no population, nor its picture.
+    """
+    if given not in LIBRARY and not (Path(given).exists() or Path(given).suffix):
+        raise InputError(f"{given}: no such file, and {unknown('library rule', given, LIBRARY)}")
+    path = LIBRARY.get(given, given)
+    content = read_document(path, "TOML", tomllib.loads)
+    with located(path):
+        check_version(content, VERSION)
+        file = _File.parse({"populations": {"": {}}} | content)
+        uses = [each.neuron or {} for each in file.populations.values()]
+        kinds = [str(use.get("kind")) for use in uses + [each.synapse for each in file.projections]]
+        rules = {kind: load_rule(kind) for kind in kinds if kind in LIBRARY} | rules_from(
+            file.rules
+        )
+        if not rules:
+            raise InputError("has no rule that is written as equations")
+        tick_ms = float(reals("tick_ms", file.tick_ms, above=0))
+        with located("formats"):
+            return rules, _construct(Formats, file.formats), tick_ms
+
+
 class _Reader:
     def __init__(self, file: _File, image: PathLike | None, size: tuple[int, int] | None) -> None:
         self.file, self.image, self.size = file, image, size
         self.image_used = False
+        if file.rules and file.format < VERSION:
+            raise InputError(f"rules: need format = {VERSION}")
+        self.rules = rules_from(file.rules)
+        for name in self.rules.keys() & BUILT_IN_RULES.keys():
+            raise InputError(f"rule {name!r}: a built-in rule has that name; rename this one")
 
     def network(self) -> Network:
         with located("formats"):
@@ -125,15 +152,15 @@ class _Reader:
             with located(f"populations.{name}"):
                 shape = self.shape(table)
                 input = self.input(table.input, table, shape)
-                neuron = (
-                    None if table.neuron is None else _by_kind("neuron", _NEURONS, table.neuron)
-                )
+                given = table.neuron
+                neuron = None if given is None else self.by_kind("neuron", BUILT_IN_NEURONS, given)
             given = {key: getattr(table, key) for key in CONSTANTS} | {"input": input}
             given = {key: value for key, value in given.items() if value is not None}
             network.add_population(name, shape, neuron=neuron, **given)
         for index, each in enumerate(self.file.projections):
             with located(f"projections[{index}]"):
-                connection, synapse = _connection(each), _by_kind("synapse", RULES, each.synapse)
+                connection = _connection(each)
+                synapse = self.by_kind("synapse", BUILT_IN_SYNAPSES, each.synapse)
             options = each.model_dump(include={"branch", "name", "delay_ms"})
             network.connect(each.source, each.target, connection, synapse, **options)
         for index, change in enumerate(self.file.inputs):
@@ -148,6 +175,22 @@ class _Reader:
         if self.image is not None and not self.image_used:
             raise InputError('a picture was given, but no population has input = "image"')
         return network
+
+    def by_kind(self, key: str, built_in: dict[str, Any], table: dict[str, Any]) -> Any:
+        """The file's own rules come before the library's."""
+        known = [*built_in, *self.rules, *LIBRARY]
+        with located(key):
+            given = dict(table)
+            if "kind" not in given:
+                raise InputError(f"kind is missing; it is one of {', '.join(known)}")
+            kind = str(given.pop("kind"))
+            if kind not in known:
+                raise unknown("kind", kind, known)
+            if kind in built_in:
+                return _construct(built_in[kind], given)
+            if self.file.format < VERSION:
+                raise InputError(f"the library's {kind!r} needs format = {VERSION}")
+            return (self.rules.get(kind) or load_rule(kind))(**given)
 
     def shape(self, table: _Population) -> list[int]:
         if (table.size is None) == (table.shape is None):
@@ -195,17 +238,6 @@ def _construct(kind: Any, given: dict[str, Any]) -> Any:
     return kind(**given)
 
 
-def _by_kind(key: str, kinds: dict[str, Any], table: dict[str, Any]) -> Any:
-    with located(key):
-        given = dict(table)
-        if "kind" not in given:
-            raise InputError(f"kind is missing; it is one of {', '.join(kinds)}")
-        kind = str(given.pop("kind"))
-        if kind not in kinds:
-            raise unknown("kind", kind, kinds)
-        return _construct(kinds[kind], given)
-
-
 def _connection(table: _Projection) -> Connection:
     if table.connect not in _CONNECT:
         raise unknown("connect", table.connect, _CONNECT)
@@ -226,67 +258,3 @@ def _connection(table: _Projection) -> Connection:
         case "kernel":
             return Kernel(table.kernel or [], periodic=bool(table.periodic))
     return Neighbours(int(table.connect[0]))
-
-
-def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write `network` as a file that `load_network` reads back exactly, inputs included."""
-    content = {
-        "format": VERSION,
-        "tick_ms": network.tick_ms,
-        "seed": network.seed,
-        "timing_rule": network.timing_rule and _plain(asdict(network.timing_rule)),
-        "formats": asdict(network.formats),
-        "populations": {name: _population_table(p) for name, p in network.populations.items()},
-        "projections": [_projection_table(each) for each in network.projections.values()],
-        "inputs": [_change_table(change) for change in network.changes],
-    }
-    text = tomli_w.dumps({key: value for key, value in content.items() if value}, indent=1)
-    with staged_file(path, overwrite=overwrite) as staging:
-        staging.write_text(text, encoding="utf-8", newline="\n")
-
-
-def _population_table(population: Population) -> dict[str, Any]:
-    shape = population.shape
-    table: dict[str, Any] = {"size": shape[0]} if len(shape) == 1 else {"shape": list(shape)}
-    for each in fields(population):
-        value = getattr(population, each.name)
-        optional = each.default_factory is not MISSING
-        if each.name in CONSTANTS and value is not None and (value.any() or not optional):
-            table[each.name] = value.tolist()
-    if population.neuron is not None:
-        table["neuron"] = {"kind": "two-variable", **_plain(gate_constants(population.neuron))}
-    return table
-
-
-def _change_table(change: InputChange) -> dict[str, Any]:
-    return _plain({key: value for key, value in vars(change).items() if value is not None})
-
-
-def _plain(values: dict[str, Any]) -> dict[str, Any]:
-    return {key: np.asarray(value).tolist() for key, value in values.items()}
-
-
-def _projection_table(projection: Projection) -> dict[str, Any]:
-    table: dict[str, Any] = {
-        "name": projection.name,
-        "from": projection.source,
-        "to": projection.target,
-    }
-    if projection.branch is not None:
-        table["branch"] = projection.branch
-    if projection.delay_ms:
-        table["delay_ms"] = projection.delay_ms
-    match projection.connection:
-        case OneToOne(offset):
-            table |= {"connect": "one-to-one"} | ({"offset": list(offset)} if any(offset) else {})
-        case Neighbours(number):
-            table["connect"] = f"{number}-neighbour"
-        case AllToAll(diagonal):
-            table |= {"connect": "all-to-all", "diagonal": bool(diagonal)}
-        case Kernel() as kernel:
-            table |= {"connect": "kernel", "periodic": kernel.periodic}
-            table["kernel"] = kernel.kernel.tolist()
-        case Listed() as listed:
-            table |= {"connect": "list", "pairs": listed.table.tolist()}
-    synapse = projection.synapse
-    return table | {"synapse": {"kind": synapse.name, **_plain(constants(synapse))}}

@@ -5,6 +5,8 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
+from .formats import Formats, signed_range
+from .graph import Node, clip, outside
 from .kinds import Kind
 
 
@@ -22,3 +24,15 @@ class CurrentSynapse:
     rest_weight: ArrayLike
     current_threshold: ArrayLike
     initial_weight: ArrayLike | None = None
+
+
+def current_sense(f: Formats, excess: Node) -> tuple[Node, Node]:
+    """What the multiplier sees of the current above its threshold, and whether that saturates."""
+    span = signed_range(f.sense_bits)
+    return clip(excess, span), outside(excess, span)
+
+
+def current_change(f: Formats, product: Node, weight: Node) -> tuple[Node, Node]:
+    """Eq. 7, and whether the rate of growth saturates."""
+    span = signed_range(f.coefficient_bits)
+    return (clip(product, span) * weight) >> f.rate_fraction, outside(product, span)

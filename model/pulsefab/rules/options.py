@@ -1,6 +1,6 @@
 """The features that an array may be built with, and the neuron options that they bring."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from .formats import Formats
@@ -21,6 +21,9 @@ FEATURES = (
     "graded",
 )
 CORE_FEATURES = frozenset({"potential", "current"})
+# What the rules that are written as equations stand on: signed sums, and a timer of three jobs.
+RULE_FEATURES = frozenset({"signed", "refractory"})
+_NEEDS = {"timing": {"signed", "refractory"}, "graded": {"leak"}}
 
 RAMP_FRACTION = 16
 
@@ -48,3 +51,8 @@ OPTIONS = {
     "feedback": Option("graded", lambda f: f.coefficient_bits),
     "bias": Option("graded", lambda f: f.weight_bits, signed=True),
 }
+
+
+def with_needs(features: Collection[str]) -> frozenset[str]:
+    """With the features that a network which uses these will use too."""
+    return frozenset(features).union(*(_NEEDS.get(name, ()) for name in features))

@@ -5,6 +5,8 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
+from .formats import Formats, signed_range
+from .graph import Node, clip, within
 from .kinds import Kind
 
 
@@ -21,3 +23,13 @@ class PotentialSynapse:
     mu: ArrayLike
     initial_weight: ArrayLike | None = None
     midpoint: ArrayLike | None = None
+
+
+def potential_sense(f: Formats, excess: Node) -> Node:
+    """What the multiplier sees of the potential's distance from the midpoint."""
+    return within(excess >> f.sense_shift, signed_range(f.sense_bits))
+
+
+def potential_change(f: Formats, product: Node) -> Node:
+    """Two bits more than a weight: whatever lies beyond saturates the sum just the same."""
+    return clip(product, signed_range(f.weight_bits + 2))

@@ -10,6 +10,7 @@ from pulsefab import limits
 from pulsefab.errors import InputError
 from pulsefab.values import Floats, reals
 
+from .graph import Graph, Node, least, most
 from .kinds import Kind
 
 
@@ -71,3 +72,8 @@ class TimingSynapse:
     name: ClassVar[str] = "timing"
     kind: ClassVar[Kind] = Kind.TIMING
     weight: ArrayLike
+
+
+def timing_graph(weight: Node, change: Node, low: Node, high: Node) -> Graph:
+    """What a pair of pulses does. The bounds are part of the rule, so are no saturation."""
+    return Graph({"weight": least(most(weight + change, low), high)})

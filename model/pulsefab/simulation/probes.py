@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -25,8 +26,11 @@ class Probes:
         }
         known |= {population.name: ("neurons", population) for population in topology.populations}
         known |= {projection.name: ("synapses", projection) for projection in topology.projections}
+        parts = {name: part for name, (_, part) in known.items()}
+        known = {name: each for name, each in known.items() if name in scales}
+        known |= {n: ("variables", parts[s.variable[0]]) for n, s in scales.items() if s.variable}
         self._ranges: dict[str, dict[str, range]] = {
-            field: {} for field in ("neurons", "synapses", "outputs", "gates")
+            field: {} for field in ("neurons", "synapses", "outputs", "gates", "variables")
         }
         self._scales: Scales = {}
         for name in [names] if isinstance(names, str) else names:
@@ -35,7 +39,8 @@ class Probes:
             if stem not in known:
                 raise unknown("population or projection to probe", stem, known)
             field, part = known[stem]
-            numbers = range(part.start, part.start + part.size)
+            start = 0 if field == "variables" else part.start
+            numbers = range(start, start + part.size)
             if indexed:
                 index = int(indexed[2])
                 if index >= part.size:
@@ -58,8 +63,13 @@ class Probes:
                 [np.arange(0), *(np.arange(each.start, each.stop) for each in ranges.values())]
             )
             for field, ranges in self._ranges.items()
+            if field != "variables"
         }
-        return Watch(pulses, signatures, **numbers)
+        variables: Any = tuple(
+            (*(self._scales[name].variable or ()), np.arange(each.start, each.stop))
+            for name, each in self._ranges["variables"].items()
+        )
+        return Watch(pulses, signatures, variables=variables, **numbers)
 
     def split(self, stretch: Stretch) -> dict[str, Floats]:
         """Each probe's trace in physical units."""
@@ -68,6 +78,8 @@ class Probes:
         traces |= _split(ranges["synapses"], stretch.weights)
         if stretch.signals.size:
             traces |= _split(ranges["outputs"] | ranges["gates"], stretch.signals)
+        if ranges["variables"]:
+            traces |= _split(ranges["variables"], stretch.variables)
         return {name: self._scales[name](trace) for name, trace in traces.items()}
 
 

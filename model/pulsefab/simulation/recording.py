@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,12 +84,24 @@ class Recording:
     def potentials(self, population: str) -> Floats:
         """The final potentials, in the population's shape."""
         placed = self._topology.population(population)
-        return self._steps[population](self._state.potentials[placed.span].reshape(placed.shape))
+        return self._final(population, self._state.potentials[placed.span]).reshape(placed.shape)
 
     def weights(self, projection: str) -> Floats:
-        """The final weights, in the order of the projection's synapses and in the unit given."""
+        """The final weights, in the order of the projection's synapses and in the unit given.
+
+        Of a synapse that follows a rule, they are its first variable.
+        """
         stored = self._state.weights[self._topology.projection(projection).span]
-        return self._steps[projection](stored)
+        if projection not in self._steps:
+            raise InputError(f"the rule of {projection!r} has no state, so no weights to read")
+        return self._final(projection, stored)
+
+    def variable(self, name: str) -> Floats:
+        """The final values of a rule's variable, such as ``"cells.w"``, one for each device."""
+        known = [key for key, scale in self._steps.items() if scale.variable]
+        if name not in known:
+            raise unknown("variable", name, known)
+        return self._final(name, np.empty(0))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a file of the kind that the suffix names.
@@ -105,6 +117,13 @@ class Recording:
     def plot(self) -> "Figure":
         """A matplotlib figure of the pulses, with each probe's trace below them."""
         return plots.overview(self._data())
+
+    def _final(self, name: str, built_in: NDArray[Any]) -> Floats:
+        scale = self._steps[name]
+        if scale.variable is None:
+            return scale(built_in)
+        owner, number = scale.variable
+        return scale(self._state.variables[owner][number])
 
     def _data(self) -> RunData:
         return RunData(

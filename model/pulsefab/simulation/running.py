@@ -113,10 +113,15 @@ class Simulation:
 
 def _make_engine(name: str, network: Network | Program, watch: Watch) -> Engine:
     # Imported here, because numba takes a third of a second to load.
-    if isinstance(network, Network):
-        from pulsefab.engines.floating.engine import FloatEngine
+    from pulsefab.engines.generated.engine import GeneratedEngine
 
-        return FloatEngine(network, watch)
+    if isinstance(network, Network):
+        from pulsefab.engines.floating.plan import float_plan
+
+        if watch.signatures:
+            raise InputError("signatures are defined on integers; the float engine has none")
+        topology = network.topology()
+        return GeneratedEngine(topology, float_plan(network, topology), watch)
     if name == "float":
         raise InputError("the float engine runs a Network; a Program is already quantised")
     core = (
@@ -130,9 +135,9 @@ def _make_engine(name: str, network: Network | Program, watch: Watch) -> Engine:
 
         return (ReferenceEngine if core else FullReferenceEngine)(network, watch)
     if not core:
-        from pulsefab.engines.general.integer import IntegerEngine
+        from pulsefab.engines.generated.integers import integer_plan
 
-        return IntegerEngine(network, watch)
+        return GeneratedEngine(network.topology, integer_plan(network), watch)
     from pulsefab.engines.tuned import TunedEngine
 
     return TunedEngine(network, watch)
@@ -159,7 +164,8 @@ def run(
         engine: "fast" and "reference" give the same bits; "float" does not quantise.
         probes: Names of populations, for their potentials, and of projections, for their
             weights; ``"name.output"`` and ``"name.gate"`` for a population's outputs and gates;
-            ``"name[3]"`` probes one. They are recorded at every tick.
+            ``"name.x"`` for the variable x of a rule; ``"name[3]"`` probes one.
+            They are recorded at every tick.
         pulses: Keep every pulse. Without them, the recording still has counts and rates.
         signatures: Keep the state signature of every tick.
         progress: Show a progress bar on stderr.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pulsefab.compiler.program import Program
 from pulsefab.network import Network
+from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapses import jumps
 from pulsefab.values import Floats
@@ -22,6 +23,7 @@ class Scale:
     step: float
     unit: str
     bounds: tuple[float, float] | None = None
+    variable: tuple[str, int] | None = None  # if it is of a rule: whose, and its number
 
     def __call__(self, stored: NDArray[Any]) -> Floats:
         values = stored * self.step
@@ -54,4 +56,30 @@ def scales_of(network: Network | Program) -> Scales:
             if jump
             else Scale(current, CURRENT)
         )
+    for owner, variables in _variables(network).items():
+        own = {
+            f"{owner}.{name}": Scale(step, "", bounds, (owner, number))
+            for number, (name, step, bounds) in enumerate(variables)
+        }
+        del scales[owner]
+        scales = own | scales | dict(zip([owner], own.values(), strict=False))
     return scales
+
+
+def _variables(network: Network | Program) -> dict[str, list[tuple[str, float, Any]]]:
+    """The name, the step and the range of each variable of the parts that have a user's rule."""
+    if isinstance(network, Program):
+        parts = network.topology.populations + network.topology.projections
+        tables = [each.rule for each in network.neurons] + [each.rule for each in network.synapses]
+        return {
+            part.name: [(each.name, each.step, each.range) for each in table.rule.state]
+            for part, table in zip(parts, tables, strict=True)
+            if table
+        }
+    uses: dict[str, object] = {name: each.neuron for name, each in network.populations.items()}
+    uses |= {name: each.synapse for name, each in network.projections.items()}
+    return {
+        owner: [(name, 1.0, None) for name in use.rule.state]
+        for owner, use in uses.items()
+        if isinstance(use, RuleUse)
+    }

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from pulsefab.errors import InputError, located
 from pulsefab.network import Network
+from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.potential import PotentialSynapse
 from pulsefab.values import Floats, reals, whole
 
@@ -87,6 +88,16 @@ def _scale_capacitor(draft: Draft, population: str, factor: Floats) -> None:
     for key in own.keys() & {"leak", "k", "c"}:  # conductances, which see the voltage
         if np.any(own[key]):
             draft.scale(population, key, 1 / factor)
+    for name, projection in draft.network.projections.items():
+        use = projection.synapse
+        if (
+            projection.target == population
+            and isinstance(use, RuleUse)
+            and use.rule.reads("potential")
+        ):
+            raise InputError(
+                f"capacitance would change what the rule of {name!r} senses; vary its constants"
+            )
     for name in _sensing(draft, population):
         each = _at_synapses(draft, name, factor)
         draft.scale(name, "mu", 1 / each)

@@ -1,16 +1,13 @@
 """What a network asks of an array."""
 
+from math import prod
 from typing import Any
 
 from pulsefab.array.config import Needs
-from pulsefab.array.encode import load_commands
-from pulsefab.compiler.tables import quantise
+from pulsefab.array.needs import needs_of
 from pulsefab.network import Network
+from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.formats import SHIFT_BITS, Formats
-
-
-def needs_of(network: Network, formats: Formats | None = None) -> Needs:
-    return Needs.of(load_commands(quantise(network, formats)))
 
 
 def capacity(network: Network) -> dict[str, Any]:
@@ -28,3 +25,11 @@ def memory_bits(needs: Needs, f: Formats) -> int:
         needs.tables["neuron_types"] * neuron_type + needs.tables["synapse_types"] * synapse_type
     )
     return len(needs.lengths) * neuron + len(needs.synapses) * f.weight_bits + types
+
+
+def variable_bits(network: Network) -> int:
+    """The bits of state that users' rules add."""
+    uses: list[Any] = [(each.neuron, prod(each.shape)) for each in network.populations.values()]
+    uses += [(each.synapse, each.size) for each in network.projections.values()]
+    ruled = ((use.rule.state.values(), size) for use, size in uses if isinstance(use, RuleUse))
+    return sum(size * sum(each.bits for each in state) for state, size in ruled)

@@ -10,17 +10,15 @@ import numpy as np
 from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
 from pulsefab.network.connections import Connection, Kernel, Listed
-from pulsefab.network.network import Projection
-from pulsefab.network.populations import CONSTANTS
+from pulsefab.network.network import Projection, rules_of
+from pulsefab.network.populations import CONSTANTS, neuron_constants
+from pulsefab.rules.equations.definition import INITIAL, RuleUse
 from pulsefab.rules.noise import first_states
 from pulsefab.rules.synapses import constants
 from pulsefab.rules.timing import TimingSynapse
-from pulsefab.rules.two_variable import TwoVariableNeuron, gate_constants
 from pulsefab.values import Floats
 
 SYNAPSES = "synapses"  # stands for every constant of every synapse
-
-_STARTS = ("initial_weight", "delay_ms")  # no part of a synapse's circuit
 
 
 class Draft:
@@ -36,25 +34,31 @@ class Draft:
         self.tick_ms, self.formats = network.tick_ms, network.formats
         self.values: dict[str, dict[str, Any]] = {}
         self.sizes: dict[str, int] = {}
+        self.rules = rules_of(network)
         for name, population in network.populations.items():
             self.values[name] = {key: getattr(population, key) for key in CONSTANTS}
-            self.values[name] |= gate_constants(population.neuron) if population.neuron else {}
+            for key in ("threshold", "leak") if population.rule else ():
+                del self.values[name][key]
+            self.values[name] |= neuron_constants(population)
             self.sizes[name] = prod(population.shape)
         for name, projection in network.projections.items():
-            self.values[name] = vars(projection.synapse) | {"delay_ms": projection.delay_ms}
+            synapse = projection.synapse
+            own = synapse.values if isinstance(synapse, RuleUse) else vars(synapse)
+            self.values[name] = {**own, "delay_ms": projection.delay_ms}
             self.sizes[name] = projection.size
 
     def select(self, selector: str, also: tuple[str, ...] = ()) -> list[tuple[str, str]]:
-        """The (owner, constant) pairs that a name stands for. Populations `also` have those."""
+        """The (owner, constant) pairs that a name stands for. A built-in neuron has `also`."""
         if selector == SYNAPSES:
             return [
                 (name, key)
                 for name, projection in self.network.projections.items()
                 for key in constants(projection.synapse)
-                if key not in _STARTS
+                if not key.startswith(INITIAL)
             ]
+        built_in = {name for name, each in self.network.populations.items() if not each.rule}
         have = {
-            name: [*values, *(also if name in self.network.populations else ())]
+            name: [*values, *(also if name in built_in else ())]
             for name, values in self.values.items()
         }
         owner, _, key = selector.rpartition(".")
@@ -98,16 +102,16 @@ class Draft:
         )
         for name, population in old.populations.items():
             given = dict(self._flat(name))
-            gate = {key: given.pop(key) for key in list(given) if key not in CONSTANTS}
+            own = {key: given.pop(key) for key in neuron_constants(population)}
             shape = population.shape if copies == 1 else copies * self.sizes[name]
-            neuron = TwoVariableNeuron(**gate) if gate else None
+            neuron = self._like(population.neuron, own) if population.neuron else None
             new.add_population(name, shape, neuron=neuron, **given)
         for name, each in old.projections.items():
             given = dict(self._flat(name))
             options = {"name": name, "branch": each.branch, "delay_ms": given.pop("delay_ms")}
             connection = self._fit(each, given)
             new.connect(
-                each.source, each.target, connection, type(each.synapse)(**given), **options
+                each.source, each.target, connection, self._like(each.synapse, given), **options
             )
         for change in old.changes:
             neurons = change.neurons
@@ -117,6 +121,20 @@ class Draft:
             input = np.tile(change.input, copies) if change.input.ndim else change.input
             new.set_input(change.population, input, at_ms=change.at_ms, neurons=neurons)
         return new
+
+    def variables(self, selector: str) -> list[tuple[str, str]]:
+        """The (rule, variable) pairs that "rule.x", or "x" in any rule, stands for."""
+        pairs = [(name, key) for name, rule in self.rules.items() for key in rule.state]
+        if found := [pair for pair in pairs if selector in (pair[1], ".".join(pair))]:
+            return found
+        raise unknown("variable of a rule", selector, map(".".join, pairs))
+
+    def set_bits(self, selector: str, bits: int) -> None:
+        for name, key in self.variables(selector):
+            self.rules[name] = self.rules[name].with_bits({key: bits})
+
+    def _like(self, part: Any, given: dict[str, Any]) -> Any:
+        return (self.rules[part.name] if isinstance(part, RuleUse) else type(part))(**given)
 
     def _flat(self, owner: str) -> Iterator[tuple[str, Any]]:
         shape = len(self.trials), self.sizes[owner]

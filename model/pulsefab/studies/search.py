@@ -5,7 +5,7 @@ Error is not monotonic in bits, so no length is ever ruled out by the failure of
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from itertools import product
 from math import prod
@@ -14,15 +14,17 @@ from typing import Any
 import numpy as np
 
 from pulsefab import limits
+from pulsefab.array.needs import needs_of
 from pulsefab.errors import InputError
 from pulsefab.io.progress import progress_bar
+from pulsefab.network.network import rules_of
 from pulsefab.rules.formats import Formats
 from pulsefab.values import whole
 from pulsefab.workers import mapper
 
-from .capacity import memory_bits, needs_of
+from .capacity import memory_bits
 from .journal import Journal
-from .settings import WORDS
+from .settings import BITS, is_word_length
 from .study import Study
 from .tables import statistics
 from .trials import measure_block, refusal
@@ -53,6 +55,7 @@ class Search:
         candidates: All that were tried: word lengths, `memory_bits`, `met`, maybe a `refusal`.
         checks: Rows of statistics on the fresh trials, for `formats`, `start` and floats.
         scans: For each axis, rows of statistics along it with the others held at `formats`.
+        bits: The narrowest for each variable of a rule, as settings such as "bits.adaptive.w".
     """
 
     formats: Formats | None
@@ -60,6 +63,7 @@ class Search:
     candidates: list[dict[str, Any]]
     checks: list[dict[str, Any]]
     scans: dict[str, list[dict[str, Any]]]
+    bits: dict[str, int] = field(default_factory=dict)
 
 
 def narrowest_formats(
@@ -84,7 +88,7 @@ def check_searchable(study: Study, reach: int) -> None:
     if not any(each.bounded for each in study.measures.values()):
         raise InputError("a search needs a measure with at_most, at_least or rms_at_most")
     varied = {key for point in study.points for key in study.settings(point)}
-    for key in sorted(varied & {*WORDS, "engine", "tick_ms"}):
+    for key in sorted(k for k in varied if is_word_length(k) or k in ("engine", "tick_ms")):
         raise InputError(f"a search cannot have {key} varied; word lengths and tick go in [set]")
 
 
@@ -107,7 +111,7 @@ class _Searcher:
 
     def run(self) -> Search:
         best = next((each for each in self._widenings() if self._best_of([each])), None)
-        scans = {}
+        scans, bits = {}, {}
         if best is not None:
             self.top = tuple(map(max, _place(best), _place(self.start)))
             while better := self._improve(best):
@@ -119,8 +123,11 @@ class _Searcher:
                     for formats, verdict in zip(line, self._judge(line, self.own), strict=True)
                     for row in verdict["rows"]
                 ]
-        compared = {"narrowest": best} if best else {}
-        compared |= {"start": self.start, "float": None}  # type: ignore[dict-item]
+            bits = self._narrow_variables(best)
+        compared: dict[str, Any] = (
+            {"narrowest": asdict(best) | bits if bits else best} if best else {}
+        )
+        compared |= {"start": self.start, "float": None}
         verdicts = self._judge(list(compared.values()), self.fresh)
         checks = [
             {"formats": name, **row}
@@ -131,7 +138,23 @@ class _Searcher:
             asdict(each) | {"memory_bits": self._cost(each)[0]} | self.tried[each]
             for each in sorted(self.tried, key=self._cost)
         ]
-        return Search(best, self.start, candidates, checks, scans)
+        return Search(best, self.start, candidates, checks, scans, bits)
+
+    def _narrow_variables(self, formats: Formats) -> dict[str, int]:
+        """Each variable of each rule in turn gets the fewest bits with which all still pass."""
+        bits: dict[str, int] = {}
+        for rule in rules_of(self.study.design()).values():
+            for name, variable in rule.state.items():
+                key = f"{BITS}{rule.name}.{name}"
+                shorter = [asdict(formats) | bits | {key: n} for n in range(2, variable.bits)]
+                shorter = [each for each in shorter if not refusal(self.study, each)]
+                verdicts = zip(shorter, self._judge(shorter, self.own, hasty=True), strict=True)
+                met = (each for each, verdict in verdicts if verdict["met"])
+                sure = (
+                    each for each in met if self._judge([each], self.fresh, hasty=True)[0]["met"]
+                )
+                bits[key] = next((each[key] for each in sure), variable.bits)
+        return bits
 
     def _improve(self, best: Formats) -> Formats | None:
         """Every shorter length on one axis; failing that, every trade among all of them."""
@@ -212,10 +235,14 @@ def _place(f: Formats) -> tuple[int, ...]:
     return f.weight_fraction, *headroom, f.coefficient_bits, f.sense_bits, f.timer_bits
 
 
-def _verdict(study: Study, job: tuple[Formats | None, range, bool]) -> dict[str, Any]:
-    """Whether formats, or with None the float engine, meet every bound. Haste skips the rows."""
+def _verdict(
+    study: Study, job: tuple[Formats | dict[str, int] | None, range, bool]
+) -> dict[str, Any]:
+    """Whether word lengths, or with None the floats, meet every bound. Haste skips the rows."""
     formats, trials, hasty = job
-    change = {"engine": "float"} if formats is None else asdict(formats)
+    change: Any = (
+        asdict(formats) if isinstance(formats, Formats) else formats or {"engine": "float"}
+    )
     first = _FIRST_TRIALS if len(trials) > 2 * _FIRST_TRIALS else 1
     blocks = [*study.blocks(trials[:first]), *study.blocks(trials[first:])]
     rows = []

@@ -22,6 +22,7 @@ WORDS = tuple(field.name for field in fields(Formats))
 EACH = "each"  # an axis of names, which `sigma.each` and `scale.each` then stand for
 CASE = "case"
 SHARED = "shared."
+BITS = "bits."  # before a variable of a rule
 
 _WIDEST = {"weight_bits": 24, "potential_bits": 32, "timer_bits": 16}
 _GLOBAL = (*WORDS, "tick_ms", "engine")
@@ -49,6 +50,10 @@ def checked(draft: Draft, name: str, value: Any) -> Any:
     if name in WORDS:
         # The other two are as far apart as can be, so that only this one's range is checked.
         return getattr(Formats(**{"weight_bits": 4, "potential_bits": 32, name: value}), name)
+    if name.startswith(BITS):
+        for rule, key in draft.variables(selector):
+            draft.rules[rule].with_bits({key: value})
+        return int(value)
     if isinstance(value, bool):
         raise InputError(f"must be a number, not {value}")
     number = float(reals("the value", value, above=0 if name == "tick_ms" else None))
@@ -74,12 +79,14 @@ def resolved(settings: Settings) -> dict[str, Any]:
 
 def apply(draft: Draft, settings: Settings) -> None:
     """All of `settings` but the engine and the mismatch."""
-    kinds = ("sigma.", "scale.")
+    kinds = ("sigma.", "scale.", BITS)
     values = {k: v for k, v in settings.items() if k not in _GLOBAL and not k.startswith(kinds)}
     for (owner, key), value in draft.assigned(values).items():
         draft.values[owner][key] = value
     for (owner, key), factor in draft.assigned(_of_kind("scale.", settings)).items():
         draft.scale(owner, key, factor)
+    for selector, bits in sorted(_of_kind(BITS, settings).items(), key=lambda pair: "." in pair[0]):
+        draft.set_bits(selector, bits)
     tick_ms = settings.get("tick_ms", draft.tick_ms)
     words = {name: settings[name] for name in WORDS if name in settings}
     draft.formats = _following(draft.formats, words, math.log2(draft.tick_ms / tick_ms))
@@ -152,3 +159,7 @@ def check_label(what: str, name: object) -> None:
         raise InputError(
             f"the name of a {what} is up to 40 letters, digits, '-' and '_', not {name!r}"
         )
+
+
+def is_word_length(name: str) -> bool:
+    return name in WORDS or name.startswith(BITS)

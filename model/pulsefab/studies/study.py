@@ -106,7 +106,9 @@ class Study:
     def points(self) -> list[dict[str, Any]]:
         """The value on each axis. Where word lengths vary, float points follow for comparison."""
         points = _product(self.axes)
-        wordless = {name: each for name, each in self.axes.items() if name not in named.WORDS}
+        wordless = {
+            name: each for name, each in self.axes.items() if not named.is_word_length(name)
+        }
         engines = any("engine" in each for each in (self.fixed, self.grid, *self.cases.values()))
         if len(wordless) == len(self.axes) or engines:
             return points

@@ -220,7 +220,17 @@ def _shares(whole: RunData, single: Topology, alone: list[Any]) -> Iterator[Reco
     for n in range(copies):
         own = order[bounds[n] : bounds[n + 1]]
         saturations: Any = _Saturations(alone[n]) if saturated else state.saturations
-        share = State(potentials[n], timers[n], weights[n], counts[n], saturations)
+        share = State(
+            potentials[n],
+            timers[n],
+            weights[n],
+            counts[n],
+            saturations,
+            {
+                name: [each.reshape(copies, -1)[n] for each in own]
+                for name, own in state.variables.items()
+            },
+        )
         yield recording_of(
             replace(whole, topology=single, pulses=(ticks[own], within[own]), state=share)
         )

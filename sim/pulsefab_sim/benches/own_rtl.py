@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pulsefab.array.config import ArrayConfig, Needs
+from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Record
 from pulsefab.errors import DeviceError, InputError, ToolError, located, unknown
 from pulsefab.golden import Vector
+from pulsefab.golden.contents import needs_in
 from pulsefab.io.files import PathLike, read_text
 from pulsefab_sim.simulators.simulator import LOG, Design, Simulator
 
@@ -98,7 +99,7 @@ def sort_out(vectors: list[Vector], array: ArrayConfig) -> tuple[list[Vector], d
     fitting, reasons = [], {}
     for vector in vectors:
         try:
-            array.admit(Needs.of(vector.stimulus))
+            array.admit(needs_in(vector))
             fitting.append(vector)
         except InputError as error:
             reasons[str(vector.path)] = str(error)

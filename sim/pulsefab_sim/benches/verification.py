@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pulsefab.array.config import ArrayConfig, Needs
+from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError, located
 from pulsefab.golden import Mismatch, Vector
+from pulsefab.golden.contents import needs_in
 from pulsefab.golden.cores import CoreConfig
 from pulsefab.golden.outcome import Outcome
 from pulsefab.io.progress import progress_bar
@@ -127,8 +128,8 @@ def design_of(config: CoreConfig) -> Design:
 def _config_for(vector: Vector, lanes: int, array: ArrayConfig | None) -> CoreConfig:
     with located(vector.path):
         if array is None or vector.manifest.core != "array":
-            return vector.core.config_for(vector.stimulus, lanes)
-        array.admit(Needs.of(vector.stimulus))
+            return vector.core.config_for(vector, lanes)
+        array.admit(needs_in(vector))
     return array
 
 

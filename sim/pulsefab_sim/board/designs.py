@@ -6,8 +6,9 @@ from amaranth.vendor import LatticeICE40Platform
 
 from pulsefab.errors import InputError
 from pulsefab.golden.cores import CoreConfig
+from pulsefab.io.cache import cached
 from pulsefab_hdl.boards import Board
-from pulsefab_hdl.build.cache import cached, gateware_version
+from pulsefab_hdl.build.cache import core_key, gateware_version
 from pulsefab_hdl.build.cores import build_core
 from pulsefab_hdl.build.synthesis import NETLIST, TOP, prepare
 from pulsefab_hdl.build.toolchain import run_tool, tool_version
@@ -34,7 +35,7 @@ def serial_verilog(config: CoreConfig, cycles_per_bit: float, buffer_bytes: int)
         text = rtlil_to_verilog(core_rtlil(serial, "pulsefab_serial"))
         (folder / "serial.v").write_text(text, encoding="utf-8")
 
-    key = gateware_version(), "serial", config.identity(), cycles_per_bit, buffer_bytes
+    key = core_key(config), "serial", cycles_per_bit, buffer_bytes
     return (cached("verilog", key, emit) / "serial.v").read_text(encoding="utf-8")
 
 
@@ -68,7 +69,7 @@ def netlist_verilog(board: Board, config: CoreConfig) -> str:
         (folder / NETLIST).unlink()
 
     key = gateware_version(), tool_version("yosys"), _PLL_BYPASS, board.name, board.clock_mhz
-    key += board.baud, board.buffer_bytes, config.identity()  # type: ignore[assignment]
+    key += board.baud, board.buffer_bytes, core_key(config)  # type: ignore[assignment]
     text = (cached("netlist", key, emit) / "netlist.v").read_text(encoding="utf-8")
     # Verilator cannot test a port for Z. No pad is registered, so this one does not matter.
     return text.replace("CLOCK_ENABLE === 1'bz", "1'b1")

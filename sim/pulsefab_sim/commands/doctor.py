@@ -14,7 +14,7 @@ def command() -> None:
     Example:
       pulsefab doctor
     """
-    from pulsefab_hdl.build.cache import cache_root
+    from pulsefab.io.cache import cache_root
     from pulsefab_sim.simulators.health import examine
 
     findings = examine()

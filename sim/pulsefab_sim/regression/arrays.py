@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.network.random_networks import random_formats
+from pulsefab.rules.equations.random_rules import random_rule
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.options import CORE_FEATURES, FEATURES
 
@@ -55,6 +56,8 @@ _ROTA: tuple[tuple[int, str, frozenset[str] | None, Formats | None], ...] = (
     (8, "listed", CORE_FEATURES, None),
     (64, "offset", frozenset(), SHORTEST),
 )
+# The rows that also get random rules, with how many for neurons and for synapses.
+_RULES = {0: (1, 2), 4: (2, 0), 9: (1, 1), 11: (0, 3), 12: (2, 2), 13: (1, 1), 18: (1, 1)}
 _SMALLEST = 16  # the row that gets the least capacity that an array can have
 
 
@@ -71,7 +74,9 @@ def array_for(seed: int) -> ArrayConfig:
     words = formats or random_formats(rng)
     if "graded" in features:
         words = replace(words, timer_bits=max(5, words.timer_bits))
+    counts = zip(("neuron", "synapse"), _RULES.get(number % len(_ROTA), (0, 0)), strict=True)
     config = ArrayConfig(
+        rules=[random_rule(10 * number + n, kind) for kind, count in counts for n in range(count)],
         formats=words,
         lanes=lanes,
         neurons=lanes * _size(rng, max(2, 24 // lanes), max(3, 80 // lanes)),
@@ -101,4 +106,6 @@ def describe(config: ArrayConfig) -> str:
         f"{config.lanes} lane{'s' * (config.lanes > 1)}, {config.addressing}, "
         f"{config.neurons} neurons, {config.synapses} slots, {f.weight_bits}-bit weights, "
         f"features: {', '.join(sorted(config.features)) or 'none'}"
+        + f", {len(config.rules)} random rule(s)"
+        * bool(config.rules)
     )

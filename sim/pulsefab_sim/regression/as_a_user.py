@@ -8,6 +8,7 @@ import numpy as np
 import pulsefab as pf
 from pulsefab.errors import unwarned
 from pulsefab.golden import make_vector, read_vector
+from pulsefab.simulation.scales import scales_of
 from pulsefab_sim.benches.player import Exchange, Player, Scenario
 
 from .cases import Case, stream_for
@@ -21,10 +22,7 @@ def check_as_a_user(case: Case, player: Player) -> str:
         network = pf.load_network(Path(scratch, "network.toml"))
         make_vector(network, ms, Path(scratch, "vector"))
         vector = read_vector(Path(scratch, "vector"))
-        names = [
-            f"{name}{part}" for name in network.populations for part in ("", ".output", ".gate")
-        ]
-        probes = [name for name in (*names, *network.projections) if rng.random() < 0.3]
+        probes = [name for name in scales_of(network) if rng.random() < 0.3]
         plain = pf.run(case.network, ms, engine="reference", signatures=True)
         probed = pf.run(network, ms, probes=probes, signatures=True)
     if not np.array_equal(np.asarray(plain.signatures), np.asarray(probed.signatures)):

@@ -19,15 +19,22 @@ Picker = Callable[[str, int], Any]
 
 def picked(part: Any, pick: Picker) -> Any:
     """`part` with each of its per-element arrays, however deeply nested, indexed by `pick`."""
-    changed = {}
-    for field in fields(part):
-        value = getattr(part, field.name)
+
+    def chosen(name: str, value: Any) -> Any:
         if isinstance(value, np.ndarray) and value.ndim:
             source = value if len(value) else np.zeros(1)
-            changed[field.name] = np.asarray(source[pick(field.name, len(source))])
-        elif is_dataclass(value) and not isinstance(value, Connection):
-            changed[field.name] = picked(value, pick)
-    return replace(part, **changed)
+            return np.asarray(source[pick(name, len(source))])
+        if isinstance(value, dict):
+            return {key: chosen(key, each) for key, each in value.items()}
+        return (
+            picked(value, pick)
+            if is_dataclass(value) and not isinstance(value, Connection)
+            else value
+        )
+
+    return replace(
+        part, **{each.name: chosen(each.name, getattr(part, each.name)) for each in fields(part)}
+    )
 
 
 def with_projections(network: Network, projections: Iterable[Projection]) -> Network:

@@ -11,36 +11,31 @@ from math import prod
 import numpy as np
 from numpy.random import Generator
 
-from pulsefab.array.config import ArrayConfig, Needs
-from pulsefab.array.encode import load_commands
+from pulsefab.array.config import ArrayConfig
+from pulsefab.array.needs import needs_of
 from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError
 from pulsefab.network import Network
 from pulsefab.network.connections import Lattice, Listed, Neighbours, OneToOne
 from pulsefab.network.network import Projection
 from pulsefab.network.random_networks import random_network
+from pulsefab.rules.equations.definition import INITIAL
 from pulsefab.rules.formats import signed_range
+from pulsefab.studies.draft import Draft
 from pulsefab.values import Ints
 
 from .editing import Picker, resized, rewired, with_populations, with_projections
 
-# These cost no type, so they may differ from element to element however small the array.
-_STATE = {
-    "input",
-    "input_weight",
-    "input_decay",
-    "initial_potential",
-    "initial_gate",
-    "weight",
-    "initial_weight",
-}
+# These and the initial values cost no type, so they may differ however small the array.
+_STATE = {"input", "input_weight", "input_decay", "weight"}
 _STYLES = {"drawn": 0.35, "ragged": 0.3, "lattice": 0.1, "full": 0.15, "funnel": 0.1}
 _ATTEMPTS = 400
 
 
 def fits(network: Network, config: ArrayConfig) -> bool:
     with suppress(InputError):
-        config.admit(Needs.of(load_commands(quantise(network))))
+        Draft(network).build()  # through the checks of the public API, which editing passes by
+        config.admit(needs_of(network))
         return True
     return False
 
@@ -50,7 +45,12 @@ def draw_network(rng: Generator, config: ArrayConfig) -> Network:
     for attempt in range(_ATTEMPTS):
         with suppress(InputError):
             seed = int(rng.integers(2**62))
-            network = random_network(seed, config.formats, features=config.features)
+            network = random_network(
+                seed,
+                config.formats,
+                features=config.features,
+                rules=[rule.equations for rule in config.rules],
+            )
             if not network.projections and rng.random() < 0.8:
                 continue
             # Each miss asks for less variety, until even the smallest array is served.
@@ -70,6 +70,8 @@ def _aim_at_thresholds(network: Network, rng: Generator) -> None:
     """
     program = quantise(network)
     for table, population in zip(program.neurons, program.topology.populations, strict=True):
+        if table.rule:
+            continue
         ticks, short = rng.integers(1, 4, population.size), rng.integers(2, size=population.size)
         start = table.threshold - ticks * table.drive - short
         start = np.clip(start, *signed_range(network.formats.potential_bits))
@@ -102,7 +104,9 @@ class _Tailor:
         rng = self.rng
         free = rng.integers(2**30, size=count)
         few = rng.choice(rng.integers(2**30, size=self.variety), count)
-        return lambda name, length: (free if name in _STATE else few) % length
+        return lambda name, length: (
+            (free if name in _STATE or name.startswith(INITIAL) else few) % length
+        )
 
     def _split(self, total: int, parts: int) -> Ints:
         return self.rng.multinomial(total, self.rng.dirichlet(np.full(parts, 0.7)))

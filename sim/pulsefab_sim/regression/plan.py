@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pulsefab.array.config import ADDRESSING, ArrayConfig, Needs
 from pulsefab.array.protocol import COUNTER_MAX, WORD_LENGTHS, Command, records
 from pulsefab.engines.base import SATURATIONS
+from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import CORE_FEATURES, FEATURES
 from pulsefab_sim.benches.player import EVENTS
 
@@ -55,6 +56,15 @@ PLAN: dict[str, tuple[str, ...]] = {
         "the widest timing table that fits",
         "an input changes",
     ),
+    "rules": (
+        *(f"a {kind} follows a rule" for kind in ("neuron", "synapse")),
+        "two rules of one kind",
+        "built-in neurons beside a rule's",
+        "a neuron that follows a rule fires",
+        "a branch feeds an input",
+        "a rule senses its branch",
+        "a rule's synapse has a delay",
+    ),
     **arithmetic.PLAN,
     "counters": (
         "a pulse count stops at its top",
@@ -79,7 +89,7 @@ def hits(script: Script) -> set[str]:
     """The bins that `script` hits, but for those of the streams."""
     config = script.case.config
     needs = Needs.of(script.load)
-    checks = [*_array(config), *_network(script, needs), *_counters(script)]
+    checks = [*_array(config), *_network(script, needs), *_rules(script), *_counters(script)]
     if script.session.program.features <= CORE_FEATURES:
         checks += arithmetic.Trace(script.session, script.case.ticks).checks()
     return script.notes | {name for name, hit in checks if np.any(hit)}
@@ -124,6 +134,24 @@ def _network(script: Script, needs: Needs) -> Iterator[tuple[str, ArrayLike]]:
     yield "the widest timing table that fits", needs.tables.get("window") == config.window
     changes = script.session.program.changes
     yield "an input changes", [0 < each.tick < script.case.ticks for each in changes]
+
+
+def _rules(script: Script) -> Iterator[tuple[str, ArrayLike]]:
+    program = script.session.program
+    neurons = np.array([bool(each.rule) for each in program.neurons])
+    synapses = [
+        t for t, p in zip(program.synapses, program.topology.projections, strict=True) if p.size
+    ]
+    kinds = [rule.kind for rule in program.rules.values()]
+    fired = script.final_state.counts * program.topology.per_neuron(list(neurons))
+    yield "a neuron follows a rule", neurons
+    yield "a synapse follows a rule", [bool(each.rule) for each in synapses]
+    yield "two rules of one kind", len(set(kinds)) < len(kinds)
+    yield "built-in neurons beside a rule's", neurons.any() and not neurons.all()
+    yield "a neuron that follows a rule fires", fired
+    yield "a branch feeds an input", [each.input for each in synapses]
+    yield "a rule senses its branch", [each.kind is Kind.SENSING_RULE for each in synapses]
+    yield "a rule's synapse has a delay", [each.delay for each in synapses if each.rule]
 
 
 def _counters(script: Script) -> Iterator[tuple[str, ArrayLike]]:

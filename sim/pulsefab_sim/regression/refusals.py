@@ -9,16 +9,20 @@ from numpy.random import Generator
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.protocol import (
     ARGUMENT_MASK,
+    INPUT_BIT,
     KIND_BIT,
+    RULE_COMMANDS,
     VERSION,
     Command,
     Fault,
     Record,
+    digest_words,
     format_words,
     payload_words,
 )
-from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import OPTIONS
+from pulsefab_hdl.array.faults import RULE_TAGS, built_kinds
+from pulsefab_hdl.array.layouts import inputs, staged_words
 
 _COMMAND_FEATURES = {
     Command.DELAY: "delay",
@@ -45,6 +49,9 @@ class Reason(Enum):
     DELAY = "a delay beyond the history", Fault.CAPACITY
     WINDOW = "a lag beyond the window", Fault.CAPACITY
     RULE = "a rule that is not built in", Fault.FEATURE
+    WORD = "a rule's word beyond the capacity", Fault.CAPACITY
+    DIGEST = "a digest of no rule in the array", Fault.FEATURE
+    RULE_INPUT = "an input that no rule has", Fault.FEATURE
     SIGN = "a negative weight without the feature", Fault.FEATURE
     FEATURE = "a command for a feature that is not built in", Fault.FEATURE
 
@@ -70,7 +77,11 @@ def refusals(config: ArrayConfig, loaded: Needs, rng: Generator) -> Iterator[Ref
     gaps = bytes(Record(Command.GAP)) * int(config.depth - used)
     for command in _SLOT_TAKERS:
         yield Refusal(Reason.SLOTS, gaps + command)
-    for reason, tag, argument, *words in (*_core(config, neurons), *_optional(config, neurons)):
+    for reason, tag, argument, *words in (
+        *_core(config, neurons),
+        *_optional(config, neurons),
+        *_rules(config),
+    ):
         if gaps or tag != Command.SYNAPSE:
             words += rng.integers(2**32, size=payload_words(tag) - len(words)).tolist()
             yield Refusal(reason, bytes(Record(tag, argument, tuple(words))))
@@ -88,7 +99,7 @@ def empty_refusals(config: ArrayConfig) -> Iterator[Refusal]:
 
 def _core(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
     """Each reason with a tag, an argument and those of the first words that matter."""
-    for tag in sorted(set(range(256)) - set(Command)):
+    for tag in sorted(set(range(256)) - set(Command) | (set() if config.rules else RULE_COMMANDS)):
         yield Reason.UNKNOWN, tag, 0
     for index in _beyond(config.neuron_types):
         yield Reason.NEURON_TYPE, Command.NEURON_TYPE, index
@@ -102,8 +113,7 @@ def _core(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
         yield Reason.INPUT, Command.INPUT, index
     if neurons == config.neurons:
         yield Reason.NEURONS, Command.NEURON, 0
-    built = {kind for kind in Kind if kind.name.lower() in {"static", *config.features}}
-    for kind in sorted(set(range(16)) - built):
+    for kind in sorted(set(range(16)) - set(built_kinds(config))):
         yield Reason.RULE, Command.SYNAPSE, 0, kind << KIND_BIT, 1
 
 
@@ -129,6 +139,24 @@ def _optional(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
         yield from ((Reason.WINDOW, Command.TIMING_RULE, n) for n in _beyond(config.window + 1))
         for lag in (config.window, -config.window, 2**23):
             yield Reason.WINDOW, Command.TIMING_ENTRY, lag & ARGUMENT_MASK
+
+
+def _rules(config: ArrayConfig) -> Iterator[tuple[Any, ...]]:
+    if not config.rules:
+        return
+    yield from ((Reason.WORD, Command.WORD, index) for index in _beyond(staged_words(config)))
+    for input in range(inputs(config) + 1, 8):
+        yield Reason.RULE_INPUT, Command.SYNAPSE, 0, input << INPUT_BIT, 1
+    for rule in config.rules:
+        for kind, tag in RULE_TAGS.items():
+            words = digest_words(rule.digest)
+            if kind != rule.kind:
+                yield Reason.DIGEST, tag, 0, *words
+                continue
+            for bit in range(64):
+                yield Reason.DIGEST, tag, 0, *digest_words(rule.digest ^ 1 << bit)
+            for index in _beyond(getattr(config, f"{kind}_types")):
+                yield Reason[f"{kind}_type".upper()], tag, index, *words
 
 
 def _beyond(count: int) -> list[int]:

@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, records
+from pulsefab.array.protocol import (
+    ARGUMENT_MASK,
+    Command,
+    Record,
+    Reply,
+    Stream,
+    digest_words,
+    records,
+)
 from pulsefab.compiler.program import Program
 from pulsefab.engines.base import SATURATIONS, Stretch
 from pulsefab.simulation.running import Simulation
@@ -29,6 +37,10 @@ def empty_answers(config: ArrayConfig, faults: int = 0) -> Step:
     done = bytes(Record(Reply.DONE, faults))
     commands = bytes(Record(Command.RUN, 2, (EVERYTHING,))) + encode.READ_ALL
     replies = 3 * done + bytes(Record(Reply.STATUS, 0, (0, 0, 0, 0))) + done
+    if config.rules:
+        digests = (Record(Reply.RULE, 0, digest_words(rule.digest)) for rule in config.rules)
+        commands += bytes(Record(Command.RULES))
+        replies += b"".join(map(bytes, digests)) + done
     return Step(
         commands + bytes(Record(Command.IDENTIFY)), replies + bytes(config.identity()) + done
     )
@@ -48,6 +60,7 @@ class Session:
         self.program, self.config = program, config
         names = [each.name for each in program.topology.populations]
         names += [each.name for each in program.topology.projections]
+        names = names if not program.rules else []  # the plan reads the plain rules' traces only
         self.simulation = Simulation(
             program, engine="reference", probes=names if watched else (), signatures=watched
         )

@@ -1,16 +1,18 @@
 """Words and command sequences that the protocol allows but the compiler and encoder never make."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.protocol import ARGUMENT_MASK, Command, Record, records
-from pulsefab.compiler.program import ZERO, Program, TimingTable
+from pulsefab.compiler.program import ZERO, Program, RuleTable, TimingTable
 from pulsefab.golden.corners import corner_words
 from pulsefab.network.connections import Kernel
 from pulsefab.rules.formats import SHIFT_BITS
+from pulsefab.rules.graph import span_bits
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import OPTIONS
 from pulsefab.values import Ints
@@ -20,7 +22,7 @@ def raw_constants(program: Program, rng: Generator) -> Program:
     """`program` with some constants drawn from their whole words, however senseless."""
     f, share = program.formats, rng.choice([0.25, 0.5, 1])
 
-    def drawn(state: tuple[int, ...], **words: int) -> dict[str, Ints]:
+    def drawn(state: tuple[int, ...], **words: int) -> dict[str, Any]:
         """Each word's bits are negative if it is signed. Only state may differ by element."""
         return {
             name: corner_words(
@@ -30,23 +32,43 @@ def raw_constants(program: Program, rng: Generator) -> Program:
             if rng.random() < share
         }
 
+    def raw_rule(table: RuleTable, size: int) -> RuleTable:
+        def some(words: tuple[Ints, ...], spans: list[tuple[int, int]], shape: Any) -> Any:
+            corners = (
+                np.clip(corner_words(rng, span_bits(*s), s[0] < 0, shape), *s) for s in spans
+            )
+            return tuple(
+                new if rng.random() < share else old
+                for old, new in zip(words, corners, strict=True)
+            )
+
+        state = some(table.state, [each.span for each in table.rule.state], (size,))
+        return RuleTable(table.rule, some(table.constants, table.rule.word_spans, ()), state)
+
     varied = "potential", "drive", "weight"
     neuron = {"threshold": -f.potential_bits, "pulse_ticks": f.timer_bits}
     neuron |= {"potential": -f.potential_bits, "drive": -f.weight_bits}
     rule = {"rest": f.weight_bits, "decay": f.coefficient_bits, "level": -f.potential_bits}
     rule |= {"gain": -f.coefficient_bits, "shift": SHIFT_BITS}
     neurons = tuple(
-        replace(table, **drawn((population.size,), **neuron))  # type: ignore[arg-type]
+        replace(
+            table,
+            **drawn((population.size,), **neuron),
+            rule=table.rule and raw_rule(table.rule, population.size),
+        )
         for table, population in zip(program.neurons, program.topology.populations, strict=True)
     )
     synapses = []
     for table, projection in zip(program.synapses, program.topology.projections, strict=True):
+        if table.rule:
+            synapses.append(replace(table, rule=raw_rule(table.rule, projection.size)))
+            continue
         words = {"weight": -f.weight_bits if table.signed else f.weight_bits}
         words |= rule if table.kind in (Kind.POTENTIAL, Kind.CURRENT) else {}
         shape = (
             table.weight.shape if isinstance(projection.connection, Kernel) else (projection.size,)
         )
-        synapses.append(replace(table, **drawn(shape, **words)))  # type: ignore[arg-type]
+        synapses.append(replace(table, **drawn(shape, **words)))
     return replace(program, neurons=neurons, synapses=tuple(synapses))
 
 
@@ -57,7 +79,8 @@ def raw_options(program: Program, config: ArrayConfig, rng: Generator) -> Progra
     for table, population in zip(program.neurons, program.topology.populations, strict=True):
         options = dict(table.options)
         for name, option in OPTIONS.items():
-            if option.feature in config.features and rng.random() < share:
+            allowed = option.feature != "graded" or not table.rule
+            if option.feature in config.features and allowed and rng.random() < share:
                 shape = (population.size,) * option.own
                 options[name] = corner_words(rng, option.bits(f), option.signed, shape)
         # Only a two-variable neuron may start with a timer.
@@ -103,13 +126,13 @@ def scattered(load: bytes, config: ArrayConfig, rng: Generator) -> bytes:
     padded_row = rng.integers(len(needs.lengths)) // config.lanes
     commands, neurons = [], 0
     for tag, argument, words in records(load):
-        if tag in (Command.NEURON_TYPE, Command.NEURON):
+        if tag in (Command.NEURON_TYPE, Command.NEURON, Command.NEURON_RULE):
             argument = neuron_types[argument]
         elif tag == Command.OPTION:
             option = list(OPTIONS.values())[words[0]]
             argument = argument if option.own else neuron_types[argument]
             lengths[Command.OPTION] = 32, option.bits(f)
-        elif tag == Command.SYNAPSE_TYPE:
+        elif tag in (Command.SYNAPSE_TYPE, Command.SYNAPSE_RULE):
             argument = synapse_types[argument]
         elif tag == Command.SYNAPSE:
             words = (words[0] & ~ARGUMENT_MASK | synapse_types[words[0] & ARGUMENT_MASK], words[1])

@@ -16,7 +16,7 @@ from cocotb_tools.check_results import get_results
 from find_libpython import find_libpython
 
 from pulsefab.errors import ToolError, unknown
-from pulsefab_hdl.build.cache import cached
+from pulsefab.io.cache import cached
 
 from . import verilator
 from .tools import call, require

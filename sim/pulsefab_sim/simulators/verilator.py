@@ -17,7 +17,7 @@ from typing import NamedTuple
 import cocotb_tools.config
 
 from pulsefab.errors import ToolError
-from pulsefab_hdl.build.cache import cached
+from pulsefab.io.cache import cached
 
 from .tools import call, require
 

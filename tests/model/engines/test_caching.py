@@ -13,7 +13,8 @@ FILES = {
     "inner/routes.py": "from numba import njit\nfrom toy.constants import STEP\n"
     "@njit\ndef moved(x):\n    return x + STEP\n",
     "kernel.py": "from pulsefab.engines.caching import cached_kernel\n"
-    "from .inner import (\n routes\n)\n@cached_kernel\ndef advance(x):\n    return routes.moved(x)\n",
+    "from .inner import (\n routes\n)\n"
+    "@cached_kernel\ndef advance(x):\n    return routes.moved(x)\n",
 }
 CALL = "from toy.kernel import advance as f; print(f(10), sum(f.stats.cache_hits.values()))"
 

@@ -65,7 +65,7 @@ def test_an_unmarked_windows_encoding_is_read(load, encoding):
         ("gamma = 4", "gamma = -4", "gamma must be 0 or more"),
         ("gamma = 4", "gamma = true", "gamma must be a number"),
         ("[0.5, 0.25]", '"image"', "--size"),
-        ("format = 1", "format = 2", "format: is 2, but this release reads up to 1"),
+        ("format = 1", "format = 3", "format: is 3, but this release reads up to 2"),
         ("format = 1", "", "format: is missing"),
         ("size = 2", "size = = 2", "is not valid TOML"),
         ("populations.b", 'populations."=SUM(A1)"', "formula"),

@@ -5,18 +5,19 @@ With every option at zero it gives the same bits as the reference engine that it
 
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pulsefab.compiler.program import DriveChange, Program, TimingTable
+from pulsefab import limits
+from pulsefab.compiler.program import DriveChange, Program, RuleTable, TimingTable
 from pulsefab.rules.formats import Formats, signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.noise import SAMPLE_FRACTION, SAMPLE_MEAN
 from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
 
-from ..base import Stretch, Watch
-from .plain import Neuron, ReferenceEngine, Synapse, clip, update_synapse
+from ..base import State, Stretch, Watch
+from .plain import ByRule, Neuron, ReferenceEngine, Synapse, clip, update_synapse
 
 
 @dataclass
@@ -96,6 +97,42 @@ def two_variable(n: Neuron, o: Options, current: int, f: Formats) -> bool:
     return falling and not was_falling
 
 
+def step_by_rule(
+    device: ByRule, f: Formats, saturations: dict[str, int], sums: dict[str, int], **signals: int
+) -> dict[str, int]:
+    """The outputs of its graph. The `sums` that it reads saturate like a potential."""
+    held = {name: clip(value, signed_range(f.potential_bits)) for name, value in sums.items()}
+    for name in sums.keys() & device.graph.inputs.keys():
+        saturations["current" if name == "branch_current" else "potential"] += (
+            held[name] != sums[name]
+        )
+    outputs = device.graph.run(device.constants | device.state | held | signals)
+    device.state = {name: outputs[name] for name in device.state}
+    for name, value in outputs.items():
+        if name.startswith("saturated"):
+            saturations[name.split("_")[1]] += value
+    return outputs
+
+
+def neuron_by_rule(
+    n: Neuron, o: Options, sums: dict[str, int], f: Formats, saturations: dict[str, int]
+) -> bool:
+    assert n.by_rule
+    timers = {"sending": int(n.timer > o.pulse_end), "refractory": int(n.timer > o.refractory_end)}
+    outputs = step_by_rule(n.by_rule, f, saturations, sums, **timers)
+    n.potential = outputs["potential"]
+    n.timer = n.pulse_ticks if outputs["fired"] else max(n.timer - 1, 0)
+    return bool(outputs["fired"])
+
+
+def _by_rule(table: RuleTable, index: int) -> ByRule:
+    constants, state = (
+        {f"{letter}{n}": int(each[index] if each.ndim else each) for n, each in enumerate(words)}
+        for letter, words in (("c", table.constants), ("s", table.state))
+    )
+    return ByRule(table.rule.graph, constants, state)
+
+
 class FullReferenceEngine(ReferenceEngine):
     def __init__(self, program: Program, watch: Watch) -> None:
         super().__init__(program, watch)
@@ -112,6 +149,24 @@ class FullReferenceEngine(ReferenceEngine):
         kept = 1 + max(delays, default=0)
         self._past = deque([[Message()] * len(self._neurons)] * kept, maxlen=kept)  # newest first
         self._signals: list[list[float]] = []
+        self._variables: list[list[int]] = []
+        inputs = program.synapse_column("input").tolist()
+        self._input = {id(s): input for s, input in zip(self._synapses, inputs, strict=True)}
+        self._ruled: dict[str, tuple[int, list[ByRule]]] = {}  # the number of variables, and each
+        topology = program.topology
+        parts: Any = zip(
+            (*topology.populations, *topology.projections),
+            (*program.neurons, *program.synapses),
+            strict=True,
+        )
+        for placed, table in parts:
+            if table.rule:
+                devices: Any = (
+                    self._neurons if placed in topology.populations else self._synapses
+                )[placed.span]
+                for index, device in enumerate(devices):
+                    device.by_rule = _by_rule(table.rule, index)
+                self._ruled[placed.name] = len(table.rule.state), [each.by_rule for each in devices]
 
     def tick(self) -> list[int]:
         f, saturations = self._formats, self._saturations
@@ -119,22 +174,36 @@ class FullReferenceEngine(ReferenceEngine):
         pool = sum(m.output for m, o in zip(now, self._options, strict=True) if o.inhibition)
         fired = []
         for index, (neuron, options) in enumerate(zip(self._neurons, self._options, strict=True)):
-            total = branch = 0
+            totals, branch = [0] * (1 + limits.RULE_INPUTS), 0
             for synapse, source, opens_branch in self._dendrites[index]:
                 output, age = self._past[self._delay[id(synapse)]][source]
                 if opens_branch:
                     branch = 0
-                if synapse.kind == Kind.TIMING and self._timing:
+                if synapse.by_rule:
+                    sums = {"branch_current": branch >> bits}
+                    seen = {"pulse": int(output > 0), "potential": neuron.potential}
+                    seen |= {"onset": int(age == 0), "target_onset": int(now[index].age == 0)}
+                    flow = step_by_rule(synapse.by_rule, f, saturations, sums, **seen)["flow"]
+                elif synapse.kind == Kind.TIMING and self._timing:
                     learn(synapse, age, now[index].age, self._timing)
                 elif synapse.kind != Kind.STATIC:
                     sensed = neuron.potential, branch >> bits
                     update_synapse(synapse, output > 0, *sensed, f, saturations)
-                branch += synapse.weight * output
-                total += synapse.weight * output
-            current = (total - options.inhibition * pool) >> bits  # eq. 11.5
+                flow = flow << bits if synapse.by_rule else synapse.weight * output
+                branch += flow
+                totals[self._input[id(synapse)]] += flow
+            current = (totals[0] - options.inhibition * pool) >> bits  # eq. 11.5
             current += external_current(neuron, options, self._tick)
-            rule = two_variable if options.gate_rate else integrate_and_fire
-            if rule(neuron, options, current, f):
+            if neuron.by_rule:
+                sums = {
+                    f"input{n}" if n else "current": total >> bits if n else current
+                    for n, total in enumerate(totals)
+                }
+                fires = neuron_by_rule(neuron, options, sums, f, saturations)
+            else:
+                rule = two_variable if options.gate_rate else integrate_and_fire
+                fires = rule(neuron, options, current, f)
+            if fires:
                 neuron.count += 1
                 fired.append(index)
             held = clip(neuron.potential, signed_range(f.potential_bits))
@@ -152,10 +221,22 @@ class FullReferenceEngine(ReferenceEngine):
             timer, options = self._neurons[index].timer, self._options[index]
             row.append((timer >> 1) / one if options.gate_rate else timer <= options.refractory_end)
         self._signals.append(row)
+        watched = ((self._ruled[name][1], n, some) for name, n, some in self._watch.variables)
+        self._variables.append([own[i].state[f"s{n}"] for own, n, some in watched for i in some])
 
     def set_drive(self, change: DriveChange) -> None:
         super().set_drive(replace(change, drive=change.drive << RAMP_FRACTION))
 
     def advance(self, ticks: int) -> Stretch:
-        self._signals = []
-        return replace(super().advance(ticks), signals=np.array(self._signals, float))
+        self._signals, self._variables = [], []
+        stretch = super().advance(ticks)
+        signals, variables = np.array(self._signals, float), np.array(self._variables, np.int64)
+        return replace(stretch, signals=signals, variables=variables)
+
+    def state(self) -> State:
+        variables = {
+            name: [np.array([each.state[f"s{n}"] for each in own], np.int64) for n in range(count)]
+            for name, (count, own) in self._ruled.items()
+            if count
+        }
+        return replace(super().state(), variables=variables)

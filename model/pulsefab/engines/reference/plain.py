@@ -5,7 +5,7 @@ Equation numbers are Heittmann and Ramacher's. `>>` rounds toward minus infinity
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from itertools import pairwise
 from typing import Any
 
@@ -13,10 +13,20 @@ import numpy as np
 
 from pulsefab.compiler.program import DriveChange, Program
 from pulsefab.rules.formats import Formats, signed_range, unsigned_range
+from pulsefab.rules.graph import Graph
 from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
 
 from ..base import SATURATIONS, State, Stretch, Watch
+
+
+@dataclass
+class ByRule:
+    """A device that follows a user's rule, whose graph is its specification."""
+
+    graph: Graph
+    constants: dict[str, int]
+    state: dict[str, int]
 
 
 @dataclass
@@ -28,6 +38,7 @@ class Synapse:
     level: int
     gain: int
     shift: int
+    by_rule: ByRule | None = field(default=None, init=False)
 
 
 @dataclass
@@ -38,6 +49,7 @@ class Neuron:
     drive: int
     timer: int = 0
     count: int = 0
+    by_rule: ByRule | None = field(default=None, init=False)
 
 
 def clip(value: int, span: tuple[int, int]) -> int:
@@ -89,6 +101,14 @@ def times_x(word: int, power: int) -> int:
     return word
 
 
+def word_of(device: ByRule | None, otherwise: int) -> int:
+    """What the signature takes of a synapse, or in place of a potential."""
+    word = 0
+    for value in device.state.values() if device else [otherwise]:
+        word = times_x(word, 11) ^ value % 2**32
+    return word
+
+
 class ReferenceEngine:
     def __init__(self, program: Program, watch: Watch) -> None:
         self._formats = program.formats
@@ -96,7 +116,7 @@ class ReferenceEngine:
         self._saturations = dict.fromkeys(SATURATIONS, 0)
         columns = ("threshold", "pulse_ticks", "potential", "drive")
         self._neurons = [Neuron(*row) for row in _rows(*map(program.neuron_column, columns))]
-        tables = (program.dendrite_column(field.name) for field in fields(Synapse))
+        tables = (program.dendrite_column(each.name) for each in fields(Synapse) if each.init)
         synapses = [Synapse(*row) for row in _rows(*tables)]
         flat = program.topology.dendrites
         entries = list(zip(synapses, flat.source.tolist(), flat.opens_branch.tolist(), strict=True))
@@ -125,9 +145,9 @@ class ReferenceEngine:
         """A 32-bit digest of every weight, timer and potential."""
         signature = 0
         for neuron, dendrite in zip(self._neurons, self._dendrites, strict=True):
-            weights = [synapse.weight for synapse, _, _ in dendrite]
+            weights = [word_of(synapse.by_rule, synapse.weight) for synapse, _, _ in dendrite]
             digest = 0
-            for word in (*weights, neuron.timer, neuron.potential):
+            for word in (*weights, neuron.timer, word_of(neuron.by_rule, neuron.potential)):
                 digest = times_x(digest, 19) ^ digest ^ word % 2**32
             signature = times_x(signature, 1) ^ digest
         return signature

@@ -1,0 +1,20 @@
+"""The unit for the synapse rules that users write, generated from their graphs."""
+
+from pulsefab.array.config import ArrayConfig
+from pulsefab.rules.graph import Graph, Node
+from pulsefab.rules.neuron_step import chosen
+from pulsefab.rules.synapse_step import rule_outputs, synapse_words
+
+from . import layouts
+from .rules import choices, folded
+
+
+def rule_synapse_graph(config: ArrayConfig, sum_bits: int) -> Graph:
+    """Beside their outputs it has the signature's `word`. For a built-in rule all are 0."""
+    f, gate_bits = config.formats, layouts.gate_bits(config)
+    w = synapse_words(f, sums=2 ** (sum_bits - 1), gate_bits=gate_bits)
+    outputs: dict[str, Node] = {}
+    for condition, rule, prefix in choices(layouts.rules(config, "synapse")):
+        own = rule_outputs(f, w, gate_bits, rule, prefix)
+        outputs = chosen(condition, own | {"word": folded(own, rule)}, outputs)
+    return Graph(outputs)

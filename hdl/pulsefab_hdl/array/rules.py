@@ -1,0 +1,113 @@
+"""What a lane has for the rules that users write: their memories, and the choice among them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Array, Module, Mux, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from pulsefab.array.config import ArrayConfig
+from pulsefab.rules.equations.fixed import FixedRule
+from pulsefab.rules.graph import Node, constant, equal, word
+from pulsefab.rules.signature import FOLD, MODULUS
+from pulsefab_hdl.parts.logic import ram, register
+
+from . import layouts
+
+
+def choices(rules: Sequence[FixedRule]) -> list[tuple[Node, FixedRule, str]]:
+    """Each with the condition that a device follows it, and the prefix of its inputs."""
+    number = word("rule", (0, len(rules)))
+    return [(equal(number, n), rule, f"rule{n}_") for n, rule in enumerate(rules, 1)]
+
+
+def folded(outputs: dict[str, Node], rule: FixedRule) -> Node:
+    """A device's new variables as the one word that the signature takes."""
+    whole = constant(0)
+    for n in range(len(rule.state)):
+        high, whole = whole >> 32 - FOLD, (whole & 2 ** (32 - FOLD) - 1) << FOLD
+        for tap in MODULUS:
+            whole ^= high << tap
+        whole ^= outputs[f"s{n}"] & 2**32 - 1
+    return whole
+
+
+class RuleStore(wiring.Component):
+    """The constants and the state of one kind's rules. All of them share the words of each.
+
+    Ports:
+        place, type: A neuron's row or a synapse's slot. Its words show two cycles later.
+        rule: Which one it follows, from 1 on; 0 for a built-in one.
+        store, store_place, changed: The end of a device's tick.
+    """
+
+    def __init__(self, config: ArrayConfig, kind: str, lane: int) -> None:
+        self._kind, self._lane, self.rules = kind, lane, layouts.rules(config, kind)
+        self._places, self._types = (
+            (config.rows, config.neuron_types)
+            if kind == "neuron"
+            else (config.depth, config.synapse_types)
+        )
+        state = layouts.variables(config, kind)
+        super().__init__(
+            {
+                "load": In(layouts.load(config)),
+                "place": In(range(self._places)),
+                "type": In(range(self._types)),
+                "rule": Out(range(len(self.rules) + 1)),
+                "constants": Out(layouts.words([each.word_spans for each in self.rules], "c")),
+                "state": Out(state["words"].shape),
+                "view": Out(state),
+                "store": In(1),
+                "store_place": In(range(self._places)),
+                "changed": In(state["words"].shape),
+            }
+        )
+
+    def inputs(self) -> dict[str, Any]:
+        """For a graph of its `choices`."""
+        words = {n: each[n] for each in (self.constants, self.state) for n, _ in each.shape()}
+        own = {p + n: value for _, _, p in choices(self.rules) for n, value in words.items()}
+        return own | {"rule": self.rule}
+
+    def take(self, m: Module, unit: Any) -> None:
+        """Drive `changed` from a generated unit."""
+        m.d.comb += [self.changed[n].eq(unit.result(n)) for n, _ in self.changed.shape()]
+
+    def elaborate(self, platform: Any) -> Module:
+        m, load, kind = Module(), self.load, self._kind
+        entry = data.StructLayout({"rule": self.rule.shape(), "constants": self.constants.shape()})
+        write, read = ram(m, "types", entry, self._types)
+        typed, chosen = register(m, read.data, "entry"), load[f"{kind}_rule"]
+        m.d.comb += [
+            write.en.eq(load[f"{kind}_type"] | chosen),
+            write.addr.eq(load.type_index),
+            write.data.rule.eq(Mux(chosen, load.rule, 0)),
+            write.data.constants.eq(self._staged(m, self.constants, "constants")),
+            read.addr.eq(self.type),
+            self.rule.eq(typed.rule),
+            self.constants.eq(typed.constants),
+            self.view.count.eq(Array([0, *(len(each.state) for each in self.rules)])[self.rule]),
+            self.view.words.eq(self.state),
+        ]
+        if self.state.shape().size:
+            write, read = ram(m, "states", self.state.shape(), self._places)
+            first, at = (
+                self._staged(m, self.state, "first"),
+                load.row if kind == "neuron" else load.slot,
+            )
+            m.d.comb += [
+                write.en.eq(self.store | load[kind] & load.lanes[self._lane]),
+                write.addr.eq(Mux(self.store, self.store_place, at)),
+                write.data.eq(Mux(self.store, self.changed, first)),
+                read.addr.eq(self.place),
+                self.state.eq(register(m, read.data, "state")),
+            ]
+        return m
+
+    def _staged(self, m: Module, like: Any, name: str) -> Any:
+        """The words that WORD has sent, in the layout of `like`."""
+        staged = Signal(like.shape(), name=name)
+        m.d.comb += [staged[n].eq(self.load.words[i]) for i, (n, _) in enumerate(like.shape())]
+        return staged

@@ -1,0 +1,34 @@
+"""The neuron unit of an array with options or rules, generated from their graph."""
+
+from pulsefab.array.config import ArrayConfig
+from pulsefab.rules.graph import Graph, constant, where, within
+from pulsefab.rules.neuron_step import neuron_graph, neuron_words
+from pulsefab.rules.options import OPTIONS
+
+from . import layouts
+from .rules import choices, folded
+
+FEATURES = frozenset(option.feature for option in OPTIONS.values()) | {"timing"}
+
+
+def soma_graph(config: ArrayConfig, sum_bits: int) -> Graph:
+    """`neuron_graph` with what is built, and also `since` and the signature's `word`."""
+    f, gate_bits = config.formats, layouts.gate_bits(config)
+    pool = (config.neurons << gate_bits) * ("inhibition" in config.features)
+    w = neuron_words(f, sums=2 ** (sum_bits - 1), pool=pool, ramps="ramp" in config.features)
+    w |= {n: constant(0) for n, option in OPTIONS.items() if option.feature not in config.features}
+    rules = choices(layouts.rules(config, "neuron"))
+    outputs = neuron_graph(f, w, gate_bits, rules).outputs
+    timer, since = outputs["timer"], outputs["fired"]
+    if "timing" in config.features:
+        since = where(timer > 0, within(w["pulse_ticks"] - timer + 1, (0, timer.high)), 0)
+    word = outputs["potential"] & 2**32 - 1
+    for condition, rule, _ in rules:
+        word = where(condition, folded(outputs, rule), word)
+    since = (
+        where(w["gate_rate"] > 0, 0, since)
+        if layouts.message(config)["since"].width
+        else constant(0)
+    )
+    del outputs["gate"]
+    return Graph(outputs | {"since": since} | ({"word": word} if rules else {}))

@@ -1,0 +1,107 @@
+"""A graph as a pipeline that takes new inputs in every cycle and never stalls."""
+
+from typing import Any
+
+from amaranth import Const, Module, Mux, Shape, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from pulsefab.rules.graph import OPERATIONS, Graph, Node
+from pulsefab.rules.schedule import is_boundary, latency_of, stages_of
+
+from .logic import register
+
+
+def shape_of(node: Node) -> Shape:
+    return Shape(node.bits, node.signed)
+
+
+class GeneratedUnit(wiring.Component):
+    """Each input is a port, and each output a port ``new_NAME`` that follows `latency` cycles on.
+
+    Inputs should come straight from registers, and the outputs do.
+    """
+
+    def __init__(self, graph: Graph, *, least_latency: int = 0) -> None:
+        self._graph = graph
+        self.latency = max(latency_of(graph), least_latency)
+        super().__init__(
+            {name: In(shape_of(node)) for name, node in graph.inputs.items()}
+            | {f"new_{name}": Out(shape_of(node)) for name, node in graph.outputs.items()}
+        )
+
+    def feed(self, m: Module, values: dict[str, Any]) -> None:
+        """Drive the inputs from `values`, which may have more."""
+        m.d.comb += [getattr(self, name).eq(values[name]) for name in self._graph.inputs]
+
+    def result(self, name: str) -> Value:
+        """0 if the graph has no such output."""
+        return getattr(self, f"new_{name}", Const(0, 0))
+
+    def results(self, prefix: str) -> list[Value]:
+        return [self.result(name) for name in self._graph.outputs if name.startswith(prefix)]
+
+    def elaborate(self, platform: Any) -> Module:
+        m, stages = Module(), stages_of(self._graph)
+        copies: dict[Node, list[Value]] = {}  # from the node's own stage on
+        names = {node: node.name or f"{node.op}{n}" for n, node in enumerate(self._graph.nodes)}
+
+        def at(node: Node, stage: int) -> Value:
+            if node.op == "constant":
+                return Const(node.low, shape_of(node))
+            chain = copies[node]
+            while stages[node] + len(chain) <= stage:
+                chain.append(register(m, chain[-1], f"{names[node]}_{stages[node] + len(chain)}"))
+            return chain[stage - stages[node]]
+
+        for node in self._graph.nodes:
+            if node.args:
+                wire = Signal(shape_of(node), name=names[node])
+                m.d.comb += wire.eq(_logic(node, [at(arg, stages[node]) for arg in node.args]))
+                copies[node] = [wire]
+            elif node.name:
+                copies[node] = [getattr(self, node.name)]
+        for name, node in self._graph.outputs.items():
+            m.d.comb += self.result(name).eq(at(node, self.latency))
+        return m
+
+
+def _logic(node: Node, args: list[Value]) -> Value:
+    a, b, op = args[0], args[-1], node.op
+    if op in ("shl", "shr") and isinstance(b, Const):
+        return a.shift_left(b.value) if op == "shl" else a.shift_right(b.value)
+    if op == "mul" and any(flags := [each.low == 0 and each.high == 1 for each in node.args]):
+        return Mux(a, b, 0) if flags[0] else Mux(b, a, 0)
+    match op:
+        case "less":
+            return _less(a, b)
+        case "equal":
+            return a == b
+        case "where":
+            return Mux(*args)
+        case "min" | "max":
+            return Mux(_less(a, b), *(args if op == "min" else args[::-1]))
+        case "clip":
+            value, low, high = node.args
+            held = Mux(_less(b, a), b, a) if value.high > high.high else a
+            return Mux(_less(a, args[1]), args[1], held) if value.low < low.low else held
+        case "within":
+            return a
+    return OPERATIONS[op](*args)
+
+
+def _less(a: Value, b: Value) -> Value:
+    """Against 0 or a power of two, the high bits alone decide."""
+    if isinstance(a, Const) and is_boundary(a.value + 1):
+        return ~_less(b, Const(a.value + 1))
+    if not (isinstance(b, Const) and is_boundary(b.value)):
+        return a < b
+    negative = a[-1] if a.shape().signed else Const(0)
+    high = a[abs(b.value).bit_length() - 1 :] if b.value else a
+    return (
+        negative
+        if not b.value
+        else negative | ~high.any()
+        if b.value > 0
+        else negative & ~high.all()
+    )

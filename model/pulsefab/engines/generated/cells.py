@@ -1,0 +1,119 @@
+"""What the engine is told of a population or a projection, and the arrays that hold its state."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsefab.rules.graph import Graph, Node
+
+from .evaluation import dtype_of
+from .kernels import Kernel, Value, padded
+
+Numbers = NDArray[Any]  # 0-d if all devices share it
+
+
+@dataclass(frozen=True)
+class Neurons:
+    """Attributes:
+    graph: Given the bound on a sum of synapses, the graph, as `neuron_graph` has it.
+    numbers: For each of its inputs but the sums, `pool` and `tick`.
+    state: Which of those are state, even if the graph leaves them alone.
+    drive: The one that an input sets, and the factor that the input gets.
+    brief: Whether each pulse lasts one tick.
+    """
+
+    graph: Callable[[int], Graph]
+    numbers: Mapping[str, Numbers]
+    state: tuple[str, ...]
+    drive: tuple[str, Any]
+    graded: bool
+    brief: bool
+
+
+@dataclass(frozen=True)
+class Synapses:
+    """With no `graph`, only the weight counts, and a kernel has one for each offset.
+
+    Attributes:
+        largest: A bound on the size of what one delivers, with an output of 1.
+        input: Which of its target's inputs it feeds.
+        learns: By the timing rule.
+    """
+
+    numbers: Mapping[str, Numbers]
+    state: tuple[str, ...]
+    largest: float
+    delay: int
+    input: int
+    graph: Callable[[int], Graph] | None = None
+    senses_branch: bool = False
+    learns: bool = False
+
+
+class Timing(NamedTuple):
+    changes: Numbers
+    low: Any
+    high: Any
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A whole network, in integers or in floats. `one` is the output of a full pulse."""
+
+    neurons: list[Neurons]
+    synapses: list[Synapses]
+    timing: Timing | None
+    one: Any
+    keep: bool  # whether its kernels are worth keeping on disk
+
+    @property
+    def real(self) -> bool:
+        return isinstance(self.one, float)
+
+
+class Place(NamedTuple):
+    """Where a word of each device lies: at `seats` in `array`."""
+
+    array: NDArray[Any]
+    seats: NDArray[Any]
+
+    def values(self) -> NDArray[Any]:
+        return self.array[self.seats]
+
+
+@dataclass
+class Columns:
+    """The words of some devices. One that all share and that never changes needs no array."""
+
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    shared: dict[str, Numbers] = field(default_factory=dict)
+
+    def add(
+        self, name: str, values: Numbers, size: int, node: Node | None, *, own: bool = False
+    ) -> None:
+        """`node` is the input that reads it, if any does."""
+        if own or values.ndim:
+            dtype = (
+                dtype_of(node)
+                if node is not None
+                else (np.float64 if values.dtype.kind == "f" else np.int32)
+            )
+            self.arrays[name] = padded(values, size, dtype)
+        else:
+            self.shared[name] = values
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.arrays or name in self.shared
+
+    def read(self, k: Kernel, name: str, index: Value, lanes: int) -> Value:
+        if name in self.shared:
+            return k.number(self.shared[name])
+        return k.array(self.arrays[name]).load(index, lanes)
+
+    def write(self, k: Kernel, graph: Graph, outputs: Mapping[str, Value], index: Value) -> None:
+        for name, array in self.arrays.items():
+            if name in outputs and graph.outputs[name].name != name:
+                k.array(array)[index] = outputs[name]

@@ -1,0 +1,190 @@
+"""Puts a network's kernels in order, and runs them."""
+
+import ctypes
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsefab.compiler.program import DriveChange
+from pulsefab.network.connections import Lattice
+from pulsefab.network.topology import PlacedProjection, Topology
+
+from ..base import SATURATIONS, State, Stretch, Watch
+from .cells import Place, Plan
+from .dynamic import dynamic_projection
+from .kernels import I64, SIGNATURE, Kernel, Stage
+from .neurons import Books, Population
+from .projections import Ends, Projection
+from .static import static_projection
+from .timed import Timed
+from .watching import probe_stage, signature_stage
+
+_LOGGED_PULSES, _PROBED_VALUES, _LONGEST = 2**20, 2**20, 2**16
+
+
+class GeneratedEngine:
+    def __init__(self, topology: Topology, plan: Plan, watch: Watch) -> None:
+        self._topology, self._plan, self._watch, self._tick = topology, plan, watch, 0
+        self._books = Books(
+            np.zeros(len(SATURATIONS), np.int64),
+            np.zeros(2, np.float64 if plan.real else np.int64),
+            np.zeros(topology.neurons, np.int64),
+            np.empty(_LOGGED_PULSES + topology.neurons, np.int32),
+            np.zeros(1 + _LONGEST, np.int64),
+        )
+        self._populations = _populations(topology, plan)
+        self._projections = {each.name: self._projection(each) for each in topology.projections}
+        late = self._watching()
+        stages = [stage for each in self._projections.values() for stage in each.stages]
+        stages += [each.stage(self._books, plan.keep) for each in self._populations.values()]
+        self._done = np.zeros(1, np.int64)
+        self._driver = _driver([*stages, *late], self._books, self._done)
+
+    @property
+    def kernels(self) -> dict[str, str]:
+        """How each part runs."""
+        kinds = {name: type(each).__name__.lower() for name, each in self._projections.items()}
+        return dict.fromkeys(self._populations, "generated") | kinds
+
+    def set_drive(self, change: DriveChange) -> None:
+        population = self._populations[change.population.name]
+        name, factor = population.cells.drive
+        drive = population.columns.arrays[name][: population.size]
+        drive[slice(None) if change.neurons is None else change.neurons] = change.drive * factor
+
+    def advance(self, ticks: int) -> Stretch:
+        logged = self._books.logged
+        logged[0] = 0
+        address, arguments, _ = self._driver
+        _function(address)(arguments.ctypes.data, self._tick, min(ticks, len(self._rows)))
+        ticks = int(self._done[0])
+        self._tick += ticks
+        fired = np.diff(logged[1 : 1 + ticks], prepend=0) * self._watch.pulses
+        potentials, weights, signals, variables = np.split(self._rows[:ticks].copy(), self._cuts, 1)
+        return Stretch(
+            fired,
+            self._books.log[: fired.sum()].copy(),
+            self._signatures[:ticks].copy(),
+            potentials,
+            weights,
+            signals / self._plan.one,
+            variables,
+        )
+
+    def state(self) -> State:
+        dtype = np.float64 if self._plan.real else np.int64
+
+        def joined(parts: Any, name: str, dtype: Any = dtype) -> NDArray[Any]:
+            values = (part.place(name).values() for part in parts.values())
+            return np.concatenate([np.empty(0, dtype), *values]).astype(dtype)
+
+        return State(
+            joined(self._populations, "potential"),
+            joined(self._populations, "timer", np.int64),
+            joined(self._projections, "weight"),
+            self._books.counts.copy(),
+            dict(zip(SATURATIONS, self._books.saturations.tolist(), strict=True)),
+            {
+                name: [each.values().astype(dtype) for each in places]
+                for name in (*self._populations, *self._projections)
+                if (places := self._variables(name))
+            },
+        )
+
+    def _projection(self, placed: PlacedProjection) -> Projection:
+        pairs = list(zip(self._topology.projections, self._plan.synapses, strict=True))
+        cells = next(cells for each, cells in pairs if each is placed)
+        on_branch = (c for p, c in pairs if (p.target, p.branch) == (placed.target, placed.branch))
+        sensed = any(each.senses_branch for each in on_branch)
+        source, target = (self._populations[end.name] for end in (placed.source, placed.target))
+        sink = target.sink(cells.input, placed.branch if sensed else None)
+        ends = Ends(placed, cells, source, target, sink, self._plan, self._books)
+        if not placed.size:
+            return Projection(ends)
+        return (
+            dynamic_projection if cells.graph else Timed if cells.learns else static_projection
+        )(ends)
+
+    def _variables(self, name: str) -> list[Place]:
+        """The state of a user's rule."""
+        part = self._populations.get(name) or self._projections[name]
+        return [part.place(word) for word in part.cells.state if word[1:].isdigit()]
+
+    def _watching(self) -> list[Stage]:
+        watch, topology = self._watch, self._topology
+
+        def chosen(parts: Any, placed: Sequence[Any], name: str, numbers: Any) -> list[Place]:
+            """Probes of consecutive numbers in one part share a place."""
+            owner = np.searchsorted([each.span.stop for each in placed], numbers, "right")
+            cuts = np.flatnonzero(np.diff(owner)) + 1
+            runs = zip(np.split(owner, cuts), np.split(numbers, cuts), strict=True)
+            found = [(placed[who[0]], run) for who, run in runs if len(run)]
+            return [_some(parts[each.name].place(name), run - each.start) for each, run in found]
+
+        neurons = self._populations, topology.populations
+        tables = [
+            chosen(*neurons, "potential", watch.neurons),
+            chosen(self._projections, topology.projections, "weight", watch.synapses),
+            chosen(*neurons, "output", watch.outputs) + chosen(*neurons, "gate", watch.gates),
+            [_some(self._variables(name)[n], some) for name, n, some in watch.variables],
+        ]
+        *self._cuts, width = np.cumsum([sum(len(p.seats) for p in each) for each in tables])
+        rows = min(_LONGEST, 1 + _PROBED_VALUES // max(1, width))
+        self._rows = np.empty((rows, width), np.float64 if self._plan.real else np.int32)
+        self._signatures = np.empty(rows * watch.signatures, np.uint32)
+        stages = [probe_stage([p for each in tables for p in each], self._rows)] if width else []
+        if watch.signatures:
+            synapses, somas = (
+                [self._variables(name) or [part.place(word)] for name, part in parts.items()]
+                for parts, word in ((self._projections, "weight"), (self._populations, "potential"))
+            )
+            timers = [each.place("timer") for each in self._populations.values()]
+            stages.append(signature_stage(topology, synapses, timers, somas, self._signatures))
+        return stages
+
+
+def _some(place: Place, which: Any) -> Place:
+    return Place(place.array, place.seats[which])
+
+
+def _populations(topology: Topology, plan: Plan) -> dict[str, Population]:
+    sums, delays = (dict.fromkeys(topology.populations, 0) for _ in range(2))
+    for placed, cells in zip(topology.projections, plan.synapses, strict=True):
+        if isinstance(placed.connection, Lattice):
+            fan_in = len(placed.connection.offsets)
+        else:
+            fan_in = int(np.bincount(placed.pairs()[1]).max(initial=0))
+        sums[placed.target] += fan_in * cells.largest * plan.one
+        delays[placed.source] = max(delays[placed.source], cells.delay)
+    return {
+        placed.name: Population(placed, cells, plan, sums=sums[placed], delay=delays[placed])
+        for placed, cells in zip(topology.populations, plan.neurons, strict=True)
+    }
+
+
+def _driver(stages: list[Stage], books: Books, ticks_done: NDArray[np.int64]) -> Stage:
+    """Its `row` is how many ticks to run. It stops sooner if the log of pulses fills."""
+    k = Kernel()
+    done = k.array(ticks_done)
+    table = k.array(np.array([(each.address, each.arguments.ctypes.data) for each in stages]))
+    logged, pool = k.array(books.logged), k.array(books.pool)
+    for row in k.repeat(
+        k.value(0), lambda n: (n < k.row) & (logged[0] < _LOGGED_PULSES), lambda n: n + 1
+    ):
+        for n in k.range(0, k.number(2 * len(stages)), 2):
+            function = k.code.inttoptr(table[n].ir, SIGNATURE.as_pointer())
+            arguments = k.code.inttoptr(table[n + 1].ir, I64.as_pointer())
+            k.code.call(function, [arguments, (k.tick + row).ir, row.ir])
+        pool[0], pool[1] = pool[1], 0
+        logged[row + 1], done[0] = logged[0], row + 1
+    driver = k.stage()
+    driver.arrays.extend(array for each in stages for array in (each.arguments, *each.arrays))
+    return driver
+
+
+@cache
+def _function(address: int) -> Any:
+    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)(address)

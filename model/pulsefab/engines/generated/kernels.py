@@ -1,0 +1,246 @@
+"""A small language for writing kernels: Python's operators and loops, which emit LLVM code.
+
+A kernel's arrays and numbers reach it at run time, so its text holds nothing of the user's.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numpy.typing import NDArray
+
+from .machine import ENTRY, address_of
+
+LANES = 16
+FLAG, I32, I64, I128, REAL = *map(ir.IntType, (1, 32, 64, 128)), ir.DoubleType()
+# Every kernel takes its arguments, the tick, and the tick's row in the stretch.
+SIGNATURE = ir.FunctionType(ir.VoidType(), [I64.as_pointer(), I64, I64])
+
+_RANKS = [FLAG, *map(ir.IntType, (8, 16)), I32, I64, I128, REAL]
+
+
+def widest(*types: Any) -> Any:
+    return max(types, key=_RANKS.index)
+
+
+def padded(values: Any, size: int, dtype: Any, fill: Any = 0) -> NDArray[Any]:
+    """`size` values that start on a cache line, with room for a whole vector beyond them."""
+    room = np.full(size + 2 * LANES + 64, fill, dtype)
+    array = room[-room.ctypes.data % 64 // room.itemsize :][: size + LANES]
+    array[:size] = values
+    return array
+
+
+def _arithmetic(integer: str, real: str = "", *, swapped: bool = False) -> Any:
+    def method(self: "Value", other: Any) -> "Value":
+        a, b = self.kernel.alike(*((other, self) if swapped else (self, other)))
+        return a.new(getattr(a.kernel.code, real if a.type == REAL else integer)(a.ir, b.ir))
+
+    return method
+
+
+def _comparison(op: str) -> Any:
+    def method(self: "Value", other: Any) -> "Value":
+        a, b = self.kernel.alike(self, other, least=I32)
+        code = a.kernel.code
+        return a.new((code.fcmp_ordered if a.type == REAL else code.icmp_signed)(op, a.ir, b.ir))
+
+    return method
+
+
+class Value:
+    """One number, or a vector of them. Integers are signed, but for flags."""
+
+    def __init__(self, kernel: "Kernel", value: Any) -> None:
+        self.kernel, self.ir = kernel, value
+        self.lanes = getattr(value.type, "count", 1)
+        self.type = getattr(value.type, "element", value.type)
+
+    def new(self, value: Any) -> "Value":
+        return Value(self.kernel, value)
+
+    def to(self, type: Any) -> "Value":
+        if type == self.type:
+            return self
+        code, wanted = self.kernel.code, _vector(type, self.lanes)
+        if type == REAL:
+            return self.new((code.uitofp if self.type == FLAG else code.sitofp)(self.ir, wanted))
+        if widest(type, self.type) == self.type:
+            return self.new(code.trunc(self.ir, wanted))
+        return self.new((code.zext if self.type == FLAG else code.sext)(self.ir, wanted))
+
+    def spread(self, lanes: int) -> "Value":
+        if lanes == self.lanes:
+            return self
+        code, blank = self.kernel.code, _vector(self.type, lanes)(ir.Undefined)
+        first = code.insert_element(blank, self.ir, I32(0))
+        return self.new(code.shuffle_vector(first, blank, _vector(I32, lanes)([0] * lanes)))
+
+    def lane(self, index: "Value | int") -> "Value":
+        if self.lanes == 1:
+            return self
+        return self.new(self.kernel.code.extract_element(self.ir, self.kernel.value(index).ir))
+
+    __add__ = __radd__ = _arithmetic("add", "fadd")
+    __mul__ = __rmul__ = _arithmetic("mul", "fmul")
+    __sub__, __rsub__ = _arithmetic("sub", "fsub"), _arithmetic("sub", "fsub", swapped=True)
+    __and__, __or__, __xor__ = map(_arithmetic, ("and_", "or_", "xor"))
+    __lshift__, __rshift__, __mod__ = map(_arithmetic, ("shl", "ashr", "urem"))
+    __lt__, __gt__, __ge__, equals, differs = map(_comparison, ("<", ">", ">=", "==", "!="))
+
+
+class Array:
+    """Indexed by one number it gives one, and by a vector of them a vector."""
+
+    def __init__(self, kernel: "Kernel", pointer: Any, *, unsigned: bool = False) -> None:
+        self._kernel, self._pointer, self._unsigned = kernel, pointer, unsigned
+        self.type = pointer.type.pointee
+
+    def __add__(self, offset: Value) -> "Array":
+        return Array(self._kernel, self._at(offset), unsigned=self._unsigned)
+
+    def __getitem__(self, index: Value | int) -> Value:
+        k, index = self._kernel, self._kernel.value(index)
+        if index.lanes == 1:
+            return self.load(index, 1)
+        parts = [self[index.lane(lane)] for lane in range(index.lanes)]
+        vector = _vector(parts[0].type, index.lanes)(ir.Undefined)
+        for lane, part in enumerate(parts):
+            vector = k.code.insert_element(vector, part.ir, I32(lane))
+        return Value(k, vector)
+
+    def __setitem__(self, index: Value | int, value: Any) -> None:
+        """A vector goes to consecutive places."""
+        stored = self._kernel.value(value, self.type).to(self.type)
+        self._kernel.code.store(stored.ir, self._at(index, stored.lanes), align=1)
+
+    def load(self, index: Value | int, lanes: int) -> Value:
+        """From consecutive places."""
+        code = self._kernel.code
+        loaded = code.load(self._at(index, lanes), align=1)
+        return Value(
+            self._kernel, code.zext(loaded, _vector(I64, lanes)) if self._unsigned else loaded
+        )
+
+    def _at(self, index: Value | int, lanes: int = 1) -> Any:
+        code = self._kernel.code
+        place = code.gep(self._pointer, [self._kernel.value(index).to(I64).ir])
+        return code.bitcast(place, _vector(self.type, lanes).as_pointer())
+
+
+class Variable:
+    def __init__(self, kernel: "Kernel", first: Value) -> None:
+        self._kernel, self._like = kernel, first
+        self._place = kernel.prologue.alloca(first.ir.type)
+        self.value = first
+
+    @property
+    def value(self) -> Value:
+        return Value(self._kernel, self._kernel.code.load(self._place))
+
+    @value.setter
+    def value(self, value: Value) -> None:
+        self._kernel.code.store(value.to(self._like.type).spread(self._like.lanes).ir, self._place)
+
+
+class Stage(NamedTuple):
+    """A compiled kernel with its arguments. It keeps alive the arrays that they point to."""
+
+    address: int
+    arguments: NDArray[np.int64]
+    arrays: list[NDArray[Any]]
+
+
+class Kernel:
+    """One function in the making. `tick` and `row` are its own arguments."""
+
+    def __init__(self) -> None:
+        self._module = ir.Module()
+        function = ir.Function(self._module, SIGNATURE, ENTRY)
+        self.prologue, self.code = (ir.IRBuilder(function.append_basic_block()) for _ in range(2))
+        self._given, tick, row = function.args
+        self.tick, self.row = Value(self, tick), Value(self, row)
+        self._arguments: list[int] = []
+        self._arrays: list[NDArray[Any]] = []
+
+    def stage(self, *, keep: bool = False) -> Stage:
+        self.prologue.branch(self.prologue.function.blocks[1])
+        self.code.ret_void()
+        address = address_of(str(self._module), keep=keep)
+        return Stage(address, np.array(self._arguments, np.int64), self._arrays)
+
+    def number(self, number: Any) -> Value:
+        """A number that is passed at run time, so that another needs no new kernel."""
+        real = np.asarray(number).dtype.kind == "f"
+        self._arguments.append(int(np.float64(number).view(np.int64)) if real else int(number))
+        loaded = self.prologue.load(self.prologue.gep(self._given, [I64(len(self._arguments) - 1)]))
+        return Value(self, self.prologue.bitcast(loaded, REAL) if real else loaded)
+
+    def array(self, array: NDArray[Any]) -> Array:
+        assert array.flags.c_contiguous
+        self._arrays.append(array)
+        element = REAL if array.dtype.kind == "f" else ir.IntType(8 * array.itemsize)
+        pointer = self.prologue.inttoptr(self.number(array.ctypes.data).ir, element.as_pointer())
+        return Array(self, pointer, unsigned=array.dtype.kind == "u")
+
+    def at(self, address: Value, type: Any) -> Array:
+        return Array(self, self.code.inttoptr(address.ir, type.as_pointer()))
+
+    def value(self, value: Any, type: Any = I64) -> Value:
+        return value if isinstance(value, Value) else Value(self, type(value))
+
+    def alike(self, *values: Any, least: Any = FLAG) -> list[Value]:
+        """In one type and with as many lanes. A Python number takes the others' type."""
+        known = [each for each in values if isinstance(each, Value)]
+        type = widest(least, *(each.type for each in known))
+        lanes = max((each.lanes for each in known), default=1)
+        return [self.value(each, type).to(type).spread(lanes) for each in values]
+
+    def where(self, condition: Value, a: Any, b: Any) -> Value:
+        a, b = self.alike(a, b)
+        lanes = max(a.lanes, condition.lanes)
+        return a.new(self.code.select(*(each.spread(lanes).ir for each in (condition, a, b))))
+
+    def below(self, first: Value, end: Value) -> Value:
+        """For each lane, whether `first` plus its number is below `end`."""
+        return Value(self, _vector(I32, LANES)(list(range(LANES)))) < (end - first).to(I32)
+
+    def summed(self, vector: Value) -> Value:
+        lanes = [vector.lane(n).to(widest(I64, vector.type)) for n in range(vector.lanes)]
+        return sum(lanes[1:], lanes[0])
+
+    @contextmanager
+    def when(self, condition: Value) -> Iterator[None]:
+        with self.code.if_then(condition.ir):
+            yield
+
+    def repeat(self, first: Value, goes_on: Any, following: Any) -> Iterator[Value]:
+        """The body of a `for` over this is emitted once, as the body of the loop."""
+        code, counter = self.code, Variable(self, first)
+        test, body, after = (code.append_basic_block() for _ in range(3))
+        code.branch(test)
+        code.position_at_end(test)
+        now = counter.value
+        code.cbranch(goes_on(now).ir, body, after)
+        code.position_at_end(body)
+        yield now
+        counter.value = following(now)
+        code.branch(test)
+        code.position_at_end(after)
+
+    def range(self, start: Value | int, stop: Value, step: int = 1) -> Iterator[Value]:
+        return self.repeat(self.value(start).to(I64), lambda n: n < stop, lambda n: n + step)
+
+    def lanes_set(self, flags: Value) -> Iterator[Value]:
+        """The number of each lane whose flag is set, in ascending order."""
+        bits = Value(
+            self, self.code.zext(self.code.bitcast(flags.ir, ir.IntType(flags.lanes)), I64)
+        )
+        for left in self.repeat(bits, lambda n: n.differs(0), lambda n: n & n - 1):
+            yield Value(self, self.code.cttz(left.ir, FLAG(1)))
+
+
+def _vector(type: Any, lanes: int) -> Any:
+    return type if lanes == 1 else ir.VectorType(type, lanes)

@@ -1,0 +1,146 @@
+"""A population at run time, and the kernel that steps its neurons."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsefab.network.topology import PlacedPopulation
+from pulsefab.rules.graph import Graph, constant
+
+from .cells import Columns, Neurons, Place, Plan
+from .evaluation import Tally, evaluated
+from .kernels import I32, LANES, Array, Kernel, Stage, Value, Variable, padded
+
+_SHORT_SUMS, _LONG_SUMS = 2**28, 2**61  # the first leaves room to add to it in 32 bits
+
+
+class Books(NamedTuple):
+    """What all kernels write to."""
+
+    saturations: NDArray[np.int64]
+    pool: NDArray[Any]  # this tick's, and the next one's so far
+    counts: NDArray[np.int64]  # by neuron
+    log: NDArray[np.int32]  # the neurons that fired in this stretch
+    logged: NDArray[np.int64]  # how many; then, from place 1 on, how many by the end of each tick
+
+
+class Ring:
+    """A row for each of the last ticks. Row t holds what synapses see in tick t."""
+
+    def __init__(self, ticks: int, width: int, dtype: Any) -> None:
+        self._ticks, self._width = ticks, width + LANES - width % LANES
+        self.rows = padded(0, ticks * self._width, dtype)
+
+    def at(self, k: Kernel, ticks_ago: int) -> Array:
+        ticks = k.number(self._ticks)
+        row = (k.tick + k.number(self._ticks - ticks_ago)) % ticks
+        return k.array(self.rows) + row * k.number(self._width)
+
+
+class Population:
+    """Its consumers say what they need of it, and then `stage` writes its kernel."""
+
+    def __init__(
+        self, placed: PlacedPopulation, cells: Neurons, plan: Plan, *, sums: float, delay: int
+    ) -> None:
+        self.placed, self.cells, self.size = placed, cells, placed.size
+        self.sums = _SHORT_SUMS if sums < _SHORT_SUMS else _LONG_SUMS
+        self.sum_type = np.float64 if plan.real else np.int32 if sums < _SHORT_SUMS else np.int64
+        self._graph, self._ticks = cells.graph(self.sums), delay + 1
+        self._word_type = np.float64 if plan.real else np.int32
+        self.columns = Columns()
+        changing = {
+            n for n, node in self._graph.outputs.items() if node.name != n and node.op != "constant"
+        }
+        for name, values in cells.numbers.items():
+            own = name in (*cells.state, cells.drive[0])
+            if own or name in self._graph.inputs:
+                node = self._graph.inputs.get(name)
+                self.columns.add(name, values, self.size, node, own=own or name in changing)
+        self._sinks: dict[Any, tuple[str, NDArray[Any]]] = {}
+        self._lists: dict[str, Ring] = {}
+        self._dense: dict[str, Ring] = {}
+
+    def sink(self, input: int, branch: int | None) -> NDArray[Any]:
+        """Where synapses add up. A branch that is sensed has a sum of its own."""
+        if (input, branch) not in self._sinks:
+            name = f"input{input}" if input else "total"
+            self._sinks[input, branch] = name, padded(0, self.size + LANES, self.sum_type)
+        return self._sinks[input, branch][1]
+
+    def dense(self, k: Kernel, output: str, ticks_ago: int) -> Array:
+        """Each neuron's `output` or `fired`, as it was. Beyond the last neuron it is 0."""
+        if output not in self._dense:
+            dtype = self._word_type if output == "output" else np.int32
+            self._dense[output] = Ring(self._ticks, self.size, dtype)
+        return self._dense[output].at(k, ticks_ago)
+
+    def each(self, k: Kernel, output: str, ticks_ago: int) -> Iterator[Value]:
+        """A loop over the neurons whose `output` or `fired` was not 0."""
+        output = "fired" if self.cells.brief else output
+        if output not in self._lists:
+            self._lists[output] = Ring(self._ticks, self.size + 1, np.int32)
+        row = self._lists[output].at(k, ticks_ago)
+        for n in k.range(1, row[0] + 1):
+            yield row[n]
+
+    def place(self, name: str) -> Place:
+        """Of a word of state, or of an output, which is then kept."""
+        if name not in self.columns.arrays:
+            self.columns.arrays[name] = padded(0, self.size, self._word_type)
+        return Place(self.columns.arrays[name], np.arange(self.size))
+
+    def stage(self, books: Books, keep: bool) -> Stage:
+        k, pooled = Kernel(), self._graph.outputs["pooled"].op != "constant"
+        wanted = {*self.columns.arrays, *self._lists, *self._dense, "fired", "pooled"}
+        outputs = self._graph.outputs.items()
+        graph = Graph({n: node for n, node in outputs if n in wanted or n.startswith("saturated")})
+        size, tally, pool = k.number(self.size), Tally(k, graph, LANES), k.array(books.pool)
+        outside = {"tick": k.tick & graph.inputs.get("tick", constant(0)).high, "pool": pool[0]}
+        share = Variable(k, k.value(0, pool.type).spread(LANES))
+        rows = {name: ring.at(k, -1) for name, ring in self._lists.items()}
+        dense = {name: ring.at(k, -1) for name, ring in self._dense.items()}
+        ends = {name: Variable(k, k.value(0)) for name in rows}
+        logged, log, counts = k.array(books.logged), k.array(books.log), k.array(books.counts)
+        for first in k.range(0, size, LANES):
+            sums, valid = self._collected(k, first), k.below(first, size)
+
+            def read(name: str, first: Value = first, given: Any = sums | outside) -> Value:
+                if name in self.columns:
+                    return self.columns.read(k, name, first, LANES)
+                return given.get(name, k.value(0, I32))
+
+            new = evaluated(k, graph, read, LANES)
+            self.columns.write(k, graph, new, first)
+            tally.add(new, valid)
+            if pooled:
+                share.value += k.where(valid, new["pooled"], 0)
+            for name, row in dense.items():
+                row[first] = k.where(valid, new[name], 0)
+            for name in {"fired": 0, **rows}:
+                for lane in k.lanes_set(new[name].differs(0) & valid):
+                    if name in rows:
+                        ends[name].value += 1
+                        rows[name][ends[name].value] = first + lane
+                    if name == "fired":
+                        log[logged[0]] = number = k.number(self.placed.start) + first + lane
+                        logged[0] += 1
+                        counts[number] += 1
+        for name, row in rows.items():
+            row[0] = ends[name].value
+        if pooled:
+            pool[1] += k.summed(share.value)
+        tally.hand_in(books.saturations)
+        return k.stage(keep=keep)
+
+    def _collected(self, k: Kernel, first: Value) -> dict[str, Value]:
+        """The sums of these neurons' synapses, which then start again from 0."""
+        sums: dict[str, Value] = {}
+        for name, array in self._sinks.values():
+            sink = k.array(array)
+            loaded = sink.load(first, LANES)
+            sums[name] = sums[name] + loaded if name in sums else loaded
+            sink[first] = k.value(0, sink.type).spread(LANES)
+        return sums

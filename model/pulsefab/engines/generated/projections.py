@@ -1,0 +1,75 @@
+"""What every way to run a projection starts from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsefab.network.connections import Kernel as Stencil
+from pulsefab.network.topology import PlacedProjection
+from pulsefab.values import Ints
+
+from .cells import Place, Plan, Synapses
+from .kernels import Kernel, Stage, Value
+from .neurons import Books, Population
+
+
+@dataclass
+class Ends:
+    placed: PlacedProjection
+    cells: Synapses
+    source: Population
+    target: Population
+    sink: NDArray[Any]
+    plan: Plan
+    books: Books
+
+    def weights(self) -> NDArray[Any]:
+        """One for each synapse."""
+        weight, connection = self.cells.numbers["weight"], self.placed.connection
+        if isinstance(connection, Stencil):
+            weight = connection.spread(weight, self.placed.target.shape)
+        return np.broadcast_to(weight, self.placed.size)
+
+
+class Projection:
+    """Its `stages` run in each tick, before any neuron steps."""
+
+    def __init__(self, ends: Ends) -> None:
+        self._ends, self.cells = ends, ends.cells
+        self.stages: list[Stage] = []
+
+    def place(self, name: str) -> Place:
+        """Of a word of each synapse. Here, of weights that never change."""
+        ends = self._ends
+        weights = ends.weights().astype(np.float64 if ends.plan.real else np.int32)
+        return Place(weights, np.arange(len(weights)))
+
+
+class Fan:
+    """Entries in the order of the neuron that they belong to.
+
+    Attributes:
+        order: For each entry, its place in `neurons`.
+    """
+
+    def __init__(self, neurons: Ints, size: int) -> None:
+        self.order = np.argsort(narrow(neurons, size), kind="stable")
+        self._bounds = np.concatenate([[0], np.cumsum(np.bincount(neurons, minlength=size))])
+
+    def inverse(self) -> Ints:
+        inverse = np.empty_like(self.order)
+        inverse[self.order] = np.arange(len(inverse))
+        return inverse
+
+    def of(self, k: Kernel, neuron: Value) -> Iterator[Value]:
+        """A loop over the entries of one neuron."""
+        bounds = k.array(self._bounds)
+        return k.range(bounds[neuron], bounds[neuron + 1])
+
+
+def narrow(indices: Ints, size: int) -> Ints:
+    """In the least memory, which is what a sparse network waits for."""
+    return indices.astype(np.uint16 if size <= 2**16 else np.uint32)

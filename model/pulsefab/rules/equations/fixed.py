@@ -1,0 +1,147 @@
+"""A rule in fixed point: its graph, and how numbers become the words that the graph takes."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pulsefab.values import Floats, Ints
+
+from ..formats import signed_range
+from ..graph import Graph
+from .definition import Equations, Variable
+from .formulas import mantissa_rounded, worked_out
+from .parser import Tree
+
+WORD_BITS = 32
+
+
+class StateFormat(NamedTuple):
+    """The stored number stands for itself times ``2**-fraction``, and saturates at its ends."""
+
+    name: str
+    fraction: int
+    low: int
+    high: int
+    range: tuple[float, float]  # as it was given
+
+    @classmethod
+    def of(cls, name: str, variable: Variable) -> "StateFormat":
+        """The finest that holds the range. A word has at most 31 bits beside its sign."""
+        low, high, bits, _ = variable
+        span = signed_range(min(bits + (low >= 0), WORD_BITS))
+        fraction = WORD_BITS - math.frexp(max(-low, high))[1]
+        while True:
+            ends = round(math.ldexp(low, fraction)), round(math.ldexp(high, fraction))
+            if span[0] <= ends[0] and ends[1] <= span[1]:
+                return cls(name, fraction, *ends, (low, high))
+            fraction -= 1
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.low, self.high
+
+    @property
+    def step(self) -> float:
+        return 2.0**-self.fraction
+
+
+class Constant(NamedTuple):
+    """A formula of the rule's constants, which the compiler turns into one or two words.
+
+    With x for the formula's value times ``2**fraction``, the forms are:
+
+    - "factor": a mantissa and a right shift, whose quotient is nearest to x.
+    - "value": x to nearest. Beyond 32 bits it is two words: ``x >> split``, then the rest.
+    - "level": the same, held to the ends, since it is only compared with what lies between them.
+    """
+
+    form: str
+    formula: Tree
+    fraction: int
+    low: int
+    high: int
+    longest_shift: int = 0
+    safe: float = 0.0  # if not 0, a larger factor can make its term saturate
+    place: str = ""
+
+    @property
+    def split(self) -> int:
+        return max(0, max(~self.low, self.high).bit_length() + 1 - WORD_BITS)
+
+    @property
+    def spans(self) -> list[tuple[int, int]]:
+        """Of each word."""
+        if self.form == "factor":
+            return [(self.low, self.high), (0, self.longest_shift)]
+        rest = [(0, 2**self.split - 1)] if self.split else []
+        return [(self.low >> self.split, self.high >> self.split), *rest]
+
+    def stored(self, values: Mapping[str, Any]) -> tuple[list[Ints], Floats, Any]:
+        """Its words, the value that they stand for, and where it overflows."""
+        with np.errstate(over="ignore"):
+            exact = np.ldexp(worked_out(self.formula, values), self.fraction)
+        shift: Any = 0
+        if self.form == "factor":
+            bits = self.high.bit_length() + 1
+            exponent = np.frexp(mantissa_rounded(exact, bits))[1]
+            shift = np.clip(bits - 1 - exponent, 0, self.longest_shift)
+        steps = np.rint(np.ldexp(exact, shift))
+        held = np.clip(steps, self.low, self.high).astype(np.int64)
+        words = [held, shift] if self.form == "factor" else list(np.divmod(held, 2**self.split))
+        overflows = (held != steps) & (self.form != "level")
+        value = np.ldexp(held.astype(float), -shift - self.fraction)
+        return [np.asarray(each, np.int64) for each in words[: len(self.spans)]], value, overflows
+
+
+@dataclass(frozen=True, eq=False)
+class RuleDigest:
+    """What a host knows of a rule in an array: 64 bits that follow from its graph alone."""
+
+    digest: int
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RuleDigest) and other.digest == self.digest
+
+    def __hash__(self) -> int:
+        return self.digest
+
+    def __str__(self) -> str:
+        return f"{self.digest:016x}"
+
+
+@dataclass(frozen=True, eq=False)
+class FixedRule(RuleDigest):
+    """The graph's inputs `s0` onward are the `state`, and `c0` onward the words of `constants`.
+
+    Attributes:
+        potential_fraction: Of a neuron's output `potential`, which synapses sense.
+        equations: What it was made from, unless it was read from a vector.
+    """
+
+    digest: int = field(init=False)
+    name: str
+    kind: str
+    inputs: tuple[str, ...]
+    state: tuple[StateFormat, ...]
+    constants: tuple[Constant, ...]
+    potential_fraction: int
+    graph: Graph
+    equations: Equations | None = None
+
+    def __post_init__(self) -> None:
+        spans = [each.span for each in self.state], self.word_spans
+        text = json.dumps([self.kind, len(self.inputs), spans, self.graph.table()])
+        digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
+        object.__setattr__(self, "digest", digest)
+
+    @property
+    def word_spans(self) -> list[tuple[int, int]]:
+        return [span for each in self.constants for span in each.spans]
+
+    def __str__(self) -> str:
+        return f"{self.name!r} ({self.digest:016x})"

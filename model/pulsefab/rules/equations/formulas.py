@@ -1,0 +1,88 @@
+"""Trees of constants alone, which the compiler works out for each device."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pulsefab.values import Floats
+
+from .parser import Tree
+
+
+def mantissa_rounded(value: Any, bits: Any) -> Floats:
+    """`value` to nearest, as a signed mantissa of `bits` and any power of two."""
+    part, exponent = np.frexp(value)
+    return np.ldexp(np.rint(np.ldexp(part, int(bits) - 1)), exponent - int(bits) + 1)
+
+
+def _matched(value: Any, slope: Any, bits: Any) -> Floats:
+    """`value`, made wrong by the same share as a mantissa of `bits` makes `slope`."""
+    return value * np.where(slope == 0, 1, mantissa_rounded(slope, bits) / slope)
+
+
+def _power_above(value: Any) -> Floats:
+    return np.ldexp(1.0, np.frexp(value)[1])
+
+
+FORMULAS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "min": np.minimum,
+    "max": np.maximum,
+    "abs": np.abs,
+    "where": np.where,
+    "exp": np.exp,
+    "log": np.log,
+    # These two are the compiler's own.
+    "matched": _matched,
+    "power_above": _power_above,
+}
+
+
+def worked_out(tree: Tree, values: Mapping[str, Any]) -> Floats:
+    """It is not finite where the formula has no value."""
+    if not isinstance(tree, tuple):
+        return np.asarray(values[tree] if isinstance(tree, str) else tree, float)
+    with np.errstate(all="ignore"):
+        return np.asarray(FORMULAS[tree[0]](*(worked_out(a, values) for a in tree[1:])), float)
+
+
+def formula(op: str, *args: Tree) -> Tree:
+    """That tree, or something simpler with its value."""
+    if all(isinstance(arg, float) for arg in args):
+        return float(worked_out((op, *args), {}))
+    a, b = args[0], args[-1]
+    if (op in ("+", "-") and b == 0.0) or (op in ("*", "/") and b == 1.0):
+        return a
+    if (op == "+" and a == 0.0) or (op == "*" and a == 1.0):
+        return b
+    if op == "*" and -1.0 in (a, b):
+        return "-", 0.0, b if a == -1.0 else a
+    if op == "-" and a == 0.0 and isinstance(b, tuple) and b[:2] == ("-", 0.0):
+        return b[2]
+    return 0.0 if (op in ("*", "/") and a == 0.0) or (op == "*" and b == 0.0) else (op, *args)
+
+
+def written(tree: Tree, binding: int = 0) -> str:
+    """As a user would write it."""
+    if not isinstance(tree, tuple):
+        return tree if isinstance(tree, str) else f"{tree:.12g}"
+    op, *args = tree
+    if op == "-" and args[0] == 0.0:
+        return f"(-{written(args[1], 3)})" if binding > 2 else f"-{written(args[1], 3)}"
+    if op.isidentifier() and op not in ("and", "or"):
+        return f"{op}({', '.join(map(written, args))})"
+    own = {"+": 2, "-": 2, "*": 3, "/": 3}.get(op, 1)
+    text = f"{written(args[0], own + (own == 1))} {op} {written(args[1], own + 1)}"
+    return f"({text})" if own < binding else text

@@ -1,0 +1,142 @@
+"""A rule's integer steps as text, exact enough to write its cell by hand."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..formats import Formats
+from ..graph import Node
+from ..schedule import latency_of, stages_of
+from .fixed import Constant, FixedRule
+from .formulas import written
+from .parser import names_in
+
+_FORMS = {
+    "add": "{} + {}",
+    "sub": "{} - {}",
+    "mul": "{} * {}",
+    "shl": "{} << {}",
+    "shr": "{} >> {}",
+    "and": "{} & {}",
+    "or": "{} | {}",
+    "xor": "{} ^ {}",
+    "less": "{} < {}",
+    "equal": "{} == {}",
+    "where": "{} ? {} : {}",
+    "min": "min({}, {})",
+    "max": "max({}, {})",
+    "abs": "abs({})",
+    "clip": "clip({}, {}, {})",
+}
+_SIGNALS = {
+    "sending": "1 while its own pulse lasts",
+    "refractory": "1 while it cannot fire",
+    "pulse": "1 while its source sends",
+    "onset": "1 in the first tick of a pulse of its source",
+    "target_onset": "1 in the first tick of a pulse of its target",
+    "potential": "its target's, in that population's potential step",
+}
+_LEGEND = """\
+All values are integers: sN is a signed word of N bits, and uN an unsigned one. No step can
+overflow its word. >> rounds toward minus infinity, so (x + 8) >> 4 rounds to nearest.
+clip(x, low, high) saturates. A comparison gives 1 or 0. The compiler works out the constants:
+round() is to nearest, with ties to even; power_above(x) is the least power of two above x; and
+matched(x, y, n) is x made wrong by the same share as y is in a mantissa of n bits."""
+
+
+def listing(rule: FixedRule, formats: Formats, defaults: Mapping[str, Any]) -> str:
+    """`defaults` has the constants, and `dt`, for which the words are worked out."""
+    names, stages = step_names(rule), stages_of(rule.graph)
+    steps = [
+        (
+            str(stages[n] + 1),
+            names[n],
+            _type(n),
+            "= " + _FORMS[n.op].format(*map(names.get, n.args)),
+        )
+        for n in rule.graph.nodes
+        if n.args
+    ]
+    outputs = [
+        (f"new_{name}", f"= {names[n]}", _meaning(rule, formats, name))
+        for name, n in rule.graph.outputs.items()
+    ]
+    dt = f"dt = {defaults['dt']:g} ms"
+    sections: dict[str, list[Any]] = {
+        "State:": list(_state(rule)),
+        "Inputs:": list(_inputs(rule, formats)),
+        f"Constants, loaded at run time; in brackets the defaults at {dt}:": list(
+            _constants(rule, defaults)
+        ),
+        "Steps, each with its stage of the pipeline:": steps,
+        "Outputs:": outputs,
+    }
+    heading = f"The {rule.kind} rule {rule}. Latency: {latency_of(rule.graph)} cycles."
+    tables = (f"{title}\n{_aligned(rows)}" for title, rows in sections.items() if rows)
+    return "\n\n".join([heading, _LEGEND, *tables])
+
+
+def step_names(rule: FixedRule) -> dict[Node, str]:
+    steps = [node for node in rule.graph.nodes if node.args]
+    leaves = {node: node.name or str(node.low) for node in rule.graph.nodes if not node.args}
+    return leaves | {node: f"t{n}" for n, node in enumerate(steps, 1)}
+
+
+def _type(node: Node) -> str:
+    return f"{'s' if node.signed else 'u'}{node.bits}"
+
+
+def _word(name: str, span: tuple[int, int]) -> tuple[str, str]:
+    return name, _type(Node("input", (), span, name))
+
+
+def _state(rule: FixedRule) -> Iterator[tuple[str, ...]]:
+    for n, each in enumerate(rule.state):
+        text = f"{each.name} * 2^{each.fraction}, from {each.low} to {each.high}"
+        yield *_word(f"s{n}", each.span), text
+
+
+def _inputs(rule: FixedRule, f: Formats) -> Iterator[tuple[str, ...]]:
+    sums = {f"input{n}": name for n, name in enumerate(rule.inputs, 1)}
+    for name, node in rule.graph.inputs.items():
+        if not name[1:].isdigit():
+            current = f"{sums.get(name, name)} * 2^{f.weight_fraction}, saturated at this word"
+            yield name, _type(node), _SIGNALS.get(name, current)
+
+
+def _constants(rule: FixedRule, defaults: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
+    number = 0
+    for each in rule.constants:
+        known = names_in(each.formula) <= defaults.keys()
+        words = each.stored(defaults)[0] if known else [np.empty(0)] * len(each.spans)
+        for span, word, text in zip(each.spans, words, _meanings(each, number), strict=False):
+            yield *_word(f"c{number}", span), f"[{word}]" if known else "", text
+            number += 1
+
+
+def _meanings(constant: Constant, number: int) -> list[str]:
+    value = f"{written(constant.formula, 3)} * 2^{constant.fraction}"
+    if constant.form == "factor":
+        shift = f"the largest shift, up to {constant.longest_shift}, with which c{number} fits"
+        return [f"round({value} * 2^c{number + 1})", shift]
+    if constant.form == "level":
+        value = f"clip({value}, {constant.low}, {constant.high})"
+    if not constant.split:
+        return [f"round({value})"]
+    return [f"round({value}) >> {constant.split}", f"the low {constant.split} bits of that"]
+
+
+def _meaning(rule: FixedRule, f: Formats, name: str) -> str:
+    if name.startswith("saturated"):
+        return f"adds to the count of {name.split('_')[1]} saturations"
+    return {
+        "fired": "its pulse begins in the next tick",
+        "flow": f"what it delivers * 2^{f.weight_fraction}",
+        "potential": f"what synapses sense; its potential step is 2^{-rule.potential_fraction}",
+    }.get(name) or rule.state[int(name[1:])].name
+
+
+def _aligned(rows: list[Any]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows)

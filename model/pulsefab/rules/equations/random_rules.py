@@ -1,0 +1,125 @@
+"""Seeded random rules, which use all that the language can say."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from pulsefab.errors import InputError
+from pulsefab.rules.formats import Formats
+
+from .definition import Equations, NeuronRule, RuleUse, SynapseRule
+from .lowering import POTENTIAL_STEP, lowered
+from .ranges import check_ranges
+
+TICKS_MS = (1 / 32, 1 / 8, 0.1)
+_RANGES = ((-2, 2), (0, 1), (-1, 3), (0, 5.5), (-0.3, 0.7), (-80, 40), (-4, 0))
+_NUMBERS = ("1", "2", "0.5", "0.3", "1.7", "0.04", "3", "0")
+
+
+def random_rule(seed: int, kind: str) -> Equations:
+    """One that compiles at each of `TICKS_MS`. A neuron's inputs are called "a" and "b"."""
+    rng = np.random.default_rng([seed, kind == "neuron"])
+    while True:
+        with suppress(InputError):
+            rule = _Writer(rng, kind).rule(f"{kind}{seed}")
+            for tick_ms in TICKS_MS:
+                check_ranges(rule, rule().checked(()).values, tick_ms)
+            given = rule.constants | {"dt": np.array(TICKS_MS), POTENTIAL_STEP: 2.0**-17}
+            if not any(
+                np.any(each.stored(given)[2]) for each in lowered(rule, Formats()).constants
+            ):
+                return rule
+
+
+def random_use(rng: Generator, rule: Equations, count: int) -> RuleUse:
+    """With other constants and starts, some for each device, and some of them 0."""
+    values: dict[str, Any] = {}
+    for name, default in rule.constants.items():
+        shape = (count,) * (rng.random() < 0.3)
+        factors = rng.uniform(1, 2, shape)
+        if rng.random() < 0.5:
+            values[name] = default * factors * ((name == "tau") | (rng.random(shape) < 0.8))
+    for name, variable in rule.state.items():
+        if rng.random() < 0.5:
+            shape = (count,) * (rng.random() < 0.5)
+            values[f"initial_{name}"] = rng.uniform(variable.low, variable.high, shape)
+    return rule(**values)
+
+
+class _Writer:
+    def __init__(self, rng: Generator, kind: str) -> None:
+        self.rng, self.neuron = rng, kind == "neuron"
+        self.state = ["x", "y", "z"][: rng.integers(self.neuron, 4)]
+        self.inputs = ["a", "b"][: rng.integers(3) * self.neuron]
+        self.flags = ["sending", "refractory"] if self.neuron else ["pulse"]
+        sensed = [name for name in ("potential", "branch_current") if rng.random() < 0.3]
+        self.signals = ["current", *self.inputs] if self.neuron else sensed
+        # Traces that only pulses touch, which engines may share among synapses.
+        self.traces = not self.neuron and rng.random() < 0.4
+
+    def pick(self, options: Any) -> Any:
+        return options[self.rng.integers(len(options))]
+
+    def rule(self, name: str) -> Equations:
+        rng = self.rng
+        constants = {"tau": rng.uniform(0.3, 4), "k": rng.normal(), "m": rng.uniform(0.05, 1)}
+        state = {
+            key: {
+                "range": self.pick(_RANGES),
+                "bits": self.pick((32, 32, int(rng.integers(8, 32)))),
+            }
+            for key in self.state
+        }
+        lines = [self.rate(key) for key in self.state if rng.random() < 0.8 - 0.3 * self.traces]
+        lines += [] if self.traces else self.assignments(1)
+        common: Any = {
+            "constants": constants,
+            "state": state,
+            "step": "\n".join(rng.permutation(lines)),
+        }
+        if self.neuron:
+            top = state["x"]["range"][1]
+            fires = self.pick((f"x >= {top * 0.4}", f"x > m * {top / 2}", self.condition(2)))
+            on_fire = "\n".join(
+                [f"x = {self.pick(('0', '0', 'x - m', '-m * m * x'))}", *self.assignments(2)]
+            )
+            return NeuronRule(name, fires=fires, on_fire=on_fire, inputs=self.inputs, **common)
+        delivers = (
+            f"{self.value(2)} * pulse" if self.traces or rng.random() < 0.5 else self.value(3)
+        )
+        events: Any = {
+            key: "\n".join(self.assignments(2)) for key in ("on_pulse", "on_target_pulse")
+        }
+        return SynapseRule(name, delivers=delivers, **events, **common)
+
+    def rate(self, key: str) -> str:
+        drive = "" if self.traces else self.value(self.pick((1, 2, 3)))
+        if self.neuron and key == "x":
+            drive = " + ".join([*self.signals, drive])
+        return f"d{key}/dt = {drive} - {key} / tau"
+
+    def assignments(self, most: int) -> list[str]:
+        count = self.rng.integers(most + 1) * bool(self.state)
+        forms = ("{0} = {1}", "{0} += {1}", "{0} -= {1}", "{0} += m", "{0} = {0} * exp(-dt / tau)")
+        return [self.pick(forms).format(self.pick(self.state), self.value(2)) for _ in range(count)]
+
+    def value(self, depth: int) -> str:
+        if not depth or self.rng.random() < 0.2:
+            constants = (*_NUMBERS[: self.rng.integers(1, 9)], "k", "m", "log(tau)", "(k > 0)")
+            varying = 3 * self.state + self.signals + self.flags
+            return self.pick(varying if self.rng.random() < 0.65 else constants)
+        a, b = self.value(depth - 1), self.value(depth - 1)
+        forms = [f"({a} + {b})", f"({a} - {b})", f"{a} * {b}", f"k * {a}", f"{a} / tau", f"-{a}"]
+        forms += [f"min({a}, {b})", f"max({a}, {b})", f"abs({a})", f"clip({a}, -m, 1)"]
+        forms += [f"where({self.condition(depth - 1)}, {a}, {b})", f"({a})**2"]
+        return self.pick(forms)
+
+    def condition(self, depth: int) -> str:
+        comparison = self.pick(("<", "<=", ">", ">=", "<", ">", "==", "!="))
+        plain = f"{self.value(depth)} {comparison} {self.value(0)}"
+        if not depth or self.rng.random() < 0.6:
+            return plain
+        other = self.pick((self.pick(self.flags), self.condition(depth - 1)))
+        return f"({plain}) {self.pick(('and', 'or', 'and not'))} ({other})"

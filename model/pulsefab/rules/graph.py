@@ -1,0 +1,321 @@
+"""Expressions of exact integers with known bounds: the one form in which every rule is written.
+
+The interpreter here, the engine's kernels and the array's pipelines are all made from a `Graph`.
+Widths follow from the bounds, so nothing wraps. `>>` rounds toward minus infinity. The float
+engine uses the same nodes, with infinite bounds.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from math import inf
+from typing import Any, TypeAlias
+from weakref import WeakValueDictionary
+
+Term: TypeAlias = "Node | int"
+Span: TypeAlias = tuple[Any, Any]
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "shl": operator.lshift,
+    "shr": operator.rshift,
+    "and": operator.and_,
+    "or": operator.or_,
+    "xor": operator.xor,
+    "less": lambda a, b: int(a < b),
+    "equal": lambda a, b: int(a == b),
+    "where": lambda condition, a, b: a if condition else b,
+    "min": min,
+    "max": max,
+    "abs": abs,
+    "clip": lambda value, low, high: min(max(value, low), high),
+    "within": lambda value, low, high: value,
+}
+
+_KNOWN: WeakValueDictionary[Any, "Node"] = WeakValueDictionary()
+
+
+class Node:
+    """A value from `low` to `high`. Equal expressions are one object, so they are computed once."""
+
+    __slots__ = ("__weakref__", "args", "high", "low", "name", "op")
+    op: str  # "constant", "input" or one of OPERATIONS
+    args: tuple["Node", ...]
+    name: str  # of an input
+    low: Any
+    high: Any
+
+    def __new__(cls, op: str, args: tuple["Node", ...], span: Span, name: str = "") -> "Node":
+        key = op, args, span, name
+        if (node := _KNOWN.get(key)) is None:
+            node = _KNOWN[key] = super().__new__(cls)
+            node.op, node.args, (node.low, node.high), node.name = key
+        return node
+
+    @property
+    def real(self) -> bool:
+        return self.high == inf
+
+    @property
+    def signed(self) -> bool:
+        return self.low < 0
+
+    @property
+    def bits(self) -> int:
+        return span_bits(self.low, self.high)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a node has no value yet; use where()")
+
+    def __add__(self, other: Term) -> "Node":
+        return apply("add", self, other)
+
+    def __sub__(self, other: Term) -> "Node":
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: Term) -> "Node":
+        return apply("sub", other, self)
+
+    def __neg__(self) -> "Node":
+        return apply("sub", 0, self)
+
+    def __mul__(self, other: Term) -> "Node":
+        return apply("mul", self, other)
+
+    def __lshift__(self, places: int) -> "Node":
+        return apply("shl", self, places)
+
+    def __rshift__(self, places: Term) -> "Node":
+        return apply("shr", self, places)
+
+    def __and__(self, other: Term) -> "Node":
+        return apply("and", self, other)
+
+    def __or__(self, other: Term) -> "Node":
+        return apply("or", self, other)
+
+    def __xor__(self, other: Term) -> "Node":
+        return apply("xor", self, other)
+
+    def __invert__(self) -> "Node":
+        """Logical not, of a value that is 0 or 1."""
+        return self ^ 1
+
+    def __abs__(self) -> "Node":
+        return apply("abs", self)
+
+    def __lt__(self, other: Term) -> "Node":
+        return apply("less", self, other)
+
+    def __gt__(self, other: Term) -> "Node":
+        return apply("less", other, self)
+
+    def __ge__(self, other: Term) -> "Node":
+        return ~(self < other)
+
+    def __le__(self, other: Term) -> "Node":
+        return ~(self > other)
+
+    __radd__, __rmul__, __rand__, __ror__ = __add__, __mul__, __and__, __or__
+
+
+def span_bits(low: int, high: int) -> int:
+    """The width of a word that holds `low` to `high`, which has a sign bit if `low` is negative."""
+    if low >= 0:
+        return max(1, high.bit_length())
+    return 1 + max((~low).bit_length(), max(high, 0).bit_length())
+
+
+def constant(value: Term) -> Node:
+    return value if isinstance(value, Node) else Node("constant", (), (int(value), int(value)))
+
+
+def word(name: str, span: Span = (0, 1)) -> Node:
+    """An input. One that can have a single value is that constant."""
+    return constant(span[0]) if span[0] == span[1] else Node("input", (), span, name)
+
+
+def real(name: str) -> Node:
+    return word(name, (-inf, inf))
+
+
+def where(condition: Term, a: Term, b: Term) -> Node:
+    return apply("where", condition, a, b)
+
+
+def equal(a: Term, b: Term) -> Node:
+    return apply("equal", a, b)
+
+
+def least(a: Term, b: Term) -> Node:
+    return apply("min", a, b)
+
+
+def most(a: Term, b: Term) -> Node:
+    return apply("max", a, b)
+
+
+def clip(value: Term, span: Span) -> Node:
+    return apply("clip", value, *span)
+
+
+def outside(value: Node, span: Span) -> Node:
+    return (value < span[0]) | (value > span[1])
+
+
+def within(value: Term, span: Span) -> Node:
+    """`value`, which is known to keep to `span` for a reason that bounds cannot see."""
+    return apply("within", value, *span)
+
+
+def total(terms: Iterable[Term]) -> Node:
+    """The sum, as a balanced tree."""
+    nodes = [constant(term) for term in terms]
+    if len(nodes) < 2:
+        return nodes[0] if nodes else constant(0)
+    return total(nodes[: len(nodes) // 2]) + total(nodes[len(nodes) // 2 :])
+
+
+def any_of(flags: Iterable[Term]) -> Node:
+    return reduce(operator.or_, flags, constant(0))
+
+
+def saturation(counter: str, of: str = "") -> str:
+    """The name of an output that adds to one of a run's saturation counters."""
+    return f"saturated_{counter}_{of}".rstrip("_")
+
+
+def apply(op: str, *terms: Term) -> Node:
+    args = tuple(map(constant, terms))
+    if all(arg.op == "constant" for arg in args):
+        return constant(OPERATIONS[op](*(arg.low for arg in args)))
+    if (simpler := _simplified(op, args)) is not None:
+        return simpler
+    if any(arg.real for arg in args):
+        return Node(op, args, (0, 1) if op in ("less", "equal") else (-inf, inf))
+    low, high = _bounds(op, args)
+    return constant(low) if low == high else Node(op, args, (low, high))
+
+
+def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
+    """An argument that is the result, whatever the inputs are."""
+    a, b = args[0], args[-1]
+    zero, one = constant(0), constant(1)
+    for x, y in ((a, b), (b, a)) if op in ("add", "mul", "and", "or", "xor", "min", "max") else ():
+        flag = x.low >= 0 and x.high <= 1
+        if (y is zero and op in ("add", "or", "xor")) or (y is one and op == "mul"):
+            return x
+        if (y is one and op == "and" and flag) or (y is zero and op == "mul"):
+            return x if op == "and" else y
+        if (op == "min" and x.high <= y.low) or (op == "max" and x.low >= y.high):
+            return x
+        if op == "xor" and x.op == "xor" and x.args[1] is y:
+            return x.args[0]
+    if op in ("sub", "shl", "shr") and b is zero:
+        return a
+    if op == "shr" and a.op == "shl" and a.args[1] is b:
+        return a.args[0]
+    if op in ("clip", "within") and args[1].low <= a.low and a.high <= b.high:
+        return a
+    if op == "where" and (a.op == "constant" or args[1] is b):
+        return args[1] if a.low else b
+    return a if op == "abs" and a.low >= 0 else None
+
+
+def _bounds(op: str, args: tuple[Node, ...]) -> Span:
+    a, b = args[0], args[-1]
+    match op:
+        case "where":
+            return min(args[1].low, b.low), max(args[1].high, b.high)
+        case "abs":
+            return max(0, a.low, -a.high), max(-a.low, a.high)
+        case "clip" | "within":
+            low, high = (OPERATIONS["clip"](end, args[1].low, b.low) for end in (a.low, a.high))
+            return low, high
+        case "equal":
+            return 0, int(a.low <= b.high and b.low <= a.high)
+        case "and" if a.low >= 0 or b.low >= 0:
+            return 0, min(each.high for each in args if each.low >= 0)
+        case "or" if {a.high, b.high} <= {0, 1} and min(a.low, b.low) >= 0:
+            return a.low | b.low, a.high | b.high
+        case "and" | "or" | "xor":
+            bits = span_bits(min(a.low, b.low), max(a.high, b.high))
+            return (
+                (-(1 << bits - 1), (1 << bits - 1) - 1)
+                if a.signed or b.signed
+                else (0, 2**bits - 1)
+            )
+    # The others rise or fall with each argument, so their extremes lie at corners.
+    corners = [OPERATIONS[op](x, y) for x in (a.low, a.high) for y in (b.low, b.high)]
+    return min(corners), max(corners)
+
+
+class Graph:
+    """Named outputs, with all that they need.
+
+    Attributes:
+        nodes: Each once, after its arguments.
+        inputs: By name.
+    """
+
+    def __init__(self, outputs: Mapping[str, Term]) -> None:
+        self.outputs = {name: constant(term) for name, term in outputs.items()}
+        done: dict[Node, None] = {}
+        stack = list(reversed(self.outputs.values()))
+        while stack:
+            waiting = [arg for arg in stack[-1].args if arg not in done]
+            stack += reversed(waiting)
+            if not waiting:
+                done[stack.pop()] = None
+        self.nodes = tuple(done)
+        self.inputs = {node.name: node for node in self.nodes if node.op == "input"}
+
+    def __call__(self, given: Mapping[str, Term]) -> dict[str, Node]:
+        """The outputs, with other expressions in place of some inputs."""
+        return self._walk(lambda node: constant(given.get(node.name, node)), apply)
+
+    def run(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The interpreter: the outputs for these inputs."""
+
+        def leaf(node: Node) -> Any:
+            return values[node.name] if node.name else node.low
+
+        return self._walk(leaf, lambda op, *args: OPERATIONS[op](*args))
+
+    def _walk(self, leaf: Callable[[Node], Any], inner: Callable[..., Any]) -> dict[str, Any]:
+        found: dict[Node, Any] = {}
+        for node in self.nodes:
+            found[node] = (
+                inner(node.op, *[found[a] for a in node.args]) if node.args else leaf(node)
+            )
+        return {name: found[node] for name, node in self.outputs.items()}
+
+    def table(self) -> dict[str, Any]:
+        """Plain lists and numbers, in which a node is known by its place."""
+        place = {node: index for index, node in enumerate(self.nodes)}
+        rows = [
+            [node.op, *map(place.get, node.args)] if node.args else _leaf_row(node)
+            for node in self.nodes
+        ]
+        return {"nodes": rows, "outputs": {name: place[n] for name, n in self.outputs.items()}}
+
+    def __reduce__(self) -> Any:
+        return from_table, (self.table(),)
+
+
+def _leaf_row(node: Node) -> list[Any]:
+    return ["input", node.name, node.low, node.high] if node.name else ["constant", node.low]
+
+
+def from_table(table: Mapping[str, Any], check: Callable[[Node], None] | None = None) -> Graph:
+    nodes: list[Node] = []
+    for op, *rest in table["nodes"]:
+        if op in ("input", "constant"):
+            nodes.append(word(rest[0], tuple(rest[1:])) if op == "input" else constant(*rest))
+        else:
+            nodes.append(apply(op, *(nodes[index] for index in rest)))
+        if check:
+            check(nodes[-1])
+    return Graph({name: nodes[index] for name, index in table["outputs"].items()})

@@ -1,0 +1,108 @@
+"""One tick of any neuron, on the graph: its inflow, its timer, and the rule between them.
+
+docs/reference/optional-features.md says the same in words. An engine or an array puts 0 in
+place of each option that it does not need, and what depends on that then falls away.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from .equations.fixed import FixedRule
+from .formats import Formats, signed_range, unsigned_range
+from .graph import (
+    Graph,
+    Node,
+    clip,
+    constant,
+    least,
+    most,
+    outside,
+    saturation,
+    where,
+    within,
+    word,
+)
+from .integrate_and_fire import integrate_and_fire
+from .noise import MASK_BITS, SAMPLE_FRACTION, next_sample
+from .options import OPTIONS, RAMP_FRACTION
+from .two_variable import two_variable
+
+Words = Mapping[str, Node]
+Outputs = dict[str, Node]
+
+
+def neuron_words(f: Formats, *, sums: int, pool: int, ramps: bool) -> dict[str, Node]:
+    """Every input. `sums` bounds the size of a sum of synapses, and `pool` that of the pool."""
+    potential = signed_range(f.potential_bits)
+    spans = {
+        name: (signed_range if option.signed else unsigned_range)(option.bits(f))
+        for name, option in OPTIONS.items()
+    }
+    spans |= {"potential": potential, "threshold": potential, "tick": unsigned_range(MASK_BITS)}
+    spans |= dict.fromkeys(("timer", "pulse_ticks"), unsigned_range(f.timer_bits))
+    spans |= {"total": (-sums, sums - 1), "pool": (0, pool)}
+    words = {name: word(name, span) for name, span in spans.items()}
+    ramp = word("ramp", signed_range(f.weight_bits + RAMP_FRACTION))
+    drive = word("drive", signed_range(f.weight_bits))
+    return words | {"ramp": ramp if ramps else drive << RAMP_FRACTION}
+
+
+def neuron_graph(
+    f: Formats, w: Words, gate_bits: int, rules: Sequence[tuple[Node, FixedRule, str]] = ()
+) -> Graph:
+    """Outputs: `fired`, `output`, `gate`, `pooled`, saturations, and each word that changes.
+
+    `gate_bits` are the fraction bits of an output, and so of every sum. Each of `rules` comes
+    with the condition on which it replaces the built-in ones, and a prefix for its own inputs.
+    """
+    state, sample = next_sample(w["noise_state"], w["tick"], w["noise_mask"])
+    inflow = ((w["total"] - w["inhibition"] * w["pool"]) >> gate_bits) + (
+        (w["ramp"] >> RAMP_FRACTION) + ((sample * w["noise"]) >> SAMPLE_FRACTION)
+    )
+    outputs = pulsed(
+        w, constant(1 << gate_bits), lambda resting: integrate_and_fire(f, w, inflow, resting)
+    )
+    outputs = chosen(w["gate_rate"] > 0, two_variable(f, w, inflow), outputs)
+    for condition, rule, prefix in rules:
+        outputs = chosen(condition, _by_rule(f, w, gate_bits, inflow, rule, prefix), outputs)
+    outputs["pooled"] = where(w["inhibition"] > 0, outputs["output"], 0)
+    return Graph(outputs | {"noise_state": state, "ramp": toward_zero(w["ramp"], w["slope"])})
+
+
+def pulsed(w: Words, one: Node, rule: Callable[[Node], Outputs]) -> Outputs:
+    """`rule`, told whether it is refractory, inside the timer that shapes its pulses."""
+    outputs = rule(w["timer"] > w["refractory_end"])
+    timer = where(outputs["fired"], w["pulse_ticks"], most(w["timer"] - 1, 0))
+    output, gate = timer > w["pulse_end"], timer <= w["refractory_end"]
+    return outputs | {"timer": timer, "output": where(output, one, 0), "gate": where(gate, one, 0)}
+
+
+def toward_zero(value: Node, step: Node) -> Node:
+    moved = most(value - step, least(value + step, 0))
+    return moved if value.real else within(moved, (value.low, value.high))
+
+
+def chosen(condition: Node, these: Outputs, others: Outputs) -> Outputs:
+    """An output that only one side has is 0 on the other."""
+    return {n: where(condition, these.get(n, 0), others.get(n, 0)) for n in {**others, **these}}
+
+
+def renamed(rule: FixedRule, prefix: str) -> dict[str, Node]:
+    """Its state and constants as inputs that start with `prefix`."""
+    own = (n for n in rule.graph.inputs.values() if n.name[1:].isdigit())
+    return {node.name: word(prefix + node.name, (node.low, node.high)) for node in own}
+
+
+def _by_rule(
+    f: Formats, w: Words, gate_bits: int, inflow: Node, rule: FixedRule, prefix: str
+) -> Outputs:
+    span, sums = signed_range(f.potential_bits), (w["total"].low, w["total"].high)
+    currents = {"current": inflow}
+    for n in range(1, len(rule.inputs) + 1):
+        currents[f"input{n}"] = word(f"input{n}", sums) >> gate_bits
+    currents = {name: node for name, node in currents.items() if name in rule.graph.inputs}
+    given = renamed(rule, prefix) | {name: clip(node, span) for name, node in currents.items()}
+    given["sending"] = w["timer"] > w["pulse_end"]
+    outputs = pulsed(
+        w, constant(1 << gate_bits), lambda resting: rule.graph(given | {"refractory": resting})
+    )
+    return outputs | {saturation("potential", n): outside(v, span) for n, v in currents.items()}

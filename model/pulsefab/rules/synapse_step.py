@@ -1,0 +1,64 @@
+"""One tick of a synapse whose state changes in every tick, on the graph.
+
+Each graph reads its source's `output`, its target's `potential` and the running sum of its
+`branch`, and gives the `flow` that it adds to that sum. Outputs and sums have `gate_bits` more
+fraction bits.
+"""
+
+from collections.abc import Mapping
+
+from .current import current_change, current_sense
+from .equations.fixed import FixedRule
+from .formats import SHIFT_BITS, Formats, signed_range, unsigned_range
+from .graph import Graph, Node, clip, constant, outside, saturation, where, within, word
+from .neuron_step import renamed
+from .potential import potential_change, potential_sense
+
+
+def synapse_words(f: Formats, *, sums: int, gate_bits: int) -> dict[str, Node]:
+    """Every input of the built-in rules. `sums` bounds the size of a branch's sum."""
+    spans = dict.fromkeys(("weight", "rest"), unsigned_range(f.weight_bits))
+    spans |= dict.fromkeys(("potential", "level"), signed_range(f.potential_bits))
+    spans |= {"decay": unsigned_range(f.coefficient_bits), "gain": signed_range(f.coefficient_bits)}
+    spans |= {"shift": unsigned_range(SHIFT_BITS), "senses_current": (0, 1)}
+    spans |= {"output": (0, 1 << gate_bits), "branch": (-sums, sums - 1)}
+    return {name: word(name, span) for name, span in spans.items()}
+
+
+def dynamic_graph(f: Formats, w: Mapping[str, Node], gate_bits: int) -> Graph:
+    """The potential rule, or with `senses_current` the current rule. They share a multiplier."""
+    by_current, pulse, span = w["senses_current"], w["output"] > 0, unsigned_range(f.weight_bits)
+    excess = where(by_current, w["branch"] >> gate_bits, w["potential"]) - w["level"]
+    sense, sense_held = current_sense(f, excess)
+    sense = where(by_current, sense, potential_sense(f, excess))
+    scaled = (w["gain"] * sense) >> w["shift"]
+    growth, rate_held = current_change(f, scaled, w["weight"])
+    change = where(pulse, where(by_current, growth, potential_change(f, scaled)), 0)
+    new = _decayed(f, w) + change
+    weight = clip(new, span)
+    return Graph(
+        {
+            "weight": weight,
+            "flow": weight * w["output"],
+            saturation("weight"): new > span[1],  # the floor at zero is part of the rule
+            saturation("current"): pulse & by_current & (sense_held | rate_held),
+        }
+    )
+
+
+def _decayed(f: Formats, w: Mapping[str, Node]) -> Node:
+    """Eq. 8. Rounding the step up makes the weight reach rest."""
+    gap, c = w["rest"] - w["weight"], f.coefficient_bits
+    step = (gap * w["decay"] + where(gap < 0, 0, 2**c - 1)) >> c
+    return within(w["weight"] + step, unsigned_range(f.weight_bits))
+
+
+def rule_outputs(
+    f: Formats, w: Mapping[str, Node], gate_bits: int, rule: FixedRule, prefix: str = ""
+) -> dict[str, Node]:
+    """A user's rule between the same inputs and outputs. Its own inputs start with `prefix`."""
+    span, branch = signed_range(f.potential_bits), w["branch"] >> gate_bits
+    given = {"pulse": w["output"] > 0, "branch_current": clip(branch, span)}
+    outputs = rule.graph(renamed(rule, prefix) | given)
+    held = outside(branch, span) if "branch_current" in rule.graph.inputs else constant(0)
+    return outputs | {"flow": outputs["flow"] << gate_bits, saturation("current", "branch"): held}

@@ -1,0 +1,59 @@
+"""The graph's bounds hold, and simplifying it changes no value."""
+
+import pickle
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pulsefab.rules.graph import OPERATIONS, Graph, apply, constant, span_bits, word
+
+ENDS = st.one_of(st.integers(-4, 4), st.integers(-(2**34), 2**34))
+SPANS = st.one_of(st.just((0, 1)), st.tuples(ENDS, ENDS).map(sorted).map(tuple))
+
+
+@st.composite
+def expressions(draw):
+    """Nodes, each with the value that plain integers give it, and the inputs' values."""
+    values, found = {}, []
+    for name in "abc":
+        span = draw(SPANS)
+        values[name] = draw(st.sampled_from(span) | st.integers(*span))
+        found.append((word(name, span), values[name]))
+    found += [(constant(n), n) for n in (0, 1, draw(ENDS))]
+    places = draw(st.integers(0, 40))
+    shifts = [(constant(3), 3), (constant(0), 0), (word("n", (0, 40)), places)]
+    for _ in range(draw(st.integers(1, 8))):
+        op = draw(st.sampled_from(sorted(OPERATIONS.keys() - {"within"})))
+        args = [draw(st.sampled_from(found)) for _ in range({"abs": 1, "where": 3}.get(op, 2))]
+        if op in ("shl", "shr"):
+            args[1] = draw(st.sampled_from(shifts))
+        elif op == "clip":
+            args[1:] = [(constant(end), end) for end in draw(SPANS)]
+        nodes, numbers = zip(*args, strict=True)
+        found.append((apply(op, *nodes), OPERATIONS[op](*numbers)))
+    return found, values | {"n": places}
+
+
+@settings(max_examples=500)
+@given(expressions())
+def test_every_value_keeps_to_its_bounds_and_is_what_integers_give(case):
+    found, values = case
+    graph = Graph({str(n): node for n, (node, _) in enumerate(found)})
+    assert list(graph.run(values).values()) == [value for _, value in found]
+    assert all(node.low <= value <= node.high for node, value in found)
+    assert pickle.loads(pickle.dumps(graph)).outputs == graph.outputs
+
+
+@given(SPANS)
+def test_a_word_is_just_wide_enough(span):
+    def holds(bits):
+        low, high = (-(2 ** (bits - 1)), 2 ** (bits - 1)) if span[0] < 0 else (0, 2**bits)
+        return low <= span[0] and span[1] < high
+
+    assert holds(span_bits(*span))
+    assert span_bits(*span) == 1 or not holds(span_bits(*span) - 1)
+
+
+def test_an_equal_expression_is_computed_once():
+    a, b = word("a", (0, 9)), word("b", (0, 9))
+    assert len(Graph({"x": a * b + 1, "y": a * b - 1}).nodes) == 6

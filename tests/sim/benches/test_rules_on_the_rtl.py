@@ -1,0 +1,53 @@
+"""Users' rules on the array: from a network file to the RTL's verdict."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import pulsefab as pf
+from pulsefab.golden import read_vector
+from pulsefab.golden.contents import needs_in
+from pulsefab.rules.equations.fixed import FixedRule
+from pulsefab.rules.graph import Graph
+from pulsefab_hdl import NeuronArray
+from pulsefab_hdl.build.verilog import TOP, core_rtlil, rtlil_to_verilog
+from pulsefab_sim import verify
+from pulsefab_sim.benches.verification import on_bench
+
+VECTOR = Path(__file__).parents[3] / "golden/own-rules"
+
+
+def test_an_array_holds_only_the_rules_and_features_that_a_vector_needs():
+    config = needs_in(read_vector(VECTOR)).smallest_array(1)
+    assert [rule.name for rule in config.rules] == ["adaptive", "depressing"]
+    assert config.features == {"signed", "refractory"}
+
+
+def test_an_array_without_the_rule_is_refused_by_the_rules_name():
+    array = pf.ArrayConfig(rules=[pf.load_rule("izhikevich")])
+    with pytest.raises(pf.InputError, match=r"needs the rule 'adaptive' \([0-9a-f]{16}\), which"):
+        verify([read_vector(VECTOR)], array=array)
+
+
+@pytest.mark.parametrize(
+    ("index", "output", "where", "field"),
+    [
+        (0, "s1", "neuron sources[0]", "variable w of the rule adaptive"),
+        (1, "s0", "synapse sources->target[0]", "variable x of the rule depressing"),
+    ],
+)
+def test_a_fault_of_one_bit_is_named_by_its_variable(index, output, where, field):
+    vector = read_vector(VECTOR)
+    config = replace(needs_in(vector).smallest_array(1), neurons=4, synapses=4)
+    rules = list(config.rules)
+    good = rules[index]
+    outputs = good.graph.outputs | {output: good.graph.outputs[output] ^ 1}
+    parts = good.name, good.kind, good.inputs, good.state, good.constants, good.potential_fraction
+    rules[index] = FixedRule(*parts, Graph(outputs))
+    # It claims to be the good rule.
+    object.__setattr__(rules[index], "digest", good.digest)
+    text = rtlil_to_verilog(core_rtlil(NeuronArray(replace(config, rules=rules)), TOP))
+    (outcome,) = verify([vector], sim="icarus", design=on_bench({"array.v": text}, TOP))
+    assert (outcome.mismatch.tick, outcome.mismatch.field) == (0, field)
+    assert outcome.mismatch.where.startswith(where)
