@@ -9,9 +9,10 @@ from pulsefab.io.cache import cached
 from pulsefab.papers.stdp.config import StdpConfig
 from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.stdp import StdpCore
+from pulsefab_hdl.writer.modules import write_verilog
 
 from .cache import core_key
-from .verilog import TOP, core_rtlil, rtlil_to_verilog
+from .verilog import TOP, core_rtlil
 
 # The Verilog module's name and the component, by the type of the configuration.
 _GATEWARE: dict[type, tuple[str, Any]] = {
@@ -33,7 +34,7 @@ def core_verilog(config: CoreConfig) -> str:
     """The core as one Verilog text, whose top module is `top_name(config)`."""
 
     def emit(folder: Path) -> None:
-        text = rtlil_to_verilog(core_rtlil(build_core(config), top_name(config)))
+        text = write_verilog(core_rtlil(build_core(config), top_name(config))).text
         (folder / "core.v").write_text(text, encoding="utf-8")
 
     key = core_key(config), top_name(config)

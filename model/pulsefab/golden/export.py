@@ -6,7 +6,7 @@ from pathlib import Path
 from pulsefab.array.config import Needs
 from pulsefab.compiler.program import RuleTable
 from pulsefab.compiler.tables import quantise
-from pulsefab.errors import InputError, located
+from pulsefab.errors import located
 from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.inputs import guarding_inputs
 
@@ -14,6 +14,7 @@ from .contents import EXPECTED, STIMULUS, rules_in
 from .hexfile import hex_text
 from .units import unit_files
 from .vector import Vector
+from .verilog_names import check_module_name
 
 TESTBENCH = "testbench.v"
 
@@ -27,8 +28,7 @@ def export_vector(
     """
     manifest = vector.manifest
     top = f"pulsefab_{manifest.core}" if top is None else top
-    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$]*", top):
-        raise InputError(f"the top module must be a plain Verilog name, not {top!r}")
+    check_module_name(top)
     settings = {
         "TOP": top,
         "STIMULUS_BYTES": len(vector.stimulus),

@@ -12,8 +12,9 @@ from pulsefab_hdl.build.cache import core_key, gateware_version
 from pulsefab_hdl.build.cores import build_core
 from pulsefab_hdl.build.synthesis import NETLIST, TOP, prepare
 from pulsefab_hdl.build.toolchain import run_tool, tool_version
-from pulsefab_hdl.build.verilog import core_rtlil, rtlil_to_verilog
+from pulsefab_hdl.build.verilog import core_rtlil
 from pulsefab_hdl.link import SerialCore
+from pulsefab_hdl.writer.modules import write_verilog
 
 # The PLL has no model, so the bench drives the oscillator's pad at the PLL's frequency.
 _PLL_BYPASS = """
@@ -32,7 +33,7 @@ def serial_verilog(config: CoreConfig, cycles_per_bit: float, buffer_bytes: int)
     def emit(folder: Path) -> None:
         core = build_core(config)
         serial = SerialCore(core, cycles_per_bit=cycles_per_bit, buffer_bytes=buffer_bytes)
-        text = rtlil_to_verilog(core_rtlil(serial, "pulsefab_serial"))
+        text = write_verilog(core_rtlil(serial, "pulsefab_serial"), first_values=True).text
         (folder / "serial.v").write_text(text, encoding="utf-8")
 
     key = core_key(config), "serial", cycles_per_bit, buffer_bytes

@@ -12,9 +12,7 @@ from pulsefab_hdl.build.verilog import TOP, array_verilog
 from pulsefab_sim.benches.player import Exchange, Player, Scenario
 
 _POINT = re.compile(r"^C '(.*)' (\d+)$", re.MULTILINE)
-_ESCAPE = re.compile(r"__0([0-9a-fA-F]{2})")  # how Verilator spells other characters in a name
-# Yosys opens each combinational block with an empty `if` on a register that is always 0.
-_DUMMY = "$auto$verilog_backend"
+_NAMELESS = re.compile(r"_part(_n\d+)?\b")
 
 
 @dataclass
@@ -60,8 +58,8 @@ def tally(counts: str, verilog: str) -> dict[str, Tally]:
             continue
         where = point["h"].partition(".core")[2].lstrip(".") or "top"
         if point["page"].startswith("v_toggle"):
-            name = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), point["o"])
-            if name.startswith("$"):
+            name = point["o"]
+            if _NAMELESS.search(name):
                 toggles.excluded += 1  # an intermediate value that the design never named
                 continue
             toggles.points += 1
@@ -72,9 +70,6 @@ def tally(counts: str, verilog: str) -> dict[str, Tally]:
             places[number] = where
     for number, hit in sorted(lines.items()):
         text = source[number - 1].strip()
-        if _DUMMY in text:
-            blocks.excluded += 1
-            continue
         blocks.points += 1
         blocks.missed += [f"{places[number]}, line {number}: {text[:100]}"] * (not hit)
     return {"line": blocks, "toggle": toggles}

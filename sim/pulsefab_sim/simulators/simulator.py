@@ -73,7 +73,6 @@ class Simulator:
                     folder, files, design.top, waves=waves, options=design.options, cocotb=cocotb
                 )
             else:
-                # Under -g2012, Icarus leaves Yosys's `always @*` blocks at X.
                 flags = ["-g2005", "-o", "sim.vvp", "-s", design.top, *design.options]
                 call(["iverilog", *flags, *files], folder)
 

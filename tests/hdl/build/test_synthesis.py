@@ -173,7 +173,7 @@ def test_the_exported_verilog_is_neutral_and_has_the_ports_of_its_header(cli, tm
     text = (tmp_path / "a b" / "c.v").read_text()
     listed = set(re.findall(r"^// (\w+) +(in|out) +\d", text, re.MULTILINE))
     top = text[text.index("module pulsefab_array(") :].partition("endmodule")[0]
-    ports = re.findall(r"^ *(in|out)put (?:\[\d+:0\] )?(\w+);", top, re.MULTILINE)
+    ports = re.findall(r"^ *(in|out)put +\w+ +(?:\[\d+:0\] )?(\w+)", top, re.MULTILINE)
     assert listed == {(name, way) for way, name in ports} and len(listed) == 10
     assert not re.search(r"SB_|TRELLIS|EHXPLL|\.py", text)
 

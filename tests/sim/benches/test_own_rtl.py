@@ -105,3 +105,15 @@ def test_the_driver_serves_a_users_testbench(
     simulator = Simulator.build(Design(files, "mine", headers=read.headers), "icarus")
     assert simulator.run("users_test", {}, tmp_path) == (bug is None)
     assert said in (tmp_path / LOG).read_text()
+
+
+def test_the_array_works_inside_systemverilog(cli, tmp_path, short_vector):
+    (tmp_path / "chip.sv").write_text(
+        "module chip(input logic clk, rst, command_valid, reply_ready,\n"
+        "  input logic [7:0] command_data, output logic [7:0] reply_data,\n"
+        "  output logic command_ready, reply_valid);\n"
+        "  pulsefab_array array(.*, .running(), .fault());\nendmodule\n"
+    )
+    cli("verilog", "--lanes", 1, "--neurons", 4, "--synapses", 4, "--out", "array.v")
+    files = "--verilog", "chip.sv", "array.v", "--top", "chip"
+    assert "1 of 1" in cli("verify", short_vector.path, *files, "--sim", "icarus").stdout

@@ -11,7 +11,8 @@ from pulsefab.golden.contents import needs_in
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.graph import Graph
 from pulsefab_hdl import NeuronArray
-from pulsefab_hdl.build.verilog import TOP, core_rtlil, rtlil_to_verilog
+from pulsefab_hdl.build.verilog import TOP, core_rtlil
+from pulsefab_hdl.writer.modules import write_verilog
 from pulsefab_sim import verify
 from pulsefab_sim.benches.verification import on_bench
 
@@ -47,7 +48,7 @@ def test_a_fault_of_one_bit_is_named_by_its_variable(index, output, where, field
     rules[index] = FixedRule(*parts, Graph(outputs))
     # It claims to be the good rule.
     object.__setattr__(rules[index], "digest", good.digest)
-    text = rtlil_to_verilog(core_rtlil(NeuronArray(replace(config, rules=rules)), TOP))
+    text = write_verilog(core_rtlil(NeuronArray(replace(config, rules=rules)), TOP)).text
     (outcome,) = verify([vector], sim="icarus", design=on_bench({"array.v": text}, TOP))
     assert (outcome.mismatch.tick, outcome.mismatch.field) == (0, field)
     assert outcome.mismatch.where.startswith(where)

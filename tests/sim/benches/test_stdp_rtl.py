@@ -59,7 +59,7 @@ def test_a_hundred_presentations_of_a_photograph_with_the_papers_field(tmp_path,
 def test_a_wrong_rounding_in_the_rtl_is_caught_in_the_first_presentation(tmp_path):
     wave = Wave([(4, 4)], [(0, 0, *place) for place in np.ndindex(4, 4)])
     vector = vector_of(Features.random(1, Rule(field=4)), [(wave, True)], tmp_path)
-    good = design_of(vector.core.config_for(vector.stimulus, 1))
+    good = design_of(vector.core.config_for(vector, 1))
     files = {name: text.replace("16'h91e1", "16'h81e1") for name, text in good.files.items()}
     assert files != good.files
     (outcome,) = verify([vector], sim="icarus", design=Design(files, good.top, good.options))

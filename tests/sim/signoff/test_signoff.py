@@ -43,19 +43,18 @@ def test_a_line_counts_only_if_all_its_points_were_hit():
             "C '" + "".join(f"\x01{key}\x02{value}" for key, value in keys.items()) + f"' {count}\n"
         )
 
-    verilog = "if (\\$auto$verilog_backend.cc:1 ) begin end\nif (a) b = 1;\nc = 2;\n"
+    verilog = "begin\nif (a) b = 1;\nc = 2;\n"
     counts = [
-        point("v_branch/m", 1, "if", 0),
         point("v_branch/m", 2, "if", 0),
         point("v_branch/m", 2, "else", 9),
         point("v_line/m", 3, "block", 9),
         point("v_line/m", 3, "block", 0, file="player.v"),
         point("v_toggle/m", 3, "c[0]:0->1", 1),
         point("v_toggle/m", 3, "c[0]:1->0", 0),
-        point("v_toggle/m", 3, "__0247:1->0", 0),
+        point("v_toggle/m", 3, "c_part_n1[2]:1->0", 0),
     ]
     line, toggle = tally("".join(counts), verilog).values()
-    assert (line.hit, line.points, line.excluded) == (1, 2, 1)
+    assert (line.hit, line.points, line.excluded) == (1, 2, 0)
     assert line.missed == ["lane, line 2: if (a) b = 1;"]
     assert (toggle.hit, toggle.excluded, toggle.missed) == (1, 1, ["lane: c[0]:1->0"])
 
