@@ -6,9 +6,12 @@ from .compiler import compile_network
 from .compiler.program import Program
 from .errors import InputError, PulsefabError, PulsefabWarning
 from .io.pictures import load_picture
+from .io.video import load_frames
 from .network import Network
-from .network.connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
+from .network.cameras import load_events
+from .network.connections import AllToAll, Kernel, Listed, Neighbours, OneToOne, RandomPairs
 from .network.nir import load_nir
+from .network.pulse_files import load_pulses
 from .network.rule_files import load_rule
 from .network.toml import load_network
 from .network.toml_writer import save_network
@@ -44,6 +47,7 @@ __all__ = [
     "Program",
     "PulsefabError",
     "PulsefabWarning",
+    "RandomPairs",
     "Recording",
     "StaticSynapse",
     "SynapseRule",
@@ -58,9 +62,12 @@ __all__ = [
     "correlation",
     "edges",
     "golden",
+    "load_events",
+    "load_frames",
     "load_network",
     "load_nir",
     "load_picture",
+    "load_pulses",
     "load_rule",
     "run",
     "save_network",

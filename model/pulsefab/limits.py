@@ -7,9 +7,11 @@ SYNAPSES = 100_000_000
 TICKS = 2_000_000_000
 DELAY_TICKS = 65_534
 KEPT_OUTPUTS = 250_000_000  # neurons times the longest delay in ticks
+PULSES = 200_000_000  # listed for one source
 PIXELS = 150_000_000
 NESTING = 32  # tables and lists inside each other, in TOML and JSON
 TEXT_BYTES = 256_000_000
+ARCHIVE_BYTES = 4_000_000_000
 TRACE_VALUES = 250_000_000
 ARRAY_RULES = 32
 

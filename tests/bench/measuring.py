@@ -74,7 +74,7 @@ def simulate(work, ms, busy, side=128, repeats=5, signatures=False, out=None):
     """The best time in the engine. Every pulse is kept, or with `out`, streamed to that folder."""
     import pulsefab as pf
     from pulsefab.simulation.results import run_to_folder
-    from pulsefab.simulation.running import Simulation
+    from pulsefab.simulation.running import Runner
 
     network = workloads.network(work, workloads.arrays(work, side))
     result = {"synapses": network.topology().synapses}
@@ -86,7 +86,7 @@ def simulate(work, ms, busy, side=128, repeats=5, signatures=False, out=None):
     program, seconds = pf.compile_network(network), []
     ticks, clock = round(ms / workloads.TICK_MS), process_time if busy else perf_counter
     for _ in range(repeats):
-        simulation = Simulation(program, signatures=signatures)
+        simulation = Runner(program, signatures=signatures)
         started = clock()
         kept = [stretch for _, stretch in simulation.stretches(ticks)]
         seconds.append(clock() - started)

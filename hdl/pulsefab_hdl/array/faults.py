@@ -15,7 +15,7 @@ from pulsefab.array.protocol import (
     format_words,
 )
 from pulsefab.rules.kinds import BUILT_IN_KINDS, Kind
-from pulsefab.rules.options import OPTIONS
+from pulsefab.rules.options import OPTIONS, SOURCE
 
 from . import layouts
 
@@ -93,6 +93,11 @@ def faults_of(m: Module, config: ArrayConfig, command: Any, neurons: Value, full
                         m.d.comb += faults.eq(0)
                         limit = neurons if option.own else config.neuron_types
                         refuse(argument >= limit, Fault.CAPACITY)
+        if SOURCE in config.features:
+            with m.Case(Command.FIRE):
+                refuse(argument >= neurons, Fault.CAPACITY)
+            with m.Case(Command.SOURCE):
+                pass
         if config.rules:
             with m.Case(Command.WORD):
                 refuse(argument >= layouts.staged_words(config), Fault.CAPACITY)

@@ -7,12 +7,13 @@ with graded outputs or spike timing each neuron has a `message` of several bits.
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab.rules.options import SOURCE
 from pulsefab_hdl.parts.logic import delay, ram, register, taps
 
 from . import layouts
@@ -59,6 +60,7 @@ class Gather(wiring.Component):
         with m.If(self.swap):
             m.d.sync += self._bank.eq(self._bank + 1)
 
+        self._opening = self._first_messages(m) if SOURCE in config.features else None
         found = self._listed(m) if config.addressing == "listed" else self._by_offset(m, steps)
         must_wait = []
         for contact, (link, word) in zip(self.contacts, found, strict=True):
@@ -95,6 +97,19 @@ class Gather(wiring.Component):
     def _later(self, m: Module, value: Any, cycles: int, name: str) -> Any:
         return delay(m, value, cycles, name, enable=self.advance)
 
+    def _first_messages(self, m: Module) -> Value:
+        """Those of the row that is being loaded, in which a source may be sending already."""
+        load, one = self.load, 1 << layouts.gate_bits(self._config)
+        begun = Const(
+            3 * one % 2**self._message.size, self._message.size
+        )  # `since`, if there is one, is 1
+        so_far = Signal(len(self.sending.bits), name="first_messages")
+        own = Cat(Mux(load.sending & lane, begun, 0) for lane in load.lanes)
+        row = Mux(load.new_row, 0, so_far) | own
+        with m.If(load.neuron):
+            m.d.sync += so_far.eq(row)
+        return row
+
     def _bitmap(self, m: Module, name: str, row: Value, ticks_ago: Any = 0) -> Value:
         """A copy of the bitmap. Returns that row's pulses, two cycles on."""
         sending, bank = self.sending, self._bank
@@ -108,6 +123,9 @@ class Gather(wiring.Component):
             read.en.eq(self.advance),
             read.addr.eq(Cat(row[: self._row_bits], bank - ticks_ago)),
         ]
+        if self._opening is not None:
+            with m.If(self.load.neuron):
+                m.d.comb += [write.en.eq(1), write.data.eq(self._opening)]
         return self._later(m, read.data, 1, f"{name}_row")
 
     def _links(self, m: Module, name: str, fields: dict[str, Value], strobe: Value) -> Any:

@@ -10,7 +10,7 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import SHIFT_BITS, Formats
-from pulsefab.rules.options import OPTIONS
+from pulsefab.rules.options import OPTIONS, SOURCE
 
 
 def only_with(config: ArrayConfig, feature: str, shape: Any) -> Any:
@@ -186,7 +186,7 @@ def load(config: ArrayConfig) -> StructLayout:
             "low": signed(f.weight_bits),
             "learns": only_with(config, "timing", 1),
             "delay": only_with(config, "delay", range(config.history)),
-            "timer": only_with(config, "graded", f.timer_bits),
+            "timer": f.timer_bits if config.features & {"graded", SOURCE} else 0,
             # For users' rules. The first two are strobes.
             "neuron_rule": 1,
             "synapse_rule": 1,
@@ -195,6 +195,8 @@ def load(config: ArrayConfig) -> StructLayout:
             "input": range(inputs(config) + 1),
             "always_senses": int(senses_by_rule(config)),
         }
+        # FIRE's strobe, and whether a new neuron is sending already.
+        | ({"fire": 1, "sending": 1} if SOURCE in config.features else {})
     )
 
 

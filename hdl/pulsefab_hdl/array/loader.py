@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import INPUT_BIT, KIND_BIT, OPENS_BRANCH_BIT, Command
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.options import OPTIONS
+from pulsefab.rules.options import OPTIONS, SOURCE
 from pulsefab_hdl.parts.logic import register
 from pulsefab_hdl.parts.records import record_layout
 
@@ -32,6 +32,7 @@ class Loader(wiring.Component):
     def __init__(self, config: ArrayConfig) -> None:
         self._config = config
         self._lane_bits = (config.lanes - 1).bit_length()
+        self._sources = SOURCE in config.features
         super().__init__(
             {
                 "command": In(stream.Signature(COMMAND)),
@@ -87,7 +88,7 @@ class Loader(wiring.Component):
                 with m.If(self.command.valid):
                     m.d.sync += found.eq(faults_of(m, config, command, self.neurons, full))
                     with m.Switch(command.tag):
-                        with m.Case(Command.INPUT, Command.OPTION):
+                        with m.Case(Command.INPUT, Command.OPTION, *[Command.FIRE] * self._sources):
                             m.d.sync += addressed.eq(command.argument)
                         with m.Case(Command.NEURON):
                             m.d.sync += addressed.eq(self.neurons)
@@ -164,6 +165,14 @@ class Loader(wiring.Component):
             held = Signal(len(field), name=tag.name.lower())
             m.d.sync += held.eq(Mux(self.cleared, 0, Mux(strobe(tag), command.argument, held)))
             m.d.comb += field.eq(held)
+        if self._sources:
+            sending = Signal(name="starts_sending")
+            m.d.comb += load.fire.eq(register(m, strobe(Command.FIRE), "fire"))
+            m.d.comb += load.sending.eq(sending)
+            with m.If(strobe(Command.SOURCE)):
+                m.d.sync += [held.eq(command.argument), sending.eq(command.argument.any())]
+            with m.If(self.cleared | strobe(Command.TIMER)):
+                m.d.sync += sending.eq(0)
 
     def _rules(self, m: Module, accepted: Value) -> None:
         """The fields of `load` that serve users' rules."""

@@ -7,7 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
+from pulsefab.rules.options import OPTIONS, RAMP_FRACTION, SOURCE
 from pulsefab_hdl.parts.logic import ram, register
 
 from . import layouts
@@ -21,7 +21,7 @@ def option_words(config: ArrayConfig) -> data.StructLayout:
         for name, option in OPTIONS.items()
     }
     ramp = layouts.only_with(config, "ramp", signed(f.weight_bits + RAMP_FRACTION))
-    return data.StructLayout(words | {"ramp": ramp})
+    return data.StructLayout(words | {"ramp": ramp} | _told(config))
 
 
 def changing_words(config: ArrayConfig) -> data.StructLayout:
@@ -30,7 +30,13 @@ def changing_words(config: ArrayConfig) -> data.StructLayout:
     return data.StructLayout(
         {name: words[name].shape for name in ("noise_state", "ramp")}
         | {"since": layouts.message(config)["since"].shape}
+        | _told(config)
     )
+
+
+def _told(config: ArrayConfig) -> dict[str, int]:
+    """Whether FIRE has named the neuron since its last tick."""
+    return {"told": 1} if SOURCE in config.features else {}
 
 
 class OptionStore(wiring.Component):
@@ -79,6 +85,9 @@ class OptionStore(wiring.Component):
         if len(self.words.ramp):
             start = load.drive_value.shift_left(RAMP_FRACTION)
             m.d.comb += self.words.ramp.eq(self._by_neuron(m, "ramp", self.row, load.drive, start))
+        if _told(self._config):
+            told = self._by_neuron(m, "told", self.row, load.neuron | load.fire, load.fire)
+            m.d.comb += self.words.told.eq(told)
         if len(self.since):
             never = Signal.like(self.since, name="never")
             m.d.comb += self.since.eq(

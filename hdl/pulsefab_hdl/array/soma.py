@@ -2,13 +2,14 @@
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.graph import Graph, constant, where, within
+from pulsefab.rules.graph import word as input_word
 from pulsefab.rules.neuron_step import neuron_graph, neuron_words
-from pulsefab.rules.options import OPTIONS
+from pulsefab.rules.options import OPTIONS, SOURCE
 
 from . import layouts
 from .rules import choices, folded
 
-FEATURES = frozenset(option.feature for option in OPTIONS.values()) | {"timing"}
+FEATURES = frozenset(option.feature for option in OPTIONS.values()) | {"timing", SOURCE}
 
 
 def soma_graph(config: ArrayConfig, sum_bits: int) -> Graph:
@@ -17,6 +18,8 @@ def soma_graph(config: ArrayConfig, sum_bits: int) -> Graph:
     pool = (config.neurons << gate_bits) * ("inhibition" in config.features)
     w = neuron_words(f, sums=2 ** (sum_bits - 1), pool=pool, ramps="ramp" in config.features)
     w |= {n: constant(0) for n, option in OPTIONS.items() if option.feature not in config.features}
+    told = {"told": constant(0)} if SOURCE in config.features else {}  # it holds for one tick
+    w |= {name: input_word(name) for name in told}
     rules = choices(layouts.rules(config, "neuron"))
     outputs = neuron_graph(f, w, gate_bits, rules).outputs
     timer, since = outputs["timer"], outputs["fired"]
@@ -31,4 +34,4 @@ def soma_graph(config: ArrayConfig, sum_bits: int) -> Graph:
         else constant(0)
     )
     del outputs["gate"]
-    return Graph(outputs | {"since": since} | ({"word": word} if rules else {}))
+    return Graph(outputs | told | {"since": since} | ({"word": word} if rules else {}))

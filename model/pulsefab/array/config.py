@@ -13,13 +13,21 @@ from pulsefab.rules.equations.fixed import FixedRule, RuleDigest
 from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.kinds import BUILT_IN_KINDS
-from pulsefab.rules.options import CORE_FEATURES, FEATURES, OPTIONS, RULE_FEATURES
+from pulsefab.rules.options import (
+    CORE_FEATURES,
+    FEATURE_BITS,
+    FEATURES,
+    OPTIONS,
+    RULE_FEATURES,
+    SOURCE,
+)
 from pulsefab.values import Ints, whole
 
 from .protocol import (
     KIND_BIT,
     OPENS_BRANCH_BIT,
     RULES_BIT,
+    SOURCE_COMMANDS,
     VERSION,
     WORD_LENGTHS,
     Command,
@@ -52,7 +60,8 @@ class ArrayConfig:
         lanes: Synapses updated per clock cycle; a power of two up to 64.
         neuron_types: Distinct sets of neuron constants.
         synapse_types: Distinct sets of synapse constants. All static synapses share one.
-        features: The optional rules that are built in. Static synapses always are.
+        features: The optional rules that are built in. Static synapses always are. With
+            "source" it takes pulses from the host.
         addressing: "listed" stores each synapse's source, so any topology loads. "offset"
             stores one offset for the synapses that the lanes update together, which suits
             lattices and takes far less memory.
@@ -90,8 +99,8 @@ class ArrayConfig:
         features = frozenset(self.features) | (RULE_FEATURES if rules else frozenset())
         object.__setattr__(self, "rules", rules)
         object.__setattr__(self, "features", features)
-        for feature in self.features.difference(FEATURES):
-            raise unknown("feature", feature, FEATURES)
+        for feature in self.features.difference(FEATURE_BITS):
+            raise unknown("feature", feature, FEATURE_BITS)
         if self.addressing not in ADDRESSING:
             raise unknown("addressing", self.addressing, ADDRESSING)
         if self.addressing == "offset":
@@ -116,7 +125,7 @@ class ArrayConfig:
 
     def identity(self) -> Record:
         """The array's answer to IDENTIFY."""
-        features = sum(1 << FEATURES.index(name) for name in self.features)
+        features = sum(1 << FEATURE_BITS[name] for name in self.features)
         features |= bool(self.rules) << RULES_BIT
         build = self.lanes << 24 | ADDRESSING.index(self.addressing) << 16 | features
         sizes = self.neurons, self.synapses, self.neuron_types, self.synapse_types
@@ -141,7 +150,7 @@ class ArrayConfig:
             lanes=build >> 24,
             neuron_types=neuron_types,
             synapse_types=synapse_types,
-            features=frozenset(name for bit, name in enumerate(FEATURES) if build >> bit & 1),
+            features=frozenset(name for name, bit in FEATURE_BITS.items() if build >> bit & 1),
             addressing=ADDRESSING[build >> 16 & 1],
             history=1 << (formats[1] >> 8 & 255) if formats[1] >> 8 & 255 else cls.history,
             window=1 << (formats[1] & 255) if formats[1] & 255 else cls.window,
@@ -224,6 +233,8 @@ class Needs:
                 features.add(_OPTION_FEATURES[words[0]])
             elif tag == Command.TIMER:
                 features.add("graded")
+            elif tag in SOURCE_COMMANDS:
+                features.add(SOURCE)
             elif tag == Command.DELAY:
                 need("history", argument + 2)
             elif tag == Command.TIMING_RULE:
@@ -265,7 +276,7 @@ class Needs:
     def smallest_array(self, lanes: int, addressing: str = "listed") -> ArrayConfig:
         """An array that fits, from a coarse ladder of sizes so that builds can be reused."""
         features = CORE_FEATURES
-        if not self.features <= features:
+        if not self.features <= features | {SOURCE}:
             features = frozenset(FEATURES) - ({"graded"} if self.formats.timer_bits < 5 else set())
         if addressing == "offset":
             features = CORE_FEATURES | self.features
@@ -275,7 +286,7 @@ class Needs:
             formats=self.formats,
             lanes=lanes,
             addressing=addressing,
-            features=features,
+            features=features | self.features & {SOURCE},
             rules=self.rules,
         )
         sizes = self.sizes(lanes)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pulsefab.compiler.program import Program
+from pulsefab.compiler.feed import Feed
+from pulsefab.compiler.program import DriveChange, Program
 from pulsefab.engines.base import SATURATIONS, State, Stretch
+from pulsefab.errors import InputError
 from pulsefab.rules.options import OPTIONS
 from pulsefab.values import Ints
 
@@ -27,6 +29,8 @@ from .protocol import (
 )
 from .rule_words import rule_columns
 
+_RULE = ("rest", "decay", "level", "gain", "shift")
+
 DONE = bytes(Record(Reply.DONE))
 READ_ALL = b"".join(
     bytes(Record(tag)) for tag in (Command.READ_STATE, Command.READ_COUNTS, Command.STATUS)
@@ -35,17 +39,58 @@ READ_ALL = b"".join(
 
 def load_commands(program: Program) -> bytes:
     """Commands that replace whatever the array holds by `program` in its initial state."""
-    column = program.neuron_column
-    used = [name for name in OPTIONS if any(name in table.options for table in program.neurons)]
-    shared = [name for name in used if not OPTIONS[name].own]
-    plain = [column(name) for name in ("threshold", "pulse_ticks", *shared)]
-    neuron_types, neuron_type = _types([*plain, *rule_columns(program, "neuron", "constants")])
-    rules = [program.dendrite_column(name) for name in ("rest", "decay", "level", "gain", "shift")]
-    synapse_types, synapse_type = _types([*rules, *rule_columns(program, "synapse", "constants")])
+    (neuron_types, neuron_type), (synapse_types, synapse_type) = map(_types, _constants(program))
+    own = (name for name in _options_of(program) if OPTIONS[name].own)
+    return b"".join(
+        [
+            bytes(Record(Command.CLEAR, VERSION, format_words(program.formats))),
+            _type_commands(program, neuron_types, synapse_types),
+            _neurons_and_synapses(program, neuron_type, synapse_type),
+            *(_option(name, program.neuron_column(name)).tobytes() for name in own),
+        ]
+    )
+
+
+def change_commands(loaded: Program, changed: Program) -> bytes:
+    """Commands that give the types of `loaded` the constants of `changed`, and keep all state."""
+    tables = []
+    for old, new in zip(_constants(loaded), _constants(changed), strict=True):
+        (rows, which), wanted = _types(old), np.column_stack(new)
+        tables.append(np.zeros((len(rows), len(new)), np.int64))
+        tables[-1][which] = wanted
+        if (tables[-1][which] != wanted).any():
+            raise InputError(
+                "an array stores constants by type, so devices that were loaded with the same "
+                "constants can only change together; give them different ones to start with"
+            )
+    if (loaded.neuron_column("noise_state") != changed.neuron_column("noise_state")).any():
+        raise InputError("noise cannot be turned on or off in an array that is running")
+    return _type_commands(changed, *tables)
+
+
+def _options_of(program: Program) -> list[str]:
+    return [name for name in OPTIONS if any(name in table.options for table in program.neurons)]
+
+
+def _shared_options(program: Program) -> list[str]:
+    return [name for name in _options_of(program) if not OPTIONS[name].own]
+
+
+def _constants(program: Program) -> tuple[list[Ints], list[Ints]]:
+    """The columns that make up a neuron's type, and a synapse's."""
+    names = "threshold", "pulse_ticks", *_shared_options(program)
+    return (
+        [*map(program.neuron_column, names), *rule_columns(program, "neuron", "constants")],
+        [*map(program.dendrite_column, _RULE), *rule_columns(program, "synapse", "constants")],
+    )
+
+
+def _type_commands(program: Program, neuron_types: Ints, synapse_types: Ints) -> bytes:
+    shared = _shared_options(program)
     tables = [
         _table(Command.NEURON_TYPE, np.arange(len(neuron_types)), *neuron_types.T[:2]),
         *(_option(name, each) for name, each in zip(shared, neuron_types.T[2:], strict=False)),
-        _table(Command.SYNAPSE_TYPE, np.arange(len(synapse_types)), *synapse_types.T[: len(rules)]),
+        _table(Command.SYNAPSE_TYPE, np.arange(len(synapse_types)), *synapse_types.T[: len(_RULE)]),
     ]
     if timing := program.timing:
         tables.append(_table(Command.TIMING_RULE, [timing.window], [timing.low], [timing.high]))
@@ -53,12 +98,9 @@ def load_commands(program: Program) -> bytes:
         tables.append(_table(Command.TIMING_ENTRY, lags, timing.changes))
     return b"".join(
         [
-            bytes(Record(Command.CLEAR, VERSION, format_words(program.formats))),
             *(table.tobytes() for table in tables),
-            _rules_of_types(program, Command.NEURON_RULE, neuron_types.T[len(plain) :]),
-            _rules_of_types(program, Command.SYNAPSE_RULE, synapse_types.T[len(rules) :]),
-            _neurons_and_synapses(program, neuron_type, synapse_type),
-            *(_option(name, column(name)).tobytes() for name in used if OPTIONS[name].own),
+            _rules_of_types(program, Command.NEURON_RULE, neuron_types.T[2 + len(shared) :]),
+            _rules_of_types(program, Command.SYNAPSE_RULE, synapse_types.T[len(_RULE) :]),
         ]
     )
 
@@ -105,6 +147,11 @@ def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Int
     flags |= entries("input") << INPUT_BIT
     delay, timer = entries("delay"), column("timer")
     new_delay, new_timer = (np.diff(values, prepend=0) != 0 for values in (delay, timer))
+    # SOURCE sets the same timer as TIMER, so one of them is enough where it changes.
+    source = column("source")
+    step = np.diff(source, prepend=0)
+    new_source = (step != 0) & (timer == 0) | (source != 0) & (new_timer | (step > 0))
+    new_timer = (new_timer | (step < 0)) & ~new_source
     # A gap before a synapse keeps it in the same place as in its neighbours' dendrites.
     first = np.diff(flat.target, prepend=-1) != 0
     gaps = np.where(first, flat.position, np.diff(flat.position, prepend=0) - 1)
@@ -115,33 +162,58 @@ def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Int
         *_variables(program, "synapse", Command.WORD, order - 1, None),
         (neuron_order, _table(Command.NEURON, neuron_type, column("potential"), column("drive"))),
         (neuron_order[new_timer] - 1, _table(Command.TIMER, timer[new_timer])),
+        (neuron_order[new_source] - 1, _table(Command.SOURCE, timer[new_source])),
         (np.repeat(order, gaps) - 1, _table(Command.GAP, np.zeros(gaps.sum(), int))),
         (order[new_delay] - 1, _table(Command.DELAY, delay[new_delay])),
         (order, _table(Command.SYNAPSE, flat.source, flags, entries("weight"))),
     )
 
 
+class Runs:
+    """Commands that run a loaded program, and keep its inputs and pulses coming."""
+
+    def __init__(self, program: Program) -> None:
+        self.tick, self.feed = 0, Feed.of(program)
+        self._drive = program.neuron_column("drive")
+        self._decays = program.neuron_column("slope") != 0
+
+    def commands(self, ticks: int, stream: Stream, longest: int) -> Iterator[tuple[int, bytes]]:
+        """The next `ticks` as RUNs: each one's length and its commands."""
+        end = self.tick + ticks
+        while self.tick < end:
+            inputs = b"".join(map(self._inputs, self.feed.changes(self.tick)))
+            stop, when, neurons = self.feed.firing(self.tick, min(end, self.tick + longest))
+            fire = _table(Command.FIRE, neurons).tobytes()
+            starts = np.union1d(when, [self.tick])
+            cuts = (4 * np.searchsorted(when, [*starts, stop])).tolist()
+            for n, length in enumerate(np.diff(starts, append=stop).tolist()):
+                run = bytes(Record(Command.RUN, length, (stream,)))
+                self.tick += length
+                yield length, inputs * (n == 0) + fire[cuts[n] : cuts[n + 1]] + run
+
+    def _inputs(self, change: DriveChange) -> bytes:
+        drive, places = self._drive, change.places
+        numbers = np.r_[places]
+        # Setting an input that decays restarts it, so then even an unchanged one is sent.
+        changed = numbers[(drive[places] != change.drive) | self._decays[places]]
+        drive[places] = change.drive
+        return _table(Command.INPUT, changed, drive[changed]).tobytes()
+
+
 def run_commands(
     program: Program, ticks: int, stream: Stream, *, longest: int = ARGUMENT_MASK
 ) -> Iterator[tuple[int, bytes]]:
     """The first `ticks` of a loaded program as RUNs: each one's length and its commands."""
-    drive = program.neuron_column("drive")
-    decays = program.neuron_column("slope") != 0
-    numbers = np.arange(len(drive))
-    changes = list(reversed(program.changes))
-    tick = 0
-    while tick < ticks:
-        inputs = b""
-        while changes and changes[-1].tick <= tick:
-            change = changes.pop()
-            places = change.places
-            # Setting an input that decays restarts it, so then even an unchanged one is sent.
-            changed = numbers[places][(drive[places] != change.drive) | decays[places]]
-            drive[places] = change.drive
-            inputs += _table(Command.INPUT, changed, drive[changed]).tobytes()
-        length = min(ticks - tick, longest, changes[-1].tick - tick if changes else ticks)
-        yield length, inputs + bytes(Record(Command.RUN, length, (stream,)))
-        tick += length
+    waiting, commands = 0, b""
+    # How a feed happens to cut a quiet time must not show in a vector.
+    for length, each in Runs(program).commands(ticks, stream, longest):
+        before = each[:-8]
+        if waiting and (before or not program.trains or waiting + length > longest):
+            yield waiting, commands + bytes(Record(Command.RUN, waiting, (stream,)))
+            waiting, commands = 0, b""
+        waiting, commands = waiting + length, commands + before
+    if waiting:
+        yield waiting, commands + bytes(Record(Command.RUN, waiting, (stream,)))
 
 
 def tick_replies(first: int, stretch: Stretch) -> bytes:

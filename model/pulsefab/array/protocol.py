@@ -25,6 +25,8 @@ class Command(IntEnum):
     DELAY = 0x06
     TIMER = 0x07
     RULES = 0x08
+    FIRE = 0x09
+    SOURCE = 0x0A
     INPUT = 0x10
     RUN = 0x11
     TIMING_ENTRY = 0x12
@@ -83,6 +85,8 @@ QUERIES = {
 # Only an array with rules knows these, and it sets this bit of its features.
 RULE_COMMANDS = {Command.RULES, Command.WORD, Command.NEURON_RULE, Command.SYNAPSE_RULE}
 RULES_BIT = 11
+# Only an array with the feature "source" knows these.
+SOURCE_COMMANDS = {Command.FIRE, Command.SOURCE}
 
 # The first word after SYNAPSE holds the type, with these above it.
 OPENS_BRANCH_BIT = 24

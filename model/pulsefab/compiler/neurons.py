@@ -5,7 +5,14 @@ from math import prod
 
 import numpy as np
 
-from pulsefab.network.populations import Population, input_current, neuron_constants, rule_values
+from pulsefab.network.populations import (
+    Population,
+    Source,
+    input_current,
+    neuron_constants,
+    opening_timers,
+    rule_values,
+)
 from pulsefab.rules import noise
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import signed_range, unsigned_range
@@ -33,6 +40,8 @@ def compile_neurons(
         table = compile_rule(q, population.rule, rule, rule_values(population))
         dropped = rule.state[0].fraction - rule.potential_fraction
         threshold, potential = ZERO, frozen(np.asarray(table.state[0] >> dropped))
+    elif isinstance(population, Source):
+        threshold, potential = frozen(np.ones((), np.int64)), ZERO
     else:
         threshold, potential = _potentials(q, population)
     drive = compile_drive(q, population, population.input)
@@ -46,7 +55,10 @@ def compile_neurons(
     options |= _currents(q, population, noise_stream)
     timer = frozen(np.asarray(options.pop("timer", ZERO)))
     used = {name: frozen(np.asarray(value)) for name, value in options.items() if np.any(value)}
-    return NeuronTable(threshold, pulse_ticks, potential, drive, used, timer, table)
+    if isinstance(population, Source):
+        timer = opening_timers(population, pulse_ticks, q.tick)
+    source = isinstance(population, Source)
+    return NeuronTable(threshold, pulse_ticks, potential, drive, used, timer, table, source)
 
 
 def _potentials(q: Quantiser, population: Population) -> tuple[Ints, Ints]:

@@ -7,7 +7,7 @@ array is 0-d where the whole population or projection shares the value.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,11 @@ from pulsefab.network.topology import PlacedPopulation, Topology
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.options import OPTIONS, RULE_FEATURES
+from pulsefab.rules.options import OPTIONS, RULE_FEATURES, SOURCE
 from pulsefab.values import Ints, frozen
 
 from .effects import Effect
+from .sources import Train
 
 ZERO: Ints = frozen(np.zeros((), np.int64))
 
@@ -42,6 +43,7 @@ class NeuronTable:
     options: Mapping[str, Ints] = field(default_factory=dict)  # of optional.OPTIONS; none is all 0
     timer: Ints = field(default_factory=lambda: ZERO)  # at the start
     rule: RuleTable | None = None
+    source: bool = False  # it fires when it is told to
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class SynapseTable:
     level: Ints = field(default_factory=lambda: ZERO)
     gain: Ints = field(default_factory=lambda: ZERO)
     shift: Ints = field(default_factory=lambda: ZERO)
-    delay: int = 0
+    delay: int | Ints = 0
     jumps: bool = False  # the weight was given in thresholds, not as a current
     input: int = 0  # which of its target's inputs it feeds, if not the plain current
     rule: RuleTable | None = None
@@ -89,6 +91,16 @@ class DriveChange:
         return population.span if self.neurons is None else population.start + self.neurons
 
 
+class DriveSeries(Protocol):
+    """Changes that are too many to keep, and are made when they are due."""
+
+    def __len__(self) -> int: ...
+
+    def tick(self, number: int) -> int: ...
+
+    def change(self, number: int) -> DriveChange: ...
+
+
 @dataclass(frozen=True)
 class Rounding:
     """What quantisation did to a constant; for a list, to the element that it moved furthest."""
@@ -121,6 +133,8 @@ class Program:
     roundings: tuple[Rounding, ...]
     timing: TimingTable | None = None
     effects: tuple[Effect, ...] = ()
+    trains: tuple[Train, ...] = ()  # one for each source
+    frames: tuple[DriveSeries, ...] = ()
 
     @property
     def weight_step(self) -> float:
@@ -138,7 +152,9 @@ class Program:
         used = {OPTIONS[name].feature for table in self.neurons for name in table.options}
         for table in self.synapses:
             needs = {table.kind.name.lower(): table.kind and not table.rule, "signed": table.signed}
-            used |= {name for name, needed in (needs | {"delay": table.delay}).items() if needed}
+            needs["delay"] = bool(np.any(table.delay))
+            used |= {name for name, needed in needs.items() if needed}
+        used |= {SOURCE for table in self.neurons if table.source}
         return frozenset(used) | (RULE_FEATURES if self.rules else frozenset())
 
     @cached_property

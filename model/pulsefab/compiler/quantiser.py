@@ -90,9 +90,10 @@ class Quantiser:
         span = unsigned_range(self.formats.timer_bits)
         return self.fixed(name, ms, self.tick, span, wider="raise timer_bits", finer=SHORTER_TICK)
 
-    def delay(self, ms: float) -> int:
+    def delay(self, ms: float | Floats) -> int | Ints:
         remedies = {"wider": "lengthen tick_ms", "finer": SHORTER_TICK}
-        return int(self.fixed("delay_ms", np.array(ms), self.tick, (0, DELAY_TICKS), **remedies))
+        ticks = self.fixed("delay_ms", np.array(ms), self.tick, (0, DELAY_TICKS), **remedies)
+        return ticks if ticks.ndim else int(ticks)
 
     def rate(self, name: str, per_ms: Floats) -> Ints:
         """The share of a quantity that goes in one tick."""

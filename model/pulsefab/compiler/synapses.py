@@ -37,6 +37,8 @@ def compile_synapses(
         threshold = np.array(round(1 / step))
     if isinstance(use := projection.synapse, RuleUse):
         values = given | {POTENTIAL_STEP: np.array(step)}
+        if "branch_current" not in rules[use.name].graph.inputs:  # it may have dropped out
+            kind = Kind.RULE
         return SynapseTable(kind, ZERO, rule=compile_rule(q, use.rule, rules[use.name], values))
     if "weight" in given:
         return SynapseTable(kind, _plain_weight(q, projection), jumps=jumps(projection.synapse))

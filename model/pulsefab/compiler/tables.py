@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from pulsefab.errors import located
 from pulsefab.network import Network
 from pulsefab.network.network import input_number, rules_of, timed_changes
@@ -11,10 +13,12 @@ from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.formats import Formats
 
 from .effects import Effect
+from .frames import frames_of
 from .grid import grid_effects
 from .neurons import compile_drive, compile_neurons
 from .program import DriveChange, Program, Rounding
 from .quantiser import Quantiser
+from .sources import trains_of
 from .stability import check_stable
 from .synapses import compile_synapses, compile_timing
 
@@ -58,7 +62,7 @@ def quantise(
             q = quantiser(f"projection {projection.name!r}")
             table = compile_synapses(q, network, projection, neurons[each.target], rules)
             table = replace(table, input=input_number(network, each))
-            if each.delay_ms:
+            if np.any(each.delay_ms):
                 table = replace(table, delay=q.delay(each.delay_ms))
             synapses.append(table)
         changes = []
@@ -72,4 +76,5 @@ def quantise(
             )
         effects += grid_effects(network)
     tables = tuple(neurons.values()), tuple(synapses), tuple(changes), tuple(roundings)
-    return Program(network.tick_ms, formats, topology, *tables, timing, tuple(effects))
+    fed = trains_of(network, topology), frames_of(network, formats)
+    return Program(network.tick_ms, formats, topology, *tables, timing, tuple(effects), *fed)

@@ -68,3 +68,11 @@ class Engine(Protocol):
         """Run at least one tick and at most `ticks`; fewer if a buffer fills."""
 
     def state(self) -> State: ...
+
+
+class SourceEngine(Engine, Protocol):
+    def set_pulses(self, ticks: Ints, neurons: Ints) -> None:
+        """The ticks in which neurons of sources are to fire, in place of any that still wait.
+
+        They are in order of tick and then of neuron, and none lies in the past.
+        """

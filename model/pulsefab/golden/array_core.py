@@ -8,7 +8,7 @@ from pulsefab.array.device import Device
 from pulsefab.array.protocol import Command, Record, Reply, Stream, records
 from pulsefab.compiler.tables import quantise
 from pulsefab.errors import DeviceError, InputError, located
-from pulsefab.simulation.running import Simulation
+from pulsefab.simulation.running import Runner
 
 from .contents import Contents, needs_in, rules_in
 from .make import expected_from, stimulus_for
@@ -37,7 +37,7 @@ def regenerate(vector: Contents, engine: str) -> Mismatch | None:
     stimulus = stimulus_for(program, ticks)
     if mismatch := compare_stimulus(vector, stimulus):
         return mismatch
-    simulation = Simulation(program, engine=engine, signatures=True)
+    simulation = Runner(program, engine=engine, signatures=True)
     return compare(vector, records(expected_from(simulation, ticks)))
 
 
@@ -64,7 +64,7 @@ def _find_cause(vector: Contents, device: Device, mismatch: Mismatch) -> Mismatc
         load = encode.load_commands(program)
         if not vector.stimulus.startswith(load):
             return replace(mismatch, note="the stimulus is not what its network compiles to")
-        simulation = Simulation(program, pulses=False)
+        simulation = Runner(program, pulses=False)
         for _ in simulation.stretches(ticks):
             pass
         runs = b"".join(each for _, each in encode.run_commands(program, ticks, Stream.SIGNATURES))

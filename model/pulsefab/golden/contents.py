@@ -12,7 +12,7 @@ from pulsefab.network.toml import load_network
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.equations.stored import read_rules
 
-VERSION = 2  # a vector without RULES is written as version 1, which the first release reads
+VERSION = 2  # it has RULES. A network file of format 1 makes a vector of version 1, without
 RULES = "rules.json"
 MANIFEST, STIMULUS, EXPECTED, NETWORK = (
     "manifest.json",

@@ -39,6 +39,8 @@ _FIELDS: dict[int, tuple[str, ...]] = {
     Command.NEURON: ("type", "potential", "drive"),
     Command.SYNAPSE: ("source", "", "weight"),
     Command.INPUT: ("", "drive"),
+    Command.FIRE: (),
+    Command.SOURCE: ("timer",),
     Command.RUN: ("ticks", "flags"),
     Command.WORD: ("index", "value"),
     **dict.fromkeys((Command.NEURON_RULE, Command.SYNAPSE_RULE), ("type",)),
@@ -118,7 +120,7 @@ class Explainer:
                 fields |= dict(zip(WORD_LENGTHS, bytes(record)[4:], strict=False))
             case Command.NEURON | Reply.NEURON | Reply.COUNT:
                 subject = self._neuron(seen[tag])
-            case Command.INPUT | Reply.PULSE:
+            case Command.INPUT | Command.FIRE | Reply.PULSE:
                 subject = self._neuron(argument)
             case Command.SYNAPSE:
                 subject, kind = self._synapse(seen[tag]), words[0] >> KIND_BIT

@@ -1,7 +1,8 @@
 """Making a vector with the model, and checking that today's model still reproduces one."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from copy import copy
+from dataclasses import asdict, replace
 
 from pulsefab import limits
 from pulsefab.array import encode
@@ -12,9 +13,9 @@ from pulsefab.errors import located
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
-from pulsefab.network.toml_writer import save_network
+from pulsefab.network.toml_writer import write_network
 from pulsefab.rules.equations.stored import stored_rules
-from pulsefab.simulation.running import Simulation
+from pulsefab.simulation.running import Runner
 
 from .contents import EXPECTED, MANIFEST, NETWORK, RULES, STIMULUS, VERSION, Manifest
 from .hexfile import hex_text
@@ -29,7 +30,7 @@ def stimulus_for(program: Program, ticks: int) -> bytes:
     return b"".join([encode.load_commands(program), *runs, encode.READ_ALL])
 
 
-def expected_from(simulation: Simulation, ticks: int, *, progress: bool = False) -> Iterator[bytes]:
+def expected_from(simulation: Runner, ticks: int, *, progress: bool = False) -> Iterator[bytes]:
     """The replies to `stimulus_for`, in pieces of whole records."""
     program = simulation.program
     assert program is not None
@@ -58,18 +59,18 @@ def make_vector(
         stimulus = stimulus_for(program, ticks)
         _enforce_size(len(stimulus))
         (folder / STIMULUS).write_bytes(hex_text(stimulus))
-        simulation = Simulation(program, signatures=True)
+        simulation = Runner(program, signatures=True)
         length = 0
         with (folder / EXPECTED).open("wb") as file:
             for piece in expected_from(simulation, ticks, progress=progress):
                 length += len(piece)
                 _enforce_size(length)
                 file.write(hex_text(piece))
-        save_network(network, folder / NETWORK)
-        if program.rules:
+        new = write_network(_with_frames_until(network, ticks), folder / NETWORK) > 1
+        if new:
             write_json(folder / RULES, stored_rules(program.rules.values()))
         manifest = Manifest(
-            format=VERSION if program.rules else 1,
+            format=VERSION if new else 1,
             core="array",
             description=description,
             ticks=ticks,
@@ -84,6 +85,17 @@ def make_vector(
         write_json(folder / MANIFEST, manifest.model_dump())
         read_back(folder, manifest)
     return manifest
+
+
+def _with_frames_until(network: Network, ticks: int) -> Network:
+    """A long video need not be copied for a short run."""
+    shorter = copy(network)
+    shorter.frames = [
+        replace(each, frames=each.frames[: max(1, 2 + int(left / each.frame_ms))])
+        for each in network.frames
+        for left in [ticks * network.tick_ms - each.at_ms]
+    ]
+    return shorter
 
 
 def _enforce_size(stream_bytes: int) -> None:

@@ -14,14 +14,14 @@ from .inputs import note_input
 from .tables import MOST_CELLS, read_table
 
 
-def read_matrix(path: Path, *, most_rows: int) -> Floats:
+def read_matrix(path: Path, *, most_rows: int, most_values: int = MOST_CELLS) -> Floats:
     """What a table's reader assumed or left out is logged as a warning."""
     if path.suffix.lower() == ".npy":
         with located(path):
-            mapped = np.atleast_1d(_mapped(path))
-            limits.enforce(len(mapped), most_rows, "rows")
-            limits.enforce(prod(mapped.shape), MOST_CELLS, "values")
-            return reals("the array", mapped, mapped.shape).reshape(mapped.shape)
+            array = np.atleast_1d(mapped(path))
+            limits.enforce(len(array), most_rows, "rows")
+            limits.enforce(prod(array.shape), most_values, "values")
+            return reals("the array", array, array.shape).reshape(array.shape)
     sheet = read_table(path, most_rows=most_rows)
     for note in sheet.notes:
         logging.getLogger("pulsefab").warning("%s: %s", path, note)
@@ -30,7 +30,7 @@ def read_matrix(path: Path, *, most_rows: int) -> Floats:
         return sheet.numbers(range(last + 1))
 
 
-def _mapped(path: Path) -> Floats:
+def mapped(path: Path) -> Floats:
     note_input(path)
     try:
         # Mapped, so that a header that promises a huge array allocates nothing.

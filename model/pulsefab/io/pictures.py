@@ -1,7 +1,8 @@
 """The one reader for pictures. It works in strips, so that only the decoded file is ever whole."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from math import sqrt
@@ -23,7 +24,7 @@ Size: TypeAlias = tuple[int, int]
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601
 # Naming them keeps Pillow from handing a file to an outside program, as it does for EPS.
-_FORMATS = ("PNG", "JPEG", "PPM", "BMP", "TIFF", "WEBP", "GIF")
+FORMATS = ("PNG", "JPEG", "PPM", "BMP", "TIFF", "WEBP", "GIF")
 _LARGE_PIXELS = 2**24
 _WORKING_PIXELS = 2**22
 _STRIP_PIXELS = 2**19
@@ -51,9 +52,22 @@ def load_picture(path: PathLike, size: tuple[int, int] | None = None) -> Floats:
     if size is None:
         return _load(path, lambda own: own)[0]
     with located(path):
-        width, height = (whole("size", side, 1) for side in size)
-        limits.enforce(width * height, limits.NEURONS, "pixels (size)")
-    return _load(path, lambda own: (width, height))[0]
+        wanted = checked_size(size)
+    return _load(path, lambda own: wanted)[0]
+
+
+def checked_size(size: Size) -> Size:
+    if np.shape(size) != (2,):
+        raise InputError(f"size must be (width, height), not {size!r}")
+    width, height = (whole("size", side, 1) for side in size)
+    limits.enforce(width * height, limits.NEURONS, "pixels (size)")
+    return width, height
+
+
+def grey_of(frame: Image.Image | Samples, size: Size | None) -> Floats:
+    """The intensities of a picture that is open already."""
+    decoded = _of_samples(frame) if isinstance(frame, Samples) else _of_image(frame, frame.size)
+    return _resampled(decoded, size or _turned(decoded.size, decoded.orientation))
 
 
 def load_for_neurons(path: PathLike, size: Size | None) -> Floats:
@@ -83,18 +97,25 @@ def load_for_reducing(path: PathLike, size: Size | None = None) -> tuple[Floats,
 
 def _load(path: PathLike, choose: Callable[[Size], Size]) -> tuple[Floats, Size]:
     """The picture at the size that `choose` makes of its own, and its own."""
+    with reading(path):
+        samples = read_samples(Path(path))
+        decoded = _of_samples(samples) if samples else _by_pillow(path, choose)
+        own = _turned(decoded.full_size, decoded.orientation)
+        return _resampled(decoded, choose(own)), own
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Whatever goes wrong with a picture inside is an InputError that names it."""
     note_input(path)
     with located(path), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Pillow's size warning; we have a limit of our own
         try:
-            samples = read_samples(Path(path))
-            decoded = _of_samples(samples) if samples else _by_pillow(path, choose)
-            own = _turned(decoded.full_size, decoded.orientation)
-            return _resampled(decoded, choose(own)), own
+            yield
         except InputError:
             raise
         except UnidentifiedImageError:
-            raise InputError(f"is not a picture in {', '.join(_FORMATS)} or .npy format") from None
+            raise InputError(f"is not a picture in {', '.join(FORMATS)} or .npy format") from None
         except Image.DecompressionBombError:
             raise InputError(f"is over the limit of {limits.PIXELS:,} pixels") from None
         except (OSError, ValueError, SyntaxError, EOFError) as error:
@@ -132,7 +153,7 @@ def _resized(grey: np.ndarray, size: Size) -> np.ndarray:
 
 def _by_pillow(path: PathLike, choose: Callable[[Size], Size]) -> _Decoded:
     # Given a name, Pillow maps the file, and then garbles a TIFF that lies on its side.
-    with Path(path).open("rb") as file, Image.open(file, formats=_FORMATS) as image:
+    with Path(path).open("rb") as file, Image.open(file, formats=FORMATS) as image:
         full, pixels = image.size, image.width * image.height
         limits.enforce(pixels, limits.PIXELS, "pixels")
         if pixels > _LARGE_PIXELS and image.format in ("JPEG", "MPO"):
@@ -145,10 +166,14 @@ def _by_pillow(path: PathLike, choose: Callable[[Size], Size]) -> _Decoded:
         image.load()
         if image.format == "TIFF":  # Pillow has turned it
             full = image.size
-        if image.mode in ("I", "F"):
-            values = np.atleast_3d(np.asarray(image))
-            return _of_samples(Samples(values, None, orientation=_orientation(image)))
-        return _Decoded(image.size, _orientation(image), partial(_part_of, image), full)
+        return _of_image(image, full)
+
+
+def _of_image(image: Image.Image, full: Size) -> _Decoded:
+    if image.mode in ("I", "F"):
+        values = np.atleast_3d(np.asarray(image))
+        return _of_samples(Samples(values, None, orientation=_orientation(image)))
+    return _Decoded(image.size, _orientation(image), partial(_part_of, image), full)
 
 
 def _orientation(image: Image.Image) -> int:
@@ -182,7 +207,7 @@ def _part_of(image: Image.Image, rows: slice, columns: slice) -> np.ndarray:
 
 
 def _of_samples(samples: Samples) -> _Decoded:
-    values, white = samples.values, np.float32(_white(samples))
+    values, white = samples.values, np.float32(white_of(samples))
     colours = 3 if values.shape[2] > 2 else 1
 
     def grey(rows: slice, columns: slice) -> np.ndarray:
@@ -197,7 +222,7 @@ def _of_samples(samples: Samples) -> _Decoded:
     return _Decoded(size, samples.orientation, grey, size)
 
 
-def _white(samples: Samples) -> int:
+def white_of(samples: Samples) -> int:
     """The file's own, or else the first of the usual ones that fits."""
     values = samples.values
     if samples.top and values.dtype.kind == "u":

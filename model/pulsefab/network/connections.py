@@ -17,6 +17,8 @@ from pulsefab import limits
 from pulsefab.errors import InputError
 from pulsefab.values import Ints, frozen, reals, whole
 
+from .chance import successes
+
 Shape: TypeAlias = tuple[int, ...]
 
 
@@ -205,6 +207,28 @@ class Listed(Connection):
 
     def pairs(self, source: Shape, target: Shape) -> tuple[Ints, Ints]:
         return self.table[:, 0].astype(np.int32), self.table[:, 1].astype(np.int32)
+
+
+@dataclass(frozen=True)
+class RandomPairs:
+    """Each source reaches each target with this `probability`, as the network's seed decides.
+
+    ``diagonal=False`` leaves out source i onto target i. The network keeps what it drew as a
+    `Listed`, target by target.
+    """
+
+    probability: float
+    diagonal: bool = True
+
+    def drawn(self, stream: int, sources: int, targets: int) -> Listed:
+        chance = reals("probability", self.probability, at_least=0)
+        if chance > 1:
+            raise InputError(f"probability must be 1 or less, not {chance:g}")
+        limits.enforce(float(chance) * sources * targets, limits.SYNAPSES, "synapses")
+        onto, origin = successes(stream, np.arange(targets), np.full(targets, chance), sources)
+        order = np.argsort(onto, kind="stable")
+        pairs = np.column_stack([origin[order], onto[order]])
+        return Listed(pairs if self.diagonal else pairs[pairs[:, 0] != pairs[:, 1]])
 
 
 def grid(shape: Shape) -> tuple[int, int]:

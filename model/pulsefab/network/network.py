@@ -1,23 +1,35 @@
 """A network in physical units: time in ms, potentials in thresholds, currents in thresholds/ms."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown
+from pulsefab.io.series import Frames
 from pulsefab.rules.equations.definition import Equations, NeuronRule, RuleUse, SynapseRule
 from pulsefab.rules.formats import Formats
-from pulsefab.rules.synapses import BUILT_IN_SYNAPSES, Synapse, checked, constants, jumps
+from pulsefab.rules.synapses import (
+    BUILT_IN_SYNAPSES,
+    Synapse,
+    checked,
+    constants,
+    jumps,
+    with_constants,
+)
 from pulsefab.rules.timing import TimingRule, TimingSynapse
 from pulsefab.rules.two_variable import TwoVariableNeuron
 from pulsefab.values import Floats, Ints, indices, reals, whole
 
-from .connections import Connection, Kernel
-from .populations import CONSTANTS, Population, checked_population
+from .chance import stream_of
+from .connections import Connection, Kernel, Listed, RandomPairs
+from .matrices import at_synapses, is_sparse, listed_from
+from .populations import CONSTANTS, Population, Source, checked_population, checked_source
 from .topology import PlacedPopulation, PlacedProjection, Topology
 
 BUILT_IN_NEURONS = {"two-variable": TwoVariableNeuron}
@@ -33,7 +45,7 @@ class Projection:
     synapse: Synapse
     branch: str | None
     size: int
-    delay_ms: float = 0.0
+    delay_ms: float | Floats = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +54,14 @@ class InputChange:
     population: str
     input: Floats
     neurons: Ints | None = None  # those that it is for, if not all
+
+
+@dataclass(frozen=True, eq=False)
+class InputFrames:
+    at_ms: float
+    population: str
+    frames: Frames  # each is read, and checked, when its time comes
+    frame_ms: float
 
 
 class Network:
@@ -69,6 +89,7 @@ class Network:
         self.populations: dict[str, Population] = {}
         self.projections: dict[str, Projection] = {}
         self.changes: list[InputChange] = []
+        self.frames: list[InputFrames] = []
         self.origin = ""  # the file it came from, for error messages
 
     def add_population(
@@ -88,6 +109,8 @@ class Network:
         noise_ms: ArrayLike | None = None,
         global_inhibition: ArrayLike = 0.0,
         neuron: TwoVariableNeuron | NeuronRule | RuleUse | None = None,
+        pulses: Any = None,
+        poisson_rate: ArrayLike | None = None,
     ) -> str:
         """Add `shape` neurons, a size or (rows, columns), and return `name`.
 
@@ -105,6 +128,9 @@ class Network:
             noise_ms: How long each sample of it lasts; by default one tick.
             global_inhibition: The current lost for each sending neuron among all that have it.
             neuron: A `NeuronRule` or a two-variable neuron, instead of the integrate-and-fire one.
+            pulses: Makes it a source that sends these: a tuple ``(times_ms, indices)``, or what
+                `load_pulses` gives. Each goes to the nearest tick, and from halfway to the later.
+            poisson_rate: Makes it a source that sends at random, at this many pulses/s.
         """
         given = {key: value for key, value in locals().items() if key in CONSTANTS}
         self._check_name(name)
@@ -116,6 +142,8 @@ class Network:
             others = sum(prod(other.shape) for other in self.populations.values())
             limits.enforce(others + prod(extent), limits.NEURONS, "neurons")
             population = checked_population(name, extent, neuron, given, self.tick_ms)
+            if pulses is not None or poisson_rate is not None:
+                population = checked_source(population, pulses, poisson_rate, self.tick_ms)
             self._check_rule_name(population.neuron)
             self.populations[name] = population
         return name
@@ -124,18 +152,22 @@ class Network:
         self,
         source: str,
         target: str,
-        connection: Connection,
+        connection: Connection | RandomPairs | Any,
         synapse: Synapse | SynapseRule,
         *,
         branch: str | None = None,
         name: str | None = None,
-        delay_ms: float = 0.0,
+        delay_ms: ArrayLike = 0.0,
     ) -> str:
         """Add a projection and return its name, by default ``"source->target"``.
 
         Projections onto a population lie along its dendrite in the order of these calls, far
         end first. Those with the same `branch` share a running current. The synapses see their
-        sources as they were `delay_ms` earlier.
+        sources as they were `delay_ms` earlier, which is one number or one for each synapse.
+
+        `connection` may be a scipy sparse matrix of [target][source]. With that, with `Listed`
+        and with `RandomPairs`, the synapse's constants and `delay_ms` may be such matrices too,
+        sparse or numpy's.
         """
         if name is None:
             name = stem = f"{source}->{target}"
@@ -144,19 +176,31 @@ class Network:
                 repeat += 1
                 name = f"{stem}#{repeat}"
         with located(f"projection {name!r}"):
-            if not isinstance(connection, Connection):
+            if not (isinstance(connection, Connection | RandomPairs) or is_sparse(connection)):
                 raise InputError(f"expected a connection such as OneToOne(), not {connection!r}")
             if isinstance(synapse, Equations):
                 synapse = synapse()
             if not isinstance(synapse, Synapse):
                 raise InputError(f"expected a synapse such as StaticSynapse(1), not {synapse!r}")
-            shapes = self._population(source).shape, self._population(target).shape
+            shapes = self._population(source).shape, self._listener(target).shape
+            matrix = prod(shapes[1]), prod(shapes[0])
+            if isinstance(connection, RandomPairs):
+                connection = connection.drawn(stream_of(self.seed, name), *matrix[::-1])
+            elif is_sparse(connection):
+                connection = listed_from(connection, matrix)
             size = connection.count(*shapes)
+            if isinstance(connection, Listed):
+                given = {**constants(synapse), "delay_ms": delay_ms}
+                given = {k: at_synapses(k, v, connection, matrix) for k, v in given.items()}
+                delay_ms = given.pop("delay_ms")
+                synapse = with_constants(synapse, given)
             self._check_name(name)
             others = sum(other.size for other in self.projections.values())
             limits.enforce(others + size, limits.SYNAPSES, "synapses")
-            delay = float(reals("delay_ms", delay_ms, at_least=0))
-            synapse = checked(synapse, size, connection.layouts(*shapes))
+            layouts = connection.layouts(*shapes)
+            delays = reals("delay_ms", delay_ms, (size,), at_least=0, layouts=layouts)
+            delay = delays if delays.size > 1 else float(delays.sum())
+            synapse = checked(synapse, size, layouts)
             projection = Projection(name, source, target, connection, synapse, branch, size, delay)
             self._check_rule(projection)
             self.projections[name] = projection
@@ -167,12 +211,33 @@ class Network:
     ) -> None:
         """Give `population`, or only those `neurons` of it, a new input from `at_ms` on."""
         with located(f"input of {population!r}"):
-            shape = self._population(population).shape
+            shape = self._listener(population).shape
             chosen = None if neurons is None else indices("neurons", neurons, prod(shape))
             values = reals("input", input, shape if chosen is None else chosen.shape)
             when = float(reals("at_ms", at_ms, at_least=0))
             limits.enforce(when / self.tick_ms, limits.TICKS, "ticks (at_ms)")
         self.changes.append(InputChange(when, population, values, chosen))
+
+    def set_frames(
+        self, population: str, frames: Any, *, frame_ms: float, at_ms: float = 0
+    ) -> None:
+        """Give `population` one input after another, each for `frame_ms`. The last one stays.
+
+        Args:
+            frames: An array with an input in each row, or what `load_frames` gives.
+        """
+        with located(f"frames of {population!r}"):
+            shape = self._listener(population).shape
+            listed = isinstance(frames, Frames | list | tuple) or np.ndim(frames) > 0
+            if not listed or not len(frames):
+                raise InputError("frames must be a list of one or more inputs")
+            if not isinstance(frames, Frames):
+                frames = Frames(len(frames), copy(frames).__getitem__)
+            reals("the first frame", frames[0], shape)
+            every = float(reals("frame_ms", frame_ms, at_least=self.tick_ms))
+            when = float(reals("at_ms", at_ms, at_least=0))
+            limits.enforce((when + every * len(frames)) / self.tick_ms, limits.TICKS, "ticks")
+        self.frames.append(InputFrames(when, population, frames, every))
 
     def topology(self) -> Topology:
         """Who is connected to whom, with all neurons and synapses numbered."""
@@ -230,12 +295,19 @@ class Network:
             raise unknown("population", name, self.populations)
         return self.populations[name]
 
+    def _listener(self, name: str) -> Population:
+        if isinstance(population := self._population(name), Source):
+            raise InputError(f"{name!r} is a source, which only sends pulses")
+        return population
+
     def _check_rule(self, projection: Projection) -> None:
         synapse = projection.synapse
         source, target = self.populations[projection.source], self.populations[projection.target]
         weight = constants(synapse).get("weight", 0)
         if isinstance(projection.connection, Kernel) and (synapse.kind or np.ndim(weight)):
             raise InputError("a kernel takes a static or delta synapse with a single weight")
+        if isinstance(projection.connection, Kernel) and np.ndim(projection.delay_ms):
+            raise InputError("a kernel takes a single delay_ms")
         if jumps(synapse) and (
             source.graded or (np.rint(source.pulse_ms / self.tick_ms) != 1).any()
         ):
@@ -261,7 +333,7 @@ class Network:
                 )
             self.timing_rule.check_weights(constants(synapse)["weight"])
         neurons = sum(prod(each.shape) for each in self.populations.values())
-        kept = neurons * projection.delay_ms / self.tick_ms
+        kept = neurons * float(np.max(projection.delay_ms)) / self.tick_ms
         limits.enforce(
             kept, limits.KEPT_OUTPUTS, "outputs in transit (neurons x ticks of delay_ms)"
         )

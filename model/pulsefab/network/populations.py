@@ -1,6 +1,7 @@
 """Populations of neurons, in physical units. Each array is 0-d if shared, else one per neuron."""
 
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from pulsefab.errors import InputError
 from pulsefab.rules.equations.definition import INITIAL, Equations, RuleUse
 from pulsefab.rules.two_variable import TwoVariableNeuron, gate_constants
-from pulsefab.values import Floats, Ints, frozen, reals
+from pulsefab.values import Floats, Ints, frozen, reals, refuse
 
 from .connections import Shape
+from .pulses import Pulses, checked_pulses, nearest_tick
 
 
 def _zero() -> Floats:
@@ -41,6 +43,14 @@ class Population:
     @property
     def graded(self) -> bool:
         return isinstance(self.neuron, TwoVariableNeuron)
+
+
+@dataclass(frozen=True, eq=False)
+class Source(Population):
+    """Its neurons fire when they are told to, and hear nothing."""
+
+    pulses: Pulses | None = None
+    poisson_rate: Floats | None = None
 
 
 # The bounds on each constant that a population takes.
@@ -91,6 +101,30 @@ def checked_population(
             f"neuron must be a NeuronRule, a TwoVariableNeuron or None, not {neuron!r}"
         )
     return Population(name, shape, neuron=neuron, **arrays)
+
+
+def checked_source(plain: Population, pulses: Any, poisson_rate: Any, tick_ms: float) -> Source:
+    if pulses is not None and poisson_rate is not None:
+        raise InputError("give either pulses or poisson_rate")
+    idle = {"threshold": 1, "input_weight": plain.input_weight, "pulse_ms": plain.pulse_ms}
+    for key in ("neuron", *CONSTANTS):
+        if (value := getattr(plain, key)) is not None and np.any(value != idle.get(key, 0)):
+            raise InputError(f"a source only sends pulses, so takes no {key}")
+    if pulses is not None:
+        return Source(**vars(plain), pulses=checked_pulses(pulses, prod(plain.shape), tick_ms))
+    rate = reals("poisson_rate", poisson_rate, plain.shape, at_least=0)
+    cause = f"is more than one pulse in each tick, which is {1000 / tick_ms:g} pulses/s"
+    refuse("poisson_rate", rate, rate * tick_ms > 1000 * (1 + 1e-12), cause)
+    return Source(**vars(plain), poisson_rate=rate)
+
+
+def opening_timers(source: Source, start: Ints, tick_ms: float) -> Ints:
+    """A pulse at time 0 is under way from the start, with its timer at `start`."""
+    sending = np.zeros(prod(source.shape), np.int64)
+    if source.pulses is not None:
+        times, neurons = (each[: len(sending)] for each in source.pulses)
+        sending[neurons[nearest_tick(times, tick_ms) == 0]] = 1
+    return frozen(sending * start if sending.any() else np.zeros((), np.int64))
 
 
 def _checked_gate(neuron: TwoVariableNeuron, shape: Shape) -> TwoVariableNeuron:

@@ -13,7 +13,7 @@ from pulsefab.rules.equations.definition import Equations, RuleUse
 from pulsefab.rules.equations.random_rules import TICKS_MS, random_use
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.noise import SAMPLE_DEVIATION, SAMPLE_FRACTION
-from pulsefab.rules.options import CORE_FEATURES, RAMP_FRACTION
+from pulsefab.rules.options import CORE_FEATURES, RAMP_FRACTION, SOURCE
 from pulsefab.rules.potential import PotentialSynapse
 from pulsefab.rules.static import DeltaSynapse, StaticSynapse
 from pulsefab.rules.synapses import Synapse
@@ -54,7 +54,8 @@ def random_network(
     It runs in short periods, so a hundred ticks see pulses, saturations and input changes.
     Without `formats`, the word lengths are random too. It uses no feature beyond `features`,
     delays of up to 6 ticks, and a timing window of up to 8. Some parts follow one of `rules`,
-    whose random constants the compiler may refuse.
+    whose random constants the compiler may refuse. With the feature "source" it has sources,
+    and delays that differ between the synapses of a projection.
     """
     rng = np.random.default_rng(seed)
     return _Builder(rng, formats or random_formats(rng), side, features, rules).build()
@@ -88,9 +89,14 @@ class _Builder:
         for index in range(rng.integers(1, 4)):
             shape = common if rng.random() < 0.7 else (int(rng.integers(1, self.side**2 + 1)),)
             self.add_population(f"p{index}", shape)
+        heard = list(self.network.populations)
+        while self.uses(SOURCE, 0.9 if len(self.network.populations) == len(heard) else 0.4):
+            self.add_source(f"s{len(self.network.populations)}", common)
         shapes = {name: each.shape for name, each in self.network.populations.items()}
         for _ in range(rng.integers(0, 7)):
             source, target = rng.choice(list(shapes), 2).tolist()
+            if target not in heard:
+                source, target = target, str(rng.choice(heard))
             connection = self.connection(shapes[source], shapes[target])
             synapse = self.synapse(connection.count(shapes[source], shapes[target]))
             connection, synapse = self.vary(source, target, connection, synapse)
@@ -100,16 +106,22 @@ class _Builder:
                     or synapse
                 )
             branch = (None, None, "a", "b")[rng.integers(4)]
-            delay = float(rng.integers(1, 7)) * self.tick if self.uses("delay") else 0.0
+            delay: Any = float(rng.integers(1, 7)) * self.tick if self.uses("delay") else 0.0
+            if delay and not isinstance(connection, Kernel) and self.uses(SOURCE):
+                count = connection.count(shapes[source], shapes[target])
+                delay = self.draw(0, 6, count, varied=1) * self.tick
             self.network.connect(source, target, connection, synapse, branch=branch, delay_ms=delay)
         for _ in range(rng.integers(0, 3)):
-            name = str(rng.choice(list(shapes)))
+            name = str(rng.choice(heard))
             when = float(rng.integers(0, 60)) * self.tick
             count, some = prod(shapes[name]), None
             if rng.random() < 0.5:
                 some = rng.integers(count, size=rng.integers(1, count + 1))
             drive = self.drive(count if some is None else len(some))
             self.network.set_input(name, drive, at_ms=when, neurons=some)
+        if SOURCE in self.features:  # a source may lie before its targets, or between them
+            order = rng.permutation(list(shapes)).tolist()
+            self.network.populations = {name: self.network.populations[name] for name in order}
         return self.network
 
     def uses(self, feature: str, chance: float = 0.5) -> bool:
@@ -154,6 +166,19 @@ class _Builder:
             )
             options["threshold"] = self.draw(self.threshold // 2 + 1, self.threshold, count) * unit
         self.network.add_population(name, shape, input=self.drive(count), **options)
+
+    def add_source(self, name: str, shape: Shape) -> None:
+        rng, count = self.rng, prod(shape)
+        longest = min(6, 2**self.formats.timer_bits - 1) if rng.random() < 0.5 else 1
+        options: dict[str, Any] = {"pulse_ms": self.draw(1, longest, count) * self.tick}
+        if rng.random() < 0.4:
+            options["poisson_rate"] = self.draw(0, 4, count) ** 2 / 16 * 1000 / self.tick
+        else:
+            chance = np.full((150, count), rng.choice([0.01, 0.1, 0.5]))
+            chance[0] = rng.choice([0, 0.5])
+            ticks, neurons = np.nonzero(rng.random(chance.shape) < chance)
+            options["pulses"] = ticks * self.tick, neurons
+        self.network.add_population(name, shape, **options)
 
     def partly_deaf(self, count: int) -> dict[str, Any]:
         """Some neurons ignore their input. Its decay there is given, yet compiles to nothing."""

@@ -1,28 +1,34 @@
 """Network files: TOML, described in docs/reference/networks.md."""
 
 import tomllib
+from collections.abc import Sequence
 from dataclasses import MISSING, fields
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field
 
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike
 from pulsefab.io.pictures import load_for_neurons
 from pulsefab.io.schema import Table, check_version, read_document
+from pulsefab.io.series import Frames
+from pulsefab.io.video import load_frames, stack_rows
 from pulsefab.rules.equations.definition import Equations
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.synapses import BUILT_IN_SYNAPSES
 from pulsefab.rules.timing import TimingRule
 from pulsefab.values import Floats, reals
 
-from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne
+from .cameras import load_events
+from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne, RandomPairs
 from .network import BUILT_IN_NEURONS, BUILT_IN_RULES, Network
 from .populations import CONSTANTS
+from .pulse_files import read_pulses
 from .rule_files import LIBRARY, VERSION, load_rule, rules_from
+from .side_files import list_in, with_lists
 
 # Each way to connect, with the key that only it takes.
 _CONNECT = {
@@ -32,6 +38,7 @@ _CONNECT = {
     "all-to-all": "diagonal",
     "list": "pairs",
     "kernel": "kernel",
+    "random": "probability",
 }
 
 
@@ -51,6 +58,11 @@ class _Population(Table):
     noise_ms: Any = None
     global_inhibition: Any = None
     neuron: dict[str, Any] | None = None
+    pulses: str | None = None
+    pulses_of: str | None = None
+    poisson_rate: Any = None
+    events: str | None = None
+    polarity: str | None = None
 
 
 class _Projection(Table):
@@ -62,17 +74,20 @@ class _Projection(Table):
     name: str | None = None
     offset: list[int] | None = None
     diagonal: bool | None = None
-    pairs: list[Any] | None = None
-    kernel: list[Any] | None = None
+    pairs: Any = None
+    kernel: Any = None
+    probability: float | None = None
     periodic: bool | None = None
-    delay_ms: float = 0.0
+    delay_ms: Any = 0.0
 
 
 class _Change(Table):
     at_ms: float
     population: str
-    input: Any
-    neurons: list[int] | None = None
+    input: Any = None
+    neurons: Any = None
+    frames: str | None = None
+    frame_ms: float | None = None
 
 
 class _File(Table):
@@ -88,7 +103,11 @@ class _File(Table):
 
 
 def load_network(
-    path: PathLike, *, image: PathLike | None = None, size: tuple[int, int] | None = None
+    path: PathLike,
+    *,
+    image: PathLike | None = None,
+    size: tuple[int, int] | None = None,
+    frame_ms: float | None = None,
 ) -> Network:
     """Read a network file.
 
@@ -96,11 +115,12 @@ def load_network(
         image: The picture for every ``input = "image"``, resampled to that population's shape.
         size: The (width, height) of populations with ``shape = "image"``; by default the
             picture's own.
+        frame_ms: With it, `image` is a video as `load_frames` reads it, with frames this long.
     """
     content = read_document(path, "TOML", tomllib.loads)
     with located(path):
         check_version(content, VERSION)
-        network = _Reader(_File.parse(content), image, size).network()
+        network = _Reader(_File.parse(content), Path(path).parent, image, size, frame_ms).network()
     network.origin = str(path)
     return network
 
@@ -130,8 +150,16 @@ def rules_and_settings(given: str) -> tuple[dict[str, Equations], Formats, float
 
 
 class _Reader:
-    def __init__(self, file: _File, image: PathLike | None, size: tuple[int, int] | None) -> None:
-        self.file, self.image, self.size = file, image, size
+    def __init__(
+        self,
+        file: _File,
+        folder: Path,
+        image: PathLike | None,
+        size: tuple[int, int] | None,
+        frame_ms: float | None,
+    ) -> None:
+        self.file, self.image, self.size, self.frame_ms = file, image, size, frame_ms
+        self.folder, self.events = folder, cache(load_events)
         self.image_used = False
         if file.rules and file.format < VERSION:
             raise InputError(f"rules: need format = {VERSION}")
@@ -144,7 +172,7 @@ class _Reader:
             formats = _construct(Formats, self.file.formats)
         with located("timing_rule"):
             given = self.file.timing_rule
-            rule = None if given is None else _construct(TimingRule, given)
+            rule = None if given is None else _construct(TimingRule, with_lists(self.folder, given))
         network = Network(
             tick_ms=self.file.tick_ms, formats=formats, seed=self.file.seed, timing_rule=rule
         )
@@ -154,33 +182,71 @@ class _Reader:
                 input = self.input(table.input, table, shape)
                 given = table.neuron
                 neuron = None if given is None else self.by_kind("neuron", BUILT_IN_NEURONS, given)
-            given = {key: getattr(table, key) for key in CONSTANTS} | {"input": input}
-            given = {key: value for key, value in given.items() if value is not None}
-            network.add_population(name, shape, neuron=neuron, **given)
+                given = {key: getattr(table, key) for key in (*CONSTANTS, "poisson_rate")}
+                given["input"] = input[0] if isinstance(input, Frames) else input
+                given = with_lists(self.folder, {k: v for k, v in given.items() if v is not None})
+                pulses = self.pulses(name, table, shape, network.tick_ms)
+            network.add_population(name, shape, neuron=neuron, pulses=pulses, **given)
+            if isinstance(input, Frames):
+                network.set_frames(name, input, frame_ms=self.frame_ms or 0)
         for index, each in enumerate(self.file.projections):
             with located(f"projections[{index}]"):
-                connection = _connection(each)
+                connection = _connection(each, self.folder)
                 synapse = self.by_kind("synapse", BUILT_IN_SYNAPSES, each.synapse)
-            options = each.model_dump(include={"branch", "name", "delay_ms"})
+                options = each.model_dump(include={"branch", "name"})
+                options["delay_ms"] = list_in(self.folder, "delay_ms", each.delay_ms)
             network.connect(each.source, each.target, connection, synapse, **options)
         for index, change in enumerate(self.file.inputs):
             with located(f"inputs[{index}]"):
                 if change.population not in network.populations:
                     raise unknown("population", change.population, network.populations)
-                table = self.file.populations[change.population]
-                input = self.input(change.input, table, self.shape(table))
-                network.set_input(
-                    change.population, input, at_ms=change.at_ms, neurons=change.neurons
-                )
+                self.change(network, change)
         if self.image is not None and not self.image_used:
             raise InputError('a picture was given, but no population has input = "image"')
         return network
+
+    def change(self, network: Network, change: _Change) -> None:
+        name, table = change.population, self.file.populations[change.population]
+        if (change.frames is None) != (change.frame_ms is None):
+            raise InputError("frames and frame_ms go together")
+        if change.frames is None and change.input is None:
+            raise InputError("input is missing")
+        if change.frames is None:
+            input = self.input(change.input, table, self.shape(table))
+        elif change.input is None:
+            input = stack_rows(self.folder / change.frames)
+        else:
+            raise InputError("give either input or frames")
+        if not isinstance(input, Frames):
+            neurons = list_in(self.folder, "neurons", change.neurons)
+            network.set_input(name, input, at_ms=change.at_ms, neurons=neurons)
+        elif change.neurons is None:
+            every = change.frame_ms if change.frames else self.frame_ms
+            network.set_frames(name, input, frame_ms=every or 0, at_ms=change.at_ms)
+        else:
+            raise InputError("frames are for a whole population, so take no neurons")
+
+    def pulses(self, name: str, table: _Population, shape: list[int], tick_ms: float) -> Any:
+        for key, owner in (("pulses_of", "pulses"), ("polarity", "events")):
+            if getattr(table, key) is not None and getattr(table, owner) is None:
+                raise InputError(f"{key} belongs to {owner}")
+        if table.events is None:
+            given = table.pulses
+            return (
+                None if given is None else read_pulses(self.folder / given, table.pulses_of, name)
+            )
+        if table.pulses is not None:
+            raise InputError("give either pulses or events")
+        if table.polarity not in ("on", "off") or len(shape) != 2:
+            raise InputError('events need shape = [rows, columns], and polarity = "on" or "off"')
+        both = self.events(self.folder / table.events, (shape[1], shape[0]), tick_ms=tick_ms)
+        return both[table.polarity == "off"]
 
     def by_kind(self, key: str, built_in: dict[str, Any], table: dict[str, Any]) -> Any:
         """The file's own rules come before the library's."""
         known = [*built_in, *self.rules, *LIBRARY]
         with located(key):
-            given = dict(table)
+            given = with_lists(self.folder, table)
             if "kind" not in given:
                 raise InputError(f"kind is missing; it is one of {', '.join(known)}")
             kind = str(given.pop("kind"))
@@ -198,16 +264,18 @@ class _Reader:
         if table.size is not None:
             return [table.size]
         if table.shape == "image":
-            return list(self.size[::-1] if self.size else self.picture(None).shape)
+            return list(self.size[::-1] if self.size else self.pictures(None)[0].shape)
         if not isinstance(table.shape, list) or [type(n) for n in table.shape] != [int, int]:
             raise InputError(f'shape must be [rows, columns] or "image", not {table.shape!r}')
         return table.shape
 
-    def input(self, value: Any, table: _Population, shape: list[int]) -> ArrayLike:
-        if not isinstance(value, str):
+    def input(self, value: Any, table: _Population, shape: list[int]) -> Any:
+        if not isinstance(value := list_in(self.folder, "input", value), str):
             return value
         if value != "image":
-            raise InputError(f'input must be a number, a list or "image", not {value!r}')
+            raise InputError(
+                f'input must be a number, a list, a .npy or CSV file or "image", not {value!r}'
+            )
         size = self.size or (shape[-1], shape[0] if len(shape) == 2 else 0)
         if size[::-1] != tuple(shape) and [size[0] * size[1]] != shape:
             raise InputError(
@@ -215,15 +283,26 @@ class _Reader:
                 + (f" of {size[0]}x{size[1]}" if self.size else " of no stated size")
                 + '; give a --size (width x height) that matches, or use shape = "image"'
             )
-        span = [0, 1] if table.input_range is None else table.input_range
+        span = (
+            [0, 1]
+            if table.input_range is None
+            else list_in(self.folder, "input_range", table.input_range)
+        )
         black, white = np.broadcast_to(reals("input_range", span, (2,)), 2)
-        return black + (white - black) * self.picture(size).ravel()
+        inputs = Frames.mapped(partial(_spanned, black, white), self.pictures(size))
+        return inputs[0] if self.frame_ms is None else inputs
 
-    def picture(self, size: tuple[int, int] | None) -> Floats:
+    def pictures(self, size: tuple[int, int] | None) -> Sequence[Floats]:
         if self.image is None:
             raise InputError("needs a picture; give one with --image")
         self.image_used = True
-        return load_for_neurons(self.image, size)
+        if self.frame_ms is None:
+            return [load_for_neurons(self.image, size)]
+        return load_frames(self.image, size)
+
+
+def _spanned(black: float, white: float, picture: Floats) -> Floats:
+    return black + (white - black) * picture.ravel()
 
 
 def _construct(kind: Any, given: dict[str, Any]) -> Any:
@@ -238,23 +317,27 @@ def _construct(kind: Any, given: dict[str, Any]) -> Any:
     return kind(**given)
 
 
-def _connection(table: _Projection) -> Connection:
+def _connection(table: _Projection, folder: Path) -> Connection | RandomPairs:
     if table.connect not in _CONNECT:
         raise unknown("connect", table.connect, _CONNECT)
     for connect, key in _CONNECT.items():
-        if key and connect != table.connect and getattr(table, key) is not None:
+        shared = (key, table.connect) == ("diagonal", "random")
+        if key and connect != table.connect and getattr(table, key) is not None and not shared:
             raise InputError(f'{key} belongs to connect = "{connect}"')
     if table.periodic is not None and table.connect != "kernel":
         raise InputError('periodic belongs to connect = "kernel"')
-    if table.connect in ("list", "kernel") and table.pairs is None and table.kernel is None:
-        raise InputError(f"{_CONNECT[table.connect]} is missing")
+    own = _CONNECT[table.connect] or ""
+    if own in ("pairs", "kernel", "probability") and getattr(table, own) is None:
+        raise InputError(f"{own} is missing")
     match table.connect:
         case "one-to-one":
             return OneToOne(tuple(table.offset or (0, 0)))  # type: ignore[arg-type]
         case "all-to-all":
             return AllToAll(table.diagonal is not False)
         case "list":
-            return Listed(table.pairs or [])
+            return Listed(list_in(folder, "pairs", table.pairs))
+        case "random":
+            return RandomPairs(table.probability or 0, table.diagonal is not False)
         case "kernel":
-            return Kernel(table.kernel or [], periodic=bool(table.periodic))
+            return Kernel(list_in(folder, "kernel", table.kernel), periodic=bool(table.periodic))
     return Neighbours(int(table.connect[0]))

@@ -1,39 +1,76 @@
 """Writing a network as a file that reads back exactly."""
 
+from contextlib import ExitStack
 from dataclasses import MISSING, asdict, fields
+from functools import partial
+from math import prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomli_w
 
 from pulsefab.io.files import PathLike, staged_file
+from pulsefab.io.series import Frames
 from pulsefab.rules.synapses import constants
+from pulsefab.values import reals
 
 from .connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
-from .network import InputChange, Network, Projection, rules_of
-from .populations import CONSTANTS, Population, neuron_constants
+from .network import InputChange, InputFrames, Network, Projection, rules_of
+from .populations import CONSTANTS, Population, Source, neuron_constants
 from .rule_files import VERSION
+from .side_files import SideFiles
+
+# Numbers in a list that stays in the file. The first release reads no other, so a network that
+# it can run keeps far longer ones.
+_LONGEST, _LONGEST_IN_FORMAT_1 = 2**10, 2**21
 
 
 def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write `network` as a file that `load_network` reads back exactly, inputs included."""
-    rules = {name: rule.table() for name, rule in rules_of(network).items()}
+    """Write `network` as a file that `load_network` reads back exactly, inputs included.
+
+    Listed pulses, frames and long lists go into files beside it, whose names start like its own.
+    """
+    write_network(network, Path(path), overwrite=overwrite)
+
+
+def write_network(network: Network, target: Path, *, overwrite: bool = False) -> int:
+    """Returns the format that it took."""
+    files = SideFiles(target.stem, _LONGEST if _is_fed(network) else _LONGEST_IN_FORMAT_1)
+    content = files.plain(tables_of(network))
+    version = VERSION if _is_fed(network) or files.writers or rules_of(network) else 1
+    text = tomli_w.dumps({"format": version} | content, indent=1, multiline_strings=True)
+    with ExitStack() as stack:  # the network file arrives last
+        staging = stack.enter_context(staged_file(target, overwrite=overwrite))
+        staging.write_text(text, encoding="utf-8", newline="\n")
+        for name, write in files.writers.items():
+            write(stack.enter_context(staged_file(target.with_name(name), overwrite=overwrite)))
+    return version
+
+
+def tables_of(network: Network) -> dict[str, Any]:
+    """All that its file says, with lists still as arrays."""
+    inputs: list[InputChange | InputFrames] = [*network.changes, *network.frames]
     content = {
-        "format": VERSION if rules else 1,  # so that the first release can still read it
         "tick_ms": network.tick_ms,
         "seed": network.seed,
-        "timing_rule": network.timing_rule and _plain(asdict(network.timing_rule)),
+        "timing_rule": network.timing_rule and asdict(network.timing_rule),
         "formats": asdict(network.formats),
-        "rules": rules,
+        "rules": {name: rule.table() for name, rule in rules_of(network).items()},
         "populations": {name: _population_table(p) for name, p in network.populations.items()},
         "projections": [_projection_table(each) for each in network.projections.values()],
-        "inputs": [_change_table(change) for change in network.changes],
+        "inputs": [_change_table(network, each) for each in inputs],
     }
-    text = tomli_w.dumps(
-        {key: value for key, value in content.items() if value}, indent=1, multiline_strings=True
+    return {key: value for key, value in content.items() if value}
+
+
+def _is_fed(network: Network) -> bool:
+    """Whether it has sources, frames, or delays for single synapses."""
+    return (
+        bool(network.frames)
+        or any(isinstance(each, Source) for each in network.populations.values())
+        or any(np.ndim(each.delay_ms) for each in network.projections.values())
     )
-    with staged_file(path, overwrite=overwrite) as staging:
-        staging.write_text(text, encoding="utf-8", newline="\n")
 
 
 def _population_table(population: Population) -> dict[str, Any]:
@@ -43,19 +80,27 @@ def _population_table(population: Population) -> dict[str, Any]:
         value = getattr(population, each.name)
         optional = each.default_factory is not MISSING
         if each.name in CONSTANTS and value is not None and (value.any() or not optional):
-            table[each.name] = value.tolist()
+            table[each.name] = value
     if population.neuron is not None:
         kind = population.rule.name if population.rule else "two-variable"
-        table["neuron"] = {"kind": kind, **_plain(neuron_constants(population))}
+        table["neuron"] = {"kind": kind, **neuron_constants(population)}
+    if isinstance(population, Source):
+        own = {"pulses": population.pulses, "poisson_rate": population.poisson_rate}
+        table = {key: table[key] for key in ("size", "shape", "pulse_ms") if key in table}
+        table |= {key: value for key, value in own.items() if value is not None}
     return table
 
 
-def _change_table(change: InputChange) -> dict[str, Any]:
-    return _plain({key: value for key, value in vars(change).items() if value is not None})
+def _change_table(network: Network, change: InputChange | InputFrames) -> dict[str, Any]:
+    table = {key: value for key, value in vars(change).items() if value is not None}
+    if isinstance(change, InputFrames):
+        shape = network.populations[change.population].shape
+        table["frames"] = Frames.mapped(partial(_flat, shape), change.frames)
+    return table
 
 
-def _plain(values: dict[str, Any]) -> dict[str, Any]:
-    return {key: np.asarray(value).tolist() for key, value in values.items()}
+def _flat(shape: tuple[int, ...], frame: Any) -> Any:
+    return np.broadcast_to(reals("a frame", frame, shape), prod(shape))
 
 
 def _projection_table(projection: Projection) -> dict[str, Any]:
@@ -66,7 +111,7 @@ def _projection_table(projection: Projection) -> dict[str, Any]:
     }
     if projection.branch is not None:
         table["branch"] = projection.branch
-    if projection.delay_ms:
+    if np.any(projection.delay_ms):
         table["delay_ms"] = projection.delay_ms
     match projection.connection:
         case OneToOne(offset):
@@ -77,8 +122,8 @@ def _projection_table(projection: Projection) -> dict[str, Any]:
             table |= {"connect": "all-to-all", "diagonal": bool(diagonal)}
         case Kernel() as kernel:
             table |= {"connect": "kernel", "periodic": kernel.periodic}
-            table["kernel"] = kernel.kernel.tolist()
+            table["kernel"] = kernel.kernel
         case Listed() as listed:
-            table |= {"connect": "list", "pairs": listed.table.tolist()}
+            table |= {"connect": "list", "pairs": listed.table}
     synapse = projection.synapse
-    return table | {"synapse": {"kind": synapse.name, **_plain(constants(synapse))}}
+    return table | {"synapse": {"kind": synapse.name, **constants(synapse)}}

@@ -71,6 +71,8 @@ def neuron_graph(
 def pulsed(w: Words, one: Node, rule: Callable[[Node], Outputs]) -> Outputs:
     """`rule`, told whether it is refractory, inside the timer that shapes its pulses."""
     outputs = rule(w["timer"] > w["refractory_end"])
+    if "told" in w:  # by the host, as the neurons of a source are
+        outputs = outputs | {"fired": outputs["fired"] | w["told"]}
     timer = where(outputs["fired"], w["pulse_ticks"], most(w["timer"] - 1, 0))
     output, gate = timer > w["pulse_end"], timer <= w["refractory_end"]
     return outputs | {"timer": timer, "output": where(output, one, 0), "gate": where(gate, one, 0)}

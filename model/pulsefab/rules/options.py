@@ -20,6 +20,9 @@ FEATURES = (
     "inhibition",
     "graded",
 )
+# Taking pulses from the host. It is built only where it is asked for by name, or needed.
+SOURCE = "source"
+FEATURE_BITS = {name: bit for bit, name in enumerate(FEATURES)} | {SOURCE: 12}
 CORE_FEATURES = frozenset({"potential", "current"})
 # What the rules that are written as equations stand on: signed sums, and a timer of three jobs.
 RULE_FEATURES = frozenset({"signed", "refractory"})

@@ -48,3 +48,11 @@ def checked(synapse: Synapse, count: int, layouts: Mapping[tuple[int, ...], str]
 def jumps(synapse: Synapse) -> bool:
     """Whether its weight is given as what a pulse adds to the potential, not as a current."""
     return isinstance(synapse, DeltaSynapse | TimingSynapse)
+
+
+def with_constants(synapse: Synapse, given: Mapping[str, Any]) -> Synapse:
+    """A copy with these in place of its own, not yet checked."""
+    merged = {**constants(synapse), **given}
+    return (
+        RuleUse(synapse.rule, merged) if isinstance(synapse, RuleUse) else type(synapse)(**merged)
+    )

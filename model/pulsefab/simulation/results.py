@@ -18,7 +18,7 @@ from pulsefab.values import Ints
 from . import plots
 from .pulse_file import PulseWriter, csv_line
 from .raster import Raster
-from .running import Simulation, pulse_ticks
+from .running import Runner, pulse_ticks
 from .trace import Trace
 
 VERSION = 2
@@ -39,7 +39,7 @@ SATURATIONS_MEAN = (
 class _TraceWriter:
     """Writes traces.csv as values come, and gathers them for a plot."""
 
-    def __init__(self, file: TextIO, simulation: Simulation, ticks: range) -> None:
+    def __init__(self, file: TextIO, simulation: Runner, ticks: range) -> None:
         self._file, self._simulation, self._ticks = file, simulation, ticks
         self.panels: list[Trace] = []
 
@@ -81,7 +81,7 @@ def run_to_folder(
         def create(name: str) -> TextIO:
             return stack.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
 
-        simulation = Simulation(network, engine=engine, probes=probes)
+        simulation = Runner(network, engine=engine, probes=probes)
         topology, width = simulation.topology, simulation.probes.width
         limits.enforce(ticks * width, limits.TRACE_VALUES, "probed values")
         pulses = PulseWriter(create(PULSES), topology, network.tick_ms)

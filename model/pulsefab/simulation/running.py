@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from time import perf_counter
+from typing import cast
 
 import numpy as np
 
 from pulsefab import limits
 from pulsefab.compiler import compile_network
 from pulsefab.compiler.advice import advice
+from pulsefab.compiler.feed import Feed
 from pulsefab.compiler.grid import grid_effects
 from pulsefab.compiler.program import Program
-from pulsefab.compiler.unrounded import check_unrounded, drive_changes
-from pulsefab.engines.base import Engine, Stretch, Watch
+from pulsefab.compiler.unrounded import check_unrounded
+from pulsefab.engines.base import Engine, SourceEngine, Stretch, Watch
 from pulsefab.errors import InputError, unknown, warn
 from pulsefab.io.progress import progress_bar
 from pulsefab.network.connections import Kernel
@@ -31,7 +33,7 @@ _STRETCH_SECONDS = 0.1
 _STRETCH_TICKS = 2**16
 
 
-class Simulation:
+class Runner:
     """One run in progress, handed out in stretches so that a long one needs no more memory."""
 
     def __init__(
@@ -61,19 +63,20 @@ class Simulation:
         self.seconds = 0.0
         self._watch = self.probes.watch(pulses=pulses, signatures=signatures)
         self.engine = _make_engine(engine, network, self._watch)
-        changes = network.changes if isinstance(network, Program) else drive_changes(network)
-        self._changes = list(reversed(changes))
+        self.feed = Feed.of(network)
 
     def stretches(self, ticks: int, *, progress: bool = False) -> Iterator[tuple[int, Stretch]]:
         """Run `ticks` more ticks. Yields each stretch with the number of its first tick."""
         end, length = self.tick + ticks, 1
         with progress_bar("simulating", ticks, "ticks", show=progress) as bar:
             while self.tick < end:
-                while self._changes and self._changes[-1].tick <= self.tick:
-                    self.engine.set_drive(self._changes.pop())
-                stop = min(end, self._changes[-1].tick) if self._changes else end
+                for change in self.feed.changes(self.tick):
+                    self.engine.set_drive(change)
+                stop, when, told = self.feed.firing(self.tick, min(end, self.tick + length))
+                if len(told):
+                    cast(SourceEngine, self.engine).set_pulses(when, told)
                 started = perf_counter()
-                stretch = self.engine.advance(min(length, stop - self.tick))
+                stretch = self.engine.advance(stop - self.tick)
                 elapsed = perf_counter() - started
                 self.seconds += elapsed
                 affordable = int(stretch.ticks * _STRETCH_SECONDS / max(elapsed, 1e-6))
@@ -171,7 +174,5 @@ def run(
         progress: Show a progress bar on stderr.
     """
     ticks = ticks_in(ms, network.tick_ms)
-    simulation = Simulation(
-        network, engine=engine, probes=probes, pulses=pulses, signatures=signatures
-    )
+    simulation = Runner(network, engine=engine, probes=probes, pulses=pulses, signatures=signatures)
     return recording_of(simulation.record(ticks, progress=progress))

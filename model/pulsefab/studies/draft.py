@@ -11,7 +11,7 @@ from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
 from pulsefab.network.connections import Connection, Kernel, Listed
 from pulsefab.network.network import Projection, rules_of
-from pulsefab.network.populations import CONSTANTS, neuron_constants
+from pulsefab.network.populations import CONSTANTS, Source, neuron_constants
 from pulsefab.rules.equations.definition import INITIAL, RuleUse
 from pulsefab.rules.noise import first_states
 from pulsefab.rules.synapses import constants
@@ -40,6 +40,10 @@ class Draft:
             for key in ("threshold", "leak") if population.rule else ():
                 del self.values[name][key]
             self.values[name] |= neuron_constants(population)
+            if isinstance(population, Source):
+                self.values[name] = {"pulse_ms": population.pulse_ms}
+                if population.poisson_rate is not None:
+                    self.values[name]["poisson_rate"] = population.poisson_rate
             self.sizes[name] = prod(population.shape)
         for name, projection in network.projections.items():
             synapse = projection.synapse
@@ -56,7 +60,11 @@ class Draft:
                 for key in constants(projection.synapse)
                 if not key.startswith(INITIAL)
             ]
-        built_in = {name for name, each in self.network.populations.items() if not each.rule}
+        built_in = {
+            name
+            for name, each in self.network.populations.items()
+            if not (each.rule or isinstance(each, Source))
+        }
         have = {
             name: [*values, *(also if name in built_in else ())]
             for name, values in self.values.items()
@@ -95,7 +103,8 @@ class Draft:
     def build(self) -> Network:
         """The network. For several trials, each population holds theirs one after another."""
         old, copies = self.network, len(self.trials)
-        noisy = any(np.any(self.values[name]["noise"]) for name in old.populations)
+        keys = "noise", "poisson_rate"
+        noisy = any(np.any(self.values[name].get(k, 0)) for name in old.populations for k in keys)
         seed = self.noise_seeds()[0] if noisy else old.seed
         new = Network(
             tick_ms=self.tick_ms, formats=self.formats, seed=seed, timing_rule=old.timing_rule
@@ -105,6 +114,10 @@ class Draft:
             own = {key: given.pop(key) for key in neuron_constants(population)}
             shape = population.shape if copies == 1 else copies * self.sizes[name]
             neuron = self._like(population.neuron, own) if population.neuron else None
+            if isinstance(population, Source) and population.pulses is not None:
+                times, neurons = population.pulses
+                starts = np.arange(copies)[:, None] * self.sizes[name]
+                given["pulses"] = np.tile(times, copies), (starts + neurons).ravel()
             new.add_population(name, shape, neuron=neuron, **given)
         for name, each in old.projections.items():
             given = dict(self._flat(name))
@@ -120,6 +133,8 @@ class Draft:
                 neurons = (starts + neurons).ravel()
             input = np.tile(change.input, copies) if change.input.ndim else change.input
             new.set_input(change.population, input, at_ms=change.at_ms, neurons=neurons)
+        for video in old.frames:
+            new.set_frames(**vars(video))
         return new
 
     def variables(self, selector: str) -> list[tuple[str, str]]:

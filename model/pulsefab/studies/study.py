@@ -152,6 +152,10 @@ class Study:
         parts += [network.populations, network.projections, network.changes]
         parts += [self.ms, self.trials, self.seed, self.fixed, self.grid, self.cases, self.random]
         _feed(digest, [parts, {name: each.identity() for name, each in self.measures.items()}])
+        for video in network.frames:
+            _feed(digest, [video.population, video.at_ms, video.frame_ms])
+            for frame in video.frames:
+                _feed(digest, np.asarray(frame))
         return digest.hexdigest()
 
     # A worker gets a new copy with each job, and finds its cached runs by these.

@@ -19,7 +19,7 @@ from pulsefab.network.topology import Topology
 from pulsefab.rules.noise import first_states
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.run_data import RunData
-from pulsefab.simulation.running import Simulation
+from pulsefab.simulation.running import Runner
 
 from .draft import Draft
 from .settings import Settings, without_mismatch
@@ -121,6 +121,9 @@ def _can_share(study: Chips, settings: Settings) -> bool:
     network = _undrawn(study, settings)
     # Global inhibition would join the copies, and only a Program can be given their own noise.
     apart = ("global_inhibition", *["noise"] * (settings.get("engine") == "float"))
+    drawn = (getattr(each, "poisson_rate", None) for each in network.populations.values())
+    if network.frames or any(rate is not None for rate in drawn):
+        return False
     return (
         all(each.connection == OneToOne() for each in network.projections.values())
         and not any(getattr(p, key).any() for p in network.populations.values() for key in apart)
@@ -148,7 +151,7 @@ def _alone(study: Chips, settings: Settings, trial: int) -> Recording | str:
 
 
 def _record(ready: Network | Program, ms: float, settings: Settings) -> RunData:
-    simulation = Simulation(ready, engine=settings.get("engine", "fast"), checked=True)
+    simulation = Runner(ready, engine=settings.get("engine", "fast"), checked=True)
     return simulation.record(ticks_in(ms, ready.tick_ms))
 
 

@@ -9,7 +9,7 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.network.random_networks import random_formats
 from pulsefab.rules.equations.random_rules import random_rule
 from pulsefab.rules.formats import Formats
-from pulsefab.rules.options import CORE_FEATURES, FEATURES
+from pulsefab.rules.options import CORE_FEATURES, FEATURES, SOURCE
 
 SEEDS_PER_ARRAY = 50
 
@@ -58,6 +58,7 @@ _ROTA: tuple[tuple[int, str, frozenset[str] | None, Formats | None], ...] = (
 )
 # The rows that also get random rules, with how many for neurons and for synapses.
 _RULES = {0: (1, 2), 4: (2, 0), 9: (1, 1), 11: (0, 3), 12: (2, 2), 13: (1, 1), 18: (1, 1)}
+_SOURCES = {4, 5, 8, 9, 11, 12, 15, 17}  # the rows that also take pulses from the host
 _SMALLEST = 16  # the row that gets the least capacity that an array can have
 
 
@@ -71,6 +72,8 @@ def array_for(seed: int) -> ArrayConfig:
         features -= {"delay", "timing", "graded"}
     if "timing" in features:
         features |= {"signed"}
+    if number % len(_ROTA) in _SOURCES:
+        features |= {SOURCE}
     words = formats or random_formats(rng)
     if "graded" in features:
         words = replace(words, timer_bits=max(5, words.timer_bits))

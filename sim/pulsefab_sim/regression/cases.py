@@ -208,7 +208,8 @@ class Script:
         """A RUN too long to finish shows at least that no bit of its length is lost."""
         rng, session = self._rng("endless"), self.session
         ticks = 6
-        if all(each.tick < self.case.ticks for each in session.program.changes):
+        program = session.program
+        if not program.trains and all(each.tick < self.case.ticks for each in program.changes):
             step = session.endless_run(ticks, (1 << int(rng.integers(3, 24))) - ticks + 2)
             self._cut(step, rng, running=True)
 

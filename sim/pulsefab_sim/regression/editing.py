@@ -11,6 +11,8 @@ import numpy as np
 from pulsefab.network import Network
 from pulsefab.network.connections import Connection, Listed, Shape
 from pulsefab.network.network import InputChange, Projection
+from pulsefab.network.populations import Source
+from pulsefab.network.pulses import Pulses, checked_pulses
 from pulsefab.values import Ints
 
 # Given a field's name and length, the indices of the elements to keep.
@@ -28,7 +30,7 @@ def picked(part: Any, pick: Picker) -> Any:
             return {key: chosen(key, each) for key, each in value.items()}
         return (
             picked(value, pick)
-            if is_dataclass(value) and not isinstance(value, Connection)
+            if is_dataclass(value) and not isinstance(value, Connection | Pulses)
             else value
         )
 
@@ -58,8 +60,13 @@ def resized(network: Network, name: str, shape: Shape, pick: Picker) -> Network:
     """The population `name` in another shape. The caller must rewire its projections."""
     edited = copy(network)
     population = replace(picked(network.populations[name], pick), shape=shape)
-    edited.populations = network.populations | {name: population}
     size = prod(network.populations[name].shape)
+    if isinstance(population, Source) and population.pulses is not None:
+        times, neurons = population.pulses
+        which, heirs = np.nonzero(neurons[:, None] == pick("input", size))
+        pulses = checked_pulses((times[which], heirs), prod(shape), network.tick_ms)
+        population = replace(population, pulses=pulses)
+    edited.populations = network.populations | {name: population}
     changes = (_resized(c, size, pick) if c.population == name else c for c in network.changes)
     edited.changes = [each for each in changes if each.neurons is None or len(each.neurons)]
     return edited

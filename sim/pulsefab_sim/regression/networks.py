@@ -70,7 +70,7 @@ def _aim_at_thresholds(network: Network, rng: Generator) -> None:
     """
     program = quantise(network)
     for table, population in zip(program.neurons, program.topology.populations, strict=True):
-        if table.rule:
+        if table.rule or table.source:
             continue
         ticks, short = rng.integers(1, 4, population.size), rng.integers(2, size=population.size)
         start = table.threshold - ticks * table.drive - short

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from pulsefab.array.config import ADDRESSING, ArrayConfig, Needs
 from pulsefab.array.protocol import COUNTER_MAX, WORD_LENGTHS, Command, records
+from pulsefab.compiler.sources import ListedTrain
 from pulsefab.engines.base import SATURATIONS
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.options import CORE_FEATURES, FEATURES
+from pulsefab.rules.options import CORE_FEATURES, FEATURE_BITS
 from pulsefab_sim.benches.player import EVENTS
 
 from . import arithmetic
@@ -31,13 +32,13 @@ PLAN: dict[str, tuple[str, ...]] = {
             for name in ADDRESSING
             for lanes in ("one lane", "several")
         ),
-        *(f"built {how} {name}" for name in FEATURES for how in ("with", "without")),
+        *(f"built {how} {name}" for name in FEATURE_BITS for how in ("with", "without")),
         *(f"{name} at its {end}" for name in WORD_LENGTHS for end in ("least", "most")),
         "the least capacity",
         "rows that are no power of two",
     ),
     "networks": (
-        *(f"a network uses {name}" for name in FEATURES),
+        *(f"a network uses {name}" for name in FEATURE_BITS),
         "one neuron",
         "no synapses",
         "a self-connection",
@@ -65,6 +66,18 @@ PLAN: dict[str, tuple[str, ...]] = {
         "a rule senses its branch",
         "a rule's synapse has a delay",
     ),
+    "sources": (
+        *(f"a {kind} source fires" for kind in ("listed", "Poisson")),
+        "a pulse at time 0",
+        "a pulse in the last tick",
+        "pulses of one neuron in consecutive ticks",
+        "a pulse begins before the last has ended",
+        "two neurons of one row are told to fire together",
+        "a source reaches a synapse with a delay",
+        "a source reaches a timing synapse",
+        "a source reaches a rule's synapse",
+        "delays differ within a projection",
+    ),
     **arithmetic.PLAN,
     "counters": (
         "a pulse count stops at its top",
@@ -90,6 +103,7 @@ def hits(script: Script) -> set[str]:
     config = script.case.config
     needs = Needs.of(script.load)
     checks = [*_array(config), *_network(script, needs), *_rules(script), *_counters(script)]
+    checks += _sources(script)
     if script.session.program.features <= CORE_FEATURES:
         checks += arithmetic.Trace(script.session, script.case.ticks).checks()
     return script.notes | {name for name, hit in checks if np.any(hit)}
@@ -98,7 +112,7 @@ def hits(script: Script) -> set[str]:
 def _array(config: ArrayConfig) -> Iterator[tuple[str, ArrayLike]]:
     yield f"lanes = {config.lanes}", True
     yield f"{config.addressing} addressing, {'several' if config.lanes > 1 else 'one lane'}", True
-    for name in FEATURES:
+    for name in FEATURE_BITS:
         yield f"built {'with' if name in config.features else 'without'} {name}", True
     for name in WORD_LENGTHS:
         for end, formats in (("least", SHORTEST), ("most", LONGEST)):
@@ -151,7 +165,35 @@ def _rules(script: Script) -> Iterator[tuple[str, ArrayLike]]:
     yield "a neuron that follows a rule fires", fired
     yield "a branch feeds an input", [each.input for each in synapses]
     yield "a rule senses its branch", [each.kind is Kind.SENSING_RULE for each in synapses]
-    yield "a rule's synapse has a delay", [each.delay for each in synapses if each.rule]
+    yield "a rule's synapse has a delay", [np.any(t.delay) for t in synapses if t.rule]
+
+
+def _sources(script: Script) -> Iterator[tuple[str, ArrayLike]]:
+    program, end = script.session.program, script.case.ticks
+    lengths = program.neuron_column("pulse_ticks") - program.neuron_column("pulse_end")
+    sent = set()
+    for train in program.trains:
+        _, ticks, neurons = train.window(1)
+        ticks, neurons = ticks[ticks <= end], neurons[ticks <= end] + train.population.start
+        order = np.lexsort((ticks, neurons))
+        same, gaps = np.diff(neurons[order]) == 0, np.diff(ticks[order])
+        together = (np.diff(ticks) == 0) & (np.diff(neurons // script.case.config.lanes) == 0)
+        sent |= {train.population.name} if len(ticks) else set()
+        yield f"a {'listed' if isinstance(train, ListedTrain) else 'Poisson'} source fires", ticks
+        yield "a pulse in the last tick", ticks == end
+        yield "pulses of one neuron in consecutive ticks", same & (gaps == 1)
+        yield (
+            "a pulse begins before the last has ended",
+            same & (gaps < lengths[neurons[order]][1:]),
+        )
+        yield "two neurons of one row are told to fire together", together
+    yield "a pulse at time 0", program.neuron_column("timer") * program.neuron_column("source")
+    for table, placed in zip(program.synapses, program.topology.projections, strict=True):
+        yield "delays differ within a projection", len(np.unique(table.delay)) > 1
+        if placed.size and placed.source.name in sent:
+            yield "a source reaches a synapse with a delay", table.delay
+            yield "a source reaches a timing synapse", table.kind is Kind.TIMING
+            yield "a source reaches a rule's synapse", bool(table.rule)
 
 
 def _counters(script: Script) -> Iterator[tuple[str, ArrayLike]]:

@@ -12,6 +12,7 @@ from pulsefab.array.protocol import (
     INPUT_BIT,
     KIND_BIT,
     RULE_COMMANDS,
+    SOURCE_COMMANDS,
     VERSION,
     Command,
     Fault,
@@ -20,7 +21,7 @@ from pulsefab.array.protocol import (
     format_words,
     payload_words,
 )
-from pulsefab.rules.options import OPTIONS
+from pulsefab.rules.options import OPTIONS, SOURCE
 from pulsefab_hdl.array.faults import RULE_TAGS, built_kinds
 from pulsefab_hdl.array.layouts import inputs, staged_words
 
@@ -45,6 +46,7 @@ class Reason(Enum):
     NEURONS = "a neuron too many", Fault.CAPACITY
     SLOTS = "a slot too many", Fault.CAPACITY
     INPUT = "an input for no neuron", Fault.CAPACITY
+    FIRE = "a pulse for no neuron", Fault.CAPACITY
     OPTION = "an option for no type or neuron", Fault.CAPACITY
     DELAY = "a delay beyond the history", Fault.CAPACITY
     WINDOW = "a lag beyond the window", Fault.CAPACITY
@@ -99,7 +101,9 @@ def empty_refusals(config: ArrayConfig) -> Iterator[Refusal]:
 
 def _core(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
     """Each reason with a tag, an argument and those of the first words that matter."""
-    for tag in sorted(set(range(256)) - set(Command) | (set() if config.rules else RULE_COMMANDS)):
+    absent = set() if config.rules else RULE_COMMANDS
+    absent = absent | (set() if SOURCE in config.features else SOURCE_COMMANDS)
+    for tag in sorted(set(range(256)) - set(Command) | absent):
         yield Reason.UNKNOWN, tag, 0
     for index in _beyond(config.neuron_types):
         yield Reason.NEURON_TYPE, Command.NEURON_TYPE, index
@@ -133,6 +137,8 @@ def _optional(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
         for bit in range(len(OPTIONS).bit_length(), 32):
             yield Reason.FEATURE, Command.OPTION, 0, number | 1 << bit
     yield Reason.FEATURE, Command.OPTION, 0, len(OPTIONS)
+    if SOURCE in features:
+        yield from ((Reason.FIRE, Command.FIRE, index) for index in _beyond(neurons))
     if "delay" in features:
         yield from ((Reason.DELAY, Command.DELAY, ticks) for ticks in _beyond(config.history - 1))
     if "timing" in features:

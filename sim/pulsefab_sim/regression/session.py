@@ -17,7 +17,7 @@ from pulsefab.array.protocol import (
 )
 from pulsefab.compiler.program import Program
 from pulsefab.engines.base import SATURATIONS, Stretch
-from pulsefab.simulation.running import Simulation
+from pulsefab.simulation.running import Runner
 
 EVERYTHING = Stream.PULSES | Stream.SIGNATURES
 READS = (Command.READ_STATE, Command.READ_COUNTS, Command.STATUS)
@@ -61,7 +61,7 @@ class Session:
         names = [each.name for each in program.topology.populations]
         names += [each.name for each in program.topology.projections]
         names = names if not program.rules else []  # the plan reads the plain rules' traces only
-        self.simulation = Simulation(
+        self.simulation = Runner(
             program, engine="reference", probes=names if watched else (), signatures=watched
         )
         self.preset: tuple[int, ...] = (0, 0, 0, 0)

@@ -56,6 +56,8 @@ def raw_constants(program: Program, rng: Generator) -> Program:
             **drawn((population.size,), **neuron),
             rule=table.rule and raw_rule(table.rule, population.size),
         )
+        if not table.source
+        else table
         for table, population in zip(program.neurons, program.topology.populations, strict=True)
     )
     synapses = []
@@ -77,6 +79,9 @@ def raw_options(program: Program, config: ArrayConfig, rng: Generator) -> Progra
     f, share = program.formats, rng.choice([0.15, 0.3, 0.6])
     neurons = []
     for table, population in zip(program.neurons, program.topology.populations, strict=True):
+        if table.source:
+            neurons.append(table)
+            continue
         options = dict(table.options)
         for name, option in OPTIONS.items():
             allowed = option.feature != "graded" or not table.rule

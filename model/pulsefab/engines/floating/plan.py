@@ -11,7 +11,14 @@ import numpy as np
 
 from pulsefab.network.connections import Kernel
 from pulsefab.network.network import Network, input_number, rules_of
-from pulsefab.network.populations import Population, input_current, neuron_constants, rule_values
+from pulsefab.network.populations import (
+    Population,
+    Source,
+    input_current,
+    neuron_constants,
+    opening_timers,
+    rule_values,
+)
 from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
 from pulsefab.rules import noise
 from pulsefab.rules.equations.definition import RuleUse
@@ -74,9 +81,12 @@ def _neurons(network: Network, placed: PlacedPopulation, window: int) -> Neurons
     pooling = population.global_inhibition
     outputs["pooled"] = outputs["output"] * given(pooling > 0) if pooling.any() else constant(0)
     brief = not population.graded and bool(np.all(timers["pulse_ticks"] - timers["pulse_end"] == 1))
+    if isinstance(population, Source):
+        state["timer"] = opening_timers(population, timers["pulse_ticks"], dt)
+    source = isinstance(population, Source)
     graph, numbers = Graph(outputs), numbers | state | given.numbers
     return Neurons(
-        lambda sums: graph, numbers, tuple(state), ("drive", 1), population.graded, brief
+        lambda sums: graph, numbers, tuple(state), ("drive", 1), population.graded, brief, source
     )
 
 
@@ -118,8 +128,9 @@ def _two_variable(population: Population, dt: float, given: Reals, current: Node
 def _synapses(network: Network, placed: PlacedProjection) -> Synapses:
     projection, dt = network.projections[placed.name], network.tick_ms
     synapse, own, given = projection.synapse, constants(projection.synapse), Reals()
+    delay = np.rint(np.divide(projection.delay_ms, dt)).astype(np.int64)
     where_to: Any = {
-        "delay": round(projection.delay_ms / dt),
+        "delay": delay if delay.ndim else int(delay),
         "input": input_number(network, projection),
     }
     cells: Any = partial(Synapses, largest=0, **where_to)

@@ -23,6 +23,7 @@ class Neurons:
     state: Which of those are state, even if the graph leaves them alone.
     drive: The one that an input sets, and the factor that the input gets.
     brief: Whether each pulse lasts one tick.
+    source: Whether they fire when they are told to, and in no other way.
     """
 
     graph: Callable[[int], Graph]
@@ -31,6 +32,7 @@ class Neurons:
     drive: tuple[str, Any]
     graded: bool
     brief: bool
+    source: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Synapses:
     numbers: Mapping[str, Numbers]
     state: tuple[str, ...]
     largest: float
-    delay: int
+    delay: Any  # in ticks: one number, or an array with one for each synapse
     input: int
     graph: Callable[[int], Graph] | None = None
     senses_branch: bool = False

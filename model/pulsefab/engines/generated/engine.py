@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pulsefab.compiler.program import DriveChange
 from pulsefab.network.connections import Lattice
 from pulsefab.network.topology import PlacedProjection, Topology
+from pulsefab.values import Ints
 
 from ..base import SATURATIONS, State, Stretch, Watch
 from .cells import Place, Plan
@@ -18,7 +19,9 @@ from .dynamic import dynamic_projection
 from .kernels import I64, SIGNATURE, Kernel, Stage
 from .neurons import Books, Population
 from .projections import Ends, Projection
+from .sources import Source
 from .static import static_projection
+from .taps import Taps
 from .timed import Timed
 from .watching import probe_stage, signature_stage
 
@@ -26,6 +29,8 @@ _LOGGED_PULSES, _PROBED_VALUES, _LONGEST = 2**20, 2**20, 2**16
 
 
 class GeneratedEngine:
+    keeps_past = False
+
     def __init__(self, topology: Topology, plan: Plan, watch: Watch) -> None:
         self._topology, self._plan, self._watch, self._tick = topology, plan, watch, 0
         self._books = Books(
@@ -37,9 +42,14 @@ class GeneratedEngine:
         )
         self._populations = _populations(topology, plan)
         self._projections = {each.name: self._projection(each) for each in topology.projections}
+        self._sources = [each for each in self._populations.values() if isinstance(each, Source)]
+        for population in self._populations.values() if self.keeps_past else ():
+            population.keep_past()
         late = self._watching()
         stages = [stage for each in self._projections.values() for stage in each.stages]
         stages += [each.stage(self._books, plan.keep) for each in self._populations.values()]
+        for source in self._sources:
+            source.begin()
         self._done = np.zeros(1, np.int64)
         self._driver = _driver([*stages, *late], self._books, self._done)
 
@@ -54,6 +64,12 @@ class GeneratedEngine:
         name, factor = population.cells.drive
         drive = population.columns.arrays[name][: population.size]
         drive[slice(None) if change.neurons is None else change.neurons] = change.drive * factor
+
+    def set_pulses(self, ticks: Ints, neurons: Ints) -> None:
+        for source in self._sources:
+            span = source.placed.span
+            own = (neurons >= span.start) & (neurons < span.stop)
+            source.set_pulses(ticks[own], neurons[own] - span.start)
 
     def advance(self, ticks: int) -> Stretch:
         logged = self._books.logged
@@ -104,9 +120,13 @@ class GeneratedEngine:
         ends = Ends(placed, cells, source, target, sink, self._plan, self._books)
         if not placed.size:
             return Projection(ends)
-        return (
-            dynamic_projection if cells.graph else Timed if cells.learns else static_projection
-        )(ends)
+        kind = dynamic_projection if cells.graph else Timed if cells.learns else static_projection
+        if not np.ndim(cells.delay):
+            return kind(ends)
+        taps = Taps(ends)
+        projection = kind(taps.ends)
+        projection.stages.insert(0, taps.stage())
+        return projection
 
     def _variables(self, name: str) -> list[Place]:
         """The state of a user's rule."""
@@ -158,9 +178,11 @@ def _populations(topology: Topology, plan: Plan) -> dict[str, Population]:
         else:
             fan_in = int(np.bincount(placed.pairs()[1]).max(initial=0))
         sums[placed.target] += fan_in * cells.largest * plan.one
-        delays[placed.source] = max(delays[placed.source], cells.delay)
+        delays[placed.source] = int(np.max(cells.delay, initial=delays[placed.source]))
     return {
-        placed.name: Population(placed, cells, plan, sums=sums[placed], delay=delays[placed])
+        placed.name: (Source if cells.source else Population)(
+            placed, cells, plan, sums=sums[placed], delay=delays[placed]
+        )
         for placed, cells in zip(topology.populations, plan.neurons, strict=True)
     }
 

@@ -46,7 +46,7 @@ def _neurons(f: Formats, table: NeuronTable, gate_bits: int, pool: int) -> Neuro
         return neuron_graph(f, words, gate_bits, rules)
 
     brief = not graded and bool(np.all(table.pulse_ticks - fixed["pulse_end"] == 1))
-    return Neurons(graph, numbers, tuple(state), drive, graded, brief)
+    return Neurons(graph, numbers, tuple(state), drive, graded, brief, table.source)
 
 
 def _synapses(f: Formats, table: SynapseTable, gate_bits: int) -> Synapses:

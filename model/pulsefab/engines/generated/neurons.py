@@ -33,10 +33,13 @@ class Ring:
         self._ticks, self._width = ticks, width + LANES - width % LANES
         self.rows = padded(0, ticks * self._width, dtype)
 
-    def at(self, k: Kernel, ticks_ago: int) -> Array:
+    def at(self, k: Kernel, ticks_ago: int | Value) -> Array:
         ticks = k.number(self._ticks)
-        row = (k.tick + k.number(self._ticks - ticks_ago)) % ticks
-        return k.array(self.rows) + row * k.number(self._width)
+        ago = ticks_ago if isinstance(ticks_ago, Value) else k.number(ticks_ago)
+        return k.array(self.rows) + (k.tick + ticks - ago) % ticks * k.number(self._width)
+
+    def row(self, tick: int) -> NDArray[Any]:
+        return self.rows[tick % self._ticks * self._width :][: self._width]
 
 
 class Population:
@@ -70,14 +73,14 @@ class Population:
             self._sinks[input, branch] = name, padded(0, self.size + LANES, self.sum_type)
         return self._sinks[input, branch][1]
 
-    def dense(self, k: Kernel, output: str, ticks_ago: int) -> Array:
+    def dense(self, k: Kernel, output: str, ticks_ago: int | Value) -> Array:
         """Each neuron's `output` or `fired`, as it was. Beyond the last neuron it is 0."""
         if output not in self._dense:
             dtype = self._word_type if output == "output" else np.int32
             self._dense[output] = Ring(self._ticks, self.size, dtype)
         return self._dense[output].at(k, ticks_ago)
 
-    def each(self, k: Kernel, output: str, ticks_ago: int) -> Iterator[Value]:
+    def each(self, k: Kernel, output: str, ticks_ago: int | Value) -> Iterator[Value]:
         """A loop over the neurons whose `output` or `fired` was not 0."""
         output = "fired" if self.cells.brief else output
         if output not in self._lists:
@@ -85,6 +88,27 @@ class Population:
         row = self._lists[output].at(k, ticks_ago)
         for n in k.range(1, row[0] + 1):
             yield row[n]
+
+    def keep_past(self) -> None:
+        """So that `past` can be asked for."""
+        for name in ("output", "fired"):
+            self.dense(Kernel(), name, 0)
+
+    def past(self, tick: int) -> dict[str, NDArray[Any]]:
+        """`output` and `fired`, as synapses with each delay from 0 see them in `tick`."""
+        return {
+            name: np.array([ring.row(tick - ago)[: self.size] for ago in range(self._ticks)])
+            for name, ring in self._dense.items()
+        }
+
+    def set_past(self, tick: int, past: dict[str, Any]) -> None:
+        for name, rows in past.items():
+            for ago, row in enumerate(rows):
+                if name in self._dense:
+                    self._dense[name].row(tick - ago)[: self.size] = row
+                if name in self._lists:
+                    (some,) = np.nonzero(row)
+                    self._lists[name].row(tick - ago)[: len(some) + 1] = np.r_[len(some), some]
 
     def place(self, name: str) -> Place:
         """Of a word of state, or of an output, which is then kept."""

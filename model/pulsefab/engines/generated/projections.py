@@ -40,6 +40,7 @@ class Projection:
     def __init__(self, ends: Ends) -> None:
         self._ends, self.cells = ends, ends.cells
         self.stages: list[Stage] = []
+        self.memories: dict[str, NDArray[Any]] = {}  # any state that is not a word of a synapse
 
     def place(self, name: str) -> Place:
         """Of a word of each synapse. Here, of weights that never change."""

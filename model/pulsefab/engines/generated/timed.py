@@ -31,7 +31,9 @@ class Timed(Projection):
 
         k = Kernel()
         weight, table = k.array(self._place.array), k.array(timing.changes.astype(dtype))
-        arrived, fired = (k.array(np.full(each.size, _NEVER)) for each in (source, target))
+        self.memories["arrived"] = np.full(source.size, _NEVER)
+        self.memories["answered"] = np.full(target.size, _NEVER)
+        arrived, fired = map(k.array, self.memories.values())
         window = k.number((len(timing.changes) + 1) // 2)
         target_of = k.array(narrow(targets[out_of.order], target.size))
 

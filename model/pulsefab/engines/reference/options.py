@@ -15,6 +15,7 @@ from pulsefab.rules.formats import Formats, signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.noise import SAMPLE_FRACTION, SAMPLE_MEAN
 from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
+from pulsefab.values import Ints
 
 from ..base import State, Stretch, Watch
 from .plain import ByRule, Neuron, ReferenceEngine, Synapse, clip, update_synapse
@@ -148,6 +149,12 @@ class FullReferenceEngine(ReferenceEngine):
         self._delay = {id(s): delay for s, delay in zip(self._synapses, delays, strict=True)}
         kept = 1 + max(delays, default=0)
         self._past = deque([[Message()] * len(self._neurons)] * kept, maxlen=kept)  # newest first
+        self._told: set[tuple[int, int]] = set()  # the tick and the neuron of pulses to come
+        self._is_source = program.neuron_column("source").tolist()
+        self._past[0] = [
+            message(n, o, self._formats) if source else Message()
+            for n, o, source in zip(self._neurons, self._options, self._is_source, strict=True)
+        ]
         self._signals: list[list[float]] = []
         self._variables: list[list[int]] = []
         inputs = program.synapse_column("input").tolist()
@@ -203,6 +210,8 @@ class FullReferenceEngine(ReferenceEngine):
             else:
                 rule = two_variable if options.gate_rate else integrate_and_fire
                 fires = rule(neuron, options, current, f)
+            if (self._tick, index) in self._told:
+                fires, neuron.timer = True, neuron.pulse_ticks
             if fires:
                 neuron.count += 1
                 fired.append(index)
@@ -226,6 +235,9 @@ class FullReferenceEngine(ReferenceEngine):
 
     def set_drive(self, change: DriveChange) -> None:
         super().set_drive(replace(change, drive=change.drive << RAMP_FRACTION))
+
+    def set_pulses(self, ticks: Ints, neurons: Ints) -> None:
+        self._told = set(zip(ticks.tolist(), neurons.tolist(), strict=True))
 
     def advance(self, ticks: int) -> Stretch:
         self._signals, self._variables = [], []

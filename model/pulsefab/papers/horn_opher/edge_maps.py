@@ -15,7 +15,7 @@ from pulsefab.io.files import staged_directory, write_json
 from pulsefab.network import Network
 from pulsefab.papers.receptors import intensities
 from pulsefab.simulation.plots import figure
-from pulsefab.simulation.running import Simulation
+from pulsefab.simulation.running import Runner
 from pulsefab.values import Floats, Ints
 
 from .oscillators import CELLS, TICK_MS
@@ -68,7 +68,7 @@ def read_edges(network: Network, *, engine: str = "fast", progress: bool = False
     """Run a `framed_sheet`. The reading is given its outputs, and never sees the picture."""
     shape = network.populations[CELLS].shape
     inside = np.s_[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
-    simulation = Simulation(network, engine=engine, probes=[f"{CELLS}.output"], pulses=False)
+    simulation = Runner(network, engine=engine, probes=[f"{CELLS}.output"], pulses=False)
     activity, firing = [], []
     alone, total = np.zeros((2, *shape))
     for _, stretch in simulation.stretches(round(MS / TICK_MS), progress=progress):

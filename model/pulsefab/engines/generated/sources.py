@@ -1,0 +1,89 @@
+"""A population that fires when it is told to. Only its neurons whose timers run cost time."""
+
+from typing import Any
+
+import numpy as np
+
+from pulsefab.network.topology import PlacedPopulation
+from pulsefab.values import Ints
+
+from .cells import Neurons, Plan
+from .kernels import FLAG, I64, Kernel, Stage, Value, Variable
+from .neurons import Books, Population, Ring
+
+
+class Source(Population):
+    def __init__(self, placed: PlacedPopulation, cells: Neurons, plan: Plan, **needs: Any) -> None:
+        super().__init__(placed, cells, plan, **needs)
+        self._one = plan.one
+        self._running = np.zeros(-(-self.size // 64), np.int64)  # a bit for each timer
+        self._cursor = np.zeros(1, np.int64)  # the address of the next pulse
+        for name in ("output", "fired"):
+            self._lists[name] = Ring(self._ticks, self.size + 1, np.int32)
+        self.set_pulses(*np.empty((2, 0), np.int64))
+
+    def set_pulses(self, ticks: Ints, neurons: Ints) -> None:
+        """In place of those that wait. `neurons` count from this population's first."""
+        self._waiting = np.full((len(ticks) + 1, 2), -1, np.int64)
+        self._waiting[:-1, 0], self._waiting[:-1, 1] = ticks, neurons
+        self._cursor[0] = self._waiting.ctypes.data
+
+    def begin(self) -> None:
+        """A pulse at time 0 is under way from the start."""
+        sending = self.place("timer").values() > 0
+        self.set_past(0, {"output": sending[None] * self._one, "fired": sending[None]})
+
+    def set_past(self, tick: int, past: dict[str, Any]) -> None:
+        super().set_past(tick, past)
+        bits = np.packbits(self.place("timer").values() > 0, bitorder="little")
+        self._running[:] = np.pad(bits, (0, -len(bits) % 8)).view("<i8")
+        if "gate" in self.columns.arrays:
+            self.columns.arrays["gate"][:] = self._one
+
+    def stage(self, books: Books, keep: bool) -> Stage:
+        k = Kernel()
+        timer, running = k.array(self.place("timer").array), k.array(self._running)
+        lists = {name: ring.at(k, -1) for name, ring in self._lists.items()}
+        dense = {name: ring.at(k, -1) for name, ring in self._dense.items()}
+        values = {"fired": k.value(1), "output": k.number(self._one)}
+        ends = {name: Variable(k, k.value(0)) for name in lists}
+        for name, row in dense.items():
+            for n in k.range(1, lists[name][0] + 1):
+                row[lists[name][n]] = 0
+
+        def show(name: str, neuron: Value) -> None:
+            ends[name].value += 1
+            lists[name][ends[name].value] = neuron
+            if name in dense:
+                dense[name][neuron] = values[name]
+
+        def constant(name: str, neuron: Value) -> Value:
+            numbers = self.cells.numbers[name]
+            return k.array(numbers.astype(np.int32))[neuron] if numbers.ndim else k.number(numbers)
+
+        logged, log, counts = k.array(books.logged), k.array(books.log), k.array(books.counts)
+        cursor = k.array(self._cursor)
+        for at in k.repeat(cursor[0], lambda a: k.at(a, I64)[0].equals(k.tick), lambda a: a + 16):
+            neuron, cursor[0] = k.at(at, I64)[1], at + 16
+            timer[neuron] = constant("pulse_ticks", neuron) + 1
+            running[neuron >> 6] |= k.value(1) << (neuron & 63)
+            show("fired", neuron)
+            log[logged[0]] = number = k.number(self.placed.start) + neuron
+            logged[0] += 1
+            counts[number] += 1
+        for word in k.range(0, k.number(len(self._running))):
+            for bits in k.repeat(running[word], lambda n: n.differs(0), lambda n: n & n - 1):
+                bit = bits.new(k.code.cttz(bits.ir, FLAG(1)))
+                neuron = word * 64 + bit
+                timer[neuron] = left = timer[neuron] - 1
+                running[word] ^= left.equals(0).to(I64) << bit
+                with k.when(sending := left > constant("pulse_end", neuron)):
+                    show("output", neuron)
+                rested = left < constant("refractory_end", neuron) + 1
+                for name, high in (("output", sending), ("gate", rested)):
+                    if name in self.columns.arrays:
+                        probed = k.array(self.columns.arrays[name])
+                        probed[neuron] = k.where(high, values["output"], 0)
+        for name, row in lists.items():
+            row[0] = ends[name].value
+        return k.stage(keep=keep)

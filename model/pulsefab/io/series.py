@@ -1,0 +1,27 @@
+"""A list whose items are made when they are asked for, so that its length costs no memory."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Frames(Sequence[Any]):
+    length: int
+    read: Callable[[int], Any]
+
+    @staticmethod
+    def mapped(function: Callable[[Any], Any], frames: Sequence[Any]) -> "Frames":
+        return Frames(len(frames), partial(_mapped, function, frames.__getitem__))
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self.length)[index]
+        return self.read(chosen) if isinstance(chosen, int) else Frames.mapped(self.read, chosen)
+
+
+def _mapped(function: Callable[[Any], Any], read: Callable[[int], Any], index: int) -> Any:
+    return function(read(index))
