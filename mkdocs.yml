@@ -55,10 +55,13 @@ nav:
       - guides/verify-rtl.md
       - guides/build-for-a-board.md
       - guides/studies.md
+      - guides/train-on-pulses.md
       - guides/nir.md
       - guides/report.md
   - Reference:
       - reference/networks.md
+      - reference/data.md
+      - reference/going-on.md
       - reference/optional-features.md
       - reference/arithmetic.md
       - reference/engines.md

@@ -31,3 +31,11 @@ def fed_network(seed, formats=None, *, rules=True):
             quantise(network)
             return network
     raise AssertionError(f"no network compiles for seed {seed}")
+
+
+def camera_file(path, events, size=(8, 4)):
+    """From rows of microseconds, x, y and polarity."""
+    import faery
+
+    table = np.array([tuple(each) for each in events], faery.EVENTS_DTYPE)
+    faery.events_stream_from_array(table, size).to_file(path, zero_t0=False)

@@ -28,6 +28,7 @@ from .rules.two_variable import TwoVariableNeuron
 from .simulation import run
 from .simulation.pulse_trains import correlation
 from .simulation.recording import Recording
+from .simulation.stretches import Simulation
 
 __all__ = [
     "AllToAll",
@@ -49,6 +50,7 @@ __all__ = [
     "PulsefabWarning",
     "RandomPairs",
     "Recording",
+    "Simulation",
     "StaticSynapse",
     "SynapseRule",
     "TimingRule",

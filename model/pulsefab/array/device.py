@@ -1,10 +1,7 @@
 """The one host driver, for a simulated array and for a board."""
 
-from array import array
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
-from time import perf_counter
 from typing import Protocol
 
 import numpy as np
@@ -13,35 +10,27 @@ from pulsefab.compiler import compile_network
 from pulsefab.compiler.program import Program
 from pulsefab.engines.base import SATURATIONS, State
 from pulsefab.errors import DeviceError, InputError
-from pulsefab.io.progress import progress_bar
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
 from pulsefab.rules.equations.fixed import RuleDigest
 from pulsefab.simulation.recording import Recording, recording_of
-from pulsefab.simulation.run_data import RunData
-from pulsefab.simulation.scales import scales_of
+from pulsefab.simulation.stretches import Simulation
 
 from . import encode
 from .config import ArrayConfig, Needs
 from .protocol import (
-    ARGUMENT_MASK,
     QUERIES,
     RULES_BIT,
     Command,
-    Fault,
     Record,
     Reply,
-    Stream,
+    check_done,
     digest_from,
     records,
     signed,
 )
 from .rule_words import variables_in
-
-# Each RUN is answered, so a bound on its length lets a transport tell work from silence.
-_SLOTS_PER_RUN = 2**18
-# RUNs are sent ahead of their answers, so that the array never waits for the link's round trip.
-_RUNS_AHEAD = 4096
+from .stretches import ArrayRunner, ArraySimulation
 
 
 class Transport(Protocol):
@@ -64,9 +53,11 @@ class Device:
     def __init__(self, transport: Transport) -> None:
         self.transport = transport
         self._in_step = False
+        self._loads = 0  # and resets: by this a simulation knows that it is still in the array
 
     def reset(self) -> None:
         """Reset the core, which forgets its network."""
+        self._loads += 1
         self.transport.reset()
         self._in_step = True
 
@@ -90,7 +81,7 @@ class Device:
     def ask(self, commands: bytes) -> list[Record]:
         """The answers to `commands` without their DONEs. Raises DeviceError on a fault."""
         answers = list(self.replies(commands))
-        _check(answers[-1])
+        check_done(answers[-1])
         return [record for record in answers if record.tag != Reply.DONE]
 
     def identify(self) -> ArrayConfig:
@@ -119,6 +110,7 @@ class Device:
             )
         commands = encode.load_commands(program)
         config.admit(Needs.of(commands, program.rules.values()))
+        self._loads += 1
         self.ask(commands + bytes(Record(Command.STATUS)))
         return config
 
@@ -155,47 +147,13 @@ class Device:
         """
         program = compile_network(network) if isinstance(network, Network) else network
         ticks = ticks_in(ms, program.tick_ms)
-        config = self.load(program)
-        longest = max(1, _SLOTS_PER_RUN // (config.depth + config.rows))
-        stream = Stream.PULSES if pulses else Stream(0)
-        runs = encode.run_commands(program, ticks, stream, longest=longest)
-        times, sources = array("i"), array("i")
-        tick, started = 0, perf_counter()
-        with progress_bar("running", ticks, "ticks", show=progress) as bar:
-            while batch := list(islice(runs, _RUNS_AHEAD)):
-                lengths = (length for length, _ in batch)
-                for record in self.replies(b"".join(each for _, each in batch), len(batch)):
-                    if record.tag == Reply.PULSE:
-                        sources.append(record.argument)
-                    elif record.tag == Reply.TICK:  # it follows its pulses, which start in the next
-                        start = tick + (record.argument - tick & ARGUMENT_MASK) + 1
-                        times.extend([start] * (len(sources) - len(times)))
-                    else:
-                        _check(record)
-                        tick += (length := next(lengths))
-                        bar.update(length)
-        seconds = perf_counter() - started
-        (status,) = self.ask(bytes(Record(Command.STATUS)))
-        if status.words[0] != ticks:
-            raise DeviceError(f"the array ran {status.words[0]:,} ticks instead of {ticks:,}")
-        state = self.state(program)
-        starts, neurons = np.array(times, np.int32), np.array(sources, np.int32)
-        if pulses:
-            state.counts[:] = np.bincount(neurons, minlength=len(state.counts))
-        data = RunData(
-            tick_ms=program.tick_ms,
-            ticks=ticks,
-            seconds=seconds,
-            topology=program.topology,
-            pulses=(starts, neurons) if pulses else None,
-            state=state,
-            scales=scales_of(program),
+        return recording_of(
+            ArrayRunner(self, program, pulses=pulses).record(ticks, progress=progress)
         )
-        return recording_of(data)
 
+    def simulation(self, network: Network, *, pulses: bool = True) -> Simulation:
+        """Load `network`, to run it in stretches and to feed and change it between them.
 
-def _check(done: Record) -> None:
-    if done.tag != Reply.DONE:
-        raise DeviceError(f"the array sent {done} instead of DONE")
-    if faults := done.argument:
-        raise DeviceError(f"the array refused a command: {Fault(faults).name or faults}")
+        It cannot be saved or restored, nor given new weights, and ends with the next load.
+        """
+        return ArraySimulation(self, network, pulses=pulses)

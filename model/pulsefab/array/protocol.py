@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
+from pulsefab.errors import DeviceError
 from pulsefab.rules.formats import Formats
 
 VERSION = 1
@@ -136,6 +137,13 @@ def records(chunks: bytes | Iterable[bytes]) -> Iterator[Record]:
             yield Record(words[0] >> 24, words[0] & ARGUMENT_MASK, words[1:])
             at += layout.size
         pending = pending[at:]
+
+
+def check_done(done: Record) -> None:
+    if done.tag != Reply.DONE:
+        raise DeviceError(f"the array sent {done} instead of DONE")
+    if faults := done.argument:
+        raise DeviceError(f"the array refused a command: {Fault(faults).name or faults}")
 
 
 def signed(word: int) -> int:

@@ -1,17 +1,14 @@
 """The folder that `pulsefab board run` leaves."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
 from pulsefab.io.files import staged_directory, write_json
 from pulsefab.network import Network
 from pulsefab.simulation import plots
-from pulsefab.simulation.results import PULSES, summarise
+from pulsefab.simulation.results import COUNTS, PULSES, summarise, write_counts
 
 from .device import Device
-
-COUNTS = "counts.csv"
 
 
 def board_run_to_folder(
@@ -24,13 +21,7 @@ def board_run_to_folder(
         counts = topology.per_neuron(
             [recording.counts(name).ravel() for name in network.populations]
         )
-        with (folder / COUNTS).open("w", encoding="utf-8", newline="") as file:
-            table = csv.writer(file, lineterminator="\n")
-            table.writerow(["population", "index", "count"])
-            for population in topology.populations:
-                table.writerows(
-                    (population.name, *row) for row in enumerate(counts[population.span])
-                )
+        write_counts(folder / COUNTS, topology, counts)
         if pulses:
             recording.save(folder / PULSES)
             recording.plot().savefig(folder / "raster.png", dpi=100)

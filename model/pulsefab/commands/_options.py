@@ -43,6 +43,11 @@ network = together(
     click.option("--image", type=PATH, help="The picture that the network looks at."),
     size,
 )
+frame_ms = click.option(
+    "--frame-ms",
+    type=float,
+    help="Take --image as a video with frames this long: a folder, an animation or a .npy stack.",
+)
 vectors = click.argument("vectors", metavar="[DIR]...", nargs=-1, type=PATH)
 ms = click.option("--ms", type=float, required=True, help="Model time to run, in ms.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace earlier results.")

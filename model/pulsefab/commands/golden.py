@@ -12,6 +12,7 @@ def command() -> None:
 
 @command.command()
 @options.network
+@options.frame_ms
 @options.ms
 @click.option("--description", default="", help="A line for the manifest.")
 @options.out
@@ -20,6 +21,7 @@ def make(
     network: str,
     image: Path | None,
     size: tuple[int, int] | None,
+    frame_ms: float | None,
     ms: float,
     description: str,
     out: Path,
@@ -35,7 +37,7 @@ def make(
     from pulsefab.golden import make_vector
     from pulsefab.papers.catalogue import find_network
 
-    found = find_network(network, image, size)
+    found = find_network(network, image, size, frame_ms)
     manifest = make_vector(
         found, ms, out, description=description, overwrite=overwrite, progress=True
     ).model_dump()

@@ -57,7 +57,7 @@ class PoissonTrain:
     stream: int
 
     def window(self, first: int) -> Window:
-        size, block = self.population.size, (first - 1) // _BLOCK
+        size, block = self.population.size, max(first - 1, 0) // _BLOCK
         blocks = int(np.clip(_AT_ONCE / 8 / size / (1 + _BLOCK * self.chance.mean()), 1, 64))
         rows = np.arange(block * size, (block + blocks) * size)
         chance = np.tile(np.broadcast_to(self.chance, size), blocks)

@@ -45,14 +45,26 @@ BUILT_IN: dict[str, Callable[[Floats | None], Network]] = {
 }
 
 
-def find_network(name: str, image: Path | None, size: tuple[int, int] | None) -> Network:
+def find_network(
+    name: str, image: Path | None, size: tuple[int, int] | None, frame_ms: float | None = None
+) -> Network:
     """The built-in of that name, else the file; ``./spots`` reaches a file named like one."""
     if size is not None and image is None:
         raise InputError("--size is the size of a picture; give one with --image")
+    if frame_ms is not None and image is None:
+        raise InputError("--frame-ms is the time of a video's frames; give one with --image")
+    if frame_ms is None and image is not None and image.is_dir():
+        raise InputError(f"{image}: is a folder; to show its pictures in turn, give --frame-ms")
     # Imported late: a built-in without a picture needs neither pydantic nor Pillow.
     if name in BUILT_IN:
         if image is None:
             return BUILT_IN[name](None)
+        if frame_ms is not None:
+            from pulsefab.io.video import load_frames
+
+            from .moving import watching
+
+            return watching(name, BUILT_IN[name], load_frames(image, size), frame_ms)
         from pulsefab.io.pictures import load_for_neurons
 
         return BUILT_IN[name](load_for_neurons(image, size))
@@ -60,4 +72,4 @@ def find_network(name: str, image: Path | None, size: tuple[int, int] | None) ->
         raise InputError(f"{name}: no such file, and {unknown('built-in network', name, BUILT_IN)}")
     from pulsefab.network.toml import load_network
 
-    return load_network(name, image=image, size=size)
+    return load_network(name, image=image, size=size, frame_ms=frame_ms)

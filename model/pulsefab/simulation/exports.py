@@ -27,6 +27,7 @@ def _npz(run: RunData, path: Path) -> None:
     arrays: dict[str, Any] = {
         "format": VERSION,
         "tick_ms": run.tick_ms,
+        "first_tick": run.first,
         "ticks": run.ticks,
         "populations": np.array([population.name for population in populations]),
         "first_neurons": np.array([population.start for population in populations]),
@@ -74,17 +75,16 @@ def _vcd(run: RunData, path: Path) -> None:
         for name, trace in run.traces.items():
             place = scope(f"probe {name}")
             for column, values in enumerate(trace.T):
-                streams.append(
-                    _changes(writer.register_var(place, f"value_{column}", "real"), values)
-                )
+                variable = writer.register_var(place, f"value_{column}", "real")
+                streams.append(_changes(variable, values, run.first))
         for tick, variable, value in heapq.merge(*streams, key=lambda change: change[0]):
             writer.change(variable, round(tick * picoseconds), value)
-        writer.flush(round((run.ticks + 1) * picoseconds))
+        writer.flush(round((run.first + run.ticks + 1) * picoseconds))
 
 
-def _changes(variable: Any, values: Floats) -> Iterator[tuple[int, Any, float]]:
+def _changes(variable: Any, values: Floats, first: int) -> Iterator[tuple[int, Any, float]]:
     for row in np.flatnonzero(np.diff(values, prepend=np.nan)):
-        yield int(row) + 1, variable, float(values[row])
+        yield first + int(row) + 1, variable, float(values[row])
 
 
 WRITERS = {".csv": _csv, ".npz": _npz, ".vcd": _vcd}

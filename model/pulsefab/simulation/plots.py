@@ -98,7 +98,7 @@ def rate_maps(path: Target, topology: Topology, rates: Floats) -> "Figure | None
 
 def overview(run: RunData) -> "Figure":
     """The raster, above one panel a probe."""
-    ticks = range(1, run.ticks + 1)
+    ticks = range(run.first + 1, run.first + run.ticks + 1)
     raster = Raster(run.topology, ticks, run.tick_ms)
     raster.add(*run.kept_pulses())
     traces = []

@@ -44,6 +44,7 @@ def correlation(
         pulse_ms: The length of the population's pulses.
     """
     times, neurons = recording.pulses(population)
+    times = times - recording.start_ms
     counts = recording.counts(population).ravel()
     table = Listed(pairs).table
     if table.size and not 0 <= table.min() <= table.max() < counts.size:

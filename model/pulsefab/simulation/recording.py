@@ -15,6 +15,7 @@ from pulsefab.values import Floats, Ints
 
 from . import plots
 from .exports import WRITERS
+from .neo_trains import segment_of
 from .run_data import RunData
 from .scales import Scales
 
@@ -28,7 +29,7 @@ class Recording:
 
     Attributes:
         tick_ms: The time step.
-        ticks: The length of the run.
+        ticks: The length of the run, or of this stretch of a `Simulation`.
         traces: For each probe, an array of ticks x probed values. Row i is at `times_ms[i]`.
         units: The unit of each trace.
         signatures: The state signature after each tick, if it was asked for.
@@ -45,15 +46,21 @@ class Recording:
     _pulses: tuple[Ints, Ints] | None  # first sending tick and neuron, in order of both
     _state: State
     _steps: Scales
+    _first: int = 0
 
     @property
     def ms(self) -> float:
         return self.ticks * self.tick_ms
 
     @property
+    def start_ms(self) -> float:
+        """When it began: 0, but for a later stretch of a `Simulation`."""
+        return self._first * self.tick_ms
+
+    @property
     def times_ms(self) -> Floats:
         """The end of each tick."""
-        return np.arange(1, self.ticks + 1) * self.tick_ms
+        return (self._first + np.arange(1, self.ticks + 1)) * self.tick_ms
 
     @property
     def topology(self) -> Topology:
@@ -118,6 +125,15 @@ class Recording:
         """A matplotlib figure of the pulses, with each probe's trace below them."""
         return plots.overview(self._data())
 
+    def to_neo(self, *populations: str) -> Any:
+        """A `neo.Segment` with a spike train for each neuron of these populations, or of all.
+
+        Each is annotated with its `population` and `index`. It needs
+        ``pip install 'pulsefab[neo]'``.
+        """
+        every = [each.name for each in self._topology.populations]
+        return segment_of(self._data(), list(populations) or every)
+
     def _final(self, name: str, built_in: NDArray[Any]) -> Floats:
         scale = self._steps[name]
         if scale.variable is None:
@@ -128,6 +144,7 @@ class Recording:
     def _data(self) -> RunData:
         return RunData(
             tick_ms=self.tick_ms,
+            first=self._first,
             ticks=self.ticks,
             seconds=self.simulate_seconds,
             topology=self._topology,
@@ -151,5 +168,6 @@ def recording_of(data: RunData) -> Recording:
         _pulses=data.pulses,
         _state=data.state,
         _steps=data.scales,
+        _first=data.first,
         units=data.units,
     )

@@ -1,28 +1,32 @@
 """The folder that `pulsefab run` leaves: pulses and traces streamed to CSV, and plots."""
 
+import csv
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from pulsefab import limits
-from pulsefab.engines.base import Stretch
 from pulsefab.io.files import staged_directory, write_json
 from pulsefab.network.network import Network, ticks_in
+from pulsefab.network.toml_writer import save_network
 from pulsefab.network.topology import Topology
-from pulsefab.values import Ints
+from pulsefab.values import Floats, Ints
 
 from . import plots
+from .exports import WRITERS
 from .pulse_file import PulseWriter, csv_line
 from .raster import Raster
-from .running import Runner, pulse_ticks
+from .running import Runner
+from .stretches import Simulation
 from .trace import Trace
 
 VERSION = 2
-PULSES = "pulses.csv"
+PULSES, COUNTS, SUMMARY = "pulses.csv", "counts.csv", "summary.json"
+STATE, TRAINED = "state.npz", "trained.toml"
 TRACES_PLOT = "traces.png"
 
 _SATURATED = {
@@ -36,29 +40,59 @@ SATURATIONS_MEAN = (
 )
 
 
+@dataclass(frozen=True)
+class GoingOn:
+    """What a run takes over from an earlier one, and what it leaves for a later one."""
+
+    from_state: Path | None = None
+    learning: bool | None = None  # None leaves it as it is
+    save_state: bool = False
+    save_network: bool = False
+    frozen: bool = False
+
+    def simulation(self, network: Network, options: dict[str, Any]) -> Simulation:
+        simulation = Simulation(network, **options)
+        if self.from_state:
+            simulation.restore(self.from_state)
+        if self.learning is not None:
+            simulation.learning = self.learning
+        if self.save_state:
+            simulation._runner.snapshot()  # an engine that cannot must say so before it runs
+        return simulation
+
+    def leave(self, simulation: Simulation, folder: Path) -> None:
+        if self.save_state:
+            simulation.save(folder / STATE)
+        if self.save_network:
+            save_network(simulation.trained(frozen=self.frozen), folder / TRAINED)
+
+
 class _TraceWriter:
     """Writes traces.csv as values come, and gathers them for a plot."""
 
-    def __init__(self, file: TextIO, simulation: Runner, ticks: range) -> None:
+    def __init__(self, file: TextIO | None, simulation: Runner, ticks: range) -> None:
         self._file, self._simulation, self._ticks = file, simulation, ticks
         self.panels: list[Trace] = []
 
-    def write(self, first: int, stretch: Stretch) -> None:
+    def write(self, first: int, traces: dict[str, Floats]) -> None:
         run = self._simulation
-        traces = run.probes.split(stretch)
-        times = (first + 1 + np.arange(stretch.ticks)) * run.tick_ms
-        if first == 0:
+        if not run.probes.width:
+            return
+        times = (first + 1 + np.arange(len(next(iter(traces.values()))))) * run.tick_ms
+        if not self.panels:
             names = [
                 name if trace.shape[1] == 1 else f"{name}[{index}]"
                 for name, trace in traces.items()
                 for index in range(trace.shape[1])
             ]
-            self._file.write(csv_line(["time_ms", *names]) + "\n")
+            if self._file:
+                self._file.write(csv_line(["time_ms", *names]) + "\n")
             self.panels = [
                 Trace(name, run.probes.units[name], trace.shape[1], self._ticks, run.tick_ms)
                 for name, trace in traces.items()
             ]
-        np.savetxt(self._file, np.column_stack([times, *traces.values()]), "%.12g", ",")
+        if self._file:
+            np.savetxt(self._file, np.column_stack([times, *traces.values()]), "%.12g", ",")
         for panel, trace in zip(self.panels, traces.values(), strict=True):
             panel.add(trace)
 
@@ -72,37 +106,63 @@ def run_to_folder(
     probes: Iterable[str] = (),
     overwrite: bool = False,
     on_pulses: Callable[[Ints, Ints], None] = lambda ticks, neurons: None,
+    write: Collection[str] = ("csv",),
+    going_on: GoingOn = GoingOn(),
 ) -> dict[str, Any]:
-    """Simulate, fill the folder `out`, and return the content of its summary.json."""
-    ticks = ticks_in(ms, network.tick_ms)
-    span = range(1, ticks + 1)
-    with staged_directory(out, PULSES, overwrite=overwrite) as folder, ExitStack() as stack:
+    """Simulate, fill the folder `out` with the kinds in `write`, and return its summary.json."""
+    ticks, kept = ticks_in(ms, network.tick_ms), sorted({"npz", "vcd"} & {*write})
+    options: Any = {"engine": engine, "probes": probes, "pulses": {*write} != {"counts"}}
+    marker = PULSES if "csv" in write else SUMMARY
+    with ExitStack() as stack:
+        folder = stack.enter_context(staged_directory(out, marker, overwrite=overwrite))
 
         def create(name: str) -> TextIO:
             return stack.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
 
-        simulation = Runner(network, engine=engine, probes=probes)
-        topology, width = simulation.topology, simulation.probes.width
-        limits.enforce(ticks * width, limits.TRACE_VALUES, "probed values")
-        pulses = PulseWriter(create(PULSES), topology, network.tick_ms)
+        simulation = going_on.simulation(network, options) if going_on != GoingOn() else None
+        runner = simulation._runner if simulation else Runner(network, **options)
+        ticks = simulation._ticks_for(ms) if simulation else ticks
+        topology, span = runner.topology, range(runner.tick + 1, runner.tick + ticks + 1)
         raster = Raster(topology, span, network.tick_ms)
-        traces = _TraceWriter(create("traces.csv"), simulation, span) if width else None
-        for first, stretch in simulation.stretches(ticks, progress=True):
-            starts = pulse_ticks(first, stretch)
-            for take in pulses.write, raster.add, on_pulses:
-                take(starts, stretch.neurons)
-            if traces:
-                traces.write(first, stretch)
-        state = simulation.engine.state()
-        summary = summarise(topology, ticks, network.tick_ms, state.counts, state.saturations)
+        takers = [raster.add, on_pulses]
+        if "csv" in write:
+            takers.append(PulseWriter(create(PULSES), topology, network.tick_ms).write)
+        table = runner.probes.width and ("csv" in write or not kept)
+        traces = _TraceWriter(create("traces.csv") if table else None, runner, span)
+
+        def hand_on(starts: Ints, neurons: Ints) -> None:
+            for take in takers:
+                take(starts, neurons)
+
+        run = runner.record(
+            ticks, progress=True, keep=bool(kept), on_pulses=hand_on, on_traces=traces.write
+        )
+        counts = run.state.counts
+        summary = summarise(topology, ticks, network.tick_ms, counts, run.state.saturations)
         summary["engine"] = engine
-        write_json(folder / "summary.json", summary)
-        plots.timeline(folder / "raster.png", [raster], span, network.tick_ms)
-        plots.rate_maps(folder / "rates.png", topology, state.counts * (1000 / summary["ms"]))
-        if traces:
+        summary |= {"start_ms": run.first * network.tick_ms} if run.first else {}
+        write_json(folder / SUMMARY, summary)
+        for kind in kept:
+            WRITERS[f".{kind}"](run, folder / f"recording.{kind}")
+        if "counts" in write:
+            write_counts(folder / COUNTS, topology, counts)
+        if options["pulses"]:
+            plots.timeline(folder / "raster.png", [raster], span, network.tick_ms)
+        plots.rate_maps(folder / "rates.png", topology, counts * (1000 / summary["ms"]))
+        if traces.panels:
             plots.timeline(folder / TRACES_PLOT, traces.panels, span, network.tick_ms)
+        if simulation:
+            going_on.leave(simulation, folder)
     # Left out of the file, so that the same arguments give the same bytes.
-    return summary | {"simulate_seconds": simulation.seconds}
+    return summary | {"simulate_seconds": run.seconds}
+
+
+def write_counts(path: Path, topology: Topology, counts: Ints) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["population", "index", "count"])
+        for population in topology.populations:
+            table.writerows((population.name, *row) for row in enumerate(counts[population.span]))
 
 
 def summarise(
@@ -129,6 +189,7 @@ def summarise(
 
 def describe(summary: dict[str, Any]) -> str:
     lines = ["{neurons:,} neurons, {synapses:,} synapses, {ms:g} ms".format(**summary)]
+    lines[0] += f", going on from {summary['start_ms']:g} ms" if "start_ms" in summary else ""
     lines += [
         "  {}: {pulses:,} pulses, {mean_rate:.1f} pulses/s a neuron".format(name, **figures)
         for name, figures in summary["populations"].items()

@@ -1,8 +1,8 @@
 """Running a network: choosing the engine, feeding it inputs, collecting what it gives."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from time import perf_counter
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from pulsefab.values import Floats, Ints
 
 from .probes import Probes
 from .recording import Recording, recording_of
-from .run_data import RunData
+from .run_data import RunData, opening_pulses, since
 from .scales import scales_of
 
 ENGINES = ("fast", "reference", "float")
@@ -45,6 +45,7 @@ class Runner:
         pulses: bool = True,
         signatures: bool = False,
         checked: bool = False,
+        resumable: bool = False,
     ) -> None:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
@@ -62,7 +63,10 @@ class Runner:
         self.tick = 0
         self.seconds = 0.0
         self._watch = self.probes.watch(pulses=pulses, signatures=signatures)
-        self.engine = _make_engine(engine, network, self._watch)
+        if resumable and engine != "reference" and (self.program or not signatures):
+            self.engine = _resumable_engine(network, self._watch)
+        else:
+            self.engine = _make_engine(engine, network, self._watch)
         self.feed = Feed.of(network)
 
     def stretches(self, ticks: int, *, progress: bool = False) -> Iterator[tuple[int, Stretch]]:
@@ -85,33 +89,78 @@ class Runner:
                 bar.update(stretch.ticks)
                 yield self.tick - stretch.ticks, stretch
 
-    def record(self, ticks: int, *, progress: bool = False) -> RunData:
-        """Run `ticks` from the start, and keep all that is watched."""
+    def record(
+        self,
+        ticks: int,
+        *,
+        progress: bool = False,
+        keep: bool = True,
+        on_pulses: Callable[[Ints, Ints], None] = lambda ticks, neurons: None,
+        on_traces: Callable[[int, dict[str, Floats]], None] = lambda first, traces: None,
+    ) -> RunData:
+        """Run `ticks` more, hand on all that is watched as it comes, and `keep` it."""
         limits.enforce(ticks * self.probes.width, limits.TRACE_VALUES, "probed values")
+        start, seconds = self.tick, self.seconds
+        before = self.engine.state() if start else None
+        opening = opening_pulses(self.feed.trains, start, ticks)
         traces: dict[str, Floats] = {}
-        starts, neurons, digests = [], [], []
+        pulses, digests = [(0 * opening, opening)], [np.empty(0, np.uint32)]
+        if self._watch.pulses:
+            on_pulses(*pulses[0])
         for first, stretch in self.stretches(ticks, progress=progress):
-            starts.append(pulse_ticks(first, stretch))
-            neurons.append(stretch.neurons)
-            digests.append(stretch.signatures)
-            for name, part in self.probes.split(stretch).items():
-                if name not in traces:
-                    traces[name] = np.empty((ticks, part.shape[1]))
-                traces[name][first : first + stretch.ticks] = part
+            own, parts = (pulse_ticks(first, stretch), stretch.neurons), self.probes.split(stretch)
+            on_pulses(*own)
+            on_traces(first, parts)
+            if keep:
+                pulses.append(own)
+                digests.append(stretch.signatures)
+                for name, part in parts.items():
+                    if name not in traces:
+                        traces[name] = np.empty((ticks, part.shape[1]))
+                    traces[name][first - start :][: stretch.ticks] = part
+        starts, neurons = map(np.concatenate, zip(*pulses, strict=True))
         return RunData(
             tick_ms=self.tick_ms,
+            first=start,
             ticks=ticks,
             traces=traces,
             units=self.probes.units,
             signatures=np.concatenate(digests) if self._watch.signatures else None,
-            seconds=self.seconds,
+            seconds=self.seconds - seconds,
             topology=self.topology,
-            pulses=(np.concatenate(starts), np.concatenate(neurons))
-            if self._watch.pulses
-            else None,
-            state=self.engine.state(),
+            pulses=(starts, neurons) if self._watch.pulses and keep else None,
+            state=since(before, self.engine.state(), opening),
             scales=self.scales,
         )
+
+    def snapshot(self) -> dict[str, Any]:
+        """The engine's whole state, if it was made `resumable`."""
+        return self._resumable().snapshot()
+
+    def resume(self, tick: int, snapshot: dict[str, Any]) -> None:
+        """Of a runner that has not run yet."""
+        self._resumable().restore(tick, snapshot)
+        self.feed.skip_to(tick)
+        self.tick = tick
+
+    def _resumable(self) -> Any:
+        if not hasattr(self.engine, "snapshot"):
+            raise InputError(
+                "the reference engine only runs on; to save, restore or change a simulation, use "
+                "the fast one, which gives the same bits"
+            )
+        return self.engine
+
+
+def _resumable_engine(network: Network | Program, watch: Watch) -> Engine:
+    from pulsefab.engines.floating.plan import float_plan
+    from pulsefab.engines.generated.integers import integer_plan
+    from pulsefab.engines.generated.resuming import ResumableEngine
+
+    if isinstance(network, Program):
+        return ResumableEngine(network.topology, integer_plan(network), watch)
+    topology = network.topology()
+    return ResumableEngine(topology, float_plan(network, topology), watch)
 
 
 def _make_engine(name: str, network: Network | Program, watch: Watch) -> Engine:

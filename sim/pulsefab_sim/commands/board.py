@@ -91,6 +91,7 @@ def info(port: str, baud: int, timeout: float) -> None:
 
 @command.command()
 @options.network
+@options.frame_ms
 @options.ms
 @click.option(
     "--counts-only", is_flag=True, help="Count pulses on the chip, so the link sets no limit."
@@ -102,6 +103,7 @@ def run(
     network: str,
     image: Path | None,
     size: tuple[int, int] | None,
+    frame_ms: float | None,
     ms: float,
     counts_only: bool,
     port: str,
@@ -123,7 +125,7 @@ def run(
     from pulsefab.papers.catalogue import find_network
     from pulsefab.simulation.results import describe
 
-    found = find_network(network, image, size)
+    found = find_network(network, image, size, frame_ms)
     with connect(port, baud=baud, timeout=timeout) as device:
         summary = board_run_to_folder(
             device, found, ms, out, pulses=not counts_only, overwrite=overwrite

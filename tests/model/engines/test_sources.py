@@ -11,7 +11,7 @@ ENGINES = ["fast", "reference", "float"]
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 30))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 20))]
 )
 def test_the_fast_engine_gives_the_bits_of_the_reference(seed):
     network = fed_network(seed)

@@ -1,0 +1,146 @@
+"""A network that stays in an array, and runs in stretches."""
+
+from array import array
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pulsefab.compiler import compile_network
+from pulsefab.compiler.feed import Feed
+from pulsefab.compiler.program import Program
+from pulsefab.errors import DeviceError, InputError, warn
+from pulsefab.io.files import PathLike
+from pulsefab.io.progress import progress_bar
+from pulsefab.network import Network
+from pulsefab.simulation.run_data import RunData, opening_pulses, since
+from pulsefab.simulation.scales import scales_of
+from pulsefab.simulation.stretches import Simulation
+
+from . import encode
+from .protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, check_done
+
+# Each RUN is answered, so a bound on its length lets a transport tell work from silence.
+_SLOTS_PER_RUN = 2**18
+# RUNs are sent ahead of their answers, so that the array never waits for the link's round trip.
+_RUNS_AHEAD, _BYTES_AHEAD = 4096, 2**22
+
+
+class ArrayRunner:
+    """What `Runner` is for an engine. It loads `program` into `device`."""
+
+    def __init__(self, device: Any, program: Program, *, pulses: bool) -> None:
+        self._device, self._pulses, self.program = device, pulses, program
+        self._config = device.load(program)
+        self._loads = device._loads
+        self._runs, self.tick = encode.Runs(program), 0
+        self.topology, self.scales = program.topology, scales_of(program)
+        self._before: Any = None  # the array's counters at the end of the last stretch
+
+    @property
+    def feed(self) -> Feed:
+        return self._runs.feed
+
+    def record(self, ticks: int, *, progress: bool = False) -> RunData:
+        self._check_ours()
+        first, started = self.tick, perf_counter()
+        opening = opening_pulses(self.feed.trains, first, ticks)
+        times, sources = array("i", [0] * len(opening)), array("i", opening.tolist())
+        with progress_bar("running", ticks, "ticks", show=progress) as bar:
+            for batch in self._batches(ticks):
+                self._play(batch, times, sources, bar.update)
+        seconds = perf_counter() - started
+        (status,) = self._device.ask(bytes(Record(Command.STATUS)))
+        if status.words[0] != self.tick:
+            raise DeviceError(f"the array ran {status.words[0]:,} ticks instead of {self.tick:,}")
+        whole = self._device.state(self.program)
+        state, self._before = since(self._before, whole, opening), whole
+        starts, neurons = np.array(times, np.int32), np.array(sources, np.int32)
+        if self._pulses:
+            state = replace(state, counts=np.bincount(neurons, minlength=len(state.counts)))
+        elif first and ticks and whole.counts.max() == 2**self.program.formats.count_bits - 1:
+            warn("a counter of the array is full, so this stretch's counts may be too low")
+        return RunData(
+            tick_ms=self.program.tick_ms,
+            first=first,
+            ticks=ticks,
+            seconds=seconds,
+            topology=self.topology,
+            pulses=(starts, neurons) if self._pulses else None,
+            state=state,
+            scales=self.scales,
+        )
+
+    def change_to(self, program: Program) -> None:
+        """Other constants for the same devices. The feed starts anew from the present tick."""
+        self._check_ours()
+        for name in sorted(program.features - self._config.features):
+            raise InputError(f"that needs the feature {name!r}, which the array was built without")
+        commands = encode.change_commands(self.program, program)
+        self._device.ask(commands + bytes(Record(Command.STATUS)))
+        self._runs.feed = Feed.of(program)
+        self._runs.feed.skip_to(self.tick)
+
+    def _check_ours(self) -> None:
+        if self._loads != self._device._loads or self._runs.tick != self.tick:
+            raise DeviceError(
+                "the array no longer holds this simulation: it has been loaded, reset or "
+                "interrupted since"
+            )
+
+    def _batches(self, ticks: int) -> Iterator[list[tuple[int, bytes]]]:
+        longest = max(1, _SLOTS_PER_RUN // (self._config.depth + self._config.rows))
+        batch, size = [], 0
+        for run in self._runs.commands(ticks, Stream(Stream.PULSES * self._pulses), longest):
+            batch.append(run)
+            size += len(run[1])
+            if len(batch) == _RUNS_AHEAD or size > _BYTES_AHEAD:
+                yield batch
+                batch, size = [], 0
+        if batch:
+            yield batch
+
+    def _play(
+        self, batch: list[tuple[int, bytes]], times: Any, sources: Any, done: Callable[[int], Any]
+    ) -> None:
+        lengths = (length for length, _ in batch)
+        for record in self._device.replies(b"".join(each for _, each in batch), len(batch)):
+            if record.tag == Reply.PULSE:
+                sources.append(record.argument)
+            elif record.tag == Reply.TICK:  # it follows its pulses, which start in the next
+                start = self.tick + (record.argument - self.tick & ARGUMENT_MASK) + 1
+                times.extend([start] * (len(sources) - len(times)))
+            else:
+                check_done(record)
+                self.tick += (length := next(lengths))
+                done(length)
+
+
+class ArraySimulation(Simulation):
+    def __init__(self, device: Any, network: Network, *, pulses: bool) -> None:
+        self._device = device
+        super().__init__(network, pulses=pulses)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> NoReturn:
+        raise InputError("an array cannot give its whole state; keep its weights with trained()")
+
+    def restore(self, path: PathLike) -> NoReturn:
+        raise InputError("an array cannot take a saved state; load a trained() network instead")
+
+    def _start(self) -> ArrayRunner:
+        program = compile_network(self._network)
+        return ArrayRunner(self._device, program, pulses=self._options["pulses"])
+
+    def _switch(self, network: Network, learns: bool, anew: str | None = None) -> None:
+        program = self._compiled(network, learns)
+        tables = zip(
+            network.projections, self._runner.program.synapses, program.synapses, strict=True
+        )
+        for name, old, new in tables:
+            if name == anew or (not old.kind and np.any(old.weight != new.weight)):
+                raise InputError(f"projection {name!r}: an array takes weights only on loading")
+        self._runner.change_to(program)
+        self._feed_again(self._runner)
+        self._network = network

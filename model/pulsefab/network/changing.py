@@ -1,0 +1,137 @@
+"""Copies of a network with other constants, and the digest by which a saved state knows its own."""
+
+import hashlib
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pulsefab.errors import InputError, located, unknown
+from pulsefab.io.series import Frames
+from pulsefab.rules.equations.definition import INITIAL, RuleUse
+from pulsefab.rules.static import DeltaSynapse
+from pulsefab.rules.synapses import checked, with_constants
+from pulsefab.rules.timing import TimingSynapse
+from pulsefab.values import Floats
+
+from .network import Network, Projection
+from .populations import (
+    CONSTANTS,
+    Population,
+    Source,
+    checked_population,
+    checked_source,
+    neuron_constants,
+)
+from .pulses import Pulses
+from .toml_writer import tables_of
+
+# The others shape the state, or what is under way in it.
+_LIVE = "threshold", "leak", "noise", "noise_ms"
+
+
+def copied(network: Network) -> Network:
+    """One that later calls on either leave alone. Their arrays never change."""
+    other = copy(network)
+    other.populations, other.projections = dict(network.populations), dict(network.projections)
+    other.changes, other.frames = list(network.changes), list(network.frames)
+    return other
+
+
+def changed(network: Network, name: str, given: Mapping[str, Any]) -> Network:
+    """With those constants for one population or projection, if a running one can take them."""
+    other = copied(network)
+    if name in network.populations:
+        with located(f"population {name!r}"):
+            other.populations[name] = _population(network.populations[name], given, network.tick_ms)
+    elif name in network.projections:
+        with located(f"projection {name!r}"):
+            other.projections[name] = _projection(network, network.projections[name], given)
+    else:
+        parts = [*network.populations, *network.projections]
+        raise unknown("population or projection", name, parts)
+    return other
+
+
+def _population(old: Population, given: Mapping[str, Any], tick_ms: float) -> Population:
+    plain = {key: getattr(old, key) for key in CONSTANTS}
+    own = neuron_constants(old)
+    if isinstance(old, Source):
+        _check_live(given, ["poisson_rate"] * (old.pulses is None), [*plain, "poisson_rate"])
+        silent = checked_population(old.name, old.shape, None, plain, tick_ms)
+        return checked_source(silent, None, given["poisson_rate"], tick_ms)
+    _check_live(given, [*own, *_LIVE[2 * bool(old.rule) :]], [*plain, *own])
+    own |= {key: value for key, value in given.items() if key in own}
+    plain |= {key: value for key, value in given.items() if key not in own}
+    neuron: Any = old.neuron and (old.rule or type(old.neuron))(**own)
+    return checked_population(old.name, old.shape, neuron, plain, tick_ms)
+
+
+def _projection(network: Network, old: Projection, given: Mapping[str, Any]) -> Projection:
+    known = [*(old.synapse.values if isinstance(old.synapse, RuleUse) else vars(old.synapse))]
+    _check_live(given, known, [*known, "delay_ms"])
+    shapes = (network.populations[end].shape for end in (old.source, old.target))
+    synapse = checked(with_constants(old.synapse, given), old.size, old.connection.layouts(*shapes))
+    network._check_rule(new := replace(old, synapse=synapse))
+    return new
+
+
+def _check_live(given: Mapping[str, Any], live: list[str], known: list[str]) -> None:
+    live = [key for key in live if not key.startswith(INITIAL)]
+    for key, value in given.items():
+        if key == "input":
+            raise InputError("input is changed by set_input")
+        if key not in known:
+            raise unknown("constant", key, live)
+        if key not in live:
+            raise InputError(f"{key} cannot change during a run; {', '.join(live) or 'none'} can")
+        if value is None:
+            raise InputError(f"{key} must be a number or a list of numbers, not None")
+
+
+def without_learning(network: Network) -> Network:
+    """Its timing rule changes nothing, but its timers and so its state keep their meaning."""
+    other = copied(network)
+    if rule := network.timing_rule:
+        other.timing_rule = replace(rule, changes=0)
+    return other
+
+
+def with_weights(network: Network, weights: Mapping[str, Floats], *, frozen: bool) -> Network:
+    """Starting from these weights. With `frozen`, timing synapses become delta synapses."""
+    other = copied(network)
+    for name, values in weights.items():
+        old = network.projections[name]
+        if isinstance(old.synapse, TimingSynapse):
+            synapse: Any = (DeltaSynapse if frozen else TimingSynapse)(values)
+        else:
+            first = (
+                next(iter(old.synapse.rule.state)) if isinstance(old.synapse, RuleUse) else "weight"
+            )
+            synapse = with_constants(old.synapse, {INITIAL + first: values})
+        other.projections[name] = replace(old, synapse=checked(synapse, old.size, {}))
+    if frozen:
+        other.timing_rule = None
+    return other
+
+
+def digest_of(network: Network) -> str:
+    """Of all that its file would say, pulses and frames included."""
+    digest = hashlib.sha256()
+
+    def add(value: Any) -> None:
+        if isinstance(value, dict | list | Pulses | Frames):
+            digest.update(b"[")
+            for each in map(list, value.items()) if isinstance(value, dict) else value:
+                add(each)
+            digest.update(b"]")
+        elif isinstance(value, str):
+            digest.update(repr(value).encode())
+        else:
+            digest.update(repr(np.shape(value)).encode())
+            digest.update(np.ascontiguousarray(value, "<f8").data)
+
+    add(tables_of(network))
+    return digest.hexdigest()
