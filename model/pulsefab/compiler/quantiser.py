@@ -1,6 +1,6 @@
 """Turning one constant into integers, or refusing it with the range that would fit."""
 
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -91,7 +91,11 @@ class Quantiser:
         return self.fixed(name, ms, self.tick, span, wider="raise timer_bits", finer=SHORTER_TICK)
 
     def delay(self, ms: float | Floats) -> int | Ints:
-        remedies = {"wider": "lengthen tick_ms", "finer": SHORTER_TICK}
+        """Of a list, some may round to 0; `grid_effects` reports that."""
+        remedies: Any = {
+            "wider": "lengthen tick_ms",
+            "finer": None if np.ndim(ms) else SHORTER_TICK,
+        }
         ticks = self.fixed("delay_ms", np.array(ms), self.tick, (0, DELAY_TICKS), **remedies)
         return ticks if ticks.ndim else int(ticks)
 

@@ -38,7 +38,8 @@ def test_vectors_with_every_kind_of_source_and_with_video_pass(tmp_path):
         "camera": fed(pulses=pf.load_events(tmp_path / "c.es", (4, 2), tick_ms=1)[0]),
         "video": fed(pulses=[]),
     }
-    networks["video"].set_frames("out", pf.load_frames(tmp_path / "v.npy", (3, 1)), frame_ms=4)
+    networks["video"].add_population("eyes", (2, 2), input_weight=0.9)
+    networks["video"].set_frames("eyes", pf.load_frames(tmp_path / "v.npy", (2, 2)), frame_ms=4)
     for name, network in networks.items():
         assert make_vector(network, 30, tmp_path / name).pulses
     vectors = [read_vector(tmp_path / name) for name in networks]
