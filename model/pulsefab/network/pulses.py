@@ -60,8 +60,7 @@ def checked_pulses(given: Any, size: int, tick_ms: float) -> Pulses:
         keys = nearest_tick(times, tick_ms) * size + neurons
         if (keys[1:] > keys[:-1]).all():
             return Pulses(frozen(times.astype(np.float64)), frozen(neurons))
-        order = np.argsort(keys)
-        keys.sort()
+        order = _sort(keys)
         if (same := keys[1:] == keys[:-1]).any():
             a, b = sorted(order[same.argmax() :][:2])
             raise InputError(
@@ -70,6 +69,22 @@ def checked_pulses(given: Any, size: int, tick_ms: float) -> Pulses:
                 "one, or shorten tick_ms"
             )
     return Pulses(frozen(times[order].astype(np.float64, copy=False)), frozen(neurons[order]))
+
+
+def _sort(keys: Ints) -> Ints:
+    """Sort in place, and return where each key was."""
+    bits = len(keys).bit_length()
+    if int(keys.max()).bit_length() + bits > 63:
+        order = np.argsort(keys)
+        keys.sort()
+        return order
+    # Sorting numbers that carry their places is several times as fast as argsort.
+    keys <<= bits
+    keys |= np.arange(len(keys))
+    keys.sort()
+    order = keys & 2**bits - 1
+    keys >>= bits
+    return order
 
 
 def _from_arrays(given: Any) -> Pulses:

@@ -8,7 +8,7 @@ from pulsefab.network.topology import PlacedPopulation
 from pulsefab.values import Ints
 
 from .cells import Neurons, Plan
-from .kernels import FLAG, I64, Kernel, Stage, Value, Variable
+from .kernels import I64, Kernel, Stage, Value, Variable
 from .neurons import Books, Population, Ring
 
 
@@ -16,7 +16,8 @@ class Source(Population):
     def __init__(self, placed: PlacedPopulation, cells: Neurons, plan: Plan, **needs: Any) -> None:
         super().__init__(placed, cells, plan, **needs)
         self._one = plan.one
-        self._running = np.zeros(-(-self.size // 64), np.int64)  # a bit for each timer
+        # The neurons whose timers run, ascending, and then `size`: for even and for odd ticks.
+        self._running = np.full((2, self.size + 1), self.size, np.int32)
         self._cursor = np.zeros(1, np.int64)  # the address of the next pulse
         for name in ("output", "fired"):
             self._lists[name] = Ring(self._ticks, self.size + 1, np.int32)
@@ -35,14 +36,16 @@ class Source(Population):
 
     def set_past(self, tick: int, past: dict[str, Any]) -> None:
         super().set_past(tick, past)
-        bits = np.packbits(self.place("timer").values() > 0, bitorder="little")
-        self._running[:] = np.pad(bits, (0, -len(bits) % 8)).view("<i8")
+        running = np.append(np.flatnonzero(self.place("timer").values()), self.size)
+        self._running[tick % 2, : len(running)] = running
         if "gate" in self.columns.arrays:
             self.columns.arrays["gate"][:] = self._one
 
     def stage(self, books: Books, keep: bool) -> Stage:
         k = Kernel()
-        timer, running = k.array(self.place("timer").array), k.array(self._running)
+        timer, size = k.array(self.place("timer").array), k.number(self.size)
+        old, new = (k.array(self._running) + (k.tick + n & 1) * (size + 1) for n in (0, 1))
+        taken, kept = Variable(k, k.value(0)), Variable(k, k.value(0))
         lists = {name: ring.at(k, -1) for name, ring in self._lists.items()}
         dense = {name: ring.at(k, -1) for name, ring in self._dense.items()}
         values = {"fired": k.value(1), "output": k.number(self._one)}
@@ -61,29 +64,36 @@ class Source(Population):
             numbers = self.cells.numbers[name]
             return k.array(numbers.astype(np.int32))[neuron] if numbers.ndim else k.number(numbers)
 
+        def count_down(neuron: Value) -> None:
+            timer[neuron] = left = timer[neuron] - 1
+            new[kept.value] = neuron
+            kept.value += left > 0
+            with k.when(sending := left > constant("pulse_end", neuron)):
+                show("output", neuron)
+            rested = left < constant("refractory_end", neuron) + 1
+            for name, high in (("output", sending), ("gate", rested)):
+                if name in self.columns.arrays:
+                    k.array(self.columns.arrays[name])[neuron] = k.where(high, values["output"], 0)
+
+        def count_down_before(end: Value) -> None:
+            for n in k.repeat(taken.value, lambda n: old[n] < end, lambda n: n + 1):
+                count_down(old[n])
+                taken.value = n + 1
+
         logged, log, counts = k.array(books.logged), k.array(books.log), k.array(books.counts)
         cursor = k.array(self._cursor)
         for at in k.repeat(cursor[0], lambda a: k.at(a, I64)[0].equals(k.tick), lambda a: a + 16):
             neuron, cursor[0] = k.at(at, I64)[1], at + 16
+            count_down_before(neuron)
+            taken.value += old[taken.value].equals(neuron)
             timer[neuron] = constant("pulse_ticks", neuron) + 1
-            running[neuron >> 6] |= k.value(1) << (neuron & 63)
+            count_down(neuron)
             show("fired", neuron)
             log[logged[0]] = number = k.number(self.placed.start) + neuron
             logged[0] += 1
             counts[number] += 1
-        for word in k.range(0, k.number(len(self._running))):
-            for bits in k.repeat(running[word], lambda n: n.differs(0), lambda n: n & n - 1):
-                bit = bits.new(k.code.cttz(bits.ir, FLAG(1)))
-                neuron = word * 64 + bit
-                timer[neuron] = left = timer[neuron] - 1
-                running[word] ^= left.equals(0).to(I64) << bit
-                with k.when(sending := left > constant("pulse_end", neuron)):
-                    show("output", neuron)
-                rested = left < constant("refractory_end", neuron) + 1
-                for name, high in (("output", sending), ("gate", rested)):
-                    if name in self.columns.arrays:
-                        probed = k.array(self.columns.arrays[name])
-                        probed[neuron] = k.where(high, values["output"], 0)
+        count_down_before(size)
+        new[kept.value] = size
         for name, row in lists.items():
             row[0] = ends[name].value
         return k.stage(keep=keep)
