@@ -116,11 +116,11 @@ def command(
     view = RunView(
         Path(network).name, found, ticks_in(ms, found.tick_ms), None if frame_ms else image
     )
-    with staged_page(report, overwrite=overwrite) as write:
+    with staged_page(report, overwrite=overwrite) as write_page:
         summary = run(on_pulses=view.add)
         traces = out / TRACES_PLOT if probes else None
         section = view.section(summary["saturations"], engine, traces)
-        write(f"{view.name} on {image.name}" if image else view.name, section, checked)
+        write_page(f"{view.name} on {image.name}" if image else view.name, section, checked)
     lines = [describe(summary), *([checked.headline] if checked else [])]
     lines += [f"Results are in {out}", f"The report is {report}"]
     passed = checked is None or checked.passed

@@ -65,7 +65,8 @@ def _population(old: Population, given: Mapping[str, Any], tick_ms: float) -> Po
     _check_live(given, [*own, *_LIVE[2 * bool(old.rule) :]], [*plain, *own])
     own |= {key: value for key, value in given.items() if key in own}
     plain |= {key: value for key, value in given.items() if key not in own}
-    neuron: Any = old.neuron and (old.rule or type(old.neuron))(**own)
+    kind: Any = old.rule or type(old.neuron)
+    neuron = old.neuron and kind(**own)
     return checked_population(old.name, old.shape, neuron, plain, tick_ms)
 
 

@@ -165,7 +165,7 @@ class Network:
         end first. Those with the same `branch` share a running current. The synapses see their
         sources as they were `delay_ms` earlier, which is one number or one for each synapse.
 
-        `connection` may be a scipy sparse matrix of [target][source]. With that, with `Listed`
+        `connection` may be a scipy sparse matrix of ``[target][source]``. With that, with `Listed`
         and with `RandomPairs`, the synapse's constants and `delay_ms` may be such matrices too,
         sparse or numpy's.
         """

@@ -91,7 +91,7 @@ class _Builder:
             self.add_population(f"p{index}", shape)
         heard = list(self.network.populations)
         while self.uses(SOURCE, 0.9 if len(self.network.populations) == len(heard) else 0.4):
-            self.add_source(f"s{len(self.network.populations)}", common)
+            self.add_source(f"q{len(self.network.populations)}", common)
         shapes = {name: each.shape for name, each in self.network.populations.items()}
         for _ in range(rng.integers(0, 7)):
             source, target = rng.choice(list(shapes), 2).tolist()

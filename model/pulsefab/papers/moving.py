@@ -23,7 +23,8 @@ def watching(name: str, build: Builder, frames: Sequence[Floats], frame_ms: floa
     if len({digest_of(_unlit(each)) for each in (network, *trials)}) > 1:
         raise InputError(f"{name} takes more than its inputs from the picture, so takes no video")
     for population in network.populations:
-        if not np.array_equal(*(each.populations[population].input for each in trials)):
+        one, other = (each.populations[population].input for each in trials)
+        if not np.array_equal(one, other):
             inputs = Frames.mapped(partial(_input_of, build, population), frames)
             network.set_frames(population, inputs, frame_ms=frame_ms)
     return network
