@@ -74,10 +74,11 @@ def check(vectors: tuple[Path, ...], engine: str) -> None:
 @command.command()
 @click.argument("vector", metavar="DIR", type=options.PATH)
 @click.option("--top", metavar="NAME", help="Your top module.  [default: pulsefab's own]")
+@click.option("--state", is_flag=True, help="Add tables of every state word after every tick.")
 @options.out
 @options.as_json
-def export(vector: Path, top: str | None, out: Path, overwrite: bool) -> None:
-    """Write a self-checking Verilog testbench for a vector, and vectors for single cells.
+def export(vector: Path, top: str | None, state: bool, out: Path, overwrite: bool) -> None:
+    """Write a vector as a Verilog testbench, as plain tables, and as vectors for single cells.
 
     \b
     Example:
@@ -86,7 +87,7 @@ def export(vector: Path, top: str | None, out: Path, overwrite: bool) -> None:
     """
     from pulsefab.golden import export_vector, read_vector
 
-    files = export_vector(read_vector(vector), out, top=top, overwrite=overwrite)
+    files = export_vector(read_vector(vector), out, top=top, state=state, overwrite=overwrite)
     options.report({"out": str(out), "files": files}, "\n".join(str(out / name) for name in files))
 
 

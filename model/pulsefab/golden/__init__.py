@@ -2,11 +2,13 @@
 
 from .export import export_vector
 from .make import make_vector
+from .monitored import Scoreboard
 from .scoreboard import Mismatch
 from .vector import Vector, check_vector, read_vector, replay
 
 __all__ = [
     "Mismatch",
+    "Scoreboard",
     "Vector",
     "check_vector",
     "export_vector",

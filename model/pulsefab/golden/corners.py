@@ -8,6 +8,10 @@ from numpy.random import Generator
 from pulsefab.rules.formats import Formats, signed_range, unsigned_range
 from pulsefab.values import Ints
 
+LINES = 2000  # of a unit vector
+
+Line = dict[str, int]
+
 
 def corner_words(rng: Generator, bits: int, signed: bool, shape: tuple[int, ...] = ()) -> Ints:
     """Words of `bits`: uniform, of any magnitude, beside a power of two, or at an end."""
@@ -21,6 +25,12 @@ def corner_words(rng: Generator, bits: int, signed: bool, shape: tuple[int, ...]
         rng.choice([low, low + 1, 0, high - 1, high, high], shape),
     ]
     return np.asarray(np.clip(np.choose(rng.integers(4, size=shape), choices), low, high))
+
+
+def random_lines(rng: Generator, **words: int) -> Iterator[Line]:
+    """A word's bits are negative if it is signed."""
+    columns = (corner_words(rng, abs(bits), bits < 0, (LINES,)).tolist() for bits in words.values())
+    return (dict(zip(words, row, strict=True)) for row in zip(*columns, strict=True))
 
 
 def lone_bit_operands(f: Formats) -> Iterator[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""A vector as files that need no Python: a Verilog testbench, and vectors for single cells."""
+"""A vector as files that need no Python: a Verilog testbench, tables, and unit vectors."""
 
 import re
 from pathlib import Path
@@ -6,45 +6,40 @@ from pathlib import Path
 from pulsefab.array.config import Needs
 from pulsefab.compiler.program import RuleTable
 from pulsefab.compiler.tables import quantise
-from pulsefab.errors import located
+from pulsefab.errors import InputError, located, warn
 from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.inputs import guarding_inputs
 
 from .contents import EXPECTED, STIMULUS, rules_in
 from .hexfile import hex_text
+from .history import History
+from .tables import write_tables
 from .units import unit_files
 from .vector import Vector
 from .verilog_names import check_module_name
 
-TESTBENCH = "testbench.v"
+TESTBENCH, TABLES = "testbench.v", "tables"
 
 
 def export_vector(
-    vector: Vector, out: PathLike, *, top: str | None = None, overwrite: bool = False
+    vector: Vector,
+    out: PathLike,
+    *,
+    top: str | None = None,
+    state: bool = False,
+    overwrite: bool = False,
 ) -> list[str]:
     """Write a testbench for the module `top` into the folder `out`, and return the files' names.
 
-    A vector for the array also gets unit vectors with its word lengths.
+    A vector for the array also gets unit vectors with its word lengths, and tables that need no
+    protocol. With `state`, those have every state word after every tick.
     """
     manifest = vector.manifest
-    top = f"pulsefab_{manifest.core}" if top is None else top
-    check_module_name(top)
-    settings = {
-        "TOP": top,
-        "STIMULUS_BYTES": len(vector.stimulus),
-        "EXPECTED_BYTES": len(vector.expected),
-        "PATIENCE": min(2**30, 10_000 + 100 * max(0, manifest.neurons + manifest.synapses)),
-    }
-    template = Path(__file__).with_name(TESTBENCH).read_text(encoding="utf-8")
+    files = testbench_files(vector, f"pulsefab_{manifest.core}" if top is None else top)
     with (
         guarding_inputs(vector.path / STIMULUS),
         staged_directory(out, TESTBENCH, overwrite=overwrite) as folder,
     ):
-        files = {
-            TESTBENCH: re.sub(r"@(\w+)@", lambda key: str(settings[key[1]]), template).encode(),
-            STIMULUS: hex_text(vector.stimulus),
-            EXPECTED: hex_text(vector.expected),
-        }
         if manifest.core == "array":
             with located(vector.path / STIMULUS):
                 formats = Needs.of(vector.stimulus).formats
@@ -52,7 +47,40 @@ def export_vector(
         for name, content in files.items():
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_bytes(content)
-    return list(files)
+        if history := _history(vector, needed=state):
+            write_tables(history, folder / TABLES, state=state)
+        return [*files, *sorted(f"{TABLES}/{each.name}" for each in folder.glob(f"{TABLES}/*"))]
+
+
+def _history(vector: Vector, *, needed: bool) -> History | None:
+    """The testbench is of use even if the vector has lost its network."""
+    try:
+        return History(vector)
+    except InputError as error:
+        if needed:
+            raise
+        if vector.manifest.core == "array":
+            warn(f"no tables were written: {error}")
+        return None
+
+
+def testbench_files(vector: Vector, top: str) -> dict[str, bytes]:
+    check_module_name(top)
+    manifest = vector.manifest
+    settings = {
+        "TOP": top,
+        "ARRAY": int(manifest.core == "array"),
+        "TICKS": manifest.ticks,
+        "STIMULUS_BYTES": len(vector.stimulus),
+        "EXPECTED_BYTES": len(vector.expected),
+        "PATIENCE": min(2**30, 10_000 + 100 * max(0, manifest.neurons + manifest.synapses)),
+    }
+    template = Path(__file__).with_name(TESTBENCH).read_text(encoding="utf-8")
+    return {
+        TESTBENCH: re.sub(r"@(\w+)@", lambda key: str(settings[key[1]]), template).encode(),
+        STIMULUS: hex_text(vector.stimulus),
+        EXPECTED: hex_text(vector.expected),
+    }
 
 
 def _rule_tables(vector: Vector) -> list[RuleTable]:

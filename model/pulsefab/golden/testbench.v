@@ -14,6 +14,8 @@
 module pulsefab_testbench;
   localparam STIMULUS_BYTES = @STIMULUS_BYTES@;
   localparam EXPECTED_BYTES = @EXPECTED_BYTES@;
+  localparam ARRAY = @ARRAY@;  // whether the records are the neuron array's
+  localparam TICKS = @TICKS@;
   parameter IDLE = 32;  // chance in 256 of offering no command byte in a cycle
   parameter STALL = 32;  // chance in 256 of taking no reply byte in a cycle
   parameter PATIENCE = @PATIENCE@;  // cycles without a byte after which the design counts as hung
@@ -57,6 +59,38 @@ module pulsefab_testbench;
   integer offered = 0, sent = 0, received = 0, silence = 0, cycles = 0, seed = 1;
   integer line = 1, line_start = 0;  // of expected.hex, which has one record a line
   reg [8:0] held = 0;
+  // How many SIGNATURE, NEURON, COUNT and WEIGHT records have agreed.
+  integer tick = 0, neurons = 0, counts = 0, weights = 0;
+  integer wrong = -1;  // the first byte that differed; it is reported once its word is whole
+  reg [7:0] wrong_byte;
+  reg [31:0] word;
+
+  // Says which record is due, and of which neuron.
+  task locate;
+    reg [31:0] due;
+    begin
+      due = {expected[line_start], expected[line_start+1], expected[line_start+2],
+             expected[line_start+3]};
+      if (ARRAY && line_start < EXPECTED_BYTES) begin
+        $write("FAIL: tick %0d, ", tick < TICKS ? tick : TICKS - 1);
+        if (received == line_start + 4 && word[31:24] === 8'h81
+            && (due[31:24] == 8'h90 || due[31:24] == 8'h81 && word < due))
+          $display("record PULSE, neuron %0d: it should not have fired", word[23:0]);
+        else case (due[31:24])
+          8'h81: $display("record PULSE, neuron %0d: it should have fired", due[23:0]);
+          8'h90: $display("record SIGNATURE, of the whole array");
+          8'h91: $display("record NEURON, neuron %0d", neurons);
+          8'h92: $display("record NEURON_VARIABLE %0d, neuron %0d", due[23:0], neurons);
+          8'h83: $display("record WEIGHT, neuron %0d, synapse %0d", neurons, weights);
+          8'h93: $display("record SYNAPSE_VARIABLE %0d, neuron %0d, synapse %0d", due[23:0],
+                          neurons, weights);
+          8'h84: $display("record COUNT, neuron %0d", counts);
+          8'hc0: $display("record STATUS");
+          default: $display("record DONE");
+        endcase
+      end
+    end
+  endtask
 
   always @(posedge clk) begin
     cycles = cycles + 1;
@@ -72,12 +106,27 @@ module pulsefab_testbench;
       silence = silence + 1;
 
       if (reply_valid && reply_ready) begin
-        if (reply_data !== expected[received])
-          $fatal(1, "FAIL: expected.hex line %0d, byte %0d: expected %h, got %h in cycle %0d", line,
-                 received - line_start + 1, expected[received], reply_data, cycles);
+        if (wrong < 0 && reply_data !== expected[received]) begin
+          wrong = received;
+          wrong_byte = reply_data;
+        end
+        word = {word[23:0], reply_data};
         received = received + 1;
         silence = 0;
+      end
+      if (wrong >= 0 && (received % 4 == 0 || silence > QUIET)) begin
+        locate;
+        $fatal(1, "FAIL: expected.hex line %0d, byte %0d: expected %h, got %h in cycle %0d", line,
+               wrong - line_start + 1, expected[wrong], wrong_byte, cycles);
+      end else if (reply_valid && reply_ready) begin
         if (received - line_start == 4 + 4 * expected[line_start][6:4]) begin
+          case (expected[line_start])
+            8'h90: tick = tick + 1;
+            8'h91: neurons = neurons + 1;
+            8'h84: counts = counts + 1;
+            8'h83: weights = weights + 1;
+            default: ;
+          endcase
           line = line + 1;
           line_start = received;
         end
@@ -101,9 +150,11 @@ module pulsefab_testbench;
         $display("PASS: %0d reply bytes in %0d cycles", received, cycles);
         $finish;
       end
-      if (silence > PATIENCE + QUIET)
+      if (silence > PATIENCE + QUIET) begin
+        locate;
         $fatal(1, "FAIL: the design fell silent after taking %0d bytes and sending %0d", sent,
                received);
+      end
     end
   end
 endmodule

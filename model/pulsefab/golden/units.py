@@ -5,23 +5,24 @@ Every line stands alone, and its outputs come from the reference engine.
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import product
 
 import numpy as np
-from numpy.random import Generator
 
 from pulsefab.array.protocol import WORD_LENGTHS
 from pulsefab.compiler.program import RuleTable
 from pulsefab.engines.base import SATURATIONS
 from pulsefab.engines.reference import plain as reference
 from pulsefab.rules.formats import SHIFT_BITS, Formats, signed_range, unsigned_range
+from pulsefab.rules.graph import constant, word
 from pulsefab.rules.kinds import Kind
+from pulsefab.rules.synapse_step import dynamic_graph, synapse_words
 
-from .corners import corner_words, lone_bit_operands
+from .corners import LINES, Line, corner_words, lone_bit_operands, random_lines
+from .edges import edge_lines, with_edges
+from .option_units import option_lines
 
 VERSION = 1
-LINES = 2000
-
-Line = dict[str, int]
 
 
 def unit_files(formats: Formats, tables: Iterable[RuleTable] = ()) -> dict[str, bytes]:
@@ -29,6 +30,7 @@ def unit_files(formats: Formats, tables: Iterable[RuleTable] = ()) -> dict[str, 
     cells = {"neuron": neuron_lines(formats)}
     for kind in (Kind.STATIC, Kind.POTENTIAL, Kind.CURRENT):
         cells[f"{kind.name.lower()}-synapse"] = synapse_lines(formats, kind)
+    cells |= option_lines(formats)
     for table in tables:
         cells.setdefault(f"rule-{table.rule.name}", rule_lines(table))
     return {f"units/{name}.hex": _text(name, formats, list(lines)) for name, lines in cells.items()}
@@ -44,7 +46,7 @@ def neuron_lines(f: Formats) -> Iterator[Line]:
     words = {"threshold": f.potential_bits - 1, "pulse_ticks": f.timer_bits}
     words |= {"potential": -f.potential_bits, "timer": f.timer_bits, "drive": -f.weight_bits}
     span = signed_range(f.potential_bits)
-    for line in _inputs(rng, **words, current=current_bits(f)):
+    for line in random_lines(rng, **words, current=current_bits(f)):
         line["threshold"], line["pulse_ticks"] = (max(1, line[name]) for name in list(words)[:2])
         if rng.random() < 0.2:
             line["timer"] = max(1, line["timer"])
@@ -70,7 +72,8 @@ def synapse_lines(f: Formats, kind: Kind) -> Iterator[Line]:
         words["level"] = min(f.weight_bits, f.sense_bits - 1)
     zeroed = {Kind.STATIC: list(words)[:5], Kind.POTENTIAL: ["rest"]}.get(kind, [])
     directed = _lone_bits(f, kind, words["level"])
-    for line in _inputs(
+    lines = []
+    for line in random_lines(
         rng, **words, pulse=1, potential=-f.potential_bits, current=current_bits(f)
     ):
         line |= dict.fromkeys(zeroed, 0) | {"pulse": int(rng.random() < 0.7)}
@@ -80,7 +83,9 @@ def synapse_lines(f: Formats, kind: Kind) -> Iterator[Line]:
         if rng.random() < 0.3:
             sensed = "current" if kind is Kind.CURRENT else "potential"
             line[sensed] = max(0, line["level"] + int(rng.integers(-3, 4)))
-        line |= next(directed, {})
+        lines.append(line | next(directed, {}))
+    edges = [] if kind is Kind.STATIC else _synapse_edges(f, kind, lines)
+    for line in lines[: LINES - len(edges)] + edges:
         synapse = reference.Synapse(kind=kind, **{name: line[name] for name in words})
         saturations = dict.fromkeys(SATURATIONS, 0)
         reference.update_synapse(
@@ -107,8 +112,8 @@ def rule_lines(table: RuleTable, count: int = LINES) -> Iterator[Line]:
             inside = rng.integers(node.low, node.high + 1, count)
             small = inside >> rng.integers(node.bits, size=count) * (name[1:].isdigit() ^ 1)
             column[:] = np.where(rng.random(count) < 0.6, small, column)
-    for row in range(count):
-        line = {name: int(column[row]) for name, column in columns.items()}
+    lines = [{name: int(column[row]) for name, column in columns.items()} for row in range(count)]
+    for line in with_edges(graph, lines):
         yield line | {f"new_{name}": value for name, value in graph.run(line).items()}
 
 
@@ -133,16 +138,33 @@ def _lone_bits(f: Formats, kind: Kind, level_bits: int) -> Iterator[Line]:
         }
 
 
-def _inputs(rng: Generator, **words: int) -> Iterator[Line]:
-    """Random lines. A word's bits are negative if it is signed."""
-    columns = (corner_words(rng, abs(bits), bits < 0, (LINES,)).tolist() for bits in words.values())
-    return (dict(zip(words, row, strict=True)) for row in zip(*columns, strict=True))
+def _synapse_edges(f: Formats, kind: Kind, lines: list[Line]) -> list[Line]:
+    """The current rule's two clips share a flag, so each is also met with the other far away."""
+    w = synapse_words(f, sums=1, gate_bits=0)
+    w |= {"branch": word("current", unsigned_range(current_bits(f))), "output": constant(1)}
+    graph = dynamic_graph(f, w | {"senses_current": constant(int(kind is Kind.CURRENT))}, 0)
+    pools = [[line | {"pulse": 1} for line in lines[-300:]]]
+    if kind is Kind.CURRENT:
+        pools.append([line | {"gain": 0} for line in pools[0]])
+    edges = [line for pool in pools for line in edge_lines(graph, pool)]
+    return edges + [pools[0][0] | each for each in _rate_ends(f) if kind is Kind.CURRENT]
+
+
+def _rate_ends(f: Formats) -> Iterator[Line]:
+    """Products on and just past each end of the rate, from a sense that is not clipped."""
+    low, high = signed_range(f.coefficient_bits)
+    for wanted in (low - 1, low, high, high + 1):
+        for shift, sense in product(range(4), range(1, min(64, 2 ** (f.sense_bits - 1)))):
+            gain = -((-wanted << shift) // sense)
+            if low <= gain <= high and gain * sense >> shift == wanted:
+                yield {"level": 0, "current": sense, "gain": gain, "shift": shift}
+                break
 
 
 def _text(name: str, formats: Formats, lines: list[Line]) -> bytes:
     heading = [
         f"pulsefab unit vector, format {VERSION}: {name}",
-        ", ".join(f"{word} {getattr(formats, word)}" for word in WORD_LENGTHS),
+        ", ".join(f"{each} {getattr(formats, each)}" for each in WORD_LENGTHS),
         f"{len(lines)} lines of {len(lines[0])} words, each 32 bits in two's complement:",
         " ".join(lines[0]),
     ]

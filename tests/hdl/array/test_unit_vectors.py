@@ -6,6 +6,7 @@ from amaranth.sim import Simulator
 from pulsefab.array.protocol import signed
 from pulsefab.golden.units import LINES, current_bits, unit_files
 from pulsefab.rules.formats import Formats
+from pulsefab.rules.neuron_step import neuron_graph, neuron_words
 from pulsefab_hdl.array.neuron import NeuronUnit
 from pulsefab_hdl.array.synapse import SynapseUnit
 
@@ -37,7 +38,7 @@ def test_a_cell_gives_every_output(exported, cell):
     names = list(lines[0])
     first_output = next(n for n, name in enumerate(names) if name.startswith("new_"))
     inputs, outputs = names[:first_output], names[first_output:]
-    lines, got = lines[:500], []
+    lines, got = lines[:400] + lines[-100:], []
 
     async def bench(ctx):
         if cell == "current-synapse":
@@ -81,3 +82,46 @@ def test_each_bit_of_a_product_decides_a_clip_alone(cell):
     tops = {product >> kept - 1 for product in products}
     lone = {1 << bit for bit in range(f.sense_bits + f.coefficient_bits - kept - 2)}
     assert lone | {~each for each in lone} <= tops
+
+
+def test_the_lines_lie_on_both_sides_of_every_clip(exported):
+    f, files = exported
+    neuron, _, potential, current = (parse(files[f"units/{cell}.hex"]) for cell in CELLS)
+    floor, sense, rate = (
+        2 ** (n - 1) for n in (f.potential_bits, f.sense_bits, f.coefficient_bits)
+    )
+    sums = {e["potential"] + e["current"] + e["drive"] for e in neuron if not e["timer"]}
+    assert {-floor, -floor - 1} <= sums
+
+    def growth(e):
+        return e["gain"] * (e["current"] - e["level"]) >> e["shift"]
+
+    # Each of the two clips where it alone decides the flag that they share.
+    sending = [e for e in current if e["pulse"]]
+    senses = {(e["current"] - e["level"], e["current_saturated"]) for e in sending}
+    assert {(sense - 1, 0), (sense, 1)} <= senses
+    rates = {growth(e) for e in sending if e["current"] - e["level"] < sense}
+    assert {rate - 1, rate, -rate, -rate - 1} <= rates
+
+    def unclipped(e):
+        step = -(-e["weight"] * e["decay"] >> f.coefficient_bits)
+        sensed = e["potential"] - e["level"] >> f.sense_shift
+        return e["weight"] - step + (e["gain"] * sensed >> e["shift"])
+
+    top = 2**f.weight_bits
+    assert {-1, 0, top - 1, top} <= {unclipped(e) for e in potential if e["pulse"]}
+    timing = parse(files["units/timing-synapse.hex"])
+    for bound in ("low", "high"):
+        assert {-1, 0} <= {e["weight"] + e["change"] - e[bound] for e in timing}
+
+
+@pytest.mark.parametrize("cell", ["leaky-neuron", "two-variable-neuron"])
+def test_the_optional_neurons_lines_are_what_the_arrays_graph_gives(exported, cell):
+    f, files = exported
+    words = neuron_words(f, sums=2**31, pool=0, ramps=False)
+    graph, lines = neuron_graph(f, words, 0), parse(files[f"units/{cell}.hex"])
+    for line in lines[:100] + lines[-100:]:
+        got = graph.run(dict.fromkeys(graph.inputs, 0) | line | {"total": line["current"]})
+        wanted = line["new_potential"], line["new_timer"], line["fired"], line["saturated"]
+        assert (got["potential"], got["timer"], got["fired"], got["saturated_potential"]) == wanted
+    assert all({0, 1} == {line[flag] for line in lines} for flag in ("fired", "saturated"))

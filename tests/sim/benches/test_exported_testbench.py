@@ -2,8 +2,9 @@ import subprocess
 
 import pytest
 
+import pulsefab as pf
 from pulsefab.errors import InputError
-from pulsefab.golden import export_vector
+from pulsefab.golden import export, export_vector, make_vector, read_vector
 
 
 def simulate(folder, files, *plusargs):
@@ -59,3 +60,26 @@ def test_export_refuses_what_would_do_harm(short_vector, tmp_path):
     with pytest.raises(InputError, match="is an input"):
         export_vector(short_vector, short_vector.path, overwrite=True)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("tag", "occurrence", "place"),
+    [
+        ("90", 5, "tick 5, record SIGNATURE"),
+        ("91", 2, "tick 7, record NEURON, neuron 2"),
+        ("84", 3, "tick 7, record COUNT, neuron 3"),
+        ("81", 0, "record PULSE, neuron 0: it should not have fired"),
+        ("81", 1, "record PULSE, neuron 0: it should have fired"),
+    ],
+)
+def test_it_names_the_tick_the_record_and_the_neuron(own_rtl, tmp_path, tag, occurrence, place):
+    network = pf.Network()
+    network.add_population("cells", 4, input=[90, 90, 0, 0])
+    make_vector(network, 0.25, tmp_path / "vector")
+    for name, content in export.testbench_files(read_vector(tmp_path / "vector"), "mine").items():
+        (tmp_path / name).write_bytes(content)
+    lines = (tmp_path / "expected.hex").read_text().splitlines()
+    index = [n for n, line in enumerate(lines) if line.startswith(tag)][occurrence]
+    lines[index] = f"{lines[index][:-1]}{int(lines[index][-1], 16) ^ 1:x}"
+    (tmp_path / "expected.hex").write_text("\n".join(lines))
+    assert place in simulate(tmp_path, own_rtl()).stdout

@@ -1,0 +1,96 @@
+"""What a vector's network does in every tick, with no protocol around it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pulsefab.array.protocol import Command, Reply, records, signed
+from pulsefab.array.rule_words import rule_columns
+from pulsefab.compiler.tables import quantise
+from pulsefab.engines.base import State
+from pulsefab.errors import InputError
+from pulsefab.simulation.running import Runner
+from pulsefab.values import Ints
+
+from .contents import EXPECTED, NETWORK, STIMULUS, Contents, rules_in
+from .make import stimulus_for
+
+# Below so many updates, the reference engine is done before the fast one has been compiled.
+_FEW_UPDATES = 500_000
+
+
+class History:
+    """Neurons are numbered as in the array, and synapses in the order in which a tick takes them.
+
+    Raises InputError unless the vector is what its network gives.
+    """
+
+    def __init__(self, vector: Contents) -> None:
+        if vector.manifest.core != "array":
+            raise InputError(
+                f"{vector.path}: is for the core {vector.manifest.core!r}, not the array"
+            )
+        self.vector, self.ticks = vector, vector.manifest.ticks
+        self.program = quantise(vector.network(), stored=rules_in(vector))
+        self.topology = self.program.topology
+        if stimulus_for(self.program, self.ticks) != vector.stimulus:
+            raise self._stale(STIMULUS)
+        self.pulses: list[list[int]] = [[]]
+        self._signatures = []
+        for record in records(vector.expected):
+            if record.tag == Reply.PULSE and record.argument < self.topology.neurons:
+                self.pulses[-1].append(record.argument)
+            elif record.tag == Reply.SIGNATURE:
+                self._signatures.append(record.words[0])
+                self.pulses.append([])
+        if self.pulses.pop() or len(self.pulses) != self.ticks:
+            raise self._stale(EXPECTED)
+        if sum(map(len, self.pulses)) != vector.manifest.pulses:
+            raise self._stale(EXPECTED)
+
+    def _stale(self, file: str) -> InputError:
+        return InputError(
+            f"{self.vector.path / file}: is not what {NETWORK} gives; "
+            "`pulsefab golden check` says where they part"
+        )
+
+    def commands(self, tag: Command) -> Iterator[tuple[int, ...]]:
+        """For each such command, the first tick that it affects, its argument and its words."""
+        tick = 0
+        for record in records(self.vector.stimulus):
+            if record.tag == tag:
+                yield tick, record.argument, *map(signed, record.words)
+            tick += record.argument if record.tag == Command.RUN else 0
+
+    def states(self) -> Iterator[State]:
+        """After each tick. Each has the signature that the vector expects."""
+        few = self.ticks * (self.topology.neurons + self.topology.synapses) < _FEW_UPDATES
+        run = Runner(self.program, engine="reference" if few else "fast", signatures=True)
+        for signature in self._signatures:
+            ((_, stretch),) = run.stretches(1)
+            if stretch.signatures[0] != signature:
+                raise self._stale(EXPECTED)
+            yield run.engine.state()
+
+    def words(self, state: State, kind: str) -> dict[str, Ints]:
+        """Of each neuron or each synapse. A rule's variables are `variable0` onward."""
+        own = {"potential": state.potentials, "timer": state.timers}
+        if kind == "synapse":
+            own = {"weight": state.weights[self.topology.dendrites.synapse]}
+        variables = rule_columns(self.program, kind, state.variables)[1:]
+        return own | {f"variable{n}": column for n, column in enumerate(variables)}
+
+    @cached_property
+    def rules(self) -> dict[str, Ints]:
+        """Each neuron's and each synapse's place in `program.rules`, from 1 on, or 0."""
+        sizes = {"neuron": self.topology.neurons, "synapse": self.topology.synapses}
+        return {
+            kind: next(iter(rule_columns(self.program, kind, "state")), np.zeros(size, np.int64))
+            for kind, size in sizes.items()
+        }
+
+    def name(self, kind: str, number: int) -> str:
+        if kind == "neuron":
+            return self.topology.neuron_name(number)
+        return self.topology.synapse_name(self.topology.dendrites.synapse[number])
