@@ -48,6 +48,7 @@ test: tools
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 test-slow: tools
+	sh .ci/system-tools make sta=opensta /usr/share/qflow/tech/osu018=qflow-tech-osu018
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 	$(BIN)/pulsefab regress --seeds 150
 	$(BIN)/pulsefab signoff prove

@@ -53,7 +53,9 @@ nav:
       - guides/tutorial.md
       - guides/make-vectors.md
       - guides/verify-rtl.md
+      - guides/check-your-own-core.md
       - guides/build-for-a-board.md
+      - guides/put-it-in-a-chip.md
       - guides/studies.md
       - guides/train-on-pulses.md
       - guides/nir.md
@@ -66,8 +68,10 @@ nav:
       - reference/arithmetic.md
       - reference/engines.md
       - reference/golden-vectors.md
+      - reference/tables.md
       - reference/array.md
       - reference/protocol.md
+      - reference/buses.md
       - reference/stdp-core.md
       - reference/boards.md
       - reference/host-link.md

@@ -1,7 +1,8 @@
-"""The size of an array in gates, for comparing word lengths without a cell library."""
+"""The size of an array in gates or in a user's cells, for comparing word lengths."""
 
 import json
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.errors import ToolError
@@ -9,6 +10,8 @@ from pulsefab.io.cache import cached
 from pulsefab_hdl.array import NeuronArray
 
 from .cache import core_key
+from .export import Export
+from .liberty import map_to_cells
 from .toolchain import run_tool, tool_version
 from .verilog import TOP, core_rtlil
 
@@ -48,6 +51,12 @@ def area(config: ArrayConfig) -> dict[str, int]:
 
     key = core_key(config), tool_version("yosys")
     return _counts(cached("area", key, synthesise))
+
+
+def cell_area(config: ArrayConfig, liberty: Path) -> float:
+    """Of the logic alone, in a user's standard cells."""
+    with TemporaryDirectory(prefix="pulsefab-") as folder:
+        return map_to_cells(Export(config, TOP), liberty, Path(folder), whole=False)["area_um2"]
 
 
 def _counts(folder: Path) -> dict[str, int]:

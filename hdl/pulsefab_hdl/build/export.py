@@ -1,18 +1,37 @@
 """The array's Verilog for somebody else's flow, under a header that says how to use it."""
 
+import re
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from textwrap import indent
+from typing import Any
 
+from pulsefab.array.config import ArrayConfig
+from pulsefab.errors import InputError, unknown
 from pulsefab.golden.cores import CoreConfig
+from pulsefab.golden.verilog_names import check_module_name
 from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab_hdl.bus import BUSES
+from pulsefab_hdl.writer.modules import Verilog, write_verilog
 
-from .cores import core_verilog, top_name
+from .cores import build_core
 from .report import core_summary, describe_core
+from .verilog import core_rtlil
 
 _HEADER = """\
 {top}: a pulsefab {kind}, protocol version {version}. Generated; do not edit.
 
 {core}
 
+{ports}
+
+No register needs a first value and no memory first contents. What is read from an address while
+it is written is never used. pulsefab's docs/reference/{page}.md describes the bytes.
+
+The instances of {top}_ram, as depth x width:
+{rams}
+"""
+_PORTS = """\
 clk            in   1  everything happens on its rising edge
 rst            in   1  synchronous, active high; one cycle is enough
 command_data   in   8  bytes from the host; one moves when valid and ready are high
@@ -22,17 +41,67 @@ reply_data     out  8  bytes to the host; holding them back stalls the array
 reply_valid    out  1
 reply_ready    in   1
 running        out  1  high during {run}
-fault          out  1  high from a refused command until CLEAR
-
-Memories need no first contents, and what is read from an address while it is
-written is never used. pulsefab's docs/{page}.md describes the bytes.
-"""
+fault          out  1  high from a refused command until CLEAR"""
+_BUS_PORTS = "Its bus is {bus}. pulsefab's docs/reference/buses.md has the ports and registers."
 
 
-def exported_verilog(config: CoreConfig) -> str:
-    words = {"kind": "neuron array", "run": "RUN", "page": "protocol"}
-    if isinstance(config, StdpConfig):
-        words = {"kind": "STDP core", "run": "a presentation", "page": "stdp-core"}
-    version, core = config.identity().argument & 0xFFFF, describe_core(core_summary(config))
-    header = _HEADER.format(top=top_name(config), version=version, core=core, **words)
-    return indent(header, "// ", lambda line: True).replace(" \n", "\n") + core_verilog(config)
+@dataclass(frozen=True)
+class Export:
+    """A core whose modules' names all start with `top`, bare or behind one of `BUSES`."""
+
+    config: CoreConfig
+    top: str
+    bus: str | None = None
+    events: bool = False
+
+    def __post_init__(self) -> None:
+        check_module_name(self.top)
+        if not re.fullmatch(r"[A-Za-z]\w{0,99}", self.top):  # it also names files and a macro
+            raise InputError(
+                f"the top module's name must be a letter and up to 99 more letters, digits and "
+                f"underscores, not {self.top!r}"
+            )
+        if self.bus is not None and self.bus not in BUSES:
+            raise unknown("bus", self.bus, BUSES)
+        if self.bus and not isinstance(self.config, ArrayConfig):
+            raise InputError("--bus is for the array; the STDP core has only its byte streams")
+        if self.events and not self.bus:
+            raise InputError("--events needs --bus, whose registers switch the ports on")
+
+    @cached_property
+    def _verilog(self) -> Verilog:
+        config: Any = self.config
+        core = BUSES[self.bus](config, events=self.events) if self.bus else build_core(config)
+        return write_verilog(core_rtlil(core, self.top))
+
+    @property
+    def ports(self) -> dict[str, tuple[str, int]]:
+        """The direction and width of each."""
+        return self._verilog.ports
+
+    @property
+    def clock(self) -> str:
+        return "aclk" if "aclk" in self.ports else "clk"
+
+    @property
+    def text(self) -> str:
+        config, rams = self.config, self._verilog.rams
+        kind, run, page = "neuron array", "RUN", "protocol"
+        if isinstance(config, StdpConfig):
+            kind, run, page = "STDP core", "a presentation", "stdp-core"
+        header = _HEADER.format(
+            top=self.top,
+            kind=kind,
+            version=config.identity().argument & 0xFFFF,
+            core=describe_core(core_summary(config)),
+            ports=_BUS_PORTS.format(bus=self.bus) if self.bus else _PORTS.format(run=run),
+            page=page,
+            rams="\n".join(f"{ram.depth:8} x {ram.width:<4} {ram.instance}" for ram in rams),
+        )
+        return indent(header, "// ", lambda line: True).replace(" \n", "\n") + self._verilog.text
+
+    def summary(self) -> dict[str, Any]:
+        rams = self._verilog.rams
+        content = {"top": self.top, "bus": self.bus, "events": self.events}
+        bits = sum(ram.width * ram.depth for ram in rams)
+        return content | {"ram_bits": bits, "rams": list(map(asdict, rams))}

@@ -20,7 +20,8 @@ from pulsefab.studies.tables import aligned, write_csv
 from pulsefab.studies.trials import refusal
 from pulsefab.workers import Mapper
 
-from .area import area, exact_array
+from .area import area, cell_area, exact_array
+from .liberty import read_liberty
 from .toolchain import launcher
 
 VERSION = 1
@@ -29,11 +30,20 @@ _NETWORK = "network.toml"
 
 
 def search_to_folder(
-    study: Study, out: Path, mapper: Mapper, *, reach: int, synthesise: bool, overwrite: bool
+    study: Study,
+    out: Path,
+    mapper: Mapper,
+    *,
+    reach: int,
+    synthesise: bool,
+    overwrite: bool,
+    liberty: Path | None = None,
 ) -> dict[str, Any]:
     """Search, fill the folder `out`, and return the content of its results.toml."""
     if synthesise:
         launcher("yosys")  # a missing tool is told before the search, and not after it
+    if liberty:
+        read_liberty(liberty)
     with journal_in(out, f"search {study.fingerprint}", mapper, overwrite=overwrite) as journal:
         found = search(study, journal, reach=reach, progress=True)
         content: dict[str, Any] = {"format": VERSION, "fingerprint": study.fingerprint}
@@ -42,7 +52,11 @@ def search_to_folder(
             for name, formats in {"narrowest": found.formats, "start": found.start}.items():
                 if formats and found.formats:
                     content[name] = _size(
-                        study, formats, found.bits if name == "narrowest" else {}, synthesise
+                        study,
+                        formats,
+                        found.bits if name == "narrowest" else {},
+                        synthesise,
+                        liberty,
                     )
                 bar.update()
         content["checks"] = found.checks
@@ -57,7 +71,9 @@ def _design(study: Study, formats: Formats, bits: dict[str, int]) -> Network:
     return study.draft(asdict(formats) | bits, range(1), drawn=False).build()
 
 
-def _size(study: Study, formats: Formats, bits: dict[str, int], synthesise: bool) -> dict[str, int]:
+def _size(
+    study: Study, formats: Formats, bits: dict[str, int], synthesise: bool, liberty: Path | None
+) -> dict[str, Any]:
     if refusal(study, asdict(formats)):
         return asdict(formats)
     network = _design(study, formats, bits)
@@ -68,6 +84,8 @@ def _size(study: Study, formats: Formats, bits: dict[str, int], synthesise: bool
         for name, variable in rule.state.items()
     }
     size["memory_bits"] = memory_bits(needs, formats) + variable_bits(network)
+    if liberty:
+        size["area_um2"] = round(cell_area(exact_array(needs), liberty))
     return size | (area(exact_array(needs)) if synthesise else {})
 
 

@@ -94,6 +94,11 @@ _changes = options.together(
     click.option("--image", type=options.PATH, help="The picture that it looks at."),
     options.size,
 )
+surroundings = options.together(
+    click.option("--top", metavar="NAME", help="The top module, which prefixes all the others."),
+    click.option("--bus", type=click.Choice(["axi", "wishbone"]), help="Put it behind this bus."),
+    click.option("--events", is_flag=True, help="With --bus, add address-event ports."),
+)
 
 
 def other_core(core: str, stdp: dict[str, int]) -> Any:

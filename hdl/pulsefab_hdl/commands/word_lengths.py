@@ -16,6 +16,12 @@ from pulsefab.commands import _studies as shared
     help="Try every trade of up to so many bits among the words.",
 )
 @click.option("--area/--no-area", default=True, help="Count gates with Yosys.  [default: area]")
+@click.option(
+    "--liberty",
+    type=options.PATH,
+    metavar="FILE",
+    help="Also give the area in these standard cells.",
+)
 @shared.workers
 @options.out
 @options.as_json
@@ -25,6 +31,7 @@ def command(
     size: tuple[int, int] | None,
     reach: int,
     area: bool,
+    liberty: Path | None,
     workers: int | None,
     scheduler: str | None,
     out: Path,
@@ -50,6 +57,6 @@ def command(
         check_searchable(loaded, reach)
     with mapper(workers, scheduler) as spread:
         content = search_to_folder(
-            loaded, out, spread, reach=reach, synthesise=area, overwrite=overwrite
+            loaded, out, spread, reach=reach, synthesise=area, overwrite=overwrite, liberty=liberty
         )
     options.report(content, f"{describe(content)}\nResults are in {out}", passed=content["found"])

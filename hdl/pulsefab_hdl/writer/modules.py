@@ -25,17 +25,21 @@ class Ram:
 class Verilog:
     text: str
     rams: tuple[Ram, ...]
+    ports: dict[str, tuple[str, int]]  # of the top: each one's direction and width
 
 
 def write_verilog(rtlil: str, *, first_values: bool = False) -> Verilog:
     """Every module's name starts with the top's. Only with `first_values` has any register one."""
     design = _Design(rtlil, first_values)
     texts = list(map(design.module, design.netlists))
-    rams = tuple(design.rams_in(next(iter(design.netlists))))
-    if rams:
-        template = Path(__file__).with_name("ram.v").read_text(encoding="utf-8")
-        texts.append(template.replace("@TOP@", design.top))
-    return Verilog("\n".join(texts), rams)
+    top = next(iter(design.netlists.values())).module
+    rams = tuple(design.rams_in(top.name))
+    ports = {plain(wire): (way, top.widths[wire]) for wire, way in top.directions.items()}
+    return Verilog("\n".join(texts + [ram_module(design.top)] * bool(rams)), rams, ports)
+
+
+def ram_module(top: str) -> str:
+    return Path(__file__).with_name("ram.v").read_text(encoding="utf-8").replace("@TOP@", top)
 
 
 class _Design:

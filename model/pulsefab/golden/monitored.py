@@ -55,7 +55,7 @@ class Scoreboard:
         """Report one tick. Ticks must ascend, and one that you pass over has no pulses.
 
         Args:
-            pulses: The neurons that reached their threshold, or None if you cannot see them.
+            pulses: The neurons that reached their threshold, or None if you never see them.
             state: Words at the tick's end, under "potential", "timer", "weight" or
                 "RULE.VARIABLE". Each is a list for all neurons or synapses, or a dict for some
                 by number. A word is an integer or a cocotb value.

@@ -15,6 +15,7 @@ from pulsefab.errors import InputError, located
 from pulsefab.golden import Mismatch, Vector
 from pulsefab.golden.contents import needs_in
 from pulsefab.golden.cores import CoreConfig
+from pulsefab.golden.fitting import effort
 from pulsefab.golden.outcome import Outcome
 from pulsefab.io.progress import progress_bar
 from pulsefab_hdl.build.cores import core_verilog, top_name
@@ -135,13 +136,9 @@ def _config_for(vector: Vector, lanes: int, array: ArrayConfig | None) -> CoreCo
 
 def _shares(vectors: list[Vector], count: int) -> list[list[Vector]]:
     """Deal the vectors, costliest first, to whichever share has the least work."""
-
-    def cost(vector: Vector) -> int:
-        return vector.manifest.ticks * (30 + vector.manifest.neurons + vector.manifest.synapses)
-
     shares: list[list[Vector]] = [[] for _ in range(min(count, len(vectors)))]
-    for vector in sorted(vectors, key=cost, reverse=True):
-        min(shares, key=lambda share: sum(map(cost, share))).append(vector)
+    for vector in sorted(vectors, key=effort, reverse=True):
+        min(shares, key=lambda share: sum(map(effort, share))).append(vector)
     return shares
 
 

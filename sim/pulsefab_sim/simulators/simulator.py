@@ -15,7 +15,7 @@ from cocotb_tools import config
 from cocotb_tools.check_results import get_results
 from find_libpython import find_libpython
 
-from pulsefab.errors import ToolError, unknown
+from pulsefab.errors import ToolError, unknown, warn
 from pulsefab.io.cache import cached
 
 from . import verilator
@@ -61,9 +61,13 @@ class Simulator:
 
         With ``cocotb=False`` the design is a whole testbench, which `run` cannot drive.
         """
-        if name not in SIMULATORS:
-            raise unknown("simulator", name, SIMULATORS)
+        tool = (cls.require(name), waves, cocotb) if name == "verilator" else cls.require(name)
         files = list(design.files)
+        if name == "verilator" and any(map(_has_primitive, design.files.values())):
+            warn(
+                "the design has user-defined primitives (UDPs), which Verilator can simulate "
+                "wrongly; use --sim icarus, or cell models without them"
+            )
 
         def compile_into(folder: Path) -> None:
             for file, text in {**design.files, **design.headers}.items():
@@ -76,8 +80,14 @@ class Simulator:
                 flags = ["-g2005", "-o", "sim.vvp", "-s", design.top, *design.options]
                 call(["iverilog", *flags, *files], folder)
 
-        tool = (verilator.identity(), waves, cocotb) if name == "verilator" else _icarus_version()
         return cls(name, cached(name, (tool, design), compile_into), design.top, waves)
+
+    @staticmethod
+    def require(name: str) -> object:
+        """What a build depends on beside its sources. Raises ToolError for a missing tool."""
+        if name not in SIMULATORS:
+            raise unknown("simulator", name, SIMULATORS)
+        return verilator.identity() if name == "verilator" else _icarus_version()
 
     def run(self, module: str, job: Any, folder: Path) -> bool:
         """Run the cocotb tests of `module` in `folder`, which gets the log and the waveform.
@@ -137,6 +147,10 @@ class Simulator:
 def current_job() -> Any:
     """Inside the simulator: what `Simulator.run` was given."""
     return json.loads(Path(os.environ[_JOB]).read_text(encoding="utf-8"))
+
+
+def _has_primitive(text: str) -> bool:
+    return re.search(r"^\s*endprimitive\b", text, re.MULTILINE) is not None
 
 
 def _icarus_version() -> str:

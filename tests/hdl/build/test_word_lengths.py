@@ -49,6 +49,7 @@ def test_a_missing_yosys_is_told_before_the_search(cli, tmp_path):
 
 @pytest.mark.slow
 def test_narrower_words_synthesise_to_less(cli):
-    result = cli(*SEARCH, "--json").json
-    for key in ("gates", "flip_flops", "ram_bits"):
+    liberty = "/usr/share/qflow/tech/osu018/osu018_stdcells.lib"  # `make test-slow` installs it
+    result = cli(*SEARCH, "--liberty", liberty, "--json").json
+    for key in ("area_um2", "gates", "flip_flops", "ram_bits"):
         assert 0 < result["narrowest"][key] < result["start"][key]

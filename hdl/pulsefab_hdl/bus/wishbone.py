@@ -1,0 +1,44 @@
+"""The array as a Wishbone B4 classic slave."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from pulsefab.array.config import ArrayConfig
+
+from .host import Host, shared_ports
+from .registers import ADDRESS_BITS
+
+
+class WishboneArray(wiring.Component):
+    """Every access ends in its second cycle, with `wb_ack_o` or `wb_err_o`."""
+
+    def __init__(self, config: ArrayConfig, *, events: bool = False) -> None:
+        self._config, self._events = config, events
+        ports = {f"wb_{name}_i": In(1) for name in ("cyc", "stb", "we")}
+        ports |= {"wb_adr_i": In(ADDRESS_BITS), "wb_sel_i": In(4), "wb_dat_i": In(32)}
+        ports |= {"wb_dat_o": Out(32), "wb_ack_o": Out(1), "wb_err_o": Out(1)}
+        super().__init__(ports | shared_ports(config, events))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.host = host = Host(self._config, streams=False, events=self._events)
+        host.pass_through(m, self)
+        asked, answering, refused = self.wb_cyc_i & self.wb_stb_i, Signal(), Signal()
+        m.d.comb += [
+            host.access.eq(asked & ~answering),
+            host.write.eq(self.wb_we_i),
+            host.address.eq(self.wb_adr_i),
+            host.strobes.eq(self.wb_sel_i),
+            host.write_data.eq(self.wb_dat_i),
+            self.wb_ack_o.eq(self.wb_cyc_i & answering & ~refused),
+            self.wb_err_o.eq(self.wb_cyc_i & answering & refused),
+        ]
+        m.d.sync += [
+            answering.eq(host.access),
+            refused.eq(host.refused),
+            self.wb_dat_o.eq(host.read_data),
+        ]
+        return m

@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pulsefab.commands import _options as options
+
+from . import _array
+
+
+@click.command("package")
+@_array.board
+@_array.surroundings
+@click.option(
+    "--vector",
+    type=options.PATH,
+    metavar="DIR",
+    help="For the testbench.  [default: the shortest shipped one that fits]",
+)
+@options.out
+@options.as_json
+def command(
+    board: Any,
+    core: Any,
+    top: str | None,
+    bus: str | None,
+    events: bool,
+    vector: Path | None,
+    out: Path,
+    overwrite: bool,
+) -> None:
+    """Export the array with a FuseSoC core file, lint waivers, a testbench and a C driver.
+
+    The options are those of `verilog`. The driver comes only with --bus.
+
+    \b
+    Example:
+      pulsefab package --top spikes --bus axi --lanes 1 --neurons 64 --synapses 256 --out spikes
+      fusesoc --cores-root spikes run --target sim pulsefab:array:spikes
+    """
+    from pulsefab.errors import warn
+    from pulsefab.golden.fitting import vectors_for
+    from pulsefab_hdl.build.export import Export
+    from pulsefab_hdl.build.package import write_package
+    from pulsefab_hdl.build.verilog import TOP
+
+    if core:
+        raise click.UsageError("only the array can be packaged; `verilog` exports the STDP core")
+    export = Export(board.array, TOP if top is None else top, bus, events)
+    found = vectors_for(board.array, [vector] if vector else [])
+    if not found:
+        warn("no shipped vector fits this array, so there is no testbench; give one with --vector")
+    content = write_package(export, next(iter(found), None), out, overwrite=overwrite)
+    options.report({"out": str(out), **content}, "\n".join(str(out / n) for n in content["files"]))
