@@ -53,8 +53,9 @@ class SavedState:
 
 def write_state(path: PathLike, state: SavedState, *, overwrite: bool) -> None:
     arrays: dict[str, Any] = {"format": VERSION, "about": state.about.model_dump_json()}
+    arrays |= state.arrays
     with staged_file(path, overwrite=overwrite) as staging, staging.open("wb") as file:
-        np.savez_compressed(file, **(arrays | state.arrays))
+        np.savez_compressed(file, **arrays)
 
 
 def read_state(path: PathLike) -> SavedState:

@@ -161,7 +161,9 @@ class SynapseRule(Equations):
     """A synapse of your own. Call it with any constants that differ, and pass that to `connect`.
 
     Args:
-        constants, state, step: As in `NeuronRule`.
+        constants: As in `NeuronRule`.
+        state: Likewise.
+        step: Likewise.
         delivers: Its current, from the values after `step`.
         on_pulse: Assignments after that, in the first tick of a pulse of its source.
         on_target_pulse: The same for a pulse of its target, last of all.
