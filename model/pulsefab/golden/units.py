@@ -30,6 +30,8 @@ def unit_files(formats: Formats, tables: Iterable[RuleTable] = ()) -> dict[str, 
     cells = {"neuron": neuron_lines(formats)}
     for kind in (Kind.STATIC, Kind.POTENTIAL, Kind.CURRENT):
         cells[f"{kind.name.lower()}-synapse"] = synapse_lines(formats, kind)
+        if kind is not Kind.STATIC:  # apart, so that the released files keep their bytes
+            cells[f"{kind.name.lower()}-synapse-edges"] = synapse_lines(formats, kind, edges=True)
     cells |= option_lines(formats)
     for table in tables:
         cells.setdefault(f"rule-{table.rule.name}", rule_lines(table))
@@ -64,7 +66,7 @@ def neuron_lines(f: Formats) -> Iterator[Line]:
         yield line | outputs | {"saturated": saturations["potential"]}
 
 
-def synapse_lines(f: Formats, kind: Kind) -> Iterator[Line]:
+def synapse_lines(f: Formats, kind: Kind, *, edges: bool = False) -> Iterator[Line]:
     rng = np.random.default_rng(1 + kind)
     words = {"rest": f.weight_bits, "decay": f.coefficient_bits, "level": f.potential_bits - 2}
     words |= {"gain": -f.coefficient_bits, "shift": SHIFT_BITS, "weight": f.weight_bits}
@@ -84,8 +86,7 @@ def synapse_lines(f: Formats, kind: Kind) -> Iterator[Line]:
             sensed = "current" if kind is Kind.CURRENT else "potential"
             line[sensed] = max(0, line["level"] + int(rng.integers(-3, 4)))
         lines.append(line | next(directed, {}))
-    edges = [] if kind is Kind.STATIC else _synapse_edges(f, kind, lines)
-    for line in lines[: LINES - len(edges)] + edges:
+    for line in _synapse_edges(f, kind, lines) if edges else lines:
         synapse = reference.Synapse(kind=kind, **{name: line[name] for name in words})
         saturations = dict.fromkeys(SATURATIONS, 0)
         reference.update_synapse(
@@ -147,7 +148,15 @@ def _synapse_edges(f: Formats, kind: Kind, lines: list[Line]) -> list[Line]:
     if kind is Kind.CURRENT:
         pools.append([line | {"gain": 0} for line in pools[0]])
     edges = [line for pool in pools for line in edge_lines(graph, pool)]
-    return edges + [pools[0][0] | each for each in _rate_ends(f) if kind is Kind.CURRENT]
+    ends = _rate_ends(f) if kind is Kind.CURRENT else _weight_ends(f)
+    return edges + [pools[0][0] | each for each in ends]
+
+
+def _weight_ends(f: Formats) -> Iterator[Line]:
+    """A weight at each end of its word, which the potential moves by one step or by none."""
+    line = {"decay": 0, "level": 0, "shift": 0, "potential": 1 << f.sense_shift}
+    for weight, gain in product(unsigned_range(f.weight_bits), (-1, 0, 1)):
+        yield line | {"weight": weight, "gain": gain}
 
 
 def _rate_ends(f: Formats) -> Iterator[Line]:

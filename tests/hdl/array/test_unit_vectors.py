@@ -21,7 +21,7 @@ def exported(request):
 
 def parse(text):
     lines = text.decode().splitlines()
-    names = lines[3].split()[1:]
+    names = lines[3].split()[1:] if lines else []
     rows = ([signed(int(word, 16)) for word in line.split()] for line in lines[4:])
     return [dict(zip(names, row, strict=True)) for row in rows]
 
@@ -38,7 +38,7 @@ def test_a_cell_gives_every_output(exported, cell):
     names = list(lines[0])
     first_output = next(n for n, name in enumerate(names) if name.startswith("new_"))
     inputs, outputs = names[:first_output], names[first_output:]
-    lines, got = lines[:400] + lines[-100:], []
+    lines, got = lines[:500] + parse(files.get(f"units/{cell}-edges.hex", b"")), []
 
     async def bench(ctx):
         if cell == "current-synapse":
@@ -86,7 +86,8 @@ def test_each_bit_of_a_product_decides_a_clip_alone(cell):
 
 def test_the_lines_lie_on_both_sides_of_every_clip(exported):
     f, files = exported
-    neuron, _, potential, current = (parse(files[f"units/{cell}.hex"]) for cell in CELLS)
+    neuron = parse(files["units/neuron.hex"])
+    potential, current = (parse(files[f"units/{cell}-edges.hex"]) for cell in CELLS[2:])
     floor, sense, rate = (
         2 ** (n - 1) for n in (f.potential_bits, f.sense_bits, f.coefficient_bits)
     )
