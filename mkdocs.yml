@@ -56,6 +56,7 @@ nav:
       - guides/check-your-own-core.md
       - guides/build-for-a-board.md
       - guides/put-it-in-a-chip.md
+      - guides/rules.md
       - guides/studies.md
       - guides/train-on-pulses.md
       - guides/nir.md
@@ -65,6 +66,8 @@ nav:
       - reference/data.md
       - reference/going-on.md
       - reference/optional-features.md
+      - reference/rules.md
+      - reference/rounding.md
       - reference/arithmetic.md
       - reference/engines.md
       - reference/golden-vectors.md
