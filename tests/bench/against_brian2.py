@@ -17,6 +17,16 @@ WORKS = {
     "detectors": ("16,384 gradient detectors, 1 s", 1000, 20),
     "random": ("10,000 neurons with 100 random inputs each, 0.2 s", 200, 10),
 }
+# These must be so much faster on one thread and on two, each against Brian2 on as many.
+SPIKING = {
+    "leaky-4000": ("4,000 leaky neurons with 80 inputs each, 1 s", 1000, 4),
+    "leaky-40000": ("40,000 of them, 0.5 s", 500, 4),
+    "cuba": ("CUBA, 1 s", 1000, 3),
+    "cuba-depressing": ("CUBA with Tsodyks-Markram synapses, 1 s", 1000, 3),
+    "cuba-learning": ("CUBA with trace STDP, 1 s", 1000, 3),
+    "sheet": ("Horn and Opher's 60x60 sheet, 0.5 s", 500, 5),
+    "album": ("one album trial with learning, 0.6 s", 600, 5),
+}
 EVERY_SETTING = list(product(("tuned", "synapses"), ("float32", "float64"), (1, 2)))
 BEST_SETTINGS = EVERY_SETTING[:2]
 SCRIPT = Path(__file__).with_name("brian2_side.py")
@@ -35,7 +45,8 @@ def interpreter():
 def brian2(work, ms, setting):
     """The best seconds of Brian2's simulation loop, and its pulses. Builds are kept."""
     python, arrays = interpreter(), workloads.arrays(work)
-    inputs = [SCRIPT, Path(workloads.__file__), SCRIPT.with_name("brian2-requirements.txt")]
+    names = "workloads.py", "spiking_workloads.py", "brian2_spiking.py", "brian2-requirements.txt"
+    inputs = [SCRIPT, *map(SCRIPT.with_name, names)]
     key = hashlib.sha256(b"".join([*map(Path.read_bytes, inputs), *map(bytes, arrays.values())]))
     folder = BUILDS / "-".join(map(str, (work, ms, *setting, key.hexdigest()[:8])))
     if not (folder / "main").exists():
@@ -74,3 +85,27 @@ def measure(report, scratch):
     report.table(["pulses", "pulsefab", "Brian2", "largest difference", "target"], checks)
     rows = zip(settings, *tried, strict=True)
     report.table(["Brian2's form", "type", "threads", *WORKS], [[*r[0], *r[1:]] for r in rows])
+
+
+def spiking(report, scratch):
+    precisions = ("float32", "float64") if report.every_setting else ("float32",)
+    rows = []
+    for work, (title, ms, wanted) in SPIKING.items():
+        cells, ratios = [], []
+        for threads in Clock.threads():
+            # With more threads than it can use well, its best setting is still to use fewer.
+            settings = product(["tuned"], precisions, range(1, threads + 1))
+            seconds, pulses = min(brian2(work, ms, setting) for setting in settings)
+            ours = apart(work, ms, threads=threads)
+            ratios.append(seconds / ours["seconds"])
+            cells += [f"{seconds:.4f} s", f"{ours['seconds']:.4f} s", f"{ratios[-1]:.1f}x"]
+        apart_by, bound = abs(ours["pulses"] / pulses - 1), 0.05 if "cuba" in work else 0.02
+        targets = report.target(title, f"{wanted}x", min(ratios) >= wanted)
+        targets += "; " + report.target(title, f"{bound:.0%}", apart_by < bound)
+        rows.append([title, *cells, f"{ours['pulses']:,}", f"{apart_by:.1%}", targets])
+    columns = [
+        f"{what}, {n} thread{'s' * (n > 1)}" if what == "Brian2" else what
+        for n in Clock.threads()
+        for what in ("Brian2", "pulsefab", "ratio")
+    ]
+    report.table(["work", *columns, "pulses", "off by", "targets"], rows)

@@ -16,6 +16,7 @@ from pathlib import Path
 import brian2 as b2
 import numpy as np
 import workloads as w
+from brian2_spiking import BUILDERS
 
 DT = w.TICK_MS
 NEIGHBOURS = (-1, 0), (0, -1), (0, 1), (1, 0)
@@ -192,9 +193,13 @@ def main(work, form, precision, threads, ms, folder):
         single = ["-fsingle-precision-constant"] if precision == "float32" else []
         b2.prefs.codegen.cpp.extra_compile_args_gcc += VECTORISE + single
     b2.set_device("cpp_standalone", build_on_run=False)
-    b2.defaultclock.dt = DT * b2.ms
+    b2.defaultclock.dt = w.tick_ms(work) * b2.ms
     model, given = Model(), np.load(Path(folder, "arrays.npz"))
-    {"lattice": lattice, "detectors": detectors, "random": random}[work](model, form, given)
+    family, _, variant = work.partition("-")
+    if family in BUILDERS:
+        BUILDERS[family](model, variant, given)
+    else:
+        {"lattice": lattice, "detectors": detectors, "random": random}[work](model, form, given)
     model.network.run(float(ms) * b2.ms, namespace={})
     b2.device.build(directory=folder, run=False)
 

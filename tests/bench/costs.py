@@ -10,6 +10,8 @@ from time import perf_counter
 import workloads
 from measuring import PULSEFAB, apart, call
 
+_PROBES = ("pixels[8000]", "pixels.output[8000]", "pixels.gate[8000]", "pixels->pixels[8000]")
+
 
 def best_of(count, *arguments):
     """The shortest time of a command, after a run that warms the caches."""
@@ -94,3 +96,38 @@ def golden(report, scratch):
         rows.append([what, f"{bare:.3f} s", f"{signed:.3f} s", *commands, target])
     columns = ["engine alone", "with signatures", "`run`", "`golden make`", "ratio", "target"]
     report.table(["", *columns], rows)
+
+
+def additions(report, scratch):
+    """What one leaky neuron or one probe costs the lattice."""
+    cases = {
+        "a leaky neuron beside it": ("lattice-beside", ()),
+        "a leaky neuron that listens to all of it": ("lattice-listener", ()),
+        "the same, and one of its neurons listens back": ("lattice-loop", ()),
+        **{f"the probe `{name}`": ("lattice", [name]) for name in _PROBES},
+    }
+    plain, rows = apart("lattice", 500)["seconds"], []
+    for title, (work, probes) in cases.items():
+        ratio = apart(work, 500, probes=probes, repeats=3)["seconds"] / plain
+        rows.append([title, f"{ratio:.1f}x", report.target(title, "3x", ratio <= 3)])
+    report.table(["the 128x128 lattice with", "time", "target"], rows)
+
+
+def sparse_scale(report, scratch):
+    rows, first = [], None
+    for count in (40_000, 400_000):
+        run = apart(f"leaky-{count}", 200, repeats=2)
+        each = run["seconds"] / (count * run["ticks"] + 80 * run["pulses"])
+        first = first or each
+        met = each <= 2 * first and run["megabytes"] <= 2000
+        target = report.target(f"{count:,} leaky neurons", "2x; 2 GB", met) if rows else ""
+        rows.append(
+            [
+                f"{count:,}",
+                f"{each * 1e12:.0f} ps",
+                f"{each / first:.2f}x",
+                f"{run['megabytes']:.0f} MB",
+                target,
+            ]
+        )
+    report.table(["leaky neurons", "a step or an event", "growth", "peak memory", "target"], rows)

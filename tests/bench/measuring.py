@@ -70,7 +70,12 @@ def apart(work, ms, *, threads=None, **options):
     return json.loads(call(sys.executable, __file__, job, NUMBA_NUM_THREADS=str(threads))[0])
 
 
-def simulate(work, ms, busy, side=128, repeats=5, signatures=False, out=None):
+def peak_megabytes():
+    # getrusage would count the parent's peak, from before this program was loaded.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def simulate(work, ms, busy, side=128, repeats=5, signatures=False, probes=(), out=None):
     """The best time in the engine. Every pulse is kept, or with `out`, streamed to that folder."""
     import pulsefab as pf
     from pulsefab.simulation.results import run_to_folder
@@ -80,18 +85,22 @@ def simulate(work, ms, busy, side=128, repeats=5, signatures=False, out=None):
     result = {"synapses": network.topology().synapses}
     if out:
         run_to_folder(network, ms, Path(out), overwrite=True)
-        # getrusage would count the parent's peak, from before this program was loaded.
-        peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
-        return result | {"megabytes": int(peak) * 1024 / 1e6}
+        return result | {"megabytes": peak_megabytes()}
     program, seconds = pf.compile_network(network), []
-    ticks, clock = round(ms / workloads.TICK_MS), process_time if busy else perf_counter
+    ticks, clock = round(ms / workloads.tick_ms(work)), process_time if busy else perf_counter
     for _ in range(repeats):
-        simulation = Runner(program, signatures=signatures)
+        simulation = None  # two at once would count twice in the peak
+        simulation = Runner(program, signatures=signatures, probes=probes)
         started = clock()
         kept = [stretch for _, stretch in simulation.stretches(ticks)]
         seconds.append(clock() - started)
     pulses = sum(len(stretch.neurons) for stretch in kept)
-    return result | {"seconds": min(seconds), "pulses": pulses, "ticks": ticks}
+    return result | {
+        "seconds": min(seconds),
+        "pulses": pulses,
+        "ticks": ticks,
+        "megabytes": peak_megabytes(),
+    }
 
 
 if __name__ == "__main__":

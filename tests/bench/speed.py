@@ -19,6 +19,9 @@ from pulsefab.errors import PulsefabError
 
 SECTIONS = {
     "brian2": against_brian2.measure,
+    "spiking": against_brian2.spiking,
+    "additions": costs.additions,
+    "sparse": costs.sparse_scale,
     "scale": costs.scale,
     "startup": costs.startup,
     "golden": costs.golden,

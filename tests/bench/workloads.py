@@ -1,6 +1,7 @@
 """The benchmark's networks, from fixed constants. Brian2's interpreter imports this file too."""
 
 import numpy as np
+import spiking_workloads
 
 TICK_MS = 1 / 32
 SPOT = {"gamma": 8.0, "mu": 10.0}
@@ -16,6 +17,15 @@ RANDOM_POTENTIAL = {"gamma": 8.0, "mu": 0.5}
 RANDOM_CURRENT = {"gamma": 2.5, "mu": 400.0, "rest_weight": 0.002, "current_threshold": 0.006}
 
 
+def is_plain(name):
+    """Whether it is one of the first paper's networks, which this file has."""
+    return name.partition("-")[0] in ("lattice", "detectors", "random")
+
+
+def tick_ms(name):
+    return TICK_MS if is_plain(name) else spiking_workloads.tick_ms(name)
+
+
 def photograph():
     from matplotlib.cbook import get_sample_data
 
@@ -24,8 +34,10 @@ def photograph():
 
 def arrays(name, side=128):
     """Whatever is not a constant: both simulators get the same."""
+    if not is_plain(name):
+        return spiking_workloads.arrays(name)
     rng = np.random.default_rng(0)
-    if name == "lattice":
+    if name.startswith("lattice"):
         from PIL import Image
 
         grey = Image.open(photograph()).convert("L").resize((side, side), Image.Resampling.LANCZOS)
@@ -40,10 +52,18 @@ def arrays(name, side=128):
 def network(name, given):
     import pulsefab as pf
 
+    if not is_plain(name):
+        return spiking_workloads.network(name, given)
     made = pf.Network(tick_ms=TICK_MS)
-    if name == "lattice":
+    if name.startswith("lattice"):
         made.add_population("pixels", given["input"].shape, input=given["input"])
         made.connect("pixels", "pixels", pf.Neighbours(4), pf.PotentialSynapse(**SPOT))
+        if name != "lattice":
+            made.add_population("leaky", 1, input=1.0, leak=0.05)
+        if name in ("lattice-listener", "lattice-loop"):
+            made.connect("pixels", "leaky", pf.AllToAll(), pf.StaticSynapse(0.0005))
+        if name == "lattice-loop":
+            made.connect("leaky", "pixels", pf.Listed([[0, 0]]), pf.StaticSynapse(0.05))
     elif name == "detectors":
         count = len(given["one"])
         made.add_population("one", count, input=given["one"])

@@ -52,6 +52,17 @@ class PlacedProjection:
         """Source and target of each synapse, as indices within their populations."""
         return self.connection.pairs(self.source.shape, self.target.shape)
 
+    def positions(self, targets: Ints) -> tuple[Ints, Ints | int]:
+        """Each synapse's place in its stretch of the dendrite, and the length of that stretch."""
+        if isinstance(self.connection, Lattice):
+            present = self.connection.present(self.target.shape)
+            return np.nonzero(present)[1], present.shape[1]
+        fan_in = np.bincount(targets, minlength=self.target.size)
+        within = np.empty(len(targets), np.int64)
+        firsts = np.repeat(np.cumsum(fan_in) - fan_in, fan_in)
+        within[np.argsort(targets, kind="stable")] = np.arange(len(targets)) - firsts
+        return within, fan_in
+
 
 @dataclass(frozen=True)
 class Dendrites:
@@ -139,7 +150,7 @@ class Topology:
             sources, targets = projection.pairs()
             source[projection.span] = sources + projection.source.start
             target[projection.span] = targets + projection.target.start
-            within, used = _positions(projection, targets)
+            within, used = projection.positions(targets)
             position[projection.span] = length[target[projection.span]] + within
             length[projection.target.span] += used
         order = np.lexsort((position, target))
@@ -164,15 +175,3 @@ def _spread(
     for part, value in zip(parts, values, strict=True):
         joined[part.span] = value
     return joined
-
-
-def _positions(projection: PlacedProjection, targets: Ints) -> tuple[Ints, Ints | int]:
-    """Each synapse's place in this projection's stretch of dendrite, and the stretch's length."""
-    if isinstance(projection.connection, Lattice):
-        present = projection.connection.present(projection.target.shape)
-        return np.nonzero(present)[1], present.shape[1]
-    fan_in = np.bincount(targets, minlength=projection.target.size)
-    within = np.empty(len(targets), np.int64)
-    firsts = np.repeat(np.cumsum(fan_in) - fan_in, fan_in)
-    within[np.argsort(targets, kind="stable")] = np.arange(len(targets)) - firsts
-    return within, fan_in

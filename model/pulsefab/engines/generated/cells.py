@@ -107,13 +107,12 @@ class Columns:
         else:
             self.shared[name] = values
 
-    def __contains__(self, name: str) -> bool:
-        return name in self.arrays or name in self.shared
-
-    def read(self, k: Kernel, name: str, index: Value, lanes: int) -> Value:
-        if name in self.shared:
-            return k.number(self.shared[name])
-        return k.array(self.arrays[name]).load(index, lanes)
+    def read(self, k: Kernel, graph: Graph, index: Value, lanes: int) -> dict[str, Value]:
+        """Those that are inputs of `graph`."""
+        shared = {n: k.number(each) for n, each in self.shared.items() if n in graph.inputs}
+        return shared | {
+            n: k.array(each).load(index, lanes) for n, each in self.arrays.items() if n in graph.inputs
+        }
 
     def write(self, k: Kernel, graph: Graph, outputs: Mapping[str, Value], index: Value) -> None:
         for name, array in self.arrays.items():

@@ -6,18 +6,21 @@ visited only at a pulse. That gives the bits of stepping every synapse in every 
 """
 
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsefab.rules.graph import Graph
 from pulsefab.values import Ints
 
 from .cells import Columns, Place
-from .evaluation import Tally, evaluated
-from .kernels import LANES, Kernel, Stage, Value, padded
+from .evaluation import Tally
+from .kernels import LANES, Array, Kernel, Stage, Value, Variable, padded
 from .neurons import Population
 from .projections import Ends, Fan, Projection, narrow
+from .shortcut import stepped
 
 # What a synapse sees of each end.
 _SIGNALS = {"source": ("output", "onset"), "target": ("target_onset", "potential")}
@@ -85,40 +88,43 @@ def _columns(ends: Ends, graph: Graph, names: Collection[str], size: int, order:
 
 
 class Swept(Projection):
-    """Every synapse steps in every tick, a vector of them at a time."""
+    """Every synapse steps in every tick. A vector has one synapse of each of 16 targets.
+
+    So the targets' sums stay in registers, and each target meets its synapses in their order.
+    """
 
     def __init__(self, ends: Ends, graph: Graph) -> None:
         super().__init__(ends)
         sources, targets = ends.placed.pairs()
-        self._seats = _in_layers(targets) if ends.cells.senses_branch else np.arange(len(targets))
-        size = int(self._seats.max()) + 1
-        order, taken = np.zeros(size, np.int64), np.zeros(size, bool)
+        layer, _ = ends.placed.positions(targets)
+        depths = np.zeros(-(-ends.target.size // LANES), np.int64)
+        np.maximum.at(depths, targets // LANES, layer + 1)
+        firsts = np.concatenate([[0], np.cumsum(depths)])
+        self._seats = (firsts[targets // LANES] + layer) * LANES + targets % LANES
+        size = firsts[-1] * LANES
+        order, taken = np.zeros(size, np.int32), np.zeros(size, bool)
         order[self._seats], taken[self._seats] = np.arange(len(targets)), True
         self._columns = columns = _columns(ends, graph, ends.cells.numbers, size, order)
 
-        k, nobody = Kernel(), ends.target.size
-        source = k.array(padded(sources[order], size, np.int32))
-        target = k.array(padded(np.where(taken, targets[order], nobody), size, np.int32, nobody))
-        arrays = {
-            n: _signal(k, ends, n) for own in _SIGNALS.values() for n in own if n in graph.inputs
+        k = Kernel()
+        source = Sources(k, sources[order], taken)
+        bounds, sink, tally = k.array(firsts), k.array(ends.sink), Tally(k, graph, LANES)
+        signals = {
+            end: {name: _signal(k, ends, name) for name in names if name in graph.inputs}
+            for end, names in _SIGNALS.items()
         }
-        arrays["branch"] = sink = k.array(ends.sink)
-        tally = Tally(k, graph, LANES)
-        for first in k.range(0, k.number(size), LANES):
-            onto = target.load(first, LANES)
-
-            def read(name: str, first: Value = first, onto: Value = onto) -> Value:
-                if name in columns:
-                    return columns.read(k, name, first, LANES)
-                return arrays[name][
-                    source.load(first, LANES) if name in _SIGNALS["source"] else onto
-                ]
-
-            new, valid = evaluated(k, graph, read, LANES), onto < k.number(nobody).to(onto.type)
-            columns.write(k, graph, new, first)
-            tally.add(new, valid)
-            for lane in k.lanes_set(new["flow"].differs(0) & valid):
-                sink[target[first + lane]] += new["flow"].lane(lane)
+        for block in k.range(0, k.number(len(depths))):
+            total = Variable(k, sink.load(block * LANES, LANES))
+            own = {n: each.load(block * LANES, LANES) for n, each in signals["target"].items()}
+            for vector in k.range(bounds[block], bounds[block + 1]):
+                seen = {n: source.read(each, vector) for n, each in signals["source"].items()}
+                seen |= columns.read(k, graph, vector * LANES, LANES)
+                seen |= own | {"branch": total.value}
+                count = partial(tally.add, valid := source.taken(vector))
+                new = stepped(k, graph, seen, LANES, ends.cells.numbers, count)
+                columns.write(k, graph, new, vector * LANES)
+                total.value += k.where(valid, new["flow"], 0)
+            sink[block * LANES] = total.value
         tally.hand_in(ends.books.saturations)
         self.stages = [k.stage(keep=ends.plan.keep)]
 
@@ -128,16 +134,29 @@ class Swept(Projection):
         return Place(self._columns.arrays[name], self._seats)
 
 
-def _in_layers(targets: Ints) -> Ints:
-    """Seats such that a target's synapses come in order, and never two of them in one vector."""
-    by_target = np.argsort(targets, kind="stable")
-    layer = np.empty(len(targets), np.int64)
-    layer[by_target] = np.arange(len(targets)) - np.searchsorted(
-        targets[by_target], targets[by_target]
-    )
-    sizes = np.bincount(layer)
-    spare = np.cumsum(-sizes % LANES) - -sizes % LANES
-    return Fan(layer, len(sizes)).inverse() + spare[layer]
+class Sources:
+    """The source of each seat. Those of a vector that are consecutive, as on a lattice, load whole."""
+
+    _SCATTERED = -LANES
+
+    def __init__(self, k: Kernel, sources: Ints, taken: NDArray[np.bool_]) -> None:
+        firsts = sources.reshape(-1, LANES) - np.arange(LANES, dtype=np.int32)
+        lanes = taken.reshape(-1, LANES)
+        first = firsts[np.arange(len(lanes)), lanes.argmax(1)]
+        whole = ((firsts == first[:, None]) | ~lanes).all(1)
+        self._k, self._sources = k, k.array(padded(sources, len(sources), np.int32))
+        self._first = k.array(np.where(whole, first, self._SCATTERED).astype(np.int32))
+        self._taken = k.array(np.packbits(lanes, bitorder="little").view("<i2"))
+
+    def taken(self, vector: Value) -> Value:
+        return self._k.flags(self._taken[vector])
+
+    def read(self, array: Array, vector: Value) -> Value:
+        first = self._first[vector]
+        read = Variable(self._k, array.load(first, LANES))
+        with self._k.when(first.equals(self._SCATTERED)):
+            read.value = array[self._sources.load(vector * LANES, LANES)]
+        return read.value
 
 
 class Visited(Projection):
@@ -160,7 +179,7 @@ class Visited(Projection):
 
     def place(self, name: str) -> Place:
         for end, columns in self._traces.items():
-            if name in columns:
+            if name in columns.arrays:
                 return Place(columns.arrays[name], self._pairs[end])
         if name not in self._ends.cells.state:
             return super().place(name)
@@ -170,11 +189,9 @@ class Visited(Projection):
         self, k: Kernel, graph: Graph, end: str, neuron: Value, lanes: int
     ) -> dict[str, Value]:
         """The inputs that come from one end."""
-        traces, inputs = self._traces[end], graph.inputs
-        seen = {
-            n: _signal(k, self._ends, n).load(neuron, lanes) for n in _SIGNALS[end] if n in inputs
-        }
-        return seen | {n: traces.read(k, n, neuron, lanes) for n in traces.arrays if n in inputs}
+        names = (name for name in _SIGNALS[end] if name in graph.inputs)
+        seen = {name: _signal(k, self._ends, name).load(neuron, lanes) for name in names}
+        return seen | self._traces[end].read(k, graph, neuron, lanes)
 
     def _visits(self, graph: Graph) -> Stage:
         ends, k, order = self._ends, Kernel(), self._out_of.order
@@ -182,15 +199,14 @@ class Visited(Projection):
         sink, tally = k.array(ends.sink), Tally(k, graph, 1, wide=True)
 
         def visit(entry: Value, target: Value, seen: dict[str, Value]) -> None:
-            def read(name: str) -> Value:
-                return seen[name] if name in seen else self._own.read(k, name, entry, 1)
-
-            new = evaluated(k, graph, read, 1)
+            seen = self._own.read(k, graph, entry, 1) | seen
+            new = stepped(k, graph, seen, 1, self.cells.numbers, partial(tally.add, k.value(1)))
             self._own.write(k, graph, new, entry)
-            tally.add(new, k.value(1))
             sink[target] += new["flow"]
 
         target_of = k.array(narrow(targets[order], ends.target.size))
+        for source in ends.source.each(k, "output", ends.cells.delay):
+            self._out_of.prefetch(k, source, target_of, *map(k.array, self._own.arrays.values()))
         for source in ends.source.each(k, "output", ends.cells.delay):
             seen = self._seen(k, graph, "source", source, 1)
             for entry in self._out_of.of(k, source):
@@ -214,11 +230,12 @@ class Visited(Projection):
         k = Kernel()
         synapses = padded(np.bincount(self._pairs[end], minlength=side.size), side.size, np.int32)
         tally = Tally(k, graph, LANES)
-        for first in k.range(0, k.number(side.size), LANES):
+        low, high = self._pairs[end].min() // LANES * LANES, self._pairs[end].max() + 1
+        for first in k.range(k.number(low), k.number(high), LANES):
             seen = self._seen(k, graph, end, first, LANES)
             seen |= {n: k.number(v) for n, v in self._own.shared.items() if n in graph.inputs}
-            new = evaluated(k, graph, seen.__getitem__, LANES)
+            count = partial(tally.add, k.array(synapses).load(first, LANES))
+            new = stepped(k, graph, seen, LANES, self.cells.numbers, count, mostly_silent=True)
             self._traces[end].write(k, graph, new, first)
-            tally.add(new, k.array(synapses).load(first, LANES))
         tally.hand_in(self._ends.books.saturations)
         return k.stage(keep=self._ends.plan.keep)

@@ -1,6 +1,6 @@
 """A graph as machine code, with each node in the narrowest integers that its bounds allow."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,15 +25,15 @@ def dtype_of(node: Node) -> Any:
 
 
 def evaluated(
-    k: Kernel, graph: Graph, read: Callable[[str], Value], lanes: int
+    k: Kernel, graph: Graph, inputs: Mapping[str, Value], lanes: int
 ) -> dict[str, Value]:
-    """The outputs, where `read` gives each input. What all lanes share stays a single number."""
+    """The outputs. What all lanes share stays a single number."""
     values: dict[Node, Value] = {}
     for node in graph.nodes:
         if node.args:
             value = _operation(k, node, [values[arg] for arg in node.args])
         else:
-            value = read(node.name) if node.name else k.value(node.low, type_of(node))
+            value = inputs[node.name] if node.name else k.value(node.low, type_of(node))
         values[node] = value.to(type_of(node))
     return {name: values[node].spread(lanes) for name, node in graph.outputs.items()}
 
@@ -74,7 +74,7 @@ class Tally:
             if name.startswith("saturated") and node.high
         }
 
-    def add(self, outputs: Mapping[str, Value], weight: Value) -> None:
+    def add(self, weight: Value, outputs: Mapping[str, Value]) -> None:
         for name, total in self._sums.items():
             total.value += self._k.where(outputs[name], weight.to(total.value.type), 0)
 

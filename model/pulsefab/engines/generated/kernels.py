@@ -3,6 +3,7 @@
 A kernel's arrays and numbers reach it at run time, so its text holds nothing of the user's.
 """
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ FLAG, I32, I64, I128, REAL = *map(ir.IntType, (1, 32, 64, 128)), ir.DoubleType()
 # Every kernel takes its arguments, the tick, and the tick's row in the stretch.
 SIGNATURE = ir.FunctionType(ir.VoidType(), [I64.as_pointer(), I64, I64])
 
+_LOW_HALF = int(sys.byteorder == "big")
 _RANKS = [FLAG, *map(ir.IntType, (8, 16)), I32, I64, I128, REAL]
 
 
@@ -26,9 +28,9 @@ def widest(*types: Any) -> Any:
 
 
 def padded(values: Any, size: int, dtype: Any, fill: Any = 0) -> NDArray[Any]:
-    """`size` values that start on a cache line, with room for a whole vector beyond them."""
-    room = np.full(size + 2 * LANES + 64, fill, dtype)
-    array = room[-room.ctypes.data % 64 // room.itemsize :][: size + LANES]
+    """`size` values that start on a cache line, with room for a whole vector on either side."""
+    room = np.full(size + 3 * LANES + 64, fill, dtype)
+    array = room[LANES + -room[LANES:].ctypes.data % 64 // room.itemsize :][: size + LANES]
     array[:size] = values
     return array
 
@@ -67,6 +69,10 @@ class Value:
         code, wanted = self.kernel.code, _vector(type, self.lanes)
         if type == REAL:
             return self.new((code.uitofp if self.type == FLAG else code.sitofp)(self.ir, wanted))
+        if (self.type, type) == (I64, I32) and self.lanes > 1:  # one instruction, where trunc is five
+            a, b = (code.bitcast(each.ir, wanted) for each in self.halves())
+            low = wanted(list(range(_LOW_HALF, 2 * self.lanes, 2)))
+            return self.new(code.shuffle_vector(a, b, low))
         if widest(type, self.type) == self.type:
             return self.new(code.trunc(self.ir, wanted))
         return self.new((code.zext if self.type == FLAG else code.sext)(self.ir, wanted))
@@ -78,10 +84,18 @@ class Value:
         first = code.insert_element(blank, self.ir, I32(0))
         return self.new(code.shuffle_vector(first, blank, _vector(I32, lanes)([0] * lanes)))
 
+    def halves(self) -> list["Value"]:
+        picks = map(_vector(I32, self.lanes // 2), np.arange(self.lanes).reshape(2, -1).tolist())
+        return [self.new(self.kernel.code.shuffle_vector(self.ir, self.ir, each)) for each in picks]
+
     def lane(self, index: "Value | int") -> "Value":
         if self.lanes == 1:
             return self
         return self.new(self.kernel.code.extract_element(self.ir, self.kernel.value(index).ir))
+
+    def at_least_unsigned(self, other: "Value") -> "Value":
+        a, b = self.kernel.alike(self, other)
+        return a.new(a.kernel.code.icmp_unsigned(">=", a.ir, b.ir))
 
     __add__ = __radd__ = _arithmetic("add", "fadd")
     __mul__ = __rmul__ = _arithmetic("mul", "fmul")
@@ -124,6 +138,14 @@ class Array:
             self._kernel, code.zext(loaded, _vector(I64, lanes)) if self._unsigned else loaded
         )
 
+    def prefetch(self, start: Value, stop: Value) -> None:
+        k, byte = self._kernel, ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, I32, I32, I32])
+        fetch = k.code.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        line = 512 // getattr(self.type, "width", 64)
+        for place in k.range(start, stop + (line - 1), line):
+            k.code.call(fetch, [k.code.bitcast(self._at(place), byte), I32(0), I32(2), I32(1)])
+
     def _at(self, index: Value | int, lanes: int = 1) -> Any:
         code = self._kernel.code
         place = code.gep(self._pointer, [self._kernel.value(index).to(I64).ir])
@@ -159,6 +181,8 @@ class Kernel:
     def __init__(self) -> None:
         self._module = ir.Module()
         function = ir.Function(self._module, SIGNATURE, ENTRY)
+        function.attributes.add("nounwind")
+        function.attributes.alignstack = 64  # or each spilled vector lies across two cache lines
         self.prologue, self.code = (ir.IRBuilder(function.append_basic_block()) for _ in range(2))
         self._given, tick, row = function.args
         self.tick, self.row = Value(self, tick), Value(self, row)
@@ -207,13 +231,24 @@ class Kernel:
         """For each lane, whether `first` plus its number is below `end`."""
         return Value(self, _vector(I32, LANES)(list(range(LANES)))) < (end - first).to(I32)
 
+    def flags(self, bits: Value) -> Value:
+        """A flag for each bit."""
+        return Value(self, self.code.bitcast(bits.ir, _vector(FLAG, bits.type.width)))
+
+    def any(self, flags: Value) -> Value:
+        bits = self.code.bitcast(flags.ir, ir.IntType(flags.lanes))
+        return Value(self, self.code.icmp_unsigned("!=", bits, bits.type(0)))
+
     def summed(self, vector: Value) -> Value:
-        lanes = [vector.lane(n).to(widest(I64, vector.type)) for n in range(vector.lanes)]
-        return sum(lanes[1:], lanes[0])
+        vector = vector.to(widest(I64, vector.type))
+        while vector.lanes > 2:
+            a, b = vector.halves()
+            vector = a + b
+        return vector.lane(0) + vector.lane(1) if vector.lanes > 1 else vector
 
     @contextmanager
-    def when(self, condition: Value) -> Iterator[None]:
-        with self.code.if_then(condition.ir):
+    def when(self, condition: Value, likely: bool | None = None) -> Iterator[None]:
+        with self.code.if_then(condition.ir, likely):
             yield
 
     def repeat(self, first: Value, goes_on: Any, following: Any) -> Iterator[Value]:
@@ -233,13 +268,14 @@ class Kernel:
     def range(self, start: Value | int, stop: Value, step: int = 1) -> Iterator[Value]:
         return self.repeat(self.value(start).to(I64), lambda n: n < stop, lambda n: n + step)
 
-    def lanes_set(self, flags: Value) -> Iterator[Value]:
-        """The number of each lane whose flag is set, in ascending order."""
+    def lanes_set(self, flags: Value, end: Value) -> Iterator[Value]:
+        """The number of each lane below `end` whose flag is set, in ascending order."""
         bits = Value(
             self, self.code.zext(self.code.bitcast(flags.ir, ir.IntType(flags.lanes)), I64)
         )
         for left in self.repeat(bits, lambda n: n.differs(0), lambda n: n & n - 1):
-            yield Value(self, self.code.cttz(left.ir, FLAG(1)))
+            with self.when((lane := Value(self, self.code.cttz(left.ir, FLAG(1)))) < end):
+                yield lane
 
 
 def _vector(type: Any, lanes: int) -> Any:

@@ -1,6 +1,7 @@
 """A population at run time, and the kernel that steps its neurons."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from pulsefab.network.topology import PlacedPopulation
 from pulsefab.rules.graph import Graph, constant
 
 from .cells import Columns, Neurons, Place, Plan
-from .evaluation import Tally, evaluated
+from .evaluation import Tally
 from .kernels import I32, LANES, Array, Kernel, Stage, Value, Variable, padded
+from .shortcut import stepped
 
 _SHORT_SUMS, _LONG_SUMS = 2**28, 2**61  # the first leaves room to add to it in 32 bits
 
@@ -123,28 +125,23 @@ class Population:
         graph = Graph({n: node for n, node in outputs if n in wanted or n.startswith("saturated")})
         size, tally, pool = k.number(self.size), Tally(k, graph, LANES), k.array(books.pool)
         outside = {"tick": k.tick & graph.inputs.get("tick", constant(0)).high, "pool": pool[0]}
+        outside = dict.fromkeys(graph.inputs, k.value(0, I32)) | outside
         share = Variable(k, k.value(0, pool.type).spread(LANES))
         rows = {name: ring.at(k, -1) for name, ring in self._lists.items()}
         dense = {name: ring.at(k, -1) for name, ring in self._dense.items()}
         ends = {name: Variable(k, k.value(0)) for name in rows}
         logged, log, counts = k.array(books.logged), k.array(books.log), k.array(books.counts)
         for first in k.range(0, size, LANES):
-            sums, valid = self._collected(k, first), k.below(first, size)
-
-            def read(name: str, first: Value = first, given: Any = sums | outside) -> Value:
-                if name in self.columns:
-                    return self.columns.read(k, name, first, LANES)
-                return given.get(name, k.value(0, I32))
-
-            new = evaluated(k, graph, read, LANES)
+            given = outside | self._collected(k, first) | self.columns.read(k, graph, first, LANES)
+            valid = k.below(first, size)
+            new = stepped(k, graph, given, LANES, self.cells.numbers, partial(tally.add, valid))
             self.columns.write(k, graph, new, first)
-            tally.add(new, valid)
             if pooled:
                 share.value += k.where(valid, new["pooled"], 0)
             for name, row in dense.items():
                 row[first] = k.where(valid, new[name], 0)
             for name in {"fired": 0, **rows}:
-                for lane in k.lanes_set(new[name].differs(0) & valid):
+                for lane in k.lanes_set(new[name].differs(0), size - first):
                     if name in rows:
                         ends[name].value += 1
                         rows[name][ends[name].value] = first + lane

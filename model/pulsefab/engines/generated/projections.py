@@ -12,7 +12,7 @@ from pulsefab.network.topology import PlacedProjection
 from pulsefab.values import Ints
 
 from .cells import Place, Plan, Synapses
-from .kernels import Kernel, Stage, Value
+from .kernels import Array, Kernel, Stage, Value
 from .neurons import Books, Population
 
 
@@ -69,6 +69,12 @@ class Fan:
         """A loop over the entries of one neuron."""
         bounds = k.array(self._bounds)
         return k.range(bounds[neuron], bounds[neuron + 1])
+
+    def prefetch(self, k: Kernel, neuron: Value, *arrays: Array) -> None:
+        """Send for its entries. Done for all neurons before any is used, the waits overlap."""
+        bounds = k.array(self._bounds)
+        for array in arrays:
+            array.prefetch(bounds[neuron], bounds[neuron + 1])
 
 
 def narrow(indices: Ints, size: int) -> Ints:

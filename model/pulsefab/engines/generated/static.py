@@ -4,11 +4,13 @@ import numpy as np
 
 from pulsefab.network.connections import Kernel as Stencil
 from pulsefab.network.connections import grid
+from pulsefab.values import Ints
 
-from .kernels import LANES, Kernel, Value, Variable, padded
+from .kernels import LANES, Array, Kernel, Variable, padded
 from .projections import Ends, Fan, Projection, narrow
 
 _MOST_LISTED = 2_000_000  # synapses of a kernel, which needs no memory for them otherwise
+_CACHED = 100_000  # synapses that stay near the processor
 _BLOCK_COST = 3  # of adding a vector of weights, against adding one
 
 
@@ -35,18 +37,22 @@ class Pushed(Projection):
             np.add.at(table, (rows, targets % LANES), weights)  # a pair may repeat
             lanes, sources, targets, weights = LANES, keys // blocks, keys % blocks * LANES, table
             dtype = dtype if np.abs(table).max() < 2**31 else ends.sink.dtype
-        fan, k = Fan(sources, source.size), Kernel()
+        fan, k, by_source = Fan(sources, source.size), Kernel(), np.zeros(source.size, dtype)
+        if alike := lanes == 1:  # as is usual, all weights of a source may be equal
+            by_source[sources] = weights
+            alike = np.array_equal(by_source[sources], weights)
+        weights = by_source if alike else weights[fan.order].ravel()
         target = k.array(narrow(targets[fan.order], ends.target.size))
-        weight = k.array(padded(weights[fan.order].ravel(), weights.size, dtype))
-        sink = k.array(ends.sink)
+        weight, sink = k.array(padded(weights, weights.size, dtype)), k.array(ends.sink)
+        if lanes == 1 and len(targets) > _CACHED:
+            for neuron in source.each(k, "output", delay):
+                fan.prefetch(k, neuron, target, *[] if alike else [weight])
         for neuron in source.each(k, "output", delay):
             output = source.dense(k, "output", delay)[neuron] if source.cells.graded else 1
+            own = weight[neuron] if alike else None
             for entry in fan.of(k, neuron):
-                place, flow = (
-                    target[entry],
-                    weight.load(entry * lanes, lanes).to(sink.type) * output,
-                )
-                sink[place] = sink.load(place, lanes) + flow
+                place, flow = target[entry], own or weight.load(entry * lanes, lanes)
+                sink[place] = sink.load(place, lanes) + flow.to(sink.type) * output
         self.stages = [k.stage()]
 
 
@@ -70,24 +76,39 @@ class Convolved(Projection):
         if stencil.periodic:
             layout = np.pad(numbers, margins, "wrap")
         else:
-            layout = np.pad(numbers, margins, constant_values=size)  # whose output is always 0
+            layout = np.pad(numbers, margins, constant_values=-1)
         word = np.float64 if ends.plan.real else np.int32
         k, width = Kernel(), layout.shape[1]
         sheet, sink = k.array(padded(0, layout.size, word)), k.array(ends.sink)
-        outputs, neuron = ends.source.dense(k, "output", ends.cells.delay), k.array(layout)
-        for place in k.range(0, k.number(layout.size)):
-            sheet[place] = outputs[neuron[place]]
-        steps = k.array((np.array(stencil.offsets) + reach) @ (width, 1))
-        weight, length = k.array(ends.cells.numbers["weight"].astype(word)), k.number(columns)
+        _lay_out(k, ends.source.dense(k, "output", ends.cells.delay), layout.ravel(), sheet)
+        # Neighbours with one weight are added up first, which saves most of the multiplications.
+        weights, which = np.unique(ends.cells.numbers["weight"], return_inverse=True)
+        if len(which) * ends.plan.one >= 2**31:
+            weights, which = weights[which], np.arange(len(which))
+        alike, weight = Fan(which, len(weights)), k.array(weights.astype(word))
+        steps = k.array((np.array(stencil.offsets) + reach)[alike.order] @ (width, 1))
         for row in k.range(0, k.number(rows)):
-            for column in k.range(0, length, LANES):
-                corner: Value = row * k.number(width) + column
+            for column in k.range(0, length := k.number(columns), LANES):
+                corner, place = sheet + (row * k.number(width) + column), row * length + column
                 total = Variable(k, k.value(0, sink.type).spread(LANES))
-                for n in k.range(0, k.number(len(stencil.offsets))):
-                    heard = sheet.load(corner + steps[n], LANES).to(sink.type)
-                    total.value += heard * weight[n].spread(LANES)
-                place = row * length + column
-                sink[place] = sink.load(place, LANES) + k.where(
-                    k.below(column, length), total.value, 0
-                )
+                for group in k.range(0, k.number(len(weights))):
+                    heard = Variable(k, k.value(0, sheet.type).spread(LANES))
+                    for n in alike.of(k, group):
+                        heard.value += corner.load(steps[n], LANES)
+                    total.value += heard.value.to(sink.type) * weight[group].spread(LANES)
+                inside = k.where(k.below(column, length), total.value, 0)
+                sink[place] = sink.load(place, LANES) + inside
         self.stages = [k.stage()]
+
+
+def _lay_out(k: Kernel, outputs: Array, layout: Ints, sheet: Array) -> None:
+    """Copies the output of neuron `layout[n]` to `sheet[n]`, run by run. For -1 it leaves 0."""
+    places = np.flatnonzero(layout >= 0)
+    breaks = (np.diff(places, prepend=-2) != 1) | (np.diff(layout[places], prepend=-2) != 1)
+    starts = places[breaks]
+    lengths = np.diff(np.flatnonzero(breaks), append=len(places))
+    start, first, length = map(k.array, (starts, layout[starts], lengths))
+    for run in k.range(0, k.number(len(starts))):
+        source, target, end = outputs + first[run], sheet + start[run], length[run]
+        for n in k.range(0, end, LANES):
+            target[n] = k.where(k.below(n, end), source.load(n, LANES), 0)

@@ -39,9 +39,7 @@ class Timed(Projection):
 
         def learn(entry: Value, lag: Value) -> None:
             given = weight[entry], table[window - 1 + lag], *map(k.number, timing[1:])
-            weight[entry] = evaluated(
-                k, graph, dict(zip(names, given, strict=True)).__getitem__, 1
-            )["weight"]
+            weight[entry] = evaluated(k, graph, dict(zip(names, given, strict=True)), 1)["weight"]
 
         for neuron in target.each(k, "fired", 0):
             fired[neuron] = k.tick
