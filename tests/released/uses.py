@@ -37,7 +37,9 @@ def stand_in(tool, source):
 
 def observe(line, keys, files):
     """Those `keys` of the command's JSON, and a digest of each of the `files` that it wrote."""
-    with stand_in("openFPGALoader", "Path('loaded').write_text(' '.join(sys.argv[1:-1]))"):
+    # Reading the flash back does not change what is loaded.
+    loader = "Path('loaded').write_text(' '.join(a for a in sys.argv[1:-1] if a != '--verify'))"
+    with stand_in("openFPGALoader", loader):
         printed = pulsefab(line)
     return {
         "prints": {key: printed[key] for key in keys},

@@ -25,9 +25,9 @@ class Command(IntEnum):
     GAP = 0x05
     DELAY = 0x06
     TIMER = 0x07
-    RULES = 0x08
     FIRE = 0x09
     SOURCE = 0x0A
+    RULES = 0x0C  # one driver serves both cores, so no query has the tag of an STDP command
     INPUT = 0x10
     RUN = 0x11
     TIMING_ENTRY = 0x12

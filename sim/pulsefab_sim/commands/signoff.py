@@ -19,6 +19,15 @@ def _seeds(default: int) -> Any:
     )
 
 
+_arrays = click.option(
+    "--array",
+    "only",
+    type=click.Choice(["default", "narrow", "full", "rules"]),
+    multiple=True,
+    help="Measure only this array. May be repeated.",
+)
+
+
 @click.group("signoff")
 def command() -> None:
     """Measure how well the RTL is checked, and prove what can be proved."""
@@ -26,8 +35,9 @@ def command() -> None:
 
 @command.command()
 @_seeds(20)
+@_arrays
 @options.as_json
-def coverage(seeds: int) -> None:
+def coverage(seeds: int, only: tuple[str, ...]) -> None:
     """Measure line and toggle coverage with Verilator.
 
     Fails below 98% of the lines. --json also lists each missed toggle.
@@ -41,7 +51,8 @@ def coverage(seeds: int) -> None:
 
     arrays: dict[str, Any] = {}
     text, passed = [], True
-    for name, config in ARRAYS.items():
+    for name in only or ARRAYS:
+        config = ARRAYS[name]
         click.echo(f"Measuring the {name} array", err=True)
         tallies = measure(config, scenarios(config, seeds))
         arrays[name] = {kind: asdict(each) | {"hit": each.hit} for kind, each in tallies.items()}
@@ -60,14 +71,15 @@ def coverage(seeds: int) -> None:
     type=click.IntRange(1, 2000),
     default=160,
     show_default=True,
-    help="Faults to draw for each of the three arrays.",
+    help="Faults to draw for each array.",
 )
 @click.option(
     "--draw", type=click.IntRange(0, 2**31 - 1), default=1, show_default=True, help="Their seed."
 )
 @_seeds(100)
+@_arrays
 @options.as_json
-def mutate(mutants: int, draw: int, seeds: int) -> None:
+def mutate(mutants: int, draw: int, seeds: int, only: tuple[str, ...]) -> None:
     """Inject faults with Yosys, and count those that the checks catch.
 
     Fails below 95%. Survivors are listed, and proved equivalent where Yosys can.
@@ -83,7 +95,8 @@ def mutate(mutants: int, draw: int, seeds: int) -> None:
 
     arrays: dict[str, Any] = {}
     text, caught, drawn = [], 0, 0
-    for name, config in ARRAYS.items():
+    for name in only or ARRAYS:
+        config = ARRAYS[name]
         click.echo(f"Mutating the {name} array", err=True)
         netlist = draw_mutants(config, mutants, draw)
         fates = hunt(netlist, scenarios(config, seeds), workers=os.cpu_count() or 1, progress=True)

@@ -5,15 +5,43 @@ from collections.abc import Iterator
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.errors import InputError
 from pulsefab.golden.vector import find_vectors
+from pulsefab.rules.equations.definition import NeuronRule, SynapseRule
 from pulsefab.rules.formats import Formats
-from pulsefab.rules.options import FEATURES
+from pulsefab.rules.options import CORE_FEATURES, FEATURES
 from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
 from pulsefab_sim.regression.cases import Case, Script
 
 from . import directed, directed_options
 
+# Its words are short, so that rounding and saturation are common.
+_NEURON = NeuronRule(
+    "adapting",
+    constants={"tau": 8.0, "tau_w": 16.0, "jump": 0.1},
+    state={"v": {"range": [-2, 2], "bits": 12}, "w": {"range": [0, 1], "bits": 10}},
+    step="dv/dt = where(refractory, 0, current - v / tau - w)\ndw/dt = -w / tau_w",
+    fires="v >= 1",
+    on_fire="v = 0\nw += jump",
+)
+_SYNAPSE = SynapseRule(
+    "depressing",
+    constants={"weight": 0.5, "use": 0.3, "tau": 8.0},
+    state={"x": {"range": [0, 1], "bits": 10, "initial": 1}},
+    step="dx/dt = (1 - x) / tau",
+    delivers="weight * x * pulse",
+    on_pulse="x -= use * x",
+)
+_SHORT = Formats(
+    weight_bits=12,
+    weight_fraction=8,
+    potential_bits=16,
+    timer_bits=6,
+    coefficient_bits=10,
+    sense_bits=12,
+    count_bits=6,
+)
+
 # Between them they have both kinds of addressing, long and short words, and sizes that are and
-# are not powers of two. The last has every optional feature.
+# are not powers of two. One has every optional feature, and one units made from equations.
 ARRAYS = {
     "default": ArrayConfig(lanes=2),
     "narrow": ArrayConfig(
@@ -34,21 +62,16 @@ ARRAYS = {
         addressing="offset",
     ),
     "full": ArrayConfig(
-        formats=Formats(
-            weight_bits=12,
-            weight_fraction=8,
-            potential_bits=16,
-            timer_bits=6,
-            coefficient_bits=10,
-            sense_bits=12,
-            count_bits=6,
-        ),
+        formats=_SHORT,
         lanes=2,
         neurons=32,
         synapses=128,
         features=frozenset(FEATURES),
         history=8,
         window=16,
+    ),
+    "rules": ArrayConfig(
+        formats=_SHORT, neurons=16, synapses=64, features=frozenset(), rules=[_NEURON, _SYNAPSE]
     ),
 }
 
@@ -66,8 +89,9 @@ def scenarios(config: ArrayConfig, seeds: int) -> Iterator[Scenario]:
     yield from cases(range(1))  # it sweeps the refusals
     yield directed.long_runs(config)
     yield directed.full_queue(config)
-    yield directed.large_sums(config)
-    yield directed.lone_bits(config)
+    if config.features >= CORE_FEATURES:
+        yield directed.large_sums(config)
+        yield directed.lone_bits(config)
     has_options = config.features == frozenset(FEATURES)
     if has_options:
         yield directed_options.lone_options(config)

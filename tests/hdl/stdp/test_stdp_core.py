@@ -5,7 +5,7 @@ import pytest
 from amaranth.sim import Simulator
 
 from pulsefab.array.device import Device
-from pulsefab.array.protocol import Fault, Record
+from pulsefab.array.protocol import QUERIES, Fault, Record
 from pulsefab.errors import DeviceError, InputError
 from pulsefab.golden.cores import identify
 from pulsefab.papers.stdp import protocol
@@ -102,6 +102,11 @@ MAPPED = START + commands((StdpCommand.MAP, 4 << 12 | 5))
 def test_a_refused_command_sets_its_fault(device, stream, fault):
     *_, done = device.replies(stream + commands((StdpCommand.IDENTIFY,)))
     assert done == Record(StdpReply.DONE, fault)
+
+
+def test_the_driver_awaits_an_answer_to_its_three_queries_only():
+    answered = {StdpCommand.IDENTIFY, StdpCommand.READ_STATE, StdpCommand.READ_C2}
+    assert {each for each in StdpCommand if each in QUERIES} == answered
 
 
 def test_nothing_is_learned_after_a_fault(device):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -79,6 +80,7 @@ def without(network, name):
     return network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -88,8 +90,8 @@ def without(network, name):
 )
 def test_that_comparison_would_miss_no_feature(name):
     seeds = [seed for seed in SEEDS if exact(seed)]
-    broken = [seed for seed in seeds if not agrees(seed, without(drawn(seed), name))]
-    assert len(broken) > 0.06 * len(seeds)
+    broken = (seed for seed in seeds if not agrees(seed, without(drawn(seed), name)))
+    assert list(islice(broken, int(0.06 * len(seeds)), int(0.06 * len(seeds)) + 1))
 
 
 @pytest.mark.parametrize("engine", ["reference", "float"])

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numba.core.dispatcher import Dispatcher
 
 import pulsefab as pf
-from pulsefab.compiler.program import NeuronTable, Program, SynapseTable
+from pulsefab.compiler.program import DriveChange, NeuronTable, Program, SynapseTable
 from pulsefab.engines.base import SATURATIONS, Watch
 from pulsefab.engines.reference.plain import ReferenceEngine
 from pulsefab.engines.tuned import KERNELS, TunedEngine, recorder, threads
@@ -157,7 +157,9 @@ def history(engine, script):
             stretches.append(asdict(engine.advance(ticks)))
             ticks -= len(stretches[-1]["fired"])
         seen.append({key: np.concatenate([s[key] for s in stretches]) for key in stretches[0]})
-        if then == "drive":
+        if then == "drive" and isinstance(engine, ReferenceEngine):
+            engine.set_drive(DriveChange(0, population, drive))
+        elif then == "drive":
             engine.set_drive(population, drive)
         elif then == "look":
             seen.append(asdict(engine.state()))

@@ -111,7 +111,9 @@ class Columns:
         """Those that are inputs of `graph`."""
         shared = {n: k.number(each) for n, each in self.shared.items() if n in graph.inputs}
         return shared | {
-            n: k.array(each).load(index, lanes) for n, each in self.arrays.items() if n in graph.inputs
+            n: k.array(each).load(index, lanes)
+            for n, each in self.arrays.items()
+            if n in graph.inputs
         }
 
     def write(self, k: Kernel, graph: Graph, outputs: Mapping[str, Value], index: Value) -> None:

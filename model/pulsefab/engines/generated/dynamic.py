@@ -135,7 +135,7 @@ class Swept(Projection):
 
 
 class Sources:
-    """The source of each seat. Those of a vector that are consecutive, as on a lattice, load whole."""
+    """The source of each seat. Where they are consecutive, as on a lattice, they load at once."""
 
     _SCATTERED = -LANES
 

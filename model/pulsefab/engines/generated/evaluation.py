@@ -24,9 +24,7 @@ def dtype_of(node: Node) -> Any:
     return np.float64 if node.real else np.int64 if type_of(node) == I64 else np.int32
 
 
-def evaluated(
-    k: Kernel, graph: Graph, inputs: Mapping[str, Value], lanes: int
-) -> dict[str, Value]:
+def evaluated(k: Kernel, graph: Graph, inputs: Mapping[str, Value], lanes: int) -> dict[str, Value]:
     """The outputs. What all lanes share stays a single number."""
     values: dict[Node, Value] = {}
     for node in graph.nodes:

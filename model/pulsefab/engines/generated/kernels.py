@@ -69,7 +69,10 @@ class Value:
         code, wanted = self.kernel.code, _vector(type, self.lanes)
         if type == REAL:
             return self.new((code.uitofp if self.type == FLAG else code.sitofp)(self.ir, wanted))
-        if (self.type, type) == (I64, I32) and self.lanes > 1:  # one instruction, where trunc is five
+        if (self.type, type) == (
+            I64,
+            I32,
+        ) and self.lanes > 1:  # one instruction, where trunc is five
             a, b = (code.bitcast(each.ir, wanted) for each in self.halves())
             low = wanted(list(range(_LOW_HALF, 2 * self.lanes, 2)))
             return self.new(code.shuffle_vector(a, b, low))
