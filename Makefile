@@ -95,5 +95,5 @@ bench: tools $(BRIAN2)/installed
 	for script in speed wide_kernel bench_album stdp_speed configurations; do \
 	  $(BIN)/python tests/bench/$$script.py || status=1; \
 	done; \
-	$(BIN)/python -m pytest -q -s tests/bench/test_*.py || status=1; \
+	PYTHONPATH=tests/bench $(BIN)/python -m pytest -q -s tests/bench/test_*.py || status=1; \
 	exit $$status

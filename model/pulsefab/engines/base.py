@@ -62,6 +62,10 @@ class State:
 
 
 class Engine(Protocol):
+    @property
+    def kernels(self) -> dict[str, str]:
+        """How each population and projection runs."""
+
     def set_drive(self, change: DriveChange) -> None: ...
 
     def advance(self, ticks: int) -> Stretch:

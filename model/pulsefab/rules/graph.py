@@ -6,7 +6,7 @@ engine uses the same nodes, with infinite bounds.
 """
 
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 from math import inf
 from typing import Any, TypeAlias
@@ -275,6 +275,13 @@ class Graph:
     def __call__(self, given: Mapping[str, Term]) -> dict[str, Node]:
         """The outputs, with other expressions in place of some inputs."""
         return self._walk(lambda node: constant(given.get(node.name, node)), apply)
+
+    def only(self, names: Collection[str]) -> "Graph":
+        return Graph({name: node for name, node in self.outputs.items() if name in names})
+
+    def changes(self, name: str) -> bool:
+        """Whether it has an output of that name, other than the input of that name."""
+        return name in self.outputs and self.outputs[name].name != name
 
     def run(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The interpreter: the outputs for these inputs."""

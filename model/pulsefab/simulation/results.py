@@ -154,7 +154,7 @@ def run_to_folder(
         if simulation:
             going_on.leave(simulation, folder)
     # Left out of the file, so that the same arguments give the same bytes.
-    return summary | {"simulate_seconds": run.seconds}
+    return summary | {"simulate_seconds": run.seconds, "kernels": runner.engine.kernels}
 
 
 def write_counts(path: Path, topology: Topology, counts: Ints) -> None:

@@ -14,11 +14,10 @@ from pulsefab.compiler.grid import grid_effects
 from pulsefab.compiler.program import Program
 from pulsefab.compiler.unrounded import check_unrounded
 from pulsefab.engines.base import Engine, SourceEngine, Stretch, Watch
+from pulsefab.engines.fast import fast_engine, is_core
 from pulsefab.errors import InputError, unknown, warn
 from pulsefab.io.progress import progress_bar
-from pulsefab.network.connections import Kernel
 from pulsefab.network.network import Network, ticks_in
-from pulsefab.rules.options import CORE_FEATURES
 from pulsefab.values import Floats, Ints
 
 from .probes import Probes
@@ -164,11 +163,9 @@ def _resumable_engine(network: Network | Program, watch: Watch) -> Engine:
 
 
 def _make_engine(name: str, network: Network | Program, watch: Watch) -> Engine:
-    # Imported here, because numba takes a third of a second to load.
-    from pulsefab.engines.generated.engine import GeneratedEngine
-
     if isinstance(network, Network):
         from pulsefab.engines.floating.plan import float_plan
+        from pulsefab.engines.generated.engine import GeneratedEngine
 
         if watch.signatures:
             raise InputError("signatures are defined on integers; the float engine has none")
@@ -176,23 +173,12 @@ def _make_engine(name: str, network: Network | Program, watch: Watch) -> Engine:
         return GeneratedEngine(topology, float_plan(network, topology), watch)
     if name == "float":
         raise InputError("the float engine runs a Network; a Program is already quantised")
-    core = (
-        network.features <= CORE_FEATURES
-        and not any(isinstance(each.connection, Kernel) for each in network.topology.projections)
-        and not (len(watch.outputs) or len(watch.gates))
-    )
-    if name == "reference":
-        from pulsefab.engines.reference.options import FullReferenceEngine
-        from pulsefab.engines.reference.plain import ReferenceEngine
+    if name == "fast":
+        return fast_engine(network, watch)
+    from pulsefab.engines.reference.options import FullReferenceEngine
+    from pulsefab.engines.reference.plain import ReferenceEngine
 
-        return (ReferenceEngine if core else FullReferenceEngine)(network, watch)
-    if not core:
-        from pulsefab.engines.generated.integers import integer_plan
-
-        return GeneratedEngine(network.topology, integer_plan(network), watch)
-    from pulsefab.engines.tuned import TunedEngine
-
-    return TunedEngine(network, watch)
+    return (ReferenceEngine if is_core(network, watch) else FullReferenceEngine)(network, watch)
 
 
 def pulse_ticks(first: int, stretch: Stretch) -> Ints:

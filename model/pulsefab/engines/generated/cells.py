@@ -24,6 +24,7 @@ class Neurons:
     drive: The one that an input sets, and the factor that the input gets.
     brief: Whether each pulse lasts one tick.
     source: Whether they fire when they are told to, and in no other way.
+    steady: Whether their drive is never set, so that one which they share needs no array.
     """
 
     graph: Callable[[int], Graph]
@@ -33,6 +34,7 @@ class Neurons:
     graded: bool
     brief: bool
     source: bool = False
+    steady: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,5 +120,5 @@ class Columns:
 
     def write(self, k: Kernel, graph: Graph, outputs: Mapping[str, Value], index: Value) -> None:
         for name, array in self.arrays.items():
-            if name in outputs and graph.outputs[name].name != name:
+            if graph.changes(name):
                 k.array(array)[index] = outputs[name]

@@ -15,7 +15,6 @@ from pulsefab.values import Ints
 
 from ..base import SATURATIONS, State, Stretch, Watch
 from .cells import Place, Plan
-from .dynamic import dynamic_projection
 from .kernels import I64, SIGNATURE, Kernel, Stage
 from .neurons import Books, Population
 from .projections import Ends, Projection
@@ -23,6 +22,7 @@ from .sources import Source
 from .static import static_projection
 from .taps import Taps
 from .timed import Timed
+from .visited import dynamic_projection
 from .watching import probe_stage, signature_stage
 
 _LOGGED_PULSES, _PROBED_VALUES, _LONGEST = 2**20, 2**20, 2**16
@@ -55,9 +55,9 @@ class GeneratedEngine:
 
     @property
     def kernels(self) -> dict[str, str]:
-        """How each part runs."""
         kinds = {name: type(each).__name__.lower() for name, each in self._projections.items()}
-        return dict.fromkeys(self._populations, "generated") | kinds
+        own = {n: "source" if p.cells.source else "generated" for n, p in self._populations.items()}
+        return own | kinds
 
     def set_drive(self, change: DriveChange) -> None:
         population = self._populations[change.population.name]

@@ -63,9 +63,9 @@ def _operation(k: Kernel, node: Node, args: list[Value]) -> Value:
 class Tally:
     """Adds up the saturations among a kernel's outputs, and hands them in at its end."""
 
-    def __init__(self, k: Kernel, graph: Graph, lanes: int, wide: bool = False) -> None:
+    def __init__(self, k: Kernel, graph: Graph, lanes: int) -> None:
         self._k = k
-        zero = k.value(0, I64 if wide else I32).spread(lanes)
+        zero = k.value(0, I32).spread(lanes)
         self._sums = {
             name: Variable(k, zero)
             for name, node in graph.outputs.items()

@@ -1,6 +1,7 @@
 """A Program as the engine's plan."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,12 +18,16 @@ from pulsefab.values import Ints
 from .cells import Neurons, Plan, Synapses, Timing
 
 
-def integer_plan(program: Program) -> Plan:
+def integer_plan(program: Program, *, as_given: bool = False) -> Plan:
+    """With `as_given`, no drive will be set but by the program's own changes."""
     f, timing = program.formats, program.timing
     gate_bits = f.timer_bits - 1 if "graded" in program.features else 0
     pool = 2 ** (program.topology.neurons << gate_bits).bit_length() - 1
+    neurons = [_neurons(f, table, gate_bits, pool) for table in program.neurons]
+    if as_given and not (program.changes or program.frames):
+        neurons = [replace(each, steady=True) for each in neurons]
     return Plan(
-        [_neurons(f, table, gate_bits, pool) for table in program.neurons],
+        neurons,
         [_synapses(f, table, gate_bits) for table in program.synapses],
         Timing(timing.changes, timing.low, timing.high) if timing else None,
         1 << gate_bits,

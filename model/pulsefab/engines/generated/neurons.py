@@ -60,7 +60,7 @@ class Population:
             n for n, node in self._graph.outputs.items() if node.name != n and node.op != "constant"
         }
         for name, values in cells.numbers.items():
-            own = name in (*cells.state, cells.drive[0])
+            own = name in cells.state or (name == cells.drive[0] and not cells.steady)
             if own or name in self._graph.inputs:
                 node = self._graph.inputs.get(name)
                 self.columns.add(name, values, self.size, node, own=own or name in changing)

@@ -1,6 +1,6 @@
 """What every way to run a projection starts from."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +9,15 @@ from numpy.typing import NDArray
 
 from pulsefab.network.connections import Kernel as Stencil
 from pulsefab.network.topology import PlacedProjection
+from pulsefab.rules.graph import Graph
 from pulsefab.values import Ints
 
-from .cells import Place, Plan, Synapses
+from .cells import Columns, Place, Plan, Synapses
 from .kernels import Array, Kernel, Stage, Value
 from .neurons import Books, Population
+
+# What a synapse sees of each end.
+SIGNALS = {"source": ("output", "onset"), "target": ("target_onset", "potential")}
 
 
 @dataclass
@@ -32,6 +36,24 @@ class Ends:
         if isinstance(connection, Stencil):
             weight = connection.spread(weight, self.placed.target.shape)
         return np.broadcast_to(weight, self.placed.size)
+
+
+def signal(k: Kernel, ends: Ends, name: str) -> Any:
+    """The array of one of `SIGNALS`."""
+    if name == "potential":
+        return k.array(ends.target.place("potential").array)
+    if name == "target_onset":
+        return ends.target.dense(k, "fired", 0)
+    return ends.source.dense(k, "output" if name == "output" else "fired", ends.cells.delay)
+
+
+def columns_of(ends: Ends, graph: Graph, names: Collection[str], size: int, order: Any) -> Columns:
+    columns = Columns()
+    for name, values in ends.cells.numbers.items():
+        if name in names:
+            values = values[order] if values.ndim else values
+            columns.add(name, values, size, graph.inputs.get(name), own=name in ends.cells.state)
+    return columns
 
 
 class Projection:
@@ -59,6 +81,7 @@ class Fan:
     def __init__(self, neurons: Ints, size: int) -> None:
         self.order = np.argsort(narrow(neurons, size), kind="stable")
         self._bounds = np.concatenate([[0], np.cumsum(np.bincount(neurons, minlength=size))])
+        self.longest = int(np.diff(self._bounds).max())
 
     def inverse(self) -> Ints:
         inverse = np.empty_like(self.order)

@@ -11,6 +11,7 @@ from .projections import Ends, Fan, Projection, narrow
 
 _MOST_LISTED = 2_000_000  # synapses of a kernel, which needs no memory for them otherwise
 _CACHED = 100_000  # synapses that stay near the processor
+_ABREAST = 4  # vectors of a row that share one pass over the offsets
 _BLOCK_COST = 3  # of adding a vector of weights, against adding one
 
 
@@ -79,7 +80,7 @@ class Convolved(Projection):
             layout = np.pad(numbers, margins, constant_values=-1)
         word = np.float64 if ends.plan.real else np.int32
         k, width = Kernel(), layout.shape[1]
-        sheet, sink = k.array(padded(0, layout.size, word)), k.array(ends.sink)
+        sheet, sink = k.array(padded(0, layout.size + _ABREAST * LANES, word)), k.array(ends.sink)
         _lay_out(k, ends.source.dense(k, "output", ends.cells.delay), layout.ravel(), sheet)
         # Neighbours with one weight are added up first, which saves most of the multiplications.
         weights, which = np.unique(ends.cells.numbers["weight"], return_inverse=True)
@@ -87,17 +88,22 @@ class Convolved(Projection):
             weights, which = weights[which], np.arange(len(which))
         alike, weight = Fan(which, len(weights)), k.array(weights.astype(word))
         steps = k.array((np.array(stencil.offsets) + reach)[alike.order] @ (width, 1))
+        starts = range(0, _ABREAST * LANES if columns > 2 * LANES else 1, LANES)
         for row in k.range(0, k.number(rows)):
-            for column in k.range(0, length := k.number(columns), LANES):
+            for column in k.range(0, length := k.number(columns), len(starts) * LANES):
                 corner, place = sheet + (row * k.number(width) + column), row * length + column
-                total = Variable(k, k.value(0, sink.type).spread(LANES))
+                totals = [Variable(k, k.value(0, sink.type).spread(LANES)) for _ in starts]
                 for group in k.range(0, k.number(len(weights))):
-                    heard = Variable(k, k.value(0, sheet.type).spread(LANES))
+                    heard = [Variable(k, k.value(0, sheet.type).spread(LANES)) for _ in starts]
                     for n in alike.of(k, group):
-                        heard.value += corner.load(steps[n], LANES)
-                    total.value += heard.value.to(sink.type) * weight[group].spread(LANES)
-                inside = k.where(k.below(column, length), total.value, 0)
-                sink[place] = sink.load(place, LANES) + inside
+                        for start, each in zip(starts, heard, strict=True):
+                            each.value += corner.load(steps[n] + start, LANES)
+                    for total, each in zip(totals, heard, strict=True):
+                        total.value += each.value.to(sink.type) * weight[group].spread(LANES)
+                for start, total in zip(starts, totals, strict=True):
+                    with k.when(column + start < length):
+                        inside = k.where(k.below(column + start, length), total.value, 0)
+                        sink[place + start] = sink.load(place + start, LANES) + inside
         self.stages = [k.stage()]
 
 

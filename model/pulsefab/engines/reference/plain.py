@@ -152,6 +152,10 @@ class ReferenceEngine:
             signature = times_x(signature, 1) ^ digest
         return signature
 
+    @property
+    def kernels(self) -> dict[str, str]:
+        return {}
+
     def set_drive(self, change: DriveChange) -> None:
         numbers = np.arange(len(self._neurons))[change.places]
         for number, drive in _rows(numbers, np.broadcast_to(change.drive, len(numbers))):

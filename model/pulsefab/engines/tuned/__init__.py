@@ -19,6 +19,8 @@ class TunedEngine:
     def __init__(self, program: Program, watch: Watch) -> None:
         chosen = next(kernel for kernel in KERNELS if kernel.suits(program, watch))
         self.kernel = chosen(program, watch)
+        parts: Any = *program.topology.populations, *program.topology.projections
+        self.kernels = {each.name: chosen.__name__.removesuffix("Kernel").lower() for each in parts}
         self._drive = program.neuron_column("drive")  # kernels take a whole population's
         self.kernel.advance(0)  # compiles or loads it, so that no stretch is timed with that
 

@@ -21,7 +21,7 @@ from .layout import ACROSS, BASE, DOWN, SOURCE, STRIDE, TARGET, Layout, aligned,
 from .recorder import Recorder, every_tick
 from .simd import LANES
 
-_NEURONS_A_THREAD = 8192
+_NEURONS_A_THREAD = 16384
 
 
 class LatticeKernel:

@@ -1,0 +1,87 @@
+"""Synapses that must step in every tick."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsefab.rules.graph import Graph
+from pulsefab.values import Ints
+
+from .cells import Place
+from .evaluation import Tally
+from .kernels import LANES, Array, Kernel, Value, Variable, padded
+from .projections import SIGNALS, Ends, Projection, columns_of, signal
+from .shortcut import stepped
+
+
+class Swept(Projection):
+    """Every synapse steps in every tick. A vector has one synapse of each of 16 targets.
+
+    So the targets' sums stay in registers, and each target meets its synapses in their order.
+    """
+
+    def __init__(self, ends: Ends, graph: Graph) -> None:
+        super().__init__(ends)
+        sources, targets = ends.placed.pairs()
+        layer, _ = ends.placed.positions(targets)
+        depths = np.zeros(-(-ends.target.size // LANES), np.int64)
+        np.maximum.at(depths, targets // LANES, layer + 1)
+        firsts = np.concatenate([[0], np.cumsum(depths)])
+        self._seats = (firsts[targets // LANES] + layer) * LANES + targets % LANES
+        size = firsts[-1] * LANES
+        order, taken = np.zeros(size, np.int32), np.zeros(size, bool)
+        order[self._seats], taken[self._seats] = np.arange(len(targets)), True
+        self._columns = columns = columns_of(ends, graph, ends.cells.numbers, size, order)
+
+        k = Kernel()
+        source = Sources(k, sources[order], taken)
+        bounds, sink, tally = k.array(firsts), k.array(ends.sink), Tally(k, graph, LANES)
+        signals = {
+            end: {name: signal(k, ends, name) for name in names if name in graph.inputs}
+            for end, names in SIGNALS.items()
+        }
+        for block in k.range(0, k.number(len(depths))):
+            total = Variable(k, sink.load(block * LANES, LANES))
+            own = {n: each.load(block * LANES, LANES) for n, each in signals["target"].items()}
+            for vector in k.range(bounds[block], bounds[block + 1]):
+                seen = {n: source.read(each, vector) for n, each in signals["source"].items()}
+                seen |= columns.read(k, graph, vector * LANES, LANES)
+                seen |= own | {"branch": total.value}
+                count = partial(tally.add, valid := source.taken(vector))
+                new = stepped(k, graph, seen, LANES, ends.cells.numbers, count)
+                columns.write(k, graph, new, vector * LANES)
+                total.value += k.where(valid, new["flow"], 0)
+            sink[block * LANES] = total.value
+        tally.hand_in(ends.books.saturations)
+        self.stages = [k.stage(keep=ends.plan.keep)]
+
+    def place(self, name: str) -> Place:
+        if name not in self._ends.cells.state:
+            return super().place(name)
+        return Place(self._columns.arrays[name], self._seats)
+
+
+class Sources:
+    """The source of each seat. Where they are consecutive, as on a lattice, they load at once."""
+
+    _SCATTERED = -LANES
+
+    def __init__(self, k: Kernel, sources: Ints, taken: NDArray[np.bool_]) -> None:
+        firsts = sources.reshape(-1, LANES) - np.arange(LANES, dtype=np.int32)
+        lanes = taken.reshape(-1, LANES)
+        first = firsts[np.arange(len(lanes)), lanes.argmax(1)]
+        whole = ((firsts == first[:, None]) | ~lanes).all(1)
+        self._k, self._sources = k, k.array(padded(sources, len(sources), np.int32))
+        self._first = k.array(np.where(whole, first, self._SCATTERED).astype(np.int32))
+        self._taken = k.array(np.packbits(lanes, bitorder="little").view("<i2"))
+
+    def taken(self, vector: Value) -> Value:
+        return self._k.flags(self._taken[vector])
+
+    def read(self, array: Array, vector: Value) -> Value:
+        first = self._first[vector]
+        read = Variable(self._k, array.load(first, LANES))
+        with self._k.when(first.equals(self._SCATTERED)):
+            read.value = array[self._sources.load(vector * LANES, LANES)]
+        return read.value

@@ -1,0 +1,168 @@
+"""Synapses that step only at pulses, where their rule allows it.
+
+Many rules keep traces that are the same for all synapses of a source, or of a target, and do
+nothing else between pulses. Such a trace is stepped once for each neuron, and a synapse is
+visited only at a pulse. That gives the bits of stepping every synapse in every tick.
+"""
+
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+
+from pulsefab.rules.graph import Graph
+
+from .cells import Place
+from .evaluation import Tally, dtype_of
+from .kernels import LANES, Kernel, Stage, Value, Variable, padded
+from .neurons import Population
+from .projections import SIGNALS, Ends, Fan, Projection, columns_of, narrow, signal
+from .shortcut import stepped
+from .swept import Swept
+
+
+def dynamic_projection(ends: Ends) -> Projection:
+    assert ends.cells.graph
+    graph = ends.cells.graph(ends.target.sums)
+    shared = {"source": _shared_by("source", graph, ends, ())}
+    shared["target"] = _shared_by("target", graph, ends, shared["source"])
+    own = graph.only({*graph.outputs} - _with_flags(graph, shared["source"] | shared["target"]))
+    idle = own(dict.fromkeys(("output", "onset", "target_onset"), 0))
+    rests = all(
+        node.name == name or (node.low == node.high == 0 and name not in ends.cells.state)
+        for name, node in idle.items()
+    )
+    return (
+        Visited(ends, graph, own, shared)
+        if rests and not ends.cells.senses_branch
+        else Swept(ends, graph)
+    )
+
+
+def _shared_by(end: str, graph: Graph, ends: Ends, taken: Collection[str]) -> set[str]:
+    """The state that follows from that end's signals alone."""
+    alike = {name for name, values in ends.cells.numbers.items() if not values.ndim}
+    state = alike.intersection(ends.cells.state, graph.outputs).difference(taken)
+    while True:
+        known = {*SIGNALS[end], *state, *alike.difference(ends.cells.state)}
+        kept = {
+            name for name in state if graph.only(_with_flags(graph, {name})).inputs.keys() <= known
+        }
+        if kept == state:
+            return state
+        state = kept
+
+
+def _with_flags(graph: Graph, state: Collection[str]) -> set[str]:
+    """Those words, and the outputs that count their saturations."""
+    return {name for name in graph.outputs if name.rpartition("_")[2] in state}
+
+
+class Visited(Projection):
+    """A synapse steps only in a tick in which its source sends or its target's pulse begins."""
+
+    def __init__(self, ends: Ends, graph: Graph, own: Graph, shared: dict[str, set[str]]) -> None:
+        super().__init__(ends)
+        self._pairs = dict(zip(SIGNALS, ends.placed.pairs(), strict=True))
+        self._out_of = Fan(self._pairs["source"], ends.source.size)
+        names = ends.cells.numbers.keys() - shared["source"] - shared["target"]
+        self._own = columns_of(ends, graph, names, ends.placed.size, self._out_of.order)
+        self._sides = sides = {"source": ends.source, "target": ends.target}
+        self._traces = {n: columns_of(ends, graph, shared[n], sides[n].size, ...) for n in sides}
+        # The visits come first, since they step from the traces as they were.
+        self.stages = [self._visits(own, "source")]
+        self.stages += [self._visits(own, "target")] if "target_onset" in own.inputs else []
+        self.stages += [
+            self._trace(end, side, graph.only(_with_flags(graph, shared[end])))
+            for end, side in sides.items()
+            if shared[end]
+        ]
+
+    def place(self, name: str) -> Place:
+        for end, columns in self._traces.items():
+            if name in columns.arrays:
+                return Place(columns.arrays[name], self._pairs[end])
+        if name not in self._ends.cells.state:
+            return super().place(name)
+        return Place(self._own.arrays[name], self._out_of.inverse())
+
+    def _seen(
+        self, k: Kernel, graph: Graph, end: str, neuron: Value, lanes: int
+    ) -> dict[str, Value]:
+        """The inputs that come from one end."""
+        names = (name for name in SIGNALS[end] if name in graph.inputs)
+        seen = {name: signal(k, self._ends, name).load(neuron, lanes) for name in names}
+        return seen | self._traces[end].read(k, graph, neuron, lanes)
+
+    def _visits(self, graph: Graph, near: str) -> Stage:
+        """Of the synapses of each neuron at the `near` end that has a pulse.
+
+        What they need is laid side by side, stepped a vector at a time, and put back.
+        """
+        ends, k, onward = self._ends, Kernel(), near == "source"
+        far, fan = "target" if onward else "source", self._out_of
+        if not onward:
+            fan = Fan(self._pairs[near], ends.target.size)
+            entry_of = k.array(self._out_of.inverse()[fan.order].astype(np.uint32))
+            sending = signal(k, ends, "output")
+            graph = Graph(graph({"output": 0, "onset": 0, "target_onset": 1}))
+        far_of = k.array(narrow(self._pairs[far][fan.order], self._sides[far].size))
+        tally, sink = Tally(k, graph, LANES), k.array(ends.sink)
+        changing = [name for name in self._own.arrays if graph.changes(name)]
+        kept = {name: self._own.arrays[name].dtype for name in changing}
+        kept |= {"flow": ends.sink.dtype} if onward else {}
+        types = {name: dtype_of(node) for name, node in graph.inputs.items()} | {"": np.int64}
+        before, after = (
+            {name: k.array(padded(0, fan.longest, dtype)) for name, dtype in each.items()}
+            for each in (types, kept)
+        )
+        pulses = ("output", ends.cells.delay) if onward else ("fired", 0)
+        for neuron in self._sides[near].each(k, *pulses):
+            fan.prefetch(
+                k,
+                neuron,
+                far_of,
+                *map(k.array, self._own.arrays.values()) if onward else [entry_of],
+            )
+        for neuron in self._sides[near].each(k, *pulses):
+            laid = Variable(k, k.value(0))
+            for n in fan.of(k, neuron):
+                entry, other = n if onward else entry_of[n], far_of[n]
+                read = self._seen(k, graph, far, other, 1) | self._own.read(k, graph, entry, 1)
+                own = [name for name in read if name not in self._own.shared]
+                for name, value in ({name: read[name] for name in own} | {"": entry}).items():
+                    before[name][laid.value] = value
+                # A synapse whose source sends has had its visit.
+                laid.value += 1 if onward else sending[other].equals(0)
+            alike = self._seen(k, graph, near, neuron, 1) | self._constants(k, graph)
+            for n in k.range(0, laid.value, LANES):
+                seen = alike | {name: before[name].load(n, LANES) for name in own}
+                count = partial(tally.add, k.below(n, laid.value))
+                new = stepped(k, graph, seen, LANES, self.cells.numbers, count)
+                for name, array in after.items():
+                    array[n] = new[name]
+            for n in k.range(0, laid.value):
+                entry = before[""][n]
+                for name in changing:
+                    k.array(self._own.arrays[name])[entry] = after[name][n]
+                if onward:
+                    sink[far_of[entry]] += after["flow"][n]
+        tally.hand_in(ends.books.saturations)
+        return k.stage(keep=ends.plan.keep)
+
+    def _constants(self, k: Kernel, graph: Graph) -> dict[str, Value]:
+        return {n: k.number(each) for n, each in self._own.shared.items() if n in graph.inputs}
+
+    def _trace(self, end: str, side: Population, graph: Graph) -> Stage:
+        k = Kernel()
+        synapses = padded(np.bincount(self._pairs[end], minlength=side.size), side.size, np.int32)
+        tally = Tally(k, graph, LANES)
+        low, high = self._pairs[end].min() // LANES * LANES, self._pairs[end].max() + 1
+        for first in k.range(k.number(low), k.number(high), LANES):
+            seen = self._seen(k, graph, end, first, LANES)
+            seen |= self._constants(k, graph)
+            count = partial(tally.add, k.array(synapses).load(first, LANES))
+            new = stepped(k, graph, seen, LANES, self.cells.numbers, count, mostly_silent=True)
+            self._traces[end].write(k, graph, new, first)
+        tally.hand_in(self._ends.books.saturations)
+        return k.stage(keep=self._ends.plan.keep)

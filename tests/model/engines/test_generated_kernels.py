@@ -1,0 +1,134 @@
+"""Each way that the fast engine has beyond its tuned kernels, against the reference engine.
+
+The networks are large enough for several vectors, and the tests check that each way was taken.
+"""
+
+import json
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import pulsefab as pf
+from pulsefab.cli import main
+from pulsefab.compiler.tables import quantise
+from pulsefab.engines import split
+from pulsefab.engines.generated import engine, machine, shortcut, static
+from pulsefab.network.random_networks import random_network
+from pulsefab.rules.options import FEATURES
+from pulsefab.simulation.running import Runner
+from pulsefab.simulation.scales import scales_of
+
+
+def kernels_that_agree(network, ticks=30):
+    program, seen = quantise(network), []
+    for name in ("reference", "fast"):
+        runner = Runner(program, engine=name, probes=scales_of(network))
+        run = runner.record(ticks)
+        seen.append([run.traces, run.pulses, vars(run.state)])
+    np.testing.assert_equal(*seen)
+    return set(runner.engine.kernels.values())
+
+
+def test_random_networks_of_several_vectors(monkeypatch):
+    monkeypatch.setattr(static, "_CACHED", 50)
+    monkeypatch.setattr(static, "_MOST_LISTED", 50)
+    seen = set()
+    for seed in range(12):
+        seen |= kernels_that_agree(random_network(seed, side=7, features=FEATURES), 20)
+    assert seen >= {"generated", "pushed", "swept", "timed"}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_part_that_runs_ahead_gives_the_same_bits(seed, monkeypatch):
+    monkeypatch.setattr(split, "WORTH_SPLITTING", 1)
+    monkeypatch.setattr(engine, "_PROBED_VALUES", 2000)  # so that the rest must catch up
+    for attempt in range(100):
+        with suppress(pf.InputError):
+            network = random_network(100 * seed + attempt, pf.Formats())
+            first, tick = min(network.populations), network.tick_ms
+            network.add_population("leaky", 3, input=0.5 / tick, input_weight=0.1, leak=0.1 / tick)
+            network.add_population("told", 2, pulses=(np.array([2, 9, 17]) * tick, [0, 1, 0]))
+            for source in (first, "told"):
+                network.connect(
+                    source, "leaky", pf.AllToAll(), pf.StaticSynapse(0.3), delay_ms=tick
+                )
+            if seed % 2:
+                last = max(network.populations.keys() - {"leaky", "told"})
+                network.connect("leaky", last, pf.AllToAll(), pf.StaticSynapse(-0.2))
+            if split.can_run_ahead(quantise(network)):
+                break
+    assert kernels_that_agree(network) & {"lattice", "event"}
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("columns", [3, 33, 70])
+def test_a_kernel_on_rows_of_any_length(columns, periodic):
+    rng, network = np.random.default_rng(columns), pf.circuits.wave_sheet()
+    network = pf.Network(tick_ms=network.tick_ms, formats=network.formats)
+    start = rng.uniform(0, 2, (3, columns))
+    network.add_population("a", start.shape, neuron=pf.TwoVariableNeuron(), initial_potential=start)
+    kernel = pf.Kernel(rng.choice([0.1, -0.2, 0.3], (3, 3)), periodic=periodic)
+    network.connect("a", "a", kernel, pf.StaticSynapse(1))
+    assert kernels_that_agree(network, 6) == {"generated", "convolved"}
+
+
+def library_network(size, **constants):
+    rng = np.random.default_rng(0)
+    network = pf.Network(tick_ms=0.25, formats=pf.Formats(weight_bits=22))
+    neuron = pf.load_rule("exponential-currents")(rest=1.5, **constants)
+    network.add_population("a", 20, neuron=neuron, initial_potential=rng.uniform(0.9, 1, 20))
+    hub = [(0, n) for n in range(20)]  # more than a vector, each way
+    excitatory = pf.Listed([*hub, *np.fliplr(hub), (1, 2), (1, 2)])
+    network.connect(
+        "a", "a", excitatory, pf.load_rule("trace-stdp")(scale=size), branch="excitatory"
+    )
+    inhibitory = pf.Listed([(n, 19) for n in range(6)])
+    synapse = pf.load_rule("tsodyks-markram")(weight=-size)
+    network.connect("a", "a", inhibitory, synapse, branch="inhibitory")
+    return network
+
+
+@pytest.mark.parametrize("size", [0.1, 1, 60], ids=["small", "middling", "saturating"])
+def test_rules_give_the_same_bits_on_both_sides_of_the_shortcut(size):
+    network = library_network(size)
+    assert kernels_that_agree(network) == {"generated", "visited"}
+    assert any(pf.run(network, 7.5).saturations.values()) == (size == 60)
+
+
+def test_the_shortcut_needs_its_limit(monkeypatch):
+    monkeypatch.setattr(shortcut, "_limit", lambda needs, numbers: 2**28)
+    with pytest.raises(AssertionError, match="not equal"):
+        kernels_that_agree(library_network(120))
+
+
+def test_other_constants_compile_nothing():
+    pf.run(library_network(0.1), 1)
+    compiled = len(machine._addresses)
+    pf.run(library_network(7, tau=2, tau_e=300, threshold=1.3), 1)
+    assert len(machine._addresses) == compiled
+
+
+def test_run_says_which_kernels_ran(tmp_path):
+    network = pf.Network()
+    network.add_population("sheet", (32, 32), input=0.5)
+    network.connect("sheet", "sheet", pf.Neighbours(4), pf.PotentialSynapse(gamma=8, mu=10))
+    network.add_population("leaky", 1, leak=0.05)
+    network.connect("sheet", "leaky", pf.AllToAll(), pf.StaticSynapse(0.001))
+    pf.save_network(network, tmp_path / "net.toml")
+    line = [
+        "run",
+        str(tmp_path / "net.toml"),
+        "--ms",
+        "1",
+        "--out",
+        str(tmp_path / "out"),
+        "--json",
+    ]
+    assert json.loads(CliRunner().invoke(main, line).stdout)["kernels"] == {
+        "sheet": "lattice",
+        "sheet->sheet": "lattice",
+        "leaky": "generated",
+        "sheet->leaky": "pushed",
+    }
