@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -78,8 +79,10 @@ class GeneratedEngine:
         _function(address)(arguments.ctypes.data, self._tick, min(ticks, len(self._rows)))
         ticks = int(self._done[0])
         self._tick += ticks
-        fired = np.diff(logged[1 : 1 + ticks], prepend=0) * self._watch.pulses
-        potentials, weights, signals, variables = np.split(self._rows[:ticks].copy(), self._cuts, 1)
+        fired = logged[1 : 1 + ticks] * self._watch.pulses
+        fired[1:] -= fired[:-1]
+        rows = self._rows[:ticks].copy()
+        potentials, weights, signals, variables = (rows[:, each] for each in self._tables)
         return Stretch(
             fired,
             self._books.log[: fired.sum()].copy(),
@@ -151,7 +154,8 @@ class GeneratedEngine:
             chosen(*neurons, "output", watch.outputs) + chosen(*neurons, "gate", watch.gates),
             [_some(self._variables(name)[n], some) for name, n, some in watch.variables],
         ]
-        *self._cuts, width = np.cumsum([sum(len(p.seats) for p in each) for each in tables])
+        cuts = np.cumsum([0, *(sum(len(p.seats) for p in each) for each in tables)]).tolist()
+        self._tables, width = [slice(*each) for each in pairwise(cuts)], cuts[-1]
         rows = min(_LONGEST, 1 + _PROBED_VALUES // max(1, width))
         self._rows = np.empty((rows, width), np.float64 if self._plan.real else np.int32)
         self._signatures = np.empty(rows * watch.signatures, np.uint32)
