@@ -23,9 +23,10 @@ def at_synapses(name: str, value: Any, listed: Listed, shape: tuple[int, int]) -
     """A matrix's entry for each synapse. Anything else is left as it is."""
     sources, targets = listed.table.T
     if not is_sparse(value):
-        # One row or column could as well be a list with a number for each synapse.
+        # With an entry for each synapse it could as well be their list, so both must read alike.
         whole = isinstance(value, np.ndarray) and value.shape == shape
-        whole = whole and not (1 in shape and value.size == len(targets))
+        if whole and value.size == len(targets):
+            whole = np.array_equal(targets * shape[1] + sources, np.arange(value.size))
         return value[targets, sources] if whole else value
     matrix = _rows(name, value, shape)
     picked = np.asarray(matrix[targets, sources]).ravel() if len(targets) else np.empty(0)
