@@ -1,8 +1,9 @@
 """A core as plain Verilog-2005."""
 
-import re
 from pathlib import Path
+from threading import Lock
 from typing import Any
+from unittest.mock import patch
 
 from amaranth.back import rtlil
 
@@ -15,19 +16,21 @@ from .cache import core_key
 
 TOP = "pulsefab_array"
 
-_FIRST_CONTENTS = re.compile(r"^ *cell \$meminit_v2 .*?^ *end\n", re.MULTILINE | re.DOTALL)
+_converting = Lock()
 
 
 def core_rtlil(core: Any, name: str, *, sources: bool = False) -> str:
     """RTLIL for a component with `command` and `reply` streams, with the documented port names.
 
     The memories get no first contents: no core depends on any, an ASIC's RAM has none, and
-    they would make up most of the text. `sources` notes the Python line of each cell.
+    Amaranth takes minutes and gigabytes to write those of a large array. `sources` notes the
+    Python line of each cell.
     """
     ports = {}
     for path, _, signal in core.signature.flatten(core):
         ports["_".join(path).replace("payload", "data")] = (signal, None)
-    return _FIRST_CONTENTS.sub("", rtlil.convert(core, name=name, ports=ports, emit_src=sources))
+    with _converting, patch.object(rtlil.ModuleEmitter, "emit_memory", lambda *given: None):
+        return rtlil.convert(core, name=name, ports=ports, emit_src=sources)
 
 
 def array_verilog(config: ArrayConfig) -> str:
