@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from pulsefab.network import Network
-from pulsefab.network.connections import Kernel
 from pulsefab.network.network import Projection
 from pulsefab.network.topology import PlacedProjection
 from pulsefab.rules.equations.definition import RuleUse
@@ -65,7 +64,7 @@ def compile_synapses(
 def _plain_weight(q: Quantiser, projection: Projection) -> Ints:
     synapse, connection = projection.synapse, projection.connection
     weight = constants(synapse)["weight"]
-    if isinstance(connection, Kernel):
+    if connection.values is not None:
         weight = weight * connection.values
     signed = synapse.kind is Kind.TIMING or bool((weight < 0).any())
     jump = jumps(synapse)

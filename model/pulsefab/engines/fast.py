@@ -1,7 +1,6 @@
 """Which engines run a Program when the user asks for the fast one."""
 
 from pulsefab.compiler.program import Program
-from pulsefab.network.connections import Kernel
 from pulsefab.rules.options import CORE_FEATURES
 
 from .base import Engine, Watch
@@ -11,7 +10,7 @@ def is_core(program: Program, watch: Watch) -> bool:
     """Whether it asks for nothing beyond the first paper's neuron and synapses."""
     return (
         program.features <= CORE_FEATURES
-        and not any(isinstance(each.connection, Kernel) for each in program.topology.projections)
+        and all(each.connection.values is None for each in program.topology.projections)
         and not (len(watch.outputs) or len(watch.gates))
     )
 

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab.compiler.program import DriveChange, NeuronTable, Program, SynapseTable
-from pulsefab.network.connections import Kernel
 from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
 from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
@@ -48,7 +47,7 @@ def _is_core_neuron(table: NeuronTable) -> bool:
 
 
 def _is_core_synapse(placed: PlacedProjection, table: SynapseTable) -> bool:
-    plain = table.kind in (Kind.STATIC, *_DYNAMIC) and not isinstance(placed.connection, Kernel)
+    plain = table.kind in (Kind.STATIC, *_DYNAMIC) and placed.connection.values is None
     return plain and not table.signed and not np.any(table.delay)
 
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pulsefab import limits
 from pulsefab.errors import InputError
-from pulsefab.values import Ints, frozen, reals, whole
+from pulsefab.values import Floats, Ints, frozen, reals, whole
 
 from .chance import successes
 
@@ -23,6 +23,8 @@ Shape: TypeAlias = tuple[int, ...]
 
 
 class Connection(ABC):
+    values: Floats | None = None  # if its synapses share weights: those, which the synapse scales
+
     @abstractmethod
     def count(self, source: Shape, target: Shape) -> int:
         """The number of synapses. Raises InputError if the shapes do not suit."""
@@ -34,6 +36,14 @@ class Connection(ABC):
     def layouts(self, source: Shape, target: Shape) -> dict[Shape, str]:
         """The shapes, beside a flat list, in which a number for each synapse may be given."""
         return {}
+
+    def sharing(self, source: Shape, target: Shape) -> Ints:
+        """For each synapse, its place in `values`."""
+        return np.arange(self.count(source, target))
+
+    def fan_in(self, source: Shape, target: Shape) -> int:
+        """A bound on the synapses onto one neuron."""
+        return int(np.bincount(self.pairs(source, target)[1]).max(initial=0))
 
 
 class Lattice(Connection):
@@ -58,6 +68,9 @@ class Lattice(Connection):
             return {}
         ((down, across),) = self.offsets
         return {(max(0, rows - abs(down)), max(0, columns - abs(across))): "[row][column]"}
+
+    def fan_in(self, source: Shape, target: Shape) -> int:
+        return len(self.offsets)
 
     def present(self, target: Shape) -> NDArray[np.bool_]:
         """For each target and offset, whether that source lies inside the border."""
@@ -125,7 +138,7 @@ class Kernel(Lattice):
         if not self.kernel.any():
             raise InputError("kernel is 0 everywhere")
         self.periodic = bool(periodic)
-        self.values = self.kernel[self.kernel != 0]  # one for each offset
+        self.values: Floats = self.kernel[self.kernel != 0]  # one for each offset
         places = np.argwhere(self.kernel) - np.array(self.kernel.shape) // 2
         self._offsets = tuple((r, c) for r, c in places.tolist())
 
@@ -151,6 +164,9 @@ class Kernel(Lattice):
         column = (np.arange(columns, dtype=np.int32)[None, :, None] + across) % columns
         targets = np.arange(rows * columns, dtype=np.int32).repeat(len(down))
         return (row * columns + column).ravel(), targets
+
+    def sharing(self, source: Shape, target: Shape) -> Ints:
+        return self.spread(np.arange(len(self.offsets), dtype=np.int32), target)
 
     def spread(self, values: NDArray[Any], target: Shape) -> NDArray[Any]:
         """One value for each synapse, from one for each offset."""

@@ -27,7 +27,7 @@ from pulsefab.rules.two_variable import TwoVariableNeuron
 from pulsefab.values import Floats, Ints, indices, reals, whole
 
 from .chance import stream_of
-from .connections import Connection, Kernel, Listed, RandomPairs
+from .connections import Connection, Listed, RandomPairs
 from .matrices import at_synapses, is_sparse, listed_from
 from .populations import CONSTANTS, Population, Source, checked_population, checked_source
 from .topology import PlacedPopulation, PlacedProjection, Topology
@@ -304,9 +304,10 @@ class Network:
         synapse = projection.synapse
         source, target = self.populations[projection.source], self.populations[projection.target]
         weight = constants(synapse).get("weight", 0)
-        if isinstance(projection.connection, Kernel) and (synapse.kind or np.ndim(weight)):
+        shared = projection.connection.values is not None
+        if shared and (synapse.kind or np.ndim(weight)):
             raise InputError("a kernel takes a static or delta synapse with a single weight")
-        if isinstance(projection.connection, Kernel) and np.ndim(projection.delay_ms):
+        if shared and np.ndim(projection.delay_ms):
             raise InputError("a kernel takes a single delay_ms")
         if jumps(synapse) and (
             source.graded or (np.rint(source.pulse_ms / self.tick_ms) != 1).any()

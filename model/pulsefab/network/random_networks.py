@@ -21,7 +21,8 @@ from pulsefab.rules.timing import TimingRule, TimingSynapse
 from pulsefab.rules.two_variable import TwoVariableNeuron
 from pulsefab.values import Floats
 
-from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne, Shape
+from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne, Shape, grid
+from .convolution import Convolution
 from .network import Network
 
 
@@ -100,14 +101,14 @@ class _Builder:
             connection = self.connection(shapes[source], shapes[target])
             synapse = self.synapse(connection.count(shapes[source], shapes[target]))
             connection, synapse = self.vary(source, target, connection, synapse)
-            if not isinstance(connection, Kernel):
+            if connection.values is None:
                 synapse = (
                     self.by_rule("synapse", connection.count(shapes[source], shapes[target]))
                     or synapse
                 )
             branch = (None, None, "a", "b")[rng.integers(4)]
             delay: Any = float(rng.integers(1, 7)) * self.tick if self.uses("delay") else 0.0
-            if delay and not isinstance(connection, Kernel) and self.uses(SOURCE):
+            if delay and connection.values is None and self.uses(SOURCE):
                 count = connection.count(shapes[source], shapes[target])
                 delay = self.draw(0, 6, count, varied=1) * self.tick
             self.network.connect(source, target, connection, synapse, branch=branch, delay_ms=delay)
@@ -254,6 +255,10 @@ class _Builder:
                 kernel[rng.random(kernel.shape) < 0.3] = 0
                 kernel.flat[0] = 1
                 return Kernel(kernel, periodic=rng.random() < 0.5), StaticSynapse(self.step)
+            if self.uses(SOURCE, 0.3):
+                return self.convolution(ends[0].shape, ends[1].shape, size), StaticSynapse(
+                    self.step
+                )
             weight = self.draw(-size - 1, size, count, varied=0.7) * self.step
             return connection, DeltaSynapse(weight * self.tick) if brief else StaticSynapse(weight)
         if synapse.kind and synapse.name not in self.features:
@@ -262,6 +267,18 @@ class _Builder:
             midpoint = self.draw(0, self.threshold, count) * self.step * self.tick
             return connection, replace(synapse, midpoint=midpoint)
         return connection, synapse
+
+    def convolution(self, source: Shape, target: Shape, size: int) -> Convolution:
+        """Its padding is whatever the two shapes need."""
+        rng, sides = self.rng, np.array([grid(target), grid(source)])
+        channels = [rng.choice([n for n in (1, 2, 3) if rows % n == 0]) for rows in sides[:, 0]]
+        sides[:, 0] //= channels
+        taps, stride, before = rng.integers([[1], [1], [-1]], [[4], [3], [3]], (3, 2))
+        after = (sides[0] - 1) * stride + taps - before - sides[1] + rng.integers(stride)
+        kernel = rng.integers(-size, size + 1, (*channels, *taps))
+        kernel[rng.random(kernel.shape) < 0.3] = 0
+        kernel.flat[0] = 1
+        return Convolution(kernel, stride=stride, padding=np.column_stack([before, after]))
 
     def connection(self, source: Shape, target: Shape) -> Connection:
         rng, choice = self.rng, self.rng.integers(6)

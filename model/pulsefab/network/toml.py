@@ -24,21 +24,23 @@ from pulsefab.values import Floats, reals
 
 from .cameras import load_events
 from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne, RandomPairs
+from .convolution import Convolution
 from .network import BUILT_IN_NEURONS, BUILT_IN_RULES, Network
 from .populations import CONSTANTS
 from .pulse_files import read_pulses
 from .rule_files import LIBRARY, VERSION, load_rule, rules_from
 from .side_files import list_in, with_lists
 
-# Each way to connect, with the key that only it takes.
+# Each way to connect, with the keys that it takes.
 _CONNECT = {
-    "one-to-one": "offset",
-    "4-neighbour": None,
-    "8-neighbour": None,
-    "all-to-all": "diagonal",
-    "list": "pairs",
-    "kernel": "kernel",
-    "random": "probability",
+    "one-to-one": ("offset",),
+    "4-neighbour": (),
+    "8-neighbour": (),
+    "all-to-all": ("diagonal",),
+    "list": ("pairs",),
+    "kernel": ("kernel", "periodic"),
+    "convolution": ("kernel", "stride", "padding"),
+    "random": ("probability", "diagonal"),
 }
 
 
@@ -78,6 +80,8 @@ class _Projection(Table):
     kernel: Any = None
     probability: float | None = None
     periodic: bool | None = None
+    stride: Any = None
+    padding: Any = None
     delay_ms: Any = 0.0
 
 
@@ -191,6 +195,8 @@ class _Reader:
                 network.set_frames(name, input, frame_ms=self.frame_ms or 0)
         for index, each in enumerate(self.file.projections):
             with located(f"projections[{index}]"):
+                if each.connect == "convolution" and self.file.format < VERSION:
+                    raise InputError(f"a convolution needs format = {VERSION}")
                 connection = _connection(each, self.folder)
                 synapse = self.by_kind("synapse", BUILT_IN_SYNAPSES, each.synapse)
                 options = each.model_dump(include={"branch", "name"})
@@ -320,15 +326,14 @@ def _construct(kind: Any, given: dict[str, Any]) -> Any:
 def _connection(table: _Projection, folder: Path) -> Connection | RandomPairs:
     if table.connect not in _CONNECT:
         raise unknown("connect", table.connect, _CONNECT)
-    for connect, key in _CONNECT.items():
-        shared = (key, table.connect) == ("diagonal", "random")
-        if key and connect != table.connect and getattr(table, key) is not None and not shared:
-            raise InputError(f'{key} belongs to connect = "{connect}"')
-    if table.periodic is not None and table.connect != "kernel":
-        raise InputError('periodic belongs to connect = "kernel"')
-    own = _CONNECT[table.connect] or ""
-    if own in ("pairs", "kernel", "probability") and getattr(table, own) is None:
-        raise InputError(f"{own} is missing")
+    own = _CONNECT[table.connect]
+    for connect, keys in _CONNECT.items():
+        for key in keys:
+            if key not in own and getattr(table, key) is not None:
+                raise InputError(f'{key} belongs to connect = "{connect}"')
+    for key in own:
+        if key in ("pairs", "kernel", "probability") and getattr(table, key) is None:
+            raise InputError(f"{key} is missing")
     match table.connect:
         case "one-to-one":
             return OneToOne(tuple(table.offset or (0, 0)))  # type: ignore[arg-type]
@@ -340,4 +345,7 @@ def _connection(table: _Projection, folder: Path) -> Connection | RandomPairs:
             return RandomPairs(table.probability or 0, table.diagonal is not False)
         case "kernel":
             return Kernel(list_in(folder, "kernel", table.kernel), periodic=bool(table.periodic))
+        case "convolution":
+            given = table.model_dump(include={"stride", "padding"}, exclude_none=True)
+            return Convolution(list_in(folder, "kernel", table.kernel), **given)
     return Neighbours(int(table.connect[0]))

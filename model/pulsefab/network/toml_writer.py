@@ -16,6 +16,7 @@ from pulsefab.rules.synapses import constants
 from pulsefab.values import reals
 
 from .connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
+from .convolution import Convolution
 from .network import InputChange, InputFrames, Network, Projection, rules_of
 from .populations import CONSTANTS, Population, Source, neuron_constants
 from .rule_files import VERSION
@@ -36,9 +37,9 @@ def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -
 
 def write_network(network: Network, target: Path, *, overwrite: bool = False) -> int:
     """Returns the format that it took."""
-    files = SideFiles(target.stem, _LONGEST if _is_fed(network) else _LONGEST_IN_FORMAT_1)
+    files = SideFiles(target.stem, _LONGEST if _needs_format_2(network) else _LONGEST_IN_FORMAT_1)
     content = files.plain(tables_of(network))
-    version = VERSION if _is_fed(network) or files.writers or rules_of(network) else 1
+    version = VERSION if _needs_format_2(network) or files.writers or rules_of(network) else 1
     text = tomli_w.dumps({"format": version} | content, indent=1, multiline_strings=True)
     with ExitStack() as stack:  # the network file arrives last
         staging = stack.enter_context(staged_file(target, overwrite=overwrite))
@@ -64,12 +65,13 @@ def tables_of(network: Network) -> dict[str, Any]:
     return {key: value for key, value in content.items() if value}
 
 
-def _is_fed(network: Network) -> bool:
-    """Whether it has sources, frames, or delays for single synapses."""
+def _needs_format_2(network: Network) -> bool:
+    """Whether it has sources, frames, convolutions, or delays for single synapses."""
     return (
         bool(network.frames)
         or any(isinstance(each, Source) for each in network.populations.values())
         or any(np.ndim(each.delay_ms) for each in network.projections.values())
+        or any(isinstance(each.connection, Convolution) for each in network.projections.values())
     )
 
 
@@ -123,6 +125,9 @@ def _projection_table(projection: Projection) -> dict[str, Any]:
         case Kernel() as kernel:
             table |= {"connect": "kernel", "periodic": kernel.periodic}
             table["kernel"] = kernel.kernel
+        case Convolution() as given:
+            table |= {"connect": "convolution", "kernel": given.kernel}
+            table |= {"stride": given.stride, "padding": given.padding}
         case Listed() as listed:
             table |= {"connect": "list", "pairs": listed.table}
     synapse = projection.synapse

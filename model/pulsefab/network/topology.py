@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pulsefab.errors import unknown
 from pulsefab.values import Ints
 
-from .connections import Connection, Kernel, Lattice, Shape
+from .connections import Connection, Lattice, Shape
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,12 @@ class PlacedProjection:
     def pairs(self) -> tuple[Ints, Ints]:
         """Source and target of each synapse, as indices within their populations."""
         return self.connection.pairs(self.source.shape, self.target.shape)
+
+    def spread(self, weights: NDArray[Any]) -> NDArray[Any]:
+        """Weights that synapses share, as one for each synapse. Any others stay as they are."""
+        if self.connection.values is None:
+            return weights
+        return weights[self.connection.sharing(self.source.shape, self.target.shape)]
 
     def positions(self, targets: Ints) -> tuple[Ints, Ints | int]:
         """Each synapse's place in its stretch of the dendrite, and the length of that stretch."""
@@ -133,13 +139,8 @@ class Topology:
 
     def per_weight(self, weights: Sequence[NDArray[Any]], dtype: Any = np.int64) -> NDArray[Any]:
         """The same for weights, of which a kernel has one for each offset."""
-        spread = [
-            each.connection.spread(weight, each.target.shape)
-            if isinstance(each.connection, Kernel)
-            else weight
-            for each, weight in zip(self.projections, weights, strict=True)
-        ]
-        return self.per_synapse(spread, dtype)
+        pairs = zip(self.projections, weights, strict=True)
+        return self.per_synapse([each.spread(weight) for each, weight in pairs], dtype)
 
     @cached_property
     def dendrites(self) -> Dendrites:

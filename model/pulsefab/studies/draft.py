@@ -9,7 +9,7 @@ import numpy as np
 
 from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
-from pulsefab.network.connections import Connection, Kernel, Listed
+from pulsefab.network.connections import Connection, Listed
 from pulsefab.network.network import Projection, rules_of
 from pulsefab.network.populations import CONSTANTS, Source, neuron_constants
 from pulsefab.rules.equations.definition import INITIAL, RuleUse
@@ -162,11 +162,9 @@ class Draft:
         connection, rule = projection.connection, self.network.timing_rule
         if rule and isinstance(projection.synapse, TimingSynapse):
             given["weight"] = np.clip(given["weight"], rule.min_weight, rule.max_weight)
-        if not isinstance(connection, Kernel) or not np.ndim(given["weight"]):
+        if connection.values is None or not np.ndim(given["weight"]):
             return connection
         # The synapses of a kernel that differ must be listed.
         placed = self.network.topology().projection(projection.name)
-        given["weight"] = given["weight"] * connection.spread(
-            connection.values, placed.target.shape
-        )
+        given["weight"] = given["weight"] * placed.spread(connection.values)
         return Listed(np.column_stack(placed.pairs()))

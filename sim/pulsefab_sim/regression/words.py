@@ -10,7 +10,6 @@ from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.protocol import ARGUMENT_MASK, Command, Record, records
 from pulsefab.compiler.program import ZERO, Program, RuleTable, TimingTable
 from pulsefab.golden.corners import corner_words
-from pulsefab.network.connections import Kernel
 from pulsefab.rules.formats import SHIFT_BITS
 from pulsefab.rules.graph import span_bits
 from pulsefab.rules.kinds import Kind
@@ -67,9 +66,7 @@ def raw_constants(program: Program, rng: Generator) -> Program:
             continue
         words = {"weight": -f.weight_bits if table.signed else f.weight_bits}
         words |= rule if table.kind in (Kind.POTENTIAL, Kind.CURRENT) else {}
-        shape = (
-            table.weight.shape if isinstance(projection.connection, Kernel) else (projection.size,)
-        )
+        shape = (projection.size,) if projection.connection.values is None else table.weight.shape
         synapses.append(replace(table, **drawn(shape, **words)))
     return replace(program, neurons=neurons, synapses=tuple(synapses))
 

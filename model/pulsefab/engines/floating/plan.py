@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from pulsefab.network.connections import Kernel
 from pulsefab.network.network import Network, input_number, rules_of
 from pulsefab.network.populations import (
     Population,
@@ -143,7 +142,7 @@ def _synapses(network: Network, placed: PlacedProjection) -> Synapses:
         signals = {"pulse": output > 0, "potential": real("potential")}
         outputs, state = rule.outputs(signals | {"branch_current": real("branch")}), rule.state
     elif "weight" in own:
-        scale = projection.connection.values if isinstance(projection.connection, Kernel) else 1
+        scale = 1 if projection.connection.values is None else projection.connection.values
         weights = np.asarray(own["weight"] * scale / (dt if jumps(synapse) else 1))
         return cells({"weight": weights}, (), learns=synapse.kind is Kind.TIMING)
     else:

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab.compiler.program import DriveChange
-from pulsefab.network.connections import Lattice
 from pulsefab.network.topology import PlacedProjection, Topology
 from pulsefab.values import Ints
 
@@ -177,10 +176,7 @@ def _some(place: Place, which: Any) -> Place:
 def _populations(topology: Topology, plan: Plan) -> dict[str, Population]:
     sums, delays = (dict.fromkeys(topology.populations, 0) for _ in range(2))
     for placed, cells in zip(topology.projections, plan.synapses, strict=True):
-        if isinstance(placed.connection, Lattice):
-            fan_in = len(placed.connection.offsets)
-        else:
-            fan_in = int(np.bincount(placed.pairs()[1]).max(initial=0))
+        fan_in = placed.connection.fan_in(placed.source.shape, placed.target.shape)
         sums[placed.target] += fan_in * cells.largest * plan.one
         delays[placed.source] = int(np.max(cells.delay, initial=delays[placed.source]))
     return {

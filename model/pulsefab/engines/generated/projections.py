@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsefab.network.connections import Kernel as Stencil
 from pulsefab.network.topology import PlacedProjection
 from pulsefab.rules.graph import Graph
 from pulsefab.values import Ints
@@ -32,10 +31,7 @@ class Ends:
 
     def weights(self) -> NDArray[Any]:
         """One for each synapse."""
-        weight, connection = self.cells.numbers["weight"], self.placed.connection
-        if isinstance(connection, Stencil):
-            weight = connection.spread(weight, self.placed.target.shape)
-        return np.broadcast_to(weight, self.placed.size)
+        return np.broadcast_to(self.placed.spread(self.cells.numbers["weight"]), self.placed.size)
 
 
 def signal(k: Kernel, ends: Ends, name: str) -> Any:
@@ -79,7 +75,10 @@ class Fan:
     """
 
     def __init__(self, neurons: Ints, size: int) -> None:
-        self.order = np.argsort(narrow(neurons, size), kind="stable")
+        if (neurons[1:] >= neurons[:-1]).all():
+            self.order: Ints = np.arange(len(neurons), dtype=np.int32)
+        else:
+            self.order = np.argsort(narrow(neurons, size), kind="stable").astype(np.int32)
         self._bounds = np.concatenate([[0], np.cumsum(np.bincount(neurons, minlength=size))])
         self.longest = int(np.diff(self._bounds).max())
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from pulsefab.network.connections import Kernel as Stencil
 from pulsefab.network.connections import grid
+from pulsefab.network.convolution import Convolution
 from pulsefab.values import Ints
 
 from .kernels import LANES, Array, Kernel, Variable, padded
@@ -16,6 +17,8 @@ _BLOCK_COST = 3  # of adding a vector of weights, against adding one
 
 
 def static_projection(ends: Ends) -> Projection:
+    if isinstance(ends.placed.connection, Convolution):
+        return Stamped(ends)
     busy = ends.source.cells.graded or ends.placed.size > _MOST_LISTED
     return (Convolved if busy and isinstance(ends.placed.connection, Stencil) else Pushed)(ends)
 
@@ -27,8 +30,9 @@ class Pushed(Projection):
         super().__init__(ends)
         source, delay = ends.source, ends.cells.delay
         sources, targets = ends.placed.pairs()
-        weights = ends.weights() * (1 if source.cells.graded else ends.plan.one)
         dtype = np.int32 if source.cells.graded and not ends.plan.real else ends.sink.dtype
+        weights = ends.weights().astype(dtype)
+        weights *= 1 if source.cells.graded else ends.plan.one
         lanes, blocks = 1, -(-ends.target.size // LANES)
         if _is_dense(sources, targets, blocks):
             keys, rows = np.unique(
@@ -43,7 +47,7 @@ class Pushed(Projection):
             by_source[sources] = weights
             alike = np.array_equal(by_source[sources], weights)
         weights = by_source if alike else weights[fan.order].ravel()
-        target = k.array(narrow(targets[fan.order], ends.target.size))
+        target = k.array(narrow(targets, ends.target.size)[fan.order])
         weight, sink = k.array(padded(weights, weights.size, dtype)), k.array(ends.sink)
         if lanes == 1 and len(targets) > _CACHED:
             for neuron in source.each(k, "output", delay):
@@ -54,7 +58,7 @@ class Pushed(Projection):
             for entry in fan.of(k, neuron):
                 place, flow = target[entry], own or weight.load(entry * lanes, lanes)
                 sink[place] = sink.load(place, lanes) + flow.to(sink.type) * output
-        self.stages = [k.stage()]
+        self.stages = [k.stage(keep=ends.plan.keep)]
 
 
 def _is_dense(sources: np.ndarray, targets: np.ndarray, blocks: int) -> bool:
@@ -62,6 +66,36 @@ def _is_dense(sources: np.ndarray, targets: np.ndarray, blocks: int) -> bool:
     some = sources % (1 + len(sources) // 100_000) == 0
     keys = sources[some] * np.int64(blocks) + targets[some] // LANES
     return _BLOCK_COST * len(np.unique(keys)) < len(keys)
+
+
+class Stamped(Projection):
+    """Each sending source adds the kernel around its own place, so no synapse is stored."""
+
+    def __init__(self, ends: Ends) -> None:
+        super().__init__(ends)
+        source, delay, convolution = ends.source, ends.cells.delay, ends.placed.connection
+        assert isinstance(convolution, Convolution)
+        given, made = convolution.sides(source.placed.shape)
+        onto, *tap = np.nonzero(convolution.kernel)
+        taps = convolution.kernel.shape[1:]
+        fan, k = Fan(np.ravel_multi_index(tap, taps), int(np.prod(taps))), Kernel()
+        weights = ends.cells.numbers["weight"] * (1 if source.cells.graded else ends.plan.one)
+        weight = k.array(weights[fan.order].astype(ends.sink.dtype))
+        start = k.array(onto[fan.order] * np.prod(made))
+        rows, columns = map(k.array, convolution.reach(source.placed.shape))
+        height, width = map(k.number, taps[1:])
+        places = np.indices([taps[0], *given]).astype(np.int32).reshape(3, -1)
+        for neuron in source.each(k, "output", delay):
+            output = source.dense(k, "output", delay)[neuron] if source.cells.graded else 1
+            channel, down, across = (k.array(each)[neuron] for each in places)
+            for y in k.range(0, height):
+                for x in k.range(0, width):
+                    row, column = rows[down * height + y], columns[across * width + x]
+                    with k.when((row | column) >= 0):
+                        sink = k.array(ends.sink) + (row * k.number(made[1]) + column)
+                        for n in fan.of(k, (channel * height + y) * width + x):
+                            sink[start[n]] += weight[n] * output
+        self.stages = [k.stage(keep=ends.plan.keep)]
 
 
 class Convolved(Projection):
