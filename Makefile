@@ -64,7 +64,7 @@ $(LOWEST)/installed: pyproject.toml .ci/lowest
 test-lowest: $(LOWEST)/installed
 	sh .ci/system-tools iverilog
 	$(LOWEST)/bin/python -m pytest -q tests/model/io tests/model/golden/test_golden.py \
-	  tests/model/network/test_toml.py tests/model/network/test_nir.py \
+	  tests/model/network/test_toml.py tests/model/trained/test_nir.py \
 	  tests/model/simulation/test_exports.py tests/model/html_report
 	$(LOWEST)/bin/pulsefab verify --sim icarus detector
 

@@ -67,6 +67,7 @@ nav:
       - reference/going-on.md
       - reference/optional-features.md
       - reference/rules.md
+      - reference/nir.md
       - reference/rounding.md
       - reference/arithmetic.md
       - reference/engines.md
@@ -93,6 +94,7 @@ nav:
       - results/performance.md
       - results/boards.md
       - results/verification.md
+      - results/nir.md
       - results/studies.md
   - Papers:
       - papers/claims.md

@@ -10,7 +10,7 @@ from .io.video import load_frames
 from .network import Network
 from .network.cameras import load_events
 from .network.connections import AllToAll, Kernel, Listed, Neighbours, OneToOne, RandomPairs
-from .network.nir import load_nir
+from .network.convolution import Convolution
 from .network.pulse_files import load_pulses
 from .network.rule_files import load_rule
 from .network.toml import load_network
@@ -29,10 +29,13 @@ from .simulation import run
 from .simulation.pulse_trains import correlation
 from .simulation.recording import Recording
 from .simulation.stretches import Simulation
+from .trained.importing import load_nir
+from .trained.scoring import score_nir
 
 __all__ = [
     "AllToAll",
     "ArrayConfig",
+    "Convolution",
     "CurrentSynapse",
     "DeltaSynapse",
     "Device",
@@ -73,6 +76,7 @@ __all__ = [
     "load_rule",
     "run",
     "save_network",
+    "score_nir",
     "segment",
     "stdp",
     "studies",

@@ -1,39 +1,45 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
+from . import _nir
 from . import _options as options
 
 
 @click.command("import-nir")
-@click.argument("graph", type=options.PATH)
-@click.option("--tick-ms", type=float, required=True, help="The step that it was trained with.")
+@_nir.graph
 @click.option(
-    "--input", type=options.PATH, help="A CSV or .npy table: a row a step, a column a channel."
+    "--input",
+    type=options.PATH,
+    help="A CSV or .npy file with a row for each step, or a list of time_ms and index.",
 )
 @click.option("--out", type=options.PATH, metavar="FILE", required=True, help="The network file.")
 @options.overwrite
 @options.as_json
-def command(graph: Path, tick_ms: float, input: Path | None, out: Path, overwrite: bool) -> None:
+def command(
+    graph: Path, input: Path | None, header: bool | None, out: Path, overwrite: bool, **given: Any
+) -> None:
     """Turn a NIR graph into a network file.
 
-    It takes IF, LIF, Linear and Affine nodes, and names any other.
+    With --exporter it fires as it did in that framework. Word lengths are chosen from the graph
+    and the input.
 
     \b
     Example:
-      pulsefab import-nir trained.nir --tick-ms 0.1 --input spikes.csv --out trained.toml
+      pulsefab import-nir net.nir --tick-ms 1 --exporter norse --input spikes.csv --out net.toml
     """
     from pulsefab.compiler import compile_network
-    from pulsefab.io.matrices import read_matrix
-    from pulsefab.network.nir import load_nir
+    from pulsefab.network.nir.inputs import read_input
     from pulsefab.network.toml_writer import save_network
+    from pulsefab.trained.importing import load_nir
 
-    steps = None if input is None else read_matrix(input, most_rows=1_000_000)
-    network = load_nir(graph, tick_ms=tick_ms, input=steps)
+    network = load_nir(graph, input=input and read_input(input, header=header), **given)
     program = compile_network(network)
     save_network(network, out, overwrite=overwrite)
-    result = {
-        "populations": {group.name: group.size for group in program.topology.groups},
+    result, text = _nir.about(network)
+    result |= {
+        "populations": {each.name: each.size for each in program.topology.populations},
         "synapses": program.topology.synapses,
         "features": sorted(program.features),
         "out": str(out),
@@ -41,5 +47,5 @@ def command(graph: Path, tick_ms: float, input: Path | None, out: Path, overwrit
     options.report(
         result,
         f"{program.topology.neurons:,} neurons, {program.topology.synapses:,} synapses; "
-        f"the array needs {', '.join(sorted(program.features))}\nThe network is in {out}",
+        f"the array needs {', '.join(sorted(program.features))}\n{text}\nThe network is in {out}",
     )

@@ -20,7 +20,7 @@ class Convolution(Connection):
     one weight, which scales the kernel, and where the kernel is 0 there is no synapse.
 
     Args:
-        kernel: [target channel][source channel][row][column].
+        kernel: Target channels x source channels x rows x columns.
         stride: One number, or (rows, columns).
         padding: Likewise, or ((above, below), (left, right)). A negative one crops.
     """
@@ -51,7 +51,7 @@ class Convolution(Connection):
         return given, (given + self.padding.sum(1) - self.kernel.shape[2:]) // self.stride + 1
 
     def reach(self, source: Shape) -> list[Ints]:
-        """For rows and for columns: by [place in the source][in the kernel], the target's or -1."""
+        """For rows and columns: source places x kernel places, with the target place or -1."""
         tables = []
         for axis, (given, made) in enumerate(zip(*self.sides(source), strict=True)):
             apart = np.arange(given)[:, None] - np.arange(self.kernel.shape[2 + axis])

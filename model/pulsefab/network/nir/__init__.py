@@ -1,5 +1,1 @@
-"""Importing graphs in the Neuromorphic Intermediate Representation; see docs/guides/nir.md."""
-
-from .convert import load_nir
-
-__all__ = ["load_nir"]
+"""Graphs in the Neuromorphic Intermediate Representation as networks; see docs/guides/nir.md."""

@@ -1,157 +1,176 @@
-"""Reading a NIR file as one flat graph, and folding its linear nodes into matrices."""
+"""A graph's shapes, and what enters each neuron node with the linear nodes multiplied out."""
 
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import prod
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
-import h5py
-import nir
 import numpy as np
 
 from pulsefab import limits
 from pulsefab.errors import InputError
-from pulsefab.io.files import PathLike
-from pulsefab.io.inputs import note_input
-from pulsefab.values import Floats
 
-NEURONS = ("IF", "LIF")
-SUPPORTED = (*NEURONS, "Linear", "Affine", "Flatten", "Input", "Output")
+from ..connections import Shape
+from .conventions import Conventions
+from .maps import Map, added, after, weights_of
+from .operators import Misfit, Operator, operator, spread
+from .reading import NEURONS, SPIKING, WEIGHTED, WIRE, Node
+
+BIAS = ""  # in place of a source's name: one value, which is 1 from step 0 on
 
 
-@dataclass
-class Signal:
-    """`bias` plus, for each named source, its matrix times that source's values."""
+class Origin(NamedTuple):
+    source: str
+    delay: int  # in steps
 
-    bias: Floats
-    matrices: dict[str, Floats | None] = field(default_factory=dict)  # None is the identity
 
-    def matrix(self, source: str) -> Floats:
-        matrix = self.matrices[source]
-        if matrix is not None:
-            return matrix
-        limits.enforce(len(self.bias) ** 2, limits.SYNAPSES, "synapses")
-        return np.eye(len(self.bias))
+Signal: TypeAlias = dict[Origin, Map]  # the sum of what each map makes of its origin's values
 
 
 class Graph:
-    def __init__(self, path: PathLike) -> None:
-        self.nodes: dict[str, Any] = {}
-        self.feeds: dict[str, list[str]] = {}
-        self.kinds: dict[str, str] = {}
+    """Attributes:
+    shapes: Of what each node gives.
+    """
+
+    def __init__(self, nodes: dict[str, Node], conventions: Conventions) -> None:
+        self.nodes, self._conventions = nodes, conventions
+        self.shapes: dict[str, Shape] = {}
+        self._operators: dict[str, Operator] = {}
         self._outputs: dict[str, Signal | None] = {}
-        self._add(_read(path), "")
         if not self.named(*NEURONS):
-            raise InputError("has no IF or LIF node")
-
-    def _add(self, graph: Any, prefix: str) -> None:
-        """A nested graph's Input and Output become plain wires."""
-        for name, node in graph.nodes.items():
-            kind = type(node).__name__
-            if kind == "NIRGraph":
-                self._add(node, f"{prefix}{name}.")
-                continue
-            self.nodes[prefix + name], self.feeds[prefix + name] = node, []
-            self.kinds[prefix + name] = "Output" if prefix and kind == "Input" else kind
-
-        def end(name: str, port: str) -> str:
-            if isinstance(inner := graph.nodes.get(name), nir.NIRGraph):
-                name = f"{name}.{next(iter(getattr(inner, port)), '')}"
-            if prefix + name not in self.nodes:
-                raise InputError(f"an edge names the node {prefix + name!r}, which is not there")
-            return prefix + name
-
-        for source, target in graph.edges:
-            self.feeds[end(target, "inputs")].append(end(source, "outputs"))
+            raise InputError(f"has no neuron node: none of {', '.join(NEURONS)}")
+        if conventions.exporter.name == "spyx":
+            self._rewire_spyx()
+        self._find_shapes()
 
     def named(self, *kinds: str) -> list[str]:
-        return [name for name, kind in self.kinds.items() if kind in kinds]
-
-    def size(self, name: str) -> int:
-        """Of an Input or a neuron node."""
-        size = prod(np.ravel(self.nodes[name].output_type["output"]).astype(int).tolist())
-        limits.enforce(size, limits.NEURONS, f"neurons (node {name!r})")
-        return size
+        return [name for name, node in self.nodes.items() if node.kind in kinds]
 
     def unread(self) -> list[str]:
-        """Linear nodes that lead to no neuron, once `entering` has been asked for every neuron."""
-        return [name for name in self.named("Linear", "Affine") if name not in self._outputs]
+        """Weighted nodes that no signal so far has come through."""
+        return [name for name in self.named(*WEIGHTED) if name not in self._outputs]
 
-    def entering(self, name: str, size: int | None = None) -> Signal:
-        """The sum of what the edges bring to a node that takes `size` values."""
-        parts = {source: self._leaving(source) for source in self.feeds[name]}
-        if size is None:
-            size = max((len(part.bias) for part in parts.values()), default=0)
-        total = Signal(np.zeros(size))
-        for source, part in parts.items():
-            if len(part.bias) != size:
-                raise InputError(
-                    f"node {source!r} gives {len(part.bias)} values, but {name!r} takes {size}"
-                )
-            total.bias += part.bias
-            for origin, matrix in part.matrices.items():
-                known = origin in total.matrices
-                total.matrices[origin] = (
-                    total.matrix(origin) + part.matrix(origin) if known else matrix
-                )
+    def entering(self, name: str) -> Signal:
+        """The sum of what the edges bring to a node."""
+        total: Signal = {}
+        for source in self.nodes[name].feeds:
+            for origin, each in self._leaving(source).items():
+                total[origin] = added(total[origin], each) if origin in total else each
         return total
 
+    @contextmanager
+    def at(self, name: str) -> Iterator[None]:
+        """Errors inside are that node's."""
+        try:
+            yield
+        except Misfit as misfit:
+            source = next(each for each in self.nodes[name].feeds if each in self.shapes)
+            given = "x".join(map(str, self.shapes[source]))
+            raise Misfit(
+                f"node {source!r} gives {given} values, but {name!r} takes {misfit}"
+            ) from None
+        except InputError as error:
+            raise InputError(f"node {name!r}: {error}") from None
+
+    def _rewire_spyx(self) -> None:
+        """Its recurrent layers have their input drawn to the recurrent weights, by mistake."""
+        for name in self.named(*SPIKING):
+            node = self.nodes[name]
+            for loop in map(self.nodes.__getitem__, list(node.feeds) * node.nested):
+                wires = [each for each in loop.feeds if self.nodes[each].kind == WIRE]
+                if name in loop.feeds and wires:
+                    loop.feeds[:], node.feeds[:] = [name], node.feeds + wires
+
+    def _find_shapes(self) -> None:
+        """A tracer may leave axes for batch and time in an Input's shape, so those can go."""
+        stated = {}
+        for name in self.named("Input"):
+            with self.at(name):
+                stated[name] = self.nodes[name].whole_numbers("shape") or (1,)
+        errors: list[Misfit] = []
+        for dropped in range(max(map(len, stated.values()), default=1)):
+            try:
+                self._follow({name: s[min(dropped, len(s) - 1) :] for name, s in stated.items()})
+            except Misfit as misfit:
+                errors.append(misfit)
+            else:
+                return
+        raise InputError(str(errors[0]))
+
+    def _follow(self, inputs: dict[str, Shape]) -> None:
+        self.shapes, self._operators = {}, {}
+        readers: dict[str, list[str]] = {name: [] for name in self.nodes}
+        for name, node in self.nodes.items():
+            for source in node.feeds:
+                readers[source].append(name)
+        stateless = self.named("Linear", "Affine")
+        for start in (*inputs, *self.named(*NEURONS), *stateless):
+            waiting = deque([(start, inputs.get(start))])
+            while waiting:
+                name, given = waiting.popleft()
+                if name not in self.shapes:
+                    with self.at(name):
+                        self._settle(name, given or self._own_shape(self.nodes[name]))
+                    waiting.extend((each, self.shapes[name]) for each in readers[name])
+        for name, node in self.nodes.items():
+            known = [each for each in node.feeds if each in self.shapes]
+            if len(sizes := {prod(self.shapes[each]): each for each in known}) > 1:
+                (a, first), (b, second), *_ = sizes.items()
+                raise Misfit(f"node {name!r} adds {a} values of {first!r} to {b} of {second!r}")
+
+    def _settle(self, name: str, given: Shape) -> None:
+        node = self.nodes[name]
+        limits.enforce(prod(given), limits.NEURONS, "values")
+        while node.kind == "Input" and len(given) > 3 and given[0] == 1:
+            given = given[1:]
+        if node.kind in NEURONS:
+            own = self._own_shape(node)
+            spread("constants", np.broadcast_to(0.0, own), given)
+            given = own if prod(own) == prod(given) and len(given) == 1 else given
+        last = self._conventions.exporter.channels_last
+        self._operators[name] = operator(node, given, channels_last=last)
+        self.shapes[name] = self._operators[name].shape
+
+    def _own_shape(self, node: Node) -> Shape:
+        """What a node takes, by its own constants."""
+        if node.kind not in NEURONS:
+            return node.numbers("weight").shape[-1:] or (1,)
+        shapes = (np.shape(each) for each in node.fields.values() if isinstance(each, np.ndarray))
+        return max((each for each in shapes if each and all(each)), key=prod, default=(1,))
+
     def _leaving(self, name: str) -> Signal:
-        if self.kinds[name] in ("Input", *NEURONS):
-            return Signal(np.zeros(self.size(name)), {name: None})
+        kind = self.nodes[name].kind
+        if kind in ("Input", *NEURONS):
+            late = self._conventions.exporter.late and kind in SPIKING and kind != "Threshold"
+            return {Origin(name, int(late)): np.ones(prod(self.shapes[name]))}
         if name not in self._outputs:
             self._outputs[name] = None
-            linear = self.kinds[name] in ("Linear", "Affine")
-            self._outputs[name] = self._weighted(name) if linear else self.entering(name)
+            given = self.entering(name)
+            with self.at(name):
+                self._outputs[name] = self._through(name, given) if name in self.shapes else {}
         if (signal := self._outputs[name]) is None:
             raise InputError(f"node {name!r} lies on a loop with no neuron in it")
         return signal
 
-    def _weighted(self, name: str) -> Signal:
-        node = self.nodes[name]
-        weight, bias = np.asarray(node.weight, float), np.ravel(getattr(node, "bias", 0.0))
-        if weight.ndim != 2 or len(bias) not in (1, len(weight)):
-            raise InputError(f"node {name!r}: needs a weight matrix, and one bias for each row")
-        given = self.entering(name, weight.shape[1])
-        matrices: dict[str, Floats | None] = {
-            source: weight if matrix is None else weight @ matrix
-            for source, matrix in given.matrices.items()
-        }
-        return Signal(weight @ given.bias + bias, matrices)
-
-
-def _read(path: PathLike) -> Any:
-    note_input(path)
-    try:
-        with h5py.File(path, "r") as file:
-            unsupported, values = _survey(file["node"], "")
-        limits.enforce(values, limits.SYNAPSES, "stored values")
-        if unsupported:
-            raise InputError(
-                f"cannot import {', '.join(unsupported)}; the supported nodes are "
-                f"{', '.join(SUPPORTED)}"
-            )
-        # Older exporters leave shapes that the library's check refuses; `entering` checks them.
-        graph = nir.read(path, type_check=False)
-    except InputError:
-        raise
-    except FileNotFoundError:
-        raise InputError("cannot be read: No such file or directory") from None
-    except Exception as error:  # the library reports a malformed graph in many ways
-        raise InputError(f"is not a NIR graph: {error or type(error).__name__}") from None
-    return graph
-
-
-def _survey(graph: Any, prefix: str) -> tuple[list[str], int]:
-    """The nodes that are not supported, and the size of the rest, without loading any array."""
-    unsupported, values = [], 0
-    for name, node in graph["nodes"].items():
-        kind = node["type"][()].decode()
-        if kind == "NIRGraph":
-            inner, count = _survey(node, f"{prefix}{name}.")
-            unsupported += inner
-            values += count
-        elif kind in SUPPORTED:
-            values += sum(getattr(part, "size", 0) or 0 for part in node.values())
-        else:
-            unsupported.append(f"node {prefix + name!r} ({kind})")
-    return unsupported, values
+    def _through(self, name: str, given: Signal) -> Signal:
+        shape, each, bias = self._operators[name]
+        if self.nodes[name].kind == "Delay":
+            times = spread("delay", self.nodes[name].numbers("delay"), shape)
+            steps, signal = self._conventions.delay_steps(name, times), Signal()
+            for delay in np.unique(steps).tolist():
+                for origin, own in given.items():
+                    key = origin._replace(delay=origin.delay + delay)
+                    part = after((steps == delay) * 1.0, own)
+                    signal[key] = added(signal[key], part) if key in signal else part
+            return signal
+        if each is None:
+            return given
+        if not (
+            np.isfinite(weights_of(each)).all() and np.isfinite(0 if bias is None else bias).all()
+        ):
+            raise InputError("a weight or a bias is not finite")
+        signal = {origin: after(each, own) for origin, own in given.items()}
+        if bias is not None and bias.any():
+            signal[Origin(BIAS, 0)] = bias[:, None] + signal.get(Origin(BIAS, 0), 0)
+        return signal

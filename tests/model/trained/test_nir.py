@@ -1,3 +1,4 @@
+import h5py
 import nir
 import numpy as np
 import pytest
@@ -27,17 +28,6 @@ INPUT = np.isin(np.arange(1000), SPIKES).astype(float)
 def lif(size, **given):
     constants = {"tau": 0.0025, "r": 1.0, "v_leak": 0.0, "v_threshold": 0.1, "v_reset": 0.0} | given
     return nir.LIF(**{name: np.full(size, value) for name, value in constants.items()})
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def write(edges, channels=1, **nodes):
-        nodes = {"input": nir.Input(np.array([channels])), **nodes}
-        pairs = [tuple(edge.split(">")) for edge in edges.split()]
-        nir.write(tmp_path / "graph.nir", nir.NIRGraph(nodes, pairs, type_check=False))
-        return tmp_path / "graph.nir"
-
-    return write
 
 
 @pytest.fixture
@@ -112,10 +102,42 @@ def test_a_recurrent_graph_follows_its_equations(saved, nested):
     assert list(zip(*firing_steps(network, "out", 200), strict=True)) == expected
 
 
-def test_a_neuron_fires_above_its_threshold_not_at_it(saved):
-    path = saved("input>cell", cell=nir.IF(r=np.full(1, 500.0), v_threshold=np.ones(1)))
-    network = pf.load_nir(path, tick_ms=1, input=np.ones(6))
-    assert firing_steps(network, "cell", 6)[0].tolist() == [2, 5]
+@pytest.mark.parametrize("exporter", [None, "nir"])
+@pytest.mark.parametrize(
+    ("tick_ms", "threshold"), [(1, 2), (1000, 2), (0.1, 3), (1000, 7), (4, 100)]
+)
+def test_a_neuron_fires_above_its_threshold_not_at_it(saved, tick_ms, threshold, exporter):
+    cell = nir.IF(r=np.full(1, 1000 / tick_ms), v_threshold=np.full(1, threshold))
+    steps = 2 * threshold + 2
+    given = {"tick_ms": tick_ms, "input": np.ones(steps), "exporter": exporter}
+    network = pf.load_nir(saved("input>cell", cell=cell), **given)
+    assert firing_steps(network, "cell", steps)[0].tolist() == [threshold, steps - 1]
+
+
+def test_without_conventions_it_takes_built_in_neurons(single_neuron):
+    network = pf.load_nir(single_neuron, tick_ms=0.1, input=INPUT)
+    assert pf.compile_network(network).features == {"leak", "refractory"}
+    assert network.populations["cell"].rule is None
+
+
+def test_a_leak_too_slow_for_a_built_in_neuron_is_kept(saved):
+    nodes = {"w": nir.Affine(np.zeros((1, 1)), np.array([0.9])), "n": lif(1, tau=4, v_threshold=1)}
+    network = pf.load_nir(saved("input>w w>n", **nodes), tick_ms=0.1)
+    assert pf.run(network, 20_000).counts("n") == 0
+
+
+def test_a_link_to_another_file_is_not_followed(single_neuron):
+    with h5py.File(single_neuron, "a") as file:
+        file["node/nodes/w/more"] = h5py.ExternalLink("other.h5", "/")
+    with pytest.raises(pf.InputError, match="'more' is a link"):
+        pf.load_nir(single_neuron, tick_ms=0.1)
+
+
+def test_an_unknown_node_is_named(single_neuron):
+    with h5py.File(single_neuron, "a") as file:
+        file["node/nodes/w/type"][()] = "Attention"
+    with pytest.raises(pf.InputError, match=r"node 'w' \(Attention\)"):
+        pf.load_nir(single_neuron, tick_ms=0.1)
 
 
 def test_a_read_out_without_neurons_is_left_out_aloud(saved, caplog):
@@ -126,11 +148,14 @@ def test_a_read_out_without_neurons_is_left_out_aloud(saved, caplog):
 @pytest.mark.parametrize(
     ("edges", "nodes", "message"),
     [
-        ("input>d d>cell", {"d": nir.Delay(np.ones(1))}, r"node 'd' \(Delay\)"),
+        ("input>d d>cell", {"d": nir.Delay(-np.ones(1))}, "node 'd': delay must be 0 or more"),
+        ("input>i i>cell", {"i": nir.I(np.ones(1))}, "'cell' takes the potential of 'i'"),
+        ("input>cell input>w w>cell", {"w": nir.Linear(np.ones((2, 1)))}, "adds 1 values"),
+        ("input>bad", {"bad": lif(1, tau=np.inf, r=np.inf)}, "a beta of 1"),
         (
-            "input>w w>cell",
-            {"w": nir.Linear(np.ones((2, 1)))},
-            "'w' gives 2 values, but 'cell' takes 1",
+            "input>w w>three",
+            {"w": nir.Linear(np.ones((2, 1))), "three": lif(3)},
+            "'w' gives 2 values, but 'three' takes 3",
         ),
         ("w>w w>cell", {"w": nir.Linear(np.eye(1))}, "'w' lies on a loop"),
         ("input>w w>cell", {"w": nir.Linear(np.full((1, 1), np.nan))}, "not finite"),
@@ -143,7 +168,7 @@ def test_what_cannot_be_imported_is_named(saved, edges, nodes, message):
 
 
 def test_another_file_or_a_wrong_input_is_refused(tmp_path, single_neuron):
-    with pytest.raises(pf.InputError, match="takes steps x 1"):
+    with pytest.raises(pf.InputError, match=r"\(5, 3\), but takes steps x 1"):
         pf.load_nir(single_neuron, tick_ms=0.1, input=np.ones((5, 3)))
     single_neuron.write_bytes(single_neuron.read_bytes()[:500])
     with pytest.raises(pf.InputError, match="is not a NIR graph"):

@@ -1,0 +1,51 @@
+"""What the commands for NIR graphs share."""
+
+from typing import Any
+
+import click
+
+from . import _options as options
+
+graph = options.together(
+    click.argument("graph", type=options.PATH),
+    click.option("--tick-ms", type=float, required=True, help="The step that it was trained with."),
+    click.option(
+        "--exporter",
+        metavar="NAME",
+        help="Step as snntorch, norse, sinabs, rockpool or spyx does; or nir, for exact steps.",
+    ),
+    click.option(
+        "--reset",
+        metavar="KIND",
+        help="zero or subtract, as the exporter does them; zero-delayed, subtract-at-once, none.",
+    ),
+    click.option(
+        "--header/--no-header", default=None, help="Whether a table's first row names its columns."
+    ),
+)
+
+
+def about(network: Any) -> tuple[dict[str, Any], str]:
+    """An imported network's conventions, lags and word lengths, for JSON and as text."""
+    from pulsefab.network.network import rules_of
+
+    names = "weight_bits", "weight_fraction", "potential_bits", "coefficient_bits"
+    words = {name: getattr(network.formats, name) for name in names}
+    variables: dict[str, Any] = {
+        f"{name}.{key}": {"bits": each.bits, "range": [each.low, each.high]}
+        for name, rule in rules_of(network).items()
+        for key, each in rule.state.items()
+    }
+    lag = network.output_lag
+    lines = [
+        f"It takes {network.conventions}",
+        f"The output lags by {lag} tick(s): the framework's step 0 ends at "
+        f"{(lag + 1) * network.tick_ms:g} ms",
+        "Word lengths: " + ", ".join(f"{name} = {bits}" for name, bits in words.items()),
+        *(
+            "  {}: {bits} bits, from {range[0]:g} to {range[1]:.4g}".format(name, **each)
+            for name, each in variables.items()
+        ),
+    ]
+    result = {"conventions": network.conventions, "output_lag": lag, "lags": network.lags}
+    return result | {"formats": words, "variables": variables}, "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Networks that were trained elsewhere: importing one, and scoring it on a data set."""

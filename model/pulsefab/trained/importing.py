@@ -1,0 +1,107 @@
+"""A NIR file as a network."""
+
+import logging
+from typing import Any
+
+from pulsefab.errors import InputError, located, warn
+from pulsefab.io.files import PathLike
+from pulsefab.network.connections import Shape
+from pulsefab.network.network import Network
+from pulsefab.network.nir.built_in import built_in_network, suits_built_in
+from pulsefab.network.nir.inputs import as_steps
+from pulsefab.network.nir.layers import Layers
+from pulsefab.network.nir.maps import stacked
+from pulsefab.rules.formats import Formats
+from pulsefab.values import reals
+
+from .fitting import Fit
+
+
+class ImportedNetwork(Network):
+    """Attributes:
+    lags: For each neuron node, by how many ticks it runs behind the framework's steps.
+    output_lag: The same for the graph's output.
+    conventions: How it steps, and the unit of its time constants, in words.
+    """
+
+    def __init__(self, graph: Layers, lead: int = 0) -> None:
+        super().__init__(tick_ms=graph.conventions.tick_ms)
+        self.lags = {name: each.lag + lead for name, each in graph.layers.items()}
+        self.output_lag = graph.output_lag + lead
+        self.conventions = str(graph.conventions)
+
+
+def load_nir(
+    path: PathLike,
+    *,
+    tick_ms: float,
+    input: Any = None,
+    formats: Formats | None = None,
+    exporter: str | None = None,
+    reset: str | None = None,
+) -> ImportedNetwork:
+    """Read a NIR graph. Each neuron node becomes a population of the same name.
+
+    Step n of the framework is a population's tick n + lag, which ends at ``(n + lag + 1) *
+    tick_ms``. The network has each one's lag in `lags`, and the output's in `output_lag`.
+
+    Args:
+        tick_ms: The time step that the graph was trained with; a spike is a 1 for one step.
+        input: Steps x channels for the Input node, as spikes or currents, or what `load_pulses`
+            gives; 0 after the last step. Without it, the Input node becomes a population that
+            spikes while its input is 1.
+        formats: The word lengths, which are otherwise chosen from the graph and `input`.
+            `weight_fraction` is always chosen.
+        exporter: "snntorch", "norse", "sinabs", "rockpool" or "spyx", to step as that framework
+            does; "nir" for the exact solution of NIR's equations, with tau in seconds.
+        reset: "zero" or "subtract", as the exporter does them; or "zero-delayed",
+            "subtract-at-once" or "none".
+    """
+    graph = layers_of(path, tick_ms, exporter, reset)
+    with located(path):
+        steps = None
+        if input is not None:
+            last = graph.conventions.exporter.channels_last
+            steps = as_steps(input, input_shape(graph), tick_ms, channels_last=last)
+        network = ImportedNetwork(graph, lead := int(steps is None and bool(graph.inputs)))
+        if suits_built_in(graph, formats or Formats()):
+            built_in_network(network, graph, steps, formats or Formats())
+        else:
+            fit = Fit(graph, [] if steps is None else [steps])
+            words = fit.words(formats)
+            brief: Any = {
+                "pulse_ms": network.tick_ms,
+                "refractory_ms": 0,
+                "threshold": 0.25 * tick_ms,
+            }
+            for name, shape in graph.inputs.items() if steps is None else ():
+                network.add_population(name, stacked(shape), input_weight=0.5, **brief)
+            fit.builder.fill(network, words, steps, lead=lead)
+            graph.conventions.notes += fit.builder.dropped(words)
+            if differences := fit.differences(words):
+                graph.conventions.notes.append(
+                    f"at these word lengths, {differences:,} spikes of this input come or go "
+                    "against the float engine"
+                )
+    give_notes(path, graph)
+    for name in graph.left_out:
+        logging.getLogger("pulsefab").warning("%s: node %r feeds no neuron; left out", path, name)
+    network.origin = str(path)
+    return network
+
+
+def layers_of(path: PathLike, tick_ms: float, exporter: str | None, reset: str | None) -> Layers:
+    tick_ms = float(reals("tick_ms", tick_ms, at_least=1e-9))
+    with located(path):
+        return Layers(path, tick_ms, exporter, reset)
+
+
+def input_shape(graph: Layers) -> Shape:
+    if len(graph.inputs) != 1:
+        raise InputError(f"an input needs one Input node to go to, not {len(graph.inputs)}")
+    return next(iter(graph.inputs.values()))
+
+
+def give_notes(path: PathLike, graph: Layers) -> None:
+    for note in dict.fromkeys(graph.conventions.notes):
+        warn(f"{path}: {note}")

@@ -1,0 +1,76 @@
+"""A data set's samples and labels, checked against each other and against the graph."""
+
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulsefab import limits
+from pulsefab.errors import InputError, located, warn
+from pulsefab.io.matrices import mapped
+from pulsefab.io.series import Frames
+from pulsefab.network.connections import Shape
+from pulsefab.network.nir.inputs import channels_first, read_input
+from pulsefab.values import Ints, reals, whole
+
+
+def read_array(path: Path, *, header: bool | None = None) -> Any:
+    """A .npy file is mapped, so that a data set need not fit in memory."""
+    if path.suffix.lower() == ".npy":
+        with located(path):
+            return mapped(path)
+    if not isinstance(
+        table := path.suffix.lower() == ".npz" or read_input(path, header=header), np.ndarray
+    ):
+        raise InputError(f"{path}: must be one .npy array, or a table with a row for each sample")
+    return table
+
+
+def checked_labels(labels: Any) -> Ints:
+    try:
+        shape = np.shape(labels)
+    except ValueError:
+        shape = ()
+    if not shape or not shape[0] or prod(shape) != max(shape):
+        raise InputError(f"the labels have shape {shape}; give one whole number for each sample")
+    values = reals("labels", labels, (prod(shape),), at_least=0)
+    if (values % 1).any() or values.max() > limits.NEURONS:
+        raise InputError("the labels must be whole numbers: those of the outputs, from 0")
+    return values.astype(int)
+
+
+def checked_samples(
+    samples: Any, count: int, steps: int | None, shape: Shape, channels_last: bool
+) -> Frames:
+    """Each as steps x channels."""
+    try:
+        given = np.asarray(samples)
+    except ValueError:
+        raise InputError("the samples must all have one shape") from None
+    if given.dtype.kind not in "iufb" or not given.ndim or not given.size:
+        raise InputError("the samples must be an array of numbers")
+    if steps is not None:
+        length, given = whole("steps", steps, 1, limits.TICKS), given[:, None]
+    elif given.size == len(given) * prod(shape):
+        raise InputError(
+            f"the samples have shape {given.shape}, with no axis for time; say for how many steps "
+            "to hold each"
+        )
+    else:
+        if given.ndim > 1 and given.shape[1] == count:
+            if len(given) == count:
+                warn("there are as many steps as samples; the first axis is taken for the samples")
+            else:  # as the frameworks have it
+                given = given.swapaxes(0, 1)
+        length = given.shape[1] if given.ndim > 1 else 0
+    if len(given) != count:
+        raise InputError(f"there are {len(given):,} samples, but {count:,} labels")
+    limits.enforce(length * prod(shape), limits.TRACE_VALUES, "values in a sample")
+    flat = channels_first(given, 2, shape, channels_last=channels_last)
+
+    def read(number: int) -> Any:
+        own = reals(f"sample {number}", flat[number], flat.shape[1:]).reshape(flat.shape[1:])
+        return np.broadcast_to(own, (length, prod(shape)))
+
+    return Frames(count, read)
