@@ -1,6 +1,6 @@
 """Static mismatch, as a change to the constants of each neuron and synapse."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,7 +11,8 @@ from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.potential import PotentialSynapse
 from pulsefab.values import Floats, reals, whole
 
-from .draft import Draft
+from .draft import SYNAPSES, Draft
+from .trimming import trimmed
 
 CAPACITANCE, OFFSET = EFFECTS = "capacitance", "offset"
 LAST_SEED = 2**63 - 1
@@ -49,15 +50,31 @@ def check_sigma(draft: Draft, selector: str, sigma: float) -> None:
         raise InputError(f"sigma is a share, such as 0.05 for 5%, of at most 2; not {sigma:g}")
 
 
-def scatter(draft: Draft, sigmas: Mapping[str, float]) -> None:
+def check_trims(draft: Draft, trims: Iterable[str], sigmas: Iterable[str]) -> None:
+    """A trim of the wrong name, such as threshold for offset, would quietly do nothing."""
+    scattered = {pair for selector in sigmas for pair in draft.select(selector, EFFECTS)}
+    for selector in trims:
+        if scattered.isdisjoint(_trimmed(draft, {selector: 0})):
+            raise InputError(f"trim.{selector}: has nothing to trim, as no sigma scatters it")
+
+
+def _trimmed(draft: Draft, trims: Mapping[str, int]) -> dict[tuple[str, str], int]:
+    """Here "synapses" also covers a midpoint that only the study gives them."""
+    owners = draft.network.projections if SYNAPSES in trims else ()
+    every = {(name, key): trims[SYNAPSES] for name in owners for key in draft.values[name]}
+    return every | draft.assigned(trims, EFFECTS)
+
+
+def scatter(draft: Draft, sigmas: Mapping[str, float], trims: Mapping[str, int] = {}) -> None:
     for selector, sigma in sigmas.items():
         with located(f"sigma.{selector}"):
             check_sigma(draft, selector, sigma)
-    offsets, capacitances = {}, {}
+    offsets, capacitances, bits = {}, {}, _trimmed(draft, trims)
     for (owner, key), sigma in draft.assigned(sigmas, EFFECTS).items():
         if not sigma:
             continue
-        deviation = sigma * ndtri(draft.uniform(f"sigma {owner}.{key}", draft.sizes[owner]))
+        normal = ndtri(draft.uniform(f"sigma {owner}.{key}", draft.sizes[owner]))
+        deviation = sigma * trimmed(normal, bits.get((owner, key), 0))
         # Six decimals hide the last bits of exp and ndtri, which differ between processors.
         if key == OFFSET:
             offsets[owner] = deviation.round(6)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
 from pulsefab.simulation.recording import Recording
-from pulsefab.values import reals
+from pulsefab.values import reals, whole
 
 from .trials import Trial
 
@@ -54,6 +54,18 @@ def lock_error(
     return float(np.mean(here != there))
 
 
+def segment_covering(
+    trial: Trial, population: str, segments: int = 8, against: str = "ideal"
+) -> float:
+    """How well the lattice's segments cover the reference's: 1 if they are the same."""
+    from pulsefab.papers.heittmann_ramacher.experiments._bsds import covering
+    from pulsefab.papers.heittmann_ramacher.segmentation import READ_OUT
+
+    both = trial.recording, getattr(trial, against)
+    here, there = (READ_OUT.hierarchy(each, population).with_regions(segments) for each in both)
+    return float(covering(here, [there]))
+
+
 def saturations(trial: Trial) -> float:
     """Of all kinds together."""
     return sum(trial.recording.saturations.values())
@@ -61,7 +73,15 @@ def saturations(trial: Trial) -> float:
 
 BUILT_IN: dict[str, Callable[..., float]] = {
     each.__name__.replace("_", "-"): each
-    for each in (rate, rate_error, gradient_error, locked, lock_error, saturations)
+    for each in (
+        rate,
+        rate_error,
+        gradient_error,
+        locked,
+        lock_error,
+        segment_covering,
+        saturations,
+    )
 }
 
 
@@ -74,6 +94,11 @@ def check_options(network: Network, options: dict[str, Any]) -> None:
     }
     if len(sizes) > 1:
         raise InputError("population, plus and minus must be of one size")
+    if "segments" in options:
+        lattice = topology.population(options["population"])
+        if len(lattice.shape) != 2:
+            raise InputError(f"{lattice.name!r} has no rows and columns, so it has no segments")
+        whole("segments", options["segments"], 2, lattice.size)
     if "projection" in options and not topology.projection(options["projection"]).size:
         raise InputError(f"the projection {options['projection']!r} has no synapses")
     if options.get("against", "ideal") not in _REFERENCES:

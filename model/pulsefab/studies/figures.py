@@ -183,7 +183,7 @@ def _plain_numbers(axis: Any) -> None:
 def _scale_axis(axes: Any, axis: str, xs: list[float]) -> None:
     axes.set_xlabel(axis[:60])
     axes.grid(alpha=0.3)
-    if axis in WORDS:
+    if axis in WORDS or axis.startswith("trim."):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     elif xs[0] > 0 and (axis == "tick_ms" or xs[-1] >= _LOGARITHMIC * xs[0]):
         axes.set_xscale("log")

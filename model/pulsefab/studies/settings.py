@@ -1,7 +1,7 @@
 """What a study can vary, by name; docs/reference/studies.md has the table."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any, TypeAlias
 
@@ -11,18 +11,21 @@ from pulsefab.errors import InputError, located, unknown
 from pulsefab.network import Network
 from pulsefab.rules.formats import Formats
 from pulsefab.simulation.running import ENGINES
-from pulsefab.values import Floats, reals
+from pulsefab.values import Floats, reals, whole
 
-from .analog import check_sigma, one_chip, scatter
+from .analog import EFFECTS, check_sigma, check_trims, one_chip, scatter
 from .draft import SYNAPSES, Draft
+from .trimming import MOST_BITS
 
 Settings: TypeAlias = Mapping[str, Any]
 
 WORDS = tuple(field.name for field in fields(Formats))
-EACH = "each"  # an axis of names, which `sigma.each` and `scale.each` then stand for
+EACH = "each"  # an axis of names, which `sigma.each` and its like then stand for
 CASE = "case"
 SHARED = "shared."
 BITS = "bits."  # before a variable of a rule
+MISMATCH = "sigma.", "trim."
+OF_A_CONSTANT = "sigma", "trim", "scale"
 
 _WIDEST = {"weight_bits": 24, "potential_bits": 32, "timer_bits": 16}
 _GLOBAL = (*WORDS, "tick_ms", "engine")
@@ -54,6 +57,9 @@ def checked(draft: Draft, name: str, value: Any) -> Any:
         for rule, key in draft.variables(selector):
             draft.rules[rule].with_bits({key: value})
         return int(value)
+    if kind == "trim" and selector:
+        draft.select(selector, EFFECTS)
+        return whole("the bits", value, 0, MOST_BITS)
     if isinstance(value, bool):
         raise InputError(f"must be a number, not {value}")
     number = float(reals("the value", value, above=0 if name == "tick_ms" else None))
@@ -64,7 +70,7 @@ def checked(draft: Draft, name: str, value: Any) -> Any:
     elif name != "tick_ms":
         known = {key for values in draft.values.values() for key in values}
         if not selector and name not in known:
-            grouped = (f"{each}.{SYNAPSES}" for each in ("sigma", "scale"))
+            grouped = (f"{each}.{SYNAPSES}" for each in OF_A_CONSTANT)
             raise unknown("setting", name, [*sorted(known), *_GLOBAL, *grouped])
         draft.select(name)
     return number
@@ -72,14 +78,14 @@ def checked(draft: Draft, name: str, value: Any) -> Any:
 
 def resolved(settings: Settings) -> dict[str, Any]:
     """Without the labels, and with what `each` stands for."""
-    names = {f"{kind}.{EACH}": f"{kind}.{settings.get(EACH)}" for kind in ("sigma", "scale")}
+    names = {f"{kind}.{EACH}": f"{kind}.{settings.get(EACH)}" for kind in OF_A_CONSTANT}
     plain = {key: value for key, value in settings.items() if key not in (EACH, CASE, *names)}
     return plain | {names[key]: value for key, value in settings.items() if key in names}
 
 
 def apply(draft: Draft, settings: Settings) -> None:
     """All of `settings` but the engine and the mismatch."""
-    kinds = ("sigma.", "scale.", BITS)
+    kinds = (*MISMATCH, "scale.", BITS)
     values = {k: v for k, v in settings.items() if k not in _GLOBAL and not k.startswith(kinds)}
     for (owner, key), value in draft.assigned(values).items():
         draft.values[owner][key] = value
@@ -101,17 +107,23 @@ def changed(
     for name, value in {**settings, **{f"sigma.{k}": v for k, v in sigmas.items()}}.items():
         with located(name):
             given[name] = checked(draft, name, value)
+    check_trimmed(draft, given)
     apply(draft, given)
     apply_mismatch(draft, given)
     return draft.build()
 
 
 def apply_mismatch(draft: Draft, settings: Settings) -> None:
-    scatter(draft, _of_kind("sigma.", settings))
+    scatter(draft, *(_of_kind(kind, settings) for kind in MISMATCH))
+
+
+def check_trimmed(draft: Draft, names: Iterable[str]) -> None:
+    sigmas, trims = (_of_kind(kind, dict.fromkeys(names)) for kind in MISMATCH)
+    check_trims(draft, trims, sigmas)
 
 
 def without_mismatch(settings: Settings) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if not key.startswith("sigma.")}
+    return {key: value for key, value in settings.items() if not key.startswith(MISMATCH)}
 
 
 def _of_kind(prefix: str, settings: Settings) -> dict[str, Any]:

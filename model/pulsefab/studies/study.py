@@ -86,7 +86,9 @@ class Study:
         self.axes = ({CASE: list(self.cases)} if self.cases else {}) | self.grid
         varied = [*self.fixed, *self.grid, *(key for case in self.cases.values() for key in case)]
         if self._each and not any(key.endswith(f".{EACH}") for key in varied):
-            raise InputError("grid: each does nothing without sigma.each or scale.each")
+            raise InputError("grid: each does nothing without sigma.each, trim.each or scale.each")
+        meant = (named.resolved(dict.fromkeys(varied) | {EACH: e}) for e in self._each or [""])
+        named.check_trimmed(draft, [name for names in meant for name in names])
         points = prod(map(len, self.axes.values()))
         limits.enforce(points, MOST_POINTS, "points")
         limits.enforce(points * self.trials, MOST_ROWS, "rows (points x trials)")
@@ -168,7 +170,7 @@ class Study:
     def _value(self, draft: Draft, name: str, value: Any) -> Any:
         with located(name):
             kind, _, selector = name.partition(".")
-            if selector != EACH or kind not in ("sigma", "scale"):
+            if selector != EACH or kind not in named.OF_A_CONSTANT:
                 return named.checked(draft, name, value)
             if not self._each:
                 raise InputError('needs the grid to have an axis of names, such as each = "*"')
@@ -199,7 +201,7 @@ class Study:
 
 
 def _is_design(name: str) -> bool:
-    return not (name == "engine" or name.startswith("sigma.") or name.endswith(f".{EACH}"))
+    return not (name == "engine" or name.startswith(named.MISMATCH) or name.endswith(f".{EACH}"))
 
 
 def _listed(name: str, values: Any) -> Sequence[Any]:
