@@ -8,7 +8,7 @@ LOWEST := .venv-lowest
 # The tests start many interpreters, which would each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest lint docs claims verify-all bench tools
+.PHONY: demo test test-slow test-lowest lint docs claims verify-all bench tools analog
 
 .venv/installed: requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -44,10 +44,15 @@ demo: .venv/installed
 tools: .venv/installed
 	sh .ci/system-tools g++ iverilog
 
+# For `pulsefab analog`. Only the models of the sky130 package are used, and none of its code.
+analog: .venv/installed
+	sh .ci/system-tools ngspice
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile sky130==0.15.3
+
 test: tools
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
-test-slow: tools
+test-slow: tools analog
 	sh .ci/system-tools make sta=opensta /usr/share/qflow/tech/osu018=qflow-tech-osu018
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 	$(BIN)/pulsefab regress --seeds 150

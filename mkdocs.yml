@@ -58,6 +58,7 @@ nav:
       - guides/put-it-in-a-chip.md
       - guides/rules.md
       - guides/studies.md
+      - guides/analog.md
       - guides/train-on-pulses.md
       - guides/nir.md
       - guides/report.md
@@ -80,6 +81,8 @@ nav:
       - reference/boards.md
       - reference/host-link.md
       - reference/studies.md
+      - reference/analog.md
+      - reference/analog-cells.md
       - reference/commands.md
       - Python API:
           - reference/api/pulsefab.md
@@ -96,6 +99,7 @@ nav:
       - results/verification.md
       - results/nir.md
       - results/studies.md
+      - results/analog.md
   - Papers:
       - papers/claims.md
       - papers/gradient-detector.md

@@ -15,9 +15,10 @@ def command() -> None:
       pulsefab doctor
     """
     from pulsefab.io.cache import cache_root
+    from pulsefab_sim.analog.tools import CHECKS
     from pulsefab_sim.simulators.health import examine
 
-    findings = examine()
+    findings = examine(CHECKS)
     lines = [
         f"{'found' if each.found else 'MISSING':8}{each.tool:16}{each.needed_for:26}{each.detail}"
         for each in findings

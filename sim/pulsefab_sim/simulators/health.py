@@ -1,7 +1,7 @@
 """Which of the tools that pulsefab uses are at hand, and how to get the others."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -12,6 +12,9 @@ from pulsefab_hdl.build import toolchain
 
 from . import verilator
 from .tools import call, require
+
+# A tool, what needs it, and a call that gives its version or raises a ToolError.
+Check = tuple[str, str, Callable[[], str]]
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,9 @@ def _synthesis_tool(name: str) -> str:
     return toolchain.tool_version(name)
 
 
-def examine() -> list[Finding]:
+def examine(more: Sequence[Check] = ()) -> list[Finding]:
     compiler = os.environ.get("CXX", "g++")
-    checks: list[tuple[str, str, Callable[[], str]]] = [
+    checks: list[Check] = [
         ("numba", "run, golden", partial(_package, "numba")),
         ("cocotb", "verify", partial(_package, "cocotb")),
         ("verilator", "verify", lambda: verilator.installation().version),
@@ -56,6 +59,7 @@ def examine() -> list[Finding]:
             partial(_program, "openFPGALoader", "--Version", "openfpgaloader"),
         ),
         ("distributed", "--scheduler", partial(_package, "distributed")),
+        *more,
     ]
     findings = []
     for tool, needed_for, check in checks:

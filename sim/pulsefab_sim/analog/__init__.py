@@ -1,0 +1,1 @@
+"""Transistor cells, checked against the model. See docs/guides/analog.md."""

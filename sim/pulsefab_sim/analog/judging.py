@@ -1,0 +1,80 @@
+"""One cell at one condition: simulate it, fit the model on some stimuli, judge on the others."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pulsefab.errors import InputError, located
+
+from .bench import NODES, bench
+from .cell import NEURON, Cell
+from .neuron import NeuronStimuli
+from .ngspice import simulate
+from .process import Condition
+from .stimuli import Comparison, Constants, Stimuli
+from .synapse import SynapseStimuli
+from .waves import Waves, read_signals
+
+
+@dataclass(frozen=True)
+class Verdict:
+    condition: str
+    fitted: Constants | None
+    comparison: Comparison
+    unfitted: float  # the worst error against the constants as designed
+    findings: list[str]  # none is a pass
+
+    def content(self) -> dict[str, Any]:
+        return {
+            "condition": self.condition,
+            "passed": not self.findings,
+            "findings": self.findings,
+            "fitted": self.fitted,
+            "worst_error": self.comparison.worst,
+            "worst_error_unfitted": self.unfitted,
+            "stimuli": self.comparison.rows,
+        }
+
+
+def stimuli_for(cell: Cell, seed: int | None) -> Stimuli:
+    """The seed draws those for judging. Without one, there are only those for the fit."""
+    return (NeuronStimuli if cell.kind == NEURON else SynapseStimuli)(cell, seed)
+
+
+def simulated(
+    cell: Cell, stimuli: Stimuli, condition: Condition, timeout: float, seed: int = 1
+) -> Waves:
+    process = cell.own_circuit().process
+    signals = simulate(bench(cell, stimuli), process, condition, timeout=timeout, seed=seed)
+    return Waves.of(signals, cell.units)
+
+
+def returned(cell: Cell, stimuli: Stimuli, path: Path) -> Waves:
+    """The waveforms of another simulator."""
+    signals = read_signals(path, NODES)
+    waves = Waves.of(signals, cell.units)
+    with located(path):
+        if waves.ms[0] > stimuli.step_ms or abs(waves.ms[-1] - stimuli.ms) > stimuli.step_ms:
+            raise InputError(
+                f"runs from {signals['time'][0]:.6g} to {signals['time'][-1]:.6g} s, and the "
+                f"stimuli from 0 to {stimuli.ms * cell.units.seconds:.6g} s; give the whole run, "
+                "in seconds, of the stimuli for this cell file and --seed"
+            )
+        stimuli.check_answer(waves)
+    return waves
+
+
+def judge(cell: Cell, stimuli: Stimuli, waves: Waves, condition: str) -> Verdict:
+    fitted, designed = stimuli.fit(waves), stimuli.compare(waves, cell.constants)
+    if fitted is None:
+        findings = [*designed.findings, "no constants could be fitted, so the design's were used"]
+        return Verdict(condition, None, designed, designed.worst, findings)
+    comparison = stimuli.compare(waves, fitted)
+    # A fit can explain a wrong cell perfectly well, with wrong constants.
+    strays = [
+        f"{key} is {fitted[key]:.4g}, and was designed as {value:g}; a factor of "
+        f"{1 + cell.tolerances[key]:g} is allowed"
+        for key, value in cell.constants.items()
+        if min(fitted[key] / value, value / fitted[key]) < 1 / (1 + cell.tolerances[key])
+    ]
+    return Verdict(condition, fitted, comparison, designed.worst, comparison.findings + strays)

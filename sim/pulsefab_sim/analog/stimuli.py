@@ -1,0 +1,76 @@
+"""What the stimuli of every kind of cell offer, and what they find."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from pulsefab.rules.noise import first_states
+from pulsefab.values import Floats
+
+from .waves import Waves
+
+Constants: TypeAlias = dict[str, float]
+Steps: TypeAlias = list[tuple[float, float]]  # (ms, the level from then on), from 0 ms
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The potentials of cell and model under one stimulus."""
+
+    label: str
+    ms: Floats
+    cell: Floats
+    model: Floats
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Cell against model, on the stimuli that the fit has not seen.
+
+    Attributes:
+        rows: For each stimulus, its `stimulus` in words, its `error`, and what was measured.
+        findings: What is outside the tolerances, and its likely cause. None is a pass.
+    """
+
+    rows: list[dict[str, Any]]
+    traces: list[Trace]
+    findings: list[str]
+
+    @property
+    def worst(self) -> float:
+        return float(max(abs(row["error"]) for row in self.rows))
+
+
+class Stimuli(Protocol):
+    """First those for the fit, and then those for judging, on one axis of time."""
+
+    ms: float
+    step_ms: float  # the longest step that a simulator should take
+
+    def steps(self) -> dict[str, Steps]:
+        """By node of the bench, in the model's units."""
+
+    def expected(self, constants: Constants) -> Waves: ...
+
+    def check_answer(self, waves: Waves) -> None:
+        """Refuse waveforms that plainly answer other stimuli."""
+
+    def fit(self, waves: Waves) -> Constants | None:
+        """None if the cell does nothing that the model can be fitted to."""
+
+    def compare(self, waves: Waves, constants: Constants) -> Comparison: ...
+
+
+def spread(count: int, seed: int, purpose: int) -> Floats:
+    """A seeded draw from each of `count` equal parts of the range from 0 to 1, in order."""
+    return (np.arange(count) + first_states(seed, 100 * purpose, count) / 2**32) / count
+
+
+def rounded(content: Any) -> Any:
+    """With six digits in each number, which is more than a simulator's tolerances leave."""
+    if isinstance(content, dict):
+        return {key: rounded(value) for key, value in content.items()}
+    if isinstance(content, list):
+        return [rounded(value) for value in content]
+    return float(f"{content:.6g}") if isinstance(content, float) else content
