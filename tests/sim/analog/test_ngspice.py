@@ -7,6 +7,7 @@ import tomllib
 import pytest
 
 from analog_cases import reference_copy
+from dask_cluster import cluster
 from pulsefab.errors import ToolError
 from pulsefab.studies import load_study
 from pulsefab_sim.analog import tools
@@ -121,9 +122,11 @@ def test_an_exported_bench_runs_by_itself_and_its_raw_file_is_judged(cli, tmp_pa
 
 
 @slow
-def test_monte_carlo_is_seeded_and_its_study_loads(cli, tmp_path):
-    for workers in 1, 2:
-        cli("analog", "mismatch", "static", "--runs", 3, "--workers", workers, "--out", workers)
+def test_monte_carlo_is_the_same_on_cores_and_on_dask_and_its_study_loads(cli, tmp_path):
+    command = "analog", "mismatch", "static", "--runs", 3
+    cli(*command, "--workers", 2, "--out", 1)
+    with cluster(tmp_path, 1) as dask:
+        cli(*command, "--scheduler", dask.address, "--out", 2)
     first, second = ((tmp_path / f"{n}/results.toml").read_text() for n in (1, 2))
     (weight,) = tomllib.loads(first)["cells"][0]["constants"]
     assert first == second and 0.002 < weight["sigma"] < 0.2
