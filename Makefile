@@ -92,7 +92,7 @@ docs: .venv/installed
 # Reruns the papers' experiments for the manual's table of claims. DATA is a folder with the
 # data sets, and ONLY names experiments; docs/contributing/manual.md has both.
 claims: .venv/installed
-	$(BIN)/python docs/hooks/claims.py refresh $(if $(DATA),--data "$(DATA)") $(ONLY)
+	$(BIN)/python docs/hooks/claims.py refresh $(if $(DATA),--data "$(DATA)") $(if $(OUT),--out "$(OUT)") $(ONLY)
 
 # Needs a quiet machine. It runs them all, and fails if any target is missed.
 bench: tools $(BRIAN2)/installed

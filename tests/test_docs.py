@@ -16,6 +16,7 @@ from click.testing import CliRunner
 
 import pulsefab as pf
 from pulsefab.cli import main
+from pulsefab.papers.claims import Claim, Control
 from pulsefab.papers.reproduce import experiments
 
 ROOT = Path(__file__).parents[1]
@@ -164,25 +165,37 @@ def claims(tmp_path, monkeypatch):
 
 
 def results(name, *claims):
-    rows = [dict(zip(("name", "paper", "measured", "holds"), c, strict=True)) for c in claims]
+    rows = [claim.judged() for claim in claims]
     return {"format": 1, "experiment": name, "claims": rows, "measurements": {"person": "s1"}}
 
 
 def test_stored_claims_are_shown_with_their_verdicts(claims, tmp_path):
     found = results(
         "edges",
-        ("error |x| <1", 2, {"fixed": {"mean_ms": 0.123456}, "float": [12345.6, None]}, True),
-        ("pulses", None, [], False),
+        Claim(
+            "error |x| <1",
+            2,
+            {"fixed": {"mean_ms": 0.123456}, "float": [12345.6, None]},
+            bool,
+            Control("bare", 0),
+            papers_bound=True,
+        ),
+        Claim("pulses", None, [], bool, "a reason", beside={"peer": 3}),
+        Claim("anyway", None, 1, bool, Control("bare", 1)),
     )
     (tmp_path / "results.json").write_text(json.dumps(found))
     assert CliRunner().invoke(claims.main, ["store", str(tmp_path)]).exit_code == 0
     assert "person" not in (claims.STORED / "edges.json").read_text()
 
     lines = claims.render(CLAIMS_PAGE).splitlines()
-    assert "| [`edges`](#edges) | 1 | **1** |" in lines
+    assert "| [`edges`](#edges) | 1 | **2** |" in lines
     measured = "fixed: (mean ms: 0.1235)<br>float: 12,346, undefined"
-    assert rf"| error \|x\| &lt;1 | 2 | {measured} | holds |" in lines
-    assert "| pulses |  | none | **fails** |" in lines
+    name = r"error \|x\| &lt;1 *(the paper's bound)*"
+    assert f"| {name} | 2 | {measured} | *bare*<br>0 | holds |" in lines
+    beside = "none<br>*Beside it:*<br>peer: 3"
+    assert f"| pulses *(our bound)* |  | {beside} | None: a reason | **fails** |" in lines
+    control = "*bare*<br>1<br>**meets the bound**"
+    assert f"| anyway *(our bound)* |  | 1 | {control} | **fails** |" in lines
 
 
 def test_an_experiment_without_a_stored_result_is_shown_as_such(claims):
@@ -206,7 +219,7 @@ def test_refreshing_stores_failures_and_never_runs_without_the_data(claims, tmp_
 
     def reproduce(name, out, data):
         given[name] = data
-        return results(name, ("a claim", None, 1, False))
+        return results(name, Claim("a claim", None, 0, bool, "a reason"))
 
     monkeypatch.setattr(claims, "reproduce", reproduce)
     (tmp_path / "orl").mkdir()
@@ -214,13 +227,14 @@ def test_refreshing_stores_failures_and_never_runs_without_the_data(claims, tmp_
     assert done.exit_code == 0 and "spots: not run" in done.output
     assert given["album"] == tmp_path / "orl" and given["gradient"] is None
     stored = {path.stem for path in claims.STORED.iterdir()}
-    assert stored == set(given) == set(experiments()) - {"spots", "stdp"}
+    assert stored == set(given) == set(experiments()) - {"boundaries", "spots", "stdp"}
 
 
 def test_the_committed_results_belong_to_experiments_and_render():
     module = hook("claims")
     stored = {path.stem: json.loads(path.read_bytes()) for path in module.STORED.iterdir()}
-    assert stored and set(stored) <= set(experiments())
+    assert set(stored) == set(experiments())
+    assert all(claim["control_note"] for each in stored.values() for claim in each["claims"])
     verdicts = [claim["holds"] for each in stored.values() for claim in each["claims"]]
     page = module.render(CLAIMS_PAGE)
     assert page.count("| holds |") == verdicts.count(True)

@@ -19,8 +19,13 @@ from pulsefab.papers.reproduce import RESULTS, experiments, reproduce
 
 STORED = Path(__file__).parents[1] / "papers/results"
 PAGE = "papers/claims.md"
-# The folder under --data of each experiment that has claims about a data set.
-DATA_SETS = {"album": "orl", "spots": "bsds", "stdp": "caltech"}
+# The folders under --data of each experiment that has claims about data sets.
+DATA_SETS = {
+    "album": ["orl"],
+    "boundaries": ["bsds"],
+    "spots": ["bsds"],
+    "stdp": ["caltech", "bsds"],
+}
 
 _TABLE = re.compile(r"^<!-- claims: ([\w-]+) -->$", re.MULTILINE)
 
@@ -61,15 +66,24 @@ def _table(name: str) -> str:
     claims = _claims(name)
     if claims is None:
         return f"**No result is stored for `{name}`,** so its claims are not judged here."
-    lines = ["| claim, and the bound that decides it | paper | measured | verdict |"]
-    lines.append("| --- | --- | --- | --- |")
-    for claim in claims:
-        paper = "" if claim["paper"] is None else _cell(claim["paper"])
-        verdict = "holds" if claim["holds"] else "**fails**"
-        lines.append(
-            f"| {_cell(claim['name'])} | {paper} | {_cell(claim['measured'])} | {verdict} |"
-        )
-    return "\n".join(lines)
+    lines = ["| claim, and the bound that decides it | paper | measured | control | verdict |"]
+    lines.append("| --- | --- | --- | --- | --- |")
+    return "\n".join(lines + [f"| {' | '.join(_row(claim))} |" for claim in claims])
+
+
+def _row(claim: dict[str, Any]) -> list[str]:
+    whose = "the paper's" if claim["bound"] == "paper" else "our"
+    paper = "" if claim["paper"] is None else _cell(claim["paper"])
+    beside = f"<br>*Beside it:*<br>{_cell(claim['beside'])}" if claim["beside"] else ""
+    note = _cell(claim["control_note"])
+    control = f"*{note}*<br>{_cell(claim['control'])}"
+    if claim["control_misses"] is None:
+        control = f"None: {note}"
+    elif not claim["control_misses"]:
+        control += "<br>**meets the bound**"
+    verdict = "holds" if claim["holds"] else "**fails**"
+    name = f"{_cell(claim['name'])} *({whose} bound)*"
+    return [name, paper, _cell(claim["measured"]) + beside, control, verdict]
 
 
 def _cell(value: Any, *, nested: bool = False) -> str:
@@ -117,19 +131,25 @@ def store(folders: tuple[Path, ...]) -> None:
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help=f"The folder that holds {', '.join(DATA_SETS.values())}.",
+    help=f"The folder that holds {', '.join(sorted(set().union(*DATA_SETS.values())))}.",
 )
-def refresh(names: tuple[str, ...], data: Path | None) -> None:
+@click.option(
+    "--out", type=click.Path(path_type=Path), help="Keep the figures and measurements here."
+)
+def refresh(names: tuple[str, ...], data: Path | None, out: Path | None) -> None:
     """Run experiments, by default all, and store their results whether they hold or not."""
     for name in names or experiments():
-        folder = data / DATA_SETS[name] if data and name in DATA_SETS else None
-        if name in DATA_SETS and not (folder and folder.is_dir()):
+        needed = DATA_SETS.get(name, [])
+        if missing := [each for each in needed if not (data and (data / each).is_dir())]:
             # A run without the data would silently drop the claims about it.
-            click.echo(f"{name}: not run, for want of a data folder with {DATA_SETS[name]}/")
+            click.echo(f"{name}: not run, for want of a data folder with {missing[0]}/")
             continue
+        folder = None
+        if data and needed:
+            folder = data / needed[0] if len(needed) == 1 else data
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                _store(reproduce(name, Path(scratch, name), data=folder))
+                _store(reproduce(name, (out or Path(scratch)) / name, data=folder))
             except PulsefabError as error:
                 raise click.ClickException(f"{name}: {error}") from None
 

@@ -17,7 +17,7 @@ from .network.toml import load_network
 from .network.toml_writer import save_network
 from .papers.heittmann_ramacher.segmentation import segment
 from .papers.horn_opher.clustering import cluster
-from .papers.horn_opher.edge_maps import edges
+from .papers.tools.edge_methods import edges
 from .rules.current import CurrentSynapse
 from .rules.equations.definition import NeuronRule, SynapseRule
 from .rules.formats import Formats

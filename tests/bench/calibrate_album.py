@@ -1,28 +1,31 @@
 """Repeats the choice of the album's own settings, away from the seeds and people reported.
 
-python tests/bench/calibrate_album.py        the error of each fan of currents
+python tests/bench/calibrate_album.py        the rule by its weights, the currents by the error
 python tests/bench/calibrate_album.py ORL    the thresholds for answering unknown
 """
 
 import sys
+from itertools import product, starmap
 from pathlib import Path
 
 import numpy as np
 
 from pulsefab.papers.album.evaluation import answers, load_people, tally
-from pulsefab.papers.album.trials import DETECTORS, Condition
+from pulsefab.papers.album.layers import CALIBRATED, Learning
+from pulsefab.papers.album.trials import GENTLE, Condition, Currents
 
-SEEDS, POINTS_MS = range(2000, 2016), (250, 350, 450)
-FANS = 0.008, 0.012, 0.02, 0.03, 0.045, 0.07
+SEEDS, POINTS_MS = range(9000, 9050), (275, 350, 425)
+STRENGTHS, SHIFTS_MS = (0.25, 0.55, 1), (0, 1, 1.15, 1.25)
+CURRENTS = (2.2, 0.013), (2.4, 0.02), (2.6, 0.022), (2.6, 0.027), (2.8, 0.022)
 
 
-def fans():
-    for fan in FANS:
-        for learning in False, True:
-            volleys, errors = Condition(fan, learning).calibrate(SEEDS, POINTS_MS)
-            parts = zip(DETECTORS, errors, volleys, strict=True)
-            found = ", ".join(f"{name} {error:.0f} ms at {volley}" for name, error, volley in parts)
-            print(f"fan {fan:<5} learning {learning!s:<5}  {found}", flush=True)
+def settings():
+    for learning in starmap(Learning, product(STRENGTHS, SHIFTS_MS)):
+        mean, largest = Condition(GENTLE, learning).trials(SEEDS, 400).weights_mv.mean(axis=0)
+        print(f"{learning}: mean weight {mean:.3f} mV, largest {largest:.2f}", flush=True)
+    for currents in starmap(Currents, CURRENTS):
+        late = [Condition(currents, CALIBRATED).trials(SEEDS, point).late_ms for point in POINTS_MS]
+        print(f"{currents}: mean error {np.abs(late).mean():.1f} ms", flush=True)
 
 
 def thresholds(data):
@@ -36,4 +39,4 @@ def thresholds(data):
 
 
 if __name__ == "__main__":
-    thresholds(Path(sys.argv[1])) if sys.argv[1:] else fans()
+    thresholds(Path(sys.argv[1])) if sys.argv[1:] else settings()

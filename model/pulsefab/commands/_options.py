@@ -65,6 +65,12 @@ as_json = click.option(
     callback=_note_json,
     help="Print one JSON object instead of text.",
 )
+colour = click.option(
+    "--colour",
+    "--color",
+    is_flag=True,
+    help="Add a spot lattice for red-green and one for yellow-blue. Best for photographs.",
+)
 
 
 def report(result: dict[str, Any], text: str, *, passed: bool = True) -> None:

@@ -9,7 +9,15 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 @click.command("cluster")
 @click.argument("table", metavar="POINTS.csv", type=options.PATH)
-@click.option("--clusters", type=int, help="How many to make.  [default: the pulses decide]")
+@click.option(
+    "--clusters", type=int, help="How many to make, up to 100.  [default: the pulses decide]"
+)
+@click.option(
+    "--method",
+    type=click.Choice(["radius", "neighbours"]),
+    help="Couple points within a radius, or to their nearest neighbours, which suits many "
+    "clusters or columns.  [default: radius, or neighbours for over 8 clusters]",
+)
 @click.option(
     "--radius",
     type=float,
@@ -43,6 +51,7 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 def command(
     table: Path,
     clusters: int | None,
+    method: str | None,
     radius: float | None,
     columns: str | None,
     standardise: bool,
@@ -59,17 +68,18 @@ def command(
 
     The table has a row for each point, and may be as a spreadsheet saved it: its header,
     separator, decimal mark and encoding are worked out unless you give them. Columns of text are
-    copied to clusters.csv.
+    copied to clusters.csv. A warning says if other seeds would give other clusters.
 
     \b
     Examples:
       pulsefab cluster points.csv --out out/clusters
       pulsefab cluster iris.csv --columns length,width --clusters 3 --out out/iris
+      pulsefab cluster wine.csv --method neighbours --standardise --out out/wine
     """
     from pulsefab.errors import located
     from pulsefab.io.tables import read_table
-    from pulsefab.papers.horn_opher.cluster_files import clusters_to_folder, coordinates
-    from pulsefab.papers.horn_opher.clustering import MOST_POINTS, distance_matrix
+    from pulsefab.papers.horn_opher.cluster_files import clusters_to_folder
+    from pulsefab.papers.horn_opher.distances import MOST_POINTS, distance_matrix
     from pulsefab.papers.horn_opher.point_files import points_in
 
     sheet = read_table(
@@ -83,11 +93,18 @@ def command(
     with located(table):
         wanted = [name.strip() for name in columns.split(",")] if columns else None
         points = points_in(sheet, wanted, distances)
-        matrix = distance_matrix(coordinates(points, standardise), points.are_distances)
+        matrix = distance_matrix(points.values, points.are_distances, standardise=standardise)
     for note in points.notes:
         click.echo(f"Note: {table}: {note}", err=True)
     summary = clusters_to_folder(
-        points, matrix, out, clusters=clusters, radius=radius, seed=seed, overwrite=overwrite
+        points,
+        matrix,
+        out,
+        clusters=clusters,
+        radius=radius,
+        seed=seed,
+        method=method,
+        overwrite=overwrite,
     )
     used = "a distance matrix" if points.are_distances else ", ".join(points.columns)[:200]
     sizes = ", ".join(map(str, summary["sizes"]))

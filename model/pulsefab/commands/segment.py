@@ -32,6 +32,7 @@ _METHODS = {
     type=click.IntRange(1, 2**16),
     help="How many segments to make.  [default: the pulses decide]",
 )
+@options.colour
 @options.out
 @options.as_json
 def command(
@@ -39,6 +40,7 @@ def command(
     size: tuple[int, int] | None,
     method: str,
     segments: int | None,
+    colour: bool,
     out: Path,
     overwrite: bool,
 ) -> None:
@@ -49,14 +51,19 @@ def command(
 
     \b
     Examples:
-      pulsefab segment photo.jpg --out out/segments
+      pulsefab segment photo.jpg --colour --out out/segments
       pulsefab segment photo.jpg --size 240x160 --segments 12 --out out/twelve
       pulsefab segment shapes.png --method temporal --out out/shapes
     """
+    from pulsefab.errors import InputError
     from pulsefab.papers.segment_files import segment_to_folder
 
+    if colour and method != "spots":
+        raise InputError(f"--method {method} sees only grey; leave out --colour")
     module, side = _METHODS[method]
     label = partial(import_module(module).segment, segments=segments, progress=True)
-    summary = segment_to_folder(picture, size, out, label, longest_side=side, overwrite=overwrite)
+    summary = segment_to_folder(
+        picture, size, out, label, longest_side=side, colour=colour, overwrite=overwrite
+    )
     text = "Segments: {}, from a lattice of {}x{}\nResults are in {}"
     options.report(summary, text.format(summary["segments"], *summary["lattice_size"], out))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -92,10 +93,21 @@ def learn(
 @click.option("--train", type=options.PATH, metavar="DIR", required=True, help="Fits the read-out.")
 @click.option("--test", type=options.PATH, metavar="DIR", required=True, help="Is scored.")
 @click.option("--class", "only", multiple=True, metavar="NAME", help="Use only these. Repeat it.")
+@click.option(
+    "--more-scales",
+    is_flag=True,
+    help="Recognise at 12 scales for 5, with a broader read-out. Slower, but finds small objects.",
+)
 @options.out
 @options.as_json
 def evaluate(
-    features: Path, train: Path, test: Path, only: tuple[str, ...], out: Path, overwrite: bool
+    features: Path,
+    train: Path,
+    test: Path,
+    only: tuple[str, ...],
+    more_scales: bool,
+    out: Path,
+    overwrite: bool,
 ) -> None:
     """Fit an RBF read-out to features, and measure how well they tell classes apart.
 
@@ -109,8 +121,10 @@ def evaluate(
     from pulsefab.papers.stdp import evaluation
     from pulsefab.stdp import load_model
 
+    model = load_model(features)
+    model = replace(model, more_scales=more_scales or model.more_scales)
     results = evaluation.evaluate(
-        load_model(features), train, test, out, only=only, overwrite=overwrite, progress=True
+        model, train, test, out, only=only, overwrite=overwrite, progress=True
     )
     width = max(map(len, ["class", *results["classes"]]))
     lines = [f"{'class':{width}}  tested  correct  equilibrium/ROC area: RBF        count"]
@@ -118,6 +132,10 @@ def evaluate(
         rbf, count = ("{equilibrium:.1f}/{roc_area:.1f}".format(**own[k]) for k in ("rbf", "count"))
         correct = own["taken_for"][name]
         lines.append(f"{name:{width}}  {own['tested']:6}  {correct:6.1f}%  {rbf:>25}  {count:>11}")
+    if doubted := sum(own["unknown"] for own in results["classes"].values()):
+        lines.append(
+            f"Each counts for its best class here; `classify` would call {doubted} unknown"
+        )
     lines += [f"Mean correct: {results['accuracy']:.1f}%", f"Results are in {out}"]
     options.report(results | {"out": str(out)}, "\n".join(lines))
 
@@ -132,6 +150,8 @@ def evaluate(
 @options.as_json
 def classify(picture: Path, features: Path, out: Path | None, overwrite: bool) -> None:
     """Say which features fire on PICTURE and, if they have a read-out, its class.
+
+    The answer is "unknown" if the picture gives no evidence for any class.
 
     \b
     Example:

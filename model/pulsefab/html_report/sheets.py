@@ -8,7 +8,7 @@ from pulsefab.io.pictures import load_for_reducing, load_picture
 from pulsefab.network import Network
 from pulsefab.network.connections import Neighbours
 from pulsefab.papers.animation import glow
-from pulsefab.papers.heittmann_ramacher.segmentation import LEVEL, READ_OUT
+from pulsefab.papers.heittmann_ramacher.segmentation import GREY_LEVEL, READ_OUT
 from pulsefab.papers.segment_files import overlay
 from pulsefab.rules.potential import PotentialSynapse
 from pulsefab.simulation.pulse_trains import PulseTrains, periods
@@ -86,7 +86,7 @@ def _waves(name: str, trains: PulseTrains, seen: Floats, end_ms: float, tick_ms:
 
 
 def _segments(name: str, trains: PulseTrains, seen: Floats) -> Picture:
-    labels = READ_OUT.hierarchy(trains, name).at_level(LEVEL)
+    labels = READ_OUT.hierarchy(trains, name).at_level(GREY_LEVEL)
     caption = (
         "Neighbours of like input pull each other into step. Each tint is a region that fires "
         f"with about one period: {labels.max() + 1:,} in all, found from the pulses alone."

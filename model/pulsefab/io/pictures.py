@@ -33,27 +33,30 @@ _BILINEAR = Image.Resampling.BILINEAR
 
 @dataclass(frozen=True)
 class _Decoded:
-    """A picture as it is stored. `grey` gives the intensities of some rows and columns."""
+    """A picture as it is stored. `grey` mixes red, green and blue in some rows and columns."""
 
     size: Size
     orientation: int
-    grey: Callable[[slice, slice], np.ndarray]
+    grey: Callable[[slice, slice, np.ndarray], np.ndarray]
     full_size: Size  # a JPEG may be decoded at less
 
 
-def load_picture(path: PathLike, size: tuple[int, int] | None = None) -> Floats:
+def load_picture(
+    path: PathLike, size: tuple[int, int] | None = None, *, colour: bool = False
+) -> Floats:
     """Intensities from 0 (black) to 1 (white), as rows x columns.
 
     The picture is turned as its EXIF tag says, and transparency is laid over white.
 
     Args:
         size: (width, height) to resample to.
+        colour: Give rows x columns x 3: red, green and blue.
     """
     if size is None:
-        return _load(path, lambda own: own)[0]
+        return _load(path, lambda own: own, colour)[0]
     with located(path):
         wanted = checked_size(size)
-    return _load(path, lambda own: wanted)[0]
+    return _load(path, lambda own: wanted, colour)[0]
 
 
 def checked_size(size: Size) -> Size:
@@ -81,26 +84,33 @@ def load_for_neurons(path: PathLike, size: Size | None) -> Floats:
     return load_picture(path, size) if size else _load(path, checked)[0]
 
 
-def load_for_reducing(path: PathLike, size: Size | None = None) -> tuple[Floats, Size]:
+def load_for_reducing(
+    path: PathLike, size: Size | None = None, *, colour: bool = False
+) -> tuple[Floats, Size]:
     """For a caller that reduces the picture itself: a large one comes partly reduced.
 
-    Also returns the size that `load_picture` would give.
+    Also returns the size that `load_picture` would give. `colour` is as it is there.
     """
 
     def bounded(own: Size) -> Size:
         pixels = own[0] * own[1]
-        scale = sqrt(_WORKING_PIXELS / pixels) if pixels > _LARGE_PIXELS else 1
+        scale = sqrt(_WORKING_PIXELS / pixels) if pixels > _LARGE_PIXELS / (1 + 2 * colour) else 1
         return max(1, round(own[0] * scale)), max(1, round(own[1] * scale))
 
-    return (load_picture(path, size), size) if size else _load(path, bounded)
+    return (load_picture(path, size, colour=colour), size) if size else _load(path, bounded, colour)
 
 
-def _load(path: PathLike, choose: Callable[[Size], Size]) -> tuple[Floats, Size]:
+def _load(
+    path: PathLike, choose: Callable[[Size], Size], colour: bool = False
+) -> tuple[Floats, Size]:
     """The picture at the size that `choose` makes of its own, and its own."""
     with reading(path):
         samples = read_samples(Path(path))
         decoded = _of_samples(samples) if samples else _by_pillow(path, choose)
         own = _turned(decoded.full_size, decoded.orientation)
+        if colour:
+            planes = [_resampled(decoded, choose(own), mix) for mix in np.eye(3, dtype=np.float32)]
+            return np.stack(planes, axis=-1), own
         return _resampled(decoded, choose(own)), own
 
 
@@ -127,7 +137,7 @@ def _turned(size: Size, orientation: int) -> Size:
     return (size[1], size[0]) if orientation in (5, 6, 7, 8) else size
 
 
-def _resampled(decoded: _Decoded, size: Size) -> Floats:
+def _resampled(decoded: _Decoded, size: Size, mix: np.ndarray = _LUMA) -> Floats:
     """Along the rows and then down the columns, which is how Pillow resamples a whole picture."""
     turn = decoded.orientation
     width, height = _turned(decoded.size, turn)
@@ -137,7 +147,8 @@ def _resampled(decoded: _Decoded, size: Size) -> Floats:
         last = min(first + step, height)
         rows = slice(height - last, height - first) if turn in (3, 4, 7, 8) else slice(first, last)
         across = slice(0, width)
-        strip = decoded.grey(across, rows).T if turn in (5, 6, 7, 8) else decoded.grey(rows, across)
+        lying = turn in (5, 6, 7, 8)
+        strip = decoded.grey(across, rows, mix).T if lying else decoded.grey(rows, across, mix)
         strip = strip[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
         grey[first:last] = _resized(strip, (size[0], last - first))
     result = _resized(grey, size).astype(np.float64)
@@ -196,10 +207,12 @@ def _webp(path: PathLike, orientation: int) -> Samples:
         raise ValueError(error) from None
 
 
-def _part_of(image: Image.Image, rows: slice, columns: slice) -> np.ndarray:
+def _part_of(image: Image.Image, rows: slice, columns: slice, mix: np.ndarray) -> np.ndarray:
     part = image.crop((columns.start, rows.start, columns.stop, rows.stop))
     if not image.mode.startswith("I;16"):
-        return _flattened(np.asarray(part.convert("RGBA")).astype(np.float32) / np.float32(255))
+        return _flattened(
+            np.asarray(part.convert("RGBA")).astype(np.float32) / np.float32(255), mix
+        )
     values = np.asarray(part)
     grey = values.astype(np.float32) / np.float32(65535)
     grey[values == image.info.get("transparency", np.nan)] = 1
@@ -210,13 +223,13 @@ def _of_samples(samples: Samples) -> _Decoded:
     values, white = samples.values, np.float32(white_of(samples))
     colours = 3 if values.shape[2] > 2 else 1
 
-    def grey(rows: slice, columns: slice) -> np.ndarray:
+    def grey(rows: slice, columns: slice, mix: np.ndarray) -> np.ndarray:
         channels = values[rows, columns].astype(np.float32) / white
         if samples.premultiplied:
             channels[..., :colours] /= np.maximum(channels[..., -1:], 1e-9)
         if samples.negative:
             channels[..., :colours] = 1 - channels[..., :colours]
-        return _flattened(channels)
+        return _flattened(channels, mix)
 
     size = values.shape[1], values.shape[0]
     return _Decoded(size, samples.orientation, grey, size)
@@ -238,8 +251,8 @@ def white_of(samples: Samples) -> int:
     return white
 
 
-def _flattened(channels: np.ndarray) -> np.ndarray:
+def _flattened(channels: np.ndarray, mix: np.ndarray) -> np.ndarray:
     """Grey, grey and alpha, RGB or RGBA as one intensity."""
     count = channels.shape[2]
-    grey = (channels[..., :3] * _LUMA).sum(axis=2) if count > 2 else channels[..., 0]
+    grey = (channels[..., :3] * mix).sum(axis=2) if count > 2 else channels[..., 0]
     return grey if count % 2 else 1 - channels[..., -1] * (1 - grey)

@@ -8,6 +8,11 @@ from pulsefab.values import Floats, reals
 
 INPUTS = (0.1, 0.9)  # of black and white: the paper's range. At 0 a neuron would never fire.
 
+_LUMA = 0.299, 0.587, 0.114
+# Colour is taken relative to brightness, so that shading leaves it alone. The dark is noisy, so
+# this is added to the brightness; the sum is that of a middle grey at 0.6.
+_DARK, _MIDDLE = 0.15, 0.6
+
 
 def intensities(picture: ArrayLike) -> Floats:
     """`picture` as rows x columns of numbers from 0 to 1."""
@@ -26,6 +31,23 @@ def intensities(picture: ArrayLike) -> Floats:
     return grey
 
 
+def opponent_channels(picture: ArrayLike) -> list[Floats]:
+    """A grey picture alone; of an RGB one its brightness, red less green and yellow less blue."""
+    try:
+        shape = np.shape(picture)
+    except ValueError:
+        shape = ()
+    if len(shape) != 3:
+        return [intensities(picture)]
+    if shape[2] != 3:
+        raise InputError(f"a picture in colour must be rows x columns x 3, not of shape {shape}")
+    red, green, blue = map(intensities, np.moveaxis(np.asarray(picture), 2, 0))
+    gain = _MIDDLE / ((red + green + blue) / 3 + _DARK)
+    grey = _LUMA[0] * red + _LUMA[1] * green + _LUMA[2] * blue
+    channels = grey, 0.5 + gain * (red - green), 0.5 + gain * ((red + green) / 2 - blue)
+    return [each.clip(0, 1).round(6) for each in channels]
+
+
 def receptor_input(picture: ArrayLike, inputs: tuple[float, float] = INPUTS) -> Floats:
     """Black to white, spread evenly between the two `inputs`."""
     black, white = np.broadcast_to(reals("inputs", inputs, (2,)), 2)
@@ -36,6 +58,8 @@ def reduced(picture: Floats, longest: int) -> Floats:
     """`picture` with no side over `longest`, resampled as `load_picture` does it."""
     from PIL import Image
 
+    if picture.ndim == 3:
+        return np.stack([reduced(each, longest) for each in np.moveaxis(picture, 2, 0)], axis=2)
     if max(picture.shape) <= longest:
         return picture
     height, width = (max(1, round(side * longest / max(picture.shape))) for side in picture.shape)

@@ -56,7 +56,7 @@ def reproduce(
         results = {
             "format": VERSION,
             "experiment": name,
-            "claims": [_plain(vars(claim)) for claim in findings.claims],
+            "claims": [_plain(claim.judged()) for claim in findings.claims],
             "measurements": _plain(findings.measurements),
             "files": sorted(
                 path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
@@ -69,9 +69,20 @@ def reproduce(
 def describe(results: dict[str, Any]) -> str:
     lines = []
     for claim in results["claims"]:
-        lines.append(f"{'holds' if claim['holds'] else 'FAILS'}  {claim['name']}")
+        verdict = "holds" if claim["holds"] else "FAILS"
+        whose = "the paper's" if claim["bound"] == "paper" else "our"
+        lines.append(f"{verdict}  {claim['name']} ({whose} bound)")
         paper = "" if claim["paper"] is None else f"; paper: {_shown(claim['paper'])}"
         lines.append(f"       measured: {_shown(claim['measured'])}{paper}")
+        if claim["control_misses"] is None:
+            lines.append(f"       no control: {claim['control_note']}")
+        else:
+            too = "" if claim["control_misses"] else ", which meets the bound"
+            lines.append(
+                f"       control, {claim['control_note']}: {_shown(claim['control'])}{too}"
+            )
+        if claim["beside"]:
+            lines.append(f"       beside: {_shown(claim['beside'])}")
     return "\n".join(lines)
 
 
@@ -88,9 +99,12 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, *, nested: bool = False) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_shown(each)}" for key, each in value.items())
+        text = ", ".join(f"{key} {_shown(each, nested=True)}" for key, each in value.items())
+        return f"({text})" if nested else text
     if isinstance(value, list):
-        return ", ".join(map(_shown, value))
+        return ", ".join(_shown(each, nested=True) for each in value) or "none"
+    if value is None:
+        return "undefined"
     return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -31,24 +31,28 @@ def segment_to_folder(
     method: Callable[[Floats], Ints],
     *,
     longest_side: int,
+    colour: bool = False,
     overwrite: bool = False,
 ) -> dict[str, Any]:
     """Label a picture by `method`, fill `out`, and return the content of its summary.json."""
     if size:
         limits.enforce(size[0] * size[1], MOST_PIXELS, "pixels (--size)")
-    picture, (width, height) = load_for_reducing(path, size)
+    picture, (width, height) = load_for_reducing(path, size, colour=colour)
     with staged_directory(out, LABELS, overwrite=overwrite) as folder:
         found = method(picture if size else reduced(picture, longest_side))
         count = int(found.max()) + 1
         limits.enforce(count, MOST_SEGMENTS, "segments")
         labels = _resized(found.astype(np.uint16), (height, width))
         Image.fromarray(labels).save(folder / LABELS)
-        Image.fromarray(overlay(picture, labels)).save(folder / "overlay.png")
+        Image.fromarray(overlay(picture.mean(axis=2) if colour else picture, labels)).save(
+            folder / "overlay.png"
+        )
         summary = {
             "format": VERSION,
             "segments": count,
             "size": (width, height),
             "lattice_size": found.shape[::-1],
+            "colour": colour,
             "areas": _areas(labels),
         }
         write_json(folder / "summary.json", summary)

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from pulsefab.cli import main
 from pulsefab.papers import reproduce
-from pulsefab.papers.claims import Claim, Findings
+from pulsefab.papers.claims import Claim, Control, Findings
 
 
 @pytest.fixture
@@ -20,8 +20,22 @@ def toy(monkeypatch):
 def run(folder, data):
     (folder / "figure.txt").write_text("drawn")
     claims = [
-        Claim("true", 1, np.float32(0.1), np.True_),
-        Claim("has data", None, {"counts": np.arange(2), "gap": np.nan}, data is not None),
+        Claim(
+            "true",
+            1,
+            np.float32(0.1),
+            lambda x: x > 0,
+            Control("no synapses", 0),
+            papers_bound=True,
+        ),
+        Claim(
+            "has data",
+            None,
+            {"counts": np.arange(2), "gap": np.nan},
+            lambda _: data,
+            "a toy",
+            beside={"peer": 3},
+        ),
     ]
     return Findings(claims, {"curve": np.array([1 / 3])})
 
@@ -34,12 +48,27 @@ def test_results_are_plain_json_with_a_version(toy, tmp_path):
         "format": 1,
         "experiment": "toy",
         "claims": [
-            {"name": "true", "paper": 1, "measured": 0.1, "holds": True},
+            {
+                "name": "true",
+                "paper": 1,
+                "measured": 0.1,
+                "holds": True,
+                "bound": "paper",
+                "control": 0,
+                "control_note": "no synapses",
+                "control_misses": True,
+                "beside": None,
+            },
             {
                 "name": "has data",
                 "paper": None,
                 "measured": {"counts": [0, 1], "gap": None},
                 "holds": True,
+                "bound": "ours",
+                "control": None,
+                "control_note": "a toy",
+                "control_misses": None,
+                "beside": {"peer": 3},
             },
         ],
         "measurements": {"curve": [0.333333]},
@@ -56,6 +85,15 @@ def test_a_claim_that_fails_exits_1_and_keeps_the_results(toy, tmp_path):
     again = CliRunner().invoke(main, arguments)
     assert again.exit_code == 2
     assert "--overwrite" in again.stderr
+
+
+@pytest.mark.parametrize(("measured", "control"), [(1, 0), (1, 1), (0, 0), (0, 1)])
+def test_a_claim_holds_only_if_it_meets_its_bound_and_its_control_does_not(measured, control):
+    judged = Claim("above 0", None, measured, lambda x: x > 0, Control("bare", control)).judged()
+    assert judged["holds"] is ((measured, control) == (1, 0))
+    said = reproduce.describe({"claims": [judged]})
+    assert said.startswith("holds" if judged["holds"] else "FAILS")
+    assert said.endswith("control, bare: 1, which meets the bound" if control else "bare: 0")
 
 
 def test_bad_arguments_are_named(cli, tmp_path):

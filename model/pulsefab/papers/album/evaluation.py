@@ -81,7 +81,9 @@ def _halves(people: People, who: np.ndarray, half: int) -> list[Face]:
     ]
 
 
-def answers(people: People, kinds: Sequence[str] = KINDS) -> tuple[list[Answer], list[Answer]]:
+def answers(
+    people: People, kinds: Sequence[str] = KINDS, *, coupled: bool = True
+) -> tuple[list[Answer], list[Answer]]:
     """The network's, scored by volley, and nearest-neighbour's, scored by minus the distance."""
     asked = [question for question in questions(people) if question[0] in kinds]
     network, nearest = [], []
@@ -89,7 +91,7 @@ def answers(people: People, kinds: Sequence[str] = KINDS) -> tuple[list[Answer],
         for kind, album, face in asked:
             coefficients = np.array(face.coefficients)
             # Detectors do not affect each other, so this run answers for any higher min_volley.
-            heard = listen(album, coefficients, LOWEST_VOLLEY)
+            heard = listen(album, coefficients, LOWEST_VOLLEY, coupled=coupled)
             network.append(Answer(kind, heard.name == face.name, heard.volley or 0))
             gaps = np.linalg.norm(
                 [each.coefficients - coefficients for each in album.faces], axis=1

@@ -4,7 +4,7 @@ Potentials are in the paper's mV here, and currents in mV/ms. The network counts
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,18 @@ LONGEST_LAG_MS = 30.0  # by which the rule has fallen to about 1% of its peak
 SCALE_GAP_MS, JITTER_MS, ONSET_STEP_MS = 30, 40, 5
 
 
+class Learning(NamedTuple):
+    """The rule of eqs. 6 and 7 times `strength`, and moved to lags that are `shift_ms` longer."""
+
+    strength: float
+    shift_ms: float
+
+
+PRINTED = Learning(1.0, 0.0)
+# Ours: unlike the printed rule, it gives the paper's mean and largest weight, 0.19 and 1 mV.
+CALIBRATED = Learning(0.55, 1.15)
+
+
 def weight_change_mv(lag_ms: ArrayLike) -> Floats:
     """L of eqs. 6 and 7, for the time from the source's pulse to the target's."""
     u, t0, t1, t2, x0, n = -0.005, 0.025, 0.15, 0.25, 25, 2 / 30
@@ -38,12 +50,14 @@ def weight_change_mv(lag_ms: ArrayLike) -> Floats:
     return np.where(np.less_equal(lag_ms, u), before, after)
 
 
-def timing_rule(tick_ms: float) -> TimingRule:
+def timing_rule(tick_ms: float, learning: Learning = PRINTED) -> TimingRule:
     """Eqs. 5-7 as a table with an entry for each tick."""
     reach = int(LONGEST_LAG_MS / tick_ms)
     lags = np.arange(-reach, reach + 1) * tick_ms
     # Rounded, so that a saved network reads the same whichever library computed exp.
-    changes = (weight_change_mv(lags) / THRESHOLD_MV).round(9)
+    changes = (learning.strength * weight_change_mv(lags - learning.shift_ms) / THRESHOLD_MV).round(
+        9
+    )
     bound = BOUND_MV / THRESHOLD_MV
     return TimingRule(lags_ms=lags, changes=changes, min_weight=-bound, max_weight=bound)
 
@@ -77,7 +91,12 @@ class Layer:
         return level + self.decays * (point_ms - self.onsets_ms)
 
     def network(
-        self, volleys: ArrayLike, rc_ms: ArrayLike, *, learning: bool, tick_ms: float = TICK_MS
+        self,
+        volleys: ArrayLike,
+        rc_ms: ArrayLike,
+        *,
+        learning: Learning | None,
+        coupled: bool = True,
     ) -> Network:
         """Populations "W" and "G", as yet without input.
 
@@ -85,31 +104,34 @@ class Layer:
             volleys: For each detector, how many W pulses at once take it from rest to its
                 threshold. That is the reciprocal of its weight.
             rc_ms: The detectors' time constants.
+            coupled: Without it, a control in which the W neurons do not hear each other.
         """
         size, weights = len(self.decays), 1 / np.array(volleys, float, ndmin=1)
-        network = Network(tick_ms=tick_ms, timing_rule=timing_rule(tick_ms) if learning else None)
+        rule = timing_rule(TICK_MS, learning) if learning else None
+        network = Network(tick_ms=TICK_MS, timing_rule=rule)
         network.add_population(  # eq. 3
             "W",
             size,
             input_weight=1 / THRESHOLD_MV,
             input_decay=self.decays,
             leak=1 / RC_MS,
-            pulse_ms=tick_ms,
+            pulse_ms=TICK_MS,
             refractory_ms=REFRACTORY_MS,
         )
         network.add_population(
             "G",
             len(weights),
             leak=np.divide(1, rc_ms),
-            pulse_ms=tick_ms,
+            pulse_ms=TICK_MS,
             refractory_ms=REFRACTORY_MS,
         )
         pairs = np.stack(AllToAll(diagonal=False).pairs((size,), (size,)), axis=1)
         excites = self.excitatory[pairs[:, 0]] == 1
         excitation = (TimingSynapse if learning else DeltaSynapse)(EXCITATORY_MV / THRESHOLD_MV)
         inhibition = DeltaSynapse(INHIBITORY_MV / THRESHOLD_MV)
-        network.connect("W", "W", Listed(pairs[excites]), excitation, name="excitatory")  # eq. 4
-        network.connect("W", "W", Listed(pairs[~excites]), inhibition, name="inhibitory")
+        if coupled:  # eq. 4
+            network.connect("W", "W", Listed(pairs[excites]), excitation, name="excitatory")
+            network.connect("W", "W", Listed(pairs[~excites]), inhibition, name="inhibitory")
         network.connect("W", "G", AllToAll(), DeltaSynapse(weights.repeat(size)), name="detector")
         return network
 

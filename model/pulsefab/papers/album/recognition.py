@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulsefab.errors import unwarned
 from pulsefab.network import Network
 from pulsefab.simulation import run
 from pulsefab.values import Ints, whole
@@ -58,12 +59,19 @@ def recognise(
 
 
 def listen(
-    album: Album, coefficients: Ints, min_volley: int, *, progress: bool = False
+    album: Album,
+    coefficients: Ints,
+    min_volley: int,
+    *,
+    coupled: bool = True,
+    progress: bool = False,
 ) -> Recognition:
     lowest = whole("min_volley", min_volley, LOWEST_VOLLEY, HIGHEST_VOLLEY)
     volleys = np.arange(lowest, HIGHEST_VOLLEY + 1, VOLLEY_STEP)
-    network = album_network(album, coefficients, volleys)
-    times, detectors = run(network, len(album.faces) * TURN_MS, progress=progress).pulses("G")
+    network = album_network(album, coefficients, volleys, coupled)
+    with unwarned():  # the slowest decays round hard, and the settings were chosen with that
+        recording = run(network, len(album.faces) * TURN_MS, progress=progress)
+    times, detectors = recording.pulses("G")
     if not len(times):
         return Recognition()
     times = times[detectors == detectors.max()]
@@ -74,10 +82,10 @@ def listen(
     )
 
 
-def album_network(album: Album, coefficients: Ints, volleys: Ints) -> Network:
+def album_network(album: Album, coefficients: Ints, volleys: Ints, coupled: bool = True) -> Network:
     layer = Layer.draw(SEED, FAN)
     # No learning: what one turn had learnt would synchronise the layer in the next.
-    network = layer.network(volleys, QUICK_RC_MS, learning=False)
+    network = layer.network(volleys, QUICK_RC_MS, learning=None, coupled=coupled)
     for turn, face in enumerate(album.faces):
         biases = layer.starts(POINT_MS, LEVEL) - GAIN * np.array(face.coefficients)
         layer.present(network, biases + GAIN * coefficients, turn * TURN_MS)

@@ -1,7 +1,8 @@
 """How closely a detector times the coincidence of the currents (sections IV and VI)."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,81 +11,118 @@ from pulsefab.network import Network
 from pulsefab.simulation import run
 from pulsefab.values import Floats, reals, whole
 
-from .layers import JITTER_MS, QUICK_RC_MS, RC_MS, SCALE_GAP_MS, Layer
+from .layers import (
+    CALIBRATED,
+    JITTER_MS,
+    PRINTED,
+    RC_MS,
+    SCALE_GAP_MS,
+    THRESHOLD_MV,
+    TICK_MS,
+    Layer,
+    Learning,
+)
 
-LEVEL = 3.2  # mV/ms, at which the currents meet
-# The steepest decays at which the paper's detector does best, without and with learning.
-FANS = {"narrow": 0.012, "wide": 0.045}
-PATIENCE_MS = 200.0  # a trial ends so long after the point, and a silent detector errs by as much
-DETECTORS = {"paper": RC_MS, "quick": QUICK_RC_MS}
-_CANDIDATES = np.array([np.arange(170, 260, 2), np.arange(40, 130, 2)])  # volleys, by detector
+TRIAL_MS = 650.0  # for every point, so that the end of a trial gives nothing away
+PATIENCE_MS = 200.0  # the error of a detector that has not fired so long after the point
+VOLLEYS = np.arange(100, 260)  # from which one for all trials is chosen
+_DEAF = 512  # a volley that 126 refractory neurons cannot reach
+_HAIR = 0.01  # of a pulse, by which a volley stays under the peak
+
+
+class Currents(NamedTuple):
+    """They meet at `level`, in mV/ms, and the steepest falls by `fan` in a ms."""
+
+    level: float
+    fan: float
+
+
+# The paper gives no currents. With the gentle ones fixed weights err about as much as its do, with
+# the steep ones the calibrated rule errs least, and the last suit the rule as printed.
+GENTLE, STEEP, STEEPEST = Currents(2.2, 0.013), Currents(2.6, 0.022), Currents(3.2, 0.045)
 
 
 def trial_network(
-    point_ms: float = 400.0, *, learning: bool = True, seed: int = 0, volley: float = 212
+    point_ms: float = 400.0,
+    *,
+    learning: bool = True,
+    seed: int = 0,
+    volley: float | None = None,
+    calibrated: bool = False,
 ) -> Network:
     """The paper's network, with currents that coincide at `point_ms`.
 
     Args:
         seed: Decides which neurons excite, and the onsets and decays of their currents.
-        volley: The reciprocal of the detector's weight in thresholds.
+        volley: The reciprocal of the detector's weight in thresholds. By default it is 212, or if
+            `calibrated`, the detector is set for this trial to fire once, as in the paper.
+        calibrated: Use the rule that gives the paper's weights, and the currents that suit it, in
+            place of the rule as printed. With its own detector it times the point more closely.
     """
     point = float(reals("point_ms", point_ms, at_least=2 * SCALE_GAP_MS + JITTER_MS))
-    layer = Layer.draw(whole("seed", seed, 0), FANS["wide"])
-    network = layer.network(reals("volley", volley, above=0), RC_MS, learning=learning)
-    layer.present(network, layer.starts(point, LEVEL))
-    return network
+    currents, rule = (STEEP, CALIBRATED) if calibrated else (STEEPEST, PRINTED)
+    condition, seed = Condition(currents, rule if learning else None), whole("seed", seed, 0)
+    if volley is None and calibrated:
+        return condition.firing_at(seed, point, condition.trials([seed], point).volley[0] - _HAIR)
+    return condition.network(
+        seed, point, reals("volley", 212 if volley is None else volley, above=0)
+    )
+
+
+class Outcome(NamedTuple):
+    """What one trial gave, or with an axis in front, several.
+
+    Attributes:
+        volley: The largest at which the detector fires, and so fires once (section III-B).
+        late_ms: From the point to that pulse.
+        first_ms: From the point to the first pulse at each of VOLLEYS; inf if there is none.
+        weights_mv: The mean and the largest excitatory weight at the end.
+    """
+
+    volley: Floats
+    late_ms: Floats
+    first_ms: Floats
+    weights_mv: Floats
 
 
 @dataclass(frozen=True)
 class Condition:
     """Trials with one seed differ only in what is set here, so they are paired."""
 
-    fan: float
-    learning: bool
-    level: float = LEVEL
+    currents: Currents
+    learning: Learning | None
+    coupled: bool = True
 
-    def network(
-        self, seed: int, point_ms: float, volleys: ArrayLike, *, meeting: bool = True
-    ) -> Network:
-        """`volleys` has a value, or a row of them, for each of DETECTORS.
-
-        Without `meeting`, each current falls at another's rate, so that they never coincide.
-        """
-        layer = Layer.draw(seed, self.fan)
-        starts = layer.starts(point_ms, self.level)
-        if not meeting:
-            layer = Layer(layer.excitatory, layer.onsets_ms, np.roll(layer.decays, 1))
-        rc_ms = np.repeat(list(DETECTORS.values()), np.size(volleys) // len(DETECTORS))
-        network = layer.network(np.ravel(volleys), rc_ms, learning=self.learning)
-        layer.present(network, starts)
+    def network(self, seed: int, point_ms: float, volley: ArrayLike) -> Network:
+        layer = Layer.draw(seed, self.currents.fan)
+        network = layer.network(volley, RC_MS, learning=self.learning, coupled=self.coupled)
+        layer.present(network, layer.starts(point_ms, self.currents.level))
         return network
 
-    def lateness(
-        self, seeds: Iterable[int], point_ms: float, volleys: ArrayLike, *, meeting: bool = True
-    ) -> Floats:
-        """For each seed and detector, the ms from the point to its first pulse; NaN if none."""
-        rows = []
-        for seed in seeds:
-            network = self.network(seed, point_ms, volleys, meeting=meeting)
-            times, detectors = run(network, point_ms + PATIENCE_MS).pulses("G")
-            first = np.full(np.size(volleys), np.nan)
-            np.fmin.at(first, detectors, times)
-            rows.append(first.reshape(np.shape(volleys)) - point_ms)
-        return np.array(rows)
+    def firing_at(self, seed: int, point_ms: float, volley: float) -> Network:
+        """`network`, with the volley set by the threshold, whose word is finer than a weight's."""
+        network = self.network(seed, point_ms, _DEAF)
+        threshold = np.array(volley / _DEAF)
+        network.populations["G"] = replace(network.populations["G"], threshold=threshold)
+        return network
 
-    def calibrate(self, seeds: Sequence[int], points_ms: Iterable[float]) -> tuple[Floats, Floats]:
-        """For each of DETECTORS, the volley with the least mean error, and that error.
+    def trials(self, seeds: Iterable[int], point_ms: float) -> Outcome:
+        return Outcome(*map(np.array, zip(*(self._trial(s, point_ms) for s in seeds), strict=True)))
 
-        One weight serves all points: a weight for each could act as a timer set to the answer.
-        """
-        late = np.concatenate([self.lateness(seeds, point, _CANDIDATES) for point in points_ms])
-        means = errors(late).mean(axis=0)
-        return _CANDIDATES[np.arange(len(means)), means.argmin(axis=1)], means.min(axis=1)
+    def _trial(self, seed: int, point_ms: float) -> tuple[ArrayLike, ...]:
+        # Nothing hears the detector, and until it fires its potential is in proportion to its
+        # weight. So one that never fires tells when a detector of any weight first would.
+        recording = run(self.network(seed, point_ms, _DEAF), TRIAL_MS, probes=["G"], pulses=False)
+        free = _DEAF * recording.traces["G"][:, 0]
+        times = np.append(TICK_MS * (1 + np.arange(len(free))), np.inf) - point_ms
+        first = np.searchsorted(np.maximum.accumulate(free), VOLLEYS)
+        weights = THRESHOLD_MV * recording.weights("excitatory") if self.coupled else np.zeros(1)
+        return free.max(), times[free.argmax()], times[first], (weights.mean(), weights.max())
 
 
-def errors(lateness: Floats) -> Floats:
-    return np.abs(np.nan_to_num(lateness, nan=PATIENCE_MS))
+def common_errors(outcome: Outcome) -> Floats:
+    """For each trial and each of VOLLEYS."""
+    return np.abs(np.minimum(outcome.first_ms, PATIENCE_MS))
 
 
 def windows(points_ms: ArrayLike, errors_ms: ArrayLike) -> list[tuple[float, float]]:

@@ -26,6 +26,12 @@ def steps(values: Floats) -> Floats:
     return np.abs(np.subtract(*values.ravel()[links(values.shape).T]))
 
 
+def outlined(labels: Ints) -> NDArray[np.bool_]:
+    """The pixels whose right or lower neighbour lies in another region."""
+    down, right = (np.diff(labels, axis=n, append=labels.take([-1], n)) != 0 for n in (0, 1))
+    return down | right
+
+
 def joined(shape: tuple[int, ...], pairs: Ints) -> Ints:
     """Labels for the regions that `pairs` of pixels connect, from 0 up in reading order."""
     size = shape[0] * shape[1]
@@ -49,20 +55,32 @@ class Hierarchy:
 
 
 def merge_regions(
-    shape: tuple[int, ...], strengths: Floats, area_power: float, length_power: float
+    shape: tuple[int, ...],
+    strengths: Floats,
+    area_power: float,
+    length_power: float,
+    values: Floats | None = None,
+    value_share: float = 0.0,
 ) -> Hierarchy:
     """Merge neighbouring regions, cheapest first, given a strength for each of `links`.
 
     A merge costs the mean strength along the common border, times area**area_power, over
     length**length_power. Area is the harmonic mean of the two areas and length the border's,
     both relative to the picture. One weak link therefore joins nothing, and specks go early.
+
+    Given `values`, channels x pixels, the strength becomes a geometric mean in which the distance
+    between the two regions' mean values has `value_share`.
     """
     size = shape[0] * shape[1]
     ends, total, length = links(shape).T, strengths, np.ones(len(strengths))
     pixel, area, level = np.arange(size), np.ones(size), np.zeros(size)
     pairs, levels = [np.empty((0, 2), int)], [np.empty(0)]
     while len(area) > 1:
-        cost = (total / length + _FLOOR) * (2 / size / (1 / area[ends]).sum(axis=0)) ** area_power
+        cost = total / length + _FLOOR
+        if values is not None:
+            gaps = np.linalg.norm(np.subtract(*(values / area).T[ends]), axis=1)
+            cost = cost ** (1 - value_share) * (gaps + _FLOOR) ** value_share
+        cost *= (2 / size / (1 / area[ends]).sum(axis=0)) ** area_power
         cost /= (length / np.sqrt(size)) ** length_power
         chosen = _cheapest(ends, cost, len(area))
         kept, gone = ends[:, chosen]
@@ -74,6 +92,8 @@ def merge_regions(
         number = np.cumsum(stays) - 1
         number[gone] = number[kept]
         pixel, level, area = pixel[stays], level[stays], _sums(number, area)
+        if values is not None:
+            values = np.array([_sums(number, each) for each in values])
         first, second = number[ends]
         apart = first != second
         key = np.minimum(first, second) * size + np.maximum(first, second)

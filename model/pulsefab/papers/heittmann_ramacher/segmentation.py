@@ -1,63 +1,85 @@
-"""Segments of a picture, read from the pulses of a spot lattice."""
+"""Segments of a picture, read from the pulses of a spot lattice for each of its channels."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.papers.receptors import intensities
+from pulsefab.papers.receptors import opponent_channels
 from pulsefab.simulation import run
 from pulsefab.simulation.pulse_trains import PulseTrains, periods
-from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats, Ints, whole
 
 from .regions import Hierarchy, merge_regions, steps
 from .spots import spot_lattice
 
 MS = 400.0  # three periods of a black pixel
+COLOUR_WEIGHT = 2.5  # of an opponent channel against brightness
+
+
+def log_periods(recording: PulseTrains, population: str = "pixels") -> Floats:
+    """Locked neighbours share one; across an edge they slip by the difference, each cycle."""
+    return np.log(periods(recording, population)).round(9)
 
 
 @dataclass(frozen=True)
-class SpotConstants:
-    """The circuit's part of a setting."""
+class Setting:
+    """`mu` and `inputs` are the lattices'. The rest is the read-out's: see `merge_regions`."""
 
     mu: float
     inputs: tuple[float, float]
+    area_power: float
+    length_power: float
+    rate_share: float = 0.0
 
-    def record(self, picture: Floats, *, progress: bool = False) -> Recording:
-        return run(spot_lattice(picture, **vars(self)), MS, progress=progress)
+    def listen(self, picture: ArrayLike, *, progress: bool = False) -> Floats:
+        """The weighted `log_periods` of each channel's lattice: all that the read-out is given."""
+        lattices = (
+            spot_lattice(each, mu=self.mu, inputs=self.inputs)
+            for each in opponent_channels(picture)
+        )
+        heard = np.array([log_periods(run(each, MS, progress=progress)) for each in lattices])
+        heard[1:] *= COLOUR_WEIGHT
+        return heard
+
+    def hierarchy(self, heard: Floats) -> Hierarchy:
+        slips = np.linalg.norm([steps(each) for each in heard], axis=0)
+        values = heard.reshape(len(heard), -1) if self.rate_share else None
+        powers = self.area_power, self.length_power
+        return merge_regions(heard.shape[1:], slips, *powers, values, self.rate_share)
+
+
+# What `pulsefab reproduce spots --data` chooses on the design half, and where merging stops.
+GREY, GREY_LEVEL = Setting(2.0, (0.1, 0.3), area_power=0.4, length_power=0.2), 0.047
+COLOUR = Setting(1.0, (0.1, 0.3), area_power=0.15, length_power=0.2, rate_share=0.3)
+COLOUR_LEVEL = 0.13
 
 
 @dataclass(frozen=True)
 class ReadOut:
-    """The read-out's part of a setting. It is given pulses, and never sees the picture."""
+    """A setting's read-out alone, for one lattice that has been run elsewhere."""
 
-    area_power: float
-    length_power: float
+    setting: Setting
 
     def hierarchy(self, recording: PulseTrains, population: str = "pixels") -> Hierarchy:
-        # Locked neighbours share one period; across an edge they slip by this much a cycle.
-        period = periods(recording, population)
-        slips = steps(np.log(period).round(9))
-        return merge_regions(period.shape, slips, self.area_power, self.length_power)
+        return self.setting.hierarchy(log_periods(recording, population)[None])
 
 
-# What `pulsefab reproduce spots --data` chooses on its tuning pictures.
-LATTICE = SpotConstants(mu=2.0, inputs=(0.1, 0.3))
-READ_OUT = ReadOut(area_power=0.4, length_power=0.2)
-LEVEL = 0.047
+READ_OUT = ReadOut(GREY)
 
 
 def segment(picture: ArrayLike, *, segments: int | None = None, progress: bool = False) -> Ints:
     """For each pixel, the number of its segment, from 0 up.
 
     Args:
-        picture: Intensities from 0 to 1. The setting was tuned at about 120 x 80 pixels.
+        picture: Intensities from 0 to 1, as rows x columns, or with a last axis of red, green and
+            blue, which suits photographs better. The settings were tuned at about 120 x 80 pixels.
         segments: How many to make; by default the pulses decide.
         progress: Show a progress bar on stderr.
     """
-    grey = intensities(picture)
+    channels = opponent_channels(picture)
     if segments is not None:
-        whole("segments", segments, 1, grey.size)
-    hierarchy = READ_OUT.hierarchy(LATTICE.record(grey, progress=progress))
-    return hierarchy.at_level(LEVEL) if segments is None else hierarchy.with_regions(segments)
+        whole("segments", segments, 1, channels[0].size)
+    setting, level = (GREY, GREY_LEVEL) if len(channels) == 1 else (COLOUR, COLOUR_LEVEL)
+    hierarchy = setting.hierarchy(setting.listen(picture, progress=progress))
+    return hierarchy.at_level(level) if segments is None else hierarchy.with_regions(segments)

@@ -6,29 +6,20 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
-from pulsefab.errors import InputError
+from pulsefab.errors import warn
 from pulsefab.io.files import staged_directory, write_json
 from pulsefab.io.tables import write_table
 from pulsefab.simulation.plots import figure
 from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats, Ints
 
-from .clustering import record_and_read, usual_radius
+from .clustering import find_clusters
 from .oscillators import CELLS
 from .point_files import Points
 
 VERSION = 1
 CLUSTERS = "clusters.csv"
-_SHOWN_MS = 60
-
-
-def coordinates(points: Points, standardise: bool) -> Floats:
-    if not standardise:
-        return points.values
-    if points.are_distances:
-        raise InputError("--standardise scales coordinates, and this is a distance matrix")
-    values = points.values / np.maximum(np.abs(points.values).max(axis=0), 1e-300)
-    return (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-12)
+_SHOWN_MS, _MARKS, _LONGEST_LEGEND = 60, ".x+1", 16
 
 
 def clusters_to_folder(
@@ -39,12 +30,17 @@ def clusters_to_folder(
     clusters: int | None,
     radius: float | None,
     seed: int,
+    method: str | None,
     overwrite: bool,
 ) -> dict[str, Any]:
     """Cluster `points`, fill `out`, and return the content of its summary.json."""
-    radius = usual_radius(matrix, clusters) if radius is None else radius
     with staged_directory(out, CLUSTERS, overwrite=overwrite) as folder:
-        recording, found = record_and_read(matrix, clusters, radius, seed, progress=True)
+        result = find_clusters(
+            matrix, clusters, radius=radius, seed=seed, method=method, progress=True
+        )
+        found, doubts = result.labels, result.doubts(clusters)
+        for doubt in doubts:
+            warn(doubt)
         names = ["point", *(name for name, _ in points.labels), "cluster"]
         # The user's own column of that name must not hide ours.
         names[1:-1] = [f"given {n}" if n in (names[0], names[-1]) else n for n in names[1:-1]]
@@ -56,16 +52,18 @@ def clusters_to_folder(
             draw_points(left, points.values if flat else _plane(matrix), found)
             x, y = points.columns if flat else ("first principal axis", "second principal axis")
             left.set(xlabel=x[:40], ylabel=y[:40])
-            draw_volleys(right, recording, found)
+            draw_volleys(right, result.recording, found)
         summary = {
             "format": VERSION,
             "points": len(found),
             "columns": None if points.are_distances else points.columns,
             "clusters": int(found.max()) + 1,
             "sizes": np.bincount(found).tolist(),
-            "radius": radius,
+            "method": result.method,
+            "radius": result.radius,
             "seed": seed,
-            "notes": points.notes,
+            "agreement": round(result.agreement, 4),
+            "notes": points.notes + doubts,
         }
         write_json(folder / "summary.json", summary)
     return summary
@@ -73,8 +71,10 @@ def clusters_to_folder(
 
 def draw_points(axes: Any, places: Floats, labels: Ints) -> None:
     for label in np.unique(labels):
-        axes.plot(*places[labels == label].T, ".", ms=4, color=f"C{label}", label=f"{label}")
-    axes.legend(loc="best", fontsize=8, handletextpad=0, framealpha=0.5)
+        mark = _MARKS[label // 10 % len(_MARKS)]  # the colours repeat after ten
+        axes.plot(*places[labels == label].T, mark, ms=4, color=f"C{label}", label=f"{label}")
+    if labels.max() < _LONGEST_LEGEND:
+        axes.legend(loc="best", fontsize=8, handletextpad=0, framealpha=0.5)
 
 
 def draw_volleys(axes: Any, recording: Recording, labels: Ints) -> None:

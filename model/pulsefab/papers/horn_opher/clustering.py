@@ -1,21 +1,52 @@
 """Clusters of points, read from the pulses of one neuron for each (Horn and Opher, 11.3)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import squareform
 
-from pulsefab import limits
-from pulsefab.errors import InputError
+from pulsefab.errors import InputError, unknown, warn
 from pulsefab.simulation import run
 from pulsefab.simulation.recording import Recording
-from pulsefab.values import Floats, Ints, reals, whole
+from pulsefab.values import Floats, Ints, whole
 
+from . import many_starts
+from .distances import distance_matrix
 from .grouping import clustering_network
 from .oscillators import CELLS
-from .phases import MOST_ASSEMBLIES, assemblies, late_phasors
+from .phases import MOST_ASSEMBLIES, agreement, assemblies, late_phasors
 
-MOST_POINTS = 2000
+METHODS = "radius", "neighbours"
+MOST_CLUSTERS = 100
 MS, READ_MS = 800.0, 200.0
+STABLE = 0.8  # the least agreement between seeds that needs no warning
+_OTHER_SEEDS = 2
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """`agreement` is the adjusted Rand index between results from different starts."""
+
+    labels: Ints
+    recording: Recording
+    method: str
+    radius: float | None
+    agreement: float
+
+    def doubts(self, wanted: int | None) -> list[str]:
+        found, lines = self.labels.max() + 1, []
+        if self.agreement < STABLE:
+            remedies = ["the method neighbours"] * (self.method == "radius")
+            remedies += ["giving the number of clusters"] * (wanted is None)
+            lines.append(
+                "the result is unstable: other seeds give other clusters (adjusted Rand index "
+                f"{self.agreement:.2f}, where 1 is the same); "
+                + (f"try {' or '.join(remedies)}" if remedies else f"there may not be {wanted}")
+            )
+        if wanted is not None and found < wanted:
+            lines.append(f"only {found} of the {wanted} clusters could be told apart")
+        return lines
 
 
 def cluster(
@@ -25,27 +56,62 @@ def cluster(
     clusters: int | None = None,
     radius: float | None = None,
     seed: int = 0,
+    method: str | None = None,
+    standardise: bool = False,
 ) -> Ints:
     """For each point, the number of its cluster, from 0 up.
 
+    Gives a `PulsefabWarning` if other seeds would give other clusters.
+
     Args:
         points: A row of coordinates for each point, or with `distances` a symmetric matrix.
-        clusters: How many to make; by default the pulses decide.
+        clusters: How many to make, up to 100; by default the pulses decide.
         radius: The distance at which the coupling is at half its strength.
         seed: For the phases at which the neurons start.
+        method: "radius" couples points by distance, and reads one run. "neighbours" couples them
+            by rank and reads twelve, which suits many clusters or coordinates. By default it is
+            the first, unless over 8 clusters are asked for without a radius.
+        standardise: Scale each coordinate to the same spread.
     """
-    matrix = distance_matrix(points, distances)
-    radius = usual_radius(matrix, clusters) if radius is None else radius
-    return record_and_read(matrix, clusters, radius, seed)[1]
+    matrix = distance_matrix(points, distances, standardise=standardise)
+    found = find_clusters(matrix, clusters, radius=radius, seed=seed, method=method)
+    for doubt in found.doubts(clusters):
+        warn(doubt)
+    return found.labels
 
 
-def record_and_read(
-    matrix: Floats, clusters: int | None, radius: float, seed: int, *, progress: bool = False
-) -> tuple[Recording, Ints]:
-    network = clustering_network(matrix, radius, seed=seed)
-    count = _count(matrix, clusters) if clusters is not None else None
-    recording = run(network, MS, progress=progress)
-    return recording, read_clusters(recording, count)
+def find_clusters(
+    matrix: Floats,
+    clusters: int | None = None,
+    *,
+    radius: float | None = None,
+    seed: int = 0,
+    method: str | None = None,
+    progress: bool = False,
+) -> Clustering:
+    count = None if clusters is None else _count(matrix, clusters)
+    seed = whole("seed", seed, 0, 2**32 - 1)
+    if method is None:
+        method = "neighbours" if (count or 0) > MOST_ASSEMBLIES and radius is None else "radius"
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if method == "neighbours":
+        if radius is not None:
+            raise InputError("the method neighbours couples points by rank, so takes no radius")
+        networks = many_starts.networks(matrix, count, seed)
+        recording, heard = many_starts.listen(networks, progress=progress)
+        labels, *halves = (
+            many_starts.read(each, count) for each in (heard, heard[::2], heard[1::2])
+        )
+        return Clustering(labels, recording, method, None, agreement(*halves))
+    radius = usual_radius(matrix, count) if radius is None else radius
+    recordings = [
+        run(clustering_network(matrix, radius, seed=(seed + n) % 2**32), MS, progress=progress)
+        for n in range(1 + _OTHER_SEEDS)
+    ]
+    labels, *others = (read_clusters(each, count) for each in recordings)
+    least = min(agreement(labels, other) for other in others)
+    return Clustering(labels, recordings[0], method, radius, least)
 
 
 def read_clusters(recording: Recording, clusters: int | None = None) -> Ints:
@@ -61,35 +127,4 @@ def usual_radius(matrix: Floats, clusters: int | None = None) -> float:
 
 
 def _count(matrix: Floats, clusters: int) -> int:
-    return whole("clusters", clusters, 1, min(MOST_ASSEMBLIES, len(matrix)))
-
-
-def distance_matrix(points: ArrayLike, distances: bool = False) -> Floats:
-    """The Euclidean distances between `points`, or with `distances` the same matrix, checked."""
-    try:
-        shape = np.shape(points)
-    except ValueError:
-        shape = ()
-    if len(shape) not in (1, 2) or 0 in shape or shape[0] < 2:
-        raise InputError("needs two or more points, with a row of numbers for each")
-    limits.enforce(shape[0], MOST_POINTS, "points")
-    values = reals("points", points, shape).reshape(shape[0], -1)
-    if np.abs(values).max() > 1e100:
-        raise InputError("has values beyond 1e100; scale them down")
-    if not distances:
-        return squareform(pdist(values))
-    if values.shape != values.shape[::-1]:
-        raise InputError("a distance matrix is square, not {} rows of {}".format(*values.shape))
-    rounding = 1e-4 * np.abs(values).max()
-    faults = {
-        "is negative": values < -rounding,
-        "is not 0": np.diag(values.diagonal() > rounding),
-        "differs from the distance back": np.abs(values - values.T) > rounding,
-    }
-    for cause, where in faults.items():
-        for row, column in np.argwhere(where)[:1]:
-            raise InputError(
-                f"the distance in row {row + 1}, column {column + 1} of the matrix, "
-                f"{values[row, column]:g}, {cause}"
-            )
-    return np.maximum(values + values.T, 0) / 2 * ~np.eye(len(values), dtype=bool)
+    return whole("clusters", clusters, 1, min(MOST_CLUSTERS, len(matrix)))

@@ -2,16 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from PIL import Image
 from scipy.ndimage import uniform_filter
 from scipy.signal import find_peaks
 
-from pulsefab import limits
-from pulsefab.io.files import staged_directory, write_json
 from pulsefab.network import Network
 from pulsefab.papers.receptors import intensities
 from pulsefab.simulation.plots import figure
@@ -21,9 +17,6 @@ from pulsefab.values import Floats, Ints
 from .oscillators import CELLS, TICK_MS
 from .sheets import EDGE_KERNEL, edge_sheet
 
-VERSION = 1
-EDGES = "edges.png"
-MOST_PIXELS = 800 * 800
 MS, SETTLING_MS = 100.0, 20.0
 
 _MARGIN = len(EDGE_KERNEL) // 2  # of repeated pixels, so that the frame is no edge
@@ -58,10 +51,8 @@ class EdgeReading:
         return (frames / (1 + frames.sum(axis=(1, 2), keepdims=True))).sum(axis=0)
 
 
-def framed_sheet(picture: ArrayLike) -> Network:
-    grey = intensities(picture)
-    limits.enforce(grey.size, MOST_PIXELS, "pixels")
-    return edge_sheet(np.pad(grey, _MARGIN, "edge"))
+def framed_sheet(picture: ArrayLike, coupling: float = 1.0) -> Network:
+    return edge_sheet(np.pad(intensities(picture), _MARGIN, "edge"), coupling=coupling)
 
 
 def read_edges(network: Network, *, engine: str = "fast", progress: bool = False) -> EdgeReading:
@@ -81,29 +72,7 @@ def read_edges(network: Network, *, engine: str = "fast", progress: bool = False
     return EdgeReading(np.array(activity), np.array(firing), strength)
 
 
-def edges(picture: ArrayLike) -> Floats:
-    """For each pixel, from 0 to 1: how much its neuron fires while its neighbours are quiet."""
-    return read_edges(framed_sheet(picture)).strength
-
-
-def edges_to_folder(picture: Floats, out: Path, *, overwrite: bool = False) -> dict[str, Any]:
-    """Fill `out`, and return the content of its summary.json."""
-    network = framed_sheet(picture)
-    with staged_directory(out, EDGES, overwrite=overwrite) as folder:
-        reading = read_edges(network, progress=True)
-        Image.fromarray(_shades(reading.strength)).save(folder / EDGES)
-        Image.fromarray(_shades(reading.at_minima())).save(folder / "minima.png")
-        draw_reading(folder / "overview.png", picture, reading)
-        summary = {
-            "format": VERSION,
-            "size": picture.shape[::-1],
-            "minima_ms": ((reading.minima() + 1) * TICK_MS).tolist(),
-        }
-        write_json(folder / "summary.json", summary)
-    return summary
-
-
-def _shades(values: Floats) -> NDArray[np.uint8]:
+def shades(values: Floats) -> NDArray[np.uint8]:
     """The top hundredth is white, unless so few pixels are lit at all."""
     white = np.quantile(values, 0.99) or values.max() or 1
     return (255 * np.minimum(values / white, 1)).round().astype(np.uint8)
@@ -112,8 +81,8 @@ def _shades(values: Floats) -> NDArray[np.uint8]:
 def draw_reading(path: Path, picture: Floats, reading: EdgeReading) -> None:
     views = {
         "picture": 255 * picture,
-        "firing at minima of total activity": _shades(reading.at_minima()),
-        "firing while neighbours are quiet": _shades(reading.strength),
+        "firing at minima of total activity": shades(reading.at_minima()),
+        "firing while neighbours are quiet": shades(reading.strength),
     }
     with figure(path, 8, 4.4) as made:
         panels = made.subplot_mosaic([[*views], ["activity"] * 3], height_ratios=[2, 1])

@@ -47,30 +47,50 @@ def late_phasors(recording: Recording, population: str, last_ms: float) -> Phaso
     return phasors(recording, population, np.linspace(end - last_ms, end, _SAMPLES))
 
 
-def assemblies(each: Phasors, count: int | None = None) -> Ints:
-    """For each neuron, the group with which it fires, numbered from 0 in order of first member.
+class Tree:
+    """Ward's linkage of neurons by their phasors."""
 
-    Without `count`, the groups are as many as stay clearly apart. With it they may still be
-    fewer, as equal pulse trains are never parted.
-    """
-    # Rounded, so that the last bit of a processor's sine cannot break a tie.
-    points = np.hstack([each.real, each.imag]).round(6) / np.sqrt(each.shape[1])
-    linked = points[np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_LINKED])]
-    if len(linked) < 2:
-        return np.zeros(len(linked), int)
-    tree = linkage(linked, "ward")
+    def __init__(self, each: Phasors) -> None:
+        # Rounded, so that the last bit of a processor's sine cannot break a tie.
+        self.points = np.hstack([each.real, each.imag]).round(6) / np.sqrt(each.shape[1])
+        chosen = np.random.default_rng(0).permutation(len(each))[:_MOST_LINKED]
+        self._linked = self.points[np.sort(chosen)]
+        self._merges = linkage(self._linked, "ward")
 
-    def cut(parts: int) -> tuple[Floats, Ints]:
-        labels = fcluster(tree, parts, "maxclust")
+    def _cut(self, parts: int) -> tuple[Floats, Ints]:
+        labels = fcluster(self._merges, parts, "maxclust")
         names, sizes = np.unique(labels, return_counts=True)
-        return np.array([linked[labels == name].mean(axis=0) for name in names]), sizes
+        return np.array([self._linked[labels == name].mean(axis=0) for name in names]), sizes
 
-    def distinct(parts: int) -> bool:
-        centres, sizes = cut(parts)
-        large = sizes.min() >= _LEAST_SHARE * len(linked)
+    def distinct(self, parts: int) -> bool:
+        centres, sizes = self._cut(parts)
+        large = sizes.min() >= _LEAST_SHARE * len(self._linked)
         return large and bool((pdist(centres) > _LEAST_DISTANCE).all())
 
-    centres, _ = cut(count or max(filter(distinct, range(1, MOST_ASSEMBLIES + 1))))
-    nearest = cdist(points, centres).argmin(axis=1)
-    _, first, labels = np.unique(nearest, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[labels]
+    def groups(self, count: int) -> Ints:
+        """Numbered from 0 in order of first member. Equal pulse trains are never parted."""
+        nearest = cdist(self.points, self._cut(count)[0]).argmin(axis=1)
+        _, first, labels = np.unique(nearest, return_index=True, return_inverse=True)
+        return np.argsort(np.argsort(first))[labels]
+
+
+def assemblies(each: Phasors, count: int | None = None) -> Ints:
+    """For each neuron, the group with which it fires; by default as many as stay clearly apart."""
+    if len(each) < 2:
+        return np.zeros(len(each), int)
+    tree = Tree(each)
+    return tree.groups(count or max(filter(tree.distinct, range(1, MOST_ASSEMBLIES + 1))))
+
+
+def agreement(first: Ints, second: Ints) -> float:
+    """The adjusted Rand index of two groupings: 1 if they are the same, and 0 by chance."""
+
+    def pairs(labels: Ints) -> int:
+        sizes = np.unique(labels, return_counts=True)[1]
+        return int(sizes @ (sizes - 1)) // 2
+
+    one, other, both = pairs(first), pairs(second), pairs(first * (second.max() + 1) + second)
+    if one == other == both:
+        return 1.0
+    chance = one * other / pairs(0 * first)
+    return (both - chance) / ((one + other) / 2 - chance)

@@ -4,14 +4,14 @@ These units have rates and no pulses, so they stand apart from the engines and t
 docs/papers/collective.md defines the arithmetic.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from pulsefab.values import Floats, Ints
 
 # The chapter gives only the input, 0.4. These are ours.
-CONSTANTS = {"a": 0.5, "b": 0.4, "c": 0.2, "e": 1.1, "f": 0.5, "g": 0.1}
+CONSTANTS = {"a": 0.6, "b": 0.41, "c": 0.18, "e": 1.36, "f": 0.57, "g": 0.07}
 BETA = 9.0
 
 STEP_SHIFT = 4
@@ -33,7 +33,12 @@ def _sigmoid(current: Floats) -> Floats:
 _TABLE = _words(_sigmoid((np.arange(2**TABLE_BITS) + 0.5) / 2 ** (TABLE_BITS - 1) - 1))
 
 
-def fixed_rates(currents: Floats, thresholds: Floats, inputs: Iterable[Floats]) -> Iterator[Floats]:
+def fixed_rates(
+    currents: Floats,
+    thresholds: Floats,
+    inputs: Iterable[Floats],
+    constants: Mapping[str, float] = CONSTANTS,
+) -> Iterator[Floats]:
     """The rates M before each step, one step for each of `inputs`.
 
     The last axis of each array is the oscillator; any others are independent runs.
@@ -47,7 +52,7 @@ def fixed_rates(currents: Floats, thresholds: Floats, inputs: Iterable[Floats]) 
         shift, top = FRACTION + STEP_SHIFT, 1 << BITS - 1
         return np.maximum(np.minimum(word + (slope + (1 << shift - 1) >> shift), top - 1), -top)
 
-    a, b, c, e, f, g = (int(_words(CONSTANTS[name])) for name in "abcefg")
+    a, b, c, e, f, g = (int(_words(constants[name])) for name in "abcefg")
     u, theta = _words(currents), _words(thresholds)
     u_i = np.zeros_like(u[..., :1])
     for input in inputs:
@@ -58,9 +63,14 @@ def fixed_rates(currents: Floats, thresholds: Floats, inputs: Iterable[Floats]) 
         u_i = stepped(u_i, f * m.sum(axis=-1, keepdims=True) - g * u_i - e * m_i)  # eq. 11.8
 
 
-def float_rates(currents: Floats, thresholds: Floats, inputs: Iterable[Floats]) -> Iterator[Floats]:
+def float_rates(
+    currents: Floats,
+    thresholds: Floats,
+    inputs: Iterable[Floats],
+    constants: Mapping[str, float] = CONSTANTS,
+) -> Iterator[Floats]:
     """`fixed_rates` without quantisation."""
-    a, b, c, e, f, g = (CONSTANTS[name] for name in "abcefg")
+    a, b, c, e, f, g = (constants[name] for name in "abcefg")
     u, theta = currents, thresholds
     u_i = np.zeros_like(u[..., :1])
     for input in inputs:

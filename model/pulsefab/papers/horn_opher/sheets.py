@@ -51,7 +51,12 @@ def wave_sheet(
     return network
 
 
-def edge_sheet(picture: ArrayLike) -> Network:
-    """A neuron for each pixel. All start together, and the bright ones run a little faster."""
+def edge_sheet(picture: ArrayLike, *, coupling: float = 1.0) -> Network:
+    """A neuron for each pixel. All start together, and the bright ones run a little faster.
+
+    Args:
+        coupling: A factor on all weights. At 4 the sheet marks sharp edges better.
+    """
     drive = receptor_input(picture, EDGE_INPUTS)
-    return wave_sheet(drive.shape, EDGE_KERNEL, phases=None, input=drive)
+    kernel = reals("coupling", coupling, ()) * EDGE_KERNEL
+    return wave_sheet(drive.shape, kernel, phases=None, input=drive)

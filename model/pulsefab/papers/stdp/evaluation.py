@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike, staged_directory, write_json
@@ -14,7 +15,7 @@ from pulsefab.values import Floats, Ints
 
 from .engines import start
 from .features import Features, Firing
-from .front import c1_wave, padding, scale_sizes
+from .front import c1_wave, heights, padding, scale_sizes
 from .front_constants import KERNEL, POOL, STRIDE
 from .readout import Rbf, Roc, confusion
 from .storage import FEATURES, Model, save_model
@@ -23,6 +24,8 @@ from .waves import Wave
 
 VERSION = 1
 EVALUATION = "evaluation.json"
+UNKNOWN = "unknown"
+_STRANGE = 2  # standard deviations; validation pictures lay within 0.9, and a blank one beyond 4
 
 
 def final_potentials(features: Features, waves: Iterable[Wave]) -> Ints:
@@ -32,6 +35,30 @@ def final_potentials(features: Features, waves: Iterable[Wave]) -> Ints:
     """
     layer = start(features)
     return np.array([layer.present(wave).peaks for wave in waves])
+
+
+def _potentials(model: Model, paths: list[Path], progress: bool) -> Ints:
+    sized = (replace(model, height=each) for each in heights(model.height, model.more_scales))
+    waves = (read_waves(paths, each, progress=progress) for each in sized)
+    return np.max([final_potentials(model.features, each) for each in waves], axis=0)
+
+
+def _known(model: Model, readout: Rbf, potentials: Ints) -> NDArray[np.bool_]:
+    """For each picture, whether there is evidence for the class that scores highest.
+
+    There is none if it is blank or unlike all that were fitted, or if no feature fired and the
+    class is one on which they mostly do.
+    """
+    threshold = model.features.rule.threshold
+    of_centres, chosen = (
+        readout.scores(each).argmax(axis=1) for each in (readout.centres, potentials)
+    )
+    votes = np.where(readout.centres.max(axis=1) < threshold, 1, -1)
+    quiet = np.bincount(of_centres, votes, len(readout.classes)) > 0
+    familiar = readout.strangeness(potentials, broad=model.more_scales) <= _STRANGE
+    return (
+        potentials.any(axis=1) & familiar & ((potentials.max(axis=1) >= threshold) | quiet[chosen])
+    )
 
 
 def evaluate(
@@ -57,11 +84,9 @@ def evaluate(
         _labelled(each, classes, bool(only)) for each in (train, test)
     )
     with staged_directory(out, EVALUATION, overwrite=overwrite) as folder:
-        fitted, potentials = (
-            final_potentials(model.features, read_waves(each, model, progress=progress))
-            for each in (fit_paths, paths)
-        )
-        readout = Rbf.fit(fitted, fit_labels, classes, seed=model.seed)
+        fitted, potentials = (_potentials(model, each, progress) for each in (fit_paths, paths))
+        readout = Rbf.fit(fitted, fit_labels, classes, seed=model.seed, broad=model.more_scales)
+        known = _known(model, readout, potentials)
         scores, counts = readout.scores(potentials), potentials >= model.features.rule.threshold
         curves = {
             name: {
@@ -73,11 +98,13 @@ def evaluate(
         table = confusion(labels, scores)
         results = {
             "format": VERSION,
+            "more_scales": model.more_scales,
             "accuracy": round(table.diagonal().mean(), 3),
             "classes": {
                 name: {
                     "trained": int((fit_labels == label).sum()),
                     "tested": int((labels == label).sum()),
+                    "unknown": int((~known[labels == label]).sum()),
                     "taken_for": dict(zip(classes, table[label].round(3).tolist(), strict=True)),
                     **{
                         kind: {key: round(value, 3) for key, value in curve.figures().items()}
@@ -114,6 +141,7 @@ def _labelled(folder: PathLike, classes: list[str], chosen: bool) -> tuple[list[
 def classify(model: Model, picture: Floats) -> dict[str, Any]:
     """What C2 and the read-out make of a picture. `class` is None if the model has no read-out.
 
+    It is "unknown", and `known` is False, if the picture gives no evidence for any class.
     Each of `firings` has the `box` of its field: left, top, right, bottom in the picture's pixels.
     """
     return classify_reduced(model, picture, np.shape(picture)[::-1])
@@ -121,32 +149,37 @@ def classify(model: Model, picture: Floats) -> dict[str, Any]:
 
 def classify_reduced(model: Model, picture: Floats, size: Any) -> dict[str, Any]:
     """With the boxes in the pixels of an original of `size` (width, height)."""
-    rule = model.features.rule
-    wave = c1_wave(picture, height=model.height, field=rule.field)
-    firings, peaks = start(model.features).present(wave)
-    scores = {}
+    rule, layer = model.features.rule, start(model.features)
+    responses = {
+        height: layer.present(c1_wave(picture, height=height, field=rule.field))
+        for height in heights(model.height, model.more_scales)
+    }
+    potentials = np.array([each.peaks for each in responses.values()])
+    peaks, strongest = potentials.max(axis=0), potentials.argmax(axis=0)
+    firings = [
+        {"feature": each.feature, "spike": each.spike, "box": _box(each, size, height, rule.field)}
+        for number, (height, response) in enumerate(responses.items())
+        for each in response.firings
+        if strongest[each.feature] == number
+    ]
+    name, known, scores = None, False, {}
     if model.readout:
         values = model.readout.scores([peaks])[0].round(4).tolist()
         scores = dict(zip(model.readout.classes, values, strict=True))
+        known = bool(_known(model, model.readout, peaks[None])[0])
+        name = max(scores, key=scores.__getitem__) if known else UNKNOWN
     return {
-        "class": max(scores, key=scores.__getitem__, default=None),
+        "class": name,
+        "known": known,
         "scores": scores,
         "count": len(firings),
-        "potentials": [peak / rule.one for peak in peaks],
-        "firings": [
-            {
-                "feature": each.feature,
-                "spike": each.spike,
-                "box": _box(each, size, model),
-            }
-            for each in firings
-        ],
+        "potentials": (peaks / rule.one).tolist(),
+        "firings": firings,
     }
 
 
-def _box(firing: Firing, size: tuple[int, int], model: Model) -> list[int]:
-    field = model.features.rule.field
-    scaled = np.array(scale_sizes(size, model.height)[firing.scale])
+def _box(firing: Firing, size: tuple[int, int], height: int, field: int) -> list[int]:
+    scaled = np.array(scale_sizes(size, height)[firing.scale])
     first = STRIDE * (np.array([firing.column, firing.row]) - [padding(n, field) for n in scaled])
     corners = np.array([first, first + STRIDE * (field - 1) + POOL + KERNEL - 1])
     return np.rint(corners.clip(0, scaled) * size / scaled).astype(int).ravel().tolist()

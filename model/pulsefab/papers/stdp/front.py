@@ -30,6 +30,16 @@ def c1_wave(
     return wave_of_scales(pyramid(picture, height), field, engine)
 
 
+def heights(height: int, more_scales: bool) -> list[int]:
+    """Those at which a picture is recognised. Its C2 cells take the highest response of all.
+
+    Two more fill the gaps between the five scales, and go on to 200% for small objects.
+    """
+    return [
+        min(round(height * zoom), WIDEST) for zoom in (1, 2**0.25, 2)[: 3 if more_scales else 1]
+    ]
+
+
 def pyramid(picture: ArrayLike, height: int) -> list[NDArray[np.uint8]]:
     """The picture in 8 bits at each scale."""
     grey = np.asarray(picture)

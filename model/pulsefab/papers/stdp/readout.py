@@ -11,7 +11,10 @@ from pulsefab.values import Floats, Ints
 
 MOST_CENTRES = 2000
 # For standardised inputs: the square of sigma for each of them, and lambda.
-_VARIANCE_PER_INPUT, _RIDGE = 1.6, 0.01
+_NARROW = 1.6, 0.01
+# Narrow Gaussians score what is far from all centres near 0, above a faint target. These are so
+# wide that the score goes on falling.
+_BROAD = 25.0, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,24 +65,38 @@ class Rbf:
     coefficients: Floats
 
     @classmethod
-    def fit(cls, inputs: ArrayLike, labels: Ints, classes: list[str], *, seed: int = 1) -> Self:
+    def fit(
+        cls,
+        inputs: ArrayLike,
+        labels: Ints,
+        classes: list[str],
+        *,
+        seed: int = 1,
+        broad: bool = False,
+    ) -> Self:
         """`labels` index `classes`. A quarter of each class, drawn by `seed`, become centres."""
         points, rng = np.asarray(inputs, float), np.random.default_rng(seed)
+        variance, ridge = _BROAD if broad else _NARROW
         spread = np.where(points.std(axis=0) > 0, points.std(axis=0), 1)
-        width = _rounded(spread * np.sqrt(_VARIANCE_PER_INPUT * points.shape[1]))
+        width = _rounded(spread * np.sqrt(variance * points.shape[1]))
         share = min(0.25, MOST_CENTRES / len(points))
         members = (np.flatnonzero(labels == label) for label in range(len(classes)))
         chosen = [rng.permutation(own)[: int(np.ceil(share * len(own)))] for own in members]
         centres = points[np.concatenate(chosen)]
         units = _gaussians(points / width, centres / width)
         wanted = np.where(labels[:, None] == np.arange(len(classes)), 1.0, -1.0)
-        solved = np.linalg.solve(units.T @ units + _RIDGE * np.eye(len(centres)), units.T @ wanted)
+        solved = np.linalg.solve(units.T @ units + ridge * np.eye(len(centres)), units.T @ wanted)
         return cls(tuple(classes), width, centres, _rounded(solved))
 
     def scores(self, inputs: ArrayLike) -> Floats:
         """A row for each input, with about 1 for its class and -1 for the others."""
         points = np.asarray(inputs, float)
         return _gaussians(points / self.width, self.centres / self.width) @ self.coefficients
+
+    def strangeness(self, inputs: ArrayLike, *, broad: bool) -> Floats:
+        """For each input, its rms distance from the nearest centre, in training deviations."""
+        apart = cdist(np.asarray(inputs, float) / self.width, self.centres / self.width)
+        return apart.min(axis=1) * np.sqrt((_BROAD if broad else _NARROW)[0])
 
 
 def confusion(labels: Ints, scores: Floats) -> Floats:

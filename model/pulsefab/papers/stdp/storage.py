@@ -18,7 +18,7 @@ from .front import HEIGHT, LOWEST, WIDEST
 from .readout import Rbf
 from .waves import ORIENTATIONS
 
-VERSION = 1
+VERSION = 2  # which adds more_scales; a model without them is still written as 1
 FEATURES = "features.json"
 
 _Whole = Annotated[int, Field(ge=0, lt=2**31)]
@@ -33,6 +33,7 @@ class Model:
         height: What pictures are brought to.
         presentations, seed, pictures: How many were shown, what drew their order and the first
             weights, and a digest of their C1 waves.
+        more_scales: Pictures are recognised at twelve scales, and the read-out is a broad one.
     """
 
     features: Features
@@ -41,6 +42,7 @@ class Model:
     seed: int = 1
     pictures: str = ""
     readout: Rbf | None = None
+    more_scales: bool = False
 
     def __post_init__(self) -> None:
         whole("height", self.height, LOWEST, WIDEST)
@@ -63,18 +65,20 @@ class _File(Table):
     firings: list[_Whole]
     weights: list[list[_Whole]]
     readout: _Readout | None
+    more_scales: bool = False
 
 
 def save_model(model: Model, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a model as JSON that `load_model` reads; an existing file needs `overwrite`."""
     features, readout = model.features, model.readout
     content = {
-        "format": VERSION,
+        "format": VERSION if model.more_scales else 1,
         "rule": asdict(features.rule),
         **{name: getattr(model, name) for name in ("height", "presentations", "seed", "pictures")},
         "firings": features.firings,
         "weights": features.weights.reshape(len(features), -1),
         "readout": readout and vars(readout),
+        **({"more_scales": True} if model.more_scales else {}),
     }
     lines = (
         f'"{key}": {json.dumps(value, separators=(",", ":"), default=lambda a: a.tolist())}'
@@ -100,7 +104,7 @@ def load_model(path: PathLike) -> Model:
         with located("readout"):
             readout = _rbf(stored.readout, len(features)) if stored.readout else None
         history = stored.presentations, stored.seed, stored.pictures
-        return Model(features, stored.height, *history, readout)
+        return Model(features, stored.height, *history, readout, stored.more_scales)
 
 
 def _rule(stored: dict[str, int]) -> Rule:

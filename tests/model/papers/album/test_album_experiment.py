@@ -30,21 +30,23 @@ def test_the_people_used_for_tuning_are_not_reported(folder):
 
 
 def test_detectors_are_calibrated_on_other_seeds():
-    assert not set(album.CALIBRATION_SEEDS) & {*album.SEEDS, *album.CONTROL_SEEDS}
+    assert not set(album.CALIBRATION_SEEDS) & set(album.SEEDS)
 
 
 def test_a_short_run_reports_every_condition_and_the_faces(folder, tmp_path, monkeypatch):
-    monkeypatch.setattr(album, "SEEDS", range(4))
-    monkeypatch.setattr(album, "CALIBRATION_SEEDS", range(1000, 1002))
-    monkeypatch.setattr(album, "CONTROL_SEEDS", range(1))
+    monkeypatch.setattr(album, "SEEDS", range(3))
+    monkeypatch.setattr(album, "CALIBRATION_SEEDS", range(1000, 1001))
     results = reproduce("album", tmp_path / "out", data=folder)
     assert results["files"] == ["errors.png", "trial.png", "windows.png"]
     conditions = results["measurements"]["conditions"]
-    assert len(conditions) == 8
+    assert len(conditions) == 4
     for row in conditions:
         for mean, (low, high) in zip(row["mean_ms"], row["mean_95_ms"], strict=True):
             assert low <= mean <= high
-    halving = results["claims"][0]["measured"]
-    assert halving["learning_ms"] < halving["fixed_ms"]
+    holds = {
+        claim["name"].split(": mean and largest")[0]: claim["holds"] for claim in results["claims"]
+    }
+    assert not holds["gentle currents, rule as printed"]
     for claim in results["claims"][-3:]:
         assert claim["measured"] == {"network": 1, "nearest": 1}
+    assert [claim["control"] for claim in results["claims"][-3:-1]] == [{"network": 0}] * 2

@@ -8,7 +8,7 @@ from PIL import Image
 import pulsefab as pf
 from pulsefab.album import Album, Recognition, recognise
 from pulsefab.papers.album import faces, recognition
-from pulsefab.papers.album.recognition import LOWEST_VOLLEY, MIN_VOLLEY, TURN_MS
+from pulsefab.papers.album.recognition import LOWEST_VOLLEY, MIN_VOLLEY, TURN_MS, listen
 
 
 def test_each_stored_picture_fires_the_detector_in_its_own_turn(folder):
@@ -26,11 +26,11 @@ def test_unseen_pictures_are_named_and_strangers_are_not(folder, portrait):
     assert recognise(album, np.ones((20, 20))) == Recognition()
 
 
-def test_recognition_needs_the_synchrony_of_the_layer(folder, monkeypatch):
-    album, picture = Album.build(folder), pf.load_picture(folder / "ada/0.png")
-    monkeypatch.setattr("pulsefab.papers.album.layers.EXCITATORY_MV", 0)
-    monkeypatch.setattr("pulsefab.papers.album.layers.INHIBITORY_MV", 0)
-    assert recognise(album, picture).name is None
+def test_recognition_needs_the_synchrony_of_the_layer(folder):
+    album = Album.build(folder)
+    stored = np.array(album.faces[0].coefficients)
+    assert listen(album, stored, MIN_VOLLEY).name == "ada"
+    assert listen(album, stored, MIN_VOLLEY, coupled=False).name is None
 
 
 def test_min_volley_only_decides_between_the_answer_and_unknown(folder, portrait):

@@ -6,8 +6,21 @@ import pytest
 import pulsefab as pf
 from pulsefab.album import gabor_coefficients, trial_network
 from pulsefab.papers.album.coefficients import SCALES
-from pulsefab.papers.album.layers import THRESHOLD_MV, Layer, timing_rule, weight_change_mv
-from pulsefab.papers.album.trials import FANS, LEVEL, Condition, errors, windows
+from pulsefab.papers.album.layers import (
+    CALIBRATED,
+    THRESHOLD_MV,
+    timing_rule,
+    weight_change_mv,
+)
+from pulsefab.papers.album.trials import (
+    GENTLE,
+    STEEP,
+    STEEPEST,
+    VOLLEYS,
+    Condition,
+    common_errors,
+    windows,
+)
 from pulsefab.papers.gabor import grating
 
 
@@ -50,17 +63,14 @@ def test_the_rule_has_the_shape_of_equations_6_and_7():
 
 
 def test_neurons_without_coupling_fire_at_one_rate_only_where_the_currents_meet():
-    layer = Layer.draw(3, FANS["wide"])
-    network = layer.network(200, 20, learning=False)
-    del network.projections["excitatory"], network.projections["inhibitory"]
-    layer.present(network, layer.starts(300, LEVEL))
+    network = Condition(STEEPEST, None, coupled=False).network(3, 300, 200)
     times, neurons = pf.run(network, 340).pulses("W")
 
     def intervals_across(ms):
         own = (times[neurons == neuron] for neuron in range(126))
         return np.array([each[each > ms][0] - each[each <= ms][-1] for each in own])
 
-    period = 10 + 20 * np.log(LEVEL / (LEVEL - 1))  # from eq. 3
+    period = 10 + 20 * np.log(STEEPEST.level / (STEEPEST.level - 1))  # from eq. 3
     assert np.median(intervals_across(300)) == pytest.approx(period, abs=0.3)
     assert intervals_across(300).std() < intervals_across(150).std() / 3
 
@@ -83,16 +93,27 @@ def test_the_golden_vector_learns_by_this_rule():
 
 
 def test_with_learning_the_detector_follows_the_point():
-    condition = Condition(FANS["wide"], learning=True)
-    volleys, _ = condition.calibrate(range(100, 104), [250, 450])
     for point in 250, 450:
-        assert np.median(errors(condition.lateness(range(9), point, volleys))[:, 1]) < 50
+        assert np.median(abs(Condition(STEEP, CALIBRATED).trials(range(7), point).late_ms)) < 30
 
 
-def test_a_silent_detector_counts_as_a_large_error():
-    late = Condition(FANS["wide"], learning=False).lateness([0], 250, [1000, 1])
-    assert np.isnan(late[0, 0]) and late[0, 1] < -200
-    assert errors(late).tolist() == [[200, -late[0, 1]]]
+def test_the_calibrated_rule_gives_the_paper_s_weights():
+    weights = Condition(GENTLE, CALIBRATED).trials(range(8), 400).weights_mv.mean(axis=0)
+    assert weights == pytest.approx([0.19, 1], rel=0.15)
+
+
+def test_a_detector_with_the_chosen_weight_fires_once_and_when_the_trial_says():
+    condition = Condition(STEEP, CALIBRATED)
+    outcome = condition.trials([5], 400)
+
+    def pulses(volley):
+        return (pf.run(condition.firing_at(5, 400, volley), 650).pulses("G")[0] - 400).tolist()
+
+    public = pf.run(trial_network(seed=5, calibrated=True), 650)
+    assert public.pulses("G")[0].tolist() == [400 + outcome.late_ms[0]]
+    assert pulses(outcome.volley[0] + 0.01) == []
+    assert pulses(VOLLEYS[40])[0] == outcome.first_ms[0, 40]
+    assert common_errors(outcome)[0, -1] == 200  # too deaf to fire
 
 
 @pytest.mark.parametrize(("error", "faces"), [(49, 2), (24, 4), (26, 3), (101, 0)])

@@ -4,9 +4,10 @@ from PIL import Image
 from scipy.io import savemat
 
 import pulsefab as pf
+from pulsefab.papers.bsds import load_examples
 from pulsefab.papers.heittmann_ramacher import gradient
 from pulsefab.papers.heittmann_ramacher.experiments import _covering
-from pulsefab.papers.heittmann_ramacher.experiments._bsds import covering, load_examples
+from pulsefab.papers.heittmann_ramacher.experiments._bsds import covering
 from pulsefab.papers.reproduce import reproduce
 
 
@@ -15,12 +16,16 @@ def failed(results):
 
 
 @pytest.mark.parametrize(
-    ("name", "claims"),
-    [("gradient", 10), ("spots", 5), pytest.param("simple-cell", 5, marks=pytest.mark.slow)],
+    ("name", "failing"),
+    [
+        ("gradient", ["figure 5, at the default tick"]),
+        ("spots", []),
+        pytest.param("simple-cell", [], marks=pytest.mark.slow),
+    ],
 )
-def test_every_claim_holds(tmp_path, name, claims):
+def test_the_verdicts(tmp_path, expect, name, failing):
     results = reproduce(name, tmp_path)
-    assert (len(results["claims"]), failed(results)) == (claims, [])
+    expect(results, *failing)
     assert len(results["files"]) >= 2
     for file in results["files"]:
         with Image.open(tmp_path / file) as picture:
@@ -29,7 +34,7 @@ def test_every_claim_holds(tmp_path, name, claims):
 
 def test_a_broken_detector_fails_its_claims(tmp_path, monkeypatch):
     monkeypatch.setitem(gradient.SYNAPSES, "w43", pf.StaticSynapse(0.001))
-    assert len(failed(reproduce("gradient", tmp_path))) >= 5
+    assert len(failed(reproduce("gradient", tmp_path))) >= 6
 
 
 def test_covering_by_hand():
@@ -61,7 +66,9 @@ def test_methods_are_tuned_on_one_half_and_scored_on_the_other(tmp_path):
     outcome = _covering.compare(tmp_path, tmp_path / "covering.png")
     row = outcome.measurements["covering"]["uncoupled lattice"]
     assert (row["tuning"], row["test"]) == pytest.approx((1, 1 / 3))
-    assert not outcome.claims[0].holds
+    # Where the truth is across the edge, one segment does best; so the other half gets that.
+    assert row["all"] == pytest.approx([1 / 2, 1 / 3] * 2, abs=0.2)
+    assert not any(claim.judged()["holds"] for claim in outcome.claims)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +85,7 @@ def test_a_damaged_data_set_is_named(tmp_path, damage, message):
     write_data_set(tmp_path)
     damage(tmp_path)
     with pytest.raises(pf.InputError, match=message):
-        load_examples(tmp_path)
+        load_examples(tmp_path, 4)
 
 
 def test_ground_truth_may_be_a_column_with_any_numbers_as_labels(tmp_path):
@@ -86,9 +93,9 @@ def test_ground_truth_may_be_a_column_with_any_numbers_as_labels(tmp_path):
     width, height = Image.open(tmp_path / "images/1.png").size
     halves = np.indices((height, width))[1] >= width // 2
     write_truths(tmp_path / "groundTruth/1.mat", np.where(halves, 10**12, -1), 7.0 * ~halves)
-    first, second = load_examples(tmp_path)[1].truths
+    first, second = load_examples(tmp_path, 4)[1].truths
     assert (first[0, 0], first[0, -1]) == (0, 1)
     assert (first == 1 - second).all()
     write_truths(tmp_path / "groundTruth/1.mat", np.where(halves, np.nan, 1))
     with pytest.raises(pf.InputError, match=r"1\.mat: Segmentation has a label that is not"):
-        load_examples(tmp_path)
+        load_examples(tmp_path, 4)

@@ -35,7 +35,7 @@ def test_a_flat_picture_is_one_segment(shape, shade):
 
 def test_segments_come_from_the_pulses_and_not_from_the_picture(monkeypatch):
     picture, labels = quadrants(16)
-    pulses = segmentation.LATTICE.record(picture)
+    pulses = pf.run(pf.circuits.spot_lattice(picture, mu=2, inputs=(0.1, 0.3)), 400)
     monkeypatch.setattr(segmentation, "run", lambda *args, **kwargs: pulses)
     assert np.array_equal(segment(np.zeros(picture.shape)), labels)
 
@@ -58,6 +58,15 @@ def test_any_cut_gives_that_many_connected_regions(values, data):
     count = data.draw(st.integers(1, values.size))
     labels = hierarchy.with_regions(count)
     assert [ndimage.label(labels == each)[1] for each in range(labels.max() + 1)] == [1] * count
+
+
+def test_regions_of_like_mean_merge_first_if_values_count():
+    thirds = np.tile(np.arange(12) // 4, (4, 1))
+    strengths = steps(np.array([0.0, 1, 3])[thirds])  # the left border is the weaker
+    values = np.array([0.0, 9, 10])[thirds].reshape(1, -1)
+    for share, joined in (0, [0, 0, 1]), (0.5, [0, 1, 1]):
+        labels = merge_regions(thirds.shape, strengths, 0.3, 0.3, values, share).with_regions(2)
+        assert labels[0, ::4].tolist() == joined
 
 
 def test_links():

@@ -1,5 +1,6 @@
 import csv
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -7,10 +8,12 @@ from click.testing import CliRunner
 
 import pulsefab as pf
 from pulsefab.cli import main
-from pulsefab.papers.horn_opher.clustering import cluster, distance_matrix
+from pulsefab.errors import PulsefabWarning
+from pulsefab.papers.horn_opher.clustering import cluster
+from pulsefab.papers.horn_opher.distances import distance_matrix
 from pulsefab.papers.horn_opher.experiments.clustering import accuracy, gaussians
 from pulsefab.papers.horn_opher.oscillators import CELLS, coupled_oscillators, oscillators
-from pulsefab.papers.horn_opher.phases import assemblies, order_parameter, phasors
+from pulsefab.papers.horn_opher.phases import agreement, assemblies, order_parameter, phasors
 
 
 def test_a_phase_runs_from_pulse_to_pulse_and_nowhere_else():
@@ -42,6 +45,46 @@ def test_gaussians_are_clustered(count):
     assert accuracy(cluster(points, clusters=count), truth) > 0.85
 
 
+def test_agreement_by_hand():
+    first = np.array([0, 0, 1, 1])
+    assert agreement(first, 1 - first) == agreement(0 * first, 0 * first) == 1
+    assert agreement(first, 0 * first) == 0
+    assert agreement(first, np.array([0, 1, 0, 1])) == pytest.approx(-1 / 2)
+    assert agreement(first, np.array([0, 0, 1, 2])) == pytest.approx(4 / 7)
+
+
+@pytest.mark.parametrize("given", [{"clusters": 10}, {"method": "neighbours"}])
+def test_more_clusters_than_a_cycle_has_turns(given):
+    truth = np.arange(150) % 10
+    points = np.random.default_rng(1).normal(8 * np.eye(10)[truth])
+    assert agreement(cluster(points, **given), truth) > 0.95
+
+
+def test_it_warns_of_a_column_that_outweighs_the_rest_until_they_are_standardised():
+    rng, truth = np.random.default_rng(2), np.arange(60) % 2
+    points = np.c_[rng.normal(9 * truth[:, None], 1, (60, 3)), rng.normal(0, 1000, 60)]
+    with pytest.warns(PulsefabWarning, match="coordinate 4 has 100% of the variance"):
+        assert agreement(cluster(points, clusters=2), truth) < 0.2
+    with warnings.catch_warnings(action="error"):
+        assert agreement(cluster(points, clusters=2, standardise=True), truth) == 1
+
+
+def test_the_command_says_when_seeds_disagree(tmp_path):
+    np.savetxt(tmp_path / "p.csv", np.random.default_rng(0).normal(size=(60, 6)), delimiter=",")
+    arguments = [
+        "cluster",
+        str(tmp_path / "p.csv"),
+        "--clusters=3",
+        f"--out={tmp_path}/o",
+        "--json",
+    ]
+    with warnings.catch_warnings(action="always"):
+        done = CliRunner().invoke(main, arguments)
+    summary = json.loads(done.stdout)
+    assert summary["agreement"] < 0.8 and "unstable" in summary["notes"][-1]
+    assert "unstable" in done.stderr
+
+
 def test_only_the_distances_count():
     points, _ = gaussians(21, 60)
     assert np.array_equal(cluster(distance_matrix(points), distances=True), cluster(points * 1024))
@@ -66,6 +109,10 @@ def test_few_points_and_repeated_points(points, expected):
         ([1, np.nan], {}, "must be finite"),
         (np.zeros(2001), {}, "over the limit of 2,000"),
         ([1, 2], {"clusters": 3}, "clusters must be a whole number from 1 to 2"),
+        (np.arange(200), {"clusters": 101}, "from 1 to 100"),
+        ([1, 2], {"method": "neighbors"}, "nearest is 'neighbours'"),
+        ([1, 2], {"method": "neighbours", "radius": 1}, "takes no radius"),
+        ([[0, 1], [1, 0]], {"distances": True, "standardise": True}, "is a distance matrix"),
         ([1, 2], {"radius": 0}, "radius must be above 0"),
         ([[0, 1, 2], [1, 0, 2]], {"distances": True}, "not 2 rows of 3"),
         ([[0, 1], [2, 0]], {"distances": True}, "row 1, column 2 of the matrix, 1, differs"),

@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 import pulsefab as pf
+from pulsefab.papers.horn_opher.edge_maps import framed_sheet
 from pulsefab.papers.horn_opher.experiments import _wave_measures as measures
+from pulsefab.papers.horn_opher.experiments import edges
+from pulsefab.papers.horn_opher.experiments._engines import uncoupled
 from pulsefab.papers.horn_opher.experiments.segmentation_limit import segments
 from pulsefab.papers.horn_opher.oscillators import oscillators
 from pulsefab.papers.horn_opher.rate_model import BITS, FRACTION, fixed_rates, float_rates
-from pulsefab.papers.reproduce import describe, reproduce
+from pulsefab.papers.reproduce import reproduce
 
 
 def test_the_fixed_rate_model_follows_the_float_one():
@@ -41,11 +44,25 @@ def test_the_wave_measures_tell_patterns_apart():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name",
-    ["synchrony", "clustering", "segmentation-limit", "temporal-segmentation", "edges", "waves"],
-)
-def test_the_claims_hold(name, tmp_path):
+def test_no_claim_about_edges_holds_without_synapses(tmp_path, monkeypatch):
+    monkeypatch.setattr(edges, "SEEDS", range(2))
+    monkeypatch.setattr(edges, "framed_sheet", lambda *given: uncoupled(framed_sheet(*given)))
+    assert [claim["holds"] for claim in reproduce("edges", tmp_path)["claims"]] == [False] * 3
+
+
+FAILING = {
+    "synchrony": [],
+    "clustering": ["the chapter's circuit, read as three"],
+    "segmentation-limit": [],
+    "temporal-segmentation": [],
+    "edges": ["blurred pictures"],
+    "waves": ["11.12, as printed"],
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FAILING)
+def test_the_verdicts(name, tmp_path, expect):
     results = reproduce(name, tmp_path)
     assert results["files"]
-    assert all(claim["holds"] for claim in results["claims"]), describe(results)
+    expect(results, *FAILING[name])

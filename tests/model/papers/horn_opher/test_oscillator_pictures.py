@@ -4,13 +4,13 @@ from PIL import Image
 
 import pulsefab as pf
 from pulsefab.papers.catalogue import find_network
-from pulsefab.papers.horn_opher.edge_maps import edges
 from pulsefab.papers.horn_opher.experiments.clustering import accuracy
 from pulsefab.papers.horn_opher.experiments.edges import hit_rate, scan
 from pulsefab.papers.horn_opher.experiments.temporal_segmentation import four_objects
 from pulsefab.papers.horn_opher.grouping import likeness
 from pulsefab.papers.horn_opher.sheets import WIDE_KERNEL
 from pulsefab.papers.horn_opher.temporal_segmentation import segment
+from pulsefab.papers.tools.edge_methods import edges
 
 
 def test_eqs_11_10_to_11_12():

@@ -10,9 +10,10 @@ from pulsefab.errors import InputError
 from pulsefab.golden import read_vector
 from pulsefab.io.pictures import load_picture
 from pulsefab.papers.stdp import fast, protocol
+from pulsefab.papers.stdp.readout import Rbf
 from pulsefab.papers.stdp.training import presentation_order
-from pulsefab.stdp import load_model
-from stdp_cases import save_shapes
+from pulsefab.stdp import Features, Model, Rule, classify, load_model
+from stdp_cases import save_shapes, shape_picture
 
 SMALL = "--count", 4, "--field", 8, "--height", 64
 
@@ -59,6 +60,53 @@ def test_classify_names_the_class_and_finds_the_shape(root, tmp_path, cli):
     assert result["class"] is None and result["count"] == len(result["firings"]) > 0
     for left, top, right, bottom in (each["box"] for each in result["firings"]):
         assert left < 448 < right <= 512 and 0 <= top < 64 < bottom <= 128
+
+
+@pytest.mark.parametrize("shade", [0, 1])
+def test_a_blank_page_is_unknown(root, tmp_path, shade):
+    np.save(tmp_path / "blank.npy", np.full((64, 64), float(shade)))
+    result = stdp("classify", tmp_path / "blank.npy", "--model", root / "tested")
+    assert (result["class"], result["known"], result["count"]) == ("unknown", False, 0)
+
+
+@pytest.mark.parametrize(
+    ("threshold", "nearest", "answer"),
+    [
+        (0.9, 1, "near"),
+        (1.1, 1, "near"),  # nothing fires, as is usual for that class
+        (1.1, 1.2, "unknown"),  # nothing fires, but on that class something does
+        (0.9, 5, "unknown"),  # far from all that was fitted
+    ],
+)
+def test_a_class_is_named_only_on_evidence(threshold, nearest, answer):
+    """The numbers are multiples of the picture's own potential."""
+    picture, weights = np.random.default_rng(0).random((40, 40)), np.full((1, 4, 4, 4), 100)
+    own = 16 * 100
+    features = Features(Rule(field=4, threshold=round(threshold * own)), weights, [0])
+    fitted = own * np.repeat([[nearest], [nearest + 1]], 4, axis=0)
+    readout = Rbf.fit(fitted, np.arange(8) // 4, ["near", "far"])
+    result = classify(Model(features, 40, readout=readout), picture)
+    assert result["potentials"] == [own / 256]
+    assert (result["class"], result["known"]) == (answer, answer != "unknown")
+
+
+def test_more_scales_find_a_shape_of_half_the_size(root, tmp_path):
+    halves = "--train", root / "train", "--test", root / "test"
+    results = stdp(
+        "evaluate", "--model", root / "learned", *halves, "--more-scales", "--out", tmp_path
+    )
+    assert results["accuracy"] == 100
+    folders = root / "tested", tmp_path
+    assert [json.loads((each / "features.json").read_text())["format"] for each in folders] == [
+        1,
+        2,
+    ]
+    ring = np.asarray(shape_picture(np.random.default_rng(9), "ring")) / 255
+    small = np.pad(ring, 32, constant_values=0.44)
+    five, twelve = (classify(load_model(each), small) for each in folders)
+    assert twelve["class"] == "a ring" and twelve["count"] > five["count"]
+    for left, top, right, bottom in (each["box"] for each in twelve["firings"]):
+        assert left < 64 < right and top < 64 < bottom
 
 
 def test_an_interrupted_run_resumes_to_the_same_bytes(root, tmp_path, monkeypatch):
@@ -125,7 +173,7 @@ def test_every_lap_shows_every_picture_once():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda file: file.update(format=2), "format: is 2, but this release reads up to 1"),
+        (lambda file: file.update(format=3), "format: is 3, but this release reads up to 2"),
         (lambda file: file["weights"][1].pop(), "weights: must have 4 x 256 numbers"),
         (lambda file: file["weights"][0].__setitem__(0, 256), "weights must be .* from 1 to 255"),
         (lambda file: file["weights"][0].__setitem__(5, 0.5), r"weights\[0\]\[5\]: must be"),

@@ -1,6 +1,5 @@
 """Vassilakis, Feng and Buxton's Temporal Album: figures 3, 5 and 6; faces with --data ORL."""
 
-from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -8,69 +7,52 @@ from typing import Any
 import numpy as np
 
 from pulsefab.io.progress import progress_bar
-from pulsefab.papers.claims import Claim, Findings
+from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.values import Floats
 
 from .. import evaluation
-from ..recognition import MIN_VOLLEY
-from ..trials import DETECTORS, FANS, Condition, errors, windows
+from ..layers import CALIBRATED, PRINTED
+from ..recognition import LOWEST_VOLLEY, MIN_VOLLEY
+from ..trials import GENTLE, STEEP, VOLLEYS, Condition, Outcome, common_errors, windows
 from . import _figures as figures
 
 POINTS_MS = 250, 300, 350, 400, 450
-SEEDS, CALIBRATION_SEEDS, CONTROL_SEEDS = range(200), range(1000, 1040), range(50)
+# The currents and the rule were chosen on seeds from 9000 on.
+SEEDS, CALIBRATION_SEEDS = range(200), range(1000, 1020)
 QUOTED = POINTS_MS.index(400)
-RESAMPLES, ABOUT_HALF = 2000, 0.6
-LEARNING = {"fixed": False, "learning": True}
+RESAMPLES = 2000
+CURRENTS = {"gentle": GENTLE, "steep": STEEP}
+LEARNING = {"fixed": None, "learning": CALIBRATED}
 
-
-@dataclass(frozen=True)
-class _Trials:
-    """One detector in one condition. Times are from the point to its first pulse, NaN if none."""
-
-    volley: float
-    lateness: Floats  # points x seeds
-    control: Floats  # for each seed, with currents that never meet
+FIXED_MS, FIXED_SD_MS, LEARNING_MS, FACES = 50, 53, 26, 4  # the paper's, of 200 trials
+WEIGHTS_MV = {"mean": 0.19, "largest": 1.0}
 
 
 def run(folder: Path, data: Path | None) -> Findings:
     people = None if data is None else evaluation.load_people(data)
-    trials = _run_trials()
-    rows = {key: _summary(each) for key, each in trials.items()}
+    rows, quoted = {}, {}
+    with progress_bar("trials", len(CURRENTS) * len(LEARNING), "conditions") as bar:
+        for key in product(CURRENTS, LEARNING):
+            condition = Condition(CURRENTS[key[0]], LEARNING[key[1]])
+            outcomes = [condition.trials(SEEDS, point) for point in POINTS_MS]
+            rows[key], quoted[key] = _summary(condition, outcomes), outcomes[QUOTED]
+            bar.update()
     figures.draw_errors(folder / "errors.png", POINTS_MS, rows)
     figures.draw_windows(folder / "windows.png", POINTS_MS, rows)
-    volleys = {name: [trials["wide", d, name].volley for d in DETECTORS] for name in LEARNING}
-    figures.draw_trial(folder / "trial.png", SEEDS[0], POINTS_MS[QUOTED], volleys)
-    claims = _timing_claims(trials, rows)
+    drawn = {name: Condition(STEEP, rule) for name, rule in LEARNING.items()}
+    figures.draw_trial(folder / "trial.png", SEEDS[0], POINTS_MS[QUOTED], drawn)
+    claims = _rule_claims(quoted["gentle", "fixed"], quoted["gentle", "learning"])
+    for currents in CURRENTS:
+        claims += _learning_claims(currents, rows, quoted)
     measurements: dict[str, Any] = {
         "points_ms": POINTS_MS,
-        "conditions": [
-            dict(zip(("fan", "detector", "weights"), key, strict=True)) | row
-            for key, row in rows.items()
-        ],
+        "conditions": [{"currents": key[0], "weights": key[1]} | row for key, row in rows.items()],
     }
     if people is not None:
         faces = _faces(people)
         claims += faces.claims
         measurements["faces"] = faces.measurements
     return Findings(claims, measurements)
-
-
-def _run_trials() -> dict[tuple[str, ...], _Trials]:
-    """By fan, detector and name of LEARNING."""
-    trials: dict[tuple[str, ...], _Trials] = {}
-    with progress_bar("trials", len(FANS) * len(LEARNING) * len(POINTS_MS), "points") as bar:
-        for fan, name in product(FANS, LEARNING):
-            condition = Condition(FANS[fan], LEARNING[name])
-            volleys, _ = condition.calibrate(CALIBRATION_SEEDS, POINTS_MS)
-            control = condition.lateness(CONTROL_SEEDS, POINTS_MS[QUOTED], volleys, meeting=False)
-            late = []
-            for point in POINTS_MS:
-                late.append(condition.lateness(SEEDS, point, volleys))
-                bar.update()
-            for n, detector in enumerate(DETECTORS):
-                each = _Trials(volleys[n], np.array(late)[..., n], control[:, n])
-                trials[fan, detector, name] = each
-    return trials
 
 
 def _resampled_means(values: Floats) -> Floats:
@@ -84,70 +66,141 @@ def _interval(samples: Floats) -> Floats:
     return np.percentile(samples, [2.5, 97.5], axis=-1).T
 
 
-def _summary(trials: _Trials) -> dict[str, Any]:
-    error = errors(trials.lateness)
+def _summary(condition: Condition, outcomes: list[Outcome]) -> dict[str, Any]:
+    # One weight serves all points: a weight for each could act as a timer set to the answer.
+    tried = [common_errors(condition.trials(CALIBRATION_SEEDS, point)) for point in POINTS_MS]
+    best = np.mean(tried, axis=(0, 1)).argmin()
+    error = np.abs([each.late_ms for each in outcomes])
+    common = np.array([common_errors(each)[:, best].mean() for each in outcomes])
     return {
-        "volley": trials.volley,
         "mean_ms": error.mean(axis=1),
         "mean_95_ms": _interval(_resampled_means(error)),
         "sd_ms": error.std(axis=1, ddof=1),
-        "share_silent": np.isnan(trials.lateness).mean(axis=1),
-        "share_early": (trials.lateness < 0).mean(axis=1),
-        "share_fired_without_coincidence": np.isfinite(trials.control).mean(),
+        "share_early": [np.mean(each.late_ms < 0) for each in outcomes],
         "windows_ms": windows(POINTS_MS, error.mean(axis=1)),
+        "common_volley": VOLLEYS[best],
+        "common_mean_ms": common,
+        "common_faces": len(windows(POINTS_MS, common)),
     }
 
 
-def _halving(name: str, fixed: _Trials, learning: _Trials) -> Claim:
-    before, after = (errors(each.lateness[QUOTED]) for each in (fixed, learning))
-    ratio = after.mean() / before.mean()
+def _error(outcome: Outcome) -> dict[str, float]:
+    error = np.abs(outcome.late_ms)
+    return {"mean": error.mean(), "sd": error.std(ddof=1), "worst": error.max()}
+
+
+def _weights(outcome: Outcome) -> dict[str, float]:
+    return dict(zip(WEIGHTS_MV, outcome.weights_mv.mean(axis=0), strict=True))
+
+
+def _accurate(title: str, learning: Outcome, fixed: Outcome, **beside: Any) -> Claim:
     return Claim(
-        f"{name}: learning takes the mean error at 400 ms to {ABOUT_HALF} of itself or less",
-        {"fixed_ms": 50, "learning_ms": 26, "ratio": 0.52},
-        {
-            "fixed_ms": before.mean(),
-            "learning_ms": after.mean(),
-            "ratio": ratio,
-            "ratio_95": _interval(_resampled_means(after) / _resampled_means(before)),
-        },
-        ratio <= ABOUT_HALF,
+        f"{title}: error at 400 ms with learning, mean {LEARNING_MS} ms or less",
+        {"mean": LEARNING_MS, "sd": 22},
+        _error(learning),
+        lambda error: error["mean"] <= LEARNING_MS,
+        Control("fixed weights", _error(fixed)),
+        papers_bound=True,
+        beside=beside or None,
     )
 
 
-def _timing_claims(
-    trials: dict[tuple[str, ...], _Trials], rows: dict[tuple[str, ...], dict[str, Any]]
+def _rule_claims(fixed: Outcome, calibrated: Outcome) -> list[Claim]:
+    printed, uncoupled = (
+        each.trials(SEEDS, POINTS_MS[QUOTED])
+        for each in (Condition(GENTLE, PRINTED), Condition(GENTLE, None, coupled=False))
+    )
+    allowed = FIXED_MS + 2 * FIXED_SD_MS / np.sqrt(200)
+    timing = Claim(
+        f"gentle currents: error at 400 ms with fixed weights, mean {allowed:.1f} ms or less (the "
+        "paper's, plus twice its standard error)",
+        {"mean": FIXED_MS, "sd": FIXED_SD_MS},
+        _error(fixed),
+        lambda error: error["mean"] <= allowed,
+        Control("no coupling", _error(uncoupled)),
+    )
+    weights = [
+        Claim(
+            f"gentle currents, {name}: mean and largest excitatory weight after a trial, mV, each "
+            "within 10% of the paper's",
+            WEIGHTS_MV,
+            _weights(outcome),
+            lambda found: all(abs(found[key] / mv - 1) <= 0.1 for key, mv in WEIGHTS_MV.items()),
+            Control("fixed weights", _weights(fixed)),
+        )
+        for name, outcome in (("rule as printed", printed), ("calibrated rule", calibrated))
+    ]
+    return [timing, *weights, _accurate("gentle currents, rule as printed", printed, fixed)]
+
+
+def _learning_claims(
+    currents: str, rows: figures.Rows, quoted: dict[tuple[str, str], Outcome]
 ) -> list[Claim]:
-    claims = []
-    comparisons = {"wide": "both on the wide fan", "narrow": "fixed weights on the narrow fan"}
-    for detector, fan in product(DETECTORS, comparisons):
-        name = f"{detector} detector, {comparisons[fan]}"
-        keys = (fan, detector, "fixed"), ("wide", detector, "learning")
-        fixed, learning = (len(rows[key]["windows_ms"]) for key in keys)
-        claims += [
-            _halving(name, *(trials[key] for key in keys)),
-            Claim(
-                f"{name}: learning doubles the faces that fit in 250-450 ms, to 2 or more",
-                {"fixed": 2, "learning": 4},
-                {"fixed": fixed, "learning": learning},
-                learning >= 2 * max(fixed, 1),
-            ),
-        ]
-    return claims
+    title = f"{currents} currents, calibrated rule"
+    fixed, learning = (quoted[currents, name] for name in LEARNING)
+    before, after = np.abs(fixed.late_ms), np.abs(learning.late_ms)
+    own = {name: rows[currents, name] for name in LEARNING}
+    common = {name: row["common_mean_ms"][QUOTED] for name, row in own.items()}
+    ratio = LEARNING_MS / FIXED_MS
+    return [
+        _accurate(title, learning, fixed, mean_with_a_common_weight=common),
+        Claim(
+            f"{title}: mean error at 400 ms over that with fixed weights, {ratio} or less",
+            ratio,
+            after.mean() / before.mean(),
+            lambda found: found <= ratio,
+            "it is itself the ratio to the control",
+            papers_bound=True,
+            beside={"95% interval": _interval(_resampled_means(after) / _resampled_means(before))},
+        ),
+        Claim(
+            f"{title}: faces that fit in 250-450 ms, {FACES} or more",
+            {"fixed": 2, "learning": FACES},
+            len(own["learning"]["windows_ms"]),
+            lambda faces: faces >= FACES,
+            Control("fixed weights", len(own["fixed"]["windows_ms"])),
+            papers_bound=True,
+            beside={
+                "with_a_common_weight": {name: row["common_faces"] for name, row in own.items()}
+            },
+        ),
+    ]
 
 
 def _faces(people: evaluation.People) -> Findings:
     network, nearest = evaluation.answers(people)
     methods = {"network": (network, MIN_VOLLEY), "nearest": (nearest, -evaluation.MAX_DISTANCE)}
     counts = {name: evaluation.tally(*each) for name, each in methods.items()}
-    pictures = sum(map(len, people))
-    claims = []
-    for kind, verdict, least, name in (
-        ("stored", "right", 1, "stored pictures named rightly, all"),
-        ("unseen", "right", 0.5, "unseen pictures of stored people named rightly, half or more"),
-        ("stranger", "unknown", 0.5, "pictures of strangers rejected, half or more"),
-    ):
-        shares = {method: each[kind][verdict] / pictures for method, each in counts.items()}
-        claims.append(Claim(f"share of {name}", None, shares, shares["network"] >= least))
     unrejected = {name: evaluation.tally(given, -np.inf) for name, (given, _) in methods.items()}
+    bare = evaluation.tally(
+        evaluation.answers(people, ("stored", "unseen"), coupled=False)[0], MIN_VOLLEY
+    )
+    pictures = sum(map(len, people))
+
+    def share(name: str, kind: str, verdict: str, least: float, how: str, without: Any) -> Claim:
+        return Claim(
+            f"share of {name}",
+            None,
+            {method: each[kind][verdict] / pictures for method, each in counts.items()},
+            lambda shares: shares["network"] >= least,
+            Control(how, {"network": without[kind][verdict] / pictures}),
+        )
+
+    keenest = (
+        f"detectors down to a volley of {LOWEST_VOLLEY}",
+        evaluation.tally(network, LOWEST_VOLLEY),
+    )
+    claims = [
+        share("stored pictures named rightly, all", "stored", "right", 1, "no coupling", bare),
+        share(
+            "unseen pictures of stored people named rightly, half or more",
+            "unseen",
+            "right",
+            0.5,
+            "no coupling",
+            bare,
+        ),
+        share("pictures of strangers rejected, half or more", "stranger", "unknown", 0.5, *keenest),
+    ]
     kept = {"people": [faces[0].name for faces in people], "pictures": pictures}
     return Findings(claims, kept | {"answers": counts, "answers_without_rejection": unrejected})

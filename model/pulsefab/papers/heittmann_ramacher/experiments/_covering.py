@@ -1,9 +1,8 @@
-"""The spot lattice beside other ways to segment: each tuned on half the pictures, then tested."""
+"""The spot lattice beside other ways to segment: each half is scored with the other's settings."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,17 +10,25 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter1d
 
-from pulsefab.errors import ToolError
 from pulsefab.io.progress import progress_bar
-from pulsefab.papers.claims import Claim, Findings
+from pulsefab.papers.bsds import (
+    DESIGN,
+    KEPT_BACK,
+    Example,
+    load_examples,
+    require_skimage,
+)
+from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.simulation.plots import figure
 from pulsefab.values import Floats, Ints
 
 from ..regions import joined, links, steps
-from ..segmentation import ReadOut, SpotConstants
-from ._bsds import Example, covering, load_examples
+from ..segmentation import Setting
+from ._bsds import covering
 
-Setting = dict[str, Any]
+SHRINK, COLOUR_LEAD = 4, 0.02
+
+Choice = dict[str, Any]
 Labeller = Callable[[float], Ints]
 
 
@@ -29,21 +36,21 @@ Labeller = Callable[[float], Ints]
 class Segmenter:
     """`prepare(picture, settings)` gives, for each setting, the labels as a function of level."""
 
-    settings: list[Setting]
+    settings: list[Choice]
     levels: Floats
-    prepare: Callable[[Floats, list[Setting]], Iterator[Labeller]]
+    prepare: Callable[[Floats, list[Choice]], Iterator[Labeller]]
+    colour: bool = False
 
 
-def _lattice(picture: Floats, settings: list[Setting]) -> Iterator[Labeller]:
+def _lattice(picture: Floats, settings: list[Choice]) -> Iterator[Labeller]:
     last = None
-    for setting in settings:
-        lattice = SpotConstants(setting["mu"], setting["inputs"])
-        if lattice != last:
-            last, recording = lattice, lattice.record(picture)
-        yield ReadOut(setting["area_power"], setting["length_power"]).hierarchy(recording).at_level
+    for setting in (Setting(**each) for each in settings):
+        if (setting.mu, setting.inputs) != last:
+            last, heard = (setting.mu, setting.inputs), setting.listen(picture)
+        yield setting.hierarchy(heard).at_level
 
 
-def _linking(picture: Floats, settings: list[Setting]) -> Iterator[Labeller]:
+def _linking(picture: Floats, settings: list[Choice]) -> Iterator[Labeller]:
     def link(differences: Floats, level: float) -> Ints:
         return joined(picture.shape, links(picture.shape)[differences <= level])
 
@@ -51,14 +58,16 @@ def _linking(picture: Floats, settings: list[Setting]) -> Iterator[Labeller]:
         yield partial(link, steps(gaussian_filter(picture, setting["sigma"])))
 
 
-def _felzenszwalb(picture: Floats, settings: list[Setting]) -> Iterator[Labeller]:
+def _felzenszwalb(picture: Floats, settings: list[Choice]) -> Iterator[Labeller]:
+    from skimage.color import rgb2lab
     from skimage.segmentation import felzenszwalb
 
-    for setting in settings:
-        yield partial(felzenszwalb, picture, channel_axis=None, **setting)
+    for each in settings:
+        seen = rgb2lab(picture) / 100 if each.get("space") == "Lab" else picture
+        yield partial(felzenszwalb, seen, sigma=each["sigma"], min_size=each["min_size"])
 
 
-def _grid(**choices: Any) -> list[Setting]:
+def _grid(**choices: Any) -> list[Choice]:
     return [dict(zip(choices, each, strict=True)) for each in product(*choices.values())]
 
 
@@ -73,15 +82,31 @@ _SHARED = {
     "area_power": [0.25, 0.4],
     "length_power": [0.2, 0.4],
 }
-OURS = "spot lattice"
+_COLOUR = {
+    "inputs": [(0.1, 0.3)],
+    "area_power": [0.15, 0.25],
+    "length_power": [0.2],
+    "rate_share": [0.3],
+}
+GREY, COLOUR = "spot lattice", "spot lattices in colour"
 METHODS = {
-    OURS: Segmenter(_grid(mu=[2.0, 4.0], **_SHARED), _levels(0.01, 0.6), _lattice),
+    GREY: Segmenter(_grid(mu=[2.0, 4.0], **_SHARED), _levels(0.01, 0.6), _lattice),
     "uncoupled lattice": Segmenter(_grid(mu=[0.0], **_SHARED), _levels(0.01, 0.6), _lattice),
     "pixel-difference linking": Segmenter(
         _grid(sigma=[0, 0.5, 0.8, 1.2, 1.8, 2.5]), _levels(0.004, 0.12), _linking
     ),
     "felzenszwalb": Segmenter(
         _grid(sigma=[0, 0.5, 0.8], min_size=[5, 20, 80, 240]), _levels(100, 1200), _felzenszwalb
+    ),
+    COLOUR: Segmenter(_grid(mu=[1.0, 2.0], **_COLOUR), _levels(0.05, 0.4), _lattice, colour=True),
+    "uncoupled lattices in colour": Segmenter(
+        _grid(mu=[0.0], **_COLOUR), _levels(0.05, 0.4), _lattice, colour=True
+    ),
+    "felzenszwalb in colour": Segmenter(
+        _grid(space=["RGB", "Lab"], sigma=[0.5, 0.8], min_size=[20, 80, 240]),
+        _levels(150, 1200),
+        _felzenszwalb,
+        colour=True,
     ),
 }
 
@@ -91,7 +116,9 @@ def scores(method: Segmenter, examples: list[Example], name: str) -> Floats:
     table = []
     with progress_bar(name, len(examples), "pictures") as bar:
         for example in examples:
-            labellers = method.prepare(example.picture, method.settings)
+            labellers = method.prepare(
+                example.colour if method.colour else example.grey, method.settings
+            )
             table.append(
                 [[covering(at(x), example.truths) for x in method.levels] for at in labellers]
             )
@@ -99,46 +126,82 @@ def scores(method: Segmenter, examples: list[Example], name: str) -> Floats:
     return np.array(table)
 
 
-def tuned(method: Segmenter, examples: list[Example], name: str) -> tuple[Segmenter, float]:
-    """`method` narrowed to its best setting and level, and the covering that it has there."""
-    means = scores(method, examples, name).mean(axis=0)
-    # A level is judged with its two neighbours, since a lone peak is luck.
-    steady = uniform_filter1d(means, 3, mode="nearest")
-    setting, level = np.unravel_index(steady.argmax(), steady.shape)
-    best = Segmenter([method.settings[setting]], method.levels[[level]], method.prepare)
-    return best, means[setting, level]
+def _best(table: Floats) -> tuple[Any, ...]:
+    """The setting and level. A level is judged with its two neighbours: a lone peak is luck."""
+    steady = uniform_filter1d(table.mean(axis=0), 3, mode="nearest")
+    return np.unravel_index(steady.argmax(), steady.shape)
+
+
+def _crossed(method: Segmenter, table: Floats) -> dict[str, Any]:
+    """Each picture's covering at the best setting of the half that it is not in."""
+    each = np.empty(len(table))
+    for tuning, scored in (KEPT_BACK, DESIGN), (DESIGN, KEPT_BACK):
+        setting, level = _best(table[tuning])
+        each[scored] = table[scored, setting, level]
+    return {
+        "setting": method.settings[setting] | {"level": method.levels[level]},
+        "tuning": table[DESIGN, setting, level].mean(),
+        "test": each[KEPT_BACK].mean(),
+        "all": each,
+    }
+
+
+def _mean(values: Floats) -> dict[str, float]:
+    error = values.std(ddof=1) / np.sqrt(len(values))
+    return {"mean": values.mean(), "standard_error": error, "worst": values.min()}
 
 
 def compare(data: Path, path: Path) -> Findings:
-    if not find_spec("skimage"):
-        raise ToolError("the comparison with felzenszwalb needs: pip install scikit-image")
-    examples = load_examples(data)
-    tuning, test = examples[::2], examples[1::2]
-    rows: dict[str, dict[str, Any]] = {}
-    for name, method in METHODS.items():
-        best, score = tuned(method, tuning, name)
-        each = scores(best, test, name).ravel()
-        setting = best.settings[0] | {"level": best.levels[0]}
-        rows[name] = {"setting": setting, "tuning": score, "test": each.mean(), "pictures": each}
-    for row in rows.values():
-        lead = rows[OURS]["pictures"] - row["pictures"]
-        row["lead"] = lead.mean()
-        row["lead_standard_error"] = lead.std() / np.sqrt(max(1, len(lead) - 1))
-    whole = np.mean([covering(np.zeros(e.picture.shape, int), e.truths) for e in test])
+    require_skimage()
+    examples = load_examples(data, SHRINK)
+    rows = {name: _crossed(each, scores(each, examples, name)) for name, each in METHODS.items()}
+    whole = np.mean([covering(np.zeros(e.grey.shape, int), e.truths) for e in examples])
     _draw(path, rows, float(whole))
 
-    claim = Claim(
-        f"covering of {len(test)} held-out pictures is above that of the uncoupled lattice and "
-        "of pixel-difference linking",
-        None,
-        {name: row["test"] for name, row in rows.items()},
-        min(rows["uncoupled lattice"]["lead"], rows["pixel-difference linking"]["lead"]) > 0,
-    )
-    return Findings([claim], {"covering": rows, "covering_of_one_segment": whole})
+    def lead(ours: str, other: str) -> dict[str, float]:
+        each = rows[ours]["all"] - rows[other]["all"]
+        return _mean(each) | {"half_kept_back": each[KEPT_BACK].mean()}
+
+    def clear(found: dict[str, float]) -> bool:
+        return found["mean"] > 2 * found["standard_error"]
+
+    def shown(*names: str) -> dict[str, Any]:
+        return {name: _mean(rows[name]["all"]) for name in names}
+
+    pictures, peer = f"covering of {len(examples)} pictures", "felzenszwalb in colour"
+    claims = [
+        Claim(
+            f"grey: lead in {pictures} over the uncoupled lattice, above 2 standard errors",
+            None,
+            lead(GREY, "uncoupled lattice"),
+            clear,
+            "it is itself the difference from the control",
+            beside=shown(GREY, "uncoupled lattice"),
+        ),
+        Claim(
+            f"grey: lead in {pictures} over pixel-difference linking, above 2 standard errors",
+            None,
+            lead(GREY, "pixel-difference linking"),
+            clear,
+            "it compares two tools; the row above tests the coupling",
+            beside=shown("pixel-difference linking", "felzenszwalb")
+            | {"lead over felzenszwalb": lead(GREY, "felzenszwalb")},
+        ),
+        Claim(
+            f"colour: lead in {pictures} over felzenszwalb, {COLOUR_LEAD} or more, and as much on "
+            "the half kept back",
+            None,
+            lead(COLOUR, peer),
+            lambda found: min(found["mean"], found["half_kept_back"]) >= COLOUR_LEAD,
+            Control("the grey lattice alone", lead(GREY, peer)),
+            beside=shown(COLOUR, "uncoupled lattices in colour", peer),
+        ),
+    ]
+    return Findings(claims, {"covering": rows, "covering_of_one_segment": whole})
 
 
 def _draw(path: Path, rows: dict[str, dict[str, Any]], whole: float) -> None:
-    with figure(path, 7, 2.8) as made:
+    with figure(path, 7, 3.6) as made:
         axes = made.subplots()
         place = np.arange(len(rows))
         for half, shift in ("tuning", -0.2), ("test", 0.2):

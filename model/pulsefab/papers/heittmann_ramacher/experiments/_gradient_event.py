@@ -1,26 +1,32 @@
 """Single pulses in the gradient detector, beside the closed forms of eqs. 4-6."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pulsefab.network import Network
-from pulsefab.papers.claims import Claim
+from pulsefab.papers.claims import Claim, Control
+from pulsefab.rules.static import StaticSynapse
+from pulsefab.rules.synapses import Synapse
 from pulsefab.simulation import run
 from pulsefab.simulation.plots import figure
 from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats
 
-from ..gradient import W31, W32, gradient_detectors
+from ..gradient import W31, W32, W41, gradient_detectors
 
 INPUTS, PHASES, MS = (0.9, 0.1), (0.7, 0.99), 22.0
 PROBES = ("mark", "out", "w32", "w31", "w41")
 _VIEWS = ("pulse of 2", 0.4), ("next pulse of 1: marked", 0.4), ("the one after: not marked", 1.4)
+UNMARKED = {"w43": StaticSynapse(0)}  # the detector without neuron 3's current
 
 
-def three_pulses() -> Network:
+def three_pulses(synapses: Mapping[str, Synapse] | None = None) -> Network:
     """Neuron 2 fires once, then neuron 1 twice."""
-    return gradient_detectors(*INPUTS, phases=PHASES)
+    return gradient_detectors(*INPUTS, phases=PHASES, synapses=synapses)
 
 
 def precharge(t: Floats) -> Floats:
@@ -36,37 +42,65 @@ def runaway(t: Floats, start: float) -> Floats:
     return 0.5 + 0.5 * (start - 0.5) * np.exp(np.sqrt(W31.mu) * t)
 
 
-def single_events(path: Path) -> list[Claim]:
-    recording = run(three_pulses(), MS, probes=PROBES)
-    (t2,), (marked, unmarked) = recording.pulses("two")[0], recording.pulses("one")[0]
-    marks, outs = recording.pulses("mark")[0] - marked, recording.pulses("out")[0] - unmarked
+def _starts(recording: Recording) -> tuple[float, ...]:
+    return *recording.pulses("two")[0], *recording.pulses("one")[0]
+
+
+def _events(recording: Recording) -> dict[str, Any]:
+    t2, marked, unmarked = _starts(recording)
+    outs = recording.pulses("out")[0]
 
     def at(probe: str, ms: float) -> float:
         return float(recording.traces[probe][round(ms / recording.tick_ms) - 1, 0])
 
-    level, predicted = at("mark", t2 + 1), float(precharge(np.array(1.0)))
-    delay = float(np.log(2 * 0.5 / (level - 0.5)) / np.sqrt(W31.mu))
-    leak = at("out", marked + 2) - at("out", marked)
-    _draw(path, recording, (t2, marked, unmarked), level)
+    return {
+        "level": at("mark", t2 + 1),
+        "marks": recording.pulses("mark")[0] - marked,
+        # A pulse of neuron 4 has used up a whole threshold.
+        "leak": at("out", marked + 2) - at("out", marked) + (outs < unmarked).sum(),
+        "outs": outs[outs >= unmarked] - unmarked,
+    }
+
+
+def single_events(path: Path) -> list[Claim]:
+    recording = run(three_pulses(), MS, probes=PROBES)
+    found = _events(recording)
+    _draw(path, recording, _starts(recording), found["level"])
+    predicted = float(precharge(np.array(1.0)))
+    delay = float(np.log(2 * 0.5 / (found["level"] - 0.5)) / np.sqrt(W31.mu))
+
+    def without(how: str, synapses: Mapping[str, Synapse], event: str) -> Control:
+        return Control(how, _events(run(three_pulses(synapses), MS, probes=PROBES))[event])
+
     return [
         Claim(
             "a3 after a pulse of 2 lies between 0.5 and 1, within 0.05 of eq. 4",
             predicted,
-            level,
-            0.5 < level < 1 and abs(level - predicted) <= 0.05,
+            found["level"],
+            lambda level: 0.5 < level < 1 and abs(level - predicted) <= 0.05,
+            without("W32 does not adapt", {"w32": replace(W32, mu=0)}, "level"),
         ),
         Claim(
             "ms from the next pulse of 1 to the pulse of 3, within 0.1 of eq. 6",
             delay,
-            marks,
-            len(marks) == 1 and abs(marks[0] - delay) <= 0.1,
+            found["marks"],
+            lambda marks: len(marks) == 1 and abs(marks[0] - delay) <= 0.1,
+            without("W31 does not adapt", {"w31": replace(W31, mu=0)}, "marks"),
         ),
-        Claim("a marked pulse raises a4 by under 0.05", "strongly attenuated", leak, leak < 0.05),
+        Claim(
+            "a marked pulse raises a4 by under 0.05",
+            "strongly attenuated",
+            found["leak"],
+            lambda leak: leak < 0.05,
+            without("no W43", UNMARKED, "leak"),
+        ),
         Claim(
             "ms from an unmarked pulse of 1 to the pulse of 4, under the pulse's 1 ms",
             "neuron 4 fires",
-            outs,
-            len(outs) == 1 and 0 < outs[0] <= 1,
+            found["outs"],
+            lambda outs: len(outs) == 1 and 0 < outs[0] <= 1,
+            without("W41 does not adapt", {"w41": replace(W41, mu=0)}, "outs"),
+            papers_bound=True,
         ),
     ]
 

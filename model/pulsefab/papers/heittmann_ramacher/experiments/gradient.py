@@ -5,17 +5,19 @@ from pathlib import Path
 import numpy as np
 
 from pulsefab import simulation
-from pulsefab.papers.claims import Claim, Findings
+from pulsefab.network import Network
+from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.simulation.plots import figure
 from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats
 
 from ..gradient import gradient_detectors
-from ._gradient_event import single_events
+from ._gradient_event import UNMARKED, single_events
 
 SEED = 1  # the calibration drew from seed 0
-WINDOW_MS = 600
+WINDOW_MS, FINE_TICK_MS = 600, 1 / 128
 CASES = {"A": 0.2, "B": 0.65, "C": 0.8}  # neuron 2's input; the paper's caption swaps 1 and 2
+_STEADY = "a detector without marking is steady too; figure 4's rows test the mechanism"
 
 
 def run(folder: Path, data: Path | None) -> Findings:
@@ -35,10 +37,16 @@ def _wanted(recording: Recording) -> Floats:
     return np.maximum(0, recording.rates("one") - recording.rates("two"))
 
 
+def _errors(recording: Recording) -> Floats:
+    return recording.rates("out") - _wanted(recording)
+
+
 def _characteristic(path: Path) -> Findings:
     two = np.linspace(0.1, 0.9, 33)
-    short, long = (
-        simulation.run(gradient_detectors(0.5, two), ms, pulses=False) for ms in (500, 10_000)
+    short, long, bare_short, bare_long = (
+        simulation.run(gradient_detectors(0.5, two, synapses=synapses), ms, pulses=False)
+        for synapses in (None, UNMARKED)
+        for ms in (500, 10_000)
     )
     with figure(path, 6, 3.6) as made:
         axes = made.subplots()
@@ -47,37 +55,44 @@ def _characteristic(path: Path) -> Findings:
         axes.plot(100 * two, long.rates("out"), "k.", label="10 s")
         axes.set(xlabel="input of neuron 2 (%); neuron 1 has 50%", ylabel="output (pulses/s)")
         axes.legend()
-    error = np.abs(short.rates("out") - _wanted(short)).max()
-    reverse = long.rates("out")[two >= 0.5].max()
     claims = [
         Claim(
             "figure 4: largest error in 500 ms, pulses/s, at most 2 (one pulse)",
             "output equals the difference of the rates",
-            error,
-            error <= 2,
+            np.abs(_errors(short)).max(),
+            lambda error: error <= 2,
+            Control("no W43", np.abs(_errors(bare_short)).max()),
         ),
         Claim(
             "figure 4: largest output while neuron 2 is as bright or brighter, pulses/s, under 1",
             "no significant activity",
-            reverse,
-            reverse < 1,
+            long.rates("out")[two >= 0.5].max(),
+            lambda rate: rate < 1,
+            Control("no W43", bare_long.rates("out")[two >= 0.5].max()),
         ),
     ]
     rates = {"500_ms": short.rates("out"), "10_s": long.rates("out"), "wanted": _wanted(long)}
     return Findings(claims, {"figure_4": {"input_2": two, **rates}})
 
 
+def _by_window(network: Network) -> tuple[Floats, Floats]:
+    """The output's rate by case, initial condition and window, and each case's wanted rate."""
+    recording = simulation.run(network, 10_000)
+    times, neurons = recording.pulses("out")
+    wanted = _wanted(recording)
+    bins = np.arange(wanted.size + 1), np.arange(0, recording.ms, WINDOW_MS)
+    counts = np.histogram2d(neurons, times, bins)[0].reshape(*wanted.shape, -1)
+    return counts * (1000 / WINDOW_MS), wanted.mean(axis=1)
+
+
 def _spread(path: Path) -> Findings:
     lead = np.linspace(-0.9, 0.9, 19)
     phases = np.maximum(lead, 0), np.maximum(-lead, 0)
-    two = np.array(list(CASES.values()))[:, None]
-    recording = simulation.run(gradient_detectors(0.9, two, phases=phases), 10_000)
-    times, neurons = recording.pulses("out")
-    bins = np.arange(two.size * lead.size + 1), np.arange(0, recording.ms, WINDOW_MS)
-    counts = np.histogram2d(neurons, times, bins)[0].reshape(two.size, lead.size, -1)
-    rates = counts * (1000 / WINDOW_MS)
+    network = gradient_detectors(0.9, np.array(list(CASES.values()))[:, None], phases=phases)
+    rates, wanted = _by_window(network)
+    network.tick_ms = FINE_TICK_MS
+    by_tick = {"at the default tick": rates, "at a tick of 1/128 ms": _by_window(network)[0]}
     mean, variance = rates.mean(axis=2), rates.var(axis=2, ddof=1)
-    wanted = _wanted(recording).mean(axis=1)
     with figure(path, 6, 3.6) as made:
         axes = made.subplots()
         for row, (case, input) in enumerate(CASES.items()):
@@ -88,20 +103,26 @@ def _spread(path: Path) -> Findings:
         axes.set_ylim(0)
         axes.legend(loc="center right", bbox_to_anchor=(1, 0.62))
     # The paper gives its "variance" in pulses/s, which is the unit of a standard deviation.
-    deviation, drift = np.sqrt(variance.max()), np.ptp(mean, axis=1).max()
     claims = [
         Claim(
             "figure 5: largest standard deviation over 600 ms windows, pulses/s, at most 2",
             2,
-            deviation,
-            deviation <= 2,
-        ),
+            np.sqrt(variance.max()),
+            lambda deviation: deviation <= 2,
+            _STEADY,
+            papers_bound=True,
+            beside={"largest_variance": variance.max()},
+        )
+    ]
+    claims += [
         Claim(
-            "figure 5: range of the mean rate over initial conditions, pulses/s, at most 2",
+            f"figure 5, {tick}: range of the mean rate over the starts, pulses/s, at most 1",
             "nearly independent",
-            drift,
-            drift <= 2,
-        ),
+            np.ptp(each.mean(axis=2), axis=1).max(),
+            lambda drift: drift <= 1,
+            _STEADY,
+        )
+        for tick, each in by_tick.items()
     ]
     cases = {
         case: {"wanted": wanted[row], "mean": mean[row], "variance": variance[row]}
@@ -114,10 +135,16 @@ def _accuracy(path: Path) -> Findings:
     rng = np.random.default_rng(SEED)
     inputs, phases = rng.uniform(0.1, 0.9, (2, 2, 200)), rng.random((2, 2, 200))
     inputs[1, 1], phases[1, 1] = inputs[0, 1], phases[0, 1]
-    network = gradient_detectors(inputs[0], inputs[1], phases=(phases[0], phases[1]))
-    recording = simulation.run(network, 5000, pulses=False)
+    recording, bare = (
+        simulation.run(
+            gradient_detectors(*inputs, phases=(phases[0], phases[1]), synapses=synapses),
+            5000,
+            pulses=False,
+        )
+        for synapses in (None, UNMARKED)
+    )
     difference = recording.rates("one") - recording.rates("two")
-    errors = recording.rates("out") - _wanted(recording)
+    errors = _errors(recording)
     kinds = "random inputs and phases", "equal inputs in phase"
     with figure(path, 6, 3.6) as made:
         axes = made.subplots()
@@ -126,9 +153,18 @@ def _accuracy(path: Path) -> Findings:
         axes.set(xlabel="rate 1 - rate 2 (pulses/s)", ylabel="error of the output (pulses/s)")
         axes.set_ylim(np.array([-1, 1]) * max(2, 1.1 * np.abs(errors).max()))
         axes.legend()
-    claims = []
-    for kind, error in zip(kinds, errors, strict=True):
-        rms, worst = np.sqrt(np.mean(error**2)), np.abs(error).max()
-        name = f"error over 200 {kind}, 5 s each, pulses/s, at most 0.5 rms and 2 at worst"
-        claims.append(Claim(name, None, {"rms": rms, "worst": worst}, rms <= 0.5 and worst <= 2))
+    claims = [
+        Claim(
+            f"error over 200 {kind}, 5 s each, pulses/s, at most 0.5 rms and 2 at worst",
+            None,
+            _sizes(error),
+            lambda size: size["rms"] <= 0.5 and size["worst"] <= 2,
+            Control("no W43", _sizes(without)),
+        )
+        for kind, error, without in zip(kinds, errors, _errors(bare), strict=True)
+    ]
     return Findings(claims)
+
+
+def _sizes(errors: Floats) -> dict[str, float]:
+    return {"rms": np.sqrt(np.mean(errors**2)), "worst": np.abs(errors).max()}

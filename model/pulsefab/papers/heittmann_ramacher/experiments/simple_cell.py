@@ -1,5 +1,6 @@
 """Heittmann and Ramacher's simple cell: figures 7-10, and tuning curves."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from pulsefab import simulation
-from pulsefab.papers.claims import Claim, Findings
+from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.papers.gabor import gabor, grating
 from pulsefab.papers.receptors import receptor_input
 from pulsefab.simulation.plots import figure
@@ -20,27 +21,33 @@ SIDE, WAVELENGTH = 16, 8.0
 ORIENTATIONS = (0, 45, 90, 135)
 BACKGROUND, CONTRAST, SPOT, STIMULUS_MS = 0.5, 0.6, 3, 150
 LEAST_CORRELATION = {128: 0.93, 512: 0.97}  # by the number of connections; the paper has 128
+ANGLES, FREQUENCIES = np.arange(0, 180, 7.5), np.arange(1, 25) / 64
 SEED = 0
+_SCATTERED = "connections placed at random"
 
 
 def run(folder: Path, data: Path | None) -> Findings:
     kernels = np.array([gabor(SIDE, wavelength=WAVELENGTH, orientation=o) for o in ORIENTATIONS])
     ideal = uniform_filter(kernels, (1, SPOT, SPOT), mode="constant")
+    # Shuffled kernels give as many connections, without the density of eq. 15.
+    shuffled = np.random.default_rng(SEED).permuted(kernels.reshape(len(kernels), -1), axis=1)
+    scattered = shuffled.reshape(kernels.shape)
     profiles = {count: sample_profiles(kernels, count // 2) for count in LEAST_CORRELATION}
     _draw_profiles(folder / "profiles.png", kernels, ideal, profiles)
-    claims = []
-    for count, least in LEAST_CORRELATION.items():
-        scores = list(map(_correlation, ideal, profiles[count]))
-        claims.append(
-            Claim(
-                f"figure 10: correlation of the sampled profile with the ideal one, {count} "
-                f"connections, at 0, 45, 90 and 135 degrees, each {least} or more",
-                "the profiles look alike",
-                scores,
-                min(scores) >= least,
-            )
+    claims = [
+        Claim(
+            f"figure 10: correlation of the sampled profile with the ideal one, {count} "
+            f"connections, at 0, 45, 90 and 135 degrees, each {least} or more",
+            "the profiles look alike",
+            [*map(_correlation, ideal, profiles[count])],
+            partial(lambda least, scores: min(scores) >= least, least),
+            Control(
+                _SCATTERED, [*map(_correlation, ideal, sample_profiles(scattered, count // 2))]
+            ),
         )
-    tuning = _tuning(folder / "tuning.png", kernels)
+        for count, least in LEAST_CORRELATION.items()
+    ]
+    tuning = _tuning(folder / "tuning.png", kernels, scattered)
     return Findings(claims + tuning.claims, {"profiles": profiles} | tuning.measurements)
 
 
@@ -82,17 +89,32 @@ def _grating_rates(kernel: Floats, waves: list[tuple[float, float]]) -> tuple[Fl
     return rates, np.maximum(0, stimuli @ kernel.ravel())
 
 
-def _tuning(path: Path, kernels: Floats) -> Findings:
-    angles = np.arange(0, 180, 7.5)
-    frequencies = np.arange(1, 25) / 64
-    by_angle = [_grating_rates(kernel, [(WAVELENGTH, a) for a in angles]) for kernel in kernels]
+def _curves(kernels: Floats) -> tuple[Floats, Floats]:
+    """`_grating_rates` of each cell, against ANGLES and against FREQUENCIES."""
+    by_angle = [_grating_rates(kernel, [(WAVELENGTH, a) for a in ANGLES]) for kernel in kernels]
     by_frequency = [
-        _grating_rates(kernel, [(1 / f, own) for f in frequencies])
+        _grating_rates(kernel, [(1 / f, own) for f in FREQUENCIES])
         for kernel, own in zip(kernels, ORIENTATIONS, strict=True)
     ]
+    return np.array(by_angle), np.array(by_frequency)
+
+
+def _preferences(by_angle: Floats, by_frequency: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each cell's best orientation, its rate at right angles over its best, its best frequency."""
+    rates = by_angle[:, 0]
+    # The circular mean, since the top of each curve is flat.
+    best = np.angle(rates @ np.exp(2j * np.radians(ANGLES)), deg=True) / 2
+    turned = (best - ORIENTATIONS + 90) % 180 - 90
+    across = np.searchsorted(ANGLES, (np.array(ORIENTATIONS) + 90) % 180)
+    leak = rates[np.arange(len(across)), across] / rates.max(axis=1)
+    return (ORIENTATIONS + turned).round(2), leak, FREQUENCIES[by_frequency[:, 0].argmax(axis=1)]
+
+
+def _tuning(path: Path, kernels: Floats, scattered: Floats) -> Findings:
+    by_angle, by_frequency = _curves(kernels)
     with figure(path, 9, 3.4) as made:
         left, right = made.subplots(1, 2, sharey=True)
-        for axes, x, curves in (left, angles, by_angle), (right, frequencies, by_frequency):
+        for axes, x, curves in (left, ANGLES, by_angle), (right, FREQUENCIES, by_frequency):
             for own, (rates, _) in zip(ORIENTATIONS, curves, strict=True):
                 axes.plot(x, rates, ".-", label=f"cell at {own}°")
             rates, linear = curves[2]
@@ -101,32 +123,34 @@ def _tuning(path: Path, kernels: Floats) -> Findings:
         left.set_xticks(ORIENTATIONS)
         right.set_xlabel("spatial frequency (cycles/pixel)")
         right.legend()
-    angle_rates, frequency_rates = (np.array(each)[:, 0] for each in (by_angle, by_frequency))
-    # The circular mean, since the top of each curve is flat.
-    best_angles = np.angle(angle_rates @ np.exp(2j * np.radians(angles)), deg=True) / 2
-    turned = (best_angles - ORIENTATIONS + 90) % 180 - 90
-    best_frequencies = frequencies[frequency_rates.argmax(axis=1)]
-    across = (np.array(ORIENTATIONS) + 90) % 180
-    leak = angle_rates[np.arange(len(across)), np.searchsorted(angles, across)]
-    leak = leak / angle_rates.max(axis=1)
+    found = _preferences(by_angle, by_frequency)
+    controls = [Control(_SCATTERED, each) for each in _preferences(*_curves(scattered))]
     claims = [
         Claim(
             "preferred orientations, each within 5 degrees of the kernel's",
             "sensitive to orientation",
-            (ORIENTATIONS + turned).round(2),
-            np.abs(turned).max() <= 5,
+            found[0],
+            lambda best: np.abs(best - ORIENTATIONS).max() <= 5,
+            controls[0],
         ),
-        Claim("rate at right angles over the best rate, under 0.25", None, leak, leak.max() < 0.25),
+        Claim(
+            "rate at right angles over the best rate, under 0.25",
+            None,
+            found[1],
+            lambda leak: leak.max() < 0.25,
+            controls[1],
+        ),
         Claim(
             "preferred spatial frequencies, cycles/pixel, each within 1/64 of the kernel's 0.125",
             "sensitive to spatial frequency",
-            best_frequencies,
-            np.abs(best_frequencies - 1 / WAVELENGTH).max() <= 1 / 64,
+            found[2],
+            lambda best: np.abs(best - 1 / WAVELENGTH).max() <= 1 / 64,
+            controls[2],
         ),
     ]
     curves_kept = {
-        "orientation_tuning": {"degrees": angles, "rates": angle_rates},
-        "frequency_tuning": {"cycles_per_pixel": frequencies, "rates": frequency_rates},
+        "orientation_tuning": {"degrees": ANGLES, "rates": by_angle[:, 0]},
+        "frequency_tuning": {"cycles_per_pixel": FREQUENCIES, "rates": by_frequency[:, 0]},
     }
     return Findings(claims, curves_kept)
 

@@ -1,5 +1,6 @@
 """Heittmann and Ramacher's spot detector: eq. 3, pulse waves, and segments (--data: BSDS500)."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,16 +8,18 @@ from matplotlib.cbook import get_sample_data
 
 from pulsefab import simulation
 from pulsefab.io.pictures import load_picture
+from pulsefab.network.connections import Neighbours
 from pulsefab.papers.animation import animate, glow
-from pulsefab.papers.claims import Claim, Findings
+from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.papers.segment_files import overlay
+from pulsefab.rules.static import StaticSynapse
 from pulsefab.simulation.plots import figure
 from pulsefab.simulation.pulse_trains import correlation, periods
 from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats, Ints
 
 from ..regions import links, steps
-from ..segmentation import segment
+from ..segmentation import GREY, GREY_LEVEL, segment
 from ..spots import spot_lattice
 from ._bsds import covering
 from ._covering import compare
@@ -52,47 +55,64 @@ def _synchrony(path: Path) -> list[Claim]:
     picture, labels = three_spots()
     pairs = links(picture.shape)
     inside = np.equal(*labels.ravel()[pairs.T])
-    shares, slips = {}, {}
-    for name, network in {
+    static = spot_lattice(picture, mu=0)
+    static.connect("pixels", "pixels", Neighbours(4), StaticSynapse(1), name="static")
+    networks = {
         "coupled": spot_lattice(picture),
         "uncoupled": spot_lattice(picture, mu=0),
-    }.items():
+        "static": static,
+    }
+    shares, over_chance, across, locked, slipping = {}, {}, {}, {}, {}
+    for name, network in networks.items():
         recording = simulation.run(network, MS)
-        shares[name] = _normalised(recording, pairs)
-        slips[name] = steps(np.log(periods(recording, "pixels")))
-    _draw_correlation(path, picture, shares)
-    within = {name: share[inside].mean() for name, share in shares.items()}
-    locked = {name: np.mean(slip[inside] < 0.01) for name, slip in slips.items()}
-    slipping = np.mean(slips["coupled"][~inside] >= 0.01)
-    found = covering(segment(picture), [labels])
+        share = shares[name] = _normalised(recording, pairs)
+        sending = recording.rates("pixels").ravel() / 1000  # a pulse lasts 1 ms
+        chance = np.sqrt(sending[pairs].prod(axis=1))
+        over_chance[name] = share[inside].mean() / chance[inside].mean()
+        across[name] = share[~inside].mean() / share[inside].mean()
+        slips = steps(np.log(periods(recording, "pixels")))
+        locked[name], slipping[name] = (
+            np.mean(slips[inside] < 0.01),
+            np.mean(slips[~inside] >= 0.01),
+        )
+    _draw_correlation(path, picture, {name: shares[name] for name in ("coupled", "uncoupled")})
+    unaided = GREY.hierarchy(replace(GREY, mu=0).listen(picture)).at_level(GREY_LEVEL)
     return [
         Claim(
-            "eq. 3 between neighbours within a spot, as a share of its largest possible value, "
-            "is over 5 times that without coupling",
+            "eq. 3 between neighbours within a spot, over that of independent neurons at their "
+            "rates, above 5",
             "correlation becomes significant",
-            within,
-            within["coupled"] > 5 * within["uncoupled"],
+            over_chance["coupled"],
+            lambda ratio: ratio > 5,
+            Control("no coupling", over_chance["uncoupled"]),
         ),
         Claim(
-            "eq. 3 across the border of a spot, under half of that within",
+            "eq. 3 across the border of a spot over that within, under 0.5",
             "different spots are desynchronised",
-            shares["coupled"][~inside].mean(),
-            shares["coupled"][~inside].mean() < within["coupled"] / 2,
+            across["coupled"],
+            lambda ratio: ratio < 0.5,
+            Control("no coupling", across["uncoupled"]),
         ),
         Claim(
-            "share of neighbours within a spot whose rates agree to 1%, over 0.9 when coupled",
+            "share of neighbours within a spot whose rates agree to 1%, over 0.9",
             "the same pulse rate",
-            locked,
-            locked["coupled"] > 0.9,
+            locked["coupled"],
+            lambda share: share > 0.9,
+            Control("no coupling", locked["uncoupled"]),
         ),
         Claim(
             "share of neighbours across a border whose rates differ by more, over 0.9",
             "different spots are desynchronised",
-            slipping,
-            slipping > 0.9,
+            slipping["coupled"],
+            lambda share: share > 0.9,
+            Control("static synapses of weight 1 in place of adaptive ones", slipping["static"]),
         ),
         Claim(
-            "covering of the three spots by their segments, over 0.95", None, found, found > 0.95
+            "covering of the three spots by their segments, over 0.95",
+            None,
+            covering(segment(picture), [labels]),
+            lambda score: score > 0.95,
+            Control("no coupling", covering(unaided, [labels])),
         ),
     ]
 

@@ -89,6 +89,6 @@ def chain_statistics(recording: Recording, reach: int) -> dict[str, float]:
     return {
         "waves": sources,
         "pulses_per_wave": len(times) / max(1, sources),
-        "mean_interval_ms": kept.mean(),
-        "interval_spread": kept.std() / kept.mean(),
+        "mean_interval_ms": kept.mean() if len(kept) else np.nan,
+        "interval_spread": kept.std() / kept.mean() if len(kept) else np.nan,
     }

@@ -11,17 +11,18 @@ from scipy.optimize import linear_sum_assignment
 from pulsefab import simulation
 from pulsefab.io.progress import progress_bar
 from pulsefab.network import Network
-from pulsefab.papers.claims import Claim, Findings
+from pulsefab.papers.claims import Findings
 from pulsefab.simulation.plots import figure
 from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats, Ints
 
 from ..cluster_files import draw_points, draw_volleys
-from ..clustering import MS, READ_MS, distance_matrix, read_clusters, usual_radius
+from ..clustering import MS, READ_MS, read_clusters, usual_radius
+from ..distances import distance_matrix
 from ..grouping import chapter_clustering, clustering_network
 from ..oscillators import CELLS
 from ..phases import MOST_ASSEMBLIES, late_phasors
-from ._engines import FIXED, in_both, paired_claim
+from ._engines import FIXED, in_both, paired_claim, uncoupled
 
 SEEDS = range(10)  # the strengths were chosen on seeds from 100 on
 POINTS, RADIUS = 547, 6.0  # the chapter's
@@ -48,37 +49,46 @@ def _record(network: Network, engine: str) -> Recording:
     return simulation.run(network, MS, engine=engine)
 
 
+def _scores(recording: Recording, truth: Ints) -> tuple[float, ...]:
+    """The share right if told three and if not told, the count found, and the peaks."""
+    told, free = read_clusters(recording, 3), read_clusters(recording)
+    return accuracy(told, truth), accuracy(free, truth), free.max() + 1, _peaks(recording)
+
+
 def run(folder: Path, data: Path | None) -> Findings:
-    # By circuit and arithmetic, a row for each seed: told three, not told, count found, peaks.
+    # By circuit and arithmetic, the scores of each seed.
     rows: dict[str, dict[str, list[Any]]] = {CHAPTER: {}, OURS: {}}
+    bare: dict[str, list[Any]] = {CHAPTER: [], OURS: []}
     peer = []
     with progress_bar("clustering", len(SEEDS), "seeds") as bar:
         for seed in SEEDS:
             points, truth = gaussians(seed)
             matrix = distance_matrix(points)
-            runs = {
-                CHAPTER: in_both(partial(_record, chapter_clustering(matrix, RADIUS))),
-                OURS: in_both(partial(_record, clustering_network(matrix, usual_radius(matrix)))),
+            networks = {
+                CHAPTER: chapter_clustering(matrix, RADIUS),
+                OURS: clustering_network(matrix, usual_radius(matrix)),
             }
+            runs = {name: in_both(partial(_record, each)) for name, each in networks.items()}
             for name, both in runs.items():
                 for arithmetic, each in both.items():
-                    told, free = read_clusters(each, 3), read_clusters(each)
-                    row = accuracy(told, truth), accuracy(free, truth), free.max() + 1, _peaks(each)
-                    rows[name].setdefault(arithmetic, []).append(row)
+                    rows[name].setdefault(arithmetic, []).append(_scores(each, truth))
+                bare[name].append(_scores(_record(uncoupled(networks[name]), "fast"), truth))
             peer.append(accuracy(vq(points, kmeans(points, 3, seed=seed)[0])[0], truth))
             if seed == SEEDS[0]:
                 _draw(folder / "clusters.png", points, {name: runs[name][FIXED] for name in runs})
             bar.update()
     chapter, ours = ({k: np.array(v).T for k, v in both.items()} for both in rows.values())
-    gap = {"k-means": _spread(peer)} | {name: _spread(each[1]) for name, each in ours.items()}
+    controls = {name: ("global inhibition alone", np.array(v).T) for name, v in bare.items()}
     claims = [
         paired_claim(
             f"{CHAPTER}, read as three clusters: share right over {len(SEEDS)} seeds, "
-            "mean 0.85 or more",
+            "mean 0.9 or more",
             "about 0.9",
             chapter,
             lambda each: _spread(each[0]),
-            lambda spread: spread["mean"] >= 0.85,
+            lambda spread: spread["mean"] >= 0.9,
+            controls[CHAPTER],
+            papers_bound=True,
         ),
         paired_claim(
             f"{CHAPTER}: peaks of total activity in a cycle, for each seed: 3",
@@ -86,12 +96,17 @@ def run(folder: Path, data: Path | None) -> Findings:
             chapter,
             lambda each: each[3].astype(int),
             lambda counts: set(counts) == {3},
+            controls[CHAPTER],
+            papers_bound=True,
         ),
-        Claim(
+        paired_claim(
             f"{OURS}, not told the count: share right, mean within 0.03 of k-means that is told",
             None,
-            gap,
-            gap[FIXED]["mean"] >= np.mean(peer) - 0.03,
+            ours,
+            lambda each: _spread(each[1]),
+            lambda spread: spread["mean"] >= np.mean(peer) - 0.03,
+            controls[OURS],
+            beside={"k-means": _spread(peer)},
         ),
     ]
     keys = "right_if_told_three", "right_if_not_told", "clusters_found", "peaks"
@@ -103,9 +118,9 @@ def run(folder: Path, data: Path | None) -> Findings:
 
 
 def _peaks(recording: Recording) -> int:
-    """The strongest harmonic in the distribution of phases."""
+    """The strongest harmonic in the distribution of phases, and of equals the lowest."""
     each, harmonics = late_phasors(recording, CELLS, READ_MS), range(1, MOST_ASSEMBLIES + 1)
-    return max(harmonics, key=lambda n: np.abs((each**n).mean(axis=0)).mean())
+    return max(harmonics, key=lambda n: np.abs((each**n).mean(axis=0)).mean().round(6))
 
 
 def _spread(shares: Any) -> dict[str, float]:

@@ -11,15 +11,16 @@ from pulsefab.papers.claims import Findings
 from pulsefab.values import Floats
 
 from ..edge_maps import EdgeReading, draw_reading, framed_sheet, read_edges
-from ._engines import FIXED, in_both, paired_claim
+from ._engines import FIXED, UNCOUPLED, in_both, paired_claim, uncoupled
 
 SEEDS, SIDE = range(6), 72  # the constants were chosen on seeds from 100 on
 BLUR, NOISE = 0.6, 0.01
+SHARP_COUPLING = 4.0  # times that of `pulsefab edges`, which the blurred pictures get
 
 Mask = NDArray[np.bool_]
 
 
-def scan(seed: int) -> tuple[Floats, Mask]:
+def scan(seed: int, blur: float = BLUR) -> tuple[Floats, Mask]:
     """Shaded ovals, blurred and noisy, and the pixels that touch another shade."""
     rng = np.random.default_rng(seed)
     y, x = np.mgrid[:SIDE, :SIDE] / SIDE - 0.5
@@ -29,7 +30,7 @@ def scan(seed: int) -> tuple[Floats, Mask]:
         high, wide = rng.uniform(0.11, 0.18, 2)
         down, across = y - 0.21 * np.sin(angle), x - 0.19 * np.cos(angle)
         clean[np.hypot(down / high, across / wide) <= 1] = shade
-    picture = gaussian_filter(clean, BLUR) + rng.normal(0, NOISE, clean.shape)
+    picture = gaussian_filter(clean, blur) + rng.normal(0, NOISE, clean.shape)
     return picture.clip(0, 1).round(6), morphological_gradient(clean, 3) > 0
 
 
@@ -44,13 +45,11 @@ def _on_edges(reading: EdgeReading, edge: Mask, sign: int) -> float:
     return float(np.mean([edge[frame].mean() for frame in frames]))
 
 
-def _measure(coupled: bool, engine: str) -> dict[str, float]:
+def _measure(blur: float, engine: str, *, coupled: bool = True) -> dict[str, float]:
     rows = []
-    for picture, edge in map(scan, SEEDS):
-        network = framed_sheet(picture)
-        if not coupled:
-            network.projections.clear()
-        reading = read_edges(network, engine=engine)
+    for picture, edge in (scan(seed, blur) for seed in SEEDS):
+        network = framed_sheet(picture, 1.0 if blur else SHARP_COUPLING)
+        reading = read_edges(network if coupled else uncoupled(network), engine=engine)
         found = hit_rate(reading.at_minima(), edge), hit_rate(reading.strength, edge)
         rows.append([_on_edges(reading, edge, 1), _on_edges(reading, edge, -1), *found])
     names = "at_minima", "at_maxima", "minima_map", "local_map"
@@ -62,31 +61,39 @@ def run(folder: Path, data: Path | None) -> Findings:
     draw_reading(folder / "edges.png", scans[0][0], read_edges(framed_sheet(scans[0][0])))
     chance = np.mean([edge for _, edge in scans])
     gradient = np.mean([hit_rate(gaussian_gradient_magnitude(p, 0.7), edge) for p, edge in scans])
-    coupled, uncoupled = in_both(partial(_measure, True)), in_both(partial(_measure, False))
+    # A blurred edge has shades of its own, which fire apart without any coupling. A sharp one
+    # has none, so only the coupling can mark it.
+    sharp, blurred = (in_both(partial(_measure, blur)) for blur in (0, BLUR))
+    bare_sharp, bare_blurred = (_measure(blur, "fast", coupled=False) for blur in (0, BLUR))
     claims = [
         paired_claim(
-            "share of the firing neurons that lie on an edge, at minima and at maxima of the "
-            f"activity: twice chance ({chance:.2f}) or more, and under chance",
+            "sharp pictures: share of the neurons firing at minima of the activity that lie on an "
+            "edge, twice chance or more",
             "edges are read off at minima",
-            coupled,
-            lambda each: [each["at_minima"], each["at_maxima"]],
-            lambda shares: shares[0] >= 2 * chance and shares[1] < chance,
+            sharp,
+            lambda each: each["at_minima"],
+            lambda share: share >= 2 * chance,
+            (UNCOUPLED, bare_sharp),
+            beside={"chance": chance, "at_maxima": sharp[FIXED]["at_maxima"]},
         ),
         paired_claim(
-            "hit rate of the map from all minima, twice chance or more",
+            "sharp pictures: hit rate of the map from all minima, twice chance or more",
             "the edges of most shaded areas",
-            coupled,
+            sharp,
             lambda each: each["minima_map"],
             lambda rate: rate >= 2 * chance,
+            (UNCOUPLED, bare_sharp),
         ),
         paired_claim(
-            f"hit rate of edges.png, 0.8 or more; a gradient filter has {gradient:.2f}, and "
-            f"uncoupled neurons {uncoupled[FIXED]['local_map']:.2f}",
+            "blurred pictures: hit rate of edges.png, 0.8 or more",
             None,
-            coupled,
+            blurred,
             lambda each: each["local_map"],
             lambda rate: rate >= 0.8,
+            (UNCOUPLED, bare_blurred),
+            beside={"gradient_filter": gradient},
         ),
     ]
-    beside = {"chance": chance, "gradient_filter": gradient, "uncoupled": uncoupled}
-    return Findings(claims, {"coupled": coupled} | beside)
+    kept = {"coupled": blurred, "uncoupled": {FIXED: bare_blurred}, "gradient_filter": gradient}
+    sharp_kept = {"coupled": sharp, "uncoupled": {FIXED: bare_sharp}}
+    return Findings(claims, kept | {"chance": chance, "sharp": sharp_kept})

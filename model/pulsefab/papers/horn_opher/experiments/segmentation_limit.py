@@ -1,6 +1,6 @@
 """How many oscillators can take turns, and how noise lifts the limit: figures 11.5, 11.6."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import islice, repeat
 from pathlib import Path
@@ -11,7 +11,7 @@ from pulsefab.papers.claims import Findings
 from pulsefab.simulation.plots import figure
 from pulsefab.values import Floats, Ints
 
-from ..rate_model import STEP, fixed_rates, float_rates
+from ..rate_model import CONSTANTS, STEP, fixed_rates, float_rates
 from ._engines import FIXED, in_both, paired_claim
 
 STARTS, STEPS, READ = 24, 9600, 2400
@@ -24,7 +24,7 @@ STEADY, NOISY, SELECTIVE = "steady input", "noise", "noise on five at a time"
 CASES = [(STEADY, n) for n in SIZES] + [(NOISY, 3), (NOISY, 8), (SELECTIVE, 8)]
 
 
-def record(kind: str, size: int, engine: str) -> Floats:
+def record(kind: str, size: int, engine: str, constants: Mapping[str, float] = CONSTANTS) -> Floats:
     """The rates late in the run, as starts x oscillators x steps."""
     rng = np.random.default_rng(size)
     shape = STARTS, size
@@ -37,7 +37,7 @@ def record(kind: str, size: int, engine: str) -> Floats:
             yield from repeat(input, HELD)
 
     model = float_rates if engine == "float" else fixed_rates
-    rates = model(rng.uniform(-0.5, 0.5, shape), rng.random(shape), inputs())
+    rates = model(rng.uniform(-0.5, 0.5, shape), rng.random(shape), inputs(), constants)
     return np.stack(list(islice(rates, STEPS - READ, STEPS)), axis=-1)
 
 
@@ -46,7 +46,7 @@ def segments(rates: Floats) -> Ints:
     counts = []
     for each in rates:
         swinging = each[np.ptp(each, axis=1) > LEAST_SWING]
-        alike = np.atleast_2d(np.corrcoef(swinging)) > MOST_CORRELATION
+        alike = np.corrcoef(swinging) > MOST_CORRELATION if len(swinging) > 1 else [[False]]
         counts.append(len(swinging) - np.tril(alike, -1).any(axis=1).sum())
     return np.array(counts)
 
@@ -61,45 +61,49 @@ def run(folder: Path, data: Path | None) -> Findings:
                 shown[case] = rates[counts.argmax()], counts.max()
     _draw(folder / "segmentation.png", shown)
 
-    def full(*cases: tuple[str, int]) -> partial[list[int]]:
-        return partial(_full, cases)
-
-    starts = f"starts of {STARTS} that end fully segmented"
+    uninhibited = (
+        "no inhibitory unit",
+        {
+            case: segments(record(*case, "fast", CONSTANTS | {"a": 0}))
+            for case in CASES[: len(SIZES)]
+        },
+    )
+    fixed, starts = found[FIXED], f"starts of {STARTS} that end fully segmented"
     claims = [
         paired_claim(
-            f"{starts}, for 2, 3, 4 and 5 oscillators: some for each",
-            "full segmentation up to 5",
+            f"{starts}, for 2 to 8 oscillators: some for each up to 5, and none above",
+            "full segmentation only up to 5",
             found,
-            full(*CASES[:4]),
-            all,
+            lambda each: [_full(each, STEADY, size) for size in SIZES],
+            lambda counts: all(counts[:4]) and not any(counts[4:]),
+            uninhibited,
+            papers_bound=True,
         ),
         paired_claim(
-            f"{starts}, for 6, 7 and 8: none",
-            "only partial above 5",
-            found,
-            full(*CASES[4:7]),
-            lambda counts: not any(counts),
-        ),
-        paired_claim(
-            "fewest and most distinct beats among 8 oscillators, from 2 to 5",
+            "commonest number of distinct beats among 8 oscillators: 3",
             "3 in figure 11.5",
             found,
-            lambda each: [each[STEADY, 8].min(), each[STEADY, 8].max()],
-            lambda span: span[0] >= 2 and span[1] <= 5,
+            lambda each: np.bincount(each[STEADY, 8]).argmax(),
+            lambda beats: beats == 3,
+            uninhibited,
+            papers_bound=True,
         ),
         paired_claim(
-            f"{starts}, for 3 oscillators without and with noise: all with it",
+            f"{starts}, for 3 oscillators with noise: all",
             "noise leaves only full segmentation",
             found,
-            full((STEADY, 3), (NOISY, 3)),
-            lambda counts: counts[1] == STARTS,
+            lambda each: _full(each, NOISY, 3),
+            lambda count: count == STARTS,
+            ("no noise", {(NOISY, 3): fixed[STEADY, 3]}),
+            papers_bound=True,
         ),
         paired_claim(
-            f"{starts}, for 8 with noise on all and on five at a time: a minority, then all",
-            "only the second segments",
+            f"{starts}, for 8 with noise on five at a time: all",
+            "it segments any number, and simple noise does not",
             found,
-            full((NOISY, 8), (SELECTIVE, 8)),
-            lambda counts: 2 * counts[0] < STARTS and counts[1] == STARTS,
+            lambda each: _full(each, SELECTIVE, 8),
+            lambda count: count == STARTS,
+            ("noise on all at once", {(SELECTIVE, 8): fixed[NOISY, 8]}),
         ),
     ]
     beats = {
@@ -109,8 +113,8 @@ def run(folder: Path, data: Path | None) -> Findings:
     return Findings(claims, {"distinct_beats": beats})
 
 
-def _full(cases: tuple[tuple[str, int], ...], found: dict[tuple[str, int], Ints]) -> list[int]:
-    return [int((found[kind, size] == size).sum()) for kind, size in cases]
+def _full(found: dict[tuple[str, int], Ints], kind: str, size: int) -> int:
+    return int((found[kind, size] == size).sum())
 
 
 def _draw(path: Path, shown: dict[tuple[str, int], tuple[Floats, int]]) -> None:

@@ -6,20 +6,23 @@ from pathlib import Path
 import numpy as np
 
 from pulsefab import simulation
+from pulsefab.network.connections import AllToAll
 from pulsefab.papers.claims import Claim, Findings
+from pulsefab.rules.static import StaticSynapse
 from pulsefab.simulation.plots import figure
 from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats
 
 from ..oscillators import CELLS, PERIOD_MS, coupled_oscillators, oscillators
 from ..phases import order_parameter, phasors
-from ._engines import FIXED, FLOAT, in_both, paired_claim
+from ._engines import FIXED, FLOAT, UNCOUPLED, in_both, paired_claim
 
-SEEDS, MS = range(8), 600
+SEEDS, MS = range(8), 600  # the couplings were chosen on seeds from 100 on
+SIZE, BUNCH = 150, 0.25  # the share of a cycle over which a bunched start is spread
 TIMES = np.arange(1.5 * PERIOD_MS, MS - 40, 1.0)  # once every neuron has a phase
 SYNCHRONOUS = 0.95
 # Coupling and delay.
-REGIMES = {"excitation": (1.0, 0.0), "inhibition": (-0.5, 0.0), "delayed inhibition": (-0.5, 5.0)}
+REGIMES = {"excitation": (8.0, 0.0), "inhibition": (-0.5, 0.0), "delayed inhibition": (-0.5, 5.0)}
 
 Runs = list[Recording]
 
@@ -33,6 +36,7 @@ def run(folder: Path, data: Path | None) -> Findings:
     _draw_regimes(folder / "regimes.png", runs, orders)
     excited, inhibited, delayed = orders.values()
     slower = {each: _onset(delayed[each]).mean() / _onset(excited[each]).mean() for each in delayed}
+    free, no_delay = _orders(_record(0, 0, "fast")), inhibited[FIXED]
     seeds = f"of {len(SEEDS)} seeds"
     claims = [
         paired_claim(
@@ -41,27 +45,29 @@ def run(folder: Path, data: Path | None) -> Findings:
             excited,
             lambda each: _final(each).min(),
             lambda lowest: lowest >= SYNCHRONOUS,
+            (UNCOUPLED, free),
         ),
         paired_claim(
-            "11.2a: median periods until it gets there, 8 or fewer",
+            f"11.2a: most periods until it gets there, {seeds}, 4 or fewer",
             4,
             excited,
-            lambda each: np.median(_onset(each)),
-            lambda periods: periods <= 8,
+            lambda each: _onset(each).max(),
+            lambda periods: periods <= 4,
+            (UNCOUPLED, free),
+            papers_bound=True,
         ),
         paired_claim(
-            f"11.2b, inhibition: highest final order parameter {seeds}, under 0.2",
-            "not synchronised",
-            inhibited,
-            lambda each: _final(each).max(),
-            lambda highest: highest < 0.2,
-        ),
-        paired_claim(
-            "11.2b: spread of the last intervals between pulses, over their mean, under 0.05",
-            "periodic",
-            runs["inhibition"],
-            lambda each: max(map(_irregularity, each)),
-            lambda spread: spread < 0.05,
+            f"11.2b, inhibition, from phases within a quarter of a cycle, worst {seeds}: final "
+            "order parameter under 0.2, and spread of the last intervals under 0.05 of their mean",
+            "periodic, but not synchronised",
+            in_both(partial(_record_bunched, REGIMES["inhibition"][0])),
+            lambda each: {
+                "order": _final(_orders(each)).max(),
+                "spread": max(map(_irregularity, each)),
+            },
+            lambda worst: worst["order"] < 0.2 and worst["spread"] < 0.05,
+            (UNCOUPLED, _record_bunched(0, "fast")),
+            beside={"order_from_random_phases": _final(no_delay).max()},
         ),
         paired_claim(
             f"11.2c, delayed inhibition: lowest final order parameter {seeds}, "
@@ -70,12 +76,15 @@ def run(folder: Path, data: Path | None) -> Findings:
             delayed,
             lambda each: _final(each).min(),
             lambda lowest: lowest >= SYNCHRONOUS,
+            ("no delay", no_delay),
         ),
         Claim(
             "11.2c: mean time to synchrony over that with excitation, above 1",
             "after a long time",
             slower,
-            1 < slower[FIXED] < np.inf,
+            lambda ratio: 1 < ratio[FIXED] < np.inf,
+            "it compares two couplings, each of which has its control above",
+            papers_bound=True,
         ),
     ]
     by_seed = {
@@ -89,8 +98,20 @@ def run(folder: Path, data: Path | None) -> Findings:
 
 
 def _record(coupling: float, delay_ms: float, engine: str) -> Runs:
-    networks = (coupled_oscillators(coupling=coupling, delay_ms=delay_ms, seed=s) for s in SEEDS)
+    networks = (
+        coupled_oscillators(SIZE, coupling=coupling, delay_ms=delay_ms, seed=s) for s in SEEDS
+    )
     return [simulation.run(network, MS, engine=engine) for network in networks]
+
+
+def _record_bunched(coupling: float, engine: str) -> Runs:
+    """From random phases, neurons would stay apart without any inhibition."""
+    runs = []
+    for seed in SEEDS:
+        network = oscillators(SIZE, phases=BUNCH * np.random.default_rng(seed).random(SIZE))
+        network.connect(CELLS, CELLS, AllToAll(diagonal=False), StaticSynapse(coupling / SIZE))
+        runs.append(simulation.run(network, MS, engine=engine))
+    return runs
 
 
 def _orders(runs: Runs) -> Floats:
@@ -134,7 +155,8 @@ def _lone_neuron(path: Path) -> Claim:
         "11.1: a lone neuron's period in ms, within 1% of the float engine's",
         "it oscillates",
         period,
-        abs(period[FIXED] / period[FLOAT] - 1) < 0.01,
+        lambda ms: abs(ms[FIXED] / ms[FLOAT] - 1) < 0.01,
+        "it checks our arithmetic, and not a mechanism",
     )
 
 

@@ -41,7 +41,7 @@ def _record(truth: Ints, constants: dict[str, float], engine: str) -> list[Recor
 def run(folder: Path, data: Path | None) -> Findings:
     truth = four_objects()
     runs = in_both(partial(_record, truth, {}))
-    control = in_both(partial(_record, truth, {"inhibition": 0}))
+    control = "no global inhibition", _record(truth, {"inhibition": 0}, "fast")
     _draw(folder / "objects.png", truth, runs[FIXED][0])
 
     def right(recordings: list[Recording]) -> list[float]:
@@ -57,6 +57,8 @@ def run(folder: Path, data: Path | None) -> Findings:
             runs,
             lambda recordings: [read_segments(each).max() for each in recordings],
             lambda counts: set(counts) == {4},
+            control,
+            papers_bound=True,
         ),
         paired_claim(
             "share of the objects' pixels in the right segment, lowest of the seeds, 0.9 or more",
@@ -64,18 +66,19 @@ def run(folder: Path, data: Path | None) -> Findings:
             runs,
             lambda recordings: min(right(recordings)),
             lambda lowest: lowest >= 0.9,
+            control,
         ),
         paired_claim(
-            "share of pulses from the leading object of each 2 ms, with global inhibition and "
-            "without: above 0.9, and lower without",
+            "share of pulses from the leading object of each 2 ms, above 0.9",
             "global inhibition parts them",
-            {name: (runs[name], control[name]) for name in runs},
-            lambda pair: [*map(alone, pair)],
-            lambda shares: shares[0] > max(0.9, shares[1]),
+            runs,
+            alone,
+            lambda share: share > 0.9,
+            control,
         ),
     ]
     shares = {name: right(each) for name, each in runs.items()}
-    without = {name: right(each) for name, each in control.items()}
+    without = {FIXED: right(control[1])}
     return Findings(claims, {"right": shares, "right_without_global_inhibition": without})
 
 

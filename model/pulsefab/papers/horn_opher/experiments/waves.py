@@ -22,14 +22,15 @@ from pulsefab.values import Floats
 from ..oscillators import CELLS, PERIOD_MS, oscillators
 from ..sheets import EIGHT_NEIGHBOURS, WIDE_KERNEL, wave_sheet
 from . import _wave_measures as measures
-from ._engines import FIXED, in_both, paired_claim
+from ._engines import FIXED, UNCOUPLED, in_both, paired_claim, uncoupled
 
 SHAPE = 60, 60
 NOISE: dict[str, Any] = {"noise": 0.25, "noise_ms": 4}  # figure 11.11b; the 4 ms are ours
 STRIPES_SEED = 2  # most random starts keep a few spiral tips for much longer
 SEEDS = range(8)  # for the sheet of 8 neighbours
 CHAIN, REACH, CHAIN_MS = 600, 10, 1500
-CHAIN_INPUT = 0.145  # figure 11.12 has 0.02, which leaves the neuron of figure 11.1 silent
+CHAIN_INPUT = 0.02  # figure 11.12's mean, and its standard deviation
+CHAIN_NOISE_MS = 2  # for which a sample lasts; ours, chosen with the seed 100
 
 
 def disordered(kernel: Floats) -> Network:
@@ -44,9 +45,11 @@ def disordered(kernel: Floats) -> Network:
     return network
 
 
-def chain(input: float, noise: float) -> Network:
+def chain(noise: float) -> Network:
     kernel = 1.2 * (np.arange(-REACH, REACH + 1) != 0)
-    return wave_sheet(CHAIN, kernel, phases=None, input=input, noise=noise, noise_ms=16)
+    return wave_sheet(
+        CHAIN, kernel, phases=None, input=CHAIN_INPUT, noise=noise, noise_ms=CHAIN_NOISE_MS
+    )
 
 
 def _sheets() -> Iterator[tuple[str, Network, float]]:
@@ -78,10 +81,13 @@ def run(folder: Path, data: Path | None) -> Findings:
         arithmetic: {"rings": each[ringed[0]], "spirals": each[ringed[-1]]}
         for arithmetic, each in starts.items()
     }
+    bare_starts = [simulation.run(uncoupled(wave_sheet(seed=s)), 250) for s in SEEDS]
+    bare = {"rings": bare_starts[ringed[0]]}
     with progress_bar("waves", None, "sheets") as bar:
         for name, network, ms in _sheets():
             for arithmetic, recording in _record(network, ms).items():
                 runs[arithmetic][name] = recording
+            bare[name] = simulation.run(uncoupled(network), ms)
             bar.update()
     stills = {}
     for name, recording in runs[FIXED].items():
@@ -93,25 +99,23 @@ def run(folder: Path, data: Path | None) -> Findings:
             axes.imshow(still, cmap="gray_r", vmin=0, vmax=1, interpolation="nearest")
             axes.set(title=name, xticks=[], yticks=[])
     saturations = {name: each.saturations["potential"] for name, each in runs[FIXED].items()}
-    claims = _start_claims(starts) + _sheet_claims(runs) + _chain_claims(folder)
+    claims = _start_claims(starts, bare_starts) + _sheet_claims(runs, bare) + _chain_claims(folder)
     return Findings(claims, {"saturations": saturations})
 
 
-def _start_claims(starts: dict[str, list[Recording]]) -> list[Claim]:
+def _start_claims(starts: dict[str, list[Recording]], bare: list[Recording]) -> list[Claim]:
     return [
         paired_claim(
-            "11.10: closed rings at one time, for each random start: 2 or more in some",
-            2,
+            "11.10: closed rings at one time, for each random start: 2 or more in some; and the "
+            "highest pulse rate over the median under 1.3 (crossing fronts would give 2)",
+            "two rings, whose fronts vanish where they collide",
             starts,
-            lambda each: [*map(measures.closed_rings, each)],
-            lambda counts: max(counts) >= 2,
-        ),
-        paired_claim(
-            "11.10: highest pulse rate over the median, under 1.3 (crossing fronts would give 2)",
-            "colliding fronts vanish",
-            starts,
-            lambda each: max(map(measures.surplus_pulses, each)),
-            lambda ratio: ratio < 1.3,
+            lambda each: {
+                "rings": [*map(measures.closed_rings, each)],
+                "rate": max(map(measures.surplus_pulses, each)),
+            },
+            lambda found: max(found["rings"]) >= 2 and found["rate"] < 1.3,
+            (UNCOUPLED, bare),
         ),
         paired_claim(
             "spiral tips that last six cycles, for each start: some, and never over 36",
@@ -119,11 +123,12 @@ def _start_claims(starts: dict[str, list[Recording]]) -> list[Claim]:
             starts,
             lambda each: [*map(measures.spiral_tips, each)],
             lambda counts: 1 <= max(counts) <= 36,
+            (UNCOUPLED, bare),
         ),
     ]
 
 
-def _sheet_claims(runs: dict[str, dict[str, Recording]]) -> list[Claim]:
+def _sheet_claims(runs: dict[str, dict[str, Recording]], bare: dict[str, Recording]) -> list[Claim]:
     def broken(*names: str) -> Claim:
         return paired_claim(
             f"11.11: separate firing patches in {', '.join(names)}: the last two 3 times the first",
@@ -131,6 +136,7 @@ def _sheet_claims(runs: dict[str, dict[str, Recording]]) -> list[Claim]:
             runs,
             lambda each: [measures.pieces(each[name]) for name in names],
             lambda counts: min(counts[1:]) >= 3 * counts[0],
+            (UNCOUPLED, bare),
         )
 
     return [
@@ -143,6 +149,7 @@ def _sheet_claims(runs: dict[str, dict[str, Recording]]) -> list[Claim]:
                 measures.plane_wave_share(each[n]) for n in ("stripes", "seeded-stripes")
             ],
             lambda shares: min(shares) >= 0.9,
+            (UNCOUPLED, bare),
         ),
         paired_claim(
             "11.9b, open borders: share of fronts born in the outer 3 rows, 0.7 or more",
@@ -150,6 +157,7 @@ def _sheet_claims(runs: dict[str, dict[str, Recording]]) -> list[Claim]:
             runs,
             lambda each: measures.born_at_border(each["open-borders"]),
             lambda share: share >= 0.7,
+            (UNCOUPLED, bare),
         ),
         broken("wide-spirals", "wide-disorder", "wide-noise"),
         broken("rings", "disorder", "noise"),
@@ -157,34 +165,34 @@ def _sheet_claims(runs: dict[str, dict[str, Recording]]) -> list[Claim]:
 
 
 def _chain_claims(folder: Path) -> list[Claim]:
-    runs = _record(chain(CHAIN_INPUT, 0.02), CHAIN_MS)
+    runs = _record(chain(np.sqrt(CHAIN_INPUT)), CHAIN_MS)
     times, neurons = runs[FIXED].pulses(CELLS)
     with figure(folder / "chain.png", 9, 2.6) as made:
         axes = made.subplots()
         axes.plot(times, neurons, "k,")
-        axes.set(xlabel="time (ms)", ylabel="neuron", xlim=(0, 600), ylim=(0, CHAIN))
+        axes.set(xlabel="time (ms)", ylabel="neuron", xlim=(0, CHAIN_MS), ylim=(0, CHAIN))
     line = glow(runs[FIXED], CELLS, times[0] + np.arange(-2, 150, 0.5), 2)[:, None, ::2]
     animate(folder / "chain.gif", line.repeat(12, axis=1))
-    silent = [_record(chain(*each), CHAIN_MS) for each in ((CHAIN_INPUT, 0), (0.02, 0.02))]
+    readings = {
+        f"as printed, with a standard deviation of {CHAIN_INPUT}": _record(
+            chain(CHAIN_INPUT), CHAIN_MS
+        ),
+        f"reading {CHAIN_INPUT} as the variance": runs,
+    }
+    noiseless = simulation.run(chain(0), CHAIN_MS)
     return [
         paired_claim(
-            f"11.12, at a mean input of {CHAIN_INPUT}: waves of 100 pulses or more, at intervals "
-            "over twice the free period, with a spread over 0.2 of their mean",
-            "waves that are not periodic, and less frequent",
-            runs,
+            f"11.12, {reading}: waves of 100 pulses or more, at intervals over twice the free "
+            "period, with a spread over 0.2 of their mean",
+            "noise drives waves that are not periodic, and less frequent",
+            recordings,
             lambda each: measures.chain_statistics(each, REACH),
             lambda found: (
                 found["pulses_per_wave"] >= 100
                 and found["mean_interval_ms"] > 2 * PERIOD_MS
                 and found["interval_spread"] > 0.2
             ),
-        ),
-        paired_claim(
-            "11.12: pulses without the noise, none; beside it, with noise at the chapter's mean "
-            "input of 0.02",
-            "noise is the source of energy",
-            {name: [each[name] for each in silent] for name in runs},
-            lambda recordings: [each.counts(CELLS).sum() for each in recordings],
-            lambda counts: counts[0] == 0,
-        ),
+            ("no noise", noiseless),
+        )
+        for reading, recordings in readings.items()
     ]

@@ -1,46 +1,38 @@
 """The runs behind the STDP experiment: learn on the training half, then score the test half."""
 
-import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import product
-from pathlib import Path
+from itertools import chain
 from threading import Event
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
-from PIL import Image
 
-from pulsefab.io.folders import find_pictures
-from pulsefab.io.pictures import load_picture
 from pulsefab.io.progress import progress_bar
-from pulsefab.values import Floats
 
 from ..engines import start
 from ..evaluation import final_potentials
 from ..features import Features, Rule
-from ..front import HEIGHT, c1_wave
 from ..hebbian import HebbianLayer
 from ..readout import Rbf, Roc, confusion
 from ..storage import Model
 from ..training import presentation_order
 from ..waves import Wave
+from ._pictures import CLASSES, OTHERS, Pictures
 
-CLASSES = ("faces", "motorbikes", "background")
-HALVES = ("train", "test")
 MIXED = "mixed"  # all three classes, with twice the features and presentations
-SEEDS = (1, 2, 3)
 FEATURES, PRESENTATIONS = 10, 10_000
 
 _STAGES = (0.02, 0.05, 0.1, 0.2, 0.5, 1)  # shares of the presentations that are drawn
 
-Waves = dict[tuple[str, str], list[Wave]]  # by half and class
-
 
 class Setting(NamedTuple):
     task: str  # a class against the backgrounds, or MIXED
-    learning: str = "stdp"  # or "hebbian", "hebbian as printed" or "none"
+    learning: str = "stdp"  # or "hebbian" or "hebbian as printed"
+    trained: bool = True
+    shuffled: bool = False  # each seed deals the pictures into halves anew
     reduced: bool = False  # to the resolution of the backgrounds
     weight_bits: int = Rule.weight_bits
 
@@ -53,21 +45,16 @@ class Scored:
 
 
 def run_settings(
-    data: Path, settings: list[Setting]
-) -> tuple[dict[Setting, list[Scored]], dict[str, Any]]:
-    """Each setting with each seed, and a description of the pictures."""
-    paths = {key: find_pictures(data.joinpath(*key)) for key in product(HALVES, CLASSES)}
-    low = int(np.median([len(load_picture(path)) for path in paths["train", "background"]]))
-    waves = _read(paths, low)
-    jobs, stop = list(product(settings, SEEDS)), Event()
+    pictures: Pictures, settings: dict[Setting, tuple[int, ...]]
+) -> dict[Setting, list[Scored]]:
+    """Each setting with each of its seeds."""
+    jobs, stop = [(each, seed) for each, seeds in settings.items() for seed in seeds], Event()
     trials: dict[Setting, list[Scored]] = {setting: [] for setting in settings}
     with (
-        ThreadPoolExecutor(os.cpu_count()) as pool,
+        ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool,
         progress_bar("learning", len(jobs), "runs") as bar,
     ):
-        running = [
-            pool.submit(_trial, waves[each.reduced], each, seed, stop) for each, seed in jobs
-        ]
+        running = [pool.submit(_trial, pictures, each, seed, stop) for each, seed in jobs]
         try:
             for (setting, _), job in zip(jobs, running, strict=True):
                 trials[setting].append(job.result())
@@ -75,69 +62,67 @@ def run_settings(
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
-    counts = {half: {name: len(paths[half, name]) for name in CLASSES} for half in HALVES}
-    return trials, counts | {"reduced_height": low}
+    return trials
 
 
-def _read(paths: dict[Any, list[Path]], low: int) -> tuple[Waves, Waves]:
-    """The waves of the pictures as they are, and after a reduction to the height `low`."""
-    plain: Waves = {key: [] for key in paths}
-    reduced: Waves = {key: [] for key in paths}
-    with progress_bar("S1 and C1", sum(map(len, paths.values())), "pictures") as bar:
-        for key, files in paths.items():
-            for picture in map(load_picture, files):
-                wave = c1_wave(picture, height=HEIGHT)
-                plain[key].append(wave)
-                if len(picture) > low:
-                    wave = c1_wave(_reduced(picture, low), height=HEIGHT)
-                reduced[key].append(wave)
-                bar.update()
-    return plain, reduced
-
-
-def _reduced(picture: Floats, height: int) -> Floats:
-    width = max(1, round(picture.shape[1] * height / len(picture)))
-    image = Image.fromarray(np.rint(255 * picture).astype(np.uint8))
-    return np.asarray(image.resize((width, height), Image.Resampling.BICUBIC)) / 255
-
-
-def _trial(waves: Waves, setting: Setting, seed: int, stop: Event) -> Scored:
+def _trial(pictures: Pictures, setting: Setting, seed: int, stop: Event) -> Scored:
     mixed = setting.task == MIXED
     classes = list(CLASSES) if mixed else [setting.task, "background"]
-    train, test = ([wave for name in classes for wave in waves[half, name]] for half in HALVES)
-    known, labels = (
-        np.repeat(np.arange(len(classes)), [len(waves[half, name]) for name in classes])
-        for half in HALVES
+    train, test = zip(
+        *(pictures.halves(name, seed if setting.shuffled else None) for name in classes),
+        strict=True,
     )
-    lessons = train if mixed else waves["train", setting.task]
-    length = 0 if setting.learning == "none" else PRESENTATIONS * (1 + mixed)
-    order = presentation_order(len(lessons), seed, length)
-    shown = (lessons[index] for index in order if not stop.is_set())
+    known, labels = (
+        np.repeat(np.arange(len(classes)), [*map(len, half)]) for half in (train, test)
+    )
+    others = [] if mixed else pictures.waves.get(OTHERS, [])
+    seen = [*chain(*train), *chain(*test), *others]
+    waves = [each.reduced if setting.reduced else each.plain for each in seen]
+    lessons = waves[: len(known) if mixed else len(train[0])]
+    length = PRESENTATIONS * (1 + mixed) * setting.trained
+    shown = (
+        lessons[n] for n in presentation_order(len(lessons), seed, length) if not stop.is_set()
+    )
     rule = Rule(weight_bits=setting.weight_bits)
     features = Features.random(FEATURES * (1 + mixed), rule, seed=seed)
 
-    def by_rbf(fitted: np.ndarray, tested: np.ndarray) -> dict[str, Any]:
-        scores = Rbf.fit(fitted, known, classes, seed=seed).scores(tested)
-        if not mixed:
-            return Roc.of(scores[:, 0], labels == 0).figures()
-        table = confusion(labels, scores)
-        return {"correct": table.diagonal().mean(), "confusion": table}
+    def judged(scores: np.ndarray) -> dict[str, Any]:
+        """`scores` has a row for each picture that was not fitted, and a column for each class."""
+        tested, rest = np.split(scores, [len(labels)])
+        if mixed:
+            table = confusion(labels, tested)
+            return {"correct": table.diagonal().mean(), "confusion": table}
+        figures, targets = Roc.of(tested[:, 0], labels == 0).figures(), tested[labels == 0, 0]
+        if len(rest):
+            both = np.concatenate([targets, rest[:, 0]])
+            figures["against_others"] = Roc.of(
+                both, np.arange(len(both)) < len(targets)
+            ).equilibrium
+        return figures
+
+    def by_rbf(responses: np.ndarray, *, broad: bool = False) -> dict[str, Any]:
+        fitted, rest = np.split(responses, [len(known)])
+        return judged(Rbf.fit(fitted, known, classes, seed=seed, broad=broad).scores(rest))
 
     if setting.learning.startswith("hebbian"):
         layer = HebbianLayer(features, as_printed=setting.learning != "hebbian")
         for wave in shown:
             layer.learn(wave)
-        rates = (np.array([layer.peaks(wave) for wave in half]) for half in (train, test))
-        return Scored({"potential": by_rbf(*rates)}, layer.weights, [])
+        return Scored(
+            {"potential": by_rbf(np.array([*map(layer.peaks, waves)]))}, layer.weights, []
+        )
 
     stages = _learn_in_stages(features, shown, length)
     features = stages[-1].features
-    fitted, tested = (final_potentials(features, half) for half in (train, test))
-    figures = {"potential": by_rbf(fitted, tested)}
+    potentials = final_potentials(features, waves)
+    figures, fired = {"potential": by_rbf(potentials)}, potentials >= rule.threshold
     if mixed:
-        figures["binary"] = by_rbf(fitted >= rule.threshold, tested >= rule.threshold)
+        figures["binary"] = by_rbf(fired)
     else:
-        figures["count"] = Roc.of((tested >= rule.threshold).sum(axis=1), labels == 0).figures()
+        figures["count"] = judged(fired[len(known) :].sum(axis=1, keepdims=True))
+    if not (mixed or setting.reduced or stop.is_set()) and rule == Rule():
+        larger = [final_potentials(features, each.larger).max(axis=0) for each in seen]
+        figures["more scales"] = by_rbf(np.maximum(potentials, larger), broad=True)
     return Scored(figures, features.weights, stages)
 
 

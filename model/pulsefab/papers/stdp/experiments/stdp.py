@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from pulsefab.errors import InputError
-from pulsefab.papers.claims import Claim, Findings
+from pulsefab.errors import InputError, warn
+from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.simulation.plots import figure
 
 from ..drawing import draw_evolution, draw_features
 from ..features import Rule
-from ._runs import CLASSES, MIXED, Scored, Setting, run_settings
+from ._pictures import CLASSES, OTHERS, read_pictures
+from ._runs import MIXED, Scored, Setting, run_settings
 
 TARGETS = CLASSES[:2]
 WEIGHT_BITS = (4, 6, 8, 16)
-MARGIN = 1  # points below the paper that still count as reproduced
+SEEDS, SPLITS = (1, 2, 3), (1, 2, 3, 4, 5)  # the side checks take only the first seed
+OTHER_NEGATIVES = 97  # the least equilibrium point against pictures of another kind
 
 # The equilibrium point and the ROC area, by how features were learned and read out.
 TABLE_1 = {
@@ -31,9 +33,27 @@ _NAMES = {
     "binary": "detections + RBF",
     "potential": "potential + RBF",
     "hebbian": "Hebbian + RBF",
+    "hebbian as printed": "Hebbian as printed + RBF",
+    "more scales": "more scales",
 }
 
+_UNTRAINED = "untrained weights"
+
 Trials = dict[Setting, list[Scored]]  # one for each seed
+
+
+def _settings() -> dict[Setting, tuple[int, ...]]:
+    """With the seeds of each."""
+    settings: dict[Setting, tuple[int, ...]] = {}
+    for task in TARGETS:
+        settings |= {Setting(task, weight_bits=bits): SEEDS[:1] for bits in WEIGHT_BITS}
+        settings[Setting(task, reduced=True)] = SEEDS[:1]
+        settings[Setting(task, shuffled=True)] = SPLITS
+    for task in (MIXED, *TARGETS):
+        for learning in ("stdp", "hebbian", "hebbian as printed")[: 2 if task == MIXED else 3]:
+            settings[Setting(task, learning)] = SEEDS
+            settings[Setting(task, learning, trained=False)] = SEEDS[:1]
+    return settings
 
 
 def run(folder: Path, data: Path | None) -> Findings:
@@ -42,14 +62,8 @@ def run(folder: Path, data: Path | None) -> Findings:
             f"this experiment needs --data DIR, with train/ and test/ folders that each hold "
             f"{', '.join(CLASSES)}; docs/papers/stdp.md says where to get the pictures"
         )
-    settings = [
-        Setting(task, **change)
-        for task in (MIXED, *TARGETS)
-        for change in ({}, {"learning": "hebbian"}, {"learning": "none"}, {"reduced": True})
-    ]
-    settings += [Setting(task, weight_bits=bits) for task in TARGETS for bits in WEIGHT_BITS]
-    settings += [Setting(task, "hebbian as printed") for task in TARGETS]
-    trials, pictures = run_settings(data, list(dict.fromkeys(settings)))
+    pictures = read_pictures(data)
+    trials = run_settings(pictures, _settings())
     for task in (*TARGETS, MIXED):
         for learning in ("stdp", "hebbian"):
             first = trials[Setting(task, learning)][0]
@@ -58,30 +72,57 @@ def run(folder: Path, data: Path | None) -> Findings:
     parts = [
         _table_1(trials, folder / "table-1.csv"),
         _table_2(trials, folder / "table-2.csv"),
-        _controls(trials),
+        _more_scales(trials, OTHERS in pictures.waves),
+        _resolution(trials),
         _weight_bits(trials, folder / "weight-bits.png"),
     ]
     return Findings(
         [claim for part in parts for claim in part.claims],
-        {"pictures": pictures} | {k: v for part in parts for k, v in part.measurements.items()},
+        {"pictures": pictures.described}
+        | {k: v for part in parts for k, v in part.measurements.items()},
     )
 
 
 def _over_seeds(trials: list[Scored], readout: str, name: str) -> dict[str, Any]:
     values = np.array([trial.figures[readout][name] for trial in trials])
-    return {"mean": values.mean(axis=0), "sd": values.std(axis=0, ddof=1), "seeds": values}
+    spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan
+    return {"mean": values.mean(axis=0), "sd": spread, "seeds": values}
 
 
-def _column(trials: Trials, task: str, column: str, name: str) -> dict[str, Any]:
-    if column == "hebbian":
-        return _over_seeds(trials[Setting(task, "hebbian")], "potential", name)
-    return _over_seeds(trials[Setting(task)], column, name)
+def _column(trials: Trials, task: str, column: str, name: str, **change: Any) -> dict[str, Any]:
+    learning, readout = (column, "potential") if column.startswith("hebbian") else ("stdp", column)
+    return _over_seeds(trials[Setting(task, learning, **change)], readout, name)
 
 
-def _near_paper(name: str, paper: float, ours: dict[str, Any]) -> Claim:
-    name += f", %, at most {MARGIN} below the paper (whose split differs)"
-    measured = {"mean": ours["mean"], "sd": ours["sd"]}
-    return Claim(name, paper, measured, ours["mean"] >= paper - MARGIN)
+def _reaching(
+    trials: Trials,
+    title: str,
+    task: str,
+    column: str,
+    least: dict[str, float],
+    *,
+    paper: bool = True,
+    beside: dict[str, Any] | None = None,
+    **change: Any,
+) -> Claim:
+    """The mean over the seeds, to the one decimal that the paper gives, is at `least`."""
+
+    def shown(**setting: Any) -> dict[str, Any]:
+        each = {name: _column(trials, task, column, name, **setting) for name in least}
+        first = next(iter(each.values()))["seeds"]
+        means = {name: round(found["mean"], 1) for name, found in each.items()}
+        return means | ({"worst_run": round(first.min(), 1)} if len(first) > 1 else {})
+
+    bound = "at least the paper's" if paper else f"{min(least.values())} or more"
+    return Claim(
+        f"{title}, %, {bound}",
+        least if paper else None,
+        shown(**change),
+        lambda found: all(found[name] >= value for name, value in least.items()),
+        Control(_UNTRAINED, shown(trained=False)),
+        papers_bound=paper,
+        beside=beside,
+    )
 
 
 def _write(path: Path, rows: list[list[Any]]) -> None:
@@ -95,18 +136,15 @@ def _table_1(trials: Trials, path: Path) -> Findings:
     rows: list[list[Any]] = [["class", "method", "measure", "paper", "mean", "sd"]]
     table: dict[str, Any] = {task: {} for task in TARGETS}
     for task, columns in TABLE_1.items():
-        for column, papers in columns.items():
-            cell = table[task].setdefault(column, {})
-            for name, paper in zip(_MEASURES, papers, strict=True):
+        for column, papers in (columns | {"hebbian as printed": columns["hebbian"]}).items():
+            least = dict(zip(_MEASURES, papers, strict=True))
+            cell = table[task].setdefault(column.replace(" ", "_"), {})
+            for name, paper in least.items():
                 ours = cell[name] = _column(trials, task, column, name)
                 rows.append([task, _NAMES[column], name, paper, ours["mean"], ours["sd"]])
-                title = f"table 1: {task}, {_NAMES[column]}, {name.replace('roc_', 'ROC ')}"
-                claims.append(_near_paper(title, paper, ours))
-        cell = table[task].setdefault("hebbian_as_printed", {})
-        for name, paper in zip(_MEASURES, columns["hebbian"], strict=True):
-            ours = _over_seeds(trials[Setting(task, "hebbian as printed")], "potential", name)
-            cell[name] = ours
-            rows.append([task, "Hebbian as printed + RBF", name, paper, ours["mean"], ours["sd"]])
+            claims.append(
+                _reaching(trials, f"table 1: {task}, {_NAMES[column]}", task, column, least)
+            )
     _write(path, rows)
     return Findings(claims, {"table_1": table})
 
@@ -118,49 +156,71 @@ def _table_2(trials: Trials, path: Path) -> Findings:
         ours, matrix = (_column(trials, MIXED, column, name) for name in ("correct", "confusion"))
         table[column] = {"correct": ours, "confusion": matrix}
         rows += [[_NAMES[column], name, *matrix["mean"][n]] for n, name in enumerate(CLASSES)]
-        claims.append(
-            _near_paper(f"table 2: three classes, {_NAMES[column]}, correct", paper, ours)
-        )
+        title = f"table 2: three classes, {_NAMES[column]}"
+        claims.append(_reaching(trials, title, MIXED, column, {"correct": paper}))
     _write(path, rows)
     return Findings(claims, {"table_2": table})
 
 
-def _controls(trials: Trials) -> Findings:
-    claims, table = [], {}
-    for task in (*TARGETS, MIXED):
-        name, simple = ("correct", "binary") if task == MIXED else ("equilibrium", "count")
-        untrained, reduced = (
-            {
-                readout: _over_seeds(trials[setting], readout, name)
-                for readout in (simple, "potential")
-            }
-            for setting in (Setting(task, "none"), Setting(task, reduced=True))
-        )
-        table[task] = {"untrained": untrained, "reduced": reduced}
-        trained = _column(trials, task, "potential", name)["mean"]
-        gain, loss = (trained - each["potential"]["mean"] for each in (untrained, reduced))
-        claims += [
-            Claim(
-                f"control: {task}, points gained over untrained weights, at least 5",
-                None,
-                gain,
-                gain >= 5,
-            ),
-            Claim(
-                f"control: {task}, points lost at the backgrounds' resolution, at most 2",
-                None,
-                loss,
-                loss <= 2,
-            ),
+def _more_scales(trials: Trials, with_others: bool) -> Findings:
+    if not with_others:
+        warn("--data has no folder bsds, so the claims about other negatives are left out")
+    claims = []
+    for task in TARGETS:
+        paper = {"equilibrium": TABLE_1[task]["potential"][0]}
+        cases: list[tuple[str, dict[str, float], dict[str, bool]]] = [
+            ("split by file name", paper, {}),
+            (f"{len(SPLITS)} random splits", paper, {"shuffled": True}),
         ]
-    return Findings(claims, {"controls": table})
+        if with_others:
+            cases.append(
+                ("against BSDS pictures kept back", {"against_others": OTHER_NEGATIVES}, {})
+            )
+        for title, least, change in cases:
+            (name,) = least
+            five, ours = (
+                _column(trials, task, each, name, **change) for each in ("potential", "more scales")
+            )
+            beside = {
+                "runs": ours["seeds"].round(1),
+                "five_scales": round(five["mean"], 1),
+                "its_runs": five["seeds"].round(1),
+            }
+            full = f"more scales: {task}, {title}"
+            claims.append(
+                _reaching(
+                    trials,
+                    full,
+                    task,
+                    "more scales",
+                    least,
+                    paper=least is paper,
+                    beside=beside,
+                    **change,
+                )
+            )
+    return Findings(claims)
+
+
+def _first(trials: Trials, setting: Setting, readout: str = "potential") -> float:
+    return trials[setting][0].figures[readout]["equilibrium"]
+
+
+def _resolution(trials: Trials) -> Findings:
+    losses = {
+        task: _first(trials, Setting(task)) - _first(trials, Setting(task, reduced=True))
+        for task in TARGETS
+    }
+    name = "points lost at the backgrounds' resolution, one seed, at most 2"
+    why = "it is itself a control, for a fault of the data"
+    return Findings([Claim(name, None, losses, lambda each: max(each.values()) <= 2, why)])
 
 
 def _weight_bits(trials: Trials, path: Path) -> Findings:
     table = {
         task: {
             readout: {
-                bits: _over_seeds(trials[Setting(task, weight_bits=bits)], readout, "equilibrium")
+                bits: _first(trials, Setting(task, weight_bits=bits), readout)
                 for bits in WEIGHT_BITS
             }
             for readout in ("potential", "count")
@@ -169,11 +229,13 @@ def _weight_bits(trials: Trials, path: Path) -> Findings:
     }
     draw_weight_bits(path, table)
     losses = {
-        task: own["potential"][WEIGHT_BITS[-1]]["mean"] - own["potential"][Rule.weight_bits]["mean"]
+        task: own["potential"][WEIGHT_BITS[-1]] - own["potential"][Rule.weight_bits]
         for task, own in table.items()
     }
-    name = f"points lost with {Rule.weight_bits}-bit weights against {WEIGHT_BITS[-1]}, at most 1"
-    return Findings([Claim(name, None, losses, max(losses.values()) <= 1)], {"weight_bits": table})
+    name = f"points lost at {Rule.weight_bits} bits against {WEIGHT_BITS[-1]}, one seed, at most 1"
+    why = "it checks our arithmetic, and not a mechanism"
+    claim = Claim(name, None, losses, lambda each: max(each.values()) <= 1, why)
+    return Findings([claim], {"weight_bits": table})
 
 
 def draw_weight_bits(path: Path, table: dict[str, Any]) -> None:
@@ -181,8 +243,7 @@ def draw_weight_bits(path: Path, table: dict[str, Any]) -> None:
         panels = made.subplots(1, len(table), sharey=True)
         for axes, (task, readouts) in zip(panels, table.items(), strict=True):
             for colour, (readout, points) in enumerate(readouts.items()):
-                mean, sd = ([each[key] for each in points.values()] for key in ("mean", "sd"))
-                axes.errorbar(WEIGHT_BITS, mean, sd, fmt="o-", capsize=3, label=_NAMES[readout])
+                axes.plot(WEIGHT_BITS, list(points.values()), "o-", label=_NAMES[readout])
                 axes.axhline(TABLE_1[task][readout][0], color=f"C{colour}", ls=":", lw=1)
             axes.set(title=task, xlabel="weight bits", xticks=WEIGHT_BITS)
         panels[0].set_ylabel("equilibrium point (%)")

@@ -1,0 +1,1 @@
+"""The tools that the papers give, on real input and beside the usual methods."""

@@ -1,0 +1,1 @@
+"""What `pulsefab reproduce` runs for the tools; `pulsefab.papers.reproduce` says how."""
