@@ -1,11 +1,14 @@
 """Golden vectors through the UART pins, with cocotbext-uart as the host's UART."""
 
+import re
 from pathlib import Path
 
 import pytest
 
+import pulsefab as pf
 from pulsefab.golden import read_vector
 from pulsefab_hdl.boards import BOARDS
+from pulsefab_sim.board.designs import netlist_verilog
 from pulsefab_sim.board.pins import verify_pins
 
 GOLDEN = Path(__file__).parents[3] / "golden"
@@ -37,5 +40,13 @@ def test_the_ice40_netlist_passes(cli):
     assert len(cli("board", "verify", *chosen, *options).json["vectors"]) == 2
 
 
-def test_an_ecp5_netlist_is_refused(cli):
-    assert "no models" in cli("board", "verify", "--simulate", "netlist", code=2).stderr
+@pytest.mark.slow
+def test_an_ecp5_netlist_passes():
+    """A small array, whose memories take block RAMs of narrow, middling and the widest ports."""
+    array, board = pf.ArrayConfig(neurons=512, synapses=2048), BOARDS["ulx3s-85f"]
+    netlist = netlist_verilog(board, array)
+    assert {"9", "36"} < set(re.findall(r"DATA_WIDTH_A\(32'd(\d+)", netlist))
+    outcomes, _ = verify_pins(
+        vectors("branches", "saturation-high"), board, core=array, netlist=True
+    )
+    assert [each.failure for each in outcomes] == ["", ""]
