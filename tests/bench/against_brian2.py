@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import workloads
-from measuring import BUILDS, CHECKOUT, Clock, apart, call
+from measuring import BUILDS, CHECKOUT, Clock, apart, call, is_brief
 
 from pulsefab.errors import ToolError
 
@@ -54,7 +54,7 @@ def brian2(work, ms, setting):
         np.savez(folder / "arrays.npz", **arrays)
         call(python, SCRIPT, work, *setting, ms, folder)
     seconds = []  # without OpenMP, Brian2 reports processor time
-    while len(seconds) < 3 and sum(seconds) < 8:
+    while (len(seconds) < 3 and sum(seconds) < 8) or is_brief(seconds):
         call(folder / "main", "--results_dir", "results/", cwd=folder)
         seconds.append(float((folder / "results/last_run_info.txt").read_text().split()[0]))
     counters = folder.glob("results/_array_spikemonitor*_N_*")

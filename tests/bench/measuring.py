@@ -70,6 +70,11 @@ def apart(work, ms, *, threads=None, **options):
     return json.loads(call(sys.executable, __file__, job, NUMBA_NUM_THREADS=str(threads))[0])
 
 
+def is_brief(seconds):
+    """Short runs scatter most, so both simulators get more of them."""
+    return len(seconds) < 15 and sum(seconds) < 1
+
+
 def peak_megabytes():
     # getrusage would count the parent's peak, from before this program was loaded.
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
@@ -88,7 +93,7 @@ def simulate(work, ms, busy, side=128, repeats=5, signatures=False, probes=(), o
         return result | {"megabytes": peak_megabytes()}
     program, seconds = pf.compile_network(network), []
     ticks, clock = round(ms / workloads.tick_ms(work)), process_time if busy else perf_counter
-    for _ in range(repeats):
+    while len(seconds) < repeats or is_brief(seconds):
         simulation = None  # two at once would count twice in the peak
         simulation = Runner(program, signatures=signatures, probes=probes)
         started = clock()
