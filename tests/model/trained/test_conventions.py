@@ -226,6 +226,12 @@ def test_a_graph_that_leaves_no_doubt_gives_no_warning(saved, parts):
     assert not any(effect.large for effect in pf.compile_network(network).effects)
 
 
+def test_a_tracers_edge_for_the_state_is_no_synapse(saved):
+    with pytest.warns(pf.PulsefabWarning, match="its edge to itself"):
+        network = pf.load_nir(saved("input>n n>n", SIZE, n=LEAKY), tick_ms=1, exporter="snntorch")
+    assert list(network.projections) == ["input->n"]
+
+
 def test_a_loop_through_two_layers_is_a_step_too_long(saved):
     with pytest.warns(pf.PulsefabWarning, match="from 'b' back to 'a' takes 1 step"):
         pf.load_nir(saved("input>a a>b b>a", SIZE, a=lif(TAU, 1), b=lif(TAU, 1)), tick_ms=1)

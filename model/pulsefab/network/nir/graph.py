@@ -42,6 +42,8 @@ class Graph:
             raise InputError(f"has no neuron node: none of {', '.join(NEURONS)}")
         if conventions.exporter.name == "spyx":
             self._rewire_spyx()
+        elif conventions.exporter.name != "nir":
+            self._cut_state_edges()
         self._find_shapes()
 
     def named(self, *kinds: str) -> list[str]:
@@ -65,7 +67,9 @@ class Graph:
         try:
             yield
         except Misfit as misfit:
-            source = next(each for each in self.nodes[name].feeds if each in self.shapes)
+            source = next((each for each in self.nodes[name].feeds if each in self.shapes), None)
+            if source is None:
+                raise InputError(f"node {name!r}: its constants differ in shape") from None
             given = "x".join(map(str, self.shapes[source]))
             raise Misfit(
                 f"node {source!r} gives {given} values, but {name!r} takes {misfit}"
@@ -81,6 +85,15 @@ class Graph:
                 wires = [each for each in loop.feeds if self.nodes[each].kind == WIRE]
                 if name in loop.feeds and wires:
                     loop.feeds[:], node.feeds[:] = [name], node.feeds + wires
+
+    def _cut_state_edges(self) -> None:
+        """A tracer draws an edge from a neuron to itself where the state is handed back in."""
+        for name in self.named(*NEURONS):
+            if name in self.nodes[name].feeds:
+                self.nodes[name].feeds.remove(name)
+                self._conventions.notes.append(
+                    f"node {name!r}: its edge to itself is taken for its state, and dropped"
+                )
 
     def _find_shapes(self) -> None:
         """A tracer may leave axes for batch and time in an Input's shape, so those can go."""
