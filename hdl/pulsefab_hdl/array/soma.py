@@ -22,7 +22,8 @@ def soma_graph(config: ArrayConfig, sum_bits: int) -> Graph:
     w |= {name: input_word(name) for name in told}
     rules = choices(layouts.rules(config, "neuron"))
     outputs = neuron_graph(f, w, gate_bits, rules).outputs
-    timer, since = outputs["timer"], outputs["fired"]
+    timer = outputs["timer"]
+    since = outputs["fired"] & (timer > 0)  # a pulse of no ticks has no onset
     if "timing" in config.features:
         since = where(timer > 0, within(w["pulse_ticks"] - timer + 1, (0, timer.high)), 0)
     word = outputs["potential"] & 2**32 - 1

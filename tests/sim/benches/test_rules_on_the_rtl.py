@@ -8,12 +8,15 @@ import pytest
 import pulsefab as pf
 from pulsefab.golden import read_vector
 from pulsefab.golden.contents import needs_in
+from pulsefab.golden.make import expected_from, stimulus_for
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.graph import Graph
+from pulsefab.simulation.running import Runner
 from pulsefab_hdl import NeuronArray
 from pulsefab_hdl.build.verilog import TOP, core_rtlil
 from pulsefab_hdl.writer.modules import write_verilog
 from pulsefab_sim import verify
+from pulsefab_sim.benches.player import Exchange, Player, Scenario
 from pulsefab_sim.benches.verification import on_bench
 
 VECTOR = Path(__file__).parents[3] / "golden/own-rules"
@@ -52,3 +55,21 @@ def test_a_fault_of_one_bit_is_named_by_its_variable(index, output, where, field
     (outcome,) = verify([vector], sim="icarus", design=on_bench({"array.v": text}, TOP))
     assert (outcome.mismatch.tick, outcome.mismatch.field) == (0, field)
     assert outcome.mismatch.where.startswith(where)
+
+
+def test_a_pulse_of_no_ticks_has_no_onset():
+    """The compiler refuses one, but the protocol can load it."""
+    network = pf.Network()
+    network.add_population("a", 1, input=20)
+    network.add_population("b", 1)
+    network.connect("a", "b", pf.OneToOne(), pf.load_rule("tsodyks-markram"))
+    program = pf.compile_network(network)
+    tables = tuple(replace(each, pulse_ticks=0 * each.pulse_ticks) for each in program.neurons)
+    program = replace(program, neurons=tables)
+    array = pf.ArrayConfig(
+        neurons=2, synapses=2, features=frozenset(), rules=[*program.rules.values()]
+    )
+    simulation = Runner(program, engine="reference", signatures=True)
+    exchange = Exchange(stimulus_for(program, 30), b"".join(expected_from(simulation, 30)))
+    assert simulation.engine.state().counts[0]
+    assert not Player.build(array, sim="icarus").play(Scenario("brief", 0, (exchange,))).failure

@@ -197,7 +197,9 @@ class Builder:
 def _variable(needs: list[tuple[float, float]]) -> dict[str, Any]:
     sizes, steps = zip(*needs, strict=True)
     end = _power_above(max(*sizes, 2e-9))
-    bits = int(np.clip(math.ceil(math.log2(end / max(min(steps), end * 2.0**-64))) + 1, 8, DEFAULT_BITS))
+    bits = int(
+        np.clip(math.ceil(math.log2(end / max(min(steps), end * 2.0**-64))) + 1, 8, DEFAULT_BITS)
+    )
     return {"range": [-end, end * (1 - 2.0 ** (1 - bits))], "bits": bits}
 
 
