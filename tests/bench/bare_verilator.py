@@ -14,7 +14,7 @@ from pulsefab_sim.simulators.simulator import Simulator
 
 def build(vector, scratch):
     """Links the very object file that `verify` runs to another main program."""
-    model = Simulator.build(design_of(vector.core.config_for(vector.stimulus, 1))).folder
+    model = Simulator.build(design_of(vector.core.config_for(vector, 1))).folder
     parts = [*sorted(model.glob("Vtop*Slow.cpp")), Path(__file__).with_suffix(".cpp")]
     parts += [each for each in model.glob("Vtop*Syms*.cpp") if each not in parts]
     (scratch / "bare.cpp").write_text("".join(f'#include "{part}"\n' for part in parts))

@@ -1,6 +1,7 @@
 """The arrays on which coverage and mutation are measured, and the scenarios that run on them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.errors import InputError
@@ -100,6 +101,9 @@ def scenarios(config: ArrayConfig, seeds: int) -> Iterator[Scenario]:
         yield directed_options.every_lag(config)
     yield from _vectors(config)
     yield from cases(range(seeds)[6:])
+    for seed in range(seeds, 3 * seeds) if config.rules else ():
+        # A rule's constants have many bits that sensible values leave alone.
+        yield Script(replace(Case.draw(seed, config), twists=frozenset({"raw"}))).scenario
     yield directed.large_counts(config)
     if has_options:
         yield directed_options.long_noise(config)
