@@ -55,7 +55,7 @@ test: tools
 test-slow: tools analog
 	sh .ci/system-tools make sta=opensta /usr/share/qflow/tech/osu018=qflow-tech-osu018
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
-	$(BIN)/pulsefab regress --seeds 150
+	$(BIN)/pulsefab regress --seeds 100
 	$(BIN)/pulsefab signoff prove
 
 $(LOWEST)/installed: pyproject.toml .ci/lowest

@@ -56,6 +56,7 @@ class PlacedProjection:
         """Weights that synapses share, as one for each synapse. Any others stay as they are."""
         if self.connection.values is None:
             return weights
+        weights = np.broadcast_to(weights, self.connection.values.shape)
         return weights[self.connection.sharing(self.source.shape, self.target.shape)]
 
     def positions(self, targets: Ints) -> tuple[Ints, Ints | int]:

@@ -49,7 +49,11 @@ def test_a_variables_bits_are_a_setting_with_the_floats_beside_it(network):
 
 @pytest.mark.slow
 def test_the_search_narrows_each_variable():
-    network = pf.Network(tick_ms=0.25)
+    # Each candidate compiles a kernel, so the words start short.
+    formats = pf.Formats(
+        weight_bits=12, weight_fraction=10, potential_bits=14, timer_bits=4, sense_bits=4
+    )
+    network = pf.Network(tick_ms=0.25, formats=formats)
     network.add_population("a", 1, input=0.2, input_weight=1, neuron=pf.load_rule("adaptive"))
     measure = Measure("rate-error", population="a", at_most=4)
     study = Study(network, 300, {"error": measure}, random={"a.input": [0.15, 0.3]}, trials=8)

@@ -49,6 +49,7 @@ def test_words_grow_if_the_networks_own_fall_short():
     assert search(lambda f, _: False).formats is None
 
 
+@pytest.mark.slow
 def test_the_detectors_narrowest_formats_pass_and_no_word_can_lose_a_bit():
     def study(**given):
         measures = {"error": Measure("gradient-error", at_most=4, min_yield=0.9)}

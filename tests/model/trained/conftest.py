@@ -1,8 +1,13 @@
+from inspect import signature
+
 import nir
 import numpy as np
 import pytest
 
 import pulsefab as pf
+
+# Scalars cannot be compressed, which later versions of the library do by default.
+PLAIN = {"compression": None} if "compression" in signature(nir.write).parameters else {}
 
 
 @pytest.fixture
@@ -13,7 +18,7 @@ def saved(tmp_path):
             nodes["output"] = nir.Output(np.array([1]))
         pairs = [tuple(edge.split(">")) for edge in edges.split()]
         graph = nir.NIRGraph(nodes, pairs, type_check=False)
-        nir.write(tmp_path / "graph.nir", graph, compression=None)  # which scalars do not take
+        nir.write(tmp_path / "graph.nir", graph, **PLAIN)
         return tmp_path / "graph.nir"
 
     return write

@@ -98,11 +98,8 @@ def parts():
     return rng.random((STEPS, SIZE)) < 0.4, weights, rng.normal(0.1, 0.1, (2, SIZE))
 
 
-@pytest.mark.parametrize("engine", ["fast", "float"])
 @pytest.mark.parametrize("case", CASES)
-def test_two_layers_with_biases_and_a_skip_fire_as_in_the_framework(
-    saved, spikes_of, parts, case, engine
-):
+def test_two_layers_with_biases_and_a_skip_fire_as_in_the_framework(saved, spikes_of, parts, case):
     (exporter, reset, cell, step), (x, (a, b, skip), biases) = CASES[case], parts
     nodes = {"a": nir.Affine(a, biases[0]), "b": nir.Affine(b, biases[1]), "s": nir.Linear(skip)}
     path = saved("input>a a>h h>b b>n input>s s>n n>output", SIZE, h=cell, n=cell, **nodes)
@@ -111,7 +108,8 @@ def test_two_layers_with_biases_and_a_skip_fire_as_in_the_framework(
     network = pf.load_nir(path, tick_ms=1, input=x, exporter=exporter, reset=reset, formats=LONG)
     assert network.output_lag == 1
     assert 20 < wanted.sum() < wanted.size - 20
-    assert np.array_equal(spikes_of(network, "n", STEPS, engine), wanted)
+    for engine in "fast", "float":
+        assert np.array_equal(spikes_of(network, "n", STEPS, engine), wanted)
 
 
 def test_real_input_and_delays_line_up(saved, spikes_of, parts):

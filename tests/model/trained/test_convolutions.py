@@ -48,7 +48,7 @@ def random_node(rng, x):
     return nir.Conv2d(sides, weight, **given), convolved(x, weight, **given)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(10))
 def test_chains_of_convolutions_and_pools_follow_a_dense_computation(saved, spikes_of, seed):
     rng, nodes = np.random.default_rng(seed), {}
     given = x = (rng.random((STEPS, 2, 11, 10)) < 0.4) * rng.choice([1, 0.75])

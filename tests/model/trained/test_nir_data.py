@@ -121,6 +121,7 @@ def test_a_data_set_that_does_not_suit_is_refused(classifier, shape, labels, mes
         pf.score_nir(classifier[0], np.ones(shape), labels, **TRAINED)
 
 
+@pytest.mark.slow
 def test_one_command_scores_and_runs_the_rtl(cli, tmp_path, classifier):
     path, samples, counts = classifier
     np.save(tmp_path / "x.npy", samples > 0.5)

@@ -11,6 +11,7 @@ from pulsefab_sim.benches.verification import verify
 NAMES = "synapses", "threshold", "capacitance", "offset", "pulse_ms", "input_weight"
 
 
+@pytest.mark.slow
 def test_a_mismatched_detector_goes_from_the_command_line_through_the_rtl(cli):
     cli("mismatch", "gradient", *(f"--sigma={name}=0.05" for name in NAMES), "--out", "chip.toml")
     made = cli("golden", "make", "chip.toml", "--ms", 100, "--out", "vector", "--json")

@@ -38,6 +38,7 @@ def test_several_lanes_pass_under_each_simulator(sim):
     assert [each.failure for each in outcomes] == ["", ""]
 
 
+@pytest.mark.slow
 def test_the_optional_features_pass_on_random_networks(tmp_path):
     for seed in range(25):
         network = random_network(seed, pf.Formats(), features=FEATURES)

@@ -15,6 +15,7 @@ def vector(tmp_path):
     return make_vector(network, 4, tmp_path / "vector", description="<b>mine</b>")
 
 
+@pytest.mark.slow
 def test_the_page_says_what_was_compared(cli, tmp_path, vector):
     done = cli("verify", "vector", "--lanes", 2, "--report", "page.html", "--json")
     page = Page(tmp_path / "page.html")

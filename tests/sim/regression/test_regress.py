@@ -72,6 +72,7 @@ def test_shrinking_keeps_what_the_failure_needs():
     assert small.twists == {"pauses"}
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_how_seeds_are_dealt():
     seeds = range(PLAIN, PLAIN + 8)
     whole = regress(seeds)

@@ -33,6 +33,7 @@ def test_detectors_are_calibrated_on_other_seeds():
     assert not set(album.CALIBRATION_SEEDS) & set(album.SEEDS)
 
 
+@pytest.mark.slow
 def test_a_short_run_reports_every_condition_and_the_faces(folder, tmp_path, monkeypatch):
     monkeypatch.setattr(album, "SEEDS", range(3))
     monkeypatch.setattr(album, "CALIBRATION_SEEDS", range(1000, 1001))
