@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import pulsefab as pf
-from pulsefab.golden import read_vector
+from pulsefab.golden import make_vector, read_vector
 from pulsefab.golden.contents import needs_in
 from pulsefab.golden.make import expected_from, stimulus_for
 from pulsefab.rules.equations.fixed import FixedRule
@@ -73,3 +73,22 @@ def test_a_pulse_of_no_ticks_has_no_onset():
     exchange = Exchange(stimulus_for(program, 30), b"".join(expected_from(simulation, 30)))
     assert simulation.engine.state().counts[0]
     assert not Player.build(array, sim="icarus").play(Scenario("brief", 0, (exchange,))).failure
+
+
+@pytest.mark.parametrize("lanes", [1, 2])
+def test_a_rule_that_senses_its_branch_waits_for_it(tmp_path, lanes):
+    shunting = pf.SynapseRule(
+        "shunting",
+        state={"x": {"range": [-4, 4], "bits": 16}},
+        step="x = x / 2 + branch_current / 4",
+        delivers="pulse - x",
+    )
+    network = pf.Network()
+    network.add_population("a", 3, input=[60, 75, 90], pulse_ms=0.125)
+    network.add_population("b", 3)
+    network.connect("a", "b", pf.OneToOne(), pf.StaticSynapse(1.5))
+    network.connect("a", "b", pf.AllToAll(), shunting, name="sensing")
+    assert pf.run(network, 1, probes=["sensing.x"]).traces["sensing.x"].any(axis=0).all()
+    make_vector(network, 1, tmp_path / "vector")
+    (outcome,) = verify([read_vector(tmp_path / "vector")], sim="icarus", lanes=lanes)
+    assert outcome.passed, outcome.failure
