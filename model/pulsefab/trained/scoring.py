@@ -13,7 +13,7 @@ from pulsefab.io.files import PathLike
 from pulsefab.io.progress import progress_bar
 from pulsefab.network.nir.graph import BIAS
 from pulsefab.network.nir.layers import Layers
-from pulsefab.network.nir.maps import Windows, matrix
+from pulsefab.network.nir.maps import as_array
 from pulsefab.network.nir.reading import READ_OUTS
 from pulsefab.values import Floats, Ints, whole
 
@@ -109,7 +109,7 @@ class Scores:
         for (source, delay), each in self._output.items():
             steps = np.roll(values[source], delay, axis=0) * 1.0
             steps[:delay] = 0
-            weights = matrix(each) if isinstance(each, Windows) else each
+            weights = as_array(each)
             total += steps * weights if weights.ndim == 1 else steps @ weights.T
         return total
 

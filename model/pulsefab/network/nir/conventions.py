@@ -117,13 +117,10 @@ def _find_step(found: Conventions, tau: Floats, r: Floats, others: Floats) -> No
     def all_give(steps: Floats, step: float) -> bool:
         return bool(len(tau) and step > 0 and np.allclose(steps, step, rtol=1e-3, atol=0))
 
-    def is_rockpools(step: float) -> bool:
-        return all_give(tau * np.exp(-step / tau) / r, step)
-
     spyx_step = float(np.median(tau * (1 - r))) if len(tau) else 1.0
     looks: dict[str, Callable[[], bool]] = {
         "snntorch": lambda: all_give(tau / r, _SNNTORCH_STEP),
-        "rockpool": lambda: is_rockpools(seconds),
+        "rockpool": lambda: all_give(tau * np.exp(-seconds / tau) / r, seconds),
         "spyx": lambda: all_give(tau * (1 - r), spyx_step) and len(set(r)) > (spyx_step != 1),
     }
     if name == "snntorch" and looks[name]():

@@ -28,6 +28,10 @@ class Origin(NamedTuple):
 Signal: TypeAlias = dict[Origin, Map]  # the sum of what each map makes of its origin's values
 
 
+def add_to(signal: Signal, origin: Origin, each: Map) -> None:
+    signal[origin] = added(signal[origin], each) if origin in signal else each
+
+
 class Graph:
     """Attributes:
     shapes: Of what each node gives.
@@ -58,7 +62,7 @@ class Graph:
         total: Signal = {}
         for source in self.nodes[name].feeds:
             for origin, each in self._leaving(source).items():
-                total[origin] = added(total[origin], each) if origin in total else each
+                add_to(total, origin, each)
         return total
 
     @contextmanager
@@ -174,8 +178,7 @@ class Graph:
             for delay in np.unique(steps).tolist():
                 for origin, own in given.items():
                     key = origin._replace(delay=origin.delay + delay)
-                    part = after((steps == delay) * 1.0, own)
-                    signal[key] = added(signal[key], part) if key in signal else part
+                    add_to(signal, key, after((steps == delay) * 1.0, own))
             return signal
         if each is None:
             return given

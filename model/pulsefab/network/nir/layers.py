@@ -18,8 +18,8 @@ from pulsefab.values import Floats
 from ..connections import Shape
 from .conventions import Conventions, conventions_for
 from .dynamics import Dynamics, dynamics_of
-from .graph import BIAS, Graph, Origin, Signal
-from .maps import Map, matrix
+from .graph import BIAS, Graph, Origin, Signal, add_to
+from .maps import Map, as_array
 from .reading import NEURONS, READ_OUTS, read_nodes
 
 
@@ -91,7 +91,7 @@ class Layers:
         return Currents(
             self.layers[name].size,
             [(delay, np.ravel(each)) for (source, delay), each in entering if source == BIAS],
-            [(o.delay, _applied(each)) for o, each in entering if o.source in self.inputs],
+            [(o.delay, as_array(each)) for o, each in entering if o.source in self.inputs],
         )
 
     def _layer(self, graph: Graph, name: str) -> Layer:
@@ -141,9 +141,7 @@ class Layers:
                             f"the loop from {origin.source!r} back to {name!r} takes {more} "
                             "step(s) longer than in the framework, as each layer takes a tick"
                         )
-                entering[origin] = (
-                    matrix(each) + matrix(entering[origin]) if origin in entering else each
-                )
+                add_to(entering, origin, each)
             layer.entering = entering
 
 
@@ -166,10 +164,6 @@ class Currents:
             assert input is not None
             rows[delay : delay + len(input)] += input * each if each.ndim == 1 else input @ each.T
         return rows
-
-
-def _applied(each: Map) -> Map:
-    return each if isinstance(each, np.ndarray) else matrix(each)
 
 
 def _closing(layers: Mapping[str, Layer], inputs: Mapping[str, Shape]) -> set[tuple[str, Origin]]:

@@ -62,6 +62,11 @@ def matrix(each: Map) -> Any:
     return sparse((each, (np.arange(len(each)),) * 2)) if each.ndim == 1 else each
 
 
+def as_array(each: Map) -> Any:
+    """A diagonal stays a vector."""
+    return each if isinstance(each, np.ndarray) else matrix(each)
+
+
 def after(outer: Map, inner: Map) -> Map:
     if isinstance(outer, Windows) and isinstance(inner, Windows):
         if (both := _merged(outer, inner)) is not None:
