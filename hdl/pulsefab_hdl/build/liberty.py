@@ -3,12 +3,12 @@
 import json
 import re
 import shutil
-import subprocess
 from pathlib import Path
 from typing import Any
 
 from pulsefab.errors import InputError, ToolError
 from pulsefab.io.files import read_text
+from pulsefab.io.programs import run_program
 
 from .export import Export
 from .toolchain import named_by_environment, run_tool
@@ -110,25 +110,16 @@ def fastest_clock(export: Export, folder: Path) -> dict[str, float]:
     """Write TIMING, with the slowest path, and return `period_ns` and `fmax_mhz`."""
     script = _TIME.format(top=export.top, library=LIBRARY, period=_PERIOD_NS, clock=export.clock)
     (folder / "time.tcl").write_text(script, encoding="utf-8")
-    done = subprocess.run(
-        [opensta(), "-no_init", "-no_splash", "-exit", "time.tcl"],
-        cwd=folder,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-        check=False,
-    )
-    (folder / TIMING).write_text(done.stdout, encoding="utf-8")
+    code, output = run_program([opensta(), "-no_init", "-no_splash", "-exit", "time.tcl"], folder)
+    (folder / TIMING).write_text(output, encoding="utf-8")
     # It ends normally after an error, times around a cell that it does not know, and would take
     # the clock itself for data if that reached a timed port.
     complaints = re.findall(
-        r"^Error.*|^.*(?:black box|not found|clock source).*", done.stdout, re.MULTILINE
+        r"^Error.*|^.*(?:black box|not found|clock source).*", output, re.MULTILINE
     )
-    slack = re.search(r"(-?\d+\.\d+) +slack", done.stdout)
-    if done.returncode or complaints or not slack or float(slack[1]) >= _PERIOD_NS:
-        said = "\n".join(complaints[:5]) or done.stdout.strip()[-300:] or "nothing"
+    slack = re.search(r"(-?\d+\.\d+) +slack", output)
+    if code or complaints or not slack or float(slack[1]) >= _PERIOD_NS:
+        said = "\n".join(complaints[:5]) or output.strip()[-300:] or "nothing"
         raise ToolError(f"OpenSTA could not time the netlist; it said: {said}")
     period = round(_PERIOD_NS - float(slack[1]), 3)
     return {"period_ns": period, "fmax_mhz": round(1000 / period, 1)}

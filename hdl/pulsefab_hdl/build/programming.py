@@ -3,12 +3,12 @@
 import os
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 from pulsefab.array.frames import BAUD
 from pulsefab.errors import InputError, ToolError, located
 from pulsefab.io.files import PathLike
+from pulsefab.io.programs import run_program
 from pulsefab.io.schema import Table, read_json
 from pulsefab_hdl.boards import Board, find_board
 
@@ -59,25 +59,12 @@ def program(
     command = [tool, "--board", loader, *["--write-flash"] * flash, *["--verify"] * (flash or spi)]
     command += [] if port is None else selection(os.fspath(port), spi=spi)
     command.append(str(bitstream.absolute()))
-    try:
-        done = subprocess.run(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            timeout=_LONGEST_SECONDS,
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
-        raise ToolError(f"{_LOADER} did not finish in {_LONGEST_SECONDS} s") from None
-    lines = _COLOUR.sub("", done.stdout).strip().splitlines()
-    if done.returncode:
+    slow = f"{_LOADER} did not finish in {_LONGEST_SECONDS} s"
+    code, output = run_program(command, timeout=_LONGEST_SECONDS, too_slow=slow)
+    lines = _COLOUR.sub("", output).strip().splitlines()
+    if code:
         said = "\n".join(lines[-10:])
-        raise ToolError(
-            f"{_LOADER} failed with exit code {done.returncode}; is the board plugged in?\n{said}"
-        )
+        raise ToolError(f"{_LOADER} failed with exit code {code}; is the board plugged in?\n{said}")
     if failures := [line for line in lines if _FAILURE.search(line.replace(command[-1], ""))]:
         said = "\n".join(failures[:10])
         raise ToolError(f"{_LOADER} could not load {bitstream}; it said:\n{said}")

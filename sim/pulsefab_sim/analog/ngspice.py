@@ -1,7 +1,6 @@
 """Running one deck. Whatever is not a whole, converged run is an error."""
 
 import re
-import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pulsefab.errors import InputError, ToolError
+from pulsefab.io.programs import run_program
 from pulsefab.values import Floats
 
 from .process import Condition, Process
@@ -64,38 +64,27 @@ def simulate(
         )
         (folder / "deck.cir").write_text(text, encoding="utf-8")
         (folder / ".spiceinit").write_text(_SETTINGS)
-        try:
-            done = subprocess.run(
-                [program, "-b", "-r", "deck.raw", "deck.cir"],
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                text=True,
-                errors="replace",
-                timeout=timeout,
-                check=False,
-            )
-        except subprocess.TimeoutExpired:
-            raise ToolError(
-                f"{where}: ngspice timed out after {timeout:g} s. The cell may oscillate; if it "
-                "is only large, raise --timeout"
-            ) from None
+        slow = (
+            f"{where}: ngspice timed out after {timeout:g} s. The cell may oscillate; if it "
+            "is only large, raise --timeout"
+        )
+        command = [program, "-b", "-r", "deck.raw", "deck.cir"]
+        code, output = run_program(command, folder, timeout=timeout, too_slow=slow)
         signals = None
         with suppress(OSError, InputError):
             signals = raw_signals((folder / "deck.raw").read_bytes(), deck.nodes)
     whole = signals is not None and signals["time"][-1] >= deck.seconds * (1 - 1e-6)
     # Without an operating point ngspice goes on from an unsettled state, and exits with 0.
-    if "Transient op" in done.stdout:
+    if "Transient op" in output:
         cause = "did not converge on an operating point; give the cell's state an .ic"
-    elif "too small" in done.stdout:
+    elif "too small" in output:
         cause = "did not converge"
-    elif done.returncode or not whole or re.search(r"^\s*error", done.stdout, re.I | re.M):
-        cause = f"could not run the deck (exit code {done.returncode})"
+    elif code or not whole or re.search(r"^\s*error", output, re.I | re.M):
+        cause = f"could not run the deck (exit code {code})"
     else:
         assert signals is not None
         return signals
-    raise ToolError(f"{where}: ngspice {cause}:\n{_complaints(done.stdout)}")
+    raise ToolError(f"{where}: ngspice {cause}:\n{_complaints(output)}")
 
 
 def _complaints(log: str) -> str:
