@@ -58,7 +58,7 @@ def segment_covering(
     trial: Trial, population: str, segments: int = 8, against: str = "ideal"
 ) -> float:
     """How well the lattice's segments cover the reference's: 1 if they are the same."""
-    from pulsefab.papers.heittmann_ramacher.experiments._bsds import covering
+    from pulsefab.papers.bsds import covering
     from pulsefab.papers.heittmann_ramacher.segmentation import READ_OUT
 
     both = trial.recording, getattr(trial, against)

@@ -4,10 +4,9 @@ from PIL import Image
 from scipy.io import savemat
 
 import pulsefab as pf
-from pulsefab.papers.bsds import load_examples
+from pulsefab.papers.bsds import covering, load_examples
 from pulsefab.papers.heittmann_ramacher import gradient
 from pulsefab.papers.heittmann_ramacher.experiments import _covering
-from pulsefab.papers.heittmann_ramacher.experiments._bsds import covering
 from pulsefab.papers.reproduce import reproduce
 
 

@@ -7,8 +7,8 @@ from PIL import Image
 from scipy import ndimage
 
 import pulsefab as pf
+from pulsefab.papers.bsds import covering
 from pulsefab.papers.heittmann_ramacher import segmentation
-from pulsefab.papers.heittmann_ramacher.experiments._bsds import covering
 from pulsefab.papers.heittmann_ramacher.regions import links, merge_regions, steps
 from pulsefab.papers.heittmann_ramacher.segmentation import segment
 

@@ -15,6 +15,7 @@ from pulsefab.papers.bsds import (
     DESIGN,
     KEPT_BACK,
     Example,
+    covering,
     load_examples,
     require_skimage,
 )
@@ -24,7 +25,6 @@ from pulsefab.values import Floats, Ints
 
 from ..regions import joined, links, steps
 from ..segmentation import Setting
-from ._bsds import covering
 
 SHRINK, COLOUR_LEAD = 4, 0.02
 

@@ -10,6 +10,7 @@ from pulsefab import simulation
 from pulsefab.io.pictures import load_picture
 from pulsefab.network.connections import Neighbours
 from pulsefab.papers.animation import animate, glow
+from pulsefab.papers.bsds import covering
 from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.papers.segment_files import overlay
 from pulsefab.rules.static import StaticSynapse
@@ -21,7 +22,6 @@ from pulsefab.values import Floats, Ints
 from ..regions import links, steps
 from ..segmentation import GREY, GREY_LEVEL, segment
 from ..spots import spot_lattice
-from ._bsds import covering
 from ._covering import compare
 
 MS, SEED = 1000, 0
