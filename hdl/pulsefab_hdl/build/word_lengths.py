@@ -4,17 +4,20 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from scipy.optimize import nnls
+
 from pulsefab.array.needs import needs_of
+from pulsefab.errors import InputError
 from pulsefab.io.files import staged_directory
 from pulsefab.io.progress import progress_bar
 from pulsefab.network.network import Network, rules_of
 from pulsefab.network.toml_writer import save_network
-from pulsefab.rules.formats import Formats
+from pulsefab.rules.formats import Formats, widened
 from pulsefab.studies import Study
 from pulsefab.studies.capacity import memory_bits, variable_bits
 from pulsefab.studies.figures import draw_scans
 from pulsefab.studies.journal import RESULTS, journal_in, write_toml
-from pulsefab.studies.search import Search, search
+from pulsefab.studies.search import Price, Search, multiplier_size, search
 from pulsefab.studies.settings import BITS, WORDS
 from pulsefab.studies.tables import aligned, write_csv
 from pulsefab.studies.trials import refusal
@@ -38,14 +41,19 @@ def search_to_folder(
     synthesise: bool,
     overwrite: bool,
     liberty: Path | None = None,
+    bit_area: float | None = None,
 ) -> dict[str, Any]:
-    """Search, fill the folder `out`, and return the content of its results.toml."""
+    """Search, fill the folder `out`, and return the content of its results.toml.
+
+    With `liberty` and the `bit_area` of a memory, in um2, it searches for the least area.
+    """
     if synthesise:
         launcher("yosys")  # a missing tool is told before the search, and not after it
     if liberty:
         read_liberty(liberty)
     with journal_in(out, f"search {study.fingerprint}", mapper, overwrite=overwrite) as journal:
-        found = search(study, journal, reach=reach, progress=True)
+        price = _area_of(study, liberty, bit_area) if liberty and bit_area is not None else None
+        found = search(study, journal, reach=reach, progress=True, price=price)
         content: dict[str, Any] = {"format": VERSION, "fingerprint": study.fingerprint}
         content |= {"found": found.formats is not None, "candidates": len(found.candidates)}
         with progress_bar("synthesis", 2, "arrays", show=synthesise) as bar:
@@ -58,6 +66,8 @@ def search_to_folder(
                         synthesise,
                         liberty,
                     )
+                    if bit_area is not None and "area_um2" in (size := content[name]):
+                        size["total_um2"] = size["area_um2"] + round(bit_area * size["memory_bits"])
                 bar.update()
         content["checks"] = found.checks
         with staged_directory(out, RESULTS, overwrite=overwrite) as folder:
@@ -69,6 +79,27 @@ def search_to_folder(
 
 def _design(study: Study, formats: Formats, bits: dict[str, int]) -> Network:
     return study.draft(asdict(formats) | bits, range(1), drawn=False).build()
+
+
+def _area_of(study: Study, liberty: Path, bit_area: float) -> Price:
+    """Mapping each candidate would take hours, so the logic's area is fitted to a few arrays."""
+
+    def terms(f: Formats) -> list[int]:
+        return [1, multiplier_size(f), f.weight_bits, f.potential_bits]
+
+    start = study.design().formats
+    longer = (), ["coefficient_bits"], ["potential_bits"], ["weight_bits", "potential_bits"]
+    mapped = [*dict.fromkeys(widened(start, words, 4) for words in longer)]
+    mapped = [each for each in mapped if not refusal(study, asdict(each))]
+    if len(mapped) < 2:
+        raise InputError("a search by area must start from formats in which the network compiles")
+    areas = []
+    with progress_bar("mapping", len(mapped), "arrays") as bar:
+        for each in mapped:
+            areas.append(cell_area(exact_array(needs_of(_design(study, each, {}))), liberty))
+            bar.update()
+    factors = nnls([*map(terms, mapped)], areas)[0]
+    return lambda f, bits: round(factors @ terms(f) + bit_area * bits, 3)
 
 
 def _size(

@@ -22,6 +22,12 @@ from pulsefab.commands import _studies as shared
     metavar="FILE",
     help="Also give the area in these standard cells.",
 )
+@click.option(
+    "--bit-area",
+    type=click.FloatRange(0, 1e6),
+    metavar="UM2",
+    help="That of one bit of memory. With --liberty, search for the least area, not memory.",
+)
 @shared.workers
 @options.out
 @options.as_json
@@ -32,6 +38,7 @@ def command(
     reach: int,
     area: bool,
     liberty: Path | None,
+    bit_area: float | None,
     workers: int | None,
     scheduler: str | None,
     out: Path,
@@ -52,11 +59,20 @@ def command(
     from pulsefab.workers import mapper
     from pulsefab_hdl.build.word_lengths import describe, search_to_folder
 
+    if bit_area is not None and not (liberty and bit_area >= 0):
+        raise click.UsageError("--bit-area needs a number, and --liberty for the area of the logic")
     loaded = load_study(study, image=image, size=size)
     with located(study):
         check_searchable(loaded, reach)
     with mapper(workers, scheduler) as spread:
         content = search_to_folder(
-            loaded, out, spread, reach=reach, synthesise=area, overwrite=overwrite, liberty=liberty
+            loaded,
+            out,
+            spread,
+            reach=reach,
+            synthesise=area,
+            overwrite=overwrite,
+            liberty=liberty,
+            bit_area=bit_area,
         )
     options.report(content, f"{describe(content)}\nResults are in {out}", passed=content["found"])

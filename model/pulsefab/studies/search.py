@@ -3,7 +3,7 @@
 Error is not monotonic in bits, so no length is ever ruled out by the failure of a longer one.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -40,6 +40,8 @@ AXES = {
     "timer_bits": "timer_bits",
 }
 MOST_CANDIDATES = 200_000
+
+Price = Callable[[Formats, int], float]  # of formats, given the bits of memory that they need
 
 _FIRST_TRIALS = 16  # most candidates fail within these
 
@@ -92,14 +94,20 @@ def check_searchable(study: Study, reach: int) -> None:
         raise InputError(f"a search cannot have {key} varied; word lengths and tick go in [set]")
 
 
-def search(study: Study, journal: Journal, *, reach: int, progress: bool) -> Search:
+def search(
+    study: Study, journal: Journal, *, reach: int, progress: bool, price: Price | None = None
+) -> Search:
+    """For the least memory, or else the least `price`."""
     check_searchable(study, reach)
     with progress_bar("word lengths", None, "candidates", show=progress) as bar:
-        return _Searcher(study, journal, reach, bar).run()
+        return _Searcher(study, journal, reach, bar, price).run()
 
 
 class _Searcher:
-    def __init__(self, study: Study, journal: Journal, reach: int, bar: Any) -> None:
+    def __init__(
+        self, study: Study, journal: Journal, reach: int, bar: Any, price: Price | None
+    ) -> None:
+        self.price = price
         self.study, self.journal, self.reach, self.bar = study, journal, reach, bar
         self.own, self.fresh = range(study.trials), range(study.trials, 2 * study.trials)
         self.start = study.design().formats
@@ -135,7 +143,7 @@ class _Searcher:
             for row in verdict["rows"]
         ]
         candidates = [
-            asdict(each) | {"memory_bits": self._cost(each)[0]} | self.tried[each]
+            asdict(each) | {"memory_bits": memory_bits(self.needs, each)} | self.tried[each]
             for each in sorted(self.tried, key=self._cost)
         ]
         return Search(best, self.start, candidates, checks, scans, bits)
@@ -189,9 +197,8 @@ class _Searcher:
         return [verdicts[place] for place in range(len(jobs))]
 
     def _cost(self, f: Formats) -> tuple[Any, ...]:
-        """Memory, then the size of the multipliers."""
-        multipliers = f.coefficient_bits * (2 * f.weight_bits + f.sense_bits)
-        return memory_bits(self.needs, f), multipliers, _place(f)
+        bits = memory_bits(self.needs, f)
+        return self.price(f, bits) if self.price else bits, multiplier_size(f), _place(f)
 
     def _widenings(self) -> Iterator[Formats]:
         """The study's own formats, then longer ones in case those fall short."""
@@ -228,6 +235,11 @@ class _Searcher:
             lengths = fraction, fraction + weight, fraction + potential, *rest
             with suppress(InputError):
                 yield replace(self.start, **dict(zip(AXES.values(), lengths, strict=True)))
+
+
+def multiplier_size(f: Formats) -> int:
+    """The bits of the partial products in a synapse unit."""
+    return f.coefficient_bits * (2 * f.weight_bits + f.sense_bits)
 
 
 def _place(f: Formats) -> tuple[int, ...]:

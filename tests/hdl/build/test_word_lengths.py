@@ -4,6 +4,10 @@ import tomllib
 import pytest
 
 import pulsefab as pf
+from pulsefab.studies import load_study
+from pulsefab.studies.journal import Journal
+from pulsefab.studies.search import multiplier_size, search
+from pulsefab_hdl.build import word_lengths
 
 STUDY = """
 format = 1
@@ -34,6 +38,24 @@ def test_the_network_is_written_with_the_narrowest_formats(cli, tmp_path):
     assert 35 <= pf.run(network, 200).rates("cell").mean() <= 40
     assert result["narrowest"]["memory_bits"] < result["start"]["memory_bits"]
     assert "gates" not in result["narrowest"]
+
+
+def test_a_search_by_area_follows_the_cells_that_were_mapped(cli, study, monkeypatch):
+    def cell_area(config, liberty):
+        return 900 + 7 * multiplier_size(config.formats) + 30 * config.formats.potential_bits
+
+    monkeypatch.setattr(word_lengths, "cell_area", cell_area)
+    loaded = load_study(study)
+    price = word_lengths._area_of(loaded, "cells.lib", 2.5)
+    other = pf.ArrayConfig(formats=pf.Formats(weight_bits=9, potential_bits=12))
+    assert price(other.formats, 100) == pytest.approx(cell_area(other, None) + 250)
+
+    def found(price):
+        return search(loaded, Journal(map), reach=0, progress=False, price=price).formats
+
+    assert found(None).sense_bits == found(price).sense_bits == 4
+    assert found(lambda f, bits: bits - f.sense_bits).sense_bits == 5
+    assert "--liberty" in cli(*SEARCH, "--bit-area", 2, code=2).stderr
 
 
 def test_bounds_that_nothing_meets_fail_the_check(cli, study):
