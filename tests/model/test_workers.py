@@ -1,5 +1,6 @@
 import os
 import socket
+import subprocess
 import sys
 
 import pytest
@@ -22,6 +23,17 @@ def test_local_processes_run_jobs_and_hand_on_errors_and_deaths():
             list(spread(refuse, [7, 7]))
         with pytest.raises(ToolError, match="a worker process died"):
             list(spread(os._exit, [1, 1]))
+
+
+def test_workers_that_made_progress_bars_end_without_a_warning():
+    script = (
+        "from pulsefab.io.progress import progress_bar\n"
+        "from pulsefab.workers import mapper\n"
+        "with mapper(2) as spread:\n"
+        "    print(sum(spread(lambda job: progress_bar('', job, 'ticks').total, range(4))))\n"
+    )
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == ("6\n", "")
 
 
 def test_without_dask_the_error_says_what_to_install(monkeypatch):

@@ -2,6 +2,7 @@
 
 import sys
 from functools import cache
+from threading import RLock
 from time import monotonic
 from typing import Any
 
@@ -40,4 +41,6 @@ def _bar_type() -> Any:
             rate = (self.n - done) / max(monotonic() - since, 1e-6)
             return super().format_dict | {"rate": rate}
 
+    # tqdm's own lock is a semaphore, which Python reports as leaked when a worker is killed.
+    Bar.set_lock(RLock())
     return Bar
