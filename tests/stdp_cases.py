@@ -1,49 +1,7 @@
-"""Waves, features and pictures for the tests of the STDP hierarchy."""
+"""Pictures for the tests of the STDP hierarchy."""
 
 import numpy as np
 from PIL import Image, ImageDraw
-
-from pulsefab.stdp import Features, Rule, Wave
-
-
-def random_wave(rng, field, *, scales=3, slack=5):
-    """Maps a little larger than the field, with some places silent and perhaps few orientations."""
-    shapes = field + rng.integers(0, slack + 1, (rng.integers(1, scales + 1), 2))
-    orientations = rng.integers(1, 5)
-    spikes = [
-        (scale, rng.integers(orientations), *place)
-        for scale, shape in enumerate(shapes)
-        for place in np.ndindex(*shape)
-    ]
-    kept = len(spikes) if rng.random() < 0.5 else rng.integers(len(spikes))
-    return Wave(shapes, rng.permutation(spikes)[:kept])
-
-
-def random_features(rng, field, weight_bits, *, most=4):
-    """Weights from very few values, both bounds among them, so that potentials often tie."""
-    one, count = 1 << weight_bits, rng.integers(1, most + 1)
-    values = rng.choice(
-        [1, 2, one // 2, one - 2, one - 1, rng.integers(1, one)], rng.integers(1, 4)
-    )
-    weights = rng.choice(values, (count, field, field, 4))
-    if rng.random() < 0.3:
-        weights[:] = weights[0]
-    first = rng.choice([0, 2, 6, 15])
-    rule = Rule(
-        weight_bits=weight_bits,
-        field=field,
-        threshold=int(values.max() * rng.integers(1, field * field // 3)),
-        winners_per_scale=rng.integers(1, 3),
-        reach=rng.choice([0, 1, 2, 255]),
-        first_shift=first,
-        last_shift=rng.integers(min(first, 3) + 1),
-        doubling=rng.choice([1, 2, 400]),
-    )
-    return Features(rule, weights, rng.choice([0, 0, 1, 399, 2**16 - 1, 2**24 - 2], count))
-
-
-def random_presentations(rng, field, count, **sizes):
-    return [(random_wave(rng, field, **sizes), rng.random() < 0.75) for _ in range(count)]
 
 
 def shape_picture(rng, shape, side=64):

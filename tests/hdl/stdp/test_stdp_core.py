@@ -10,9 +10,9 @@ from pulsefab.errors import DeviceError, InputError
 from pulsefab.golden.cores import identify
 from pulsefab.papers.stdp import protocol
 from pulsefab.papers.stdp.protocol import StdpCommand, StdpReply
+from pulsefab.papers.stdp.random_cases import random_features, random_presentations
 from pulsefab.stdp import Features, Rule, StdpConfig, Wave, start
 from pulsefab_hdl.stdp import StdpCore
-from stdp_cases import random_features, random_presentations
 
 CONFIG = StdpConfig(weight_bits=5, field=4, features=3, cells=18, places=150)
 FEATURES = Features.random(1, Rule(weight_bits=5, field=4))

@@ -5,8 +5,8 @@ import pytest
 
 from pulsefab.errors import InputError
 from pulsefab.papers.stdp.features import Firing
+from pulsefab.papers.stdp.random_cases import random_features, random_presentations
 from pulsefab.stdp import Features, Rule, Wave, learn, start
-from stdp_cases import random_features, random_presentations
 
 
 @pytest.fixture(params=["reference", "fast"])
