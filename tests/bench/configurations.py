@@ -32,13 +32,31 @@ from pulsefab_sim.simulators.simulator import LOG, Simulator
 REAL_TIME = 32_000  # ticks a second
 TYPICAL_TICKS, WORST_TICKS = 320, 30  # a pulse lasts 32
 
+# The words that docs/studies/spots-search.toml finds, and counters that leave room for them.
+NARROW = pf.Formats(
+    weight_bits=8,
+    weight_fraction=9,
+    potential_bits=16,
+    timer_bits=6,
+    coefficient_bits=4,
+    sense_bits=11,
+    count_bits=11,
+)
+_LATTICE = BOARDS["ulx3s-85f-lattice"]
+_NARROW_ARRAY = replace(_LATTICE.array, formats=NARROW, lanes=16, neurons=2**15, synapses=2**17)
+CONFIGURATIONS = BOARDS | {
+    "narrow": replace(_LATTICE, name="narrow", clock_mhz=70, array=_NARROW_ARRAY)
+}
+
 
 def photograph(side):
     return pf.load_picture(get_sample_data("grace_hopper.jpg", asfileobj=False), (side, side))
 
 
-def lattice(side):
-    return f"spot lattice {side}x{side}", pf.circuits.spot_lattice(photograph(side))
+def lattice(side, formats=None):
+    network = pf.circuits.spot_lattice(photograph(side))
+    network.formats = formats or network.formats
+    return f"spot lattice {side}x{side}", network
 
 
 def bank(side):
@@ -63,7 +81,8 @@ def random_network(neurons):
 # The first of each is a lattice that must run in real time.
 WORKLOADS = {
     "ulx3s-85f": lambda: [lattice(64), bank(32), random_network(1024)],
-    "ulx3s-85f-lattice": lambda: [lattice(104), lattice(128)],
+    "ulx3s-85f-lattice": lambda: [lattice(128)],
+    "narrow": lambda: [lattice(181, NARROW)],
     "icebreaker": lambda: [
         lattice(11),
         bank(11),
@@ -82,6 +101,14 @@ def starting_at(program, share):
     return replace(program, neurons=tuple(tables))
 
 
+def timed(simulator, steps):
+    """For each step of commands, its `cycles` and the `records` that answer it."""
+    with TemporaryDirectory() as scratch:
+        if not simulator.run("timed_commands", [step.hex() for step in steps], Path(scratch)):
+            sys.exit(Path(scratch, LOG).read_text())
+        return json.loads(Path(scratch, "answers.json").read_text())
+
+
 def cycles_a_tick(simulator, program, ticks):
     """Over `ticks` ticks that stream nothing, after one that is not timed."""
     steps = [
@@ -90,15 +117,12 @@ def cycles_a_tick(simulator, program, ticks):
         bytes(Record(Command.RUN, 1, (Stream.SIGNATURES,))),
         bytes(Record(Command.READ_COUNTS)),
     ]
-    with TemporaryDirectory() as scratch:
-        if not simulator.run("timed_commands", [step.hex() for step in steps], Path(scratch)):
-            sys.exit(Path(scratch, LOG).read_text())
-        _, timed, signed, counted = json.loads(Path(scratch, "answers.json").read_text())
+    _, silent, signed, counted = timed(simulator, steps)
     model = pf.run(program, (ticks + 2) * program.tick_ms, signatures=True)
     counts = np.concatenate([model.counts(each.name).ravel() for each in program.topology.groups])
     assert [argument for _, argument, _ in counted["records"]] == counts.tolist()
     assert signed["records"][0][2] == [model.signatures[-1]]
-    return timed["cycles"] / ticks, counts.mean() * 1000 / model.ms
+    return silent["cycles"] / ticks, counts.mean() * 1000 / model.ms
 
 
 def typical(simulator, network, ticks=TYPICAL_TICKS):
@@ -120,9 +144,10 @@ def largest_side(board, side, cycles):
     array = board.array
 
     def steps(side):
-        return Needs.of(load_commands(pf.compile_network(lattice(side)[1]))).slots(array.lanes)
+        needs = Needs.of(load_commands(pf.compile_network(lattice(side, array.formats)[1])))
+        return needs.slots(array.lanes, array.lane_width)
 
-    spare = (board.clock_mhz * 1e6 / REAL_TIME - cycles) * array.lanes
+    spare = (board.clock_mhz * 1e6 / REAL_TIME - cycles) * array.lanes * array.lane_width
     most = min(array.synapses, steps(side) + spare)
     fitting = takewhile(lambda s: s * s <= array.neurons and steps(s) <= most, count(side + 1))
     return max(fitting, default=side)
@@ -137,7 +162,7 @@ def speed_rows(board):
     first = int(rows[0][0].rpartition("x")[2])
     if (side := largest_side(board, first, rows[0][2])) == first:
         return rows, rows[0]
-    name, network = lattice(side)
+    name, network = lattice(side, board.array.formats)
     cycles, rate = typical(simulator, network)
     rows.insert(1, (name, rate, cycles, worst(simulator, network)))
     return rows, rows[1]
@@ -148,17 +173,18 @@ def table(*rows):
     return "\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n"
 
 
-def column(report, lattice_name, cycles):
+def column(name, report, lattice_name, cycles):
     """One configuration's figures, by the heads of their rows."""
     array, used = report["array"], report["resources"]
     return {
-        "`--board`": f"`{report['board']}`",
+        "`--board`": f"`{name}`",
         "neurons": f"{array['neurons']:,}",
         "synapse slots": f"{array['synapses']:,}",
         "lanes": str(array["lanes"]),
+        "lane width": str(array["lane_width"]),
         "addressing": array["addressing"],
         "features": ", ".join(array["features"]),
-        **{name.upper(): "{used:,} of {available:,}".format(**used[name]) for name in used},
+        **{key.upper(): "{used:,} of {available:,}".format(**used[key]) for key in used},
         "clock, MHz": f"{report['clock_mhz']:g}",
         "routed limit, MHz": f"{report['fmax_mhz']:.1f}",
         "largest real-time lattice": lattice_name.split()[-1],
@@ -173,7 +199,7 @@ def column(report, lattice_name, cycles):
 @click.option("--builds", type=click.Path(path_type=Path), metavar="DIR")
 def main(names, builds):
     columns, speeds, passed = [], [], True
-    for board in (BOARDS[name] for name in names or WORKLOADS):
+    for board in (CONFIGURATIONS[name] for name in names or WORKLOADS):
         rows, (largest, _, cycles, _) = speed_rows(board)
         budget = board.clock_mhz * 1e6 / REAL_TIME
         passed &= budget >= cycles
@@ -187,7 +213,7 @@ def main(names, builds):
             report = json.loads(stored.read_text())
             assert report["array"] == array_summary(board.array), f"{stored} is of another array"
             passed &= report["timing_met"]
-            columns.append(column(report, largest, cycles))
+            columns.append(column(board.name, report, largest, cycles))
     if columns:
         print(table(*([head, *(each[head] for each in columns)] for head in columns[0])))
     heads = "`--board`", "network", "pulses/s", "cycles a tick", "worst", "real-time factor"

@@ -7,11 +7,13 @@ from amaranth.lib import wiring
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Reply, Stream, digest_words
-from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, header, send
+from pulsefab.rules.options import VIDEO
+from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, forward, header, send
 
+from . import layouts
 from .datapath import Datapath
 from .events import EventQueue
-from .loader import COMMAND, Loader
+from .loader import Loader
 from .readout import Readout
 
 
@@ -31,7 +33,9 @@ class NeuronArray(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.reader = reader = RecordReader(COMMAND["words"].shape.length)
+        m.submodules.reader = reader = RecordReader(
+            layouts.command(self.config)["words"].shape.length
+        )
         m.submodules.writer = writer = WordWriter()
         m.submodules.loader = loader = Loader(self.config)
         m.submodules.datapath = datapath = Datapath(self.config)
@@ -50,6 +54,8 @@ class NeuronArray(wiring.Component):
             datapath.clear.eq(loader.cleared),
             datapath.peek.eq(readout.busy),
             datapath.place.eq(readout.place),
+            datapath.wipe.eq(readout.wipe),
+            readout.command.eq(reader.record.payload),
             readout.neurons.eq(loader.neurons),
             readout.step.eq(datapath.step),
             *(ours.eq(theirs) for ours, theirs in zip(readout.views, datapath.views, strict=True)),
@@ -85,14 +91,7 @@ class NeuronArray(wiring.Component):
             reports[Command.RULES] = [word for record in each for word in record]
         index = Signal(range(max(map(len, reports.values()))))
 
-        def forward(source: Any) -> None:
-            m.d.comb += [words.payload.eq(source.payload), words.valid.eq(source.valid)]
-            m.d.comb += source.ready.eq(words.ready)
-
-        m.d.comb += [
-            events.fired.eq(Mux(wants_pulses, datapath.fired, 0)),
-            readout.counts.eq(command.tag == Command.READ_COUNTS),
-        ]
+        m.d.comb += events.fired.eq(Mux(wants_pulses, datapath.fired, 0))
         with m.If(loader.cleared):
             m.d.sync += tick.eq(0)
         with m.If(events.words.valid):
@@ -107,6 +106,9 @@ class NeuronArray(wiring.Component):
                     with m.Case(Command.READ_STATE, Command.READ_COUNTS):
                         m.d.comb += readout.start.eq(1)
                         m.next = "read"
+                    if VIDEO in self.config.features:
+                        with m.Case(Command.TAKE_COUNTS):
+                            m.next = "check"
                     for tag in reports:
                         with m.Case(tag):
                             m.next = tag.name
@@ -118,6 +120,13 @@ class NeuronArray(wiring.Component):
                 with m.If(loader.command.ready):
                     m.next = "idle"
 
+            if VIDEO in self.config.features:
+                with m.State("check"):
+                    m.d.comb += loader.command.valid.eq(1)
+                    with m.If(loader.command.ready):
+                        m.d.comb += readout.start.eq(loader.faults == 0)
+                        m.next = "read"
+
             with m.State("next tick"):
                 with m.If((left == 0) | (loader.neurons == 0) | self.fault):
                     m.d.sync += self.running.eq(0)
@@ -128,12 +137,12 @@ class NeuronArray(wiring.Component):
                     m.next = "compute"
 
             with m.State("compute"):
-                forward(events.words)
+                forward(m, events.words, words)
                 with m.If(datapath.done):
                     m.next = "drain"
 
             with m.State("drain"):
-                forward(events.words)
+                forward(m, events.words, words)
                 with m.If(events.empty):
                     with m.If(wants_signatures):
                         with m.If(datapath.signed):
@@ -157,7 +166,7 @@ class NeuronArray(wiring.Component):
                 m.next = "next tick"
 
             with m.State("read"):
-                forward(readout.words)
+                forward(m, readout.words, words)
                 with m.If(~readout.busy):
                     m.next = "done"
 

@@ -2,19 +2,22 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.engines.base import SATURATIONS
-from pulsefab_hdl.parts.logic import groups, register, taps, tree
+from pulsefab_hdl.parts.logic import groups, ram, register, taps, tree
 
 from . import layouts
 from .gather import Gather
 from .lane import Lane
 from .sequencer import Sequencer
 from .signature import Signature
+
+# Of synapse units. The last group's writes must arrive before a query's first read.
+_GROUP_UNITS, _MOST_GROUPS = 16, 4
 
 
 class Datapath(wiring.Component):
@@ -24,7 +27,7 @@ class Datapath(wiring.Component):
     row, fired: The neurons that reach their threshold, a row at a time.
     digest, signed: The tick's signature, and whether it is complete.
     saturations: The counters, which stop at their top. Complete two cycles after `done`.
-    peek, place, step, views: For the readout; settled after `settle` cycles.
+    peek, place, wipe, step, views: For the readout; settled after `settle` cycles.
     """
 
     def __init__(self, config: ArrayConfig) -> None:
@@ -49,6 +52,7 @@ class Datapath(wiring.Component):
                 "saturations": Out(32).array(len(SATURATIONS)),
                 "peek": In(1),
                 "place": In(layouts.place(config)),
+                "wipe": In(layouts.wipes(config)),
                 "step": Out(layouts.step(config)),
                 "views": Out(layouts.view(config)).array(config.lanes),
             }
@@ -63,14 +67,17 @@ class Datapath(wiring.Component):
         steps = self._steps(m, gather.step, lanes[0].latency)
         unused_lanes = Signal(range(len(lanes)))
         m.d.sync += unused_lanes.eq(-self.neurons)
+        column = register(m, self.place.column, "column")
+        self._load_lanes(m)
 
         for index, lane in enumerate(lanes):
             m.submodules[f"lane{index}"] = lane
             m.d.sync += lane.has_final.eq(unused_lanes < len(lanes) - index)
             m.d.comb += [port.eq(step) for port, step in zip(lane.steps, steps, strict=True)]
             m.d.comb += [
-                lane.contact.eq(gather.contacts[index]),
-                lane.load.eq(self.load),
+                *(a.eq(b) for a, b in zip(lane.contacts, gather.contacts[index], strict=True)),
+                lane.column.eq(column),
+                lane.wipe.eq(self.wipe[index : index + 1] if len(self.wipe) else 0),
                 signature.digests[index].eq(lane.digest),
                 signature.outcomes[index].eq(lane.outcome),
                 self.views[index].eq(lane.view),
@@ -120,6 +127,39 @@ class Datapath(wiring.Component):
             total = counter + hits
             m.d.sync += counter.eq(Mux(self.clear, 0, Mux(total[32], 2**32 - 1, total)))
         return m
+
+    def _load_lanes(self, m: Module) -> None:
+        """Take the loader's writes to the lanes, and keep the synapses' types for them.
+
+        In a large array they pass through a register for each group of lanes, since no wire
+        crosses the chip in a cycle. Those are in a chain, or synthesis would merge them. They
+        need no reset, which leaves no network for a late write to spoil.
+        """
+        config, load = self._config, self.load
+        units, shared = config.lanes * config.lane_width, config.addressing == "offset"
+        size = max(_GROUP_UNITS, units // _MOST_GROUPS) // config.lane_width
+        for index, lane in enumerate(self._lanes):
+            if index % size == 0 and units >= _GROUP_UNITS:
+                load = register(m, load, f"load{index // size}")
+            if index % size == 0 or not shared:
+                constants = [
+                    self._constants(m, load, contact.type, f"{index}_{n}")
+                    for n, contact in enumerate(lane.contacts)
+                ]
+            m.d.comb += lane.load.eq(load)
+            m.d.comb += [port.eq(own) for port, own in zip(lane.constants, constants, strict=True)]
+
+    def _constants(self, m: Module, load: Any, type: Value, name: str) -> Any:
+        """A copy of the synapses' types. Returns the constants of `type`, two cycles on."""
+        layout = layouts.synapse_type(self._config.formats)
+        write, read = ram(m, f"synapse_types{name}", layout, self._config.synapse_types)
+        m.d.comb += [
+            write.en.eq(load.synapse_type),
+            write.addr.eq(load.type_index),
+            write.data.eq(load.synapse_constants),
+            read.addr.eq(type),
+        ]
+        return register(m, read.data, f"constants{name}")
 
     def _steps(self, m: Module, first: Any, cycles: int) -> list[Any]:
         """`first` as it was 0 to `cycles` cycles ago.

@@ -15,7 +15,7 @@ from pulsefab.array.protocol import (
     format_words,
 )
 from pulsefab.rules.kinds import BUILT_IN_KINDS, Kind
-from pulsefab.rules.options import OPTIONS, SOURCE
+from pulsefab.rules.options import OPTIONS, SOURCE, VIDEO
 
 from . import layouts
 
@@ -37,8 +37,14 @@ def built_kinds(config: ArrayConfig) -> list[Kind]:
     return kinds + [Kind.SENSING_RULE] * layouts.senses_by_rule(config)
 
 
-def faults_of(m: Module, config: ArrayConfig, command: Any, neurons: Value, full: Value) -> Value:
-    """What is wrong with a command, given the neurons loaded and whether the dendrite is full."""
+def faults_of(
+    m: Module, config: ArrayConfig, command: Any, neurons: Value, full: Value, packing: Any
+) -> Value:
+    """What is wrong with a command.
+
+    That depends on the `neurons` loaded, on whether the dendrite is `full`, and on whether an
+    INPUTS still waits for values.
+    """
     argument, words = command.argument, command.words
     faults = Signal(len(Fault), name="command_faults")
 
@@ -98,6 +104,14 @@ def faults_of(m: Module, config: ArrayConfig, command: Any, neurons: Value, full
                 refuse(argument >= neurons, Fault.CAPACITY)
             with m.Case(Command.SOURCE):
                 pass
+        if VIDEO in config.features:
+            with m.Case(Command.INPUTS, Command.TAKE_COUNTS):
+                f, end, bits = config.formats, words[0], words[1]
+                most = Mux(command.tag == Command.INPUTS, f.weight_bits, f.count_bits)
+                refuse((argument >= end) | (end > neurons), Fault.CAPACITY)
+                refuse((bits == 0) | (bits > most), Fault.CAPACITY)
+            with m.Case(Command.PACKED_INPUTS):
+                refuse(~packing, Fault.COMMAND)
         if config.rules:
             with m.Case(Command.WORD):
                 refuse(argument >= layouts.staged_words(config), Fault.CAPACITY)

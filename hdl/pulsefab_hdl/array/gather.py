@@ -22,7 +22,7 @@ from . import layouts
 class Gather(wiring.Component):
     """Ports:
     step_in: From the sequencer, which must hold still while `advance` is low.
-    step, contacts: The same step `latency` cycles on, and what each lane has in its slot.
+    step, contacts: The same step `latency` cycles on, and what each lane has in its columns.
     sending: Strobe, row and bits for the bank that the next tick reads.
     swap, clear: End of a tick; a new network.
 
@@ -49,7 +49,7 @@ class Gather(wiring.Component):
                 "swap": In(1),
                 "clear": In(1),
                 "step": Out(layouts.step(config)),
-                "contacts": Out(layouts.contact(config)).array(config.lanes),
+                "contacts": Out(layouts.contact(config)).array(config.lanes, config.lane_width),
             }
         )
 
@@ -61,9 +61,13 @@ class Gather(wiring.Component):
             m.d.sync += self._bank.eq(self._bank + 1)
 
         self._opening = self._first_messages(m) if SOURCE in config.features else None
-        found = self._listed(m) if config.addressing == "listed" else self._by_offset(m, steps)
+        if config.addressing == "listed":
+            found = self._listed(m)
+        else:
+            found = [x for n in range(config.lane_width) for x in self._by_offset(m, steps, n)]
+        contacts = [lane[column] for column in range(config.lane_width) for lane in self.contacts]
         must_wait = []
-        for contact, (link, word) in zip(self.contacts, found, strict=True):
+        for contact, (link, word) in zip(contacts, found, strict=True):
             message = self._message(word)
             pulse = message.output.any()
             present = steps[-2].has_slot & link["present"]
@@ -110,28 +114,30 @@ class Gather(wiring.Component):
             m.d.sync += so_far.eq(row)
         return row
 
-    def _bitmap(self, m: Module, name: str, row: Value, ticks_ago: Any = 0) -> Value:
-        """A copy of the bitmap. Returns that row's pulses, two cycles on."""
-        sending, bank = self.sending, self._bank
-        write, read = ram(m, name, len(sending.bits), 1 << self._row_bits + len(bank))
+    def _bitmap(
+        self, m: Module, name: str, row: Value, ticks_ago: Any = 0, parity: int | None = None
+    ) -> Value:
+        """A copy of the bitmap, or of its rows of one `parity`. Returns `row`, two cycles on."""
+        sending, bank, low = self.sending, self._bank, int(parity is not None)
+        write, read = ram(m, name, len(sending.bits), 1 << self._row_bits - low + len(bank))
+        address = Mux(sending.strobe, Cat(sending.row, bank + 1), Cat(self.load.row, bank))
+        loading = self.load.new_row if self._opening is None else self.load.neuron
         m.d.comb += [
-            write.en.eq(sending.strobe | self.load.new_row),
-            write.addr.eq(
-                Mux(sending.strobe, Cat(sending.row, bank + 1), Cat(self.load.row, bank))
-            ),
+            write.en.eq((sending.strobe | loading) & (address[:low] == (parity or 0))),
+            write.addr.eq(address[low:]),
             write.data.eq(sending.bits),
             read.en.eq(self.advance),
-            read.addr.eq(Cat(row[: self._row_bits], bank - ticks_ago)),
+            read.addr.eq(Cat(row[low : self._row_bits], bank - ticks_ago)),
         ]
         if self._opening is not None:
-            with m.If(self.load.neuron):
-                m.d.comb += [write.en.eq(1), write.data.eq(self._opening)]
+            with m.If(loading):
+                m.d.comb += write.data.eq(self._opening)
         return self._later(m, read.data, 1, f"{name}_row")
 
     def _links(self, m: Module, name: str, fields: dict[str, Value], strobe: Value) -> Any:
         """A memory of `fields` by slot, written on `strobe`. Returns the step's, two cycles on."""
         layout = data.StructLayout({key: value.shape() for key, value in fields.items()})
-        write, read = ram(m, name, layout, self._config.depth)
+        write, read = ram(m, name, layout, len(layouts.slots(self._config)))
         m.d.comb += [
             write.en.eq(strobe),
             write.addr.eq(self.load.slot),
@@ -162,30 +168,32 @@ class Gather(wiring.Component):
             )
         return found
 
-    def _by_offset(self, m: Module, steps: list[Any]) -> list[tuple[Any, Value]]:
+    def _by_offset(self, m: Module, steps: list[Any], column: int) -> list[tuple[Any, Value]]:
         """The lanes share one offset, so their sources are a run of bits across two rows."""
         load, lanes, bits = self.load, self._config.lanes, self._lane_bits
-        offset = register(m, (load.source - load.target)[: len(load.source)], "offset")
+        mine = load.synapse & (load.column == column)
+        offset = register(m, (load.source - load.target)[: len(load.source)], f"offset{column}")
         fields = {"offset": offset, "type": load.type, "senses_current": load.senses_current}
-        link = self._links(m, "links", fields, load.synapse | load.new_slot)
-        first = self._later(m, steps[2].row.shift_left(bits) + link.offset, 1, "first_source")
-        rows = [self._bitmap(m, f"bitmap{n}", first[bits:] + n) for n in (0, 1)]
-        run = Cat(rows).bit_select(self._later(m, first[:bits], 2, "skew"), lanes)
-        pulses = self._later(m, run, 1, "pulses")
-        link = self._later(m, link, 4, "link")
-        present = self._flags(m, "present", 1, steps[4].slot)
-        opens = self._flags(m, "opens", load.opens_branch, steps[4].slot)
+        link = self._links(m, f"links{column}", fields, mine | load.new_slot)
+        first = self._later(m, steps[2].row.shift_left(bits) + link.offset, 1, f"first{column}")
+        even = self._bitmap(m, f"even_rows{column}", first[bits:] + 1, parity=0)
+        odd = self._bitmap(m, f"odd_rows{column}", first[bits:], parity=1)
+        skew = self._later(m, first[: bits + 1], 2, f"skew{column}")
+        pulses = self._later(m, Cat(even, odd, even).bit_select(skew, lanes), 1, f"pulses{column}")
+        link = self._later(m, link, 4, f"link{column}")
+        present = self._flags(m, f"present{column}", mine, steps[4].slot)
+        opens = self._flags(m, f"opens{column}", mine & load.opens_branch, steps[4].slot)
         shared = {"type": link.type, "senses_current": link.senses_current, "learns": 0, "input": 0}
         return [
             (shared | {"present": present[lane], "opens_branch": opens[lane]}, pulses[lane])
             for lane in range(lanes)
         ]
 
-    def _flags(self, m: Module, name: str, flag: Any, slot: Value) -> Value:
+    def _flags(self, m: Module, name: str, flag: Value, slot: Value) -> Value:
         """One bit a lane in one wide memory. Returns those of `slot`, two cycles on."""
         load = self.load
         m.submodules[name] = memory = Memory(
-            shape=len(load.lanes), depth=self._config.depth, init=[]
+            shape=len(load.lanes), depth=len(layouts.slots(self._config)), init=[]
         )
         write, read, read_back = memory.write_port(), memory.read_port(), memory.read_port()
         others = Mux(load.new_slot, 0, register(m, read_back.data, f"{name}_others"))
@@ -193,7 +201,7 @@ class Gather(wiring.Component):
             read_back.addr.eq(load.slot),
             write.en.eq(load.synapse | load.new_slot),
             write.addr.eq(load.slot),
-            write.data.eq(others | Mux(load.synapse & flag, load.lanes, 0)),
+            write.data.eq(others | Mux(flag, load.lanes, 0)),
             read.en.eq(self.advance),
             read.addr.eq(slot),
         ]

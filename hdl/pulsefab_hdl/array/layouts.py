@@ -10,7 +10,8 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import SHIFT_BITS, Formats
-from pulsefab.rules.options import OPTIONS, SOURCE
+from pulsefab.rules.options import OPTIONS, SOURCE, VIDEO
+from pulsefab_hdl.parts.records import record_layout
 
 
 def only_with(config: ArrayConfig, feature: str, shape: Any) -> Any:
@@ -58,6 +59,11 @@ def senses_by_rule(config: ArrayConfig) -> bool:
     return any("branch_current" in rule.graph.inputs for rule in rules(config, "synapse"))
 
 
+def command(config: ArrayConfig) -> StructLayout:
+    """With as many words as the longest command has."""
+    return record_layout(7 if VIDEO in config.features else 5)
+
+
 def weight(config: ArrayConfig) -> Shape:
     """With negative weights, one bit more holds both the signed and the unsigned ones."""
     bits = config.formats.weight_bits
@@ -99,6 +105,11 @@ def neuron_type(f: Formats) -> StructLayout:
     return StructLayout({"threshold": signed(f.potential_bits), "pulse_ticks": f.timer_bits})
 
 
+def slots(config: ArrayConfig) -> range:
+    """Those of one column. A wide lane has several columns, and takes a slot of each at once."""
+    return range(config.depth // config.lane_width)
+
+
 def step(config: ArrayConfig) -> StructLayout:
     """One cycle's work for all lanes: a slot of synapses, or a row of neurons that have none."""
     return StructLayout(
@@ -108,7 +119,7 @@ def step(config: ArrayConfig) -> StructLayout:
             "first": 1,  # of its row
             "last": 1,  # of its row
             "final": 1,  # of the tick
-            "slot": range(config.depth),
+            "slot": slots(config),
             "row": range(config.rows),
         }
     )
@@ -121,7 +132,7 @@ def step_entry() -> StructLayout:
 
 def steps(config: ArrayConfig) -> range:
     """A tick has a step for each slot, and for each row without one."""
-    return range(config.depth + config.rows)
+    return range(len(slots(config)) + config.rows)
 
 
 def step_write(config: ArrayConfig) -> StructLayout:
@@ -129,14 +140,15 @@ def step_write(config: ArrayConfig) -> StructLayout:
 
 
 def place(config: ArrayConfig) -> StructLayout:
-    """Where in the memories a step works."""
+    """Where in the memories the readout looks."""
+    column, row = range(config.lane_width), range(config.rows)
     return StructLayout(
-        {"step": steps(config), "slot": range(config.depth), "row": range(config.rows)}
+        {"step": steps(config), "slot": slots(config), "column": column, "row": row}
     )
 
 
 def contact(config: ArrayConfig) -> StructLayout:
-    """What one lane has in a slot. The flags are 0 where it has no synapse."""
+    """What one column has in a slot. The flags are 0 where it has no synapse."""
     return StructLayout(
         {
             "present": 1,
@@ -166,7 +178,8 @@ def load(config: ArrayConfig) -> StructLayout:
             "new_slot": 1,
             "lanes": config.lanes,  # one-hot
             "row": range(config.rows),
-            "slot": range(config.depth),
+            "slot": slots(config),
+            "column": range(config.lane_width),
             "type_index": 24,
             "neuron_constants": neuron_type(f),
             "synapse_constants": synapse_type(f),
@@ -198,6 +211,11 @@ def load(config: ArrayConfig) -> StructLayout:
         # FIRE's strobe, and whether a new neuron is sending already.
         | ({"fire": 1, "sending": 1} if SOURCE in config.features else {})
     )
+
+
+def wipes(config: ArrayConfig) -> int:
+    """A bit for each lane, by which the readout sets a count back to 0."""
+    return only_with(config, VIDEO, config.lanes)
 
 
 def view(config: ArrayConfig) -> StructLayout:

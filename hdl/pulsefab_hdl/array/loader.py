@@ -9,18 +9,16 @@ from amaranth.lib.wiring import In, Out
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import INPUT_BIT, KIND_BIT, OPENS_BRANCH_BIT, Command
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.options import OPTIONS, SOURCE
+from pulsefab.rules.options import OPTIONS, SOURCE, VIDEO
 from pulsefab_hdl.parts.logic import register
-from pulsefab_hdl.parts.records import record_layout
 
 from . import layouts
 from .faults import RULE_TAGS, faults_of, rule_number
-
-COMMAND = record_layout(5)
+from .packing import Unpacker
 
 
 class Loader(wiring.Component):
-    """Takes every command that is not a query, in four cycles.
+    """Takes every command that is not a query, and checks TAKE_COUNTS. Most take four cycles.
 
     Ports:
         load, write_step: Writes to the lanes, the gather stage and the sequencer.
@@ -33,9 +31,10 @@ class Loader(wiring.Component):
         self._config = config
         self._lane_bits = (config.lanes - 1).bit_length()
         self._sources = SOURCE in config.features
+        self._unpacker = Unpacker(config) if VIDEO in config.features else None
         super().__init__(
             {
-                "command": In(stream.Signature(COMMAND)),
+                "command": In(stream.Signature(layouts.command(config))),
                 "load": Out(layouts.load(config)),
                 "write_step": Out(layouts.step_write(config)),
                 "cleared": Out(1),
@@ -49,7 +48,9 @@ class Loader(wiring.Component):
         m = Module()
         config, load = self._config, self.load
         command = self.command.payload
-        # Slots: the one that the next synapse takes, the first of this row, the first unused.
+        unpacker = self._unpacker
+        # A lane's slots, through all its columns: the one that the next synapse takes, the first
+        # of this row, and the first that no step has yet.
         slot, row_slot, free_slot = (
             Signal(range(config.depth + 1), name=name) for name in ("slot", "row_slot", "free_slot")
         )
@@ -61,9 +62,9 @@ class Loader(wiring.Component):
         accepted = Signal()
         full = slot == config.depth
 
-        self._unpack(m, strobes)
+        self._fields(m, strobes)
         m.d.comb += [
-            load.slot.eq(slot),
+            Cat(load.column, load.slot).eq(slot),
             load.target.eq(addressed),
             load.row.eq(addressed[self._lane_bits :]),
             load.lanes.eq(lanes),
@@ -78,6 +79,8 @@ class Loader(wiring.Component):
         self._optional(m, accepted)
         if config.rules:
             self._rules(m, accepted)
+        if unpacker:
+            self._packed(m, unpacker, accepted)
         neuron, drive, synapse, neuron_type, synapse_type, new_row, new_slot = strobes
 
         def store_step(has_slot: Any, last: Any) -> None:
@@ -86,7 +89,8 @@ class Loader(wiring.Component):
         with m.FSM():
             with m.State("check"):
                 with m.If(self.command.valid):
-                    m.d.sync += found.eq(faults_of(m, config, command, self.neurons, full))
+                    packing = unpacker.open if unpacker else 0
+                    m.d.sync += found.eq(faults_of(m, config, command, self.neurons, full, packing))
                     with m.Switch(command.tag):
                         with m.Case(Command.INPUT, Command.OPTION, *[Command.FIRE] * self._sources):
                             m.d.sync += addressed.eq(command.argument)
@@ -125,6 +129,16 @@ class Loader(wiring.Component):
                         # The row's first slot reuses its step; a later one adds a step.
                         m.d.sync += new_slot.eq(1)
                         store_step(has_slot=1, last=slot == row_slot)
+                    if unpacker:
+                        with m.If(command.tag == Command.PACKED_INPUTS):
+                            m.next = "unpack"
+
+            if unpacker:
+                with m.State("unpack"):
+                    m.d.comb += unpacker.work.eq(1)
+                    m.d.sync += [addressed.eq(unpacker.neuron), drive.eq(unpacker.complete)]
+                    with m.If(unpacker.done):
+                        m.next = "finish"
 
             with m.State("write"):
                 m.next = "finish"
@@ -133,7 +147,7 @@ class Loader(wiring.Component):
                 with m.If(self._takes_slot()):
                     m.d.sync += slot.eq(slot + 1)
                 with m.If(new_slot):
-                    m.d.sync += free_slot.eq(slot + 1)
+                    m.d.sync += free_slot.eq(slot + config.lane_width)
                     with m.If(~write_step.entry.last):
                         m.d.sync += self.last_step.eq(self.last_step + 1)
                         store_step(has_slot=1, last=1)
@@ -192,10 +206,21 @@ class Loader(wiring.Component):
                 m.d.sync += staged.eq(command.words[0])
             m.d.comb += port.eq(staged)
 
+    def _packed(self, m: Module, unpacker: Unpacker, accepted: Value) -> None:
+        m.submodules.unpacker = unpacker
+        command = self.command.payload
+        m.d.comb += [
+            unpacker.command.eq(command),
+            unpacker.begin.eq(accepted & (command.tag == Command.INPUTS)),
+            unpacker.clear.eq(self.cleared),
+        ]
+        with m.If(command.tag == Command.PACKED_INPUTS):
+            m.d.comb += self.load.drive_value.eq(unpacker.value)
+
     def _takes_slot(self) -> Value:
         return self.command.payload.tag.matches(Command.SYNAPSE, Command.GAP)
 
-    def _unpack(self, m: Module, strobes: Value) -> None:
+    def _fields(self, m: Module, strobes: Value) -> None:
         """The fields of `load` that come straight from the command."""
         load, command = self.load, self.command.payload
         words = command.words

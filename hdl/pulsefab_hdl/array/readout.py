@@ -1,26 +1,29 @@
-"""Answers READ_STATE and READ_COUNTS, through the read ports that a tick uses."""
+"""Answers READ_STATE, READ_COUNTS and TAKE_COUNTS, through the read ports that a tick uses."""
 
 from typing import Any
 
-from amaranth import Array, Module, Signal
+from amaranth import Array, Const, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import Reply
+from pulsefab.array.protocol import Command, Reply
+from pulsefab.rules.options import VIDEO
 from pulsefab_hdl.parts.logic import groups, register
-from pulsefab_hdl.parts.records import header, send
+from pulsefab_hdl.parts.records import forward, header, send
 
 from . import layouts
+from .packing import Packer
 
 
 class Readout(wiring.Component):
     """Holds each place steady for `settle` cycles, until the lanes show what is there.
 
     Ports:
-        start, counts: Begin, and whether to send counts instead of the state.
+        start, command: Begin to answer it.
         busy: From the cycle after `start` until the last word has been taken.
         place: Where the pipeline should look; `step` and `views` are what it finds.
+        wipe: Strobes that set the count at `place` to 0.
     """
 
     def __init__(self, config: ArrayConfig, settle: int) -> None:
@@ -28,19 +31,22 @@ class Readout(wiring.Component):
         super().__init__(
             {
                 "start": In(1),
-                "counts": In(1),
+                "command": In(layouts.command(config)),
                 "neurons": In(range(config.neurons + 1)),
                 "busy": Out(1),
                 "place": Out(layouts.place(config)),
                 "step": In(layouts.step(config)),
                 "views": In(layouts.view(config)).array(config.lanes),
+                "wipe": Out(layouts.wipes(config)),
                 "words": Out(stream.Signature(32)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        config = self._config
+        config, command, column = self._config, self.command, self.place.column
+        video = VIDEO in config.features
+        takes = video and command.tag == Command.TAKE_COUNTS
         lane_bits = (config.lanes - 1).bit_length()
         neuron = Signal.like(self.neurons)
         lane = neuron[:lane_bits]
@@ -62,9 +68,17 @@ class Readout(wiring.Component):
             self.place.row.eq(neuron[lane_bits:]),
         ]
         m.d.sync += wait.eq(settle)
+        if video:
+            m.submodules.packer = packer = Packer(config.formats.count_bits)
+            m.d.comb += [packer.counts.payload.eq(view.count), packer.bits.eq(command.words[1])]
+            m.d.sync += self.wipe.eq(Mux(packer.counts.ready, Const(1) << wanted, 0))
+            with m.If(takes):
+                forward(m, packer.words, self.words)
         with m.FSM() as fsm:
             with m.State("idle"):
                 m.d.sync += [each.eq(0) for each in (neuron, step, row_step, slot, row_slot)]
+                with m.If(takes):
+                    m.d.sync += neuron.eq(command.argument)
                 with m.If(self.start):
                     m.next = "settle"
 
@@ -73,8 +87,11 @@ class Readout(wiring.Component):
                 with m.If(neuron == self.neurons):
                     m.next = "idle"
                 with m.Elif(wait == 0):
-                    with m.If(self.counts):
+                    with m.If(command.tag == Command.READ_COUNTS):
                         m.next = "count"
+                    if video:
+                        with m.Elif(takes):
+                            m.next = "pack"
                     with m.Elif(view.present):
                         m.next = self._after_variables(view, "synapse", "weight")
                     with m.Else():
@@ -84,13 +101,19 @@ class Readout(wiring.Component):
                 m.d.sync += neuron.eq(neuron + 1)
                 m.next = "settle"
 
+            if video:
+                self._take(m, packer, neuron)
+
             with m.State("weight"), send(m, self.words, header(Reply.WEIGHT, view.weight)):
                 m.next = "next step"
 
             self._variables(m, view.synapse, "synapse", Reply.SYNAPSE_VARIABLE, "weight")
             self._variables(m, view.neuron, "neuron", Reply.NEURON_VARIABLE, "timer")
             with m.State("next step"):
-                with m.If(self.step.last):
+                m.d.sync += column.eq(column + 1)
+                with m.If(~column.all()):
+                    m.next = "settle"
+                with m.Elif(self.step.last):
                     m.next = self._after_variables(view, "neuron", "timer")
                 with m.Else():
                     m.d.sync += [step.eq(step + 1), slot.eq(slot + 1)]
@@ -107,6 +130,22 @@ class Readout(wiring.Component):
                 m.next = "settle"
         m.d.comb += self.busy.eq(~fsm.ongoing("idle"))
         return m
+
+    def _take(self, m: Module, packer: Packer, neuron: Signal) -> None:
+        """The states that send a count, and stay at its place while it is wiped."""
+        with m.State("pack"):
+            m.d.comb += packer.counts.valid.eq(1)
+            with m.If(packer.counts.ready):
+                m.next = "wipe"
+        with m.State("wipe"):
+            m.d.sync += neuron.eq(neuron + 1)
+            m.next = "settle"
+            with m.If(neuron + 1 == self.command.words[0][: len(neuron)]):
+                m.next = "flush"
+        with m.State("flush"):
+            m.d.comb += packer.flush.eq(1)
+            with m.If(packer.empty):
+                m.next = "idle"
 
     def _after_variables(self, view: Any, kind: str, state: str) -> str:
         return f"{kind} variable" if view[kind].shape().size else state

@@ -22,7 +22,8 @@ class Board:
         platform: An amaranth-boards class, with a default clock and the resource "uart".
         clock_mhz: The core's clock. A PLL makes it, unless it is the oscillator's own.
         loader: The board's name in ``openFPGALoader --list-boards``.
-        buffer_bytes: The size of each of the link's two buffers.
+        buffer_bytes: The size of each of the link's two buffers. On a slow line, one of over
+            2,048 is cut to what the line carries in a second, or a host would give up on it.
         leds: What each LED shows: "heartbeat", "connected", "running" or "fault".
         pll_on_pad: On an iCE40, whether the oscillator drives the PLL's own pad.
         held_high: Pins to drive high, each as a resource and its subsignal.
@@ -50,6 +51,8 @@ class Board:
                 f"({self.clock_mhz * 1e6 / 8:,.0f}), not {self.baud:,}"
             )
         check_baud(self.platform, self.baud)
+        carried = 1 << int(self.baud // 10).bit_length() - 1
+        object.__setattr__(self, "buffer_bytes", min(self.buffer_bytes, max(2048, carried)))
         for light in set(self.leds).difference(LIGHTS):
             raise unknown("LED", light, LIGHTS)
         if self.router not in _ROUTERS:

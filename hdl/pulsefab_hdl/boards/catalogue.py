@@ -6,7 +6,9 @@ from amaranth_boards.icebreaker import ICEBreakerPlatform
 from amaranth_boards.ulx3s import ULX3S_85F_Platform
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab.array.frames import LARGEST_BUFFER
 from pulsefab.errors import unknown
+from pulsefab.rules.options import CORE_FEATURES, VIDEO
 
 from .board import Board
 
@@ -14,7 +16,8 @@ _ULX3S = Board(
     name="ulx3s-85f",
     platform=ULX3S_85F_Platform,
     clock_mhz=75,
-    array=ArrayConfig(neurons=8192, synapses=32768, lanes=8),
+    array=ArrayConfig(neurons=8192, synapses=32768, lanes=8, features=CORE_FEATURES | {VIDEO}),
+    buffer_bytes=LARGEST_BUFFER,  # the next picture waits in it while the array runs
     loader="ulx3s",
     # Left low, the ESP32's GPIO0 makes it restart the FPGA. That pin is L2 before revision 3.1.6,
     # and since then F1, which the platform still calls "en". Holding both serves every revision.
@@ -23,15 +26,14 @@ _ULX3S = Board(
 _ULX3S_LATTICE = replace(
     _ULX3S,
     name="ulx3s-85f-lattice",
-    clock_mhz=50,
-    router="router2",
     array=ArrayConfig(
         neurons=16384,
         synapses=65536,
-        lanes=32,
+        lanes=8,
+        lane_width=4,
         neuron_types=2,
         synapse_types=2,
-        features=frozenset({"potential"}),
+        features=frozenset({"potential", VIDEO}),
         addressing="offset",
     ),
 )

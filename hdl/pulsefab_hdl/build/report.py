@@ -54,9 +54,11 @@ def array_summary(config: ArrayConfig) -> dict[str, Any]:
 
 def describe_array(summary: dict[str, Any]) -> str:
     words = ", ".join(f"{name}={bits}" for name, bits in summary["formats"].items())
+    width = summary.get("lane_width", 1)
     return (
-        "{neurons:,} neurons, {synapses:,} synapse slots, {lanes} lane(s), "
-        "{addressing} addressing\n"
+        "{neurons:,} neurons, {synapses:,} synapse slots, {lanes} lane(s)".format(**summary)
+        + f" of {width} synapses" * (width > 1)
+        + ", {addressing} addressing\n"
         "{neuron_types:,} neuron types, {synapse_types:,} synapse types, ".format(**summary)
         + f"features: {', '.join(summary['features']) or 'none'}\n{words}"
         + "".join(f"\nrule {rule}" for rule in summary.get("rules", ()))

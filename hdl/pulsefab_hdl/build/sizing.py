@@ -9,7 +9,8 @@ from pulsefab.array.needs import needs_of
 from pulsefab.array.protocol import WORD_LENGTHS
 from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
-from pulsefab.rules.options import with_needs
+from pulsefab.rules.options import VIDEO, with_needs
+from pulsefab.values import whole
 
 # Elaboration takes seconds for each million bits of memory.
 LARGEST_STATE_BITS = 32_000_000
@@ -25,11 +26,15 @@ def sized(
     """`preset` with other `words` (word lengths by name) and `changes` to its other fields.
 
     With `fit`, the word lengths, features and capacities that are not given are the least that
-    this network needs. Raises InputError if those that are given leave it no room.
+    this network needs. Raises InputError if those that are given leave it no room. The preset's
+    `lane_width` is kept only if `lanes` is, and if the other changes allow it.
     """
     for name in set(words).difference(WORD_LENGTHS):
         raise unknown("word length", name, WORD_LENGTHS)
-    needs = None
+    needs, given_width = None, changes.pop("lane_width", None)
+    width = 1 if "lanes" in changes else preset.lane_width
+    if given_width is not None:
+        width = whole("lane_width", given_width, 1, 4)
     if "features" in changes:
         changes["features"] = with_needs(changes["features"])
     if fit is not None:
@@ -40,21 +45,30 @@ def sized(
         # A rule's unit takes several multipliers, and a board has few.
         lanes = ArrayConfig(lanes=changes.get("lanes", 1 if needs.rules else preset.lanes)).lanes
         changes["rules"] = (*needs.rules, *changes.get("rules", ()))
-        changes = _least(needs, lanes) | changes
+        least = _least(needs, lanes, width)
+        if fit.frames:
+            least["features"] |= preset.features & {VIDEO}
+        changes = least | changes
     formats = replace(changes.pop("formats", preset.formats), **words)
-    config = replace(preset, formats=formats, **changes)
+    config = replace(preset, formats=formats, lane_width=1, **changes)
+    if not (obstacle := config.why_not_wide(width)):
+        config = replace(config, lane_width=width)
+    elif given_width:
+        raise InputError(f"a lane_width of {width} needs {obstacle}")
     check_size(config)
     if needs is not None:
         config.admit(needs)
     return config
 
 
-def _least(needs: Needs, lanes: int) -> dict[str, Any]:
+def _least(needs: Needs, lanes: int, width: int) -> dict[str, Any]:
     least: dict[str, Any] = {"formats": needs.formats, "features": needs.features}
     least |= {"lanes": lanes} | ({"addressing": "listed"} if needs.rules else {})
-    for name, needed in needs.sizes(lanes).items():
-        if name in ("neurons", "synapses"):
-            least[name] = lanes * max(2, -(-needed // lanes))
+    if needs.rules or "current" in needs.features:
+        width = 1
+    for name, needed in needs.sizes(lanes, width).items():
+        if step := {"neurons": lanes, "synapses": lanes * width}.get(name):
+            least[name] = step * max(2, -(-needed // step))
         else:
             least[name] = max(4, 1 << (needed - 1).bit_length())
     return least

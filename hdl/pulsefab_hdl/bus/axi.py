@@ -23,10 +23,13 @@ _LITE = {
 
 
 class AxiArray(wiring.Component):
-    """The streams have the protocol's bytes in memory order: the first in bits 7 to 0."""
+    """The streams have the protocol's bytes in memory order: the first in bits 7 to 0.
 
-    def __init__(self, config: ArrayConfig, *, events: bool = False) -> None:
-        self._config, self._events = config, events
+    A `core` stands in for the array, so that the bus can be tested alone.
+    """
+
+    def __init__(self, config: ArrayConfig, *, events: bool = False, core: Any = None) -> None:
+        self._host = Host(config, core, streams=True, events=events)
         ports = {"aclk": In(1), "aresetn": In(1)}
         ports |= {f"s_axil_{name}": member for name, member in _LITE.items()}
         ports |= {"s_axis_tdata": In(32), "s_axis_tvalid": In(1), "s_axis_tready": Out(1)}
@@ -37,7 +40,7 @@ class AxiArray(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.domains.sync = domain = ClockDomain()
-        m.submodules.host = host = Host(self._config, streams=True, events=self._events)
+        m.submodules.host = host = self._host
         host.pass_through(m, self)
         writing, reading = Signal(), Signal()
         m.d.comb += [

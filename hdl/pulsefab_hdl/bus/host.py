@@ -33,8 +33,8 @@ class WordArray(wiring.Component):
     `held` takes one command word in a cycle in which it is ready. `waiting` holds one reply word.
     """
 
-    def __init__(self, config: ArrayConfig, sources: int) -> None:
-        self._config = config
+    def __init__(self, array: Any, sources: int) -> None:
+        self._array = array
         words = stream.Signature(32)
         ports = {"held": In(words), "sources": In(words).array(sources), "reply": Out(words)}
         ports |= {"keep": In(1), "waiting": Out(words)}
@@ -42,7 +42,7 @@ class WordArray(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.array = array = NeuronArray(self._config)
+        m.submodules.array = array = self._array
         m.submodules.writer = writer = WordWriter()
         wiring.connect(m, writer.bytes, array.command)
         written = word_stream("written")
@@ -69,8 +69,9 @@ class Host(wiring.Component):
     from `commands`, and replies go to `replies` with bit 32 set on the end of an answer.
     """
 
-    def __init__(self, config: ArrayConfig, *, streams: bool, events: bool) -> None:
+    def __init__(self, config: ArrayConfig, core: Any, *, streams: bool, events: bool) -> None:
         self._config, self._streams, self._events = config, streams, events
+        self._core = core
         ports = {"access": In(1), "write": In(1), "address": In(ADDRESS_BITS), "strobes": In(4)}
         ports |= {"write_data": In(32), "read_data": Out(32), "refused": Out(1)}
         if streams:
@@ -95,7 +96,7 @@ class Host(wiring.Component):
 
         m.domains.core = domain = ClockDomain(local=True)
         m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(ResetSignal() | resetting)]
-        core = WordArray(self._config, len(sources))
+        core = WordArray(self._core or NeuronArray(self._config), len(sources))
         m.submodules.core = DomainRenamer("core")(core)
         for source, port in zip(sources, core.sources, strict=True):
             m.d.comb += [port.valid.eq(source.valid), port.payload.eq(source.payload)]

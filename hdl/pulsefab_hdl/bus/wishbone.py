@@ -13,10 +13,13 @@ from .registers import ADDRESS_BITS
 
 
 class WishboneArray(wiring.Component):
-    """Every access ends in its second cycle, with `wb_ack_o` or `wb_err_o`."""
+    """Every access ends in its second cycle, with `wb_ack_o` or `wb_err_o`.
 
-    def __init__(self, config: ArrayConfig, *, events: bool = False) -> None:
-        self._config, self._events = config, events
+    A `core` stands in for the array, so that the bus can be tested alone.
+    """
+
+    def __init__(self, config: ArrayConfig, *, events: bool = False, core: Any = None) -> None:
+        self._host = Host(config, core, streams=False, events=events)
         ports = {f"wb_{name}_i": In(1) for name in ("cyc", "stb", "we")}
         ports |= {"wb_adr_i": In(ADDRESS_BITS), "wb_sel_i": In(4), "wb_dat_i": In(32)}
         ports |= {"wb_dat_o": Out(32), "wb_ack_o": Out(1), "wb_err_o": Out(1)}
@@ -24,7 +27,7 @@ class WishboneArray(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.host = host = Host(self._config, streams=False, events=self._events)
+        m.submodules.host = host = self._host
         host.pass_through(m, self)
         asked, answering, refused = self.wb_cyc_i & self.wb_stb_i, Signal(), Signal()
         m.d.comb += [

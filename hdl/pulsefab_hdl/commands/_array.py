@@ -11,7 +11,8 @@ from pulsefab.commands import _options as options
 DEFAULT_BOARD = "ulx3s-85f"
 
 _SIZES = {
-    "lanes": "Synapses updated in a cycle.",
+    "lanes": "Neurons that are worked on at once.",
+    "lane_width": "Synapses that each lane updates in a cycle: 1, 2 or 4.",
     "neurons": "Capacity in neurons.",
     "synapses": "Capacity in synapse slots.",
     "neuron_types": "Distinct sets of neuron constants.",

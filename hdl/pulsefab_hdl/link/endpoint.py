@@ -19,7 +19,8 @@ _HEADER_BYTES = _HEADER.size // 8
 class Endpoint(wiring.Component):
     """Passes on a command byte only once, and keeps a reply byte until the host has it.
 
-    It speaks only when spoken to, and ignores any frame that starts while it speaks.
+    It speaks only when spoken to, and ignores any frame that starts while it speaks. Each buffer
+    is read into a register, since block RAM is slow and may lie across the chip.
 
     Ports:
         line_data, line_strobe, line: From and to the UART.
@@ -35,6 +36,7 @@ class Endpoint(wiring.Component):
         self._accepted, self._acknowledged = Signal(16), Signal(16)
         self._consumed, self._produced = Signal(self._bits), Signal(self._bits)
         self._cursor = Signal(16)  # in whichever stream the line now carries
+        self._fetched = Signal()  # the commands' ring shows the next byte for the core
         super().__init__(
             {
                 "line_data": In(8),
@@ -60,7 +62,7 @@ class Endpoint(wiring.Component):
         self._converse(m, deframer, framer.symbols, self._commands(m), self._replies(m))
         with m.If(self.resetting):
             counts = self._accepted, self._acknowledged, self._consumed, self._produced
-            m.d.sync += [each.eq(0) for each in (*counts, self.command.valid)]
+            m.d.sync += [each.eq(0) for each in (*counts, self._fetched, self.command.valid)]
         return m
 
     def _ahead(self, first: Value, second: Value) -> Value:
@@ -69,21 +71,23 @@ class Endpoint(wiring.Component):
     def _commands(self, m: Module) -> Any:
         """The ring that feeds the core. Returns its write port, which is at the cursor."""
         write, read = ram(m, "commands", 8, self._size)
-        waiting = self._consumed != self._accepted[: self._bits]
+        byte = Signal(8, reset_less=True)
         m.d.comb += [
             write.addr.eq(self._cursor),
             read.addr.eq(self._consumed),
-            read.en.eq(~self.command.valid),
-            self.command.payload.eq(read.data),
+            self.command.payload.eq(byte),
         ]
-        with m.If(~self.command.valid & waiting):
-            m.d.sync += [self.command.valid.eq(1), self._consumed.eq(self._consumed + 1)]
-        with m.If(self.command.valid & self.command.ready):
+        m.d.sync += self._fetched.eq(self._consumed != self._accepted[: self._bits])
+        with m.If(~self.command.valid):
+            m.d.sync += [byte.eq(read.data), self.command.valid.eq(self._fetched)]
+            with m.If(self._fetched):
+                m.d.sync += [self._fetched.eq(0), self._consumed.eq(self._consumed + 1)]
+        with m.Elif(self.command.ready):
             m.d.sync += self.command.valid.eq(0)
         return write
 
     def _replies(self, m: Module) -> Value:
-        """The ring that the core fills. Returns the byte at the cursor, a cycle on."""
+        """The ring that the core fills. Returns the byte at the cursor, two cycles on."""
         write, read = ram(m, "replies", 8, self._size)
         full = self._ahead(self._produced, self._acknowledged)[-1]
         m.d.comb += [
@@ -96,7 +100,9 @@ class Endpoint(wiring.Component):
         m.d.sync += self.reply.ready.eq(~full & ~write.en)
         with m.If(write.en):
             m.d.sync += self._produced.eq(self._produced + 1)
-        return read.data
+        byte = Signal(8, reset_less=True)
+        m.d.sync += byte.eq(read.data)
+        return byte
 
     def _converse(self, m: Module, frame: Deframer, answer: Any, write: Any, reply: Value) -> None:
         accepted, acknowledged, cursor = self._accepted, self._acknowledged, self._cursor
@@ -177,7 +183,10 @@ class Endpoint(wiring.Component):
                 with m.If((cursor[: self._bits] == self._produced) | (allowance == 0)):
                     m.next = "answer end"
                 with m.Else():
-                    m.next = "answer payload"
+                    m.next = "fetch"
+
+            with m.State("fetch"):
+                m.next = "answer payload"
 
             with m.State("answer payload"):
                 m.d.comb += [answer.valid.eq(1), answer.payload.data.eq(reply)]

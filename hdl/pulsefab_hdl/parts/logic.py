@@ -7,6 +7,9 @@ from typing import Any
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
+# A read takes a cycle, and block RAM is slow enough that its output wants a register too.
+READ = 2
+
 
 def register(m: Module, value: Any, name: str, *, enable: Any = None) -> Any:
     """`value` one cycle later. It has no reset, so it must not carry a valid bit."""
@@ -38,6 +41,15 @@ def ram(m: Module, name: str, shape: Any, depth: int) -> tuple[Any, Any]:
     """
     m.submodules[name] = memory = Memory(shape=shape, depth=depth, init=[])
     return memory.write_port(), memory.read_port()
+
+
+def write_either(m: Module, port: Any, first: tuple[Any, ...], second: tuple[Any, ...]) -> None:
+    """Share a write port between two users, who each give (when, at, what)."""
+    m.d.comb += [
+        port.en.eq(first[0] | second[0]),
+        port.addr.eq(Mux(first[0], first[1], second[1])),
+        port.data.eq(Mux(first[0], first[2], second[2])),
+    ]
 
 
 def fits(value: Value, bits: int) -> Value:

@@ -90,3 +90,9 @@ def send(m: Module, words: Any, word: Any) -> Any:
     """Offer `word` on the stream `words`. Use as ``with send(...):`` for when it is taken."""
     m.d.comb += [words.payload.eq(word), words.valid.eq(1)]
     return m.If(words.ready)
+
+
+def forward(m: Module, source: Any, words: Any) -> None:
+    """Pass the stream `source` on to `words`."""
+    m.d.comb += [words.payload.eq(source.payload), words.valid.eq(source.valid)]
+    m.d.comb += source.ready.eq(words.ready)

@@ -43,7 +43,7 @@ class StdpCore(wiring.Component):
         m.d.sync += store.addr.eq(Mux(network.start, 0, store.addr + store.en))
         log = store.addr, fetch.addr, register(m, fetch.data, "entry")
 
-        faults = Signal(len(Fault))
+        faults = Signal.like(network.fault, name="faults")
         m.d.comb += self.fault.eq(faults.any())
         with m.FSM():
             self._commands(m, reader.record, network, faults)

@@ -52,7 +52,7 @@ class Presenter(wiring.Component):
                 "spike": In(1),
                 "argument": In(24),
                 "done": Out(1),
-                "fault": Out(len(Fault)),
+                "fault": Out(Fault.CAPACITY.bit_length()),
                 "log": Out(data.StructLayout({"valid": 1, "word": 32})),
                 "host": In(data.StructLayout(host)),
                 "weight": Out(config.weight_bits),

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from pulsefab import limits
-from pulsefab.errors import InputError, unknown
+from pulsefab.errors import InputError, unknown, warn
 from pulsefab.rules.equations.definition import Equations
 from pulsefab.rules.equations.fixed import FixedRule, RuleDigest
 from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.kinds import BUILT_IN_KINDS
 from pulsefab.rules.options import (
+    ARRAY_FEATURE_BITS,
     CORE_FEATURES,
-    FEATURE_BITS,
     FEATURES,
     OPTIONS,
     RULE_FEATURES,
@@ -43,6 +43,12 @@ ADDRESSING = ("listed", "offset")
 
 # The capacities that only a feature brings, in the order of their bytes in IDENTITY.
 _FEATURE_SIZES = {"history": "delay", "window": "timing"}
+_POWERS_OF_TWO = {
+    "lanes": (1, 64),
+    "lane_width": (1, 4),
+    "history": (4, 2**16),
+    "window": (2, 2**16),
+}
 _OPTION_FEATURES = dict(enumerate(option.feature for option in OPTIONS.values()))
 
 
@@ -51,17 +57,20 @@ class ArrayConfig:
     """The elaboration parameters of a neuron array. None of them changes a result.
 
     Neuron n lives in lane ``n % lanes`` and row ``n // lanes``. The lanes walk their dendrites
-    in step, so a row takes as many synapse slots in every lane as its longest dendrite.
+    in step, so a row takes as many synapse slots in every lane as its longest dendrite, rounded
+    up to a multiple of `lane_width`.
 
     Attributes:
         formats: Word lengths. `weight_fraction` does not matter to the array.
         neurons: How many neurons it holds; a multiple of `lanes`.
         synapses: How many synapse slots it has; a multiple of `lanes`.
-        lanes: Synapses updated per clock cycle; a power of two up to 64.
+        lanes: Neurons that are worked on at once; a power of two up to 64.
+        lane_width: Synapses that each lane updates in a clock cycle: 1, 2 or 4. More than one
+            needs addressing by offset and no current rule, or it falls back to 1 with a warning.
         neuron_types: Distinct sets of neuron constants.
         synapse_types: Distinct sets of synapse constants. All static synapses share one.
         features: The optional rules that are built in. Static synapses always are. With
-            "source" it takes pulses from the host.
+            "source" it takes pulses from the host, and with "video" packed inputs and counts.
         addressing: "listed" stores each synapse's source, so any topology loads. "offset"
             stores one offset for the synapses that the lanes update together, which suits
             lattices and takes far less memory.
@@ -77,6 +86,7 @@ class ArrayConfig:
     neurons: int = 256
     synapses: int = 1024
     lanes: int = 1
+    lane_width: int = 1
     neuron_types: int = 16
     synapse_types: int = 16
     features: frozenset[str] = CORE_FEATURES
@@ -86,7 +96,7 @@ class ArrayConfig:
     rules: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
-        for name, span in {"lanes": (1, 64), "history": (4, 2**16), "window": (2, 2**16)}.items():
+        for name, span in _POWERS_OF_TWO.items():
             if whole(name, getattr(self, name), *span).bit_count() != 1:
                 raise InputError(f"{name} must be a power of two, not {getattr(self, name)}")
         for name in ("neurons", "synapses"):
@@ -99,8 +109,8 @@ class ArrayConfig:
         features = frozenset(self.features) | (RULE_FEATURES if rules else frozenset())
         object.__setattr__(self, "rules", rules)
         object.__setattr__(self, "features", features)
-        for feature in self.features.difference(FEATURE_BITS):
-            raise unknown("feature", feature, FEATURE_BITS)
+        for feature in self.features.difference(ARRAY_FEATURE_BITS):
+            raise unknown("feature", feature, ARRAY_FEATURE_BITS)
         if self.addressing not in ADDRESSING:
             raise unknown("addressing", self.addressing, ADDRESSING)
         if self.addressing == "offset":
@@ -112,6 +122,18 @@ class ArrayConfig:
             raise InputError("the feature 'timing' needs the feature 'signed'")
         if "graded" in self.features and self.formats.timer_bits < 5:
             raise InputError("the feature 'graded' needs 5 or more timer_bits")
+        # No error, so that every change to a preset with wide lanes still gives an array.
+        if obstacle := self.why_not_wide(self.lane_width):
+            warn(f"the lanes are 1 wide, since a lane_width of {self.lane_width} needs {obstacle}")
+            object.__setattr__(self, "lane_width", 1)
+
+    def why_not_wide(self, width: int) -> str:
+        """What the array lacks for lanes of this width; nothing if it can have them."""
+        if width > 1 and (self.addressing != "offset" or "current" in self.features):
+            return "addressing by offset and no feature 'current'"
+        if width > 1 and (self.depth % width or self.depth == width):
+            return f"synapses to be a multiple of {self.lanes * width}, and twice that or more"
+        return ""
 
     @property
     def rows(self) -> int:
@@ -125,9 +147,10 @@ class ArrayConfig:
 
     def identity(self) -> Record:
         """The array's answer to IDENTIFY."""
-        features = sum(1 << FEATURE_BITS[name] for name in self.features)
+        features = sum(1 << ARRAY_FEATURE_BITS[name] for name in self.features)
         features |= bool(self.rules) << RULES_BIT
         build = self.lanes << 24 | ADDRESSING.index(self.addressing) << 16 | features
+        build |= self.lane_width.bit_length() - 1 << 17
         sizes = self.neurons, self.synapses, self.neuron_types, self.synapse_types
         history, window = (
             getattr(self, name).bit_length() - 1 if feature in self.features else 0
@@ -148,9 +171,10 @@ class ArrayConfig:
             neurons=neurons,
             synapses=synapses,
             lanes=build >> 24,
+            lane_width=1 << (build >> 17 & 3),
             neuron_types=neuron_types,
             synapse_types=synapse_types,
-            features=frozenset(name for name, bit in FEATURE_BITS.items() if build >> bit & 1),
+            features=frozenset(n for n, bit in ARRAY_FEATURE_BITS.items() if build >> bit & 1),
             addressing=ADDRESSING[build >> 16 & 1],
             history=1 << (formats[1] >> 8 & 255) if formats[1] >> 8 & 255 else cls.history,
             window=1 << (formats[1] & 255) if formats[1] & 255 else cls.window,
@@ -166,13 +190,15 @@ class ArrayConfig:
         ]
         lacks += [
             f"it needs {name} = {needed:,}, the array has {getattr(self, name):,}"
-            for name, needed in needs.sizes(self.lanes).items()
+            for name, needed in needs.sizes(self.lanes, self.lane_width).items()
             if needed > getattr(self, name)
         ]
-        if needs.slots(self.lanes) > max(self.synapses, needs.slots(1)):
+        if needs.slots(self.lanes, self.lane_width) > max(self.synapses, needs.slots(1)):
+            rounded = f", rounded up to a multiple of {self.lane_width}" * (self.lane_width > 1)
             lacks.append(
                 f"that count is of slots: {self.lanes} lanes pad each group of {self.lanes} "
-                f"neurons to its longest dendrite, and one lane would need {needs.slots(1):,}"
+                f"neurons to its longest dendrite{rounded}, and one lane would need "
+                f"{needs.slots(1):,}"
             )
         lacks += [
             f"it needs the feature {name!r}, which the array was built without"
@@ -254,15 +280,16 @@ class Needs:
         sizes = tables, np.array(lengths, int), table[:, :4]
         return cls(formats, frozenset(features), *sizes, tuple(dict.fromkeys(rules)))
 
-    def slots(self, lanes: int) -> int:
+    def slots(self, lanes: int, width: int = 1) -> int:
         padded = np.pad(self.lengths, (0, -len(self.lengths) % lanes))
-        return int(padded.reshape(-1, lanes).max(axis=1).sum()) * lanes
+        steps = -(-padded.reshape(-1, lanes).max(axis=1) // width)
+        return int(steps.sum()) * lanes * width
 
-    def sizes(self, lanes: int) -> dict[str, int]:
+    def sizes(self, lanes: int, width: int = 1) -> dict[str, int]:
         """The least value of each of ArrayConfig's capacities."""
         return {
             "neurons": len(self.lengths),
-            "synapses": self.slots(lanes),
+            "synapses": self.slots(lanes, width),
             **self.tables,
         }
 

@@ -18,6 +18,7 @@ from pulsefab.simulation.stretches import Simulation
 
 from . import encode
 from .config import ArrayConfig, Needs
+from .frame_counts import OnFrame
 from .protocol import (
     QUERIES,
     RULES_BIT,
@@ -138,18 +139,26 @@ class Device:
         )
 
     def run(
-        self, network: Network | Program, ms: float, *, pulses: bool = True, progress: bool = False
+        self,
+        network: Network | Program,
+        ms: float,
+        *,
+        pulses: bool = True,
+        progress: bool = False,
+        on_frame: OnFrame | None = None,
     ) -> Recording:
         """Load `network` and run it, as `pulsefab.run` does in software.
 
         With ``pulses=False`` only the array's counters are read, so the link does not slow the
         run. A count then stops at the top of its word.
+
+        If the network sees a video, ``on_frame(counts, ms)`` is called after each frame, with
+        each population's pulse counts in that frame, by its name, and with the frame's length.
         """
         program = compile_network(network) if isinstance(network, Network) else network
         ticks = ticks_in(ms, program.tick_ms)
-        return recording_of(
-            ArrayRunner(self, program, pulses=pulses).record(ticks, progress=progress)
-        )
+        runner = ArrayRunner(self, program, pulses=pulses)
+        return recording_of(runner.record(ticks, progress=progress, on_frame=on_frame))
 
     def simulation(self, network: Network, *, pulses: bool = True) -> Simulation:
         """Load `network`, to run it in stretches and to feed and change it between them.

@@ -13,6 +13,7 @@ from pulsefab.errors import InputError
 from pulsefab.rules.options import OPTIONS
 from pulsefab.values import Ints
 
+from .packed import packed_inputs
 from .protocol import (
     ARGUMENT_MASK,
     COUNTER_MAX,
@@ -170,9 +171,13 @@ def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Int
 
 
 class Runs:
-    """Commands that run a loaded program, and keep its inputs and pulses coming."""
+    """Commands that run a loaded program, and keep its inputs and pulses coming.
 
-    def __init__(self, program: Program) -> None:
+    Only an array with the feature "video" takes those that are `packed`.
+    """
+
+    def __init__(self, program: Program, *, packed: bool = False) -> None:
+        self._packed, self._weight_bits = packed, program.formats.weight_bits
         self.tick, self.feed = 0, Feed.of(program)
         self._drive = program.neuron_column("drive")
         self._decays = program.neuron_column("slope") != 0
@@ -197,7 +202,13 @@ class Runs:
         # Setting an input that decays restarts it, so then even an unchanged one is sent.
         changed = numbers[(drive[places] != change.drive) | self._decays[places]]
         drive[places] = change.drive
-        return _table(Command.INPUT, changed, drive[changed]).tobytes()
+        singly = _table(Command.INPUT, changed, drive[changed]).tobytes()
+        if not (self._packed and singly and isinstance(places, slice)):
+            return singly
+        first, last = changed[[0, -1]].tolist()
+        return min(
+            singly, packed_inputs(first, drive[first : last + 1], self._weight_bits), key=len
+        )
 
 
 def run_commands(

@@ -19,6 +19,12 @@ _END, _ESCAPE = bytes([END]), bytes([ESCAPE])
 _END_PAIR, _ESCAPE_PAIR = bytes([ESCAPE, ESCAPED_END]), bytes([ESCAPE, ESCAPED_ESCAPE])
 
 
+def framed(body: bytes) -> bytes:
+    """With its CRC, escaped, and between two ENDs."""
+    body += zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
+    return _END + body.replace(_ESCAPE, _ESCAPE_PAIR).replace(_END, _END_PAIR) + _END
+
+
 class FrameKind(IntEnum):
     """The high four bits are the link's version."""
 
@@ -47,9 +53,7 @@ class Frame(NamedTuple):
 
     def __bytes__(self) -> bytes:
         counts = self.offset % COUNT_MODULUS, self.received % COUNT_MODULUS
-        body = _HEADER.pack(self.kind, self.session, *counts, self.room) + self.payload
-        body += zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
-        return _END + body.replace(_ESCAPE, _ESCAPE_PAIR).replace(_END, _END_PAIR) + _END
+        return framed(_HEADER.pack(self.kind, self.session, *counts, self.room) + self.payload)
 
     @classmethod
     def parse(cls, escaped: bytes) -> Self | None:

@@ -40,7 +40,10 @@ class Command(IntEnum):
     TIMING_RULE = 0x25
     NEURON_RULE = 0x26
     SYNAPSE_RULE = 0x27
+    INPUTS = 0x28
+    TAKE_COUNTS = 0x29
     SYNAPSE_TYPE = 0x50
+    PACKED_INPUTS = 0x70
 
 
 class Reply(IntEnum):
@@ -56,6 +59,7 @@ class Reply(IntEnum):
     RULE = 0xA0
     STATUS = 0xC0
     IDENTITY = 0xF0
+    PACKED_COUNTS = 0xF1
 
 
 class Stream(IntFlag):
@@ -82,12 +86,16 @@ QUERIES = {
     Command.READ_COUNTS,
     Command.RUN,
     Command.RULES,
+    Command.TAKE_COUNTS,
 }
 # Only an array with rules knows these, and it sets this bit of its features.
 RULE_COMMANDS = {Command.RULES, Command.WORD, Command.NEURON_RULE, Command.SYNAPSE_RULE}
 RULES_BIT = 11
 # Only an array with the feature "source" knows these.
 SOURCE_COMMANDS = {Command.FIRE, Command.SOURCE}
+# Likewise with "video". All that follows the tag of a packed record is one row of bits.
+VIDEO_COMMANDS = {Command.INPUTS, Command.PACKED_INPUTS, Command.TAKE_COUNTS}
+PACKED_BITS = 248
 
 # The first word after SYNAPSE holds the type, with these above it.
 OPENS_BRANCH_BIT = 24

@@ -3,20 +3,40 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pulsefab.compiler import compile_network
 from pulsefab.io.files import staged_directory, write_json
 from pulsefab.network import Network
+from pulsefab.network.network import ticks_in
 from pulsefab.simulation import plots
+from pulsefab.simulation.animation import sheets_to_animate, write_animation
+from pulsefab.simulation.recording import Recording
 from pulsefab.simulation.results import COUNTS, PULSES, summarise, write_counts
+from pulsefab.values import Ints
 
 from .device import Device
+from .frame_counts import frame_ends
+
+ANIMATION, FRAME_COUNTS = "rates.gif", "frame-counts.npy"
 
 
 def board_run_to_folder(
-    device: Device, network: Network, ms: float, out: Path, *, pulses: bool, overwrite: bool
+    device: Device,
+    network: Network,
+    ms: float,
+    out: Path,
+    *,
+    pulses: bool,
+    overwrite: bool,
+    animation: bool = False,
 ) -> dict[str, Any]:
     """Run on `device`, fill the folder `out` as `pulsefab run` does, and return the summary."""
     with staged_directory(out, COUNTS, overwrite=overwrite) as folder:
-        recording = device.run(network, ms, pulses=pulses, progress=True)
+        if animation:
+            recording = _animated_run(device, network, ms, folder, pulses=pulses)
+        else:
+            recording = device.run(network, ms, pulses=pulses, progress=True)
         topology = recording.topology
         counts = topology.per_neuron(
             [recording.counts(name).ravel() for name in network.populations]
@@ -31,6 +51,24 @@ def board_run_to_folder(
         )
         summary["engine"] = "board"
         top = 2**network.formats.count_bits - 1
-        summary["full_counters"] = 0 if pulses else int((counts == top).sum())
+        summary["full_counters"] = 0 if pulses or animation else int((counts == top).sum())
         write_json(folder / "summary.json", summary)
     return summary | {"simulate_seconds": recording.simulate_seconds}
+
+
+def _animated_run(
+    device: Device, network: Network, ms: float, folder: Path, *, pulses: bool
+) -> Recording:
+    program = compile_network(network)
+    ends = frame_ends(program, ticks_in(ms, program.tick_ms))
+    sheets_to_animate(program.topology, sum(1 for _ in ends))
+    rows, lengths = [], []
+
+    def keep(counts: dict[str, Ints], length: float) -> None:
+        rows.append(np.concatenate([each.ravel() for each in counts.values()]).astype(np.uint32))
+        lengths.append(length)
+
+    recording = device.run(program, ms, pulses=pulses, progress=True, on_frame=keep)
+    np.save(folder / FRAME_COUNTS, table := np.array(rows))
+    write_animation(folder / ANIMATION, program.topology, table, lengths)
+    return recording

@@ -15,11 +15,14 @@ from pulsefab.errors import DeviceError, InputError, warn
 from pulsefab.io.files import PathLike
 from pulsefab.io.progress import progress_bar
 from pulsefab.network import Network
+from pulsefab.rules.options import VIDEO
 from pulsefab.simulation.run_data import RunData, opening_pulses, since
 from pulsefab.simulation.scales import scales_of
 from pulsefab.simulation.stretches import Simulation
 
 from . import encode
+from .config import ArrayConfig
+from .frame_counts import FrameCounts, OnFrame
 from .protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, check_done
 
 # Each RUN is answered, so a bound on its length lets a transport tell work from silence.
@@ -35,7 +38,8 @@ class ArrayRunner:
         self._device, self._pulses, self.program = device, pulses, program
         self._config = device.load(program)
         self._loads = device._loads
-        self._runs, self.tick = encode.Runs(program), 0
+        self._video = VIDEO in self._config.features
+        self._runs, self.tick = encode.Runs(program, packed=self._video), 0
         self.topology, self.scales = program.topology, scales_of(program)
         self._before: Any = None  # the array's counters at the end of the last stretch
 
@@ -43,14 +47,19 @@ class ArrayRunner:
     def feed(self) -> Feed:
         return self._runs.feed
 
-    def record(self, ticks: int, *, progress: bool = False) -> RunData:
+    def record(
+        self, ticks: int, *, progress: bool = False, on_frame: OnFrame | None = None
+    ) -> RunData:
+        """`on_frame` is for a run in one stretch, since it takes the array's counts away."""
         self._check_ours()
         first, started = self.tick, perf_counter()
         opening = opening_pulses(self.feed.trains, first, ticks)
         times, sources = array("i", [0] * len(opening)), array("i", opening.tolist())
+        frames = on_frame and FrameCounts(self.program, ticks, opening, on_frame, video=self._video)
         with progress_bar("running", ticks, "ticks", show=progress) as bar:
-            for batch in self._batches(ticks):
-                self._play(batch, times, sources, bar.update)
+            stream = Stream(Stream.PULSES * self._pulses)
+            for batch in _batches(queries(self._runs, self._config, ticks, stream, frames)):
+                self._play(batch, times, sources, frames, bar.update)
         seconds = perf_counter() - started
         (status,) = self._device.ask(bytes(Record(Command.STATUS)))
         if status.words[0] != self.tick:
@@ -60,6 +69,8 @@ class ArrayRunner:
         starts, neurons = np.array(times, np.int32), np.array(sources, np.int32)
         if self._pulses:
             state = replace(state, counts=np.bincount(neurons, minlength=len(state.counts)))
+        elif frames:
+            state = replace(state, counts=frames.total)
         elif first and ticks and whole.counts.max() == 2**self.program.formats.count_bits - 1:
             warn("a counter of the array is full, so this stretch's counts may be too low")
         return RunData(
@@ -90,32 +101,53 @@ class ArrayRunner:
                 "interrupted since"
             )
 
-    def _batches(self, ticks: int) -> Iterator[list[tuple[int, bytes]]]:
-        longest = max(1, _SLOTS_PER_RUN // (self._config.depth + self._config.rows))
-        batch, size = [], 0
-        for run in self._runs.commands(ticks, Stream(Stream.PULSES * self._pulses), longest):
-            batch.append(run)
-            size += len(run[1])
-            if len(batch) == _RUNS_AHEAD or size > _BYTES_AHEAD:
-                yield batch
-                batch, size = [], 0
-        if batch:
-            yield batch
-
     def _play(
-        self, batch: list[tuple[int, bytes]], times: Any, sources: Any, done: Callable[[int], Any]
+        self,
+        batch: list[tuple[int, bytes]],
+        times: Any,
+        sources: Any,
+        frames: FrameCounts | None,
+        done: Callable[[int], Any],
     ) -> None:
-        lengths = (length for length, _ in batch)
+        lengths, counts = (length for length, _ in batch), []
         for record in self._device.replies(b"".join(each for _, each in batch), len(batch)):
             if record.tag == Reply.PULSE:
                 sources.append(record.argument)
             elif record.tag == Reply.TICK:  # it follows its pulses, which start in the next
                 start = self.tick + (record.argument - self.tick & ARGUMENT_MASK) + 1
                 times.extend([start] * (len(sources) - len(times)))
+            elif frames and record.tag in (Reply.COUNT, Reply.PACKED_COUNTS):
+                counts.append(record)
             else:
                 check_done(record)
                 self.tick += (length := next(lengths))
                 done(length)
+                if frames and not length:
+                    frames.take(counts)
+                    counts = []
+
+
+def queries(
+    runs: encode.Runs, config: ArrayConfig, ticks: int, stream: Stream, frames: FrameCounts | None
+) -> Iterator[tuple[int, bytes]]:
+    """Commands that end with one query each, and how many of the next `ticks` they run."""
+    longest = max(1, _SLOTS_PER_RUN // (config.depth + config.rows))
+    for end in frames.ends if frames else [runs.tick + ticks]:
+        yield from runs.commands(end - runs.tick, stream, longest)
+        if frames:
+            yield 0, frames.query
+
+
+def _batches(asked: Iterator[tuple[int, bytes]]) -> Iterator[list[tuple[int, bytes]]]:
+    batch, size = [], 0
+    for query in asked:
+        batch.append(query)
+        size += len(query[1])
+        if len(batch) == _RUNS_AHEAD or size > _BYTES_AHEAD:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 class ArraySimulation(Simulation):

@@ -23,6 +23,9 @@ FEATURES = (
 # Taking pulses from the host. It is built only where it is asked for by name, or needed.
 SOURCE = "source"
 FEATURE_BITS = {name: bit for bit, name in enumerate(FEATURES)} | {SOURCE: 12}
+# Packed inputs and counts. No network needs it, but it saves most of the bytes of a moving picture.
+VIDEO = "video"
+ARRAY_FEATURE_BITS = FEATURE_BITS | {VIDEO: 13}
 CORE_FEATURES = frozenset({"potential", "current"})
 # What the rules that are written as equations stand on: signed sums, and a timer of three jobs.
 RULE_FEATURES = frozenset({"signed", "refractory"})

@@ -1,4 +1,4 @@
-"""Scenarios that a plain Verilog bench, player.v, plays against the array without Python.
+"""Scenarios that a plain Verilog bench, player.v, plays against a core without Python.
 
 A run starts in milliseconds, so each scenario gets its own process and its own random power-up
 state. A verdict then depends on nothing but the scenario, whatever ran before it.
@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Self
+from typing import Any, Self
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import records
 from pulsefab.errors import ToolError
-from pulsefab_hdl.build.verilog import TOP, array_verilog
+from pulsefab.golden.cores import CoreConfig
+from pulsefab_hdl.build.cores import core_verilog, top_name
 from pulsefab_sim.simulators.simulator import Design, Simulator
 from pulsefab_sim.simulators.tools import call
 
@@ -108,6 +109,13 @@ class Scenario:
     exchanges: tuple[Exchange, ...]
     quiet_ticks: int = 1
 
+    @classmethod
+    def joined(cls, scenarios: Sequence[Self]) -> Self:
+        """All in one run, with resets between them."""
+        between = Exchange(b"", b"", reset=True)
+        exchanges = tuple(each for one in scenarios for each in (*one.exchanges, between))
+        return cls("suite", 0, exchanges, max(one.quiet_ticks for one in scenarios))
+
     def write(self, folder: Path) -> None:
         starts = accumulate((len(each.commands) for each in self.exchanges), initial=0)
         (folder / "exchanges.hex").write_text("".join(map(Exchange.line, self.exchanges, starts)))
@@ -126,31 +134,27 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Player:
-    """An array inside player.v, ready to run."""
+    """A core inside player.v, ready to run."""
 
-    config: ArrayConfig
+    config: Any
     simulator: Simulator
 
     @classmethod
     def build(
         cls,
-        config: ArrayConfig,
+        config: CoreConfig,
         sim: str = "verilator",
         *,
         verilog: str | None = None,
         counters: Sequence[str] = COUNTERS,
         options: Sequence[str] = (),
     ) -> Self:
-        """The array of `config`, or else `verilog` that stands in for it."""
-        text = verilog or array_verilog(config)
-        if sim == "verilator":
-            # As on a chip, only reset may give a register its first value.
-            text = _FIRST_VALUE.sub(r"\1;", text)
-        registers = ", ".join(f"core.{name} " for name in counters)  # escaped names end in a space
-        macros = f"`define CORE {TOP}\n`define COUNTERS {{{registers}}}\n"
-        bench = Path(__file__).with_name("player.v").read_text(encoding="utf-8")
-        design = Design({"player.v": macros + bench, f"{TOP}.v": text}, "player", tuple(options))
-        return cls(config, Simulator.build(design, sim, cocotb=False))
+        """The core of `config`, or else `verilog` that stands in for it."""
+        # Escaped names end in a space.
+        registers = ", ".join(f"core.{name} " if name else "no_counter" for name in counters)
+        macros = f"`define COUNTERS {{{registers}}}\n" * isinstance(config, ArrayConfig)
+        text = verilog or core_verilog(config)
+        return cls(config, build_bench("player.v", macros, top_name(config), text, sim, options))
 
     def play(self, scenario: Scenario, *plusargs: str) -> Verdict:
         with TemporaryDirectory(prefix="pulsefab-") as folder:
@@ -159,27 +163,59 @@ class Player:
 
     def play_written(self, scenario: Scenario, folder: Path, *plusargs: str) -> Verdict:
         """Play a scenario that has been written into `folder`."""
-        seed = scenario.seed * 2654435761 % (2**31 - 1) + 1
-        # Well above what a tick takes, and what READ_STATE takes to pass over empty slots.
-        steps = self.config.depth + self.config.rows
-        patience = 2_000 + 64 * steps + scenario.quiet_ticks * (200 + 16 * steps)
-        arguments = [f"+seed={seed}", f"+patience={min(patience, 2**31 - 1)}", *plusargs]
-        built = self.simulator.folder
-        if self.simulator.name == "icarus":
-            program = ["vvp", "-n", str(built / "sim.vvp")]
-        else:
-            program = [str(built / "player"), "+verilator+rand+reset+2", f"+verilator+seed+{seed}"]
-        output = call([*program, *arguments], folder)
-        found = _VERDICT.search(output)
-        if found is None:
-            raise ToolError(f"the simulator gave no verdict; it said: {output.strip()[-300:]}")
-        kind, exchange, received, word, cycles, seen = found.groups()
+        patience = 2_000 + _longest_silence(self.config, scenario.quiet_ticks)
+        arguments = f"+patience={min(patience, 2**31 - 1)}", *plusargs
+        fields = run_bench(self.simulator, scenario.seed, arguments, folder, _VERDICT)
+        kind, exchange, received, word, cycles, seen = fields
         events = tuple(name for bit, name in enumerate(EVENTS) if int(seen) >> bit & 1)
         if kind == "passed" and int(exchange) == len(scenario.exchanges) - 1:
             return Verdict("", int(cycles), events)
         replies = scenario.exchanges[int(exchange)].replies
         failure = _describe(kind, replies, int(received), word)
         return Verdict(f"exchange {int(exchange) + 1}, {failure}", int(cycles), events)
+
+
+def build_bench(
+    file: str, macros: str, top: str, verilog: str, sim: str, options: Sequence[str]
+) -> Simulator:
+    """One of the plain Verilog benches in this folder, around the design `verilog`."""
+    if sim == "verilator":
+        # As on a chip, only reset may give a register its first value.
+        verilog = _FIRST_VALUE.sub(r"\1;", verilog)
+    bench = f"`define CORE {top}\n{macros}" + Path(__file__).with_name(file).read_text("utf-8")
+    design = Design({file: bench, f"{top}.v": verilog}, "player", tuple(options))
+    return Simulator.build(design, sim, cocotb=False)
+
+
+def run_bench(
+    simulator: Simulator,
+    seed: int,
+    arguments: Sequence[str],
+    folder: Path,
+    verdict: re.Pattern[str],
+) -> tuple[str, ...]:
+    """Run such a bench from a random power-up, and return the fields of its `verdict`."""
+    seed = seed * 2654435761 % (2**31 - 1) + 1
+    if simulator.name == "icarus":
+        program = ["vvp", "-n", str(simulator.folder / "sim.vvp")]
+    else:
+        program = [
+            str(simulator.folder / "player"),
+            "+verilator+rand+reset+2",
+            f"+verilator+seed+{seed}",
+        ]
+    output = call([*program, f"+seed={seed}", *arguments], folder)
+    if (found := verdict.search(output)) is None:
+        raise ToolError(f"the simulator gave no verdict; it said: {output.strip()[-300:]}")
+    return found.groups()
+
+
+def _longest_silence(config: Any, quiet_ticks: int) -> int:
+    if not isinstance(config, ArrayConfig):  # to wipe a map, or to let every feature learn
+        return config.places + config.features * (200 + 8 * config.synapses)
+    # Well above what a tick takes, and what READ_STATE takes to pass over empty slots.
+    steps = config.depth + config.rows
+    return 64 * steps + quiet_ticks * (200 + 16 * steps)
 
 
 def _describe(kind: str, replies: bytes, received: int, word: str) -> str:

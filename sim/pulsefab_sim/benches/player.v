@@ -150,5 +150,8 @@ module player;
   end
 
   // The back door to the 32-bit counters, whose tops no simulation could count up to.
+`ifdef COUNTERS
+  reg [31:0] no_counter;  // stands for one that a netlist lacks
   always @(negedge clk) if (presetting) `COUNTERS <= preset;
+`endif
 endmodule

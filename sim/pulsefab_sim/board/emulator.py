@@ -19,6 +19,7 @@ from pulsefab_sim.simulators.simulator import LOG, Design, Simulator
 from .designs import serial_verilog
 
 PORT_FILE, STOP_FILE = "port", "stop"
+_LARGEST_BUFFER = 2048  # a longer frame would take a simulator longer than the host waits
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,15 @@ def emulate(board: Board | str, *, core: CoreConfig | None = None) -> Iterator[E
     """Serve the design of `board`, with its array or another `core`, until the block ends.
 
     The UART, the link and the core are the board's. There is no PLL, and a bit lasts four
-    cycles, whatever baud rate the host sets.
+    cycles, whatever baud rate the host sets. The link's buffers hold 2,048 bytes at most.
     """
     if sys.platform == "win32":
         raise ToolError("the emulator needs pseudo-terminals, which Windows lacks; use WSL")
     board = find_board(board)
+    buffer_bytes = min(board.buffer_bytes, _LARGEST_BUFFER)
     files = {
         "emulator.v": Path(__file__).with_name("emulator.v").read_text(encoding="utf-8"),
-        "serial.v": serial_verilog(core or board.array, FEWEST_CYCLES_PER_BIT, board.buffer_bytes),
+        "serial.v": serial_verilog(core or board.array, FEWEST_CYCLES_PER_BIT, buffer_bytes),
     }
     design = Design(files, "emulator", (f"-DCYCLES_PER_BIT={FEWEST_CYCLES_PER_BIT}",))
     simulator = Simulator.build(design)

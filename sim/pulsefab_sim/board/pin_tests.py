@@ -63,7 +63,8 @@ async def vector(dut: Any, index: int) -> None:
     await Timer(3 * RESET_MICROSECONDS, "us")
     byte = 10 / JOB["baud"]
     # Long enough for the longest frame and its answer, with every byte escaped.
-    link = Link(PinLine(dut, JOB["baud"]), timeout=9000 * byte, patience=1, shortest_wait=8 * byte)
+    timeout = (4 * max(2048, JOB["buffer_bytes"]) + 800) * byte
+    link = Link(PinLine(dut, JOB["baud"]), timeout=timeout, patience=1, shortest_wait=8 * byte)
     stored = read_vector(JOB["vectors"][index])
     result: dict[str, Any] = {"failure": "", "mismatch": None}
     try:

@@ -63,6 +63,7 @@ def verify_pins(
     simulator = Simulator.build(pins_design(board, core or board.array, netlist=netlist))
     job = {
         "vectors": [str(vector.path.absolute()) for vector in vectors],
+        "buffer_bytes": board.buffer_bytes,
         "baud": board.baud * (1 + baud_error),
     }
     with TemporaryDirectory(prefix="pulsefab-") as scratch, ThreadPoolExecutor(1) as pool:

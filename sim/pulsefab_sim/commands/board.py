@@ -96,6 +96,9 @@ def info(port: str, baud: int, timeout: float) -> None:
 @click.option(
     "--counts-only", is_flag=True, help="Count pulses on the chip, so the link sets no limit."
 )
+@click.option(
+    "--animation", is_flag=True, help="Of a video, also write rates.gif and frame-counts.npy."
+)
 @_port()
 @options.out
 @options.as_json
@@ -106,6 +109,7 @@ def run(
     frame_ms: float | None,
     ms: float,
     counts_only: bool,
+    animation: bool,
     port: str,
     baud: int,
     timeout: float,
@@ -119,6 +123,8 @@ def run(
       pulsefab board run gradient --ms 500 --port /dev/ttyUSB0 --out out/detector
       pulsefab board run spots --image photo.jpg --size 64x64 --ms 10000 --counts-only \\
           --port /dev/ttyUSB0 --out out/spots
+      pulsefab board run spots --image film.gif --frame-ms 66.7 --size 64x64 --ms 4000 \\
+          --counts-only --animation --port /dev/ttyUSB0 --out out/film
     """
     from pulsefab.array.results import board_run_to_folder
     from pulsefab.array.serial_port import connect
@@ -128,7 +134,7 @@ def run(
     found = find_network(network, image, size, frame_ms)
     with connect(port, baud=baud, timeout=timeout) as device:
         summary = board_run_to_folder(
-            device, found, ms, out, pulses=not counts_only, overwrite=overwrite
+            device, found, ms, out, pulses=not counts_only, overwrite=overwrite, animation=animation
         )
     lines = [describe(summary)]
     if summary["full_counters"]:

@@ -26,6 +26,11 @@ _LISTED = 20
 @click.option(
     "--first", type=click.IntRange(0, 2**31), default=0, show_default=True, help="The first seed."
 )
+@click.option(
+    "--rtl-only",
+    is_flag=True,
+    help="Do not also check each network's file, fast engine and vector.",
+)
 @shared.sim
 @where
 @click.option(
@@ -39,6 +44,7 @@ _LISTED = 20
 def command(
     seeds: int,
     first: int,
+    rtl_only: bool,
     sim: str,
     workers: int | None,
     scheduler: str | None,
@@ -64,13 +70,20 @@ def command(
     # Entering the folder now refuses an earlier report before the work and not after it.
     with staged_directory(out, _REPORT, overwrite=overwrite) if out else nullcontext() as folder:
         with mapper(workers, scheduler) as spread:
-            result = regress(range(first, first + seeds), sim=sim, mapper=spread, progress=True)
+            result = regress(
+                range(first, first + seeds),
+                sim=sim,
+                mapper=spread,
+                progress=True,
+                rtl_only=rtl_only,
+            )
         failures: list[dict[str, Any]] = [
             {"seed": seed, "array": describe(array_for(seed)), "failure": failure}
             for seed, failure in result.failures.items()
         ]
         report = {"format": 1, "passed": not failures, "first": first, "seeds": seeds}
         report |= {"arrays": result.arrays, "ticks": result.ticks, "cycles": result.cycles}
+        report |= {"rtl_only": rtl_only}
         content = report | {"failures": failures, "coverage": result.coverage()}
 
         def fill(folder: Path) -> None:

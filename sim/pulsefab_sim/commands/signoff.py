@@ -15,16 +15,18 @@ def _seeds(default: int) -> Any:
         type=click.IntRange(1, 100_000),
         default=default,
         show_default=True,
-        help="Random cases on each array, beside the shipped vectors and directed scenarios.",
+        help="Random cases on each design, beside the shipped vectors and directed scenarios.",
     )
 
 
-_arrays = click.option(
-    "--array",
+_ARRAYS = "default", "narrow", "full", "wide", "rules"
+_OTHERS = "stdp", "link", "axi", "wishbone"
+_designs = click.option(
+    "--design",
     "only",
-    type=click.Choice(["default", "narrow", "full", "rules"]),
+    type=click.Choice([*_ARRAYS, *_OTHERS]),
     multiple=True,
-    help="Measure only this array. May be repeated.",
+    help="Measure only this design; the first five are arrays. May be repeated.",
 )
 
 
@@ -35,7 +37,7 @@ def command() -> None:
 
 @command.command()
 @_seeds(20)
-@_arrays
+@_designs
 @options.as_json
 def coverage(seeds: int, only: tuple[str, ...]) -> None:
     """Measure line and toggle coverage with Verilator.
@@ -47,22 +49,21 @@ def coverage(seeds: int, only: tuple[str, ...]) -> None:
       pulsefab signoff coverage
     """
     from pulsefab_sim.signoff.code_coverage import measure
-    from pulsefab_sim.signoff.suite import ARRAYS, scenarios
+    from pulsefab_sim.signoff.suite import SUBJECTS
 
-    arrays: dict[str, Any] = {}
+    designs: dict[str, Any] = {}
     text, passed = [], True
-    for name in only or ARRAYS:
-        config = ARRAYS[name]
-        click.echo(f"Measuring the {name} array", err=True)
-        tallies = measure(config, scenarios(config, seeds))
-        arrays[name] = {kind: asdict(each) | {"hit": each.hit} for kind, each in tallies.items()}
+    for name in only or SUBJECTS:
+        subject = SUBJECTS[name]
+        click.echo(f"Measuring {_title(name)}", err=True)
+        tallies = measure(subject, subject.scenarios(seeds))
+        designs[name] = {kind: asdict(each) | {"hit": each.hit} for kind, each in tallies.items()}
         passed &= tallies["line"].hit >= _LINE_GOAL * tallies["line"].points > 0
         for kind, each in tallies.items():
-            text.append(
-                f"{name} array, {kind}: {_share(each.hit, each.points)}, {each.excluded:,} excluded"
-            )
+            share = _share(each.hit, each.points)
+            text.append(f"{_title(name)}, {kind}: {share}, {each.excluded:,} excluded")
         text += [f"  not run: {line}" for line in tallies["line"].missed]
-    options.report({"passed": passed, "arrays": arrays}, "\n".join(text), passed=passed)
+    options.report({"passed": passed, **_grouped(designs)}, "\n".join(text), passed=passed)
 
 
 @command.command()
@@ -71,19 +72,19 @@ def coverage(seeds: int, only: tuple[str, ...]) -> None:
     type=click.IntRange(1, 2000),
     default=160,
     show_default=True,
-    help="Faults to draw for each array.",
+    help="Faults to draw for each design.",
 )
 @click.option(
     "--draw", type=click.IntRange(0, 2**31 - 1), default=1, show_default=True, help="Their seed."
 )
 @_seeds(100)
-@_arrays
+@_designs
 @options.as_json
 def mutate(mutants: int, draw: int, seeds: int, only: tuple[str, ...]) -> None:
     """Inject faults with Yosys, and count those that the checks catch.
 
-    Fails below 95%. Survivors are listed, and proved equivalent where Yosys can.
-    It takes a few minutes.
+    Fails below 95% in the arrays together, or in any other design. Survivors are listed, and
+    proved equivalent where Yosys can. It takes about fifteen minutes.
 
     \b
     Example:
@@ -91,27 +92,31 @@ def mutate(mutants: int, draw: int, seeds: int, only: tuple[str, ...]) -> None:
     """
     from pulsefab_sim.signoff.mutants import draw_mutants
     from pulsefab_sim.signoff.mutation import hunt
-    from pulsefab_sim.signoff.suite import ARRAYS, scenarios
+    from pulsefab_sim.signoff.suite import SUBJECTS
 
-    arrays: dict[str, Any] = {}
-    text, caught, drawn = [], 0, 0
-    for name in only or ARRAYS:
-        config = ARRAYS[name]
-        click.echo(f"Mutating the {name} array", err=True)
-        netlist = draw_mutants(config, mutants, draw)
-        fates = hunt(netlist, scenarios(config, seeds), workers=os.cpu_count() or 1, progress=True)
+    designs: dict[str, Any] = {}
+    text, scores = [], dict[str, list[bool]]()
+    for name in only or SUBJECTS:
+        subject = SUBJECTS[name]
+        click.echo(f"Mutating {_title(name)}", err=True)
+        netlist = draw_mutants(subject, mutants, draw)
+        fates = hunt(netlist, subject.scenarios(seeds), workers=os.cpu_count() or 1, progress=True)
         survivors = [each for each in fates if each.caught_by is None]
-        arrays[name] = [asdict(each) for each in fates]
-        caught, drawn = caught + len(fates) - len(survivors), drawn + len(fates)
-        text.append(f"{name} array: {_share(len(fates) - len(survivors), len(fates))} caught")
+        designs[name] = [asdict(each) for each in fates]
+        group = scores.setdefault("arrays" if name in _ARRAYS else name, [])
+        group += [each.caught_by is not None for each in fates]
+        text.append(f"{_title(name)}: {_share(len(fates) - len(survivors), len(fates))} caught")
         for each in survivors:
             if each.equivalent:
                 text.append(f"  {each.number} is proved equivalent: {each.fault}")
             else:
                 how = "with other timing" if each.retimed else "unproved"
                 text += [f"  {each.number} survived, {how}: {each.fault}", f"      {each.cell}"]
-    passed = caught >= _MUTATION_GOAL * drawn > 0
-    result = {"passed": passed, "mutants": drawn, "caught": caught, "arrays": arrays}
+    passed = all(sum(each) >= _MUTATION_GOAL * len(each) > 0 for each in scores.values())
+    caught, drawn = sum(map(sum, scores.values())), sum(map(len, scores.values()))
+    if arrays := scores.get("arrays"):
+        text.append(f"The arrays together: {_share(sum(arrays), len(arrays))}")
+    result = {"passed": passed, "mutants": drawn, "caught": caught, **_grouped(designs)}
     options.report(result, "\n".join([*text, f"In all: {_share(caught, drawn)}"]), passed=passed)
 
 
@@ -148,6 +153,15 @@ def prove(names: tuple[str, ...]) -> None:
             bar.update()
     passed = all(each["holds"] and each["broken_copy_fails"] for each in results.values())
     options.report({"passed": passed, "proofs": results}, "\n".join(text), passed=passed)
+
+
+def _title(name: str) -> str:
+    return f"{name} array" if name in _ARRAYS else name
+
+
+def _grouped(designs: dict[str, Any]) -> dict[str, Any]:
+    groups = {"arrays": _ARRAYS, "others": _OTHERS}
+    return {key: {n: designs[n] for n in names if n in designs} for key, names in groups.items()}
 
 
 def _share(part: int, whole: int) -> str:

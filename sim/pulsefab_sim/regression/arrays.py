@@ -9,7 +9,7 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.network.random_networks import random_formats
 from pulsefab.rules.equations.random_rules import random_rule
 from pulsefab.rules.formats import Formats
-from pulsefab.rules.options import CORE_FEATURES, FEATURES, SOURCE
+from pulsefab.rules.options import CORE_FEATURES, FEATURES, SOURCE, VIDEO
 
 SEEDS_PER_ARRAY = 50
 
@@ -33,7 +33,7 @@ LONGEST = Formats(
 )
 
 # Lanes, addressing, features and word lengths, where None is drawn. The rota makes sure that
-# 1,000 seeds meet every corner, and its first rows are the ones most worth a short run.
+# 1,200 seeds meet every corner, and its first rows are the ones most worth a short run.
 _ROTA: tuple[tuple[int, str, frozenset[str] | None, Formats | None], ...] = (
     (2, "listed", frozenset(FEATURES), None),
     (4, "offset", CORE_FEATURES, None),
@@ -55,10 +55,16 @@ _ROTA: tuple[tuple[int, str, frozenset[str] | None, Formats | None], ...] = (
     (1, "listed", frozenset(FEATURES), SHORTEST),
     (8, "listed", CORE_FEATURES, None),
     (64, "offset", frozenset(), SHORTEST),
+    (8, "offset", frozenset({"potential"}), Formats()),
+    (2, "offset", frozenset(FEATURES), None),
+    (1, "offset", frozenset({"potential"}), None),
+    (16, "offset", frozenset({"potential"}), None),
 )
 # The rows that also get random rules, with how many for neurons and for synapses.
 _RULES = {0: (1, 2), 4: (2, 0), 9: (1, 1), 11: (0, 3), 12: (2, 2), 13: (1, 1), 18: (1, 1)}
-_SOURCES = {4, 5, 8, 9, 11, 12, 15, 17}  # the rows that also take pulses from the host
+_SOURCES = {4, 5, 8, 9, 11, 12, 15, 17, 21}  # the rows that also take pulses from the host
+_VIDEO = {1, 3, 6, 9, 10, 15, 16, 20, 21, 23}  # and those that take packed inputs
+_WIDTHS = {20: 4, 21: 2, 22: 4, 23: 4}  # the rows with wide lanes
 _SMALLEST = 16  # the row that gets the least capacity that an array can have
 
 
@@ -74,16 +80,22 @@ def array_for(seed: int) -> ArrayConfig:
         features |= {"signed"}
     if number % len(_ROTA) in _SOURCES:
         features |= {SOURCE}
+    if number % len(_ROTA) in _VIDEO:
+        features |= {VIDEO}
+    if (width := _WIDTHS.get(number % len(_ROTA), 1)) > 1:
+        features -= {"current"}
     words = formats or random_formats(rng)
     if "graded" in features:
         words = replace(words, timer_bits=max(5, words.timer_bits))
     counts = zip(("neuron", "synapse"), _RULES.get(number % len(_ROTA), (0, 0)), strict=True)
+    units = lanes * width
     config = ArrayConfig(
         rules=[random_rule(10 * number + n, kind) for kind, count in counts for n in range(count)],
         formats=words,
         lanes=lanes,
+        lane_width=width,
         neurons=lanes * _size(rng, max(2, 24 // lanes), max(3, 80 // lanes)),
-        synapses=lanes * _size(rng, max(6, 100 // lanes), max(12, 400 // lanes)),
+        synapses=units * _size(rng, max(6, 100 // units), max(12, 400 // units)),
         neuron_types=_size(rng, 3, 40),
         synapse_types=_size(rng, 6, 100),
         features=features,
@@ -106,7 +118,9 @@ def _size(rng: Generator, low: int, high: int) -> int:
 def describe(config: ArrayConfig) -> str:
     f = config.formats
     return (
-        f"{config.lanes} lane{'s' * (config.lanes > 1)}, {config.addressing}, "
+        f"{config.lanes} lane{'s' * (config.lanes > 1)}"
+        + f" {config.lane_width} wide" * (config.lane_width > 1)
+        + f", {config.addressing}, "
         f"{config.neurons} neurons, {config.synapses} slots, {f.weight_bits}-bit weights, "
         f"features: {', '.join(sorted(config.features)) or 'none'}"
         + f", {len(config.rules)} random rule(s)"

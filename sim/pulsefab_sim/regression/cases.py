@@ -1,16 +1,18 @@
 """What a seed stands for: an array, a network, and the twists that make a scenario of them."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 from zlib import crc32
 
 import numpy as np
 from numpy.random import Generator
 
-from pulsefab.array import encode
+from pulsefab.array import encode, packed
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.protocol import (
     COUNTER_MAX,
+    PACKED_BITS,
     VERSION,
     Command,
     Record,
@@ -23,7 +25,8 @@ from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError
 from pulsefab.golden.corners import corner_words
 from pulsefab.network import Network
-from pulsefab.rules.options import CORE_FEATURES
+from pulsefab.rules.options import CORE_FEATURES, VIDEO
+from pulsefab.values import Ints
 from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
 
 from .arrays import SEEDS_PER_ARRAY, array_for
@@ -44,6 +47,7 @@ TWISTS = {
     "scattered": 0.3,
     "counters": 0.3,
 }
+_VIDEO_CHANCE = 0.7  # of the twist that only an array with that feature can have
 _LONGEST_PIECE = 60  # of a chopped RUN, in ticks
 _UPDATES = 12_000  # of neurons and synapses in one case: the reference engine's tenth of a second
 
@@ -65,6 +69,8 @@ class Case:
     def draw(cls, seed: int, config: ArrayConfig | None = None) -> Self:
         config, rng = config or array_for(seed), stream_for(seed, "case")
         twists = {name for name, chance in TWISTS.items() if rng.random() < chance}
+        if VIDEO in config.features and stream_for(seed, VIDEO).random() < _VIDEO_CHANCE:
+            twists.add(VIDEO)
         if seed % SEEDS_PER_ARRAY == 0:
             twists.add("sweep")
         network = draw_network(rng, config)
@@ -155,11 +161,45 @@ class Script:
             tops = [1 << int(rng.choice([24, 32, int(rng.integers(1, 32))])), *[COUNTER_MAX] * 3]
             near = np.maximum(0, np.array(tops) - rng.integers(1, 12, 4))
             words = np.where(rng.random(4) < 0.6, near, corner_words(rng, 32, False, (4,)))
+            if "current" not in case.config.features and not case.config.rules:
+                words[2] = 0  # nothing can count here, so synthesis drops the register
             preset = session.preset = tuple(words.tolist())
+        drives = session.program.neuron_column("drive")
+        if VIDEO in case.twists:  # the inputs are first spoilt, and then come packed
+            spoilt = (Record(Command.INPUT, n, (~each,)) for n, each in enumerate(drives.tolist()))
+            steps += [Step(b"".join(map(bytes, spoilt))), self._packed(drives)]
         for inputs, ticks in session.schedule(case.ticks):
             steps.append(inputs)
             steps += self._chopped(ticks) if "chopped" in case.twists else [session.run(ticks)]
+            if VIDEO in case.twists:
+                steps.append(self._take())
         self._add(*steps, session.ask(*READS), preset=preset)
+
+    def _packed(self, drives: Ints) -> Step:
+        """All `drives` in up to three spans, with noise after each and a query in between."""
+        rng, bits, steps = self._rng(VIDEO), self.case.config.formats.weight_bits, []
+        cuts = sorted({0, len(drives), *rng.integers(len(drives), size=rng.integers(3)).tolist()})
+        for first, end in reversed(list(pairwise(cuts))):
+            commands = packed.packed_inputs(
+                first, drives[first:end], bits, int(rng.choice([1, bits]))
+            )
+            span, *rows = records(commands)
+            spare = -(end - first) * span.words[1] % PACKED_BITS
+            noisy = (int.from_bytes(bytes(rows[-1])) | 2**spare - 1).to_bytes(len(bytes(rows[-1])))
+            steps += [Step(commands[: -len(noisy)]), self.session.ask(Command.STATUS), Step(noisy)]
+            self.notes.add(f"inputs packed into {'several records' if rows[1:] else 'one record'}")
+        return joined(steps)
+
+    def _take(self) -> Step:
+        rng, neurons = self._rng(VIDEO), self.session.program.topology.neurons
+        first, last = sorted(
+            rng.choice([0, neurons - 1, *rng.integers(neurons, size=2)], 2).tolist()
+        )
+        bits = int(rng.integers(1, self.case.config.formats.count_bits + 1))
+        step = self.session.take(first, last + 1, bits)
+        several = (last + 1 - first) * bits > PACKED_BITS
+        self.notes.add(f"counts packed into {'several records' if several else 'one record'}")
+        return step
 
     def _chopped(self, ticks: int) -> list[Step]:
         """Short RUNs that report more or less, with queries between them."""
@@ -177,6 +217,8 @@ class Script:
             self.notes.add(f"RUN with flags {stream.value}" if length else "RUN of no ticks")
             if any(each.tag == Reply.TICK for each in records(steps[-1].replies)):
                 self.notes.add("TICK closes a tick")
+            if VIDEO in self.case.twists and self._rng(VIDEO).random() < 0.5:
+                steps.append(self._take())
             if ticks and rng.random() < 0.4:
                 query = Command(rng.choice([*READS, Command.IDENTIFY]))
                 steps.append(self.session.ask(query))
@@ -223,7 +265,13 @@ class Script:
         ignored = self.load[len(bytes(next(records(self.load)))) :][:2000]
         ignored = b"".join(map(bytes, records(ignored))) + bytes(Record(0))
         ignored += bytes(Record(Command.INPUT, 2**24 - 1, (0,)))
-        self._add(Step(refusal.commands + ignored), self._after(refusal, session), fault=True)
+        steps = [Step(refusal.commands + ignored, refusal.replies), self._after(refusal, session)]
+        if VIDEO in config.features:
+            steps.insert(
+                1,
+                Step(packed.take_counts(0, 1, 1), bytes(Record(Reply.DONE, refusal.reason.fault))),
+            )
+        self._add(*steps, fault=True)
         self.notes.add(refusal.reason.text)
         if rng.random() < 0.3:
             self._cut(Step(b""), rng, fault=True)
@@ -243,8 +291,9 @@ class Script:
         load = bytes(Record(Command.CLEAR, VERSION, format_words(config.formats))) + 2 * neuron
         too_many = Refusal(Reason.NEURONS, neuron * (config.neurons - 1))
         others = refusals(config, Needs.of(load), self._rng("sweep"))
-        for reason, commands in (too_many, *others, *empty_refusals(config)):
+        for refusal in (too_many, *others, *empty_refusals(config)):
+            reason, commands = refusal
             commands = load + commands + bytes(Record(Command.RUN, 1, (EVERYTHING,)))
-            refused = bytes(Record(Reply.DONE, reason.fault))
+            refused = refusal.replies + bytes(Record(Reply.DONE, reason.fault))
             self._exchanges.append(Exchange(commands, refused, fault=True))
             self.notes |= {reason.text, "CLEAR ends a fault"}

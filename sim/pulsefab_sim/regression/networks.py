@@ -126,7 +126,11 @@ class _Tailor:
         if not len(rows):
             return network
         targets: list[list[int]] = [[] for _ in projections]
-        for row, longest in zip(rows, self._split(self.slots, len(rows)), strict=True):
+        width = self.config.lane_width
+        longests = self._split(-(-self.slots // width), len(rows)) * width
+        if self.style not in ("full", "funnel") and width > 1:
+            longests = np.maximum(0, longests - rng.integers(width, size=len(rows)))
+        for row, longest in zip(rows, longests, strict=True):
             for place, neuron in enumerate(rng.permutation(served[served // lanes == row])):
                 length = longest if place == 0 or rng.random() < 0.4 else rng.integers(longest + 1)
                 onto = [n for n, each in enumerate(projections) if each.target == owner[neuron]]

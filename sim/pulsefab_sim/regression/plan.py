@@ -14,7 +14,7 @@ from pulsefab.array.protocol import COUNTER_MAX, WORD_LENGTHS, Command, records
 from pulsefab.compiler.sources import ListedTrain
 from pulsefab.engines.base import SATURATIONS
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.options import CORE_FEATURES, FEATURE_BITS
+from pulsefab.rules.options import ARRAY_FEATURE_BITS, CORE_FEATURES, FEATURE_BITS
 from pulsefab_sim.benches.player import EVENTS
 
 from . import arithmetic
@@ -27,12 +27,13 @@ _QUERIES = ("READ_STATE", "READ_COUNTS", "STATUS", "IDENTIFY")
 PLAN: dict[str, tuple[str, ...]] = {
     "arrays": (
         *(f"lanes = {2**power}" for power in range(7)),
+        *(f"lane_width = {width}" for width in (1, 2, 4)),
         *(
             f"{name} addressing, {lanes}"
             for name in ADDRESSING
             for lanes in ("one lane", "several")
         ),
-        *(f"built {how} {name}" for name in FEATURE_BITS for how in ("with", "without")),
+        *(f"built {how} {name}" for name in ARRAY_FEATURE_BITS for how in ("with", "without")),
         *(f"{name} at its {end}" for name in WORD_LENGTHS for end in ("least", "most")),
         "the least capacity",
         "rows that are no power of two",
@@ -49,6 +50,8 @@ PLAN: dict[str, tuple[str, ...]] = {
         "a partly filled last row",
         "uneven fan-in within a row",
         "a dendrite that fills its lane",
+        "a row that takes several steps of a wide lane",
+        "a row that leaves columns of a wide lane empty",
         "every neuron in use",
         "a synapse in every slot",
         "the last neuron type in use",
@@ -90,6 +93,11 @@ PLAN: dict[str, tuple[str, ...]] = {
         "RUN of no ticks",
         "TICK closes a tick",
         *(f"{name} between RUNs" for name in _QUERIES),
+        *(
+            f"{what} packed into {length}"
+            for what in ("inputs", "counts")
+            for length in ("one record", "several records")
+        ),
         "loaded over a larger network",
         "loaded over a smaller network",
     ),
@@ -111,8 +119,9 @@ def hits(script: Script) -> set[str]:
 
 def _array(config: ArrayConfig) -> Iterator[tuple[str, ArrayLike]]:
     yield f"lanes = {config.lanes}", True
+    yield f"lane_width = {config.lane_width}", True
     yield f"{config.addressing} addressing, {'several' if config.lanes > 1 else 'one lane'}", True
-    for name in FEATURE_BITS:
+    for name in ARRAY_FEATURE_BITS:
         yield f"built {'with' if name in config.features else 'without'} {name}", True
     for name in WORD_LENGTHS:
         for end, formats in (("least", SHORTEST), ("most", LONGEST)):
@@ -140,6 +149,8 @@ def _network(script: Script, needs: Needs) -> Iterator[tuple[str, ArrayLike]]:
     yield "a partly filled last row", topology.neurons % lanes
     yield "uneven fan-in within a row", longest > np.minimum.reduceat(fan_in, starts)
     yield "a dendrite that fills its lane", fan_in == config.depth
+    yield "a row that takes several steps of a wide lane", 1 < config.lane_width < longest.max()
+    yield "a row that leaves columns of a wide lane empty", longest % config.lane_width
     yield "every neuron in use", topology.neurons == config.neurons
     yield "a synapse in every slot", topology.synapses == config.synapses
     yield "the last neuron type in use", needs.tables["neuron_types"] == config.neuron_types

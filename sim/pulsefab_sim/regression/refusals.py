@@ -14,14 +14,16 @@ from pulsefab.array.protocol import (
     RULE_COMMANDS,
     SOURCE_COMMANDS,
     VERSION,
+    VIDEO_COMMANDS,
     Command,
     Fault,
     Record,
+    Reply,
     digest_words,
     format_words,
     payload_words,
 )
-from pulsefab.rules.options import OPTIONS, SOURCE
+from pulsefab.rules.options import OPTIONS, SOURCE, VIDEO
 from pulsefab_hdl.array.faults import RULE_TAGS, built_kinds
 from pulsefab_hdl.array.layouts import inputs, staged_words
 
@@ -47,6 +49,9 @@ class Reason(Enum):
     SLOTS = "a slot too many", Fault.CAPACITY
     INPUT = "an input for no neuron", Fault.CAPACITY
     FIRE = "a pulse for no neuron", Fault.CAPACITY
+    SPAN = "a span that is empty or beyond the neurons", Fault.CAPACITY
+    BITS = "packed values of no bits or too many", Fault.CAPACITY
+    PACKED = "packed inputs that nothing waits for", Fault.COMMAND
     OPTION = "an option for no type or neuron", Fault.CAPACITY
     DELAY = "a delay beyond the history", Fault.CAPACITY
     WINDOW = "a lag beyond the window", Fault.CAPACITY
@@ -67,6 +72,12 @@ class Refusal(NamedTuple):
     reason: Reason
     commands: bytes
 
+    @property
+    def replies(self) -> bytes:
+        """A query is answered even so, if the array knows it."""
+        answered = self.commands[0] == Command.TAKE_COUNTS and self.reason is not Reason.UNKNOWN
+        return bytes(Record(Reply.DONE, self.reason.fault)) * answered
+
 
 _SLOT_TAKERS = bytes(Record(Command.GAP)), bytes(Record(Command.SYNAPSE, 0, (0, 1)))
 
@@ -75,7 +86,9 @@ def refusals(config: ArrayConfig, loaded: Needs, rng: Generator) -> Iterator[Ref
     """What to refuse once the network `loaded` is in the array."""
     neurons = len(loaded.lengths)
     last_row = loaded.lengths[(neurons - 1) // config.lanes * config.lanes :]
-    used = loaded.slots(config.lanes) // config.lanes - last_row.max() + last_row[-1]
+    width = config.lane_width
+    used = loaded.slots(config.lanes, width) // config.lanes + last_row[-1]
+    used -= -(-last_row.max() // width) * width
     gaps = bytes(Record(Command.GAP)) * int(config.depth - used)
     for command in _SLOT_TAKERS:
         yield Refusal(Reason.SLOTS, gaps + command)
@@ -83,6 +96,7 @@ def refusals(config: ArrayConfig, loaded: Needs, rng: Generator) -> Iterator[Ref
         *_core(config, neurons),
         *_optional(config, neurons),
         *_rules(config),
+        *_video(config, neurons),
     ):
         if gaps or tag != Command.SYNAPSE:
             words += rng.integers(2**32, size=payload_words(tag) - len(words)).tolist()
@@ -94,6 +108,10 @@ def empty_refusals(config: ArrayConfig) -> Iterator[Refusal]:
     clear = bytes(Record(Command.CLEAR, VERSION, format_words(config.formats)))
     for command in _SLOT_TAKERS:
         yield Refusal(Reason.NO_NEURON, clear + command)
+    if VIDEO in config.features:
+        begun = bytes(Record(Command.NEURON, 0, (0, 0))) + bytes(Record(Command.INPUTS, 0, (1, 1)))
+        packed = bytes(Record(Command.PACKED_INPUTS, 0, (0,) * 7))
+        yield Refusal(Reason.PACKED, clear + begun + clear + packed)
     for bit in range(8 * len(clear) - 8):
         flipped = (int.from_bytes(clear) ^ 1 << bit).to_bytes(len(clear))
         yield Refusal(Reason.WORDS if bit < 64 else Reason.VERSION, flipped)
@@ -103,6 +121,7 @@ def _core(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
     """Each reason with a tag, an argument and those of the first words that matter."""
     absent = set() if config.rules else RULE_COMMANDS
     absent = absent | (set() if SOURCE in config.features else SOURCE_COMMANDS)
+    absent = absent | (set() if VIDEO in config.features else VIDEO_COMMANDS)
     for tag in sorted(set(range(256)) - set(Command) | absent):
         yield Reason.UNKNOWN, tag, 0
     for index in _beyond(config.neuron_types):
@@ -165,7 +184,18 @@ def _rules(config: ArrayConfig) -> Iterator[tuple[Any, ...]]:
                 yield Reason[f"{kind}_type".upper()], tag, index, *words
 
 
-def _beyond(count: int) -> list[int]:
+def _video(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
+    if VIDEO not in config.features:
+        return
+    yield Reason.PACKED, Command.PACKED_INPUTS, 0
+    f = config.formats
+    for tag, most in ((Command.INPUTS, f.weight_bits), (Command.TAKE_COUNTS, f.count_bits)):
+        yield from ((Reason.SPAN, tag, first, neurons, 1) for first in _beyond(neurons))
+        yield from ((Reason.SPAN, tag, 0, end, 1) for end in [0, *_beyond(neurons + 1, 32)])
+        yield from ((Reason.BITS, tag, 0, 1, bits) for bits in [0, *_beyond(most + 1, 32)])
+
+
+def _beyond(count: int, bits: int = 24) -> list[int]:
     """Indices of `count` or more: the nearest, and one that only each single bit makes so."""
-    single = (1 << bit for bit in range(24))
+    single = (1 << bit for bit in range(bits))
     return [count, count + 1, ARGUMENT_MASK, *(index for index in single if index > count)]

@@ -25,6 +25,7 @@ class Job:
 
     seeds: range
     sim: str = "verilator"
+    rtl_only: bool = False
 
 
 @dataclass
@@ -63,9 +64,9 @@ class Shrunk:
     twists: tuple[str, ...]
 
 
-def jobs(seeds: range, sim: str = "verilator") -> list[Job]:
+def jobs(seeds: range, sim: str = "verilator", *, rtl_only: bool = False) -> list[Job]:
     blocks = (list(block) for _, block in groupby(seeds, lambda seed: seed // SEEDS_PER_ARRAY))
-    return [Job(range(block[0], block[-1] + 1, seeds.step), sim) for block in blocks]
+    return [Job(range(block[0], block[-1] + 1, seeds.step), sim, rtl_only) for block in blocks]
 
 
 def run_job(job: Job) -> Result:
@@ -76,7 +77,9 @@ def run_job(job: Job) -> Result:
         verdict = player.play(script.scenario)
         result.ticks += script.case.ticks
         result.cycles += verdict.cycles
-        if failure := verdict.failure or check_as_a_user(script.case, player):
+        if failure := verdict.failure or (
+            "" if job.rtl_only else check_as_a_user(script.case, player)
+        ):
             result.failures[seed] = failure
         else:
             result.hits.update(sorted(hits(script).union(verdict.events)))
@@ -84,16 +87,22 @@ def run_job(job: Job) -> Result:
 
 
 def regress(
-    seeds: range, *, sim: str = "verilator", mapper: Mapper = map, progress: bool = False
+    seeds: range,
+    *,
+    sim: str = "verilator",
+    mapper: Mapper = map,
+    progress: bool = False,
+    rtl_only: bool = False,
 ) -> Result:
     """Run each seed's random case on the RTL.
 
     `mapper` works like the built-in `map`, in any order: a process pool's or a Dask executor's
-    will do, and changes no result.
+    will do, and changes no result. `rtl_only` does not also take each network through a file,
+    the fast engine and a golden vector, which saves time.
     """
     total = Result()
     with progress_bar("regression", len(seeds), "seeds", show=progress) as bar:
-        for result in mapper(run_job, jobs(seeds, sim)):
+        for result in mapper(run_job, jobs(seeds, sim, rtl_only=rtl_only)):
             total.add(result)
             bar.update(result.seeds)
             if progress and result.failures:

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from pulsefab.array import encode
+import numpy as np
+
+from pulsefab.array import encode, packed
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import (
     ARGUMENT_MASK,
@@ -66,6 +68,7 @@ class Session:
         )
         self.preset: tuple[int, ...] = (0, 0, 0, 0)
         self.stretches: list[Stretch] = []
+        self._taken = np.zeros(program.topology.neurons, np.int64)  # by TAKE_COUNTS
 
     def schedule(self, ticks: int) -> Iterator[tuple[Step, int]]:
         """Input changes, each with the ticks to run after it."""
@@ -88,6 +91,12 @@ class Session:
         command = Record(Command.RUN, ticks, (stream,))
         return Step(bytes(command), b"".join(map(bytes, replies)) + encode.DONE)
 
+    def take(self, first: int, end: int, bits: int) -> Step:
+        counts = self.simulation.engine.state().counts[first:end]
+        replies = packed.packed_counts(counts - self._taken[first:end], bits)
+        self._taken[first:end] = counts
+        return Step(packed.take_counts(first, end, bits), replies + encode.DONE)
+
     def endless_run(self, ticks: int, surplus: int) -> Step:
         """A RUN of `ticks + surplus`, with the replies to its first `ticks` only."""
         command = Record(Command.RUN, min(ticks + surplus, ARGUMENT_MASK), (EVERYTHING,))
@@ -99,7 +108,9 @@ class Session:
         state = self.simulation.engine.state()
         counters = zip(SATURATIONS, offsets, strict=True)
         added = {name: state.saturations[name] + offset for name, offset in counters}
-        state = replace(state, saturations=state.saturations | added)
+        state = replace(
+            state, saturations=state.saturations | added, counts=state.counts - self._taken
+        )
         answers = [b""]
         for record in records(
             encode.final_replies(self.program, state, ticks + self.simulation.tick)

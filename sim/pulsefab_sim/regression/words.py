@@ -123,7 +123,7 @@ def scattered(load: bytes, config: ArrayConfig, rng: Generator) -> bytes:
         ),
     }
     padding = bytes(Record(Command.GAP)) * (
-        config.depth - needs.slots(config.lanes) // config.lanes
+        config.depth - needs.slots(config.lanes, config.lane_width) // config.lanes
     )
     padded_row = rng.integers(len(needs.lengths)) // config.lanes
     commands, neurons = [], 0

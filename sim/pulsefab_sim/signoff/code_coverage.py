@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
-from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import DeviceError
-from pulsefab_hdl.build.verilog import TOP, array_verilog
-from pulsefab_sim.benches.player import Exchange, Player, Scenario
+
+from .subjects import Subject
 
 _POINT = re.compile(r"^C '(.*)' (\d+)$", re.MULTILINE)
 _NAMELESS = re.compile(r"_part(_n\d+)?\b")
@@ -28,14 +28,12 @@ class Tally:
         return self.points - len(self.missed)
 
 
-def measure(config: ArrayConfig, scenarios: Iterable[Scenario]) -> dict[str, Tally]:
-    """Run `scenarios` on the array. A line counts only if every block and branch on it has run."""
-    player = Player.build(config, options=["--coverage-line", "--coverage-toggle"])
-    # One run with resets between the scenarios, since writing the counts takes longer than one.
-    played = list(scenarios)
-    between = Exchange(b"", b"", reset=True)
-    exchanges = tuple(each for scenario in played for each in (*scenario.exchanges, between))
-    whole = Scenario("suite", 0, exchanges, max(scenario.quiet_ticks for scenario in played))
+def measure(subject: Subject, scenarios: Iterable[Any]) -> dict[str, Tally]:
+    """A line counts only if every block and branch on it has run."""
+    verilog, played = subject.verilog(), list(scenarios)
+    player = subject.player(verilog, ["--coverage-line", "--coverage-toggle"], subject.counters)
+    # One run, since writing the counts takes longer than a scenario.
+    whole = played[0].joined(played)
     with TemporaryDirectory(prefix="pulsefab-") as scratch:
         whole.write(Path(scratch))
         # From zeros, so that a random power-up is not taken for a toggle.
@@ -43,10 +41,10 @@ def measure(config: ArrayConfig, scenarios: Iterable[Scenario]) -> dict[str, Tal
         if verdict.failure:
             raise DeviceError(f"the suite fails, so its coverage means nothing: {verdict.failure}")
         counts = Path(scratch, "coverage.dat").read_text(encoding="utf-8")
-    return tally(counts, array_verilog(config))
+    return tally(counts, verilog, subject.top)
 
 
-def tally(counts: str, verilog: str) -> dict[str, Tally]:
+def tally(counts: str, verilog: str, top: str) -> dict[str, Tally]:
     """Sum up the text of a coverage.dat."""
     source = verilog.splitlines()
     lines: dict[int, bool] = {}
@@ -54,7 +52,7 @@ def tally(counts: str, verilog: str) -> dict[str, Tally]:
     toggles, blocks = Tally(), Tally()
     for keys, count in _POINT.findall(counts):
         point = dict(pair.split("\x02", 1) for pair in keys.split("\x01")[1:])
-        if point["f"] != f"{TOP}.v":
+        if point["f"] != f"{top}.v":
             continue
         where = point["h"].partition(".core")[2].lstrip(".") or "top"
         if point["page"].startswith("v_toggle"):

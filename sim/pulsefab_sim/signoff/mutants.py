@@ -1,4 +1,4 @@
-"""One netlist of the array that holds many faults, each switched on by the port `mutant`."""
+"""One netlist of a design that holds many faults, each switched on by the port `mutant`."""
 
 import json
 import re
@@ -8,24 +8,21 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import ToolError
-from pulsefab_hdl.array import NeuronArray
-from pulsefab_hdl.build.verilog import TOP, core_rtlil
-from pulsefab_sim.benches.player import COUNTERS, Player
+from pulsefab_hdl.build.verilog import core_rtlil
 
 from .liveness import live_pins
 from .naming import Names
+from .subjects import Subject
 from .yosys import yosys
 
 # What synthesis would remove cannot be faulty, so optimise first. Sources are noted and then
 # dropped, since Yosys weighs its draw by them and they hold this machine's paths.
 _PREPARE = [
-    "read_rtlil array.il",
-    f"hierarchy -top {TOP}",
     "proc -norom",
     "flatten",
     "delete t:$scopeinfo",
+    "setattr -unset init",  # as on a chip
     "opt -nosdff -nodffe",
     "memory_collect",
     *["wreduce", "opt -full"] * 3,
@@ -55,14 +52,14 @@ class Mutant:
 
 @dataclass(frozen=True)
 class Netlist:
-    """The optimised array as RTLIL, and its module in Yosys's JSON."""
+    """The optimised design as RTLIL, and its module in Yosys's JSON."""
 
-    config: ArrayConfig
+    subject: Subject
     rtlil: str
     module: dict[str, Any]
     mutants: list[Mutant]
 
-    def player(self, mutants: list[Mutant]) -> Player:
+    def player(self, mutants: list[Mutant]) -> Any:
         """A build with these of the `mutants`, none of which has the number 0."""
         with TemporaryDirectory(prefix="pulsefab-") as scratch:
             folder = Path(scratch)
@@ -71,15 +68,16 @@ class Netlist:
             writing = ["write_json mutated.json", "write_verilog -norename -noattr mutated.v"]
             yosys(["read_rtlil netlist.il", *commands, *writing], folder)
             verilog = (folder / "mutated.v").read_text(encoding="utf-8")
-            mutated = _module(folder / "mutated.json")
-        counters = [self._register(name, mutated, verilog) for name in COUNTERS]
+            mutated = _module(folder / "mutated.json", self.subject.top)
+        counters = [self._register(name, mutated, verilog) for name in self.subject.counters]
         # A fault may select two arms of a case at once, which is for the scenario to notice.
-        options = ["-DMUTANTS", "--no-assert"]
-        return Player.build(self.config, verilog=verilog, counters=counters, options=options)
+        return self.subject.player(verilog, ["-DMUTANTS", "--no-assert"], counters)
 
     def _register(self, name: str, mutated: dict[str, Any], verilog: str) -> str:
-        """What the Verilog calls the flip-flops behind the signal `name`."""
+        """What the Verilog calls the flip-flops behind the signal `name`; nothing if it is 0."""
         bits = self.module["netnames"][name]["bits"]
+        if set(bits) == {"0"}:
+            return ""
         declared = set(re.findall(r"^ *reg \[31:0\] \\?([^ ;]+)", verilog, re.MULTILINE))
         for cell, content in self.module["cells"].items():
             if content["connections"].get("Q") == bits:
@@ -90,14 +88,17 @@ class Netlist:
         raise ToolError(f"the register {name} was not found in the mutated netlist")
 
 
-def draw_mutants(config: ArrayConfig, count: int, seed: int) -> Netlist:
+def draw_mutants(subject: Subject, count: int, seed: int) -> Netlist:
     """The first `count` of Yosys's random draw that change a live, synchronous pin."""
     with TemporaryDirectory(prefix="pulsefab-") as scratch:
         folder = Path(scratch)
-        text = core_rtlil(NeuronArray(config), TOP, sources=True)
-        (folder / "array.il").write_text(text, encoding="utf-8")
-        yosys([*_PREPARE, f"mutate -list {2 * count + 20} -seed {seed} -o list.txt"], folder)
-        module = _module(folder / "netlist.json")
+        text = core_rtlil(subject.component(), subject.top, sources=True)
+        (folder / "design.il").write_text(text, encoding="utf-8")
+        reading = "read_rtlil design.il", f"hierarchy -top {subject.top}"
+        yosys(
+            [*reading, *_PREPARE, f"mutate -list {2 * count + 20} -seed {seed} -o list.txt"], folder
+        )
+        module = _module(folder / "netlist.json", subject.top)
         listed = (folder / "list.txt").read_text(encoding="utf-8").splitlines()
         rtlil = (folder / "netlist.il").read_text(encoding="utf-8")
     mutants: list[Mutant] = []
@@ -113,11 +114,11 @@ def draw_mutants(config: ArrayConfig, count: int, seed: int) -> Netlist:
             mutants.append(Mutant(len(mutants) + 1, command, fault, names.expression(name)))
         if len(mutants) == count:
             break
-    return Netlist(config, rtlil, module, mutants)
+    return Netlist(subject, rtlil, module, mutants)
 
 
-def _module(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_text(encoding="utf-8"))["modules"][TOP]
+def _module(path: Path, top: str) -> dict[str, Any]:
+    return json.loads(path.read_text(encoding="utf-8"))["modules"][top]
 
 
 def _fault(given: dict[str, str], kind: str, names: Names) -> str:

@@ -1,4 +1,4 @@
-"""Running the suite on mutants of the array, and counting those that it catches."""
+"""Running the suite on mutants of a design, and counting those that it catches."""
 
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from pulsefab.errors import DeviceError
 from pulsefab.io.progress import progress_bar
-from pulsefab_sim.benches.player import Scenario
 
 from .equivalence import prove_equivalent
 from .mutants import Mutant, Netlist
@@ -24,8 +24,8 @@ class Fate:
 
     Attributes:
         caught_by: The first scenario that failed, or None for a survivor.
-        equivalent: Whether a survivor was proved to be the same circuit as the array.
-        retimed: Whether it passed a scenario in another number of cycles than the array.
+        equivalent: Whether a survivor was proved to be the same circuit as the design.
+        retimed: Whether it passed a scenario in another number of cycles than the design.
     """
 
     number: int
@@ -37,7 +37,7 @@ class Fate:
 
 
 def hunt(
-    netlist: Netlist, scenarios: Iterable[Scenario], *, workers: int = 1, progress: bool = False
+    netlist: Netlist, scenarios: Iterable[Any], *, workers: int = 1, progress: bool = False
 ) -> list[Fate]:
     """Each mutant's fate. Raises DeviceError if a scenario fails with no fault switched on."""
     living = built = netlist.mutants

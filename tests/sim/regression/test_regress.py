@@ -114,7 +114,7 @@ def test_a_bug_shrinks_to_a_small_vector_that_shows_it(tmp_path, monkeypatch):
     # The neuron's comparison with its threshold, made strict.
     broken, count = re.subn(r"(\$signed\(total\)) >=", r"\1 >", array_verilog(config))
     assert count
-    monkeypatch.setattr("pulsefab_sim.benches.player.array_verilog", lambda config: broken)
+    monkeypatch.setattr("pulsefab_sim.benches.player.core_verilog", lambda config: broken)
     monkeypatch.chdir(tmp_path)
     player = Player.build(config)
     cases = (Case.draw(seed) for seed in range(PLAIN + 1, PLAIN + SEEDS_PER_ARRAY))

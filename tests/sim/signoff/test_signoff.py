@@ -1,15 +1,18 @@
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import pytest
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import DeviceError
 from pulsefab_sim.benches.player import Exchange, Player, Scenario
+from pulsefab_sim.benches.port_player import PortScript
 from pulsefab_sim.regression.arrays import SHORTEST
 from pulsefab_sim.regression.cases import Case, Script
 from pulsefab_sim.regression.session import empty_answers
 from pulsefab_sim.signoff import directed, directed_options
+from pulsefab_sim.signoff.array_suite import ARRAYS, scenarios
 from pulsefab_sim.signoff.code_coverage import tally
 from pulsefab_sim.signoff.equivalence import prove_equivalent
 from pulsefab_sim.signoff.liveness import live_pins
@@ -18,7 +21,8 @@ from pulsefab_sim.signoff.mutation import hunt
 from pulsefab_sim.signoff.naming import Names
 from pulsefab_sim.signoff.proofs import PROOFS, from_reset, prove
 from pulsefab_sim.signoff.properties import each_event_once
-from pulsefab_sim.signoff.suite import ARRAYS
+from pulsefab_sim.signoff.subjects import Core
+from pulsefab_sim.signoff.suite import SUBJECTS
 
 TINY = ArrayConfig(formats=SHORTEST, neurons=8, synapses=16, neuron_types=4, synapse_types=4)
 
@@ -53,7 +57,7 @@ def test_a_line_counts_only_if_all_its_points_were_hit():
         point("v_toggle/m", 3, "c[0]:1->0", 0),
         point("v_toggle/m", 3, "c_part_n1[2]:1->0", 0),
     ]
-    line, toggle = tally("".join(counts), verilog).values()
+    line, toggle = tally("".join(counts), verilog, "pulsefab_array").values()
     assert (line.hit, line.points, line.excluded) == (1, 2, 0)
     assert line.missed == ["lane, line 2: if (a) b = 1;"]
     assert (toggle.hit, toggle.excluded, toggle.missed) == (1, 1, ["lane: c[0]:1->0"])
@@ -104,13 +108,15 @@ def test_a_cell_is_described_by_the_signals_around_it():
 
 @pytest.fixture(scope="module")
 def netlist():
-    return draw_mutants(TINY, 20, seed=1)
+    return draw_mutants(Core(TINY, scenarios), 20, seed=1)
 
 
 def on_overflow_test(netlist, *faults):
     """`netlist` with these mutants on the AND that finds a negative rate within its word."""
     names = Names(netlist.module)
-    wanted = f"$reduce_and(A=datapath.lane0.synapse.scaled[7:{SHORTEST.coefficient_bits - 1}])"
+    wanted = (
+        f"$reduce_and(A=datapath.lane0.dendrite.synapse0.scaled[7:{SHORTEST.coefficient_bits - 1}])"
+    )
     (name,) = (each for each in netlist.module["cells"] if names.expression(each) == wanted)
     command = f"mutate -module pulsefab_array -cell {name} -port A"
     mutants = [Mutant(n, f"{command} {each}", each, wanted) for n, each in enumerate(faults, 1)]
@@ -172,3 +178,35 @@ def test_the_smallest_queue_loses_no_pulse():
     harness = partial(each_event_once, ArrayConfig(lanes=2, neurons=4))
     proof = replace(PROOFS["each-event-once"], harness=harness, method=from_reset(10))
     assert prove(proof) == (True, False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["stdp", "link", "axi", "wishbone"])
+def test_each_other_design_passes_its_suite_and_most_of_its_mutants_do_not(name):
+    subject = SUBJECTS[name]
+    fates = hunt(draw_mutants(subject, 12, seed=1), islice(subject.scenarios(12), 4))
+    assert sum(bool(fate.caught_by) for fate in fates) >= 6
+
+
+@pytest.mark.slow
+def test_a_script_names_the_port_that_is_wrong(tmp_path):
+    subject = SUBJECTS["wishbone"]
+    player = subject.player(subject.verilog(), [], [])
+    failures = []
+    for check in (
+        lambda script: script.wait(2, {"irq": 0}),
+        lambda script: script.wait(2, {"irq": 1}),
+        lambda script: script.wait(2, holding={"core_reset": 1}),
+        lambda script: script.until({"wb_ack_o": 1}),
+    ):
+        script = PortScript("", 0, subject.ports)
+        script.reset()
+        check(script)
+        script.write(tmp_path)
+        failures.append(player.play_written(script, tmp_path).failure)
+    assert failures == [
+        "",
+        "step 2: irq was not 0x1 but 0x0",
+        "step 2: core_reset did not stay 0x1 but 0x0",
+        "step 2: wb_ack_o did not become 0x1 but 0x0",
+    ]
