@@ -61,9 +61,18 @@ def _chosen(names: Sequence[str], population: str | None, own_name: str | None) 
     return names.index(name)
 
 
+def lists_pulses(header: Iterable[str]) -> bool:
+    return set(_COLUMNS[:2]) <= set(_plain_names(header))
+
+
+def _plain_names(header: Iterable[str]) -> list[str]:
+    """So that "Time (ms)" is time_ms."""
+    return [re.sub(r"\W+", "_", name).strip("_").lower() for name in header]
+
+
 def _places(header: Iterable[str]) -> dict[str, int]:
-    """Where each column is. "Time (ms)" is time_ms."""
-    names = [re.sub(r"\W+", "_", name).strip("_").lower() for name in header]
+    """Where each column is."""
+    names = _plain_names(header)
     for name in _COLUMNS:
         if names.count(name) > 1:
             raise InputError(f"several columns are named {name}")
@@ -102,7 +111,7 @@ def _plain_table(path: Path) -> tuple[list[str], list[Any]] | None:
             separator = next((each for each in "\t;" if each in header), ",")
             cells = next(csv.reader([header], delimiter=separator), [])
             places = _places(cells)
-            if not places.keys() >= set(_COLUMNS[:2]):
+            if not lists_pulses(cells):
                 return None
             types = {places["time_ms"]: "f8", places["index"]: "f8"}
             dtype = [(str(n), types.get(n, "O")) for n in range(len(cells))]

@@ -28,6 +28,7 @@ class Fit:
         ]
         self._peaks: dict[str, float] | None = None
         self._spikes: list[dict[str, Floats]] = []
+        self._exact: Words | None = None  # known to spike as in float, so not run again
         if self._tried:
             self._measure()
 
@@ -42,12 +43,13 @@ class Fit:
             given = replace(_USUAL, weight_bits=weight_bits, potential_bits=32)
             return self.builder.words(given, self._peaks)
         if not self.differences(usual := self.builder.words(_USUAL, self._peaks)):
+            self._exact = usual
             return usual
         return self.builder.words(LONGEST, self._peaks)
 
     def differences(self, words: Words) -> int:
         """In how many steps of all neurons the samples spike otherwise than in float."""
-        if not self._tried:
+        if not self._tried or words is self._exact:
             return 0
         batch, count = Batch(self.builder, words), 0
         for sample, wanted in zip(self._tried, self._spikes, strict=True):

@@ -14,7 +14,7 @@ from pulsefab.io.tables import Sheet, read_table
 from pulsefab.values import Floats, reals
 
 from ..connections import Shape
-from ..pulse_files import load_pulses
+from ..pulse_files import lists_pulses, load_pulses
 from ..pulses import Pulses, nearest_tick
 
 _MOST_ROWS = 1_000_000
@@ -61,7 +61,7 @@ def read_input(path: Path, *, header: bool | None = None) -> Floats | Pulses:
     if path.suffix.lower() == ".npy":
         return read_matrix(path, most_rows=_MOST_ROWS, most_values=limits.TRACE_VALUES)
     sheet = read_table(path, most_rows=_MOST_ROWS, header=header)
-    if {"time_ms", "index"} <= {re.sub(r"\W+", "_", n).strip("_").lower() for n in sheet.names}:
+    if lists_pulses(sheet.names):
         return load_pulses(path)
     for note in sheet.notes:
         if "decimal comma" not in note:  # the graph says how many columns there are
