@@ -1,11 +1,14 @@
 """The folder that `pulsefab board run` leaves."""
 
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pulsefab import limits
 from pulsefab.compiler import compile_network
+from pulsefab.errors import InputError
 from pulsefab.io.files import staged_directory, write_json
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
@@ -61,7 +64,11 @@ def _animated_run(
 ) -> Recording:
     program = compile_network(network)
     ends = frame_ends(program, ticks_in(ms, program.tick_ms))
-    sheets_to_animate(program.topology, sum(1 for _ in ends))
+    if any(islice(ends, limits.ANIMATION_FRAMES, None)):
+        raise InputError(
+            f"{ms:,.0f} ms is over the limit of {limits.ANIMATION_FRAMES:,} frames in an animation"
+        )
+    sheets_to_animate(program.topology)
     rows, lengths = [], []
 
     def keep(counts: dict[str, Ints], length: float) -> None:

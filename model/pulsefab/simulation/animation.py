@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from pulsefab import limits
 from pulsefab.errors import InputError
 from pulsefab.network.topology import PlacedPopulation, Topology
 from pulsefab.values import Ints
@@ -16,12 +15,11 @@ _SHADES, _INK, _PAPER = 254, 254, 255  # places in the palette
 _SHORTEST_MS = 20  # viewers slow down any frame that is shorter
 
 
-def sheets_to_animate(topology: Topology, frames: int) -> list[PlacedPopulation]:
-    """The first populations with rows and columns. Raises InputError if they cannot be shown."""
+def sheets_to_animate(topology: Topology) -> list[PlacedPopulation]:
+    """The first populations with rows and columns. Raises InputError if there is none."""
     sheets = [each for each in topology.populations if len(each.shape) == 2][:_MOST_MAPS]
     if not sheets:
         raise InputError("an animation needs a population with rows and columns")
-    limits.enforce(frames, limits.ANIMATION_FRAMES, "frames in an animation")
     return sheets
 
 
@@ -29,7 +27,7 @@ def write_animation(path: Path, topology: Topology, counts: Ints, lengths: Seque
     """`counts` has a row of all neurons for each frame, whose `lengths` are in ms."""
     from matplotlib import colormaps
 
-    sheets = sheets_to_animate(topology, len(lengths))
+    sheets = sheets_to_animate(topology)
     # A last frame that is cut short would have the highest rates by chance alone.
     whole = [n for n, ms in enumerate(lengths) if ms > 0.9 * max(lengths)]
     top = max(counts[n, each.span].max() * 1000 / lengths[n] for each in sheets for n in whole) or 1
@@ -44,8 +42,8 @@ def write_animation(path: Path, topology: Topology, counts: Ints, lengths: Seque
             for place, sheet in enumerate(sheets):
                 left, zoom = _MARGIN + place * (_SIDE + _MARGIN), _SIDE / max(sheet.shape)
                 rates = row[sheet.span].reshape(sheet.shape) * (1000 / ms)
-                sides = [max(1, round(side * zoom)) for side in sheet.shape[::-1]]
-                _paste(picture, rates / top, (left, _LINE + _MARGIN // 2), *sides)
+                height, width = (max(1, round(side * zoom)) for side in sheet.shape)
+                _paste(picture, rates / top, (left, _LINE + _MARGIN // 2), width, height)
                 draw.text((left, 4), f"{sheet.name[:20]}, {end - ms:,.0f} to {end:,.0f} ms", _INK)
             low = size[1] - _LINE
             draw.text((_MARGIN, low), "0", _INK)
@@ -67,6 +65,8 @@ def write_animation(path: Path, topology: Topology, counts: Ints, lengths: Seque
     )
 
 
-def _paste(picture: Image.Image, shares: np.ndarray, at: tuple[int, int], *size: int) -> None:
+def _paste(
+    picture: Image.Image, shares: np.ndarray, at: tuple[int, int], width: int, height: int
+) -> None:
     shades = np.round(np.minimum(shares, 1) * (_SHADES - 1)).astype(np.uint8)
-    picture.paste(Image.fromarray(shades).resize((size[0], size[1]), Image.Resampling.NEAREST), at)
+    picture.paste(Image.fromarray(shades).resize((width, height), Image.Resampling.NEAREST), at)

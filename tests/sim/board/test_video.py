@@ -49,6 +49,19 @@ def test_only_an_array_with_the_feature_is_sent_packed_inputs():
         assert (Command.INPUT in tags, Command.PACKED_INPUTS in tags) == (not packs, packs)
 
 
+def test_too_long_an_animation_is_refused_before_the_board_is_asked(tmp_path):
+    with pytest.raises(pf.InputError, match="36,901 ms is over the limit of 3,000 frames"):
+        board_run_to_folder(
+            None,
+            watching()[0],
+            36_901,
+            tmp_path / "o",
+            pulses=False,
+            overwrite=False,
+            animation=True,
+        )
+
+
 def test_the_width_of_a_preset_gives_way_to_changes_that_rule_it_out():
     assert pf.ArrayConfig.from_identity(PRESET.identity()) == PRESET
     with warnings.catch_warnings():
