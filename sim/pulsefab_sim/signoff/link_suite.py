@@ -5,11 +5,20 @@ from itertools import groupby
 
 import numpy as np
 
-from pulsefab.array.frames import COUNT_MODULUS, END, ESCAPE, Frame, FrameKind, framed
+from pulsefab.array.frames import (
+    COUNT_MODULUS,
+    END,
+    ESCAPE,
+    ESCAPED_END,
+    ESCAPED_ESCAPE,
+    Frame,
+    FrameKind,
+    framed,
+)
 from pulsefab_sim.benches.port_player import Ports, PortScript
 
 BIT, BUFFER = 8.5, 64  # cycles, and bytes
-_AWKWARD = (END, ESCAPE, 0xDC, 0xDD, 0, 0xFF)
+_AWKWARD = (END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE, 0, 0xFF)
 
 
 def scripts(ports: Ports, seeds: int) -> Iterator[PortScript]:
@@ -35,8 +44,7 @@ class _Link:
 
     def __init__(self, name: str, seed: int, ports: Ports) -> None:
         self.script, self.rng = PortScript(name, seed, ports), np.random.default_rng([seed, 1])
-        self.running = self.session = self.accepted = self.acknowledged = 0
-        self.commands, self.replies = bytearray(), bytearray()
+        self.running = 0
         self._power_up()
 
     def _power_up(self) -> None:
@@ -164,8 +172,8 @@ class _Link:
                 script.wait(now - int(at * BIT))
             script.steady["tx"] = 1
 
-    def ignored(self, data: bytes, **how: int) -> None:
-        self._send(data, **how)  # type: ignore[arg-type]
+    def ignored(self, data: bytes, *, unstopped: int = -1) -> None:
+        self._send(data, unstopped=unstopped)
         self.script.wait(60)
 
     def anything(self) -> None:
