@@ -45,27 +45,30 @@ def sized(
         # A rule's unit takes several multipliers, and a board has few.
         lanes = ArrayConfig(lanes=changes.get("lanes", 1 if needs.rules else preset.lanes)).lanes
         changes["rules"] = (*needs.rules, *changes.get("rules", ()))
-        least = _least(needs, lanes, width)
-        if fit.frames:
-            least["features"] |= preset.features & {VIDEO}
-        changes = least | changes
+        features = needs.features | (preset.features & {VIDEO} if fit.frames else set())
+        least = {"formats": needs.formats, "features": features, "lanes": lanes}
+        changes = least | ({"addressing": "listed"} if needs.rules else {}) | changes
     formats = replace(changes.pop("formats", preset.formats), **words)
-    config = replace(preset, formats=formats, lane_width=1, **changes)
+
+    def with_room_for(width: int) -> ArrayConfig:
+        capacities = {} if needs is None else _least_capacities(needs, lanes, width)
+        return replace(preset, formats=formats, lane_width=1, **capacities | changes)
+
+    config = with_room_for(width)
     if not (obstacle := config.why_not_wide(width)):
         config = replace(config, lane_width=width)
     elif given_width:
         raise InputError(f"a lane_width of {width} needs {obstacle}")
+    else:
+        config = with_room_for(1)
     check_size(config)
     if needs is not None:
         config.admit(needs)
     return config
 
 
-def _least(needs: Needs, lanes: int, width: int) -> dict[str, Any]:
-    least: dict[str, Any] = {"formats": needs.formats, "features": needs.features}
-    least |= {"lanes": lanes} | ({"addressing": "listed"} if needs.rules else {})
-    if needs.rules or "current" in needs.features:
-        width = 1
+def _least_capacities(needs: Needs, lanes: int, width: int) -> dict[str, Any]:
+    least = {}
     for name, needed in needs.sizes(lanes, width).items():
         if step := {"neurons": lanes, "synapses": lanes * width}.get(name):
             least[name] = step * max(2, -(-needed // step))

@@ -76,6 +76,16 @@ def test_the_width_of_a_preset_gives_way_to_changes_that_rule_it_out():
         sized(PRESET, lane_width=4, addressing="listed")
 
 
+@pytest.mark.parametrize("change", [{"addressing": "listed"}, {"features": {"current"}}], ids=str)
+def test_a_fitted_array_that_cannot_be_wide_gets_no_slots_for_width(change):
+    network = pf.Network()
+    network.add_population("cells", 64, input=1)
+    network.connect("cells", "cells", pf.OneToOne(), pf.StaticSynapse(0.125))
+    assert sized(PRESET, fit=network).synapses == 256
+    fitted = sized(PRESET, fit=network, **change)
+    assert (fitted.lane_width, fitted.synapses) == (1, 64)
+
+
 def test_a_slow_line_gets_no_frame_that_outlasts_the_time_out():
     sizes = [replace(BOARDS["ulx3s-85f"], baud=each).buffer_bytes for each in (9600, 115200, 10**6)]
     assert sizes == [2048, 8192, 16384]
