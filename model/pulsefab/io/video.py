@@ -1,6 +1,7 @@
 """Pictures in time: a folder of frames, an animation or a .npy stack, read a frame at a time."""
 
 import re
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from pulsefab import limits
-from pulsefab.errors import InputError, located
+from pulsefab.errors import InputError, located, warn
 from pulsefab.values import Floats
 
 from .files import PathLike
@@ -19,6 +20,8 @@ from .matrices import mapped
 from .pictures import FORMATS, Size, checked_size, grey_of, load_for_neurons, reading, white_of
 from .samples import Samples
 from .series import Frames
+
+_GIF_STEP_MS = 10  # by which even frames may differ, as a GIF counts in these
 
 
 def load_frames(path: PathLike, size: tuple[int, int] | None = None) -> Frames:
@@ -55,6 +58,16 @@ def load_frames(path: PathLike, size: tuple[int, int] | None = None) -> Frames:
             ends = np.array([(row.min(), row.max()) for row in rows], first.dtype)
             white = white_of(Samples(ends, None))
     return Frames.mapped(partial(_of_array, white, size), rows)
+
+
+def is_animation(path: Path) -> bool:
+    """A file that cannot be read is none; its reader says why."""
+    with suppress(InputError), reading(path):
+        if path.is_file():
+            with Image.open(path, formats=FORMATS) as image:
+                # A camera's JPEG may hold previews of the one picture.
+                return image.format != "MPO" and getattr(image, "is_animated", False)
+    return False
 
 
 def stack_rows(path: Path) -> Frames:
@@ -96,6 +109,7 @@ class _Animation:
 
     def __init__(self, path: Path, size: Size | None) -> None:
         self._path, self._size = path, size
+        self._times_ms: set[float] = set()
         with reading(path):
             self._image = Image.open(path, formats=FORMATS)
             limits.enforce(self._image.width * self._image.height, limits.NEURONS, "pixels")
@@ -104,7 +118,20 @@ class _Animation:
     def frame(self, number: int) -> Floats:
         with reading(self._path):
             self._image.seek(number)
-            return grey_of(self._image, self._size)
+            picture = grey_of(self._image, self._size)
+        was_even = self._even()
+        if number < self.length - 1:  # the last one stays anyway
+            self._times_ms.add(self._image.info.get("duration", 0))
+        if was_even and not self._even():
+            warn(
+                f"{self._path}: its frames last from {min(self._times_ms):g} to "
+                f"{max(self._times_ms):g} ms, but all are shown equally long. Programs often merge "
+                "equal frames into one; a folder of frames keeps them all"
+            )
+        return picture
+
+    def _even(self) -> bool:
+        return max(self._times_ms, default=0) - min(self._times_ms, default=0) <= _GIF_STEP_MS
 
     def __reduce__(self) -> Any:
         return _Animation, (self._path.absolute(), self._size)

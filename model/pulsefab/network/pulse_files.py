@@ -44,6 +44,12 @@ def read_pulses(path: Path, population: str | None, own_name: str | None) -> Pul
     names, (times, neurons, owners, lines) = (large and _plain_table(path)) or _any_table(path)
     with located(path):
         chosen = _chosen(names, population, own_name) if len(times) else 0
+    # A table has no row for a population that was silent, so the only one may be another's.
+    if own_name and not population and len(names) == 1 and names[0] not in ("", own_name):
+        warn(
+            f"{path}: has only pulses of {names[0]!r}, so {own_name!r} sends those; if that is "
+            "meant, name them with pulses_of"
+        )
     own = owners == chosen if len(names) > 1 else slice(None)
     return Pulses(times[own], neurons[own], str(path), lines[own])
 

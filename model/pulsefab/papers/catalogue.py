@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pulsefab.errors import InputError, unknown
+from pulsefab.errors import InputError, unknown, warn
 from pulsefab.network import Network
 from pulsefab.values import Floats
 
@@ -53,8 +53,8 @@ def find_network(
         raise InputError("--size is the size of a picture; give one with --image")
     if frame_ms is not None and image is None:
         raise InputError("--frame-ms is the time of a video's frames; give one with --image")
-    if frame_ms is None and image is not None and image.is_dir():
-        raise InputError(f"{image}: is a folder; to show its pictures in turn, give --frame-ms")
+    if frame_ms is None and image is not None:
+        _check_still(image)
     # Imported late: a built-in without a picture needs neither pydantic nor Pillow.
     if name in BUILT_IN:
         if image is None:
@@ -73,3 +73,12 @@ def find_network(
     from pulsefab.network.toml import load_network
 
     return load_network(name, image=image, size=size, frame_ms=frame_ms)
+
+
+def _check_still(image: Path) -> None:
+    from pulsefab.io.video import is_animation
+
+    if image.is_dir():
+        raise InputError(f"{image}: is a folder; to show its pictures in turn, give --frame-ms")
+    if is_animation(image):
+        warn(f"{image}: only its first frame is shown; to show them in turn, give --frame-ms")

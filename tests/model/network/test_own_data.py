@@ -1,11 +1,14 @@
 """Pulses, event recordings, video and tables on their way into a network."""
 
+import warnings
+
 import numpy as np
 import pytest
 from PIL import Image
 from scipy import sparse
 
 import pulsefab as pf
+from pulsefab.errors import PulsefabWarning
 from pulsefab.golden import check_vector, make_vector, read_vector
 from pulsefab.network import pulse_files
 from pulsefab.papers.catalogue import find_network
@@ -95,6 +98,18 @@ def test_a_population_played_back_gives_its_targets_the_same_bits(suffix, tmp_pa
         pf.load_pulses(tmp_path / f"pulses.{suffix}")
 
 
+def test_a_source_says_when_it_takes_the_pulses_of_another_population(reader, tmp_path):
+    table, text = tmp_path / "p.csv", '[populations.in]\nsize = 3\npulses = "p.csv"\n'
+    table.write_text("time_ms,population,index\n3,other,0\n")
+    with pytest.warns(PulsefabWarning, match="only pulses of 'other', so 'in' sends those"):
+        assert sent(loaded(tmp_path, text)) == [(3, 0)]
+    with warnings.catch_warnings(action="error"):
+        loaded(tmp_path, f'{text}pulses_of = "other"')
+        table.write_text("time_ms,population,index\n3,other,0\n5,in,1\n")
+        chosen = [loaded(tmp_path, text + more) for more in ("", 'pulses_of = "other"')]
+    assert [*map(sent, chosen)] == [[(5, 1)], [(3, 0)]]
+
+
 def test_poisson_sources_have_their_rates_and_independent_intervals():
     rates = np.repeat([0, 5, 200], 200)
     recording = pf.run(source(600, poisson_rate=rates), 5000)
@@ -170,6 +185,23 @@ def test_every_kind_of_video_gives_the_same_inputs(tmp_path):
     )
     with pytest.raises(pf.InputError, match="takes no video"):
         find_network("objects", tmp_path / "v.npy", None, 2)
+
+
+@pytest.mark.parametrize("suffix", ["gif", "png", "webp"])
+def test_frames_that_are_left_out_or_retimed_get_a_warning(suffix, tmp_path):
+    first, *rest = (Image.new("L", (4, 3), shade) for shade in (0, 80, 160, 240))
+    even, held, still = (tmp_path / f"{name}.{suffix}" for name in ("even", "held", "still"))
+    first.save(even, save_all=True, append_images=rest, duration=[30, 40, 30, 900])
+    first.save(held, save_all=True, append_images=[first, first, *rest], duration=40)
+    first.save(still)
+    with warnings.catch_warnings(action="error"):
+        assert len(list(pf.load_frames(even))) == 4
+        find_network("spots", still, None)
+    with pytest.warns(PulsefabWarning, match="last from 40 to 120 ms") as given:
+        list(pf.load_frames(held))
+    assert len(given) == 1
+    with pytest.warns(PulsefabWarning, match="only its first frame is shown"):
+        find_network("spots", even, None)
 
 
 def test_lists_come_from_files(tmp_path):
