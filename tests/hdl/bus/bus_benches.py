@@ -19,6 +19,7 @@ from pulsefab_sim.simulators.simulator import current_job
 ID, CONTROL, STATUS, IRQ_ENABLE, IRQ_PENDING, COMMAND, REPLY = range(0, 28, 4)
 RESET, REPLY_REGISTER, EVENTS_OUT, EVENTS_IN = 1, 2, 4, 8
 DONE, FAULT, REFUSED, WAITING = 1, 2, 4, 8
+ONLY_VECTORS = "short" not in current_job()
 
 
 def pauses(chance):
@@ -93,7 +94,9 @@ async def started(dut):
     random.seed(1)
     logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.WARNING)
     clock, reset, active = (dut.aclk, dut.aresetn, 0) if is_axi() else (dut.clk, dut.rst, 1)
-    reset.value, dut.event_out_ready.value, dut.event_in_valid.value = active, 0, 0
+    reset.value, dut.event_out_ready.value = active, 0
+    if hasattr(dut, "event_in_valid"):
+        dut.event_in_valid.value = 0
     Clock(clock, 10).start(start_high=False)
     await ClockCycles(clock, 2)
     bus = (Axi if is_axi() else Wishbone)(dut)
@@ -116,7 +119,7 @@ async def vectors(dut):
     assert await bus.read(STATUS) == 1
 
 
-@cocotb.test(timeout_time=10**6)
+@cocotb.test(timeout_time=10**6, skip=ONLY_VECTORS)
 async def registers_and_interrupt(dut):
     bus = await started(dut)
     assert await bus.read(ID) == 0x50464201
@@ -143,7 +146,7 @@ async def registers_and_interrupt(dut):
     assert await by_registers(bus, bytes(Record(Command.STATUS)), 24) == answer
 
 
-@cocotb.test(timeout_time=10**7)
+@cocotb.test(timeout_time=10**7, skip=ONLY_VECTORS)
 async def pulses_leave_as_address_events(dut):
     bus, vector, events = await started(dut), read_vector(current_job()["short"]), []
 
@@ -164,7 +167,7 @@ async def pulses_leave_as_address_events(dut):
     assert events == [(each.tag == Reply.SIGNATURE, each.argument) for each in wanted]
 
 
-@cocotb.test(timeout_time=10**7)
+@cocotb.test(timeout_time=10**7, skip=ONLY_VECTORS)
 async def pulses_enter_as_address_events(dut):
     """The vector's FIRE commands go through the port instead, and the replies are the same."""
     bus, vector = await started(dut), read_vector(current_job()["fed"])

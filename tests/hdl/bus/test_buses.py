@@ -1,5 +1,5 @@
 import subprocess
-from dataclasses import replace
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -7,6 +7,7 @@ import pytest
 import pulsefab as pf
 from pulsefab.golden import make_vector, read_vector
 from pulsefab.golden.fitting import vectors_for
+from pulsefab.golden.vector import find_vectors
 from pulsefab_hdl.build.export import Export
 from pulsefab_hdl.build.package import write_package
 from pulsefab_sim.simulators import verilator
@@ -17,7 +18,15 @@ ARRAY = pf.ArrayConfig(neurons=512, synapses=1024, neuron_types=64, synapse_type
 both_buses = pytest.mark.parametrize("bus", ["axi", "wishbone"])
 
 
-def run_benches(bus, config, names, tmp_path, monkeypatch):
+def run_benches(bus, config, job, folder, monkeypatch):
+    monkeypatch.syspath_prepend(HERE)
+    design = Design({"soc.v": Export(config, "soc", bus, events=True).text}, "soc")
+    passed = Simulator.build(design, "icarus").run("bus_benches", {"bus": bus, **job}, folder)
+    assert passed, (folder / LOG).read_text()[-4000:]
+
+
+@both_buses
+def test_a_public_master_drives_registers_streams_and_events(bus, tmp_path, monkeypatch):
     network = pf.Network()
     network.add_population("cells", 3, input=[70, 90, 90])
     make_vector(network, 0.25, tmp_path / "short")
@@ -26,27 +35,21 @@ def run_benches(bus, config, names, tmp_path, monkeypatch):
         'format = 2\n[populations.eye]\nshape = [1, 3]\npulses = "pulses.csv"\n'
     )
     make_vector(pf.load_network(tmp_path / "fed.toml"), 0.25, tmp_path / "fed")
-    config = replace(config, features=config.features | {"source"})
-    monkeypatch.syspath_prepend(HERE)
-    design = Design({"soc.v": Export(config, "soc", bus, events=True).text}, "soc")
-    job = {"bus": bus, "vectors": names, "short": str(tmp_path / "short")}
-    job["fed"] = str(tmp_path / "fed")
-    passed = Simulator.build(design, "icarus").run("bus_benches", job, tmp_path)
-    assert passed, (tmp_path / LOG).read_text()[-4000:]
-
-
-@both_buses
-def test_a_public_master_drives_registers_streams_and_events(bus, tmp_path, monkeypatch):
-    small = pf.ArrayConfig(neurons=4, synapses=4, features=frozenset())
-    run_benches(bus, small, [str(tmp_path / "short")], tmp_path, monkeypatch)
+    job = {name: str(tmp_path / name) for name in ("short", "fed")}
+    small = pf.ArrayConfig(neurons=4, synapses=4, features={"source"})
+    run_benches(bus, small, job | {"vectors": [job["short"]]}, tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
 @both_buses
 def test_golden_vectors_pass_with_idling_and_back_pressure(bus, tmp_path, monkeypatch):
-    """The shortest, since the masters wake Python in every cycle. The driver's test runs all."""
-    names = [str(each.path) for each in vectors_for(ARRAY, [])[:4]]
-    run_benches(bus, ARRAY, names, tmp_path, monkeypatch)
+    plain, by_array = {each.name for each in vectors_for(ARRAY, [])}, defaultdict(list)
+    for each in find_vectors([], core="array"):
+        array = ARRAY if each.name in plain else each.core.config_for(each, 1)
+        by_array[array].append(str(each.path))
+    assert len(plain) > 15 and len(by_array) > 3
+    for array, paths in by_array.items():
+        run_benches(bus, array, {"vectors": paths}, tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
