@@ -42,7 +42,8 @@ class AxiArray(wiring.Component):
         m.domains.sync = domain = ClockDomain()
         m.submodules.host = host = self._host
         host.pass_through(m, self)
-        writing, reading = Signal(), Signal()
+        writing = Signal()
+        reading = Signal()
         m.d.comb += [
             domain.clk.eq(self.aclk),
             domain.rst.eq(~self.aresetn),

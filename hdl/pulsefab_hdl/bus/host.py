@@ -87,7 +87,9 @@ class Host(wiring.Component):
         m = Module()
         sources = [self.commands] if self._streams else []
         settable = Control.REPLY_REGISTER * self._streams | Control.EVENTS_OUT * self._events
-        chosen, control, resetting = Signal(len(Control)), Signal(len(Control)), Signal()
+        chosen = Signal(len(Control), name="control_written")
+        control = Signal(len(Control))
+        resetting = Signal()
         if self._events and SOURCE in self._config.features:
             settable |= Control.EVENTS_IN
             sources.append(self._fire_commands(m, control[bit(Control.EVENTS_IN)]))
@@ -103,8 +105,9 @@ class Host(wiring.Component):
             m.d.comb += source.ready.eq(port.ready & ~resetting)
 
         done = self._route_replies(m, core, control, resetting)
-        faulted, enabled = Signal(), Signal(len(Irq))
-        latched, cleared = Signal(bit(Irq.REPLY)), Signal(bit(Irq.REPLY))
+        faulted = Signal()
+        enabled = Signal(len(Irq), name="irq_enable")
+        latched, cleared = (Signal(bit(Irq.REPLY), name=f"irq_{n}") for n in ("latched", "cleared"))
         pending = Cat(latched, core.waiting.valid)
         raised = Cat(done, core.fault & ~faulted, self.access & self.refused)
         m.d.sync += [

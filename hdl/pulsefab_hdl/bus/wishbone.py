@@ -29,19 +29,21 @@ class WishboneArray(wiring.Component):
         m = Module()
         m.submodules.host = host = self._host
         host.pass_through(m, self)
-        asked, answering, refused = self.wb_cyc_i & self.wb_stb_i, Signal(), Signal()
+        asked = self.wb_cyc_i & self.wb_stb_i
+        answering = Signal()
+        was_refused = Signal()
         m.d.comb += [
             host.access.eq(asked & ~answering),
             host.write.eq(self.wb_we_i),
             host.address.eq(self.wb_adr_i),
             host.strobes.eq(self.wb_sel_i),
             host.write_data.eq(self.wb_dat_i),
-            self.wb_ack_o.eq(self.wb_cyc_i & answering & ~refused),
-            self.wb_err_o.eq(self.wb_cyc_i & answering & refused),
+            self.wb_ack_o.eq(self.wb_cyc_i & answering & ~was_refused),
+            self.wb_err_o.eq(self.wb_cyc_i & answering & was_refused),
         ]
         m.d.sync += [
             answering.eq(host.access),
-            refused.eq(host.refused),
+            was_refused.eq(host.refused),
             self.wb_dat_o.eq(host.read_data),
         ]
         return m

@@ -26,7 +26,7 @@ def framed(m: Module, words: Any, name: str) -> tuple[Value, Value]:
 
 def gathered(m: Module, source: Any) -> Any:
     """The words of a stream of bytes."""
-    words, count = word_stream("gathered"), Signal(2)
+    words, count = word_stream("gathered"), Signal(2, name="gathered_bytes")
     m.d.comb += source.ready.eq(~words.valid)
     with m.If(source.valid & source.ready):
         m.d.sync += [

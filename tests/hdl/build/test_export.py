@@ -60,6 +60,13 @@ def test_it_is_clean_and_plain(name, lanes, bus, tmp_path):
     assert all(re.match("mine($|_)", each) for each in re.findall(r"^module (\w+)", text, re.M))
 
 
+@pytest.mark.parametrize("bus", ["axi", "wishbone"])
+def test_every_register_of_a_bus_has_a_name_of_its_own(bus):
+    wrapper = Export(SMALL, "mine", bus).text.partition("module mine_host_core_array(")[0]
+    names = re.findall(r"^  reg .* (\w+);", wrapper, re.MULTILINE)
+    assert "irq_enable" in names and not [each for each in names if "_part" in each]
+
+
 def test_two_arrays_stand_in_one_design(cli, tmp_path):
     ports = ".clk(clk), .rst(rst), .command_data(data), .command_valid(go), .reply_ready(go), "
     ports += ".command_ready(), .reply_data(), .reply_valid(), .running(), .fault()"
