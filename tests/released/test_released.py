@@ -8,6 +8,7 @@ import pytest
 
 import pulsefab as pf
 from pulsefab.studies import builtin_measures
+from pulsefab_hdl.boards import BOARDS
 from released import surface
 from released.samples import SWEEP
 from released.uses import differences, observe
@@ -15,6 +16,7 @@ from released.uses import differences, observe
 HERE = Path(__file__).parent
 FIRST = "989ebab"
 RELEASES = sorted({FIRST, *(file.parent.name for file in HERE.glob("*/names.json"))})
+FED_WITH_A_RULE = pf.ArrayConfig(features={"source"}, rules=[pf.load_rule("adaptive")])
 
 
 def recorded(release, part):
@@ -91,3 +93,17 @@ class TestStoredFilesCanFail:
         monkeypatch.setitem(builtin_measures.BUILT_IN, "saturations", lambda trial: 0)
         with pytest.raises(AssertionError, match="unfinished work of a study that differs"):
             departures(release, SWEEP)
+
+
+@pytest.mark.parametrize(
+    ("array", "plain", "full"),
+    [
+        (BOARDS["ulx3s-85f"].array, 0x0800_0003, 0x0800_2003),
+        (BOARDS["ulx3s-85f-lattice"].array, 0x0801_0001, 0x0805_2001),
+        (BOARDS["icebreaker"].array, 0x0100_0003, 0x0100_0003),
+        (FED_WITH_A_RULE, 0x0100_0024, 0x0100_1824),
+    ],
+)
+def test_a_plain_identity_has_only_the_bits_that_the_first_host_knows(array, plain, full):
+    """That host ends each vector by comparing IDENTITY with what it made of an earlier one."""
+    assert (array.identity().words[-1], array.identity(full=True).words[-1]) == (plain, full)

@@ -82,9 +82,12 @@ class NeuronArray(wiring.Component):
         left = Signal(24)
         had_pulses = Signal()
         identity = self.config.identity()
+        *sizes, build = identity.words
+        if (full := self.config.identity(full=True)) != identity:
+            build = Mux(command.argument[0], full.words[-1], build)
         reports = {
             Command.STATUS: [header(Reply.STATUS), tick, *datapath.saturations],
-            Command.IDENTIFY: [header(identity.tag, identity.argument), *identity.words],
+            Command.IDENTIFY: [header(identity.tag, identity.argument), *sizes, build],
         }
         if self.config.rules:
             each = ((header(Reply.RULE), *digest_words(rule.digest)) for rule in self.config.rules)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pulsefab
+from pulsefab.array.config import ArrayConfig
 
 
 @cache
@@ -21,4 +22,6 @@ def gateware_version() -> str:
 
 def core_key(config: Any) -> tuple[object, ...]:
     """All that a core's gateware depends on."""
-    return gateware_version(), config.identity(), [r.digest for r in getattr(config, "rules", ())]
+    if isinstance(config, ArrayConfig):
+        return gateware_version(), config.identity(full=True), [r.digest for r in config.rules]
+    return gateware_version(), config.identity()

@@ -26,6 +26,7 @@ from pulsefab.values import Ints, whole
 from .protocol import (
     KIND_BIT,
     OPENS_BRANCH_BIT,
+    PLAIN_BUILD_BITS,
     RULES_BIT,
     SOURCE_COMMANDS,
     VERSION,
@@ -145,12 +146,16 @@ class ArrayConfig:
         """Synapse slots in each lane."""
         return self.synapses // self.lanes
 
-    def identity(self) -> Record:
-        """The array's answer to IDENTIFY."""
+    def identity(self, *, full: bool = False) -> Record:
+        """The array's answer to IDENTIFY, or if `full`, to one with the argument 1.
+
+        Only the second tells of rules, "source", "video" and the lanes' width.
+        """
         features = sum(1 << ARRAY_FEATURE_BITS[name] for name in self.features)
         features |= bool(self.rules) << RULES_BIT
         build = self.lanes << 24 | ADDRESSING.index(self.addressing) << 16 | features
         build |= self.lane_width.bit_length() - 1 << 17
+        build &= -1 if full else PLAIN_BUILD_BITS
         sizes = self.neurons, self.synapses, self.neuron_types, self.synapse_types
         history, window = (
             getattr(self, name).bit_length() - 1 if feature in self.features else 0

@@ -20,6 +20,7 @@ from . import encode
 from .config import ArrayConfig, Needs
 from .frame_counts import OnFrame
 from .protocol import (
+    IDENTIFY_FULLY,
     QUERIES,
     RULES_BIT,
     Command,
@@ -87,7 +88,7 @@ class Device:
 
     def identify(self) -> ArrayConfig:
         """What the array was built with."""
-        answers = list(self.replies(bytes(Record(Command.IDENTIFY))))
+        answers = list(self.replies(bytes(IDENTIFY_FULLY)))
         config = ArrayConfig.from_identity(answers[0])
         if answers[0].words[-1] >> RULES_BIT & 1:
             *rules, _ = self.replies(bytes(Record(Command.RULES)))

@@ -127,6 +127,11 @@ class Record(NamedTuple):
         return f"{names.get(self.tag, 'unknown record')} ({bytes(self).hex(' ', 4)})"
 
 
+# The first release's host rejects other bits in IDENTITY's build word, so those must be asked for.
+PLAIN_BUILD_BITS = 0xFF01_07FF
+IDENTIFY_FULLY = Record(Command.IDENTIFY, 1)
+
+
 def payload_words(tag: int) -> int:
     return tag >> 4 & 7
 

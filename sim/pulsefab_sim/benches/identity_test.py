@@ -8,7 +8,7 @@ import cocotb
 from cocotb.task import bridge
 
 from pulsefab.array.device import Device
-from pulsefab.array.protocol import Command, Record
+from pulsefab.array.protocol import IDENTIFY_FULLY, Record
 from pulsefab.errors import DeviceError
 
 from .bench import Bench
@@ -20,7 +20,7 @@ async def identity(dut: Any) -> None:
         # Only the first, since a broken design may never send DONE.
         try:
             device = Device(Bench(dut, patience=20_000))
-            return next(device.replies(bytes(Record(Command.IDENTIFY))))
+            return next(device.replies(bytes(IDENTIFY_FULLY)))
         except DeviceError as error:
             return str(error)
 

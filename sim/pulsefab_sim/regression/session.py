@@ -43,9 +43,10 @@ def empty_answers(config: ArrayConfig, faults: int = 0) -> Step:
         digests = (Record(Reply.RULE, 0, digest_words(rule.digest)) for rule in config.rules)
         commands += bytes(Record(Command.RULES))
         replies += b"".join(map(bytes, digests)) + done
-    return Step(
-        commands + bytes(Record(Command.IDENTIFY)), replies + bytes(config.identity()) + done
-    )
+    for argument in (0, 1):
+        commands += bytes(Record(Command.IDENTIFY, argument))
+        replies += bytes(config.identity(full=bool(argument))) + done
+    return Step(commands, replies)
 
 
 class Session:

@@ -63,7 +63,7 @@ def test_too_long_an_animation_is_refused_before_the_board_is_asked(tmp_path):
 
 
 def test_the_width_of_a_preset_gives_way_to_changes_that_rule_it_out():
-    assert pf.ArrayConfig.from_identity(PRESET.identity()) == PRESET
+    assert pf.ArrayConfig.from_identity(PRESET.identity(full=True)) == PRESET
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         changes = {}, {"lanes": 32}, {"addressing": "listed"}, {"lanes": 16, "lane_width": 2}
