@@ -1,5 +1,6 @@
 """The one reader for pictures. It works in strips, so that only the decoded file is ever whole."""
 
+import struct
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -131,6 +132,8 @@ def reading(path: PathLike) -> Iterator[None]:
         except (OSError, ValueError, SyntaxError, EOFError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"cannot be read as a picture: {cause}") from None
+        except (IndexError, TypeError, struct.error):  # Pillow's, on seeking a broken frame
+            raise InputError("cannot be read as a picture: it is damaged or cut short") from None
 
 
 def _turned(size: Size, orientation: int) -> Size:

@@ -10,6 +10,7 @@ from scipy import sparse
 import pulsefab as pf
 from pulsefab.errors import PulsefabWarning
 from pulsefab.golden import check_vector, make_vector, read_vector
+from pulsefab.io.video import is_animation
 from pulsefab.network import pulse_files
 from pulsefab.papers.catalogue import find_network
 from source_cases import camera_file
@@ -202,6 +203,22 @@ def test_frames_that_are_left_out_or_retimed_get_a_warning(suffix, tmp_path):
     assert len(given) == 1
     with pytest.warns(PulsefabWarning, match="only its first frame is shown"):
         find_network("spots", even, None)
+
+
+@pytest.mark.parametrize("suffix", ["gif", "tiff"])
+def test_an_animation_that_is_cut_short_is_refused_by_name(suffix, tmp_path):
+    first, *rest = (Image.new("L", (4, 3), shade) for shade in (0, 80, 160))
+    first.save(path := tmp_path / f"cut.{suffix}", save_all=True, append_images=rest)
+    whole, refusals = path.read_bytes(), []
+    for length in range(len(whole)):
+        path.write_bytes(whole[:length])
+        is_animation(path)  # which leaves the complaint to the reader
+        try:
+            list(pf.load_frames(path))
+        except pf.InputError as error:
+            refusals.append(str(error))
+    assert all(path.name in each for each in refusals)
+    assert any("damaged or cut short" in each for each in refusals)
 
 
 def test_lists_come_from_files(tmp_path):
