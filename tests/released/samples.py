@@ -39,6 +39,11 @@ USES = {
     "stdp classify pictures/bars/1.png --model learnt/checkpoints/00000004.json": ("firings", ""),
     "stdp classify pictures/bars/1.png --model detector/features.json": ("class firings", ""),
     "board program build --flash": ("bitstream", "loaded"),
+    "run rules.toml --ms 40 --out out": RUN,
+    "run rules.toml --ms 20 --from-state saved/state.npz --out out": RUN,
+    "run saved/trained.toml --ms 20 --out out": RUN,
+    "golden make rules.toml --ms 5 --out out": ("ticks pulses", STREAMS),
+    "golden export vectors/rounded --state --out out": ("", "out/tables/neuron_states.hex"),
 }
 
 
@@ -52,6 +57,9 @@ def store():
         "mismatch plain.toml --sigma synapses=0.05 --sigma threshold=0.02 --out chip.toml",
         "golden make plain.toml --ms 25 --out vectors/plain",
         "golden make features.toml --ms 25 --out vectors/features",
+        "golden make rules.toml --ms 5 --out vectors/rules",
+        "golden make rounded.toml --ms 10 --out vectors/rounded",
+        "run rules.toml --ms 20 --save-state --save-network learning --write counts --out saved",
         "stdp vector pictures --presentations 2 --count 2 --field 4 --height 64 --out vectors/stdp",
         "album build pictures --out album.json",
         f"{LEARN} --presentations 8",
@@ -62,8 +70,9 @@ def store():
     _interrupt(SWEEP, after_jobs=2)
     _interrupt(SEARCH, after_jobs=3)
     _build()
-    for drawing in [*Path("learnt").rglob("*.png"), *Path("detector").rglob("*.png")]:
-        drawing.unlink()
+    for folder in ("learnt", "detector", "saved"):
+        for drawing in Path(folder).rglob("*.png"):
+            drawing.unlink()
 
 
 def _pictures():
@@ -117,7 +126,9 @@ def record(folder):
     shutil.rmtree(files / "exported")
     uses = {}
     for line, (keys, written) in USES.items():
-        names = written.split() + [f"out/{unit}" for unit in units if "export" in line]
+        names = written.split() + [
+            f"out/{unit}" for unit in units if "export vectors/plain" in line
+        ]
         with TemporaryDirectory() as scratch, chdir(shutil.copytree(files, f"{scratch}/files")):
             uses[line] = observe(line, keys.split(), names)
     recorded = {"names": surface.public_names(), "commands": surface.commands(), "uses": uses}
