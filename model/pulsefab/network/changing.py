@@ -119,7 +119,10 @@ def with_weights(network: Network, weights: Mapping[str, Floats], *, frozen: boo
 
 
 def digest_of(network: Network) -> str:
-    """Of all that its file would say, pulses and frames included."""
+    """The digest by which a saved state knows its network: of its file, pulses and frames.
+
+    So the writer must leave out a new key that has its default, or old states would not match.
+    """
     digest = hashlib.sha256()
 
     def add(value: Any) -> None:

@@ -193,10 +193,14 @@ def apply(op: str, *terms: Term) -> Node:
         return constant(OPERATIONS[op](*(arg.low for arg in args)))
     if (simpler := _simplified(op, args)) is not None:
         return simpler
+    node = _unsimplified(op, args)
+    return constant(node.low) if node.low == node.high else node
+
+
+def _unsimplified(op: str, args: tuple[Node, ...]) -> Node:
     if any(arg.real for arg in args):
         return Node(op, args, (0, 1) if op in ("less", "equal") else (-inf, inf))
-    low, high = _bounds(op, args)
-    return constant(low) if low == high else Node(op, args, (low, high))
+    return Node(op, args, _bounds(op, args))
 
 
 def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
@@ -317,12 +321,15 @@ def _leaf_row(node: Node) -> list[Any]:
 
 
 def from_table(table: Mapping[str, Any], check: Callable[[Node], None] | None = None) -> Graph:
+    """Load a stored graph as it stands: the same nodes in the same order, so the same digest."""
     nodes: list[Node] = []
     for op, *rest in table["nodes"]:
         if op in ("input", "constant"):
             nodes.append(word(rest[0], tuple(rest[1:])) if op == "input" else constant(*rest))
         else:
-            nodes.append(apply(op, *(nodes[index] for index in rest)))
+            nodes.append(_unsimplified(op, tuple(nodes[index] for index in rest)))
         if check:
             check(nodes[-1])
-    return Graph({name: nodes[index] for name, index in table["outputs"].items()})
+    graph = Graph({name: nodes[index] for name, index in table["outputs"].items()})
+    graph.nodes = tuple(dict.fromkeys(nodes))
+    return graph

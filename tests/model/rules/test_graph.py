@@ -5,7 +5,7 @@ import pickle
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pulsefab.rules.graph import OPERATIONS, Graph, apply, constant, span_bits, word
+from pulsefab.rules.graph import OPERATIONS, Graph, apply, constant, from_table, span_bits, word
 
 ENDS = st.one_of(st.integers(-4, 4), st.integers(-(2**34), 2**34))
 SPANS = st.one_of(st.just((0, 1)), st.tuples(ENDS, ENDS).map(sorted).map(tuple))
@@ -57,3 +57,10 @@ def test_a_word_is_just_wide_enough(span):
 def test_an_equal_expression_is_computed_once():
     a, b = word("a", (0, 9)), word("b", (0, 9))
     assert len(Graph({"x": a * b + 1, "y": a * b - 1}).nodes) == 6
+
+
+def test_a_stored_graph_loads_as_it_stands_whatever_the_simplifier_would_make_of_it():
+    nodes = [["constant", 0], ["input", "a", -4, 9], ["add", 1, 0], ["max", 2, 2], ["mul", 3, 0]]
+    table = {"nodes": nodes, "outputs": {"same": 3, "none": 4}}
+    assert from_table(table).table() == table
+    assert from_table(table).run({"a": -3}) == {"same": -3, "none": 0}
