@@ -26,7 +26,6 @@ RULE_CHARACTERS = 400  # in a line
 RULE_PARTS = 120  # names, numbers and operations in a line
 RULE_TERMS = 48  # in a line with its brackets multiplied out
 RULE_FACTORS = 6  # variables in one term
-RULE_INPUT_FACTORS = 2  # of those, the currents and potentials that it reads
 RULE_FORMULA = 4000  # operations on the constants of one term
 RULE_STEPS = 4000  # nodes of its graph
 

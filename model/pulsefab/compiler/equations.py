@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab.rules.equations.definition import DEFAULT_BITS, INITIAL, Equations
 from pulsefab.rules.equations.fixed import Constant, FixedRule, StateFormat
 from pulsefab.rules.equations.formulas import worked_out, written
 from pulsefab.rules.equations.parser import Line, names_in
 from pulsefab.rules.equations.ranges import Setting, never_holds
-from pulsefab.rules.equations.words import HEADROOM_BITS
 from pulsefab.values import Floats, Ints, frozen
 
 from .effects import LARGE, LARGE_STALL
@@ -21,17 +21,23 @@ from .quantiser import Quantiser
 def compile_rule(
     q: Quantiser, equations: Equations, rule: FixedRule, values: Mapping[str, Floats]
 ) -> RuleTable:
-    named = {**values, "dt": np.array(q.tick)}
+    setting = Setting(equations, values, q.tick)
+    named: dict[str, ArrayLike] = {**values, **setting.constants}
     constants = [word for each in rule.constants for word in _words(q, rule, each, named)]
     state = [
         q.fixed(INITIAL + each.name, values[INITIAL + each.name], each.step, each.span, wider="")
         for each in rule.state
     ]
     if all(value.size for value in values.values()):
-        setting, formats = Setting(equations, values, q.tick), {s.name: s for s in rule.state}
+        formats = {each.name: each for each in rule.state}
+        for place, excess, text, remedy in rule.risks:
+            if np.any(worked_out(excess, named) > 1):
+                q.advise(f"rule {rule.name!r}: {place}", text, True, remedy)
+        for each in rule.state:
+            _judge_decay(q, setting, each)
         for line in equations.lines:
             if line.target:
-                _judge(q, setting, line, formats[line.target])
+                _judge_change(q, setting, line, formats[line.target])
             elif rule.kind == "neuron" and never_holds(setting, line):
                 place = f"rule {rule.name!r}: {line.place}"
                 q.advise(place, "can never hold within the ranges", True, "widen them")
@@ -39,7 +45,7 @@ def compile_rule(
 
 
 def _words(
-    q: Quantiser, rule: FixedRule, constant: Constant, values: Mapping[str, Floats]
+    q: Quantiser, rule: FixedRule, constant: Constant, values: Mapping[str, ArrayLike]
 ) -> list[Ints]:
     for missing in names_in(constant.formula) - values.keys():
         q.fail(f"the stored rule {rule.name!r} needs a constant {missing!r}")
@@ -49,48 +55,54 @@ def _words(
     q.refuse(f"{place}: {name}", wanted, ~np.isfinite(wanted), "is no number")
     words, got, overflows = constant.stored(values)
     q.refuse(f"{place}: {name}", wanted, overflows, "is far too large for the range of the result")
-    if constant.safe and np.any(np.abs(wanted) > constant.safe):
-        text = f"its term with {name} can pass {2**HEADROOM_BITS} times the range, and saturate"
-        q.advise(place, text, True, "widen the result's range, or narrow the others")
     if constant.form != "level":
         q.note(name, wanted, got)
     return list(map(frozen, words))
 
 
-def _judge(q: Quantiser, setting: Setting, line: Line, state: StateFormat) -> None:
-    """A change of less than half a step is lost, so a decay stalls short of rest."""
-    rule, name = setting.rule, line.target
-    low, high, bits, _ = rule.state[name]
-    place = f"rule {rule.name!r}: {line.place}"
-
-    def remedy(times: float) -> str:
-        needed = bits + math.ceil(math.log2(max(times, 2)))
-        if needed <= DEFAULT_BITS:
-            return f"state.{name}.bits = {needed} mends it"
-        return f"narrow the range of {name}, or lengthen tick_ms"
-
-    if line.how != "=":
-        change = ("*", "dt", line.tree) if line.how == "d/dt" else line.tree
-        steps = float(np.max(np.abs(setting.span(change)))) / state.step
-        if 0 < steps < 0.5:
-            cause = f"never changes {name}, whose steps are {state.step:.3g}"
-            q.fail(f"{place}: {cause}; {remedy(0.5 / LARGE / steps)}")
-        if 0 < steps < 0.5 / LARGE and abs(round(steps) / steps - 1) > LARGE:
-            text = f"changes {name} by at most {steps:.2g} of its steps, which is rounded"
-            q.advise(place, text, True, remedy(0.5 / LARGE / steps))
-    if line not in rule.step:
+def _judge_change(q: Quantiser, setting: Setting, line: Line, state: StateFormat) -> None:
+    """A change of less than half a step is lost, and one of a few steps is rounded hard."""
+    if line.how == "=":
         return
-    slope, (first, last) = setting.slope(line), setting.at_the_ends(line)
+    rule, name = setting.rule, line.target
+    place = f"rule {rule.name!r}: {line.place}"
+    change = ("*", "dt", line.tree) if line.how == "d/dt" else line.tree
+    steps = float(np.max(np.abs(setting.span(change)))) / state.step
+    if 0 < steps < 0.5:
+        cause = f"never changes {name}, whose steps are {state.step:.3g}"
+        q.fail(f"{place}: {cause}; {_more_bits(rule, name, 0.5 / LARGE / steps)}")
+    if 0 < steps < 0.5 / LARGE and abs(round(steps) / steps - 1) > LARGE:
+        text = f"changes {name} by at most {steps:.2g} of its steps, which is rounded"
+        q.advise(place, text, True, _more_bits(rule, name, 0.5 / LARGE / steps))
+
+
+def _judge_decay(q: Quantiser, setting: Setting, state: StateFormat) -> None:
+    """Where all of a tick's lines take a variable with no input, and how far short it stalls."""
+    rule, name = setting.rule, state.name
+    lines = setting.own_lines(name)
+    places = [line.place for line in lines if line.target == name]
+    if not places:
+        return
+    place = f"rule {rule.name!r}: {' with '.join(places)}"
+    first, last, slope, linear = setting.drift(name, lines)
     if np.any(decays := (slope < 0) & (slope > -1)):
         share = -float(np.max(slope, where=decays, initial=-1))
         stall = state.step / 2 / share
-        text = (
-            f"its time constant is {q.tick / share:.4g} ms, and {name} stalls {stall:.2g} from rest"
-        )
-        excess = stall / (LARGE_STALL * (high - low))
-        q.advise(place, text, excess > 1, remedy(excess))
+        excess = stall / (LARGE_STALL * (state.range[1] - state.range[0]))
+        text = f"{name} stalls {stall:.2g} from rest"
+        if linear or excess > 1:
+            decay = f"its time constant is {q.tick / share:.4g} ms, and " * linear
+            q.advise(place, decay + text, excess > 1, _more_bits(rule, name, excess))
     if np.any((slope < 0) & ((first < -state.step) | (last > state.step))):
         fires = rule.kind == "neuron" and name in names_in(rule.result.tree)
         if not fires or np.any(first < -state.step):
             text = f"with no input, {name} comes to rest outside its range and saturates"
             q.advise(place, text, True, "widen that range")
+
+
+def _more_bits(rule: Equations, name: str, times: float) -> str:
+    """The advice for a variable whose steps should be so many `times` finer."""
+    needed = rule.state[name].bits + math.ceil(math.log2(max(times, 2)))
+    if needed <= DEFAULT_BITS:
+        return f"state.{name}.bits = {needed} mends it"
+    return f"narrow the range of {name}, or lengthen tick_ms"

@@ -7,9 +7,9 @@ import numpy as np
 from pulsefab.network import Network
 from pulsefab.network.network import Projection
 from pulsefab.network.topology import PlacedProjection
+from pulsefab.rules.equations.comparisons import POTENTIAL_STEP
 from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.equations.fixed import FixedRule
-from pulsefab.rules.equations.lowering import POTENTIAL_STEP
 from pulsefab.rules.formats import signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapses import constants, jumps

@@ -68,7 +68,10 @@ def test_a_bad_line_is_named_with_its_cause(line, cause, engine):
             "never changes w, whose steps are 0.00781; state.w.bits = 14",
         ),
         ({"step": "v = v**4 * v**3"}, "variables in one product is over the limit"),
-        ({"step": "v = " + "*".join(["(v + w + current + 1)"] * 6)}, "terms, with the brackets"),
+        (
+            {"step": "v = " + "*".join(f"where(v > 0.{n}, v, w)" for n in range(6))},
+            "terms, with the brackets",
+        ),
         ({"step": "v = 1e25 * w"}, "far beyond the range"),
         ({"step": "v += 1e9 * tau * w"}, "far too large for the range"),
         ({"step": "v = 0\n" * 40}, "step: 40 lines is over the limit"),

@@ -6,6 +6,7 @@ from typing import Any
 from pulsefab.rules.equations.definition import INITIAL, Equations
 from pulsefab.rules.equations.formulas import worked_out
 from pulsefab.rules.equations.parser import Line, Tree, names_in
+from pulsefab.rules.equations.ranges import Setting
 from pulsefab.rules.equations.sequence import one_tick
 from pulsefab.rules.graph import Node, apply, constant, equal, least, most, real, where, word
 from pulsefab.values import Floats
@@ -38,7 +39,11 @@ class FloatRule:
     def __init__(
         self, rule: Equations, values: Mapping[str, Any], tick_ms: float, reals: Reals
     ) -> None:
-        self._rule, self._constants, self._reals = rule, {**values, "dt": tick_ms}, reals
+        self._rule, self._constants, self._reals = (
+            rule,
+            Setting(rule, values, tick_ms).constants,
+            reals,
+        )
         self.state = {f"s{n}": values[INITIAL + name] for n, name in enumerate(rule.state)}
         self.values: dict[str, Node] = {}
 

@@ -1,5 +1,7 @@
 """A user's rule, checked and parsed, and its use with constants of a population's own."""
 
+import hashlib
+import json
 import keyword
 import re
 from collections.abc import Mapping, Sequence
@@ -42,7 +44,8 @@ class Equations:
     """
 
     kind: ClassVar[str]
-    signals: ClassVar[tuple[str, ...]]
+    signals: ClassVar[tuple[str, ...]]  # what it can read besides its state and its inputs
+    flags: ClassVar[tuple[str, ...]]  # the signals that are 0 or 1
 
     def __init__(
         self,
@@ -71,7 +74,7 @@ class Equations:
             self.result = parser.expression(*result)
             self.events = {key: parser.statements(key, text) for key, text in events}
 
-    def __call__(self, **values: ArrayLike) -> "RuleUse":
+    def __call__(self, /, **values: ArrayLike) -> "RuleUse":
         """The rule with other constants, each one number or one for each device.
 
         ``initial_x`` is where the state variable x starts.
@@ -84,6 +87,14 @@ class Equations:
     @property
     def lines(self) -> list[Line]:
         return [*self.step, self.result, *(n for lines in self.events.values() for n in lines)]
+
+    @property
+    def digest(self) -> str:
+        """A digest of all that its graph follows from. Spacing, comments and defaults are not."""
+        keys = {"step": self.step, "result": [self.result], **self.events}
+        lines = {key: [line[1:] for line in own] for key, own in keys.items()}
+        state = [(name, each.low, each.high, each.bits) for name, each in self.state.items()]
+        return hashlib.sha256(json.dumps([self.inputs, state, lines]).encode()).hexdigest()[:16]
 
     def reads(self, name: str) -> bool:
         return any(name in names_in(line.tree) for line in self.lines)
@@ -139,7 +150,8 @@ class NeuronRule(Equations):
     """
 
     kind = "neuron"
-    signals = ("current", "sending", "refractory")
+    flags = ("sending", "refractory")
+    signals = ("current", *flags)
 
     def __init__(
         self,
@@ -170,7 +182,8 @@ class SynapseRule(Equations):
     """
 
     kind = "synapse"
-    signals = ("pulse", "potential", "branch_current")
+    flags = ("pulse",)
+    signals = (*flags, "potential", "branch_current")
 
     def __init__(
         self,

@@ -66,7 +66,6 @@ class Constant(NamedTuple):
     low: int
     high: int
     longest_shift: int = 0
-    safe: float = 0.0  # if not 0, a larger factor can make its term saturate
     place: str = ""
 
     @property
@@ -91,11 +90,21 @@ class Constant(NamedTuple):
             exponent = np.frexp(mantissa_rounded(exact, bits))[1]
             shift = np.clip(bits - 1 - exponent, 0, self.longest_shift)
         steps = np.rint(np.ldexp(exact, shift))
-        held = np.clip(steps, self.low, self.high).astype(np.int64)
+        # The ends may have more digits than a float.
+        held = np.clip(np.clip(steps, -(2**62), 2**62).astype(np.int64), self.low, self.high)
         words = [held, shift] if self.form == "factor" else list(np.divmod(held, 2**self.split))
         overflows = (held != steps) & (self.form != "level")
         value = np.ldexp(held.astype(float), -shift - self.fraction)
         return [np.asarray(each, np.int64) for each in words[: len(self.spans)]], value, overflows
+
+
+class Risk(NamedTuple):
+    """A way in which a line goes wrong if, with the constants of a use, `excess` is above 1."""
+
+    place: str
+    excess: Tree
+    text: str
+    remedy: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +129,10 @@ class FixedRule(RuleDigest):
 
     Attributes:
         potential_fraction: Of a neuron's output `potential`, which synapses sense.
+        source: The `Equations.digest` of what it was made from. The oldest vectors have none.
         equations: What it was made from, unless it was read from a vector.
+        risks: What the compiler checks of each use's constants.
+        corrected: Whether release 9df217d made another graph of these equations.
     """
 
     digest: int = field(init=False)
@@ -131,7 +143,10 @@ class FixedRule(RuleDigest):
     constants: tuple[Constant, ...]
     potential_fraction: int
     graph: Graph
+    source: str = ""
     equations: Equations | None = None
+    risks: tuple[Risk, ...] = ()
+    corrected: bool = False
 
     def __post_init__(self) -> None:
         spans = [each.span for each in self.state], self.word_spans

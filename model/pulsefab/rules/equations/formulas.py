@@ -30,6 +30,9 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
+    "//": np.floor_divide,
+    "%": np.mod,
+    "**": np.power,
     "<": np.less,
     "<=": np.less_equal,
     ">": np.greater,
@@ -74,15 +77,29 @@ def formula(op: str, *args: Tree) -> Tree:
     return 0.0 if (op in ("*", "/") and a == 0.0) or (op == "*" and b == 0.0) else (op, *args)
 
 
+def plain_part(tree: Tree) -> tuple[float, Tree]:
+    """Split a formula into a plain number and the formula that it multiplies."""
+    if isinstance(tree, float):
+        return tree, 1.0
+    if isinstance(tree, tuple) and tree[:2] == ("-", 0.0):
+        number, rest = plain_part(tree[2])
+        return -number, rest
+    if isinstance(tree, tuple) and tree[0] in ("*", "/"):
+        numbers, rests = zip(*map(plain_part, tree[1:]), strict=True)
+        return formula(tree[0], *numbers), formula(tree[0], *rests)
+    return 1.0, tree
+
+
 def written(tree: Tree, binding: int = 0) -> str:
     """As a user would write it."""
     if not isinstance(tree, tuple):
-        return tree if isinstance(tree, str) else f"{tree:.12g}"
+        text = tree if isinstance(tree, str) else f"{tree:.12g}"
+        return f"({text})" if binding > 4 and text[0] == "-" else text
     op, *args = tree
     if op == "-" and args[0] == 0.0:
         return f"(-{written(args[1], 3)})" if binding > 2 else f"-{written(args[1], 3)}"
     if op.isidentifier() and op not in ("and", "or"):
         return f"{op}({', '.join(map(written, args))})"
-    own = {"+": 2, "-": 2, "*": 3, "/": 3}.get(op, 1)
-    text = f"{written(args[0], own + (own == 1))} {op} {written(args[1], own + 1)}"
+    own = {"+": 2, "-": 2, "*": 3, "/": 3, "//": 3, "%": 3, "**": 4}.get(op, 1)
+    text = f"{written(args[0], own + (own in (1, 4)))} {op} {written(args[1], own + 1)}"
     return f"({text})" if own < binding else text

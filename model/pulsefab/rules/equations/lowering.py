@@ -10,23 +10,45 @@ from pulsefab import limits
 from pulsefab.errors import located
 
 from ..formats import Formats, signed_range
-from ..graph import Graph, Node, apply, clip, constant, equal, outside, where, word
+from ..graph import Graph, Node, apply, clip, outside, where, word
+from .comparisons import (
+    COMPARISONS,
+    POTENTIAL_STEP,
+    compared,
+    first_choice,
+    has_few_cases,
+    on_one_grid,
+)
 from .definition import Equations
 from .fixed import WORD_BITS, FixedRule, StateFormat
 from .formulas import formula
 from .parser import Line, Tree, names_in
+from .precision import narrowed
 from .sequence import one_tick
-from .sums import ONE, Algebra, Number, Product, Sum, added, gated, largest, negated, scaled
-from .words import Words, narrowed
+from .sums import (
+    ONE,
+    Algebra,
+    Number,
+    Product,
+    Sum,
+    added,
+    can_cancel,
+    gated,
+    is_built_in,
+    largest,
+    negated,
+    scaled,
+)
+from .words import WIDEST, Words, scale_of
 
 MORE_MANTISSA = 4  # bits beyond coefficient_bits
-POTENTIAL_STEP = "potential step"  # a constant of each synapse: one step of its target's potential
-_FLAGS = ("sending", "refractory", "pulse")
-_COMPARED_FRACTION = 38
+# Fraction bits of a bracket that is worked out as one number, which is scaled to less than 1.
+_LEAST_FRACTION, _LINEAR_FRACTION, _PRODUCT_FRACTION = WORD_BITS - 2, 42, WIDEST - 2
 
 
 @lru_cache(maxsize=256)
 def lowered(rule: Equations, formats: Formats) -> FixedRule:
+    """The rule in fixed point, for these word lengths."""
     arithmetic = _Fixed(rule, formats)
     onsets = {"on_pulse": word("onset"), "on_target_pulse": word("target_onset")}
     with located(f"rule {rule.name!r}"):
@@ -34,45 +56,63 @@ def lowered(rule: Equations, formats: Formats) -> FixedRule:
         state, fraction = tuple(arithmetic.state.values()), 0
         if rule.kind == "neuron":
             first = Number(outputs["s0"], state[0].fraction)
-            outputs["potential"], fraction = narrowed(first, formats.potential_bits)
+            outputs["potential"], fraction, _ = narrowed(first, formats.potential_bits)
         graph = Graph(outputs)
         limits.enforce(len(graph.nodes), limits.RULE_STEPS, "integer steps")
-    constants = tuple(arithmetic.words.constants)
-    return FixedRule(rule.name, rule.kind, rule.inputs, state, constants, fraction, graph, rule)
+    words = arithmetic.words
+    return FixedRule(
+        rule.name,
+        rule.kind,
+        rule.inputs,
+        state,
+        tuple(words.constants),
+        fraction,
+        graph,
+        source=rule.digest,
+        equations=rule,
+        risks=tuple(dict.fromkeys(words.risks)),
+        corrected=words.corrected or "pulse" in rule.inputs,  # it was taken for the flag
+    )
 
 
 class _Fixed:
+    """The `Arithmetic` of fixed point: each line is multiplied out, and rounded once."""
+
     def __init__(self, rule: Equations, formats: Formats) -> None:
         self.state = {name: StateFormat.of(name, each) for name, each in rule.state.items()}
-        self._mantissa_bits = formats.coefficient_bits + MORE_MANTISSA
-        self.words, self._algebra = Words(self._mantissa_bits), Algebra()
+        ordinary = {POTENTIAL_STEP: 2.0 ** (1 - formats.potential_bits)}
+        self.words = Words(formats.coefficient_bits + MORE_MANTISSA, ordinary)
+        self._algebra, self._flags = Algebra(), rule.flags
+        self._brackets: set[Number] = set()
         self._currents = formats.weight_fraction, signed_range(formats.potential_bits)
         ports = {name: name for name in rule.signals}
         ports |= {name: f"input{n}" for n, name in enumerate(rule.inputs, 1)}
         self.values = {
-            name: word(port) if name in _FLAGS else word(port, self._currents[1])
+            name: word(port) if name in rule.flags else word(port, self._currents[1])
             for name, port in ports.items()
         }
-        self._flags = set(_FLAGS).intersection(rule.signals)
         for index, (name, each) in enumerate(self.state.items()):
             self.values[name] = word(f"s{index}", each.span)
 
     def assigned(self, line: Line, tree: Tree) -> tuple[Node, Node]:
         self.words.place, target = line.place, self.state[line.target]
         own = Number(self.values[line.target], target.fraction)
-        return self._held(tree, target.fraction, target.span, own)
+        return self._held(tree, target.fraction, target.span, max(map(abs, target.range)), own)
 
     def delivered(self, line: Line) -> tuple[Node, Node]:
         self.words.place = line.place
-        return self._held(line.tree, *self._currents, None)
+        return self._held(line.tree, *self._currents, 1.0, None)
 
     def condition(self, line: Line) -> Node:
         self.words.place = line.place
         return self._truth(line.tree)
 
     def _held(
-        self, tree: Tree, fraction: int, span: tuple[int, int], own: Number | None
+        self, tree: Tree, fraction: int, span: tuple[int, int], scale: float, own: Number | None
     ) -> tuple[Node, Node]:
+        def rounded(terms: Sum) -> tuple[Node, Node]:
+            return self.words.rounded(terms, fraction, span, scale)
+
         def direct(tree: Tree) -> tuple[Node, Node]:
             """Choices are made in the result's own format, which loses no bit."""
             op = tree[0] if isinstance(tree, tuple) and self._varies(tree) else ""
@@ -84,7 +124,7 @@ class _Fixed:
                 (a, a_held), (b, b_held) = direct(tree[2]), direct(tree[3])
                 return where(test, a, b), where(test, a_held, b_held)
             if own is None:
-                return self.words.rounded(self._sum(tree), fraction, span)
+                return rounded(self._sum(tree))
             if op in ("+", "-") and self._sum(tree[1]) == _times(own, 1.0):
                 kept, change = self._sum(tree[1]), self._sum((op, 0.0, tree[2]))
             else:
@@ -92,16 +132,15 @@ class _Fixed:
                 terms = self._sum(tree)
                 kept = {p: 1.0 for p, f in terms.items() if p.numbers == (own,) and _may_be_slow(f)}
                 change = added([terms, negated(kept)])
-            change = self._keeping_rest(change, own)
-            value, held = self.words.rounded(change, fraction, span)
-            return self.words.rounded(kept, fraction, span)[0] + value, held
+            value, held = rounded(self._keeping_rest(change, own))
+            return rounded(kept)[0] + value, held
 
         value, held = direct(tree)
         return clip(value, span), held | outside(value, span)
 
     def _keeping_rest(self, change: Sum, own: Number) -> Sum:
         """A constant takes on the rounding of the factor beside it, so that rest stays put."""
-        bits = float(self._mantissa_bits)
+        bits = float(self.words.mantissa_bits)
         return change | {
             Product(p.gates): formula("matched", change[Product(p.gates)], slope, bits)
             for p, slope in change.items()
@@ -118,9 +157,7 @@ class _Fixed:
             return self._named(tree)
         op, *args = tree
         if op in ("min", "max", "abs"):
-            numbers, scale = self._alike([self._sum(arg) for arg in args], WORD_BITS - 2)
-            node = apply(op, *(each.node for each in numbers))
-            return _times(narrowed(Number(node, numbers[0].fraction)), scale)
+            return self._as_number(_within_reach(op, [self._sum(arg) for arg in args]), op)
         if op == "where":
             test = self._truth(args[0])
             sides = zip((test, ~test), args[1:], strict=True)
@@ -130,9 +167,46 @@ class _Fixed:
         if op not in ("+", "-", "*"):
             return gated(self._truth(tree))
         a, b = map(self._sum, args)
-        return (
-            self._algebra.times(a, b) if op == "*" else added([a, b if op == "+" else negated(b)])
-        )
+        if op != "*":
+            return added([a, b if op == "+" else negated(b)])
+        if self._is_bracket(a) and self._is_bracket(b):
+            self.words.corrected = True
+            return self._bracket_by_bracket(tree)
+        return self._algebra.times(a, b)
+
+    def _is_bracket(self, each: Sum) -> bool:
+        return can_cancel(each) or any(self._brackets.intersection(p.numbers) for p in each)
+
+    def _bracket_by_bracket(self, tree: Tree) -> Sum:
+        """A product in which each bracket is worked out first.
+
+        Multiplied out, their factors would be rounded apart, and a square could be negative.
+        """
+        op = tree[0] if isinstance(tree, tuple) and self._varies(tree) else ""
+        if op == "*":
+            return self._algebra.times(*map(self._bracket_by_bracket, tree[1:]))
+        if op == "/":
+            return scaled(self._bracket_by_bracket(tree[1]), op, _folded(tree[2]))
+        if can_cancel(terms := self._sum(tree)):
+            terms = self._as_number([terms])
+            self._brackets.update(number for product in terms for number in product.numbers)
+        return terms
+
+    def _as_number(self, sums: list[Sum], op: str = "") -> Sum:
+        """One sum, or what `op` makes of `sums`, as a single term."""
+        products = [product for each in sums for product in each]
+        linear = all(len(product.numbers) < 2 for product in products)
+        fraction, exact = _LINEAR_FRACTION if linear else _PRODUCT_FRACTION, False
+        if all(map(is_built_in, sums)):
+            terms = (term for each in sums for term in scaled(each, "/", scale_of(sums)).items())
+            needed = max([_LEAST_FRACTION, *(self.words.fraction_of(*term) for term in terms)])
+            fraction, exact = min(fraction, needed), needed <= fraction
+        self.words.corrected |= fraction != _LEAST_FRACTION
+        # What a linear bracket drops is far below the last bit of its largest variable.
+        nodes, scale, error = self.words.alike(sums, fraction, exact=exact or (linear and not op))
+        node = apply(op, *nodes) if op else nodes[0]
+        number = Number(node, fraction, any(product.loose for product in products))
+        return _times(self.words.inexact(number, error), scale)
 
     def _named(self, name: str) -> Sum:
         node = self.values[name]
@@ -142,46 +216,43 @@ class _Fixed:
             return _times(Number(node, self.state[name].fraction), 1.0)
         if node.name == "potential":
             return _times(Number(node, 0), POTENTIAL_STEP)
-        return _times(Number(node, self._currents[0]), 1.0)
+        return _times(Number(node, self._currents[0], loose=True), 1.0)
 
     def _truth(self, tree: Tree) -> Node:
         op, *args = tree if isinstance(tree, tuple) else ("",)
         if op in ("and", "or"):
             return apply(op, *map(self._truth, args))
-        if op not in ("<", "<=", ">", ">=", "==", "!="):
+        if op not in COMPARISONS:
             flag = isinstance(tree, str) and tree in self._flags
             return self.values[tree] if flag else self._truth(("!=", tree, 0.0))
-        a, b = self._sides(added([self._sum(args[0]), negated(self._sum(args[1]))]))
-        if op in ("==", "!="):
-            return equal(a, b) if op == "==" else ~equal(a, b)
-        return {"<": a.__lt__, "<=": a.__le__, ">": a.__gt__, ">=": a.__ge__}[op](b)
+        difference = "-", *args
+        split = self._chooses_a_number(difference) or not on_one_grid(self._sum(difference))
+        self.words.corrected |= split
+        split = split and has_few_cases(difference, self.values.keys(), self._flags)
+        return self._by_cases(op, difference, split=split)
 
-    def _sides(self, difference: Sum) -> tuple[Node, Node]:
-        """Two nodes that compare as `difference` does with 0."""
-        varying = {product: factor for product, factor in difference.items() if product != ONE}
-        if varying and all(isinstance(factor, float) for factor in varying.values()):
-            number = self.words.exact(varying)
-            if not any(product.numbers for product in varying):  # flags have no fraction bits
-                number = Number(number.node << 16, number.fraction + 16)
-            level = formula("-", 0.0, difference.get(ONE, 0.0))
-            return number.node, self.words.level(level, number)
-        return self._alike([difference], _COMPARED_FRACTION)[0][0].node, constant(0)
+    def _by_cases(self, op: str, difference: Tree, *, split: bool) -> Node:
+        """With `split`, each case is compared by itself, and so keeps its ties."""
+        choice = first_choice(difference, self.values.keys(), self._flags) if split else None
+        if choice is None:
+            return compared(self.words, op, self._sum(difference))
+        cases = (self._by_cases(op, each, split=True) for each in choice[1:])
+        return where(self._truth(choice.test), *cases)
 
-    def _alike(self, sums: list[Sum], fraction: int) -> tuple[list[Number], Tree]:
-        """Sums in one format, and the factor that they then lack.
+    def _chooses_a_number(self, tree: Tree) -> bool:
+        """Whether it takes min, max or abs of a variable."""
+        if not isinstance(tree, tuple) or not self._varies(tree):
+            return False
+        return tree[0] in ("min", "max", "abs") or any(map(self._chooses_a_number, tree[1:]))
 
-        Their size depends on the constants, so the compiler scales them all by a power of two.
-        """
-        bound: Tree = 0.0
-        for each in sums:
-            bound = formula("max", bound, largest(each))
-        scale = formula("power_above", bound)
-        parts = (
-            self.words.summed(scaled(each, "/", scale), fraction, fraction + 2) for each in sums
-        )
-        return [
-            Number(clip(node, signed_range(fraction + 2)), fraction) for node, _ in parts
-        ], scale
+
+def _within_reach(op: str, arms: list[Sum]) -> list[Sum]:
+    """A limit that the other arm cannot reach is moved to where it can, and so costs no bits."""
+    for limit, other in (arms, arms[::-1]) if op != "abs" else ():
+        if set(limit) == {ONE} and set(other) - {ONE}:
+            reach = formula("*", largest(other), 1.0 if op == "min" else -1.0)
+            limit[ONE] = formula(op, limit[ONE], reach)
+    return arms
 
 
 def _times(number: Number, factor: Tree) -> Sum:

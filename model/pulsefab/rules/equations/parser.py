@@ -28,6 +28,8 @@ _SYMBOLS: dict[type, str] = {
     ast.Sub: "-",
     ast.Mult: "*",
     ast.Div: "/",
+    ast.FloorDiv: "//",
+    ast.Mod: "%",
     ast.Lt: "<",
     ast.LtE: "<=",
     ast.Gt: ">",
@@ -114,11 +116,15 @@ class Parser:
             case ast.UnaryOp(ast.Not(), operand):
                 return "==", self._tree(operand), 0.0
             case ast.BinOp(left, ast.Pow(), right):
-                return self._power(self._tree(left), right)
+                return self._power(self._tree(left), self._tree(right))
             case ast.BinOp(left, op, right) if type(op) in _SYMBOLS:
                 tree = _SYMBOLS[type(op)], self._tree(left), self._tree(right)
                 if isinstance(op, ast.Div):
                     self._constant(tree[2], "divides by {}; only a constant may be a divisor")
+                elif isinstance(op, ast.FloorDiv | ast.Mod):
+                    self._constant(
+                        tree, f"takes {tree[0]} of {{}}; {tree[0]} is for constants only"
+                    )
                 return tree
             case ast.BoolOp(op, values):
                 return _chain(_SYMBOLS[type(op)], list(map(self._tree, values)))
@@ -131,11 +137,14 @@ class Parser:
         hint = "; a power is written x**2" if "^" in ast.unparse(node) else ""
         raise InputError(f"{ast.unparse(node)[:40]!r} is not something that a rule can say{hint}")
 
-    def _power(self, base: Tree, power: ast.expr) -> Tree:
-        match power:
-            case ast.Constant(int(count)) if 1 <= count <= _HIGHEST_POWER and _size(base) <= 24:
-                return _chain("*", [base] * count)
-        raise InputError(f"a power must be a whole number up to {_HIGHEST_POWER}, of a short term")
+    def _power(self, base: Tree, power: Tree) -> Tree:
+        if power in range(1, _HIGHEST_POWER + 1) and _size(base) <= 24:
+            return _chain("*", [base] * int(power))
+        self._constant(
+            tree := ("**", base, power),
+            f"has {{}}, so a power must be a whole number up to {_HIGHEST_POWER}, of a short term",
+        )
+        return tree
 
     def _call(self, name: str, nodes: list[ast.expr]) -> Tree:
         if name not in FUNCTIONS:

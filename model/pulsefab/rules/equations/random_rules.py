@@ -9,8 +9,9 @@ from numpy.random import Generator
 from pulsefab.errors import InputError
 from pulsefab.rules.formats import Formats
 
+from .comparisons import POTENTIAL_STEP
 from .definition import Equations, NeuronRule, RuleUse, SynapseRule
-from .lowering import POTENTIAL_STEP, lowered
+from .lowering import lowered
 from .ranges import check_ranges
 
 TICKS_MS = (1 / 32, 1 / 8, 0.1)

@@ -22,7 +22,7 @@ _PORT = re.compile(
     r"[sc]\d{1,4}|input[1-7]|current|sending|refractory|pulse|potential|branch_current|"
     r"(target_)?onset|fired|flow|saturated_(weight|current|potential)_(s\d|flow)"
 )
-_WIDEST = 100  # bits
+_WIDEST = 127  # bits
 
 
 def stored_rules(rules: Iterable[FixedRule]) -> dict[str, Any]:
@@ -34,6 +34,7 @@ def _table(rule: FixedRule) -> dict[str, Any]:
         "name": rule.name,
         "kind": rule.kind,
         "digest": f"{rule.digest:016x}",
+        "source": rule.source,
         "inputs": rule.inputs,
         "state": [each._asdict() for each in rule.state],
         "constants": [each._asdict() for each in rule.constants],
@@ -77,16 +78,19 @@ def _rule(table: dict[str, Any]) -> FixedRule:
             table["kind"],
             tuple(table["inputs"]),
             tuple(StateFormat(**each | {"range": tuple(each["range"])}) for each in table["state"]),
-            tuple(
-                Constant(**each | {"formula": _tree(each["formula"])})
-                for each in table["constants"]
-            ),
+            tuple(map(_constant, table["constants"])),
             table["potential_fraction"],
             graph,
+            table.get("source", ""),
         )
         if f"{rule.digest:016x}" != table["digest"]:
             raise InputError("digest: is not that of its graph, so the file has been changed")
     return rule
+
+
+def _constant(table: dict[str, Any]) -> Constant:
+    known = {key: table[key] for key in Constant._fields}
+    return Constant(**known | {"formula": _tree(table["formula"])})
 
 
 def _check(node: Node) -> None:

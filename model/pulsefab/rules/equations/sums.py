@@ -1,6 +1,8 @@
 """An expression as a sum of products, each with one factor that is made of constants alone."""
 
+import math
 from collections.abc import Iterable, Mapping
+from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
 from pulsefab import limits
@@ -11,14 +13,23 @@ from .parser import Tree
 
 
 class Number(NamedTuple):
-    """A node that stands for itself times ``2**-fraction``."""
+    """A node that stands for itself times ``2**-fraction``.
+
+    Attributes:
+        loose: Whether it is made from a current, which seldom comes near the ends of its word.
+    """
 
     node: Node
     fraction: int
+    loose: bool = False
+
+    @property
+    def step(self) -> float:
+        return 2.0**-self.fraction
 
     @property
     def size(self) -> float:
-        return max(-self.node.low, self.node.high) * 2.0**-self.fraction
+        return max(-self.node.low, self.node.high) * self.step
 
 
 class Product(NamedTuple):
@@ -26,6 +37,14 @@ class Product(NamedTuple):
 
     gates: tuple[Node, ...] = ()
     numbers: tuple[Number, ...] = ()
+
+    @property
+    def size(self) -> float:
+        return math.prod((number.size for number in self.numbers), start=1.0)
+
+    @property
+    def loose(self) -> bool:
+        return any(number.loose for number in self.numbers)
 
 
 Sum: TypeAlias = dict[Product, Tree]
@@ -79,14 +98,24 @@ def gated(node: Node) -> Sum:
     return added([{ONE: float(node.low)}]) if node.op == "constant" else {Product((node,)): 1.0}
 
 
+def can_cancel(each: Sum) -> bool:
+    """Whether a term with a variable can count together with another term."""
+    return any(
+        (a.numbers or b.numbers) and {~gate for gate in a.gates}.isdisjoint(b.gates)
+        for a, b in combinations(each, 2)
+    )
+
+
+def is_built_in(each: Sum) -> bool:
+    """Whether all its factors are plain numbers, so that it loads no constant at run time."""
+    return all(isinstance(factor, float) for factor in each.values())
+
+
 def largest(each: Sum) -> Tree:
-    """A bound on its size."""
+    """A formula that bounds the size of a sum."""
     bound: Tree = 0.0
     for product, factor in each.items():
-        size = 1.0
-        for number in product.numbers:
-            size *= number.size
-        bound = formula("+", bound, formula("*", formula("abs", factor), size))
+        bound = formula("+", bound, formula("*", formula("abs", factor), product.size))
     return bound
 
 
