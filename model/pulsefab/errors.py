@@ -19,6 +19,10 @@ class InputError(PulsefabError, ValueError):
     """A file, argument or constant cannot be used."""
 
 
+class UnreadableError(InputError):
+    """A file that a network reads as it runs, such as a video, is missing or damaged."""
+
+
 class ToolError(PulsefabError):
     """An outside tool is missing or could not do its job."""
 
@@ -54,21 +58,21 @@ def located(where: object) -> Iterator[None]:
     except InputError as error:
         if not where:
             raise
-        raise InputError(f"{where}: {error}") from None
+        raise type(error)(f"{where}: {error}") from None
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with one that is near it, if any is."""
     names = list(known)
-    nearest = _near(str(name), names)
-    hint = "" if nearest is None else f"; the nearest is {nearest!r}"
-    if (nearest is not None) < len(names) <= 12:
+    near = nearest(str(name), names)
+    hint = "" if near is None else f"; the nearest is {near!r}"
+    if (near is not None) < len(names) <= 12:
         hint += f" (known: {', '.join(names)})"
     return InputError(f"unknown {what} {name!r}{hint}")
 
 
-def _near(name: str, names: list[str]) -> str | None:
-    """The same but for case, a slip of the fingers, or a name that was cut short or added to."""
+def nearest(name: str, names: list[str]) -> str | None:
+    """The name that was likely meant: the same but for case, a slip, or a part cut or added."""
     folded = {each.casefold(): each for each in reversed(names)}
     wanted = name.casefold().strip()
 

@@ -28,7 +28,7 @@ def command(network: str, image: Path | None, size: tuple[int, int] | None) -> N
         for each in program.roundings
     ]
     if program.effects:
-        lines += ["", "Effects of rounding (! marks the large ones):"]
+        lines += ["", "Effects (! marks the large ones):"]
         lines += [f"{'!' if each.large else ' '} {each}" for each in program.effects] + [""]
     lines.append("{neurons:,} neurons, {synapses:,} synapses".format(**counts))
     roundings = [vars(each) | {"relative_error": each.relative_error} for each in program.roundings]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import product
 
 from pulsefab.errors import InputError
 from pulsefab.network import Network
@@ -12,6 +13,7 @@ from .effects import Effect
 from .tables import quantise
 
 _MORE_BITS = (1, 2, 3, 4, 6, 8, 10, 14, 20)
+_ARITHMETIC = {"weight_fraction", "coefficient_bits", "sense_bits"}
 _MOST_WARNINGS = 10
 
 
@@ -36,11 +38,13 @@ def _remedy(network: Network, formats: Formats, words: set[str]) -> str:
             return not any(each.large and each.words for each in effects)
         return False
 
-    bits = next((bits for bits in _MORE_BITS if words and mends(words, bits)), 0)
+    # A finer weight can make another constant overflow, or bring out another effect.
+    tries = product(_MORE_BITS, (words, words | _ARITHMETIC)) if words else ()
+    bits, words = next(((bits, some) for bits, some in tries if mends(some, bits)), (0, words))
     if not bits:
         return (
             f"raising {' and '.join(sorted(words))} lessens it, but no word lengths mend all "
-            "of the network; try a longer tick_ms"
+            "of the network"
         )
     for word in sorted(words):
         if len(words) > 1 and mends(words - {word}, bits):

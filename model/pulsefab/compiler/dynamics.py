@@ -1,17 +1,21 @@
-"""How the built-in rules' rounding, tick after tick, changes their time constants."""
+"""How the built-in rules' rounding, tick after tick, changes their time constants and means."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.network.populations import Population, neuron_constants
+from pulsefab.network.populations import Population, input_current, neuron_constants, rule_values
+from pulsefab.rules.equations.ranges import Setting
 from pulsefab.rules.kinds import Kind
+from pulsefab.rules.noise import SAMPLE_FRACTION
 from pulsefab.values import Floats, Ints
 
 from .effects import LARGE, LARGE_STALL, at_worst, relative_error, ticks_to_decay
 from .program import SynapseTable
 from .quantiser import Quantiser
+
+_LONGEST_DRIFT_MS = 1000
 
 
 def judge_neuron(
@@ -32,6 +36,26 @@ def judge_neuron(
             f"and a positive potential stalls at {steps * q.weight_step * q.tick:.2g} thresholds"
         )
         q.effect(name, text, share > LARGE_STALL, "weight_fraction")
+
+
+def judge_noise(q: Quantiser, population: Population, noise: Ints) -> None:
+    """The product of a sample and `noise` is rounded down, so its mean is up to -1/2 a step."""
+    fractions = 2**SAMPLE_FRACTION
+    bias = (1 - np.gcd(noise, fractions) / fractions) / 2 * q.weight_step
+    # It adds up until the neuron forgets it, or fires.
+    rate = neuron_constants(population)["k"] if population.graded else population.leak
+    if rule := population.rule:
+        name, setting = next(iter(rule.state)), Setting(rule, rule_values(population), q.tick)
+        rate = np.maximum(-setting.drift(name, setting.own_lines(name)).slope, 0) / q.tick
+    rate = rate + np.abs(input_current(population, population.input)) / population.threshold
+    lasts = 1 / np.maximum(rate, 1 / _LONGEST_DRIFT_MS)
+    share, mean, ms = at_worst(bias * lasts / population.threshold, -bias, lasts)
+    if mean:
+        text = (
+            f"is rounded down, so its mean is {mean:.2g}, which takes {-mean * ms:.2g} from the "
+            f"potential in {ms:.4g} ms"
+        )
+        q.effect("noise", text, share > LARGE_STALL, "weight_fraction")
 
 
 def judge_synapse(

@@ -1,7 +1,8 @@
 """What the grid of ticks does to the times in a network, in any engine."""
 
 from collections.abc import Iterator
-from math import prod
+from dataclasses import replace
+from math import ceil, log2, prod
 
 import numpy as np
 
@@ -25,7 +26,8 @@ def grid_effects(network: Network) -> Iterator[Effect]:
         if (ms := population.refractory_ms) is not None:
             yield from _duration(f"{owner}: refractory_ms", ms, np.rint(ms / tick) * tick)
         if (ms := population.noise_ms) is not None and population.noise.any():
-            yield from _duration(f"{owner}: noise_ms", ms, held_ticks(ms, tick) * tick)
+            for effect in _duration(f"{owner}: noise_ms", ms, held_ticks(ms, tick) * tick):
+                yield replace(effect, remedy=_noise_remedy(float(ms.min()), tick))
     for name, projection in network.projections.items():
         ms = np.asarray(projection.delay_ms)
         yield from _duration(f"projection {name!r}: delay_ms", ms, np.rint(ms / tick) * tick)
@@ -40,6 +42,11 @@ def _duration(constant: str, wanted: Floats, got: Floats) -> Iterator[Effect]:
         error, given, lasts = at_worst(relative_error(wanted, got), wanted, got)
         if abs(error) > _ON_GRID:
             yield Effect(constant, f"{given:g} ms becomes {lasts:g} ms", abs(error) > LARGE)
+
+
+def _noise_remedy(noise_ms: float, tick_ms: float) -> str:
+    shorter = noise_ms / 2 ** max(0, ceil(log2(noise_ms / tick_ms)))
+    return f"it must be a power of two of ticks, as it is with tick_ms = {shorter:.12g}"
 
 
 def _timing_table(network: Network) -> Iterator[Effect]:

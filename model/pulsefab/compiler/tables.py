@@ -12,6 +12,7 @@ from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.formats import Formats
 
+from .doubts import check_pulse_lengths, doubts
 from .effects import Effect
 from .frames import frames_of
 from .grid import grid_effects
@@ -24,11 +25,12 @@ from .synapses import compile_synapses, compile_timing
 
 
 def quantise(
-    network: Network, formats: Formats | None = None, stored: Mapping[str, FixedRule] = {}
+    network: Network, formats: Formats | None = None, stored: Mapping[str, FixedRule] | None = None
 ) -> Program:
     """`compile_network` without its warnings, for callers that mean to round hard.
 
-    A rule that is among the `stored` ones is not lowered again.
+    With `stored` it is a vector's network, which goes as it went then: those rules are not lowered
+    again, and no length of pulse is refused.
     """
     formats = formats or network.formats
     roundings: list[Rounding] = []
@@ -40,9 +42,12 @@ def quantise(
     with located(network.origin):
         topology = network.topology()
         check_stable(network)
+        if stored is None:
+            check_pulse_lengths(network)
         timing = compile_timing(quantiser("timing_rule"), network)
         rules = {
-            n: stored.get(n) or lowered(rule, formats) for n, rule in rules_of(network).items()
+            n: (stored or {}).get(n) or lowered(rule, formats)
+            for n, rule in rules_of(network).items()
         }
         windows = network.timing_windows()
         neurons = {
@@ -74,7 +79,7 @@ def quantise(
             changes.append(
                 DriveChange(tick, topology.population(change.population), drive, change.neurons)
             )
-        effects += grid_effects(network)
+        effects += [*grid_effects(network), *doubts(network)]
     tables = tuple(neurons.values()), tuple(synapses), tuple(changes), tuple(roundings)
     fed = trains_of(network, topology), frames_of(network, formats)
     return Program(network.tick_ms, formats, topology, *tables, timing, tuple(effects), *fed)

@@ -4,6 +4,7 @@ from pulsefab.errors import located
 from pulsefab.network.network import Network, timed_changes
 from pulsefab.network.populations import input_current
 
+from .doubts import check_pulse_lengths
 from .program import DriveChange
 from .stability import check_stable
 
@@ -11,6 +12,7 @@ from .stability import check_stable
 def check_unrounded(network: Network) -> None:
     with located(network.origin):
         check_stable(network)
+        check_pulse_lengths(network)
 
 
 def drive_changes(network: Network) -> tuple[DriveChange, ...]:
