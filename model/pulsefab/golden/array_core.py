@@ -6,11 +6,10 @@ from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.device import Device
 from pulsefab.array.protocol import Command, Record, Reply, Stream, records
-from pulsefab.compiler.tables import quantise
 from pulsefab.errors import DeviceError, InputError, located
 from pulsefab.simulation.running import Runner
 
-from .contents import Contents, needs_in, rules_in
+from .contents import NETWORK, Contents, needs_in, program_in, rules_in
 from .make import expected_from, stimulus_for
 from .scoreboard import Mismatch, compare, compare_stimulus, first_difference, mismatch_of
 
@@ -32,7 +31,12 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
 
 
 def regenerate(vector: Contents, engine: str) -> Mismatch | None:
-    program = quantise(vector.network(), stored=rules_in(vector))
+    program = program_in(vector)
+    for name, rule in rules_in(vector).items():
+        if (today := program.rules.get(name, rule)) != rule:
+            digests = f"{rule.digest:016x}", f"{today.digest:016x}"
+            note = f"its text in {NETWORK} is not what the vector was made from"
+            return Mismatch(0, f"rule {name!r}", "digest", *digests, note)
     ticks = vector.manifest.ticks
     stimulus = stimulus_for(program, ticks)
     if mismatch := compare_stimulus(vector, stimulus):
@@ -60,7 +64,7 @@ def _find_cause(vector: Contents, device: Device, mismatch: Mismatch) -> Mismatc
     """Run the array and the model again up to the tick that differed, and compare their states."""
     ticks = mismatch.tick + 1
     try:
-        program = quantise(vector.network(), stored=rules_in(vector))
+        program = program_in(vector)
         load = encode.load_commands(program)
         if not vector.stimulus.startswith(load):
             return replace(mismatch, note="the stimulus is not what its network compiles to")

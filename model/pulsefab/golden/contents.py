@@ -6,11 +6,18 @@ from pathlib import Path
 from pydantic import Field
 
 from pulsefab.array.config import Needs
+from pulsefab.compiler.program import Program
+from pulsefab.compiler.tables import quantise
+from pulsefab.errors import warn
 from pulsefab.io.schema import Table
 from pulsefab.network import Network
+from pulsefab.network.network import rules_of
 from pulsefab.network.toml import load_network
+from pulsefab.rules.equations.definition import Equations
 from pulsefab.rules.equations.fixed import FixedRule
+from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.equations.stored import read_rules
+from pulsefab.rules.formats import Formats
 
 VERSION = 2  # it has RULES. A network file of format 1 makes a vector of version 1, without
 RULES = "rules.json"
@@ -60,6 +67,34 @@ class Contents:
 def rules_in(vector: Contents) -> dict[str, FixedRule]:
     """The graphs of its network's own rules."""
     return read_rules(vector.path / RULES) if vector.manifest.format > 1 else {}
+
+
+def program_in(vector: Contents) -> Program:
+    """Its network, compiled with the stored graph of each rule whose text is still the same."""
+    network, stored = vector.network(), rules_in(vector)
+    same = {
+        name: stored[name]
+        for name, rule in rules_of(network).items()
+        if name in stored and _is_made_from(stored[name], rule, network.formats, vector.path)
+    }
+    return quantise(network, stored=same)
+
+
+def _is_made_from(stored: FixedRule, rule: Equations, formats: Formats, folder: Path) -> bool:
+    if stored.source:
+        return stored.source == rule.digest
+    # Release 9df217d stored no digest of the text. So today's graph is taken, which shows any
+    # edit, unless that release lowered such a text in another way.
+    today = lowered(rule, formats)
+    quoted = {each.place.partition("(")[2] for each in stored.constants}
+    lines = {line.place.partition("(")[2] for line in rule.lines}
+    if not today.corrected or today.state != stored.state or not quoted <= lines:
+        return False
+    warn(
+        f"{folder}: the rule {rule.name!r} keeps the graph of an earlier release, which rounded "
+        "such lines wrongly and cannot be checked against their text; make the vector again"
+    )
+    return True
 
 
 def needs_in(vector: Contents) -> Needs:

@@ -7,13 +7,12 @@ import numpy as np
 
 from pulsefab.array.protocol import Command, Reply, records, signed
 from pulsefab.array.rule_words import rule_columns
-from pulsefab.compiler.tables import quantise
 from pulsefab.engines.base import State
 from pulsefab.errors import InputError
 from pulsefab.simulation.running import Runner
 from pulsefab.values import Ints
 
-from .contents import EXPECTED, NETWORK, STIMULUS, Contents, rules_in
+from .contents import EXPECTED, NETWORK, STIMULUS, Contents, program_in
 from .make import stimulus_for
 
 # Below so many updates, the reference engine is done before the fast one has been compiled.
@@ -32,7 +31,7 @@ class History:
                 f"{vector.path}: is for the core {vector.manifest.core!r}, not the array"
             )
         self.vector, self.ticks = vector, vector.manifest.ticks
-        self.program = quantise(vector.network(), stored=rules_in(vector))
+        self.program = program_in(vector)
         self.topology = self.program.topology
         if stimulus_for(self.program, self.ticks) != vector.stimulus:
             raise self._stale(STIMULUS)

@@ -9,13 +9,15 @@ from pulsefab.array import encode
 from pulsefab.array.protocol import Stream
 from pulsefab.compiler import compile_network
 from pulsefab.compiler.program import Program
-from pulsefab.errors import located
+from pulsefab.errors import located, warn
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
+from pulsefab.network.populations import Source
 from pulsefab.network.toml_writer import write_network
 from pulsefab.rules.equations.stored import stored_rules
 from pulsefab.simulation.running import Runner
+from pulsefab.values import Ints
 
 from .contents import EXPECTED, MANIFEST, NETWORK, RULES, STIMULUS, VERSION, Manifest
 from .hexfile import hex_text
@@ -69,6 +71,8 @@ def make_vector(
         new = write_network(_with_frames_until(network, ticks), folder / NETWORK) > 1
         if new:
             write_json(folder / RULES, stored_rules(program.rules.values()))
+        counts = simulation.engine.state().counts
+        _warn_of_silence(network, counts, ms)
         manifest = Manifest(
             format=VERSION if new else 1,
             core="array",
@@ -80,11 +84,28 @@ def make_vector(
             formats=asdict(program.formats),
             neurons=topology.neurons,
             synapses=topology.synapses,
-            pulses=int(simulation.engine.state().counts.sum()),
+            pulses=int(counts.sum()),
         )
         write_json(folder / MANIFEST, manifest.model_dump())
         read_back(folder, manifest)
     return manifest
+
+
+def _warn_of_silence(network: Network, counts: Ints, ms: float) -> None:
+    """A population that never fires leaves its pulses, and all that they drive, untested."""
+    silent = [
+        repr(placed.name)
+        for placed, each in zip(
+            network.topology().populations, network.populations.values(), strict=True
+        )
+        if not (counts[placed.span].any() or isinstance(each, Source))
+        and (each.rule is None or each.rule.texts["fires"].strip())
+    ]
+    if silent:
+        warn(
+            f"the vector has no pulse of {', '.join(silent)} in its {ms:g} ms, so does not test "
+            "their firing; `pulsefab run --engine float` shows whether the word lengths are why"
+        )
 
 
 def _with_frames_until(network: Network, ticks: int) -> Network:
