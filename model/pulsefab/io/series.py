@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from pulsefab.errors import InputError, UnreadableError
+
 
 @dataclass(frozen=True, eq=False)
 class Frames(Sequence[Any]):
@@ -20,7 +22,12 @@ class Frames(Sequence[Any]):
 
     def __getitem__(self, index: Any) -> Any:
         chosen = range(self.length)[index]
-        return self.read(chosen) if isinstance(chosen, int) else Frames.mapped(self.read, chosen)
+        if not isinstance(chosen, int):
+            return Frames.mapped(self.read, chosen)
+        try:
+            return self.read(chosen)
+        except InputError as error:
+            raise UnreadableError(str(error)) from None
 
 
 def _mapped(function: Callable[[Any], Any], read: Callable[[int], Any], index: int) -> Any:

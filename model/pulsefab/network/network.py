@@ -91,6 +91,8 @@ class Network:
         self.changes: list[InputChange] = []
         self.frames: list[InputFrames] = []
         self.origin = ""  # the file it came from, for error messages
+        # The populations that were given no pulse_ms and so send for one tick, whatever its length.
+        self._one_tick_pulses: frozenset[str] = frozenset()
 
     def add_population(
         self,
@@ -146,6 +148,8 @@ class Network:
                 population = checked_source(population, pulses, poisson_rate, self.tick_ms)
             self._check_rule_name(population.neuron)
             self.populations[name] = population
+            if population.rule and pulse_ms is None:
+                self._one_tick_pulses |= {name}
         return name
 
     def connect(

@@ -135,7 +135,18 @@ class Draft:
             new.set_input(change.population, input, at_ms=change.at_ms, neurons=neurons)
         for video in old.frames:
             new.set_frames(**vars(video))
+        new._one_tick_pulses = frozenset(
+            name
+            for name in old._one_tick_pulses
+            if np.all(self.values[name]["pulse_ms"] == self.tick_ms)
+        )
         return new
+
+    def set_tick(self, tick_ms: float) -> None:
+        """Change the tick, and with it each pulse that lasts one tick by default."""
+        self.tick_ms = tick_ms
+        for name in self.network._one_tick_pulses:
+            self.values[name]["pulse_ms"] = np.array(tick_ms)
 
     def variables(self, selector: str) -> list[tuple[str, str]]:
         """The (rule, variable) pairs that "rule.x", or "x" in any rule, stands for."""

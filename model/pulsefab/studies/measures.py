@@ -1,12 +1,9 @@
 """A number from each trial, and the bounds that it should keep."""
 
 import inspect
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache, partial
-from importlib import import_module
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,6 +15,7 @@ from pulsefab.network import Network
 from pulsefab.values import Floats, reals
 
 from .builtin_measures import BUILT_IN, check_options
+from .importing import Imported
 from .trials import Trial
 
 
@@ -119,37 +117,6 @@ class Measure:
         if isinstance(self.function, Imported):
             return self.function.load()
         return BUILT_IN[self.function] if isinstance(self.function, str) else self.function
-
-
-@dataclass(frozen=True)
-class Imported:
-    """A ``module:function``, which each worker imports for itself, from `folder` if need be."""
-
-    name: str
-    folder: str = ""
-
-    def __call__(self, *args: Any, **options: Any) -> Any:
-        return self.load()(*args, **options)
-
-    def load(self) -> Callable[..., Any]:
-        return _load(self.name, self.folder)
-
-
-@cache
-def _load(name: str, folder: str) -> Callable[..., Any]:
-    module, _, attribute = name.partition(":")
-    if not all(part.isidentifier() for part in (*module.split("."), attribute)):
-        raise InputError(f"{name!r} is not of the form module:function")
-    if folder and folder not in sys.path:
-        sys.path.append(folder)  # last, so that a stray file cannot stand in for a library
-    try:
-        found = import_module(module)
-    except Exception as error:
-        raise InputError(f"cannot import {module}: {type(error).__name__}: {error}") from None
-    function = getattr(found, attribute, None)
-    if not callable(function):
-        raise InputError(f"{getattr(found, '__file__', module)} has no function {attribute!r}")
-    return function
 
 
 def _bound(name: str, value: float | None, otherwise: float) -> float:

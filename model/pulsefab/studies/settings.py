@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .draft import SYNAPSES, Draft
 from .trimming import MOST_BITS
 
 Settings: TypeAlias = Mapping[str, Any]
+Ranges: TypeAlias = Mapping[str, tuple[float, float]]
 
 WORDS = tuple(field.name for field in fields(Formats))
 EACH = "each"  # an axis of names, which `sigma.each` and its like then stand for
@@ -83,20 +84,67 @@ def resolved(settings: Settings) -> dict[str, Any]:
     return plain | {names[key]: value for key, value in settings.items() if key in names}
 
 
-def apply(draft: Draft, settings: Settings) -> None:
-    """All of `settings` but the engine and the mismatch."""
+class Drawn(NamedTuple):
+    """A uniform random value, with its name in the table `random`."""
+
+    name: str
+    low: float
+    high: float
+
+
+def apply(draft: Draft, design: Settings, point: Settings, ranges: Ranges) -> None:
+    """Apply all but the engine and the mismatch: what is set, what is drawn, and a point's own.
+
+    Words that the design gives keep their length, and its scales multiply whatever value wins.
+    """
+    given: dict[str, int] = {}
+    for settings in (design, point):
+        tick_ms = settings.get("tick_ms", draft.tick_ms)
+        given |= {name: settings[name] for name in WORDS if name in settings}
+        draft.formats = _following(draft.formats, given, math.log2(draft.tick_ms / tick_ms))
+        draft.set_tick(tick_ms)
+    assign(draft, values_of(design, point, ranges))
+    for settings in (design, point):
+        for (owner, key), factor in draft.assigned(_of_kind("scale.", settings)).items():
+            draft.scale(owner, key, factor)
+    lengths = _of_kind(BITS, {**design, **point})
+    for selector in sorted(lengths, key=lambda selector: "." in selector):
+        draft.set_bits(selector, lengths[selector])
+
+
+def values_of(design: Settings, point: Settings, ranges: Ranges) -> dict[str, float | Drawn]:
+    """The value for each name of constants. Of equal names a point's wins, then a draw."""
+    drawn = {name.removeprefix(SHARED): Drawn(name, *span) for name, span in ranges.items()}
     kinds = (*MISMATCH, "scale.", BITS)
-    values = {k: v for k, v in settings.items() if k not in _GLOBAL and not k.startswith(kinds)}
+    given = {**design, **drawn, **point}
+    return {k: v for k, v in given.items() if k not in _GLOBAL and not k.startswith(kinds)}
+
+
+def assign(draft: Draft, values: Mapping[str, float | Drawn]) -> dict[str, Floats]:
+    """Give the constants their values. Returns the draws that have one value a trial."""
+    single = {}
     for (owner, key), value in draft.assigned(values).items():
-        draft.values[owner][key] = value
-    for (owner, key), factor in draft.assigned(_of_kind("scale.", settings)).items():
-        draft.scale(owner, key, factor)
-    for selector, bits in sorted(_of_kind(BITS, settings).items(), key=lambda pair: "." in pair[0]):
-        draft.set_bits(selector, bits)
-    tick_ms = settings.get("tick_ms", draft.tick_ms)
-    words = {name: settings[name] for name in WORDS if name in settings}
-    draft.formats = _following(draft.formats, words, math.log2(draft.tick_ms / tick_ms))
-    draft.tick_ms = tick_ms
+        if not isinstance(value, Drawn):
+            draft.values[owner][key] = value
+            continue
+        name, low, high = value
+        label, devices = (name, 1) if name.startswith(SHARED) else (f"{owner}.{key}", None)
+        share = draft.uniform(f"random {label}", devices or draft.sizes[owner])
+        draft.values[owner][key] = drawn = low + (high - low) * share
+        if np.shape(drawn)[1] == 1:
+            single[label] = drawn[:, 0]
+    return single
+
+
+def touched(draft: Draft, names: Iterable[str]) -> set[object]:
+    """What these settings act on: constants, and "words" for the tick and any word length."""
+    found: set[object] = set()
+    for name in names:
+        if is_word_length(name) or name == "tick_ms":
+            found.add("words")
+        elif name != "engine" and not name.startswith(MISMATCH):
+            found.update(draft.select(name.removeprefix("scale.").removeprefix(SHARED)))
+    return found
 
 
 def changed(
@@ -108,7 +156,7 @@ def changed(
         with located(name):
             given[name] = checked(draft, name, value)
     check_trimmed(draft, given)
-    apply(draft, given)
+    apply(draft, given, {}, {})
     apply_mismatch(draft, given)
     return draft.build()
 
@@ -149,19 +197,6 @@ def checked_range(draft: Draft, name: str, span: Any) -> tuple[float, float]:
         if not ends.ndim or ends[0] > ends[1]:
             raise InputError(f"must be [lowest, highest], not {span!r}")
     return float(ends[0]), float(ends[1])
-
-
-def draw(draft: Draft, ranges: Mapping[str, tuple[float, float]]) -> dict[str, Floats]:
-    """Give constants uniform random values. Returns those that have one value a trial."""
-    single = {}
-    given = {name.removeprefix(SHARED): (name, *span) for name, span in ranges.items()}
-    for (owner, key), (name, low, high) in draft.assigned(given).items():
-        label, devices = (name, 1) if name.startswith(SHARED) else (f"{owner}.{key}", None)
-        share = draft.uniform(f"random {label}", devices or draft.sizes[owner])
-        draft.values[owner][key] = values = low + (high - low) * share
-        if np.shape(values)[1] == 1:
-            single[label] = values[:, 0]
-    return single
 
 
 def check_label(what: str, name: object) -> None:

@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from importlib.metadata import version
 from itertools import product
@@ -11,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from pulsefab import limits
-from pulsefab.errors import InputError, located
+from pulsefab.errors import InputError, located, warn
+from pulsefab.io.series import Frames
 from pulsefab.network import Network
-from pulsefab.network.network import ticks_in
-from pulsefab.values import whole
+from pulsefab.network.network import InputFrames, ticks_in
+from pulsefab.rules.equations.lowering import lowered
+from pulsefab.values import Floats, whole
 
 from . import settings as named
 from .analog import EFFECTS, LAST_SEED
@@ -29,6 +33,7 @@ OWN_COLUMNS = ("point", "trial", "passed", "refusal")
 # A job's share of the trials, in updates of a neuron or a synapse: about a second at the most.
 _JOB_UPDATES = 500_000_000
 _JOB_TRIALS = 1024
+_VIDEO_BYTES = 2**24
 
 
 class Study:
@@ -64,6 +69,7 @@ class Study:
         ticks_in(ms, network.tick_ms)
         self.network, self.ms = Draft(network).build(), float(ms)  # a copy, which cannot change
         self.network.seed = network.seed
+        self.network.frames = [_in_memory(video) for video in self.network.frames]
         self.trials = whole("trials", trials, 1, MOST_ROWS)
         self.seed = whole("seed", seed, 0, LAST_SEED)
         draft = Draft(self.network)
@@ -92,6 +98,8 @@ class Study:
         points = prod(map(len, self.axes.values()))
         limits.enforce(points, MOST_POINTS, "points")
         limits.enforce(points * self.trials, MOST_ROWS, "rows (points x trials)")
+        self._design = {key: value for key, value in self.fixed.items() if _is_design(key)}
+        self._check_overridden(draft)
         self.measures = self._measures(measures)
         self.fingerprint = self._fingerprint()  # a digest of all that the results depend on
 
@@ -134,11 +142,16 @@ class Study:
 
     def draft(self, settings: Settings, trials: range, *, drawn: bool = True) -> Draft:
         draft = Draft(self.network, trials, self.seed)
-        named.apply(draft, {key: value for key, value in self.fixed.items() if _is_design(key)})
-        named.draw(draft, self.random if drawn else {})
-        named.apply(draft, settings)
+        named.apply(draft, self._design, settings, self.random if drawn else {})
         named.apply_mismatch(draft, settings)
         return draft
+
+    def _draws(self, settings: Settings) -> dict[str, Floats]:
+        """The draws that a point uses and that are single numbers, for all its trials."""
+        values = named.values_of(self._design, settings, self.random)
+        blocks = self.blocks(range(self.trials))
+        drawn = [named.assign(Draft(self.network, block, self.seed), values) for block in blocks]
+        return {name: np.concatenate([each[name] for each in drawn]) for name in drawn[0]}
 
     def blocks(self, trials: range) -> Iterator[range]:
         """The trials of each job. The workers have no say in this."""
@@ -147,12 +160,53 @@ class Study:
         size = int(np.clip(_JOB_UPDATES / updates, 1, _JOB_TRIALS))
         return (trials[start : start + size] for start in range(0, len(trials), size))
 
+    def _kinds_of_point(self) -> list[Settings]:
+        """The settings of one point for each set of names that points have."""
+        firsts = {
+            name: values if name in (CASE, EACH) else values[:1]
+            for name, values in self.axes.items()
+        }
+        return [self.settings(point) for point in _product(firsts)]
+
+    def _check_overridden(self, draft: Draft) -> None:
+        """A name that loses to others at every point would be in the table, and not in a trial."""
+        given = {name: "set" for name in named.values_of(self._design, {}, {})}
+        used = set()
+        for settings in self._kinds_of_point():
+            values = named.values_of(self._design, settings, self.random)
+            given |= {name: "grid or cases" for name in named.values_of({}, settings, {})}
+            winners = draft.assigned({name: name for name in values}).values()
+            used |= {(name, isinstance(values[name], named.Drawn)) for name in winners}
+        cause = "has no effect, as other settings replace it wherever it applies"
+        for name in self.random:
+            if draft.select(plain := name.removeprefix(named.SHARED)) and (plain, True) not in used:
+                raise InputError(f"random: {name}: {cause}; leave it out")
+        for name, table in given.items():
+            if (name, False) not in used:
+                warn(f"{table}: {name}: {cause}")
+
+    def _is_corrected(self) -> bool:
+        """Whether release 9df217d may have run other trials, so that its journals are no use."""
+        draft, names = (
+            Draft(self.network),
+            {name for each in self._kinds_of_point() for name in each},
+        )
+        design, drawn, points = (
+            named.touched(draft, each) for each in (self._design, self.random, names)
+        )
+        ticks = "tick_ms" in {*self._design, *names} and self.network._one_tick_pulses
+        with suppress(InputError):  # then no trial runs
+            if any(lowered(rule, self.network.formats).corrected for rule in draft.rules.values()):
+                return True
+        return bool(ticks or design & drawn or (design | drawn) & points)
+
     def _fingerprint(self) -> str:
         digest = hashlib.sha256(version("pulsefab").encode())
         network = self.network
         parts = [network.tick_ms, network.formats, network.seed, network.timing_rule]
         parts += [network.populations, network.projections, network.changes]
         parts += [self.ms, self.trials, self.seed, self.fixed, self.grid, self.cases, self.random]
+        parts += ["corrected"] * self._is_corrected()
         _feed(digest, [parts, {name: each.identity() for name, each in self.measures.items()}])
         for video in network.frames:
             _feed(digest, [video.population, video.at_ms, video.frame_ms])
@@ -198,6 +252,14 @@ class Study:
                 measures[name] = each if isinstance(each, Measure) else Measure(each)
                 measures[name].check(self.network)
         return measures
+
+
+def _in_memory(video: InputFrames) -> InputFrames:
+    """A short video travels with each job, so that a worker needs no access to its files."""
+    if len(video.frames) * np.asarray(video.frames[0]).nbytes > _VIDEO_BYTES:
+        return video
+    frames = list(video.frames)
+    return replace(video, frames=Frames(len(frames), frames.__getitem__))
 
 
 def _is_design(name: str) -> bool:

@@ -11,7 +11,8 @@ from pulsefab.io.files import PathLike
 from pulsefab.io.schema import Table, check_version, read_document
 from pulsefab.papers.catalogue import BUILT_IN, find_network
 
-from .measures import Imported, Measure
+from .importing import Imported
+from .measures import Measure
 from .study import Study
 
 VERSION = 1

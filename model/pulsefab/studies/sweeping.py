@@ -13,9 +13,7 @@ from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.progress import progress_bar
 from pulsefab.workers import mapper
 
-from .draft import Draft
 from .journal import RESULTS, Journal, journal_in, write_toml
-from .settings import draw
 from .study import Study
 from .tables import aligned, statistics, write_csv
 from .trials import measure_block, refusal
@@ -110,10 +108,14 @@ def _results(study: Study, values: Any, refusals: Any, resumed: int) -> Results:
         column = [point.get(axis) for point in study.points]
         table[axis] = np.array(column, object if None in column else None).repeat(trials)
     table["trial"] = np.tile(np.arange(trials), points)
-    blocks = study.blocks(range(trials))
-    drawn = [draw(Draft(study.network, block, study.seed), study.random) for block in blocks]
-    for name in drawn[0]:
-        table.setdefault(name, np.tile(np.concatenate([each[name] for each in drawn]), points))
+    # Which draws a point uses follows from the names that it sets.
+    settings = list(map(study.settings, study.points))
+    drawn = {names: study._draws(each) for names, each in {tuple(s): s for s in settings}.items()}
+    for name in dict.fromkeys(name for each in drawn.values() for name in each):
+        unused = np.full(trials, np.nan)
+        table.setdefault(
+            name, np.concatenate([drawn[tuple(s)].get(name, unused) for s in settings])
+        )
     table |= {name: each.ravel() for name, each in values.items()}
     if bounded := [name for name, each in study.measures.items() if each.bounds_trials]:
         table["passed"] = np.all([study.measures[n].passes(table[n]) for n in bounded], axis=0)

@@ -11,7 +11,7 @@ from pulsefab.compiler.program import Program
 from pulsefab.compiler.tables import quantise
 from pulsefab.compiler.unrounded import check_unrounded
 from pulsefab.engines.base import SATURATIONS, State
-from pulsefab.errors import InputError, located
+from pulsefab.errors import InputError, UnreadableError, located
 from pulsefab.network import Network
 from pulsefab.network.connections import OneToOne
 from pulsefab.network.network import ticks_in
@@ -97,8 +97,15 @@ def refusal(study: Chips, settings: Settings) -> str:
     try:
         _prepared(_undrawn(study, settings), settings)
     except InputError as error:
-        return str(error)
+        return _as_refusal(error)
     return ""
+
+
+def _as_refusal(error: InputError) -> str:
+    """A chip that does not compile has failed. A file that cannot be read is no fault of its."""
+    if isinstance(error, UnreadableError):
+        raise error
+    return str(error)
 
 
 @lru_cache(maxsize=8)
@@ -146,7 +153,7 @@ def _alone(study: Chips, settings: Settings, trial: int) -> Recording | str:
     try:
         ready = _prepared(study.draft(settings, range(trial, trial + 1)).build(), settings)
     except InputError as error:
-        return str(error)
+        return _as_refusal(error)
     return recording_of(_record(ready, study.ms, settings))
 
 
