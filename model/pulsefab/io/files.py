@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 from uuid import uuid4
 
+from filelock import FileLock
+
 from pulsefab import limits
 from pulsefab.errors import InputError, located
 
@@ -18,6 +20,7 @@ from .inputs import inputs_among, note_input, results_so_far
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_PARTIAL = ".pulsefab-partial-"
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -121,7 +124,13 @@ def staged_directory(path: PathLike, marker: str, *, overwrite: bool = False) ->
     target = Path(path)
     with _staging(target, marker, overwrite) as staging:
         yield staging
-        ownership.record(target, _publish(staging, target, marker, overwrite, clear=overwrite))
+        try:
+            names = _publish(staging, target, marker, overwrite, clear=overwrite)
+        except InputError as error:  # the work is done, and may have taken hours
+            place = target.resolve()
+            kept = shutil.move(staging, place.parent / f"{place.name}-{uuid4().hex[:4]}")
+            raise InputError(f"{error}. The new results are in {kept}") from None
+        ownership.record(target, names)
         results_so_far().append(target.resolve() / marker)
 
 
@@ -129,17 +138,30 @@ def staged_directory(path: PathLike, marker: str, *, overwrite: bool = False) ->
 def _staging(target: Path, marker: str, overwrite: bool) -> Iterator[Path]:
     if target.exists() and not target.is_dir():
         raise InputError(f"{target}: is a file; give a folder")
-    _refuse_overwrite([target / marker], overwrite)
+    refuse_overwrite([target / marker], overwrite)
     # The nearest folder that exists is on the target's file system, so renames are atomic.
     home = next(folder for folder in (target, *target.absolute().parents) if folder.exists())
-    staging = home / f".pulsefab-partial-{uuid4().hex[:8]}"
+    for left in (*home.glob(f"{_PARTIAL}*"), *target.parent.glob(f"{_PARTIAL}*")):
+        with suppress(OSError), _owned(left.with_suffix("")):
+            pass  # its process was killed; a live one holds the lock
     try:
-        staging.mkdir()
-        yield staging
+        with _owned(home / f"{_PARTIAL}{uuid4().hex[:8]}") as staging:
+            staging.mkdir()
+            yield staging
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def _owned(staging: Path) -> Iterator[Path]:
+    """Hold a staging folder's lock, and remove both at the end. TimeoutError if it is taken."""
+    lock = staging.with_suffix(".lock")
+    with FileLock(lock, blocking=False):
+        try:
+            yield staging
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+            lock.unlink(missing_ok=True)
 
 
 def _publish(staging: Path, target: Path, marker: str, overwrite: bool, *, clear: bool) -> set[str]:
@@ -149,7 +171,7 @@ def _publish(staging: Path, target: Path, marker: str, overwrite: bool, *, clear
         target.parent.mkdir(parents=True, exist_ok=True)
         staging.rename(target)
         return names
-    _refuse_overwrite([target / name for name in sorted(names)], overwrite)
+    refuse_overwrite([target / name for name in sorted(names)], overwrite)
     earlier = ownership.results_in(target) if clear else []
     stale = {target / name for each in earlier if each & names for name in each - names}
     if len(names) > 1:
@@ -165,7 +187,8 @@ def _publish(staging: Path, target: Path, marker: str, overwrite: bool, *, clear
     return names
 
 
-def _refuse_overwrite(paths: list[Path], overwrite: bool) -> None:
+def refuse_overwrite(paths: list[Path], overwrite: bool) -> None:
+    """Raise InputError unless results may be written at all of `paths`."""
     for path in inputs_among(paths):
         raise InputError(f"{path}: is an input, which a result would replace; choose another place")
     for path in paths:

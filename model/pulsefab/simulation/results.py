@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from pulsefab.io.files import staged_directory, write_json
+from pulsefab.io.files import refuse_overwrite, staged_directory, write_json
 from pulsefab.network.network import Network, ticks_in
 from pulsefab.network.toml_writer import save_network
 from pulsefab.network.topology import Topology
@@ -30,9 +30,11 @@ STATE, TRAINED = "state.npz", "trained.toml"
 TRACES_PLOT = "traces.png"
 
 _SATURATED = {
-    "weight": "a synapse's weight was held at the largest value that weight_bits can store",
+    "weight": "a synapse's weight was held at the largest value that weight_bits can store, "
+    "or a variable of its rule at the end of its range",
     "current": "a current that a synapse senses was cut to the range that sense_bits can store",
-    "potential": "a potential was held at the end of the range that potential_bits can store",
+    "potential": "a potential was held at the end of the range that potential_bits can store, "
+    "or a variable of a neuron's rule at the end of its own",
 }
 SATURATIONS_MEAN = (
     "Hardware of these word lengths does the same, so this is no fault. "
@@ -120,6 +122,17 @@ def run_to_folder(
             return stack.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
 
         simulation = going_on.simulation(network, options) if going_on != GoingOn() else None
+        # Only now is it known whether the saved state, an input, stands in a result's place.
+        due = {
+            STATE: going_on.save_state,
+            TRAINED: going_on.save_network,
+            COUNTS: "counts" in write,
+        }
+        due |= {f"recording.{kind}": True for kind in kept} | {
+            PULSES: "csv" in write,
+            SUMMARY: True,
+        }
+        refuse_overwrite([out / name for name in due if due[name]], overwrite)
         runner = simulation._runner if simulation else Runner(network, **options)
         ticks = simulation._ticks_for(ms) if simulation else ticks
         topology, span = runner.topology, range(runner.tick + 1, runner.tick + ticks + 1)
@@ -195,7 +208,10 @@ def describe(summary: dict[str, Any]) -> str:
         for name, figures in summary["populations"].items()
     ]
     if summary.get("engine") == "float":
-        return "\n".join([*lines, "Saturations: none (the float engine has no word lengths)"])
+        held = sum(summary["saturations"].values())
+        text = f"a rule's variable was held to its range {held:,} times"
+        text = text if held else "none (the float engine has no word lengths)"
+        return "\n".join([*lines, f"Saturations: {text}"])
     if not (hit := saturations_in_words(summary["saturations"])):
         return "\n".join([*lines, "Saturations: none (every value fitted in its bits)"])
     lines += ["Saturations (values that did not fit in their bits):", *(f"  {x}" for x in hit)]

@@ -8,6 +8,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from pulsefab.errors import ToolError
 from pulsefab.io.cache import cached
 
 ENTRY = "pulsefab_kernel"
@@ -34,7 +35,7 @@ def _code(machine: Any, text: str, name: str, keep: bool) -> bytes:
         (folder / "kernel.o").write_bytes(compiled(machine, text))
 
     if keep:
-        with suppress(OSError):  # a cache that cannot be written costs only time
+        with suppress(OSError, ToolError):  # a cache that cannot be written costs only time
             return (cached("kernels", name, build) / "kernel.o").read_bytes()
     return compiled(machine, text)
 
