@@ -1,6 +1,6 @@
 """The one host driver, for a simulated array and for a board."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Protocol
 
@@ -144,7 +144,7 @@ class Device:
         network: Network | Program,
         ms: float,
         *,
-        pulses: bool = True,
+        pulses: bool | Iterable[str] = True,
         progress: bool = False,
         on_frame: OnFrame | None = None,
     ) -> Recording:
@@ -161,7 +161,7 @@ class Device:
         runner = ArrayRunner(self, program, pulses=pulses)
         return recording_of(runner.record(ticks, progress=progress, on_frame=on_frame))
 
-    def simulation(self, network: Network, *, pulses: bool = True) -> Simulation:
+    def simulation(self, network: Network, *, pulses: bool | Iterable[str] = True) -> Simulation:
         """Load `network`, to run it in stretches and to feed and change it between them.
 
         It cannot be saved or restored, nor given new weights, and ends with the next load.

@@ -1,7 +1,7 @@
 """A network that stays in an array, and runs in stretches."""
 
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from time import perf_counter
 from typing import Any, NoReturn
@@ -16,7 +16,7 @@ from pulsefab.io.files import PathLike
 from pulsefab.io.progress import progress_bar
 from pulsefab.network import Network
 from pulsefab.rules.options import VIDEO
-from pulsefab.simulation.run_data import RunData, opening_pulses, since
+from pulsefab.simulation.run_data import RunData, kept_populations, opening_pulses, pulses_of, since
 from pulsefab.simulation.scales import scales_of
 from pulsefab.simulation.stretches import Simulation
 
@@ -34,8 +34,9 @@ _RUNS_AHEAD, _BYTES_AHEAD = 4096, 2**22
 class ArrayRunner:
     """What `Runner` is for an engine. It loads `program` into `device`."""
 
-    def __init__(self, device: Any, program: Program, *, pulses: bool) -> None:
-        self._device, self._pulses, self.program = device, pulses, program
+    def __init__(self, device: Any, program: Program, *, pulses: bool | Iterable[str]) -> None:
+        self._kept = kept_populations(program.topology, pulses)
+        self._device, self._pulses, self.program = device, bool(self._kept), program
         self._config = device.load(program)
         self._loads = device._loads
         self._video = VIDEO in self._config.features
@@ -79,7 +80,8 @@ class ArrayRunner:
             ticks=ticks,
             seconds=seconds,
             topology=self.topology,
-            pulses=(starts, neurons) if self._pulses else None,
+            pulses=pulses_of(self.topology, self._kept, starts, neurons) if self._pulses else None,
+            kept=self._kept,
             state=state,
             scales=self.scales,
         )
@@ -151,7 +153,7 @@ def _batches(asked: Iterator[tuple[int, bytes]]) -> Iterator[list[tuple[int, byt
 
 
 class ArraySimulation(Simulation):
-    def __init__(self, device: Any, network: Network, *, pulses: bool) -> None:
+    def __init__(self, device: Any, network: Network, *, pulses: bool | Iterable[str]) -> None:
         self._device = device
         super().__init__(network, pulses=pulses)
 

@@ -100,18 +100,20 @@ def without_learning(network: Network) -> Network:
     return other
 
 
-def with_weights(network: Network, weights: Mapping[str, Floats], *, frozen: bool) -> Network:
-    """Starting from these weights. With `frozen`, timing synapses become delta synapses."""
+def with_learnt(
+    network: Network, learnt: Mapping[str, Mapping[str, Floats]], *, frozen: bool
+) -> Network:
+    """A copy whose projections start from these variables; a built-in synapse's is "weight".
+
+    With `frozen`, timing synapses become delta synapses.
+    """
     other = copied(network)
-    for name, values in weights.items():
+    for name, values in learnt.items():
         old = network.projections[name]
         if isinstance(old.synapse, TimingSynapse):
-            synapse: Any = (DeltaSynapse if frozen else TimingSynapse)(values)
+            synapse: Any = (DeltaSynapse if frozen else TimingSynapse)(**values)
         else:
-            first = (
-                next(iter(old.synapse.rule.state)) if isinstance(old.synapse, RuleUse) else "weight"
-            )
-            synapse = with_constants(old.synapse, {INITIAL + first: values})
+            synapse = with_constants(old.synapse, {INITIAL + k: v for k, v in values.items()})
         other.projections[name] = replace(old, synapse=checked(synapse, old.size, {}))
     if frozen:
         other.timing_rule = None

@@ -14,7 +14,7 @@ def segment_of(run: RunData, names: list[str]) -> Any:
         import neo
     except ImportError:
         raise ToolError("spike trains need Neo: pip install 'pulsefab[neo]'") from None
-    ticks, neurons = run.kept_pulses()
+    ticks, neurons = run.kept_pulses(*names)
     order = np.argsort(neurons, kind="stable")
     times = ticks[order] * run.tick_ms
     bounds = np.searchsorted(neurons[order], np.arange(run.topology.neurons + 1))

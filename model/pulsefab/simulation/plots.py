@@ -3,8 +3,14 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from io import BytesIO
+from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
+
+import numpy as np
 
 from pulsefab.network.topology import Topology
 from pulsefab.values import Floats
@@ -34,9 +40,16 @@ def figure(path: Target, width: float, height: float) -> Iterator["Figure"]:
     with rc_context({"text.parse_math": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         made = Figure(figsize=(width, height), layout="constrained")
+        # A notebook knows how to show a figure only once pyplot has been used.
+        made._repr_png_ = partial(_png, made)  # type: ignore[attr-defined]
         yield made
         if path is not None:
             made.savefig(path, dpi=100)
+
+
+def _png(made: "Figure") -> bytes:
+    made.savefig(picture := BytesIO(), format="png", dpi=100)
+    return picture.getvalue()
 
 
 def timeline(
@@ -99,8 +112,14 @@ def rate_maps(path: Target, topology: Topology, rates: Floats) -> "Figure | None
 def overview(run: RunData) -> "Figure":
     """The raster, above one panel a probe."""
     ticks = range(run.first + 1, run.first + run.ticks + 1)
-    raster = Raster(run.topology, ticks, run.tick_ms)
-    raster.add(*run.kept_pulses())
+    starts, neurons = run.kept_pulses()
+    # Rows for a population whose pulses were not kept would show it as silent.
+    kept = [each for each in run.topology.populations if each.name in run.kept]
+    firsts = accumulate((each.size for each in kept), initial=0)
+    shown = tuple(replace(each, start=first) for each, first in zip(kept, firsts, strict=False))
+    numbers = np.concatenate([np.arange(each.start, each.span.stop) for each in kept])
+    raster = Raster(Topology(shown, ()), ticks, run.tick_ms)
+    raster.add(starts, np.searchsorted(numbers, neurons))
     traces = []
     for name, values in run.traces.items():
         traces.append(Trace(name, run.units[name], values.shape[1], ticks, run.tick_ms))

@@ -44,6 +44,7 @@ class Recording:
     simulate_seconds: float
     _topology: Topology
     _pulses: tuple[Ints, Ints] | None  # first sending tick and neuron, in order of both
+    _kept: tuple[str, ...]
     _state: State
     _steps: Scales
     _first: int = 0
@@ -75,7 +76,7 @@ class Recording:
     def pulses(self, population: str) -> tuple[Floats, Ints]:
         """The start time in ms and the neuron of each pulse of `population`, in order of time."""
         placed = self._topology.population(population)
-        ticks, neurons = self._data().kept_pulses()
+        ticks, neurons = self._data().kept_pulses(population)
         own = (neurons >= placed.start) & (neurons < placed.span.stop)
         return ticks[own] * self.tick_ms, neurons[own] - placed.start
 
@@ -126,13 +127,12 @@ class Recording:
         return plots.overview(self._data())
 
     def to_neo(self, *populations: str) -> Any:
-        """A `neo.Segment` with a spike train for each neuron of these populations, or of all.
+        """A `neo.Segment` with a spike train for each neuron of these populations, or all kept.
 
         Each is annotated with its `population` and `index`. It needs
         ``pip install 'pulsefab[neo]'``.
         """
-        every = [each.name for each in self._topology.populations]
-        return segment_of(self._data(), list(populations) or every)
+        return segment_of(self._data(), list(populations or self._kept))
 
     def _final(self, name: str, built_in: NDArray[Any]) -> Floats:
         scale = self._steps[name]
@@ -149,6 +149,7 @@ class Recording:
             seconds=self.simulate_seconds,
             topology=self._topology,
             pulses=self._pulses,
+            kept=self._kept,
             state=self._state,
             scales=self._steps,
             units=self.units,
@@ -166,6 +167,7 @@ def recording_of(data: RunData) -> Recording:
         simulate_seconds=data.seconds,
         _topology=data.topology,
         _pulses=data.pulses,
+        _kept=data.kept,
         _state=data.state,
         _steps=data.scales,
         _first=data.first,

@@ -1,6 +1,7 @@
 """Running a network: choosing the engine, feeding it inputs, collecting what it gives."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from time import perf_counter
 from typing import Any, cast
 
@@ -9,6 +10,7 @@ import numpy as np
 from pulsefab import limits
 from pulsefab.compiler import compile_network
 from pulsefab.compiler.advice import advice
+from pulsefab.compiler.doubts import doubts
 from pulsefab.compiler.feed import Feed
 from pulsefab.compiler.grid import grid_effects
 from pulsefab.compiler.program import Program
@@ -22,7 +24,7 @@ from pulsefab.values import Floats, Ints
 
 from .probes import Probes
 from .recording import Recording, recording_of
-from .run_data import RunData, opening_pulses, since
+from .run_data import RunData, kept_populations, opening_pulses, pulses_of, since
 from .scales import scales_of
 
 ENGINES = ("fast", "reference", "float")
@@ -41,7 +43,7 @@ class Runner:
         *,
         engine: str = "fast",
         probes: Iterable[str] = (),
-        pulses: bool = True,
+        pulses: bool | Iterable[str] = True,
         signatures: bool = False,
         checked: bool = False,
         resumable: bool = False,
@@ -52,7 +54,9 @@ class Runner:
             network = compile_network(network)
         elif isinstance(network, Network) and not checked:
             check_unrounded(network)
-            for line in advice(network, grid_effects(network), network.formats):
+            for line in advice(
+                network, [*grid_effects(network), *doubts(network)], network.formats
+            ):
                 warn(line)
         self.program = network if isinstance(network, Program) else None
         self.topology = network.topology if isinstance(network, Program) else network.topology()
@@ -61,7 +65,8 @@ class Runner:
         self.probes = Probes(self.topology, self.scales, probes)
         self.tick = 0
         self.seconds = 0.0
-        self._watch = self.probes.watch(pulses=pulses, signatures=signatures)
+        self._kept = kept_populations(self.topology, pulses)
+        self._watch = self.probes.watch(pulses=bool(self._kept), signatures=signatures)
         if resumable and engine != "reference" and (self.program or not signatures):
             self.engine = _resumable_engine(network, self._watch)
         else:
@@ -103,11 +108,13 @@ class Runner:
         before = self.engine.state() if start else None
         opening = opening_pulses(self.feed.trains, start, ticks)
         traces: dict[str, Floats] = {}
-        pulses, digests = [(0 * opening, opening)], [np.empty(0, np.uint32)]
+        wanted = partial(pulses_of, self.topology, self._kept)
+        pulses, digests = [wanted(0 * opening, opening)], [np.empty(0, np.uint32)]
         if self._watch.pulses:
             on_pulses(*pulses[0])
         for first, stretch in self.stretches(ticks, progress=progress):
-            own, parts = (pulse_ticks(first, stretch), stretch.neurons), self.probes.split(stretch)
+            own = wanted(pulse_ticks(first, stretch), stretch.neurons)
+            parts = self.probes.split(stretch)
             on_pulses(*own)
             on_traces(first, parts)
             if keep:
@@ -128,6 +135,7 @@ class Runner:
             seconds=self.seconds - seconds,
             topology=self.topology,
             pulses=(starts, neurons) if self._watch.pulses and keep else None,
+            kept=self._kept,
             state=since(before, self.engine.state(), opening),
             scales=self.scales,
         )
@@ -192,7 +200,7 @@ def run(
     *,
     engine: str = "fast",
     probes: Iterable[str] = (),
-    pulses: bool = True,
+    pulses: bool | Iterable[str] = True,
     signatures: bool = False,
     progress: bool = False,
 ) -> Recording:
@@ -204,7 +212,8 @@ def run(
             weights; ``"name.output"`` and ``"name.gate"`` for a population's outputs and gates;
             ``"name.x"`` for the variable x of a rule; ``"name[3]"`` probes one.
             They are recorded at every tick.
-        pulses: Keep every pulse. Without them, the recording still has counts and rates.
+        pulses: Keep every pulse, none, or those of the populations in a list. The recording has
+            counts and rates of all.
         signatures: Keep the state signature of every tick.
         progress: Show a progress bar on stderr.
     """

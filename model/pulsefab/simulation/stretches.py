@@ -19,10 +19,12 @@ from pulsefab.network import changing
 from pulsefab.network.network import InputChange, Network, timed_changes
 from pulsefab.network.populations import Source
 from pulsefab.network.pulses import Pulses, checked_pulses, nearest_tick
+from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.timing import TimingSynapse
 from pulsefab.values import reals
 
 from .recording import Recording, recording_of
+from .run_data import kept_populations
 from .running import Runner
 from .state_file import About, SavedState, read_state, write_state
 
@@ -40,14 +42,15 @@ class Simulation:
         *,
         engine: str = "fast",
         probes: Iterable[str] = (),
-        pulses: bool = True,
+        pulses: bool | Iterable[str] = True,
         signatures: bool = False,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError(f"a Simulation takes a Network, not a {type(network).__name__}")
         self._given = self._network = changing.copied(network)
         self._floats, self._learning, self._asked_ms = engine == "float", True, 0.0
-        self._options: dict[str, Any] = {"engine": engine, "pulses": pulses}
+        self._options: dict[str, Any] = {"engine": engine}
+        self._options["pulses"] = kept_populations(network.topology(), pulses)
         self._options["probes"] = [probes] if isinstance(probes, str) else list(probes)
         self._options["signatures"] = signatures
         # What was set since the start, and what was added and is still to come.
@@ -68,16 +71,8 @@ class Simulation:
 
     @learning.setter
     def learning(self, learns: bool) -> None:
-        others = [
-            repr(name)
-            for name, each in self._network.projections.items()
-            if each.synapse.kind and not isinstance(each.synapse, TimingSynapse)
-        ]
-        if others and not learns:
-            warn(
-                f"only timing synapses are frozen; {', '.join(others)} will go on changing, "
-                "unless their rates are set to 0"
-            )
+        if not learns:
+            self._warn_of_unfrozen()
         if bool(learns) != self._learning and self._network.timing_windows():
             self._switch(self._network, bool(learns))
         self._learning = bool(learns)
@@ -161,18 +156,23 @@ class Simulation:
     def trained(self, *, frozen: bool = False) -> Network:
         """A network that starts with the present constants and weights, for `save_network`.
 
-        Its time starts again: it has the first network's potentials, inputs and pulses.
+        A synapse's rule keeps every variable. Its time starts again: it has the first network's
+        potentials, inputs and pulses.
 
         Args:
             frozen: Turn timing synapses into delta synapses, which need no learning in an array.
         """
         now = recording_of(self._runner.record(0))
-        weights = {
-            name: now.weights(name)
+        learnt = {
+            name: {key: now.variable(f"{name}.{key}") for key in each.synapse.rule.state}
+            if isinstance(each.synapse, RuleUse)
+            else {"weight": now.weights(name)}
             for name, each in self._network.projections.items()
-            if each.synapse.kind and name in self._runner.scales
+            if each.synapse.kind
         }
-        return changing.with_weights(self._network, weights, frozen=frozen)
+        if frozen:
+            self._warn_of_unfrozen()
+        return changing.with_learnt(self._network, learnt, frozen=frozen)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the whole state, with what was changed and what is still to come, as one file."""
@@ -230,6 +230,19 @@ class Simulation:
             self.set_input(name, saved[f"inputs.{n}"], at_ms=at_ms, neurons=neurons)
         for n, name in enumerate(about.pulses):
             self.add_pulses(name, (saved[f"pulses.{n}.time_ms"], saved[f"pulses.{n}.index"]))
+
+    def _warn_of_unfrozen(self) -> None:
+        others = [
+            repr(name)
+            for name, each in self._network.projections.items()
+            if each.synapse.kind and not isinstance(each.synapse, TimingSynapse)
+            if not isinstance(each.synapse, RuleUse) or each.synapse.rule.state
+        ]
+        if others:
+            warn(
+                f"only timing synapses are frozen; {', '.join(others)} will go on changing, "
+                "unless their rates are set to 0"
+            )
 
     @cached_property
     def _digest(self) -> str:
