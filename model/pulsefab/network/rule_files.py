@@ -12,7 +12,7 @@ from pulsefab.io.files import PathLike
 from pulsefab.io.schema import check_version, read_document
 from pulsefab.rules.equations.definition import Equations, NeuronRule, SynapseRule
 
-VERSION = 2  # of network files: the first that can hold rules
+VERSION = 3  # the newest format of network files
 LIBRARY = {file.stem: file for file in sorted(Path(rules.__file__).parent.glob("library/*.toml"))}
 _KINDS: dict[str, Any] = {"neuron": NeuronRule, "synapse": SynapseRule}
 

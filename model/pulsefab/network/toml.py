@@ -165,11 +165,16 @@ class _Reader:
         self.file, self.image, self.size, self.frame_ms = file, image, size, frame_ms
         self.folder, self.events = folder, cache(load_events)
         self.image_used = False
-        if file.rules and file.format < VERSION:
-            raise InputError(f"rules: need format = {VERSION}")
+        if file.rules:
+            self.require_format(2, "rules: need")
         self.rules = rules_from(file.rules)
         for name in self.rules.keys() & BUILT_IN_RULES.keys():
             raise InputError(f"rule {name!r}: a built-in rule has that name; rename this one")
+
+    def require_format(self, version: int, what: str) -> None:
+        """Refuse a file that is older than `version`. `what` begins the message."""
+        if self.file.format < version:
+            raise InputError(f"{what} format = {version}")
 
     def network(self) -> Network:
         with located("formats"):
@@ -195,8 +200,8 @@ class _Reader:
                 network.set_frames(name, input, frame_ms=self.frame_ms or 0)
         for index, each in enumerate(self.file.projections):
             with located(f"projections[{index}]"):
-                if each.connect == "convolution" and self.file.format < VERSION:
-                    raise InputError(f"a convolution needs format = {VERSION}")
+                if each.connect == "convolution":
+                    self.require_format(2, "a convolution needs")
                 connection = _connection(each, self.folder)
                 synapse = self.by_kind("synapse", BUILT_IN_SYNAPSES, each.synapse)
                 options = each.model_dump(include={"branch", "name"})
@@ -260,8 +265,7 @@ class _Reader:
                 raise unknown("kind", kind, known)
             if kind in built_in:
                 return _construct(built_in[kind], given)
-            if self.file.format < VERSION:
-                raise InputError(f"the library's {kind!r} needs format = {VERSION}")
+            self.require_format(2, f"the library's {kind!r} needs")
             return (self.rules.get(kind) or load_rule(kind))(**given)
 
     def shape(self, table: _Population) -> list[int]:

@@ -19,7 +19,6 @@ from .connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
 from .convolution import Convolution
 from .network import InputChange, InputFrames, Network, Projection, rules_of
 from .populations import CONSTANTS, Population, Source, neuron_constants
-from .rule_files import VERSION
 from .side_files import SideFiles
 
 # Numbers in a list that stays in the file. The first release reads no other, so a network that
@@ -36,10 +35,11 @@ def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -
 
 
 def write_network(network: Network, target: Path, *, overwrite: bool = False) -> int:
-    """Returns the format that it took."""
+    """Write it in the lowest format that can hold it, and return that format."""
     files = SideFiles(target.stem, _LONGEST if _needs_format_2(network) else _LONGEST_IN_FORMAT_1)
     content = files.plain(tables_of(network))
-    version = VERSION if _needs_format_2(network) or files.writers or rules_of(network) else 1
+    # Saved states and journals hash this text, so a newer format must not change it.
+    version = 2 if _needs_format_2(network) or files.writers or rules_of(network) else 1
     text = tomli_w.dumps({"format": version} | content, indent=1, multiline_strings=True)
     with ExitStack() as stack:  # the network file arrives last
         staging = stack.enter_context(staged_file(target, overwrite=overwrite))

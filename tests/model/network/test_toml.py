@@ -39,6 +39,14 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
     assert len({stimulus_for(pf.compile_network(each), 1) for each in both}) == 1
 
 
+def test_a_network_is_saved_in_the_lowest_format_that_holds_it(load, tmp_path):
+    for version in 1, 2, 3:
+        network = load(TEXT.replace("format = 1", f"format = {version}"))
+        pf.save_network(network, tmp_path / f"{version}.toml")
+    (text,) = {(tmp_path / f"{version}.toml").read_text("utf-8") for version in (1, 2, 3)}
+    assert text.startswith("format = 1\n")
+
+
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le"])
 def test_an_unmarked_windows_encoding_is_read(load, encoding):
     assert list(load(TEXT, encoding).populations) == ["é, 1", "b"]
@@ -65,7 +73,7 @@ def test_an_unmarked_windows_encoding_is_read(load, encoding):
         ("gamma = 4", "gamma = -4", "gamma must be 0 or more"),
         ("gamma = 4", "gamma = true", "gamma must be a number"),
         ("[0.5, 0.25]", '"image"', "--size"),
-        ("format = 1", "format = 3", "format: is 3, but this release reads up to 2"),
+        ("format = 1", "format = 4", "format: is 4, but this release reads up to 3"),
         ("format = 1", "", "format: is missing"),
         ("size = 2", "size = = 2", "is not valid TOML"),
         ("populations.b", 'populations."=SUM(A1)"', "formula"),
