@@ -1,6 +1,7 @@
 """Checks on the numbers that users pass in."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -23,6 +24,27 @@ def whole(name: str, value: object, low: int, high: int | None = None) -> int:
     raise InputError(f"{name} must be a whole number {wanted}, not {value!r}")
 
 
+def in_ms(value: Any) -> Any:
+    """A time that carries its unit, or a list of such, as plain ms. Anything else stays as it is.
+
+    numpy would strip the unit from a Neo train, or a quantity of Pint, Astropy or Brian 2.
+    """
+    if type(value) in (float, int, np.ndarray):
+        return value
+    if isinstance(value, list | tuple):
+        timed = len(value) and in_ms(value[0]) is not value[0]
+        return [in_ms(each) for each in value] if timed else value
+    with suppress(TypeError, ValueError):  # raised for a quantity that is no time
+        if hasattr(value, "dimensionality") and hasattr(value, "rescale"):
+            # A train's own rescale would also check it against its t_stop.
+            return np.asarray(value, float) * float(value.units.rescale("ms"))
+        if convert := getattr(value, "m_as", None) or getattr(value, "to_value", None):
+            return np.asarray(convert("ms"))
+        if str(getattr(value, "dim", "")) == "s":  # Brian 2 holds seconds, whatever it prints
+            return np.asarray(value) * 1000
+    return value
+
+
 def reals(
     name: str,
     value: ArrayLike,
@@ -37,7 +59,7 @@ def reals(
     It may be given flat, in `shape`, or in one of `layouts`, each with what its axes mean.
     """
     try:
-        given = np.asarray(value)
+        given = np.asarray(in_ms(value))
         if given.dtype.kind not in "iuf" and not (given.ndim and given.dtype == bool):
             raise TypeError
     except (TypeError, ValueError):

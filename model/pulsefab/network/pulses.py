@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located
-from pulsefab.values import Floats, Ints, frozen
+from pulsefab.values import Floats, Ints, frozen, in_ms
 
 # Of a tick. A time that is meant to lie halfway must not go both ways by a rounding error.
 _SLACK = 1e-4
@@ -23,6 +23,10 @@ class Pulses:
     neurons: NDArray[Any]
     origin: str = ""  # the file, for error messages
     lines: Ints | None = None  # of each pulse in that file
+
+    def __post_init__(self) -> None:
+        # Narrower floats overflow, or miss their tick, when they are divided by its length.
+        object.__setattr__(self, "times_ms", np.asarray(self.times_ms, np.float64))
 
     def __iter__(self) -> Any:
         return iter((self.times_ms, self.neurons))
@@ -59,7 +63,7 @@ def checked_pulses(given: Any, size: int, tick_ms: float) -> Pulses:
         neurons = neurons.astype(np.int32)
         keys = nearest_tick(times, tick_ms) * size + neurons
         if (keys[1:] > keys[:-1]).all():
-            return Pulses(frozen(times.astype(np.float64)), frozen(neurons))
+            return Pulses(frozen(times.copy()), frozen(neurons))
         order = _sort(keys)
         if (same := keys[1:] == keys[:-1]).any():
             a, b = sorted(order[same.argmax() :][:2])
@@ -68,7 +72,7 @@ def checked_pulses(given: Any, size: int, tick_ms: float) -> Pulses:
                 f"one tick of {tick_ms:g} ms, at {times[a]:.12g} and {times[b]:.12g} ms; remove "
                 "one, or shorten tick_ms"
             )
-    return Pulses(frozen(times[order].astype(np.float64, copy=False)), frozen(neurons[order]))
+    return Pulses(frozen(times[order]), frozen(neurons[order]))
 
 
 def _sort(keys: Ints) -> Ints:
@@ -89,7 +93,10 @@ def _sort(keys: Ints) -> Ints:
 
 def _from_arrays(given: Any) -> Pulses:
     try:
-        times, neurons = map(np.asarray, given) if len(given) else np.empty((2, 0))
+        times, neurons = given if len(given) else ([], [])
+        # Indices with a unit are a second train of times.
+        timed = in_ms(neurons) is not neurons
+        times, neurons = np.asarray(in_ms(times)), np.asarray(None if timed else neurons)
         kinds = {times.dtype.kind, neurons.dtype.kind}
         if times.ndim == 1 and kinds <= set("iuf") and not isinstance(given, list | np.ndarray):
             return Pulses(times, np.broadcast_to(neurons, times.shape))

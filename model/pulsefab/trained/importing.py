@@ -58,6 +58,7 @@ def load_nir(
             "subtract-at-once" or "none".
     """
     graph = layers_of(path, tick_ms, exporter, reset)
+    tick_ms = graph.conventions.tick_ms
     with located(path):
         steps = None
         if input is not None:
