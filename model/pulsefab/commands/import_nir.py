@@ -34,7 +34,8 @@ def command(
     from pulsefab.network.toml_writer import save_network
     from pulsefab.trained.importing import load_nir
 
-    network = load_nir(graph, input=input and read_input(input, header=header), **given)
+    steps = input and read_input(input, header=header, tick_ms=given["tick_ms"])
+    network = load_nir(graph, input=steps, **given)
     program = compile_network(network)
     save_network(network, out, overwrite=overwrite)
     result, text = _nir.about(network)

@@ -1,7 +1,8 @@
-"""The one reader for .npz files. It never unpickles, and checks sizes before it unpacks."""
+"""The one reader for .npy and .npz files. It never unpickles, and checks sizes first."""
 
 import zipfile
 import zlib
+from pathlib import Path
 from tokenize import TokenError
 from typing import Any
 
@@ -13,6 +14,22 @@ from pulsefab.errors import InputError, located
 
 from .files import PathLike
 from .inputs import note_input
+
+# numpy parses an array's header as Python, so damage there shows in any of these ways.
+_DAMAGE = ValueError, EOFError, TokenError, SyntaxError, TypeError, LookupError, OverflowError
+
+
+def mapped(path: Path) -> NDArray[Any]:
+    """The array of a .npy file. It is mapped, so a header that promises much allocates nothing."""
+    note_input(path)
+    try:
+        return np.lib.format.open_memmap(path, mode="r")
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    except _DAMAGE:
+        if zipfile.is_zipfile(path):
+            raise InputError("is an archive of arrays; save one array with numpy.save") from None
+        raise InputError("is damaged, or not one array of numbers from numpy.save") from None
 
 
 def read_archive(path: PathLike, *wanted: str) -> dict[str, NDArray[Any]]:
@@ -33,9 +50,6 @@ def read_archive(path: PathLike, *wanted: str) -> dict[str, NDArray[Any]]:
             raise
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror or error}") from None
-        except (
-            *(zipfile.BadZipFile, zlib.error, TokenError, SyntaxError),
-            *(ValueError, EOFError, MemoryError, RuntimeError),
-        ):
+        except (*_DAMAGE, zipfile.BadZipFile, zlib.error, MemoryError, RuntimeError):
             raise InputError("is damaged, or not arrays as numpy.savez writes them") from None
     return arrays

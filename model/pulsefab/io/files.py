@@ -4,6 +4,7 @@ import codecs
 import json
 import os
 import shutil
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -89,6 +90,11 @@ def _unmarked_utf16(raw: bytes) -> str | None:
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
             return name
     return None
+
+
+def composed(name: str) -> str:
+    """A name with each accent joined to its letter, which macOS may store apart."""
+    return unicodedata.normalize("NFC", name)
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -1,12 +1,11 @@
 """The one reader for folders of pictures."""
 
 import os
-import unicodedata
 from pathlib import Path
 
 from pulsefab.errors import InputError
 
-from .files import PathLike
+from .files import PathLike, composed
 
 SUFFIXES = frozenset(
     {".bmp", ".gif", ".jfif", ".jpe", ".jpeg", ".jpg", ".npy", ".pbm", ".pgm", ".png", ".pnm"}
@@ -36,7 +35,7 @@ def find_classes(folder: PathLike) -> dict[str, list[Path]]:
     for path in _pictures_below(root):
         name, *rest = path.relative_to(root).parts
         if rest:
-            classes.setdefault(_composed(name), []).append(path)
+            classes.setdefault(composed(name), []).append(path)
     if not classes:
         raise InputError(f"{folder}: has no subfolder with pictures; give each class one")
     return classes
@@ -71,13 +70,8 @@ def _pictures_below(root: Path) -> list[Path]:
             for name in files
             if _visible(name) and Path(name).suffix.lower() in SUFFIXES
         ]
-    return sorted(found, key=lambda path: [(_composed(p).casefold(), p) for p in path.parts])
+    return sorted(found, key=lambda path: [(composed(p).casefold(), p) for p in path.parts])
 
 
 def _visible(name: str) -> bool:
     return not name.startswith(".") and name not in _SYSTEM_FOLDERS
-
-
-def _composed(name: str) -> str:
-    """macOS may store an accent apart from its letter."""
-    return unicodedata.normalize("NFC", name)

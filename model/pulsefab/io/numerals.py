@@ -25,13 +25,18 @@ def is_number(cell: str) -> bool:
 
 
 def readings(
-    cells: list[str], place: Callable[[int], str], decimal: str | None, usual: str | None
+    cells: list[str],
+    place: Callable[[int], str],
+    decimal: str | None,
+    usual: str | None,
+    remedy: str,
 ) -> list[float]:
     """The value of each cell. `place` says where the cell of an index stands, for messages.
 
     Args:
         decimal: The decimal mark. By default it is the one with which all cells are numbers.
         usual: The mark to take if both would do, and no cell has the other.
+        remedy: What to advise if both would do.
     """
     tried = {mark: _until_fault(cells, mark) for mark in decimal or _FORMS}
     mark = max(tried, key=lambda each: len(tried[each]))
@@ -39,7 +44,7 @@ def readings(
     if len(values) < len(cells):
         cell = cells[len(values)]
         if not cell:
-            cause = "the cell is empty; fill it in or remove the row"
+            cause = "the cell is empty, or the line cut short; fill it in or remove the row"
         elif _FORMS[mark][0].fullmatch(cell):
             cause = f"{cell[:40]!r} is too large"
         elif is_number(cell):
@@ -54,7 +59,7 @@ def readings(
             index = next(n for n, value in enumerate(values) if value != other[n])
             raise InputError(
                 f"{place(index)}: {cells[index]!r} may be {values[index]:g} or {other[index]:g}; "
-                "give the decimal mark with --decimal . or --decimal ,"
+                f"{remedy}"
             )
     return values
 

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab import limits
-from pulsefab.errors import InputError
+from pulsefab.errors import InputError, located
+
+from .archives import mapped
 
 _GAP = rb"(?:\s|#[^\r\n]*+)++"
 _NETPBM = re.compile(rb"P([2356])%b(\d+)%b(\d+)%b(\d+)(?:#[^\r\n]*)?\s" % (_GAP, _GAP, _GAP))
@@ -48,9 +50,8 @@ def read_samples(path: Path) -> Samples | None:
 
 
 def _array(path: Path) -> Samples:
-    values = np.load(path, mmap_mode="r", allow_pickle=False)
-    if not isinstance(values, np.ndarray):
-        raise InputError("is an archive of arrays; save one array with numpy.save")
+    with located("cannot be read as a picture"):
+        values = mapped(path)
     channels = values.shape[2] if values.ndim == 3 else 1
     if values.ndim not in (2, 3) or channels > 4 or not values.size:
         raise InputError(f"has shape {values.shape}; a picture is rows x columns (x channels)")

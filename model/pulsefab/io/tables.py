@@ -4,10 +4,11 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
+from string import digits
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,25 @@ from .numerals import is_number, readings
 
 MOST_CELLS = 5_000_000
 
+# Each doubt, with the flag that settles it, how to give that, and how to edit the file instead.
+_REMEDIES = {
+    "encoding": ("--encoding", "give --encoding", "save it as UTF-8"),
+    "mark": (
+        "--decimal",
+        "give the decimal mark with --decimal . or --decimal ,",
+        "add a 0 to it if the mark is decimal, or else save the numbers without grouped thousands",
+    ),
+    "comma": (
+        "--decimal",
+        "give --decimal . for two, or --decimal , for one",
+        "name both columns in a header for two, or write decimal points for one",
+    ),
+    "header": (
+        "--header",
+        "give --header or --no-header",
+        "remove it, or if it is data write its 0 as 0.0",
+    ),
+}
 _SAMPLE = 200  # rows, by which the layout is judged
 _MISSING = re.compile(r"|-|\?|nan|n/?a|null|none|[+-]?inf|#[a-z/0]+[!?]?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
@@ -39,6 +59,7 @@ class Sheet:
         names: Of the columns; empty strings where the file gives none.
         numeric: The columns that hold mostly numbers.
         notes: What was assumed or left out, for the user to see.
+        flags: Those that the user can give for this table.
     """
 
     names: list[str]
@@ -47,6 +68,7 @@ class Sheet:
     separator: str
     decimal: str | None
     notes: list[str]
+    flags: Collection[str]
 
     def name(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
@@ -73,9 +95,28 @@ class Sheet:
             name = self.names[columns[column]][:40] or columns[column] + 1
             return f"line {self.rows[row].line}, column {name}"
 
-        # Between commas or spaces, 1.234 is no thousand: such files come from programs.
-        usual = "." if self.separator in ", " else None
-        return np.reshape(readings(cells, place, self.decimal, usual), (-1, len(columns)))
+        # Alone, or between commas or spaces, 1.234 is no thousand: such files come from programs.
+        usual = "." if self.separator in ", " or len(self.names) == 1 else None
+        values = readings(cells, place, self.decimal, usual, _remedy("mark", self.flags))
+        return np.reshape(values, (-1, len(columns)))
+
+    def refuse_summary(self, but: int | None = None) -> None:
+        """Refuse a last row of totals. In the column `but`, any word is a name."""
+        line, cells = self.rows[-1]
+        for total in filter(is_summary, (cell for n, cell in enumerate(cells) if n != but)):
+            if sum(total in row.cells for row in self.rows) == 1:
+                raise InputError(
+                    f"line {line}: {total!r} looks like a summary; remove it, or rename the row"
+                )
+
+
+def is_summary(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell))
+
+
+def _remedy(doubt: str, flags: Collection[str]) -> str:
+    flag, with_flag, without = _REMEDIES[doubt]
+    return with_flag if flag in flags else without
 
 
 def read_table(
@@ -86,40 +127,63 @@ def read_table(
     separator: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
+    flags: Collection[str] = ("--encoding", "--decimal", "--header"),
+    count: int | None = None,
 ) -> Sheet:
-    """Read a table that has numbers. What is not given is worked out from the file."""
+    """Read a table that has numbers. What is not given is worked out from the file.
+
+    Args:
+        flags: Those that the caller's command has. Messages advise no others.
+        count: How many numbers are wanted, which tells whether ``1,5`` is one or two.
+    """
     notes = []
     with located(path):
         if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
             raise InputError("is a workbook; save the sheet as CSV")
     text, guessed = read_encoded(path, encoding)
     if guessed:
-        notes.append("not UTF-8, so read as Windows-1252; if labels look wrong, give --encoding")
+        remedy = _remedy("encoding", flags)
+        notes.append(f"not UTF-8, so read as Windows-1252; if labels look wrong, {remedy}")
     with located(path):
         if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=\n)', text, re.IGNORECASE):
             text, separator = text[declared.end() :], separator or declared[1]
         chosen = separator or _separator(text, decimal)
-        rows, cells = [], 0
-        for row in _rows(text, chosen):
-            rows.append(row)
-            cells += len(row.cells)
-            if len(rows) > most_rows + _SAMPLE:
-                raise InputError(f"has more rows than the limit of {most_rows:,}")
-            limits.enforce(cells, MOST_CELLS, "cells")
-        titles, names, body, numeric = _layout(rows, header)
+        rows = _limited(_rows(text, chosen), most_rows)
+        if chosen == "," and not (separator or decimal) and _is_one_column(rows, count):
+            notes.append("is read as one column, with decimal commas")
+            rows, chosen = [Row(line, [",".join(cells)]) for line, cells in rows], "\t"
+        titles, names, body, numeric = _layout(rows, header, flags)
         limits.enforce(len(body), most_rows, "rows")
         if titles:
             notes.append(f"skipped the title above line {rows[len(titles)].line}")
         split = all(re.fullmatch(r"-?\d+,\d+", ",".join(row.cells)) for row in body)
-        if split and not (any(names) or separator or decimal):
+        settled = any(names) or separator or decimal or count == 2 * len(body)
+        if split and chosen == "," and not settled:
             doubt = "each line may be two whole numbers, or one number with a decimal comma"
             if titles:
-                raise InputError(f"{doubt}; give --decimal . for two, or --decimal , for one")
-            notes.append(f"{doubt}; read as two, unless you give --decimal ,")
-        for total in filter(_TOTAL.fullmatch, body[-1].cells):
-            if sum(total in row.cells for row in body) == 1:
-                raise InputError(f"line {body[-1].line}: {total!r} looks like a summary; remove it")
-    return Sheet(names, body, numeric, chosen, decimal, notes)
+                raise InputError(f"{doubt}; {_remedy('comma', flags)}")
+            notes.append(f"{doubt}, and is read as two; {_remedy('comma', flags)}")
+    return Sheet(names, body, numeric, chosen, decimal, notes, flags)
+
+
+def _limited(rows: Iterable[Row], most_rows: int) -> list[Row]:
+    kept, cells = [], 0
+    for row in rows:
+        kept.append(row)
+        cells += len(row.cells)
+        if len(kept) > most_rows + _SAMPLE:
+            raise InputError(f"has more rows than the limit of {most_rows:,}")
+        limits.enforce(cells, MOST_CELLS, "cells")
+    return kept
+
+
+def _is_one_column(rows: list[Row], count: int | None) -> bool:
+    """Whether rows that were parted at commas are just `count` numbers, under one name at most."""
+    if count is None or len(rows) < count or any(len(row.cells) > 2 for row in rows[-count:]):
+        return False
+    numeric = [is_number(",".join(row.cells)) for row in rows]
+    named_apart = any(len(row.cells) > 1 for row in rows[:-count][-1:])
+    return all(numeric[-count:]) and sum(numeric) == count and not named_apart
 
 
 def _rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
@@ -143,27 +207,45 @@ def _rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
 
 
 def _separator(text: str, decimal: str | None) -> str:
-    """The first that parts most rows into cells, with a number among them."""
+    """The first that parts most rows into cells, with a number among them.
+
+    Labels may hold another separator, so one that parts the header alike goes before the others.
+    """
+    found = []
     for each in "\t;|, " if decimal != "," or '"' in text else "\t;| ":
         try:
             rows = list(islice(_rows(text, each, strict=False), _SAMPLE))
         except InputError:
             continue
-        rows = rows[len(rows) // 2 :]  # clear of the title
-        parted = sum(len(cells) > 1 and any(map(is_number, cells)) for _, cells in rows)
-        if 2 * parted > len(rows):
+        lower = rows[len(rows) // 2 :]  # clear of the title
+        parted = [len(cells) for _, cells in lower if cells[1:] and any(map(is_number, cells))]
+        if each != " " and 2 * parted.count(_header_width(rows)) >= len(lower) > 0:
             return each
-    return "\t"  # one column
+        if 2 * len(parted) > len(lower):
+            found.append(each)
+    return found[0] if found else "\t"  # one column
+
+
+def _header_width(rows: list[Row]) -> int:
+    """The cells of the row above the first that has a number, up to the last one that is filled."""
+    above = [*takewhile(lambda row: not any(map(is_number, row.cells)), rows)]
+    return max(n + 1 for n, cell in enumerate(above[-1].cells) if cell) if above else 0
 
 
 def _layout(
-    rows: list[Row], header: bool | None
+    rows: list[Row], header: bool | None, flags: Collection[str]
 ) -> tuple[list[Row], list[str], list[Row], list[int]]:
     """The title rows, the names, the rows of data, and the numeric columns."""
     sample = [cells for _, cells in rows[-_SAMPLE:] if any(map(is_number, cells))]
     if not sample:
         raise InputError("holds no rows of numbers")
-    width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
+    widths, named = Counter(map(len, reversed(sample))), _header_width(rows)
+    # The header settles a tie, so that in a short table a line that is cut short is the odd one.
+    width = max([*widths, named], key=lambda n: (widths[n], n == named))
+    if len(sample) == 1:
+        width = max(width, named)
+    elif named == width - 1 > 1:
+        _add_corner(rows)
     numbers = Counter(n for cells in sample for n, cell in enumerate(cells) if is_number(cell))
     # Blanks do not vote, so that a column with gaps is refused rather than dropped.
     words = Counter(n for cells in sample for n, cell in enumerate(cells) if _is_word(cell))
@@ -184,7 +266,7 @@ def _layout(
     if top is None:
         top = next(n for n, row in enumerate(rows) if any(map(is_number, own(row))))
         if header is None:
-            header = _numbered_header(rows[top:], width)
+            header = _numbered_header(rows[top:], width, flags)
     elif header is None:
         header = True
     body = rows[top + header :]
@@ -205,7 +287,19 @@ def _is_word(cell: str) -> bool:
     return not (is_number(cell) or _MISSING.fullmatch(cell))
 
 
-def _numbered_header(rows: list[Row], width: int) -> bool:
+def _add_corner(rows: list[Row]) -> None:
+    """R's write.table numbers a matrix's rows from 1, with no cell for them before V1, V2 ..."""
+    first = next(n for n, row in enumerate(rows) if any(map(is_number, row.cells)))
+    if all(row.cells[0] == str(n) for n, row in enumerate(rows[first:], 1)):
+        header = rows[first - 1].cells
+        if (
+            len(header) < len(rows[first].cells)
+            and len({each.rstrip(digits) for each in header}) == 1
+        ):
+            header.insert(0, "")
+
+
+def _numbered_header(rows: list[Row], width: int, flags: Collection[str]) -> bool:
     """Whether the first row numbers the columns, as a matrix or a data frame has it."""
     corner, *rest = rows[0].cells
     counting = [str(n) for n in range(width + 1)]
@@ -214,7 +308,7 @@ def _numbered_header(rows: list[Row], width: int) -> bool:
     fractions = all(any(mark in "".join(row.cells) for mark in ".,") for row in rows[1:])
     if rest and rows[1:] and fractions and rows[0].cells == counting[:width]:
         raise InputError(
-            f"line {rows[0].line} may number the columns or be data; give --header or --no-header"
+            f"line {rows[0].line} may number the columns or be data; {_remedy('header', flags)}"
         )
     return False
 

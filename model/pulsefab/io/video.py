@@ -13,10 +13,10 @@ from pulsefab import limits
 from pulsefab.errors import InputError, located, warn
 from pulsefab.values import Floats
 
+from .archives import mapped
 from .files import PathLike
 from .folders import find_pictures
 from .inputs import note_input
-from .matrices import mapped
 from .pictures import FORMATS, Size, checked_size, grey_of, load_for_neurons, reading, white_of
 from .samples import Samples
 from .series import Frames

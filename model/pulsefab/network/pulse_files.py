@@ -4,31 +4,39 @@ import csv
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown, warn
 from pulsefab.io.archives import read_archive
-from pulsefab.io.files import PathLike, read_text
+from pulsefab.io.files import PathLike, composed, read_text
 from pulsefab.io.inputs import note_input
-from pulsefab.io.tables import MOST_CELLS, read_table
+from pulsefab.io.matrices import give_notes
+from pulsefab.io.tables import MOST_CELLS, is_summary, read_table
+from pulsefab.io.units import time_unit
+from pulsefab.values import Ints
 
 from .pulses import Pulses
 
 VERSION = 2  # of an .npz file, if it states one; a recording's is the same
 
 _COLUMNS = "time_ms", "index", "population"
+_TIMES = "time", "times", "t", "timestamp", "spike_time", "spike_times"
 _LARGE_BYTES = 2**21  # from here on, a table is first tried as programs write it
 _CHUNK_BYTES = 2**22
+_HEAD = 2**14  # characters, within which the header is looked for
 
 
 def load_pulses(path: PathLike, population: str | None = None) -> Pulses:
     """Pulses for a source, from a CSV or .npz file with `time_ms` and `index`, in any order.
 
-    A run's pulses.csv and a recording's .npz will do.
+    A run's pulses.csv and a recording's .npz will do. A table may name another unit, as in
+    `time_s`.
 
     Args:
         population: Whose to take, if the file has those of several.
@@ -45,65 +53,117 @@ def read_pulses(path: Path, population: str | None, own_name: str | None) -> Pul
     with located(path):
         chosen = _chosen(names, population, own_name) if len(times) else 0
     # A table has no row for a population that was silent, so the only one may be another's.
-    if own_name and not population and len(names) == 1 and names[0] not in ("", own_name):
+    if own_name and not population and len(names) == 1 and names[0] not in ("", _label(own_name)):
         warn(
             f"{path}: has only pulses of {names[0]!r}, so {own_name!r} sends those; if that is "
             "meant, name them with pulses_of"
         )
+    if len(names) > 1 and len(times):
+        _warn_of_misspellings(path, names, chosen, owners, lines)
     own = owners == chosen if len(names) > 1 else slice(None)
     return Pulses(times[own], neurons[own], str(path), lines[own])
 
 
+def _label(name: str) -> str:
+    return composed(name.strip())
+
+
 def _chosen(names: Sequence[str], population: str | None, own_name: str | None) -> int:
-    if population is not None and population not in names:
+    """The number of the population to take. In a table, its name is trimmed."""
+    name = population or own_name or ""
+    name = name if name in names else _label(name)
+    if population is not None and name not in names:
         raise InputError(f"has no pulses of that population: {unknown('name', population, names)}")
     if len(names) <= 1:
         return 0
-    if (name := population or own_name) not in names:
+    if not name or name not in names:
         raise InputError(
             f"has the pulses of several populations ({', '.join(names[:12])}); choose one, "
-            "in a network file with pulses_of"
+            "in a network file with pulses_of, or as the population of load_pulses"
         )
     return names.index(name)
 
 
-def lists_pulses(header: Iterable[str]) -> bool:
-    return set(_COLUMNS[:2]) <= set(_plain_names(header))
+def _warn_of_misspellings(
+    path: Path, names: list[str], chosen: int, owners: Ints, lines: Ints
+) -> None:
+    """Name the rows that are left out, though their population is spelt nearly as the chosen."""
+    counts = np.bincount(owners)
+    wanted = _letters(names[chosen])
+    for number, name in enumerate(names):
+        letters = _letters(name)
+        # Names such as layer1 and layer2, or with many rows each, are meant to differ.
+        rare = counts[number] <= min(counts[chosen], 1 + counts[chosen] // 10)
+        numbered = re.findall(r"\d+", letters) != re.findall(r"\d+", wanted)
+        slip = rare and not numbered and SequenceMatcher(None, letters, wanted).ratio() > 0.65
+        if number != chosen and (letters == wanted or slip):
+            warn(
+                f"{path}: line {lines[owners == number][0]}: {counts[number]:,} pulse(s) of "
+                f"{name!r} are left out; if they belong to {names[chosen]!r}, spell it alike"
+            )
 
 
-def _plain_names(header: Iterable[str]) -> list[str]:
-    """So that "Time (ms)" is time_ms."""
-    return [re.sub(r"\W+", "_", name).strip("_").lower() for name in header]
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]+", "", normalize("NFKC", name).casefold()) or name
+
+
+def lists_pulses(header: Sequence[str]) -> bool:
+    return set(_COLUMNS[:2]) <= _places(header).keys()
 
 
 def _places(header: Iterable[str]) -> dict[str, int]:
-    """Where each column is."""
-    names = _plain_names(header)
+    """Where each column is. A time in any unit is time_ms, unless a column is called just that."""
+    parts = [time_unit(name) for name in header]
+    stems = ("time",) if (exact := ("time", 1) in parts) else _TIMES
+    names = [
+        ("time_ms" if stem in stems and (ms == 1 or not exact) else "") if ms else stem
+        for stem, ms in parts
+    ]
     for name in _COLUMNS:
         if names.count(name) > 1:
             raise InputError(f"several columns are named {name}")
     return {name: names.index(name) for name in _COLUMNS if name in names}
 
 
+def _header(line: str) -> tuple[str, list[str]] | None:
+    """The separator and the names, if `line` is the header. No label can mislead this."""
+    for separator in "\t;|,":
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        if lists_pulses(cells):
+            return separator, cells
+    return None
+
+
+def _ms_in(header: Sequence[str]) -> float:
+    """The ms in the unit of the column of times."""
+    return time_unit(header[_places(header)["time_ms"]])[1] or 1
+
+
 def _any_table(path: Path) -> tuple[list[str], list[Any]]:
     """The populations' names; and each pulse's time, index, population and line."""
-    if re.fullmatch(r"\s*time_ms\W+(population\W+)?index\s*", read_text(path)):
+    text = read_text(path)
+    with located(path):
+        head = text[:_HEAD].strip(" \t\n,;").split("\n")
+        separator, _ = next(filter(None, map(_header, head)), (None, None))
+    if len(text) < _HEAD and len(head) == 1 and (separator or lists_pulses(head[-1].split())):
         return [], [np.empty(0)] * 4
-    sheet = read_table(path, most_rows=MOST_CELLS // 2)
-    for note in sheet.notes:
-        warn(f"{path}: {note.partition('; if')[0]}")
+    sheet = read_table(path, most_rows=MOST_CELLS // 2, separator=separator, flags=())
+    give_notes(path, sheet)
     with located(path):
         places = _places(sheet.names)
         for name in _COLUMNS[:2]:
             if name not in places:
                 found = ", ".join(filter(None, sheet.names))[:80] or "no header"
-                raise InputError(f"needs a column named {name}, but has {found}")
+                other = ", or time_s for seconds" * (name == "time_ms")
+                raise InputError(f"needs a column named {name}{other}, but has {found}")
+        sheet.refuse_summary(but=places.get("population"))
         times, neurons = sheet.numbers([places["time_ms"], places["index"]]).T
         labels = sheet.text(places["population"]) if "population" in places else []
         if "" in labels and any(labels):
             raise InputError(f"line {sheet.rows[labels.index('')].line}: names no population")
-    names, owners = np.unique(labels, return_inverse=True)
-    return names.tolist(), [times, neurons, owners, np.array([row.line for row in sheet.rows])]
+    names, owners = np.unique([*map(_label, labels)], return_inverse=True)
+    lines = np.array([row.line for row in sheet.rows])
+    return names.tolist(), [times * _ms_in(sheet.names), neurons, owners, lines]
 
 
 def _plain_table(path: Path) -> tuple[list[str], list[Any]] | None:
@@ -113,15 +173,14 @@ def _plain_table(path: Path) -> tuple[list[str], list[Any]] | None:
     columns: list[list[Any]] = [[], [], [], []]
     try:
         with located(path), path.open(encoding="utf-8-sig") as file:
-            header, line = file.readline(2**16), 2
-            separator = next((each for each in "\t;" if each in header), ",")
-            cells = next(csv.reader([header], delimiter=separator), [])
-            places = _places(cells)
-            if not lists_pulses(cells):
+            if not (header := _header(file.readline(_HEAD))):
                 return None
+            (separator, cells), line = header, 2
+            places = _places(cells)
             types = {places["time_ms"]: "f8", places["index"]: "f8"}
             dtype = [(str(n), types.get(n, "O")) for n in range(len(cells))]
             marks: set[str] = set()
+            remarks: list[str] = []  # of the last row
             while lines := file.readlines(_CHUNK_BYTES):
                 if separator != ",":
                     marks |= {mark for mark in ".," if any(mark in each for each in lines)}
@@ -130,11 +189,14 @@ def _plain_table(path: Path) -> tuple[list[str], list[Any]] | None:
                     return None
                 table, numbers = _chunk(lines, line, separator, dtype)
                 labels = table[str(places["population"])] if "population" in places else []
-                own = {each: names.setdefault(each.strip(), len(names)) for each in set(labels)}
+                own = {each: names.setdefault(_label(each), len(names)) for each in set(labels)}
                 owners = np.fromiter(map(own.__getitem__, labels), np.int32, len(labels))
-                parts = (*(table[str(places[name])].copy() for name in _COLUMNS[:2]), owners)
-                for column, part in zip(columns, (*parts, numbers), strict=True):
+                times, neurons = (table[str(places[name])] for name in _COLUMNS[:2])
+                parts = times * _ms_in(cells), neurons.copy(), owners, numbers
+                for column, part in zip(columns, parts, strict=True):
                     column.append(part)
+                others = set(range(len(cells))) - set(places.values())
+                remarks = [table[str(n)][-1] for n in others] if len(table) else remarks
                 line += len(lines)
                 limits.enforce(line - 2, limits.PULSES, "rows")
     except _IrregularError as error:
@@ -143,7 +205,7 @@ def _plain_table(path: Path) -> tuple[list[str], list[Any]] | None:
         return None
     except (OSError, UnicodeDecodeError, csv.Error):
         return None
-    if "" in names or not columns[0]:
+    if "" in names or not columns[0] or any(map(is_summary, remarks)):
         return None
     return list(names), [np.concatenate(columns.pop(0)) for _ in range(4)]
 

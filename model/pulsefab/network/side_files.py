@@ -10,7 +10,7 @@ import numpy as np
 
 from pulsefab import limits
 from pulsefab.errors import located
-from pulsefab.io.matrices import read_matrix
+from pulsefab.io.matrices import read_matrix, read_pairs
 from pulsefab.io.series import Frames
 
 from .pulse_files import VERSION
@@ -20,17 +20,22 @@ _SUFFIXES = ".npy", ".csv", ".tsv", ".txt"
 _WHOLE = "pairs", "neurons"
 
 
-def with_lists(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
+def with_lists(folder: Path, table: dict[str, Any], count: int | None = None) -> dict[str, Any]:
     """`table` with the numbers of each file that it names in place of the name."""
-    return {key: list_in(folder, key, value) for key, value in table.items()}
+    return {key: list_in(folder, key, value, count) for key, value in table.items()}
 
 
-def list_in(folder: Path, key: str, value: Any) -> Any:
+def list_in(folder: Path, key: str, value: Any, count: int | None = None) -> Any:
+    """The numbers of the file that `value` names, if it does. `count` is how many are wanted."""
     if not (isinstance(value, str) and value.lower().endswith(_SUFFIXES)):
         return value
     with located(key):
-        most = 2 * limits.SYNAPSES
-        numbers = read_matrix(folder / value, most_rows=most, most_values=most)
+        path, most = folder / value, 2 * limits.SYNAPSES
+        if key == "pairs":
+            numbers = read_pairs(path, most_rows=limits.SYNAPSES)
+        else:
+            times = key.endswith("_ms")
+            numbers = read_matrix(path, most_rows=most, most_values=most, count=count, times=times)
     if key in _WHOLE and (np.abs(numbers) < 2**31).all() and (numbers % 1 == 0).all():
         numbers = numbers.astype(np.int32)
     one_line = numbers.ndim == 2 and 1 in numbers.shape and key not in ("pairs", "kernel")

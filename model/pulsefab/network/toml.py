@@ -2,8 +2,10 @@
 
 import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import MISSING, fields
 from functools import cache, partial
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from pulsefab.errors import InputError, located, unknown
-from pulsefab.io.files import PathLike
+from pulsefab.io.files import PathLike, composed
 from pulsefab.io.pictures import load_for_neurons
 from pulsefab.io.schema import Table, check_version, read_document
 from pulsefab.io.series import Frames
@@ -189,11 +191,13 @@ class _Reader:
             with located(f"populations.{name}"):
                 shape = self.shape(table)
                 input = self.input(table.input, table, shape)
-                given = table.neuron
-                neuron = None if given is None else self.by_kind("neuron", BUILT_IN_NEURONS, given)
+                neuron, count = None, prod(shape)
+                if table.neuron is not None:
+                    neuron = self.by_kind("neuron", BUILT_IN_NEURONS, table.neuron, count)
                 given = {key: getattr(table, key) for key in (*CONSTANTS, "poisson_rate")}
                 given["input"] = input[0] if isinstance(input, Frames) else input
-                given = with_lists(self.folder, {k: v for k, v in given.items() if v is not None})
+                given = {key: value for key, value in given.items() if value is not None}
+                given = with_lists(self.folder, given, count)
                 pulses = self.pulses(name, table, shape, network.tick_ms)
             network.add_population(name, shape, neuron=neuron, pulses=pulses, **given)
             if isinstance(input, Frames):
@@ -203,21 +207,28 @@ class _Reader:
                 if each.connect == "convolution":
                     self.require_format(2, "a convolution needs")
                 connection = _connection(each, self.folder)
-                synapse = self.by_kind("synapse", BUILT_IN_SYNAPSES, each.synapse)
+                source, target = self.population(each.source), self.population(each.target)
+                size = _synapses(network, connection, source, target)
+                synapse = self.by_kind("synapse", BUILT_IN_SYNAPSES, each.synapse, size)
                 options = each.model_dump(include={"branch", "name"})
-                options["delay_ms"] = list_in(self.folder, "delay_ms", each.delay_ms)
-            network.connect(each.source, each.target, connection, synapse, **options)
+                options["delay_ms"] = list_in(self.folder, "delay_ms", each.delay_ms, size)
+            network.connect(source, target, connection, synapse, **options)
         for index, change in enumerate(self.file.inputs):
             with located(f"inputs[{index}]"):
-                if change.population not in network.populations:
+                if self.population(change.population) not in network.populations:
                     raise unknown("population", change.population, network.populations)
                 self.change(network, change)
         if self.image is not None and not self.image_used:
             raise InputError('a picture was given, but no population has input = "image"')
         return network
 
+    def population(self, name: str) -> str:
+        """The name as its table spells it: an editor may store an accent apart from its letter."""
+        alike = (n for n in self.file.populations if composed(n) == composed(name))
+        return name if name in self.file.populations else next(alike, name)
+
     def change(self, network: Network, change: _Change) -> None:
-        name, table = change.population, self.file.populations[change.population]
+        table = self.file.populations[name := self.population(change.population)]
         if (change.frames is None) != (change.frame_ms is None):
             raise InputError("frames and frame_ms go together")
         if change.frames is None and change.input is None:
@@ -253,11 +264,13 @@ class _Reader:
         both = self.events(self.folder / table.events, (shape[1], shape[0]), tick_ms=tick_ms)
         return both[table.polarity == "off"]
 
-    def by_kind(self, key: str, built_in: dict[str, Any], table: dict[str, Any]) -> Any:
+    def by_kind(
+        self, key: str, built_in: dict[str, Any], table: dict[str, Any], count: int | None
+    ) -> Any:
         """The file's own rules come before the library's."""
         known = [*built_in, *self.rules, *LIBRARY]
         with located(key):
-            given = with_lists(self.folder, table)
+            given = with_lists(self.folder, table, count)
             if "kind" not in given:
                 raise InputError(f"kind is missing; it is one of {', '.join(known)}")
             kind = str(given.pop("kind"))
@@ -280,7 +293,7 @@ class _Reader:
         return table.shape
 
     def input(self, value: Any, table: _Population, shape: list[int]) -> Any:
-        if not isinstance(value := list_in(self.folder, "input", value), str):
+        if not isinstance(value := list_in(self.folder, "input", value, prod(shape)), str):
             return value
         if value != "image":
             raise InputError(
@@ -325,6 +338,14 @@ def _construct(kind: Any, given: dict[str, Any]) -> Any:
         if name not in given and field.default is MISSING:
             raise InputError(f"{name} is missing")
     return kind(**given)
+
+
+def _synapses(network: Network, connection: Connection | RandomPairs, *ends: str) -> int | None:
+    """How many it makes. If that cannot be told, `connect` draws them or says what is wrong."""
+    with suppress(InputError, KeyError):
+        if isinstance(connection, Connection):
+            return connection.count(*(network.populations[end].shape for end in ends))
+    return None
 
 
 def _connection(table: _Projection, folder: Path) -> Connection | RandomPairs:

@@ -8,11 +8,12 @@ import numpy as np
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, warn
-from pulsefab.io.matrices import mapped
+from pulsefab.io.archives import mapped
+from pulsefab.io.matrices import read_matrix
 from pulsefab.io.series import Frames
 from pulsefab.network.connections import Shape
 from pulsefab.network.nir.inputs import channels_first, read_input
-from pulsefab.values import Ints, reals, whole
+from pulsefab.values import Floats, Ints, reals, whole
 
 
 def read_array(path: Path, *, header: bool | None = None) -> Any:
@@ -25,6 +26,10 @@ def read_array(path: Path, *, header: bool | None = None) -> Any:
     ):
         raise InputError(f"{path}: must be one .npy array, or a table with a row for each sample")
     return table
+
+
+def read_labels(path: Path) -> Floats:
+    return read_matrix(path, most_rows=limits.NEURONS, most_values=limits.NEURONS)
 
 
 def checked_labels(labels: Any) -> Ints:
@@ -55,7 +60,7 @@ def checked_samples(
     elif given.size == len(given) * prod(shape):
         raise InputError(
             f"the samples have shape {given.shape}, with no axis for time; say for how many steps "
-            "to hold each"
+            "to hold each, with --steps, or in Python with steps"
         )
     else:
         if given.ndim > 1 and given.shape[1] == count:

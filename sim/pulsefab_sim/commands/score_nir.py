@@ -46,11 +46,11 @@ def command(
     Example:
       pulsefab score-nir net.nir --tick-ms 1 --exporter norse --samples x.npy --labels y.npy --rtl 3
     """
-    from pulsefab.trained.samples import read_array
+    from pulsefab.trained.samples import read_array, read_labels
     from pulsefab.trained.scoring import score_nir
     from pulsefab_hdl.build.room import room_for
 
-    data = read_array(samples, header=header), read_array(labels)
+    data = read_array(samples, header=header), read_labels(labels)
     scores = score_nir(graph, *data, progress=True, **given)
     network, count = scores.network(0), len(scores.labels)
     result, about = _nir.about(network)

@@ -9,8 +9,9 @@ import numpy as np
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, warn
-from pulsefab.io.matrices import read_matrix
+from pulsefab.io.matrices import give_notes, read_matrix, row_labels, value_columns
 from pulsefab.io.tables import Sheet, read_table
+from pulsefab.io.units import time_unit
 from pulsefab.values import Floats, reals
 
 from ..connections import Shape
@@ -18,7 +19,7 @@ from ..pulse_files import lists_pulses, load_pulses
 from ..pulses import Pulses, nearest_tick
 
 _MOST_ROWS = 1_000_000
-_TIME = re.compile(r"(t|ts|time|times|timestamps?|steps?|ticks?)([\W_]+[mun\u00b5]?s\W*)?|", re.I)
+_TIME = re.compile(r"t|ts|times?|timestamps?|(time_?)?steps?|ticks?")
 
 
 def as_steps(input: Any, shape: Shape, tick_ms: float, *, channels_last: bool) -> Floats:
@@ -30,7 +31,10 @@ def as_steps(input: Any, shape: Shape, tick_ms: float, *, channels_last: bool) -
     except ValueError:
         given = ()
     if getattr(getattr(input, "dtype", None), "names", None):
-        raise InputError("the input is a list of events; give them as load_pulses reads them")
+        raise InputError(
+            "the input is a list of events; save them with the arrays or columns time_ms and "
+            "index, and read that with load_pulses"
+        )
     if not given:
         raise InputError(f"the input must be steps x {_text(shape)} numbers")
     steps = reals("input", input, given).reshape(given)
@@ -54,50 +58,72 @@ def channels_first(values: Floats, axes: int, shape: Shape, *, channels_last: bo
     return values.reshape(*values.shape[:axes], prod(shape))
 
 
-def read_input(path: Path, *, header: bool | None = None) -> Floats | Pulses:
-    """A table or an array of steps, or a list of pulses."""
+def read_input(
+    path: Path, *, header: bool | None = None, tick_ms: float | None = None
+) -> Floats | Pulses:
+    """Read a table or an array of steps, or a list of pulses.
+
+    With `tick_ms`, a warning says if a column of times does not go in such steps.
+    """
     if path.suffix.lower() == ".npz":
         return load_pulses(path)
     if path.suffix.lower() == ".npy":
         return read_matrix(path, most_rows=_MOST_ROWS, most_values=limits.TRACE_VALUES)
-    sheet = read_table(path, most_rows=_MOST_ROWS, header=header)
-    if lists_pulses(sheet.names):
-        return load_pulses(path)
-    for note in sheet.notes:
-        if "decimal comma" not in note:  # the graph says how many columns there are
-            warn(f"{path}: {note.partition('; if')[0]}")
+    sheet = read_table(path, most_rows=_MOST_ROWS, header=header, flags=["--header"])
     with located(path):
-        return _table(sheet, sure=header is not None)
+        steps = None if lists_pulses(sheet.names) else _table(sheet, header is not None, tick_ms)
+    if steps is None:
+        return load_pulses(path)
+    # The graph says how many columns there are.
+    sheet.notes[:] = [note for note in sheet.notes if "decimal comma" not in note]
+    give_notes(path, sheet)
+    return steps
 
 
-def _table(sheet: Sheet, *, sure: bool) -> Floats:
-    last = max(n for n in range(len(sheet.names)) if any(sheet.text(n)))
-    table = sheet.numbers(range(last + 1))
+def _table(sheet: Sheet, sure: bool, tick_ms: float | None) -> Floats:
+    columns, labels = value_columns(sheet), row_labels(sheet)
+    clocks = [n for n in columns if _is_clock(sheet.names[n])] if columns[1:] else []
+    if clocks not in ([], columns[:1]):
+        raise _events()
+    for clock in clocks or [n for n in sheet.numeric if n == labels]:
+        _check_clock(sheet, clock, tick_ms)
+    table = sheet.numbers(columns[len(clocks) :])
     (steps, width), named = table.shape, any(sheet.names)
     apart = np.diff(table[:, 0])
-    if named and width > 1 and _TIME.fullmatch(sheet.names[0]):
-        if steps == 1 or (
-            apart[0] > 0 and np.allclose(apart, apart[0]) and not _has_indices(sheet)
-        ):
-            return table[:, 1:]  # that column numbers the steps
-        raise _events()
-    if named and any(_TIME.fullmatch(name) for name in sheet.names if name) and width > 1:
-        raise _events()
     if sure or named:
         return table
     if width > 1 and steps > 1 and (table[0] == np.arange(width)).all():
         if width > 2 and np.isin(table[1:], (0, 1)).all():
-            warn(f"line {sheet.rows[0].line} is taken to number the columns")
+            sheet.notes.append(f"line {sheet.rows[0].line} is taken to number the columns")
             return table[1:]
         doubt = f"line {sheet.rows[0].line} may number the columns or be step 0"
         if width > 2 or not np.isin(table, (0, 1)).all():
             raise InputError(f"{doubt}; give --header or --no-header")
-        warn(f"{doubt}; it is read as step 0, unless you give --header")
+        sheet.notes.append(f"{doubt}; it is read as step 0, unless you give --header")
     indices = table[:, 1:]
     rises = steps > 1 and (apart >= 0).all() and apart.any() and table[-1, 0] > 1
     if width == 2 and rises and np.isin(indices, (0, 1)).all():
         raise InputError(f"{_events()}; if each row is a step, give --no-header")
     return table
+
+
+def _is_clock(name: str) -> bool:
+    return bool(_TIME.fullmatch(time_unit(name)[0]))
+
+
+def _check_clock(sheet: Sheet, column: int, tick_ms: float | None) -> None:
+    """Refuse a column of times or step numbers, unless it rises evenly."""
+    apart = np.diff(sheet.numbers([column]).ravel())
+    if not len(apart):
+        return
+    if apart[0] <= 0 or not np.allclose(apart, apart[0], atol=0) or _has_indices(sheet):
+        raise _events()
+    unit_ms = time_unit(sheet.names[column])[1]
+    if unit_ms and tick_ms and not np.isclose(apart[0] * unit_ms, tick_ms, rtol=1e-3, atol=0):
+        sheet.notes.append(
+            f"its rows are {apart[0] * unit_ms:g} ms apart, but each is taken as one step of "
+            f"{tick_ms:g} ms"
+        )
 
 
 def _has_indices(sheet: Sheet) -> bool:

@@ -26,6 +26,7 @@ class Points:
 
 def points_in(sheet: Sheet, columns: list[str] | None, distances: bool | None) -> Points:
     """By default every column of numbers counts, unless it seems to name or number the rows."""
+    sheet.refuse_summary()
     notes = list(sheet.notes)
     count = len(sheet.rows)
     chosen = [sheet.find(name) for name in columns] if columns else sheet.numeric
