@@ -77,7 +77,7 @@ def read_signals(path: Path, nodes: Iterable[str]) -> dict[str, Floats]:
             raise InputError("is a raw file in LTspice's own form; export the data as text")
         if b"Plotname:" in content[:4096]:
             return raw_signals(content, nodes)
-    sheet = read_table(path, most_rows=MOST_ROWS)
+    sheet = read_table(path, most_rows=MOST_ROWS, flags=())
     with located(path):
         return _signals(sheet.names, sheet.numbers, nodes)
 
