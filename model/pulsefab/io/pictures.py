@@ -3,9 +3,9 @@
 import struct
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import sqrt
 from pathlib import Path
 from typing import TypeAlias
@@ -19,13 +19,15 @@ from pulsefab.values import Floats, whole
 
 from .files import PathLike
 from .inputs import note_input
-from .samples import Samples, read_samples
+from .samples import Samples, TiffPages, read_samples
 
 Size: TypeAlias = tuple[int, int]
+Choice: TypeAlias = Callable[[Size], Size]  # the size that is wanted, from a picture's own
+White: TypeAlias = Callable[[Samples], int]  # the value that stands for white
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601
 # Naming them keeps Pillow from handing a file to an outside program, as it does for EPS.
-FORMATS = ("PNG", "JPEG", "PPM", "BMP", "TIFF", "WEBP", "GIF")
+_FORMATS = ("PNG", "JPEG", "PPM", "BMP", "TIFF", "WEBP", "GIF")
 _LARGE_PIXELS = 2**24
 _WORKING_PIXELS = 2**22
 _STRIP_PIXELS = 2**19
@@ -33,7 +35,7 @@ _BILINEAR = Image.Resampling.BILINEAR
 
 
 @dataclass(frozen=True)
-class _Decoded:
+class Decoded:
     """A picture as it is stored. `grey` mixes red, green and blue in some rows and columns."""
 
     size: Size
@@ -68,21 +70,16 @@ def checked_size(size: Size) -> Size:
     return width, height
 
 
-def grey_of(frame: Image.Image | Samples, size: Size | None) -> Floats:
-    """The intensities of a picture that is open already."""
-    decoded = _of_samples(frame) if isinstance(frame, Samples) else _of_image(frame, frame.size)
-    return _resampled(decoded, size or _turned(decoded.size, decoded.orientation))
-
-
 def load_for_neurons(path: PathLike, size: Size | None) -> Floats:
     """For a neuron to each pixel: a picture with too many is refused before it is converted."""
+    return load_picture(path, size) if size else _load(path, own_size)[0]
 
-    def checked(own: Size) -> Size:
-        with located("reduce it with --size"):
-            limits.enforce(own[0] * own[1], limits.NEURONS, "pixels, a neuron each,")
-        return own
 
-    return load_picture(path, size) if size else _load(path, checked)[0]
+def own_size(own: Size) -> Size:
+    """Keep a picture's size, if there can be a neuron for each pixel."""
+    with located("reduce it with --size, or in Python with size"):
+        limits.enforce(own[0] * own[1], limits.NEURONS, "pixels, a neuron each,")
+    return own
 
 
 def load_for_reducing(
@@ -101,18 +98,81 @@ def load_for_reducing(
     return (load_picture(path, size, colour=colour), size) if size else _load(path, bounded, colour)
 
 
-def _load(
-    path: PathLike, choose: Callable[[Size], Size], colour: bool = False
-) -> tuple[Floats, Size]:
+def _load(path: PathLike, choose: Choice, colour: bool = False) -> tuple[Floats, Size]:
     """The picture at the size that `choose` makes of its own, and its own."""
     with reading(path):
-        samples = read_samples(Path(path))
-        decoded = _of_samples(samples) if samples else _by_pillow(path, choose)
+        with closing(PictureFile(Path(path))) as file:
+            decoded = file.decoded(None, choose, white_of)
         own = _turned(decoded.full_size, decoded.orientation)
         if colour:
             planes = [_resampled(decoded, choose(own), mix) for mix in np.eye(3, dtype=np.float32)]
             return np.stack(planes, axis=-1), own
         return _resampled(decoded, choose(own)), own
+
+
+def grey_of(decoded: Decoded, choose: Choice) -> Floats:
+    """The intensities of a picture, at the size that `choose` makes of its own."""
+    return _resampled(decoded, choose(_turned(decoded.full_size, decoded.orientation)))
+
+
+class PictureFile:
+    """An open file of one picture or several. Use it inside `reading`, and close it.
+
+    Attributes:
+        duration_ms: Of the frame that was decoded last, or 0 if the file does not say.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._open = path, ExitStack()
+        self._own = read_samples(path)
+        if isinstance(self._own, TiffPages):
+            self._open.callback(self._own.close)
+        self.duration_ms = 0.0
+
+    def close(self) -> None:
+        self._open.close()
+
+    def frames(self) -> int:
+        """How many it has, without previews, or the still picture of an animated PNG."""
+        if self._own is not None:
+            return len(self._own.places) if isinstance(self._own, TiffPages) else 1
+        # A camera's JPEG may hold previews of the one picture.
+        stored = 1 if self._image.format == "MPO" else getattr(self._image, "n_frames", 1)
+        return stored - self._has_poster
+
+    def decoded(self, frame: int | None, choose: Choice, white: White) -> Decoded:
+        """That frame, or with None the picture that a viewer of still pictures shows."""
+        own, place = self._own, frame or 0
+        if isinstance(own, TiffPages):
+            own = own.samples(place := own.place(place))
+        if own is not None:
+            return of_samples(own, white)
+        if frame is not None and self._has_poster:
+            self._clear_poster(place := place + 1)
+        self._image.seek(place)
+        decoded = _by_pillow(self._path, self._image, choose, white)
+        self.duration_ms = self._image.info.get("duration", 0)
+        return decoded
+
+    @cached_property
+    def _image(self) -> Image.Image:
+        # Given a name, Pillow maps the file, and then garbles a TIFF that lies on its side.
+        file = self._open.enter_context(self._path.open("rb"))
+        return self._open.enter_context(Image.open(file, formats=_FORMATS))
+
+    @cached_property
+    def _has_poster(self) -> bool:
+        return bool(self._image.info.get("default_image")) and not _still(self._image)
+
+    def _clear_poster(self, place: int) -> None:
+        """An animation starts on a clear canvas, where Pillow would draw it over the poster."""
+        image = self._image
+        if not 0 < image.tell() <= place:
+            image.seek(0)
+            clear = image.info.get("transparency", 0)
+            if isinstance(clear, bytes):  # the alpha of each colour in a palette
+                clear = clear.index(min(clear))
+            image.paste(clear, (0, 0, *image.size))
 
 
 @contextmanager
@@ -126,7 +186,7 @@ def reading(path: PathLike) -> Iterator[None]:
         except InputError:
             raise
         except UnidentifiedImageError:
-            raise InputError(f"is not a picture in {', '.join(FORMATS)} or .npy format") from None
+            raise InputError(f"is not a picture in {', '.join(_FORMATS)} or .npy format") from None
         except Image.DecompressionBombError:
             raise InputError(f"is over the limit of {limits.PIXELS:,} pixels") from None
         except (OSError, ValueError, SyntaxError, EOFError) as error:
@@ -140,7 +200,7 @@ def _turned(size: Size, orientation: int) -> Size:
     return (size[1], size[0]) if orientation in (5, 6, 7, 8) else size
 
 
-def _resampled(decoded: _Decoded, size: Size, mix: np.ndarray = _LUMA) -> Floats:
+def _resampled(decoded: Decoded, size: Size, mix: np.ndarray = _LUMA) -> Floats:
     """Along the rows and then down the columns, which is how Pillow resamples a whole picture."""
     turn = decoded.orientation
     width, height = _turned(decoded.size, turn)
@@ -165,29 +225,23 @@ def _resized(grey: np.ndarray, size: Size) -> np.ndarray:
     return np.asarray(Image.fromarray(grey).resize(size, _BILINEAR))
 
 
-def _by_pillow(path: PathLike, choose: Callable[[Size], Size]) -> _Decoded:
-    # Given a name, Pillow maps the file, and then garbles a TIFF that lies on its side.
-    with Path(path).open("rb") as file, Image.open(file, formats=FORMATS) as image:
-        full, pixels = image.size, image.width * image.height
-        limits.enforce(pixels, limits.PIXELS, "pixels")
-        if pixels > _LARGE_PIXELS and image.format in ("JPEG", "MPO"):
-            # Decoded at a fraction of its size, which stays well above the one that is wanted.
-            turn = _orientation(image)
-            wanted = _turned(choose(_turned(full, turn)), turn)
-            image.draft(None, (max(1024, 2 * wanted[0]), max(1024, 2 * wanted[1])))
-        elif pixels > _LARGE_PIXELS and image.format == "WEBP" and _still(image):
-            return _of_samples(_webp(path, _orientation(image)))
-        image.load()
-        if image.format == "TIFF":  # Pillow has turned it
-            full = image.size
-        return _of_image(image, full)
-
-
-def _of_image(image: Image.Image, full: Size) -> _Decoded:
+def _by_pillow(path: Path, image: Image.Image, choose: Choice, white: White) -> Decoded:
+    full, pixels = image.size, image.width * image.height
+    limits.enforce(pixels, limits.PIXELS, "pixels")
+    if pixels > _LARGE_PIXELS and image.format in ("JPEG", "MPO"):
+        # Decoded at a fraction of its size, which stays well above the one that is wanted.
+        turn = _orientation(image)
+        wanted = _turned(choose(_turned(full, turn)), turn)
+        image.draft(None, (max(1024, 2 * wanted[0]), max(1024, 2 * wanted[1])))
+    elif pixels > _LARGE_PIXELS and image.format == "WEBP" and _still(image):
+        return of_samples(_webp(path, _orientation(image)), white)
+    image.load()
+    if image.format == "TIFF":  # Pillow has turned it
+        full = image.size
     if image.mode in ("I", "F"):
         values = np.atleast_3d(np.asarray(image))
-        return _of_samples(Samples(values, None, orientation=_orientation(image)))
-    return _Decoded(image.size, _orientation(image), partial(_part_of, image), full)
+        return of_samples(Samples(values, None, orientation=_orientation(image)), white)
+    return Decoded(image.size, _orientation(image), partial(_part_of, image), full)
 
 
 def _orientation(image: Image.Image) -> int:
@@ -222,12 +276,12 @@ def _part_of(image: Image.Image, rows: slice, columns: slice, mix: np.ndarray) -
     return grey
 
 
-def _of_samples(samples: Samples) -> _Decoded:
-    values, white = samples.values, np.float32(white_of(samples))
+def of_samples(samples: Samples, white: White) -> Decoded:
+    values, top = samples.values, np.float32(white(samples))
     colours = 3 if values.shape[2] > 2 else 1
 
     def grey(rows: slice, columns: slice, mix: np.ndarray) -> np.ndarray:
-        channels = values[rows, columns].astype(np.float32) / white
+        channels = values[rows, columns].astype(np.float32) / top
         if samples.premultiplied:
             channels[..., :colours] /= np.maximum(channels[..., -1:], 1e-9)
         if samples.negative:
@@ -235,7 +289,7 @@ def _of_samples(samples: Samples) -> _Decoded:
         return _flattened(channels, mix)
 
     size = values.shape[1], values.shape[0]
-    return _Decoded(size, samples.orientation, grey, size)
+    return Decoded(size, samples.orientation, grey, size)
 
 
 def white_of(samples: Samples) -> int:

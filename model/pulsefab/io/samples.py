@@ -1,7 +1,11 @@
 """Pictures at their full depth, for the formats in which Pillow loses bits, range or polarity."""
 
+import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +22,8 @@ _NETPBM = re.compile(rb"P([2356])%b(\d+)%b(\d+)%b(\d+)(?:#[^\r\n]*)?\s" % (_GAP,
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB = range(3)
 _ASSOCIATED, _UNASSOCIATED = 1, 2
+_PREVIEW, _MASK = 1, 4  # bits of NewSubfileType
+_SILENT = logging.NullHandler()
 
 
 @dataclass(frozen=True)
@@ -36,22 +42,22 @@ class Samples:
     orientation: int = 1
 
 
-def read_samples(path: Path) -> Samples | None:
-    """None for a file that is better left to Pillow."""
+def read_samples(path: Path) -> "Samples | TiffPages | None":
+    """Open a .npy, Netpbm or TIFF file. None for a file that is better left to Pillow."""
     if path.suffix.lower() == ".npy":
-        return _array(path)
+        with located("cannot be read as a picture"):
+            values = mapped(path)
+        return array_samples(values)
     if not path.is_file():  # a pipe can be read only once
         return None
     with path.open("rb") as file:
         head = file.read(2**16)
     if header := _NETPBM.match(head):
         return _netpbm(path, header)
-    return _tiff(path) if head.startswith(_TIFF) else None
+    return TiffPages(path) if head.startswith(_TIFF) else None
 
 
-def _array(path: Path) -> Samples:
-    with located("cannot be read as a picture"):
-        values = mapped(path)
+def array_samples(values: NDArray[Any]) -> Samples:
     channels = values.shape[2] if values.ndim == 3 else 1
     if values.ndim not in (2, 3) or channels > 4 or not values.size:
         raise InputError(f"has shape {values.shape}; a picture is rows x columns (x channels)")
@@ -88,12 +94,53 @@ def _netpbm(path: Path, header: re.Match[bytes]) -> Samples:
     return Samples(values[:wanted].reshape(height, width, channels), top)
 
 
-def _tiff(path: Path) -> Samples | None:
-    import tifffile
+class TiffPages:
+    """An open TIFF file. Its pictures are the pages that are neither previews nor masks."""
 
+    def __init__(self, path: Path) -> None:
+        import tifffile
+
+        # It would print what it finds wrong, beside our own message.
+        logging.getLogger("tifffile").addHandler(_SILENT)
+        with _tiff_errors():
+            # For ScanImage's files it would work out the pages, and not read them.
+            self._file = tifffile.TiffFile(path, is_scanimage=False)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def place(self, number: int) -> int:
+        """The page of a picture. For the first one, the rest of the file is not looked at."""
+        with _tiff_errors():
+            return self.places[number] if number else next(self._places(), 0)
+
+    @cached_property
+    def places(self) -> list[int]:
+        """The page of each picture."""
+        with _tiff_errors():
+            file, places = self._file, list(self._places()) or [0]
+            # The library stops without an error at a page that points beyond the file's end.
+            file.filehandle.seek(file.pages.next_page_offset)
+            if file.filehandle.read(size := file.tiff.offsetsize) != bytes(size):
+                raise InputError("cannot be read as a picture: it is damaged or cut short")
+            if len(file.pages) == 1 and file.series[0].is_truncated:
+                raise InputError("keeps all its frames in one page; save it with a page for each")
+        return places
+
+    def samples(self, place: int) -> Samples | None:
+        """None for a page that is better left to Pillow."""
+        with _tiff_errors():
+            return _tiff_page(self._file.pages.get(place, aspage=True))
+
+    def _places(self) -> Iterator[int]:
+        pages = enumerate(self._file.pages)
+        return (place for place, page in pages if not page.subfiletype & (_PREVIEW | _MASK))
+
+
+@contextmanager
+def _tiff_errors() -> Iterator[None]:
     try:
-        with tifffile.TiffFile(path) as file:
-            return _tiff_page(file.pages.first)
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the library and its codecs report damage in many ways

@@ -317,7 +317,7 @@ class _Reader:
 
     def pictures(self, size: tuple[int, int] | None) -> Sequence[Floats]:
         if self.image is None:
-            raise InputError("needs a picture; give one with --image")
+            raise InputError("needs a picture; give one with --image, or in Python with image")
         self.image_used = True
         if self.frame_ms is None:
             return [load_for_neurons(self.image, size)]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from types import EllipsisType
 
 from pulsefab.errors import InputError, unknown, warn
 from pulsefab.network import Network
@@ -46,15 +47,24 @@ BUILT_IN: dict[str, Callable[[Floats | None], Network]] = {
 
 
 def find_network(
-    name: str, image: Path | None, size: tuple[int, int] | None, frame_ms: float | None = None
+    name: str,
+    image: Path | None,
+    size: tuple[int, int] | None,
+    frame_ms: float | EllipsisType | None = ...,
 ) -> Network:
-    """The built-in of that name, else the file; ``./spots`` reaches a file named like one."""
+    """The built-in of that name, else the file; ``./spots`` reaches a file named like one.
+
+    A command that has no --frame-ms leaves `frame_ms` out, and is then not advised to give it.
+    """
+    remedy = "to show them in turn, give --frame-ms"
+    if frame_ms is ...:
+        frame_ms, remedy = None, "this command takes a single picture"
     if size is not None and image is None:
         raise InputError("--size is the size of a picture; give one with --image")
     if frame_ms is not None and image is None:
         raise InputError("--frame-ms is the time of a video's frames; give one with --image")
     if frame_ms is None and image is not None:
-        _check_still(image)
+        _check_still(image, remedy)
     # Imported late: a built-in without a picture needs neither pydantic nor Pillow.
     if name in BUILT_IN:
         if image is None:
@@ -75,10 +85,10 @@ def find_network(
     return load_network(name, image=image, size=size, frame_ms=frame_ms)
 
 
-def _check_still(image: Path) -> None:
+def _check_still(image: Path, remedy: str) -> None:
     from pulsefab.io.video import is_animation
 
     if image.is_dir():
-        raise InputError(f"{image}: is a folder; to show its pictures in turn, give --frame-ms")
+        raise InputError(f"{image}: is a folder of pictures; {remedy}")
     if is_animation(image):
-        warn(f"{image}: only its first frame is shown; to show them in turn, give --frame-ms")
+        warn(f"{image}: only its first frame is shown; {remedy}")
