@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pulsefab.errors import located
+from pulsefab.errors import located, warn
 from pulsefab.network.network import InputChange, InputFrames, Network
 from pulsefab.network.populations import Population, input_current
 from pulsefab.network.pulses import nearest_tick
@@ -12,7 +12,7 @@ from pulsefab.values import reals
 
 from .neurons import compile_drive
 from .program import DriveChange
-from .quantiser import Quantiser
+from .quantiser import MORE_FRACTION, Quantiser
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +29,19 @@ class Listener:
         placed = network.topology().population(name)
         return Listener(network.populations[name], placed, network.tick_ms, formats)
 
-    def change(self, tick: int, change: InputChange) -> DriveChange:
+    def change(self, tick: int, change: InputChange, *, frame: bool = False) -> DriveChange:
         given = self.population, change.input, change.neurons
         if self.formats is None:
             return DriveChange(tick, self.placed, input_current(*given), change.neurons)
         owner = f"population {change.population!r} at {change.at_ms:g} ms"
         q = Quantiser(owner, self.formats, self.tick_ms, [], [])
-        return DriveChange(tick, self.placed, compile_drive(q, *given), change.neurons)
+        drive = compile_drive(q, *given, frame=frame)
+        if frame and not drive.any() and input_current(*given).any():
+            warn(
+                f"population {change.population!r}: in some frames all of input * input_weight "
+                f"rounds to zero; if they are not meant to be black, {MORE_FRACTION}"
+            )
+        return DriveChange(tick, self.placed, drive, change.neurons)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +59,8 @@ class FrameDrives:
         name = self.video.population
         with located(f"frame {number} of {name!r}"):
             input = reals("input", self.video.frames[number], self.listener.placed.shape)
-        return self.listener.change(self.tick(number), InputChange(self._ms(number), name, input))
+        change = InputChange(self._ms(number), name, input)
+        return self.listener.change(self.tick(number), change, frame=True)
 
     def _ms(self, number: int) -> float:
         return self.video.at_ms + number * self.video.frame_ms

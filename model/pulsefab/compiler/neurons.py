@@ -32,6 +32,7 @@ def compile_neurons(
     *,
     noise_stream: tuple[int, int],
     window: int,
+    has_frames: bool,
 ) -> NeuronTable:
     """`window` is how many ticks the timer must go on counting after a pulse, for learning."""
     table = None
@@ -44,7 +45,7 @@ def compile_neurons(
         threshold, potential = frozen(np.ones((), np.int64)), ZERO
     else:
         threshold, potential = _potentials(q, population)
-    drive = compile_drive(q, population, population.input)
+    drive = compile_drive(q, population, population.input, frame=has_frames)
     if population.graded:
         pulse_ticks, options = ZERO, _gate(q, neuron_constants(population))
     else:
@@ -73,11 +74,17 @@ def _potentials(q: Quantiser, population: Population) -> tuple[Ints, Ints]:
 
 
 def compile_drive(
-    q: Quantiser, population: Population, input: Floats, neurons: Ints | None = None
+    q: Quantiser,
+    population: Population,
+    input: Floats,
+    neurons: Ints | None = None,
+    *,
+    frame: bool = False,
 ) -> Ints:
+    """The external current. A `frame` of a video may be so dark that all of it rounds to zero."""
     current = input_current(population, input, neurons)
     return q.weight(
-        "input * input_weight", current, signed=True, data=True, part=neurons is not None
+        "input * input_weight", current, signed=True, data=True, part=frame or neurons is not None
     )
 
 

@@ -57,6 +57,7 @@ def quantise(
                 rules,
                 noise_stream=(network.seed, population.start),
                 window=windows.get(population.name, 0),
+                has_frames=any(each.population == population.name for each in network.frames),
             )
             for population in topology.populations
         }
