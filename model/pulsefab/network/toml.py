@@ -67,6 +67,7 @@ class _Population(Table):
     poisson_rate: Any = None
     events: str | None = None
     polarity: str | None = None
+    sensor: list[int] | None = None
 
 
 class _Projection(Table):
@@ -249,7 +250,7 @@ class _Reader:
             raise InputError("frames are for a whole population, so take no neurons")
 
     def pulses(self, name: str, table: _Population, shape: list[int], tick_ms: float) -> Any:
-        for key, owner in (("pulses_of", "pulses"), ("polarity", "events")):
+        for key, owner in ("pulses_of", "pulses"), ("polarity", "events"), ("sensor", "events"):
             if getattr(table, key) is not None and getattr(table, owner) is None:
                 raise InputError(f"{key} belongs to {owner}")
         if table.events is None:
@@ -261,7 +262,14 @@ class _Reader:
             raise InputError("give either pulses or events")
         if table.polarity not in ("on", "off") or len(shape) != 2:
             raise InputError('events need shape = [rows, columns], and polarity = "on" or "off"')
-        both = self.events(self.folder / table.events, (shape[1], shape[0]), tick_ms=tick_ms)
+        sensor = None
+        if table.sensor is not None:
+            self.require_format(3, "sensor needs")
+            if len(table.sensor) != 2:
+                raise InputError(f"sensor must be [rows, columns], not {table.sensor}")
+            sensor = table.sensor[1], table.sensor[0]
+        size = shape[1], shape[0]
+        both = self.events(self.folder / table.events, size, tick_ms=tick_ms, sensor=sensor)
         return both[table.polarity == "off"]
 
     def by_kind(
