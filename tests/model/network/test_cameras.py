@@ -177,6 +177,15 @@ def test_what_faery_writes_is_read_as_it_was(tmp_path, in_parts, name, version):
     assert events_of(tmp_path / name, (64, 32), 0.001) == expected(table.tolist())
 
 
+def test_a_panic_in_faery_is_a_message(read, monkeypatch):
+    def panic(*given, **more):
+        raise BaseException("index out of bounds")
+
+    monkeypatch.setattr(faery, "events_stream_from_file", panic)
+    with pytest.raises(pf.InputError, match=r"c\.aedat4: cannot be read .* out of bounds"):
+        read("c.aedat4", b"#!AER-DAT4.0\r\n")
+
+
 def test_evt3_vectors_follow_each_other(read, in_parts):
     vectors = packed("<H", [0x3803, 0x4801, 0x8000, 0x5F02, 0x4001])  # from x = 3, ON
     found = read("c.raw", evt3([(9, 0, 7, 0)]) + vectors)

@@ -5,6 +5,7 @@ to the time of its neighbour, so those formats are decoded here, with the ones t
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -68,18 +69,20 @@ def _by_faery(path: Path, kind: str) -> Recording:
         raise ToolError("this recording needs faery: pip install 'pulsefab[events]'") from None
 
     def parts() -> Iterator[Events]:
-        try:
+        with _faery_errors():
             for part in stream:
                 yield Events(*(part[key].astype(np.int64) for key in ("t", "x", "y", "on")))
-        except Exception as error:
-            raise _unreadable(error) from None
 
-    try:
+    with _faery_errors():
         stream = faery.events_stream_from_file(path, file_type=kind)
-    except Exception as error:  # its decoders raise no class of their own
-        raise _unreadable(error) from None
     return Recording(stream.dimensions(), parts)
 
 
-def _unreadable(error: Exception) -> InputError:
-    return InputError(f"cannot be read as an event recording: {error}")
+@contextmanager
+def _faery_errors() -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # it has no class of its own, and a panic is no Exception
+        raise InputError(f"cannot be read as an event recording: {error}") from None
