@@ -51,14 +51,17 @@ def _vcd(run: RunData, path: Path) -> None:
     taken: set[str] = set()
 
     def scope(name: str) -> tuple[str, str]:
-        """A VCD name is one word, and `$` would start a keyword."""
-        word = re.sub(r"\W+", "_", name, flags=re.ASCII)
+        """A VCD name is an identifier in ASCII, so other letters are spelt by their numbers."""
+        spelt = re.sub(r"[^\x00-\x7f]", lambda letter: f"u{ord(letter[0]):04x}", name)
+        word = re.sub(r"\W+|^(?=\d)", "_", spelt)
         while word in taken:
             word += "_"
         taken.add(word)
         return "pulsefab", word
 
     heading: dict[str, Any] = {"date": "", "version": f"pulsefab recording, format {VERSION}"}
+    # The file begins with what was recorded first. Only a source can send before the first sample.
+    heading["init_timestamp"] = round(int(ticks.min(initial=run.first + 1)) * picoseconds)
     with path.open("w", encoding="ascii") as file, VCDWriter(file, "1 ps", **heading) as writer:
         wires = []
         for population in run.topology.populations:
@@ -75,7 +78,7 @@ def _vcd(run: RunData, path: Path) -> None:
         for name, trace in run.traces.items():
             place = scope(f"probe {name}")
             for column, values in enumerate(trace.T):
-                variable = writer.register_var(place, f"value_{column}", "real")
+                variable = writer.register_var(place, f"value_{column}", "real", init=np.nan)
                 streams.append(_changes(variable, values, run.first))
         for tick, variable, value in heapq.merge(*streams, key=lambda change: change[0]):
             writer.change(variable, round(tick * picoseconds), value)

@@ -50,6 +50,22 @@ def test_vcd_parses_back_to_the_same_times_and_values(recording, tmp_path):
     assert (values[0.25], values[1.0]) == (0.25, 0)
 
 
+def test_vcd_has_only_recorded_values_and_keeps_names_apart(tmp_path):
+    network = pf.Network(tick_ms=1)
+    for name in "2nd layer", "入力", "出力":
+        network.add_population(name, 1, initial_potential=0.5)
+    simulation = pf.Simulation(network, engine="reference", probes=["入力"])
+    for first_ms in 1, 3:
+        simulation.run(2).save(tmp_path / "run.vcd", overwrite=True)
+        tokens = list(tokenize(io.BytesIO((tmp_path / "run.vcd").read_bytes())))
+        scopes, times, reals = (
+            [token.data for token in tokens if token.kind is kind]
+            for kind in (TokenKind.SCOPE, TokenKind.CHANGE_TIME, TokenKind.CHANGE_REAL)
+        )
+        assert (times[0], [each.value for each in reals]) == (first_ms * 10**9, [0.5])
+        assert {"_2nd_layer", "u5165u529b", "u51fau529b"} < {each.ident for each in scopes}
+
+
 def test_save_refuses_to_guess_or_to_overwrite(recording, tmp_path):
     with pytest.raises(pf.InputError, match=r"unknown suffix '\.npy'"):
         recording.save(tmp_path / "run.npy")
