@@ -144,4 +144,4 @@ def load_kernel(path: Path) -> Floats:
     """A user's kernel, less its mean."""
     values = read_matrix(path, most_rows=1000)
     with located(path):
-        return balanced(np.atleast_2d(values))
+        return balanced(np.atleast_2d(values), str(path))

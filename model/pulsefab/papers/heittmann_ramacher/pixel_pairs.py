@@ -3,14 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.errors import InputError
+from pulsefab.errors import InputError, warn
 from pulsefab.papers.gabor import LONGEST_SIDE
 from pulsefab.values import Floats, Ints, reals, whole
 
 MOST_DETECTORS = 2048
 
+_SLIGHT_MEAN = 0.01  # of the mean size of a kernel's values, as rounding them leaves
 
-def balanced(kernel: ArrayLike) -> Floats:
+
+def balanced(kernel: ArrayLike, name: str = "kernel") -> Floats:
     """`kernel` less its mean, which detectors cannot see, scaled so that each sign sums to 1."""
     try:
         shape = np.shape(kernel)
@@ -22,9 +24,15 @@ def balanced(kernel: ArrayLike) -> Floats:
         )
     values = reals("kernel", kernel, shape).reshape(shape)
     values = values / (np.abs(values).max() or 1)
+    share = abs(values.sum()) / (np.abs(values).sum() or 1)
     values -= values.mean()
     if np.abs(values).max() < 1e-9:
         raise InputError("kernel is the same everywhere; detectors see only differences")
+    if share > _SLIGHT_MEAN:
+        warn(
+            f"{name}: its mean is dropped, since detectors see only differences, so a blur acts as "
+            "a band-pass; a kernel that sums to 0 is used as it is"
+        )
     return values * (2 / np.abs(values).sum())
 
 

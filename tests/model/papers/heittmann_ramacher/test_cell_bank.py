@@ -62,6 +62,17 @@ def test_kernels_as_people_save_them(tmp_path, content):
     assert load_kernel(tmp_path / "k.csv") * 2 == pytest.approx(np.outer([1.5, 0.5], [1, -1]))
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_kernel_that_loses_its_mean_gets_a_warning(tmp_path):
+    (tmp_path / "k.csv").write_text("1,2,1\n2,4,2\n")
+    with pytest.warns(pf.PulsefabWarning, match=r"k\.csv: its mean is dropped"):
+        blur = load_kernel(tmp_path / "k.csv")
+    with pytest.warns(pf.PulsefabWarning, match="kernel: its mean is dropped"):
+        pf.circuits.simple_cells(kernel=[[-1, 3, -1]])
+    (tmp_path / "k.csv").write_text("-1,0,-1\n0,2,0\n")
+    assert load_kernel(tmp_path / "k.csv") == pytest.approx(blur)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
