@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from pulsefab.errors import InputError
 from pulsefab.io.files import PathLike, staged_file
 from pulsefab.io.series import Frames
 from pulsefab.rules.synapses import constants
@@ -24,6 +25,9 @@ from .side_files import SideFiles
 # Numbers in a list that stays in the file. The first release reads no other, so a network that
 # it can run keeps far longer ones.
 _LONGEST, _LONGEST_IN_FORMAT_1 = 2**10, 2**21
+# Names under which another program would expect its own format.
+_OTHER_FORMATS = {".nir", ".h5", ".hdf5", ".nml", ".xml", ".onnx", ".json", ".yaml", ".yml"}
+_OTHER_FORMATS |= {".npy", ".npz", ".csv", ".mat", ".pkl", ".pt", ".pth", ".py", ".v", ".sv"}
 
 
 def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
@@ -31,6 +35,8 @@ def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -
 
     Listed pulses, frames and long lists go into files beside it, whose names start like its own.
     """
+    if (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS:
+        raise InputError(f"{path}: a network is saved as TOML, not as {suffix}; end it in .toml")
     write_network(network, Path(path), overwrite=overwrite)
 
 

@@ -39,6 +39,13 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
     assert len({stimulus_for(pf.compile_network(each), 1) for each in both}) == 1
 
 
+@pytest.mark.parametrize("name", ["net.nir", "net.JSON", "net.npz"])
+def test_a_network_is_not_saved_under_another_formats_name(load, tmp_path, name):
+    with pytest.raises(pf.InputError, match=r"saved as TOML, not as .*; end it in \.toml"):
+        pf.save_network(load(TEXT), tmp_path / name)
+    assert not (tmp_path / name).exists()
+
+
 def test_a_network_is_saved_in_the_lowest_format_that_holds_it(load, tmp_path):
     for version in 1, 2, 3:
         network = load(TEXT.replace("format = 1", f"format = {version}"))
