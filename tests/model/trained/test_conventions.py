@@ -40,6 +40,12 @@ def exact_cuba(tau_syn, tau_mem):
     return "nir", None, node, lambda v, i, x: zeroed(*step[:2] @ np.array([v + ZERO, i + ZERO, x]))
 
 
+def undelayed(v, u, i=0):
+    """snnTorch's reset_delay=False, for a step from v to u."""
+    fired = u - (v > 1) > 1
+    return u - fired, i, fired
+
+
 LEAKY = lif(1e-4 / (1 - B), 1 / (1 - B))
 SYNAPTIC = cuba(1e-4 / (1 - A), 1e-4 / (1 - B), 1 / (1 - B), w_in=1 / (1 - A))
 TAU = -DT / np.log(B)
@@ -47,6 +53,20 @@ CASES = {
     "Leaky, zero": ("snntorch", "zero", LEAKY, lambda v, i, x: zeroed(B * v + x)),
     "Leaky, delayed": ("snntorch", "zero-delayed", LEAKY, lambda v, i, x: zeroed(B * v + x)),
     "Leaky, subtract": ("snntorch", "subtract", LEAKY, lambda v, i, x: kept(B * v + x - (v > 1))),
+    "Leaky, at once": (
+        *("snntorch", "subtract-at-once", LEAKY),
+        lambda v, i, x: undelayed(v, B * v + x),
+    ),
+    "Synaptic, at once": (
+        *("snntorch", "subtract-at-once", SYNAPTIC),
+        lambda v, i, x: undelayed(v, B * v + A * i + x, A * i + x),
+    ),
+    "snnTorch IF": ("snntorch", "zero", nir.IF(ONE, ONE), lambda v, i, x: zeroed(v + x)),
+    "Norse, tau under a step": (
+        *("norse", None, cuba(8e-4, 2e-3, 1)),
+        lambda v, i, x: zeroed(v + (i + x - v) / 2, -0.25 * (i + x)),
+    ),
+    "unused v_reset": ("sinabs", None, nir.IF(ONE, ONE, 2 * ONE), lambda v, i, x: lowered(v + x)),
     "Leaky, none": ("snntorch", "none", LEAKY, lambda v, i, x: kept(B * v + x)),
     "beta of 1": ("snntorch", "zero", lif(np.inf, np.inf), lambda v, i, x: zeroed(v + x)),
     "beta over 1": ("snntorch", "zero", lif(-1e-2, -100), lambda v, i, x: zeroed(v + x)),
@@ -189,6 +209,84 @@ def test_read_outs_are_probed_in_the_graphs_units(saved, spikes_of, parts):
     assert np.array_equal(spikes_of(network, "now", STEPS), x @ a.T > 0.5)
 
 
+def test_norses_iaf_starts_at_its_reset_in_every_layer(saved, spikes_of):
+    cell, weights = nir.IF(ONE, ONE, ONE / 2), nir.Scale(0.3 * ONE)
+    path = saved("input>a a>h h>b b>n", SIZE, a=weights, h=cell, b=weights, n=cell)
+    network = pf.load_nir(path, tick_ms=1, input=np.ones((8, SIZE)), exporter="norse")
+    assert np.flatnonzero(spikes_of(network, "h", 8)[:, 0]).tolist() == [1, 3, 5, 7]
+    assert np.flatnonzero(spikes_of(network, "n", 8)[:, 0]).tolist() == [3, 7]
+
+
+def test_spyxs_dt_scales_its_leaks_and_not_its_if(saved, spikes_of):
+    nodes = {"n": nir.IF(ONE, ONE), "other": lif(0.5 / (1 - B), B), "li": nir.LI(ONE, ONE, ZERO)}
+    path = saved("input>n input>other input>li", SIZE, **nodes)
+    network = pf.load_nir(path, tick_ms=1, input=np.full((6, SIZE), 0.35), exporter="spyx")
+    assert np.flatnonzero(spikes_of(network, "n", 6)[:, 0]).tolist() == [2, 5]
+    assert pf.run(network, 2, probes="li").traces["li"][1] == pytest.approx(0.525, abs=1e-3)
+
+
+@pytest.mark.parametrize(("between", "leak"), [("nothing", 0), ("scale", 0.2), ("affine", 0.2)])
+def test_a_read_out_that_feeds_a_neuron_is_its_current(saved, spikes_of, parts, between, leak):
+    x, (a, b, _), (bias, _) = parts
+    taus = 4 * ONE if between == "affine" else np.arange(SIZE) + 2.0
+    middle, weights, added = {
+        "nothing": (nir.Flatten(np.array([SIZE]), 0), np.eye(SIZE), 0),
+        "scale": (nir.Scale(1 + bias), np.diag(1 + bias), 0),
+        "affine": (nir.Affine(b, bias), b, bias),
+    }[between]
+    nodes = {"a": nir.Linear(2 * a), "li": nir.LI(taus * DT, ONE, leak * ONE), "n": lif(3 * DT, 1)}
+    path = saved("input>a a>li li>m m>n", SIZE, m=middle, **nodes)
+
+    def step(v, i, x):  # i is the LI's potential above its v_leak
+        i = i + (x - i) / taus
+        return zeroed(v + (weights @ (i + leak) + added - v) / 3, i)
+
+    wanted = stepped(step, 2 * x @ a.T)
+    network = pf.load_nir(path, tick_ms=1, input=x, exporter="norse", formats=LONG)
+    assert wanted.sum() > 20
+    assert np.array_equal(spikes_of(network, "n", STEPS), wanted)
+
+
+def test_nirs_own_li_and_lif_are_solved_as_its_cuba_lif(saved, spikes_of, parts):
+    (x, (a, *_), _), step = parts, exact_cuba(2e-3, 5e-3)[3]
+    nodes = {"a": nir.Linear(a), "li": nir.LI(2e-3 * ONE, 2 * ONE, ZERO), "n": lif(5e-3, 3)}
+    network = pf.load_nir(saved("input>a a>li li>n", SIZE, **nodes), tick_ms=1, input=x)
+    assert np.array_equal(spikes_of(network, "n", STEPS), stepped(step, x @ a.T))
+
+
+@pytest.mark.parametrize(
+    ("edges", "cell", "cause"),
+    [
+        ("input>li li>n input>n", lif(TAU, 1), "another input"),
+        ("input>li li>n", SYNAPTIC, "has a current already"),
+        ("input>li li>w w>n", lif(TAU, 1), "different time constants"),
+        ("input>li li>w w>li input>n", lif(TAU, 1), "loop with no spike"),
+    ],
+)
+def test_a_potential_that_is_no_current_is_refused(saved, edges, cell, cause):
+    li, mix = nir.LI(TAU * np.arange(1, 7), ONE, ZERO), nir.Linear(np.ones((SIZE, SIZE)))
+    with pytest.raises(pf.InputError, match=cause):
+        pf.load_nir(saved(edges, SIZE, li=li, w=mix, n=cell), tick_ms=1)
+
+
+@pytest.mark.parametrize(
+    ("codes", "step"), [([-8, 1, 3, 7], 1), ([-8, 1, 3, 5], 0.03), ([-7, 1, 3, 5], 0.03)]
+)
+def test_weights_that_were_trained_for_a_word_fit_it_exactly(saved, codes, step):
+    nodes = {"w": nir.Linear(np.float32([codes]) * step), "n": nir.IF(np.ones(1), np.full(1, 32.0))}
+    given = {"exporter": "norse", "input": np.eye(4), "formats": pf.Formats(weight_bits=4)}
+    network = pf.load_nir(saved("input>w w>n", 4, **nodes), tick_ms=1, **given)
+    stored = pf.run(network, 1, engine="reference").weights("input->n")
+    assert (stored.ravel() * 8).tolist() == codes
+
+
+def test_whole_weights_that_need_a_longer_word_get_a_warning(saved):
+    nodes = {"w": nir.Linear(np.array([[8.0, 3]])), "n": nir.IF(np.ones(1), np.full(1, 32.0))}
+    given = {"exporter": "norse", "input": np.eye(2), "formats": pf.Formats(weight_bits=4)}
+    with pytest.warns(pf.PulsefabWarning, match="needs more than 4 bits; rounded"):
+        pf.load_nir(saved("input>w w>n", 2, **nodes), tick_ms=1, **given)
+
+
 def test_scalar_constants_and_a_batch_axis(saved, spikes_of):
     cell = nir.LIF(*map(np.float64, (1e-3, 10.0, 0.0, 1.0)))
     path = saved("input>w w>n", [8, 3], w=nir.Linear(np.full((2, 3), 0.5)), n=cell)
@@ -205,6 +303,13 @@ def test_scalar_constants_and_a_batch_axis(saved, spikes_of):
         (LEAKY, {}, "looks exported by snntorch"),
         (LEAKY, {"exporter": "snntorch"}, "does not export its reset"),
         (SYNAPTIC, {"exporter": "snntorch", "reset": "zero"}, "'zero-delayed'"),
+        (cuba(1e-3, 5e-4, 5), {"exporter": "snntorch"}, "w_in = 1 is ambiguous"),
+        (SYNAPTIC, {"exporter": "spyx"}, "has no w_in"),
+        (lif(5, 1), {"exporter": "spyx"}, "do not tell the dt"),
+        (cuba(8e-4, 1e-2, 1), {"exporter": "norse"}, "taken as seconds"),
+        (lif(8e-4, 1), {"exporter": "norse"}, "taken as scaled"),
+        (nir.IF(ONE, ONE), {"exporter": "snntorch"}, "each input is added whole"),
+        (lif(20, 1), {"exporter": "norse"}, "dt = 1; give a tick of 1000 ms"),
         (lif(TAU, 1), {"exporter": "rockpool"}, "not as rockpool writes them"),
         (nir.IF(ONE, ONE), {"exporter": "sinabs"}, "several spikes in a step"),
         (lif(TAU, 1, metadata={"reset": "subtract"}), {}, "asks for the reset 'subtract'"),

@@ -50,11 +50,15 @@ class Builder:
         self._coarse = {
             n: all(_is_coarse(weights_of(w)) for _, w, _ in s) for n, s in self.synapses.items()
         }
+        # For each layer, the input of the first sample and the extremes of all.
+        self._seen: dict[str, Floats] = {}
         for sample in [None] if spikes else samples:
             for name, each in self.currents.items():
                 rows = each.rows(sample)
                 self._drives[name] = max(self._drives[name], float(np.abs(rows).max()))
                 self._coarse[name] = self._coarse[name] and _is_coarse(rows)
+                seen = self._seen.setdefault(name, np.append(rows, [0, 0]))
+                seen[-2:] = min(seen[-2], rows.min()), max(seen[-1], rows.max())
 
     def words(
         self, formats: Formats, peaks: Mapping[str, float] | None = None, *, fit_sums: bool = True
@@ -69,10 +73,7 @@ class Builder:
         bits, scales, most = formats.weight_bits, {}, 1.0
         needs: dict[RuleText, dict[str, list[tuple[float, float]]]] = {}
         for name, layer in self.graph.layers.items():
-            sizes = (np.abs(weights_of(each)).max(initial=0) for _, each, _ in self.synapses[name])
-            largest = max([self._drives[name], *sizes]) / (1 - 2.0 ** (1 - bits)) or 1.0
-            # Whole numbers stay exact, so that a tie with the threshold stays one.
-            scales[name] = _power_above(largest) if self._coarse[name] else largest
+            scales[name] = self._scale(name, bits)
             total = self._drives[name] + sum(reach(each) for _, each, _ in self.synapses[name])
             most = max(most, total / scales[name])
             step = scales[name] * 2.0 ** (1 - bits - _GUARD_BITS)
@@ -140,7 +141,7 @@ class Builder:
         return rows * (np.abs(rows).max(axis=1, keepdims=True) > _half_step(words))
 
     def dropped(self, words: Words) -> list[str]:
-        """A line for each layer that loses weights to rounding."""
+        """A line for each layer that loses weights, or their exactness, to rounding."""
         lines = []
         for name, own in self.synapses.items():
             given = [weights_of(each) for _, each, _ in own] + [
@@ -154,7 +155,23 @@ class Builder:
                     f"node {name!r}: {lost:,} of {np.count_nonzero(sizes):,} weights are too small "
                     f"for {words.formats.weight_bits} bits; dropped"
                 )
+            elif self._coarse[name] and not _fits(sizes, words.formats.weight_bits):
+                lines.append(
+                    f"node {name!r}: its weights lie on a grid that needs more than "
+                    f"{words.formats.weight_bits} bits; rounded"
+                )
         return lines
+
+    def _scale(self, name: str, bits: int) -> float:
+        """The value that fills a layer's word. It takes the lowest code only to be exact."""
+        weights = (weights_of(each).ravel() for _, each, _ in self.synapses[name])
+        values = np.concatenate([self._seen.get(name, np.zeros(1)), *weights])
+        top, low, high = 1 - 2.0 ** (1 - bits), -float(values.min()), float(values.max())
+        scales = [max(low, high) / top or 1.0, max(low, high / top) or 1.0]
+        if self._coarse[name]:
+            # Whole numbers stay exact, so that a tie with the threshold stays one.
+            scales = [*map(_power_above, scales)]
+        return next((each for each in scales if _fits(values / each, bits)), scales[0])
 
     def _connect(self, network: Network, words: Words, name: str) -> None:
         size, scale = self.graph.layers[name].size, words.scales[name]
@@ -209,6 +226,12 @@ def _power_above(size: float) -> float:
 
 def _half_step(words: Words) -> float:
     return 2.0**-words.formats.weight_fraction / 2
+
+
+def _fits(shares: Floats, bits: int) -> bool:
+    """Whether all are whole steps of a word that spans -1 to 1, but for a float32's rounding."""
+    steps = shares * 2.0 ** (bits - 1)
+    return bool(np.allclose(steps, np.rint(steps), rtol=0, atol=1e-4))
 
 
 def _is_coarse(values: Floats) -> bool:

@@ -24,6 +24,8 @@ class Exporter(NamedTuple):
     exact: Whether a decay is exp(-dt / tau), and not Euler's 1 - dt / tau.
     reset: Unless the user or the node says otherwise.
     subtracts_late: Whether a LIF's threshold is taken off after the next step's decay.
+    retests: Whether, after a subtraction at once that left the potential above the threshold, it
+        takes the threshold off again for the next step's test.
     bursts: Whether it fires at the threshold too, and as often in a step as the threshold fits.
     late: Whether a spike leaves its neuron one step after the threshold is passed.
     """
@@ -35,13 +37,14 @@ class Exporter(NamedTuple):
     bursts: bool = False
     late: bool = False
     channels_last: bool = False
+    retests: bool = False
 
 
 EXPORTERS = {
     each.name: each
     for each in (
         Exporter("nir", exact=True, reset="zero"),
-        Exporter("snntorch", exact=False, reset="zero", subtracts_late=True),
+        Exporter("snntorch", exact=False, reset="zero", subtracts_late=True, retests=True),
         Exporter("norse", exact=False, reset="zero"),
         Exporter("sinabs", exact=True, reset="subtract", bursts=True),
         Exporter("rockpool", exact=True, reset="subtract", bursts=True),
@@ -72,6 +75,12 @@ class Conventions:
         if (off := np.abs(steps - exact).max()) > 0.01:
             self.notes.append(f"node {name!r}: a delay is rounded by {off:.2g} of a step")
         return steps
+
+    @property
+    def remedy_for_dt(self) -> str:
+        """What to do about a graph whose time seems to count steps."""
+        exporter = "its exporter, or " * (self.exporter.name == "nir")
+        return f"give {exporter}a tick of 1000 ms"
 
     def __str__(self) -> str:
         kind = "exact steps" if self.exporter.exact else "Euler steps"
@@ -115,9 +124,11 @@ def _find_step(found: Conventions, tau: Floats, r: Floats, others: Floats) -> No
     name, seconds, note = found.exporter.name, found.step, found.notes.append
 
     def all_give(steps: Floats, step: float) -> bool:
-        return bool(len(tau) and step > 0 and np.allclose(steps, step, rtol=1e-3, atol=0))
+        return bool(len(steps) and step > 0 and np.allclose(steps, step, rtol=1e-3, atol=0))
 
-    spyx_step = float(np.median(tau * (1 - r))) if len(tau) else 1.0
+    # Spyx writes its decay as r, but 1 for a neuron that does not spike.
+    spyx_steps = (tau * (1 - r))[r != 1]
+    spyx_step = float(np.median(spyx_steps)) if len(spyx_steps) else 1.0
     looks: dict[str, Callable[[], bool]] = {
         "snntorch": lambda: all_give(tau / r, _SNNTORCH_STEP),
         "rockpool": lambda: all_give(tau * np.exp(-seconds / tau) / r, seconds),
@@ -128,11 +139,11 @@ def _find_step(found: Conventions, tau: Floats, r: Floats, others: Floats) -> No
     elif name == "sinabs":
         found.step = 1.0
     elif name == "spyx":
-        found.step = spyx_step if all_give(tau * (1 - r), spyx_step) else 1.0
-    elif name == "norse" and np.min([*tau, *others], initial=np.inf) < 0.999 * seconds:
-        found.step = seconds**2  # up to 1.1.0, it multiplies time constants by the dt of to_nir
-        if seconds != 1e-3:
-            note(f"its time constants are taken as scaled by to_nir(..., dt={seconds:g})")
+        found.step = spyx_step if (told := all_give(spyx_steps, spyx_step)) else 1.0
+        if len(tau) and not told:
+            note("its tau and r do not tell the dt of Spyx's to_nir, so that is taken as 1")
+    elif name == "norse":
+        _find_norse_step(found, np.concatenate([tau, others[np.isfinite(others)]]))
     elif name in looks and len(tau) and not looks[name]():
         note(f"its tau and r are not as {name} writes them for a step of {found.tick_ms:g} ms")
     if name not in looks and (other := next((n for n, test in looks.items() if test()), None)):
@@ -140,10 +151,25 @@ def _find_step(found: Conventions, tau: Floats, r: Floats, others: Floats) -> No
     elif len(tau) and found.step == seconds < 0.1 and tau.min() >= 1:
         note(
             f"its time constants are {tau.min():g} s or more, so it looks exported with dt = 1; "
-            "give its exporter, or a tick of 1000 ms"
+            + found.remedy_for_dt
         )
     elif (shortest := np.abs([*tau, *others]).min(initial=np.inf)) < 0.999 * found.step:
         note(
             f"a time constant is {shortest / found.step:.2g} of a step, so it looks exported "
             "with another step"
         )
+
+
+def _find_norse_step(found: Conventions, taus: Floats) -> None:
+    """Tell seconds from seconds times the dt of to_nir, which Norse writes up to 1.1.0."""
+    seconds = found.step
+    if not len(taus) or taus.min() >= 0.999 * seconds:
+        return
+    # Under half a step Euler's step is unstable, so no network was trained with that.
+    unstable, all_short = taus.min() < 0.499 * seconds, taus.max() < 0.999 * seconds
+    if unstable or all_short:
+        found.step = seconds**2
+    if not (unstable and all_short and seconds == 1e-3):
+        scaled = f"scaled by to_nir(..., dt={seconds:g})"
+        unit, other = ("seconds", scaled) if found.step == seconds else (scaled, "seconds")
+        found.notes.append(f"its time constants are taken as {unit}, and not as {other}")

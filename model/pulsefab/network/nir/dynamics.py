@@ -1,6 +1,6 @@
 """One step of a neuron node, as the framework that exported it takes that step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .operators import spread
 from .reading import Node
 
 _CLAMPING = ("snntorch", "spyx")  # these train a decay freely, and then hold it between 0 and 1
+_WITHOUT_DT = ("norse", "sinabs", "spyx")  # their IF adds its input as it is
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Dynamics:
     Attributes:
         reset: One of RESETS. Here "subtract" comes after the next step's decay.
         inclusive: Whether it fires at the threshold too.
+        retests: Whether it needs twice the threshold to fire in a step that it begins above it.
     """
 
     keep: Floats
@@ -37,6 +39,7 @@ class Dynamics:
     reset_to: Floats | None = None
     reset: str = "none"
     inclusive: bool = False
+    retests: bool = False
 
 
 def dynamics_of(name: str, node: Node, shape: Shape, conventions: Conventions) -> Dynamics:
@@ -50,25 +53,81 @@ def dynamics_of(name: str, node: Node, shape: Shape, conventions: Conventions) -
     if node.kind == "Threshold":
         return Dynamics(zeros, zeros + 1, zeros, zeros, threshold=finite("threshold"))
     if node.kind in ("I", "IF"):
-        r, step = finite("r"), 1 if exporter.name == "norse" else conventions.step
-        found = Dynamics(zeros + 1, r * step, zeros, zeros)
-        if step < 0.1 and (r == 1).all():
-            conventions.notes.append(
-                f"node {name!r}: with r = 1 an input counts for only {step:g}, so it looks "
-                "exported with dt = 1; give its exporter, or a tick of 1000 ms"
-            )
+        r = finite("r")
+        found = Dynamics(zeros + 1, r * _integration_step(name, r, conventions), zeros, zeros)
     else:
         keys = ("tau_mem", "tau_syn") if "Cuba" in node.kind else ("tau",)
         with np.errstate(all="ignore"):
             shares = [_share(key, given(key), conventions) for key in keys]
             found = _leaky(node.kind, shares, given("r"), given("w_in", 1), conventions)
+        if "Cuba" in node.kind:
+            _check_w_in(name, given("w_in", 1), shares[1], conventions)
         found.rest = finite("v_leak", 0)
         found.start = found.rest if exporter.name == "norse" else zeros
     if node.kind.endswith("IF"):
         found.threshold, found.reset_to = finite("v_threshold"), finite("v_reset", 0)
-        reals("v_threshold - v_reset", found.threshold - found.reset_to, zeros.shape, above=0)
         found.reset, found.inclusive = _reset(name, node, conventions), exporter.bursts
+        found.retests = exporter.retests and found.reset == "subtract-at-once"
+        if found.reset.startswith("zero"):
+            reals("v_threshold - v_reset", found.threshold - found.reset_to, zeros.shape, above=0)
+        if node.kind == "IF" and exporter.name == "norse":
+            found.start = found.reset_to
     return found
+
+
+def in_series(first: Dynamics, second: Dynamics, *, exact: bool) -> Dynamics:
+    """One neuron whose current is the potential of `first`, a read-out that starts at 0.
+
+    With `exact`, two leaks are solved together, as in a CubaLIF, and not one after the other.
+    """
+    joined = replace(second, keep_i=first.keep, gain=first.gain * second.gain)
+    keeps = np.array([second.keep, first.keep])
+    if exact and ((keeps > 0) & (keeps < 1)).all():
+        with np.errstate(all="ignore"):
+            factor = joined.gain / (1 - keeps).prod(axis=0)
+            joined.gain, joined.carry = _exact_gains(list(-np.log(keeps)), factor)
+    return joined
+
+
+def _exact_gains(shares: list[Floats], factor: Floats) -> tuple[Floats, Floats]:
+    """The gain and the carry of a potential behind a current, for a `factor` of ``r * w_in``."""
+    (keep, keep_i), apart = np.exp(-np.array(shares)), shares[0] - shares[1]
+    # What a current that starts the step at 1 adds to v, per unit of r.
+    coupling = shares[0] * np.where(np.abs(apart) > 1e-6, (keep_i - keep) / apart, keep)
+    return factor * (-np.expm1(-shares[0]) - coupling), factor * coupling * (1 - keep_i)
+
+
+def _integration_step(name: str, r: Floats, conventions: Conventions) -> float:
+    """What a neuron without a leak multiplies ``r * x`` by."""
+    exporter, step = conventions.exporter.name, conventions.step
+    if exporter in _WITHOUT_DT:
+        return 1
+    if step >= 0.1 or (r != 1).any():
+        return step
+    if exporter == "nir":
+        conventions.notes.append(
+            f"node {name!r}: with r = 1 an input counts for only {step:g}, so it looks "
+            f"exported with dt = 1; {conventions.remedy_for_dt}"
+        )
+        return step
+    conventions.notes.append(
+        f"node {name!r}: {exporter} writes no such node; with r = 1, each input is added whole, as "
+        "its neurons do"
+    )
+    return 1
+
+
+def _check_w_in(name: str, w_in: Floats, share: Floats, conventions: Conventions) -> None:
+    """Note a w_in that the exporter would not have written. `share` is dt / tau_syn."""
+    exporter, note = conventions.exporter.name, conventions.notes.append
+    if exporter == "snntorch" and (w_in == 1).all() and not np.allclose(share, 1, rtol=1e-3):
+        note(
+            f"node {name!r}: w_in = 1 is ambiguous. An input counts dt / tau_syn = {share[0]:.3g}, "
+            "as snnTorch 1.0.0 imports it; to add it whole, as a Synaptic neuron does, write "
+            "w_in = tau_syn / dt"
+        )
+    elif exporter in ("rockpool", "spyx") and (w_in != 1).any():
+        note(f"node {name!r}: {exporter} has no w_in, so it is ignored; scale the weights instead")
 
 
 def _share(key: str, tau: Floats, conventions: Conventions) -> Floats:
@@ -102,10 +161,7 @@ def _leaky(
         case "spyx":
             gain = zeros + 1
         case _ if keep_i:
-            # What a current that starts the step at 1 adds to v, per unit of r.
-            apart = shares[0] - shares[1]
-            coupling = shares[0] * np.where(np.abs(apart) > 1e-6, (keep_i[0] - keep) / apart, keep)
-            gain, carry = r * w_in * (lost - coupling), r * w_in * coupling * (1 - keep_i[0])
+            gain, carry = _exact_gains(shares, r * w_in)
         case _:
             gain = r * lost
     if not np.isfinite(gain).all():

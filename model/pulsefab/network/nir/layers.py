@@ -6,20 +6,20 @@ lags its sources by a tick, and whatever reaches it by a shorter way is held bac
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from graphlib import TopologicalSorter
+from graphlib import CycleError, TopologicalSorter
 from math import prod
 
 import numpy as np
 
-from pulsefab.errors import InputError
+from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike
 from pulsefab.values import Floats
 
 from ..connections import Shape
 from .conventions import Conventions, conventions_for
-from .dynamics import Dynamics, dynamics_of
+from .dynamics import Dynamics, dynamics_of, in_series
 from .graph import BIAS, Graph, Origin, Signal, add_to
-from .maps import Map, as_array
+from .maps import Map, after, as_array
 from .reading import NEURONS, READ_OUTS, read_nodes
 
 
@@ -63,7 +63,7 @@ class Layers:
             each.kind in ("IF", "LIF") for each in self.layers.values()
         )
         self.plain &= not graph.named("Conv1d", "Conv2d", "SumPool2d", "AvgPool2d")
-        self._join_thresholds()
+        self._join_read_outs()
         self._find_lags()
         if self.conventions.exporter.bursts:
             notes.append(
@@ -101,22 +101,25 @@ class Layers:
                 node.kind, shape, dynamics_of(name, node, shape, self.conventions), entering
             )
 
-    def _join_thresholds(self) -> None:
-        """A Threshold straight after a read-out is that neuron, firing with no reset."""
-        for name, layer in self.layers.items():
-            for (source, delay), each in list(layer.entering.items()):
-                if source not in self.layers or self.layers[source].kind not in READ_OUTS:
-                    continue
-                direct = isinstance(each, np.ndarray) and each.ndim == 1 and (each == 1).all()
-                if layer.kind != "Threshold" or len(layer.entering) > 1 or delay or not direct:
-                    raise InputError(
-                        f"node {name!r} takes the potential of {source!r}, but only spikes travel "
-                        f"between neurons; {self.layers[source].kind} can feed an Output or a "
-                        "Threshold"
-                    )
-                own = self.layers[source]
-                layer.dynamics = replace(own.dynamics, threshold=layer.dynamics.threshold)
-                layer.entering = own.entering
+    def _join_read_outs(self) -> None:
+        """Only spikes travel, so a neuron that is fed a potential works that out for itself."""
+        read_outs = {name for name, layer in self.layers.items() if layer.kind in READ_OUTS}
+        feeding = {
+            name: [origin.source for origin in layer.entering if origin.source in read_outs]
+            for name, layer in self.layers.items()
+        }
+        try:
+            order = list(TopologicalSorter(feeding).static_order())
+        except CycleError as error:
+            raise InputError(f"node {error.args[1][0]!r} lies on a loop with no spike") from None
+        exact = self.conventions.exporter.name == "nir"
+        for name in filter(feeding.get, order):
+            source = feeding[name][0]
+            with located(
+                f"node {name!r} takes the potential of {source!r}, but only spikes travel between "
+                "neurons, and the two are not one current-based neuron"
+            ):
+                _join(self.layers[name], self.layers[source], exact)
 
     def _find_lags(self) -> None:
         """The edge that closes a loop is one step late in the frameworks too."""
@@ -164,6 +167,43 @@ class Currents:
             assert input is not None
             rows[delay : delay + len(input)] += input * each if each.ndim == 1 else input @ each.T
         return rows
+
+
+def _join(layer: Layer, read_out: Layer, exact: bool) -> None:
+    """Give `layer` the input of the `read_out` that feeds it, and that node's step too."""
+    entering, first, second = dict(layer.entering), read_out.dynamics, layer.dynamics
+    bias = np.ravel(entering.pop(Origin(BIAS, 0), 0.0))
+    (origin, weights), *others = entering.items()
+    if others:
+        raise InputError("it has another input too")
+    diagonal = isinstance(weights, np.ndarray) and weights.ndim == 1
+    direct = diagonal and (weights == 1).all() and not (origin.delay or bias.any())
+    if layer.kind == "Threshold" and direct:
+        layer.dynamics = replace(first, threshold=second.threshold)
+        layer.entering = read_out.entering
+        return
+    if read_out.kind != "LI" or first.keep_i is not None or second.keep_i is not None:
+        raise InputError("the first is no LI, or one of them has a current already")
+    if (first.start != first.rest).any() or (origin.delay and first.rest.any()):
+        raise InputError("v_leak is not 0")
+    if not diagonal and np.ptp(first.keep):
+        raise InputError("weights mix potentials of different time constants")
+    # What stays the same in every step only moves the level to which the potential decays.
+    steady = second.gain * (bias + np.ravel(after(weights, first.rest[:, None])))
+    if (steady * (second.keep == 1)).any():
+        raise InputError("it has a bias and no leak")
+    rest = second.rest + steady / np.where(steady, 1 - second.keep, 1)
+    # The read-out's leak is linear, so the weights may as well come before it.
+    if diagonal:
+        first, weights = replace(first, gain=first.gain * weights), np.ones(layer.size)
+    else:
+        weights, ones = after(weights, first.gain), np.ones(layer.size)
+        first = replace(first, keep=first.keep[0] * ones, gain=ones)
+    layer.dynamics = in_series(first, replace(second, rest=rest), exact=exact)
+    layer.entering = {
+        each._replace(delay=each.delay + origin.delay): after(weights, own)
+        for each, own in read_out.entering.items()
+    }
 
 
 def _closing(layers: Mapping[str, Layer], inputs: Mapping[str, Shape]) -> set[tuple[str, Origin]]:

@@ -61,6 +61,10 @@ def rule_for(own: Dynamics, scale: float, lag: int) -> tuple[RuleText, dict[str,
     variables: tuple[str, ...] = ("v",) if own.keep_i is None else ("v", "i")
     idle = own.keep * own.start + (1 - own.keep) * own.rest
     eager = own.threshold is not None and (own.start >= own.threshold).any()
+    if own.retests:
+        variables = (*variables, "above")
+        before.insert(0, "above = where(v > threshold, 1, 0)")
+        fires += " and (above == 0 or v > 2 * threshold)"
     if lag and (eager or not np.allclose(idle, own.start, rtol=1e-12, atol=0)):
         # It would move by itself before its first step is due.
         variables, values["initial_wait"] = (*variables, "wait"), np.array(lag + 1.0)
