@@ -202,5 +202,6 @@ def refuse_overwrite(paths: list[Path], overwrite: bool) -> None:
             raise InputError(f"{path}: is a folder, where a result would go; choose another place")
         if path.exists() and not overwrite:
             raise InputError(
-                f"{path}: already exists; choose another place, or replace it with --overwrite"
+                f"{path}: already exists; choose another place, or replace it with --overwrite, or "
+                "in Python with overwrite=True"
             )

@@ -66,7 +66,7 @@ def read_pairs(path: Path, *, most_rows: int) -> Floats:
     """Read rows of [source, target], from the columns that a table's header calls so."""
     if path.suffix.lower() == ".npy":
         return read_matrix(path, most_rows=most_rows, most_values=2 * most_rows)
-    sheet = read_table(path, most_rows=most_rows, flags=(), decimal=".")
+    sheet = read_table(path, most_rows=most_rows, flags=(), paired=True)
     with located(path):
         columns = value_columns(sheet)
         ends = _named_ends(sheet, columns)

@@ -129,12 +129,14 @@ def read_table(
     header: bool | None = None,
     flags: Collection[str] = ("--encoding", "--decimal", "--header"),
     count: int | None = None,
+    paired: bool = False,
 ) -> Sheet:
     """Read a table that has numbers. What is not given is worked out from the file.
 
     Args:
         flags: Those that the caller's command has. Messages advise no others.
         count: How many numbers are wanted, which tells whether ``1,5`` is one or two.
+        paired: Whether two columns are wanted, which tells the same.
     """
     notes = []
     with located(path):
@@ -157,7 +159,7 @@ def read_table(
         if titles:
             notes.append(f"skipped the title above line {rows[len(titles)].line}")
         split = all(re.fullmatch(r"-?\d+,\d+", ",".join(row.cells)) for row in body)
-        settled = any(names) or separator or decimal or count == 2 * len(body)
+        settled = any(names) or separator or decimal or paired or count == 2 * len(body)
         if split and chosen == "," and not settled:
             doubt = "each line may be two whole numbers, or one number with a decimal comma"
             if titles:
@@ -211,7 +213,7 @@ def _separator(text: str, decimal: str | None) -> str:
 
     Labels may hold another separator, so one that parts the header alike goes before the others.
     """
-    found = []
+    found: list[str] = []
     for each in "\t;|, " if decimal != "," or '"' in text else "\t;| ":
         try:
             rows = list(islice(_rows(text, each, strict=False), _SAMPLE))
@@ -222,6 +224,8 @@ def _separator(text: str, decimal: str | None) -> str:
         if each != " " and 2 * parted.count(_header_width(rows)) >= len(lower) > 0:
             return each
         if 2 * len(parted) > len(lower):
+            if not found and all(is_number(cell) for _, cells in lower for cell in cells):
+                return each  # there are no labels
             found.append(each)
     return found[0] if found else "\t"  # one column
 

@@ -78,8 +78,8 @@ def _chosen(names: Sequence[str], population: str | None, own_name: str | None) 
         return 0
     if not name or name not in names:
         raise InputError(
-            f"has the pulses of several populations ({', '.join(names[:12])}); choose one, "
-            "in a network file with pulses_of, or as the population of load_pulses"
+            f"has the pulses of several populations ({', '.join(names[:12])}); keep the rows "
+            "of one, or choose it with pulses_of in a network file, or population in load_pulses"
         )
     return names.index(name)
 

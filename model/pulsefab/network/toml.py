@@ -312,7 +312,8 @@ class _Reader:
             raise InputError(
                 f"has {'x'.join(map(str, shape[::-1]))} neurons for a picture"
                 + (f" of {size[0]}x{size[1]}" if self.size else " of no stated size")
-                + '; give a --size (width x height) that matches, or use shape = "image"'
+                + "; give a --size (width x height) that matches, or size in Python or a study; "
+                'or use shape = "image"'
             )
         span = (
             [0, 1]

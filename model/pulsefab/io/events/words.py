@@ -61,7 +61,7 @@ def read_header(path: Path, marker: str, last: str) -> tuple[list[str], int]:
     return lines, start
 
 
-def records(path: Path, start: int, dtype: DTypeLike) -> Iterator[NDArray[np.generic]]:
+def records(path: Path, start: int, dtype: DTypeLike) -> Iterator[np.ndarray]:
     """The file's records from `start` on, a part at a time."""
     size = np.dtype(dtype).itemsize
     with path.open("rb") as file:
