@@ -44,6 +44,8 @@ def at_synapses(name: str, value: Any, listed: Listed, shape: tuple[int, int]) -
 def _picked(name: str, matrix: Any, wanted: Ints, shape: tuple[int, int]) -> Floats:
     """The entry for each of the `wanted` places: the nth of a place for its nth synapse."""
     places, values = _entries(name, matrix, shape)
+    if np.array_equal(places, wanted):  # as for the connection's own matrix
+        return values
     order = np.argsort(wanted, kind="stable")
     wanted = wanted[order]
     start, synapses = _runs(wanted, wanted)
