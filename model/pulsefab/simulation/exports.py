@@ -44,7 +44,15 @@ def _npz(run: RunData, path: Path) -> None:
 
 
 def _vcd(run: RunData, path: Path) -> None:
-    from vcd import VCDWriter
+    from vcd.writer import RealVariable, VCDWriter
+
+    class Probe(RealVariable):
+        """A real that is left out of the file's initial values, since a real cannot be x."""
+
+        __slots__ = ()
+
+        def dump(self, check: bool = True) -> None:
+            return None
 
     ticks, neurons = run.kept_pulses()
     picoseconds = run.tick_ms * 1e9
@@ -60,18 +68,19 @@ def _vcd(run: RunData, path: Path) -> None:
         return "pulsefab", word
 
     heading: dict[str, Any] = {"date": "", "version": f"pulsefab recording, format {VERSION}"}
-    # The file begins with what was recorded first. Only a source can send before the first sample.
-    heading["init_timestamp"] = round(int(ticks.min(initial=run.first + 1)) * picoseconds)
+    heading["init_timestamp"] = round(run.first * picoseconds)
+    idle = "x" if run.first else 0  # the pulses of that moment are the last stretch's
     with path.open("w", encoding="ascii") as file, VCDWriter(file, "1 ps", **heading) as writer:
         wires = []
         for population in run.topology.populations:
             place = scope(population.name)
             wires += [
-                writer.register_var(place, f"fired_{n}", "wire", 1, 0)
+                writer.register_var(place, f"fired_{n}", "wire", 1, idle)
                 for n in range(population.size)
             ]
         # A neuron that fires in consecutive ticks falls and rises at one time, so the order counts.
         streams: list[Iterator[tuple[int, Any, float]]] = [
+            ((run.first + 1, wire, 0) for wire in wires),
             (((tick + 1, wires[n], 0) for tick, n in zip(ticks.tolist(), neurons, strict=True))),
             (((tick, wires[n], 1) for tick, n in zip(ticks.tolist(), neurons, strict=True))),
         ]
@@ -79,6 +88,7 @@ def _vcd(run: RunData, path: Path) -> None:
             place = scope(f"probe {name}")
             for column, values in enumerate(trace.T):
                 variable = writer.register_var(place, f"value_{column}", "real", init=np.nan)
+                variable.__class__ = Probe
                 streams.append(_changes(variable, values, run.first))
         for tick, variable, value in heapq.merge(*streams, key=lambda change: change[0]):
             writer.change(variable, round(tick * picoseconds), value)

@@ -62,7 +62,10 @@ def test_vcd_has_only_recorded_values_and_keeps_names_apart(tmp_path):
             [token.data for token in tokens if token.kind is kind]
             for kind in (TokenKind.SCOPE, TokenKind.CHANGE_TIME, TokenKind.CHANGE_REAL)
         )
-        assert (times[0], [each.value for each in reals]) == (first_ms * 10**9, [0.5])
+        assert times[:2] == [(first_ms - 1) * 10**9, first_ms * 10**9]
+        assert [each.value for each in reals] == [0.5]
+        kinds = [token.kind for token in tokens]
+        assert kinds[: kinds.index(TokenKind.CHANGE_REAL)].count(TokenKind.CHANGE_TIME) == 2
         assert {"_2nd_layer", "u5165u529b", "u51fau529b"} < {each.ident for each in scopes}
 
 
