@@ -129,7 +129,8 @@ class _Video(ABC):
 class _Folder(_Video):
     def __init__(self, path: Path, size: Size | None) -> None:
         super().__init__(path, size)
-        self._files = sorted(find_pictures(path), key=_numbered)
+        # Absolute, since a study's worker may run in another folder.
+        self._files = [file.absolute() for file in sorted(find_pictures(path), key=_numbered)]
         self.length = len(self._files)
         for file in self._files:
             note_input(file)

@@ -2,9 +2,11 @@
 
 import os
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import pulsefab as pf
 from pulsefab.studies import Measure, Study, load_study, sweep
@@ -135,7 +137,12 @@ def test_a_studys_module_comes_before_the_scripts_but_not_before_a_library(tmp_p
 
 
 def watching(path):
-    np.save(path, np.ones((2, 2, 2)))
+    if str(path).endswith(".npy"):
+        np.save(path, np.ones((2, 2, 2)))
+    else:
+        Path(path).mkdir()
+        for number in range(2):
+            Image.new("L", (2, 2), 255).save(f"{path}/{number}.png")
     network = pf.Network()
     network.add_population("eye", (2, 2))
     network.set_frames("eye", pf.load_frames(path), frame_ms=10)
@@ -149,13 +156,16 @@ def test_a_short_video_travels_with_its_study(tmp_path):
     assert measure_block(study, study.measures, {}, range(2))["values"] == {"rate": [50, 50]}
 
 
-def test_a_long_video_is_found_from_any_folder_and_its_absence_fails_no_chip(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["film.npy", "film"])
+def test_a_long_video_is_found_from_anywhere_and_its_absence_fails_no_chip(
+    name, tmp_path, monkeypatch
+):
     monkeypatch.setattr(study_module, "_VIDEO_BYTES", 0)
     monkeypatch.chdir(tmp_path)
-    sent = pickle.dumps(watching("film.npy"))
+    sent = pickle.dumps(watching(name))
     os.chdir(tmp_path.parent)
     study = pickle.loads(sent)
     assert measure_block(study, study.measures, {}, range(2))["values"] == {"rate": [50, 50]}
-    (tmp_path / "film.npy").unlink()
-    with pytest.raises(pf.InputError, match=r"film\.npy"):
+    (tmp_path / name).rename(tmp_path / "gone")
+    with pytest.raises(pf.InputError, match=name):
         measure_block(study, study.measures, {}, range(2))
