@@ -22,12 +22,15 @@ class Scoreboard:
     Args:
         latency: Your core reports the vector's tick t as its tick t + `latency`.
         any_order: Accept the pulses of a tick in any order, and not only ascending.
+        pulses: False if your monitor cannot see pulses. It must then give state in the last tick.
 
     Attributes:
         compared: How many pulses and state words have agreed.
     """
 
-    def __init__(self, vector: Vector, *, latency: int = 0, any_order: bool = False) -> None:
+    def __init__(
+        self, vector: Vector, *, latency: int = 0, any_order: bool = False, pulses: bool = True
+    ) -> None:
         if not isinstance(latency, int) or latency < 0:
             raise InputError(f"latency must be a whole number of ticks from 0 on, not {latency!r}")
         self.compared = 0
@@ -35,7 +38,10 @@ class Scoreboard:
         self._history = history = History(vector)
         self._latency, self._any_order = latency, any_order
         self._latest = self._pulses_until = -1 - latency
-        self._sees_pulses = False
+        self._needs_pulses, self._sees_pulses = pulses, False
+        self._state_until = -1  # the last tick in which a word was compared
+        self._sources = set(history.program.neuron_column("source").nonzero()[0].tolist())
+        self._echoes: bool | None = None  # whether the core reports its sources' pulses
         self._states: Iterator[tuple[int, State]] = enumerate(history.states())
         # Each name's kind of device, column, rule and wording; causes come before their effects.
         self._fields = {"weight": ("synapse", "weight", 0, "weight")}
@@ -55,7 +61,8 @@ class Scoreboard:
         """Report one tick. Ticks must ascend, and one that you pass over has no pulses.
 
         Args:
-            pulses: The neurons that reached their threshold, or None if you never see them.
+            pulses: The neurons that reached their threshold, or None if you cannot see them.
+                The pulses of sources are inputs: report all of them or none.
             state: Words at the tick's end, under "potential", "timer", "weight" or
                 "RULE.VARIABLE". Each is a list for all neurons or synapses, or a dict for some
                 by number. A word is an integer or a cocotb value.
@@ -78,7 +85,7 @@ class Scoreboard:
             self._compare_pulses(tick, list(pulses))
 
     def finish(self) -> None:
-        """Fail unless the last tick has been reported, and something has been compared."""
+        """Fail unless the last tick has been reported, and every pulse has been compared."""
         self._still_failing()
         ticks = self._history.ticks
         if self._sees_pulses:
@@ -87,6 +94,18 @@ class Scoreboard:
             self._fail(max(0, self._latest + 1), "the monitor", "report", "this tick", "nothing")
         if not self.compared:
             self._fail(ticks - 1, "the monitor", "pulses and words compared", "at least 1", 0)
+        if not self._sees_pulses:
+            self._check_unwatched()
+
+    def _check_unwatched(self) -> None:
+        """Without pulses, only the last state can show that the core ran at all."""
+        last = self._history.ticks - 1
+        due = sum(n not in self._sources for fired in self._history.pulses for n in fired)
+        if self._needs_pulses and due:
+            advice = "none; if it cannot see them, use Scoreboard(vector, pulses=False)"
+            self._fail(last, "the monitor", "pulses reported", due, advice)
+        if self._state_until < last:
+            self._fail(last, "the monitor", "state in place of pulses", "this tick's", "none")
 
     def _silent_before(self, tick: int) -> None:
         for passed in range(self._pulses_until + 1, tick):
@@ -99,6 +118,10 @@ class Scoreboard:
         for each in got:
             if isinstance(each, str) or each < 0:
                 self._fail(tick, "a pulse", "address", "a neuron's number", each)
+        if self._echoes is None and not self._sources.isdisjoint(wanted):
+            self._echoes = not self._sources.isdisjoint(got)
+        if not self._echoes:
+            wanted = [n for n in wanted if n not in self._sources]
         ours, theirs = Counter(wanted), Counter(got)
         for n in sorted(ours | theirs):
             if ours[n] != theirs[n]:
@@ -129,7 +152,7 @@ class Scoreboard:
                     raise InputError(f"{name}: the network has no {kind} {n} with that word")
                 if (got := _number(value, signed=wanted[n] < 0)) != wanted[n]:
                     self._fail(tick, history.name(kind, n), wording, wanted[n], got)
-                self.compared += 1
+                self.compared, self._state_until = self.compared + 1, tick
 
     def _fail(self, tick: int, where: str, field: str, wanted: Any, got: Any) -> NoReturn:
         note = f"your tick {tick + self._latency}" if self._latency else ""

@@ -142,3 +142,38 @@ def test_no_tables_come_from_a_network_that_is_not_the_vectors(vector, tmp_path)
         )
     with pytest.raises(InputError, match=r"stimulus\.hex: is not what network\.toml gives"):
         export_vector(read_vector(tmp_path / "v"), tmp_path / "b", state=True)
+
+
+def test_a_monitor_that_never_reports_pulses_must_say_so_and_give_the_last_state(vector):
+    last, states = vector.manifest.ticks - 1, list(History(vector).states())
+
+    def finished(tick, **options):
+        board = Scoreboard(vector, **options)
+        for each in range(last + 1):
+            board.observe(each, None, {"timer": states[each].timers} if each == tick else None)
+        board.finish()
+        return board.compared
+
+    with pytest.raises(AssertionError, match=r"reported: expected 9, got none.*pulses=False"):
+        finished(last)
+    assert finished(last, pulses=False) == vector.manifest.neurons
+    with pytest.raises(AssertionError, match="state in place of pulses"):
+        finished(0, pulses=False)
+
+
+def test_the_pulses_of_sources_are_reported_all_or_not_at_all(tmp_path):
+    network = pf.Network()
+    given = network.add_population("given", 1, pulses=([0, 2, 4], [0, 0, 0]))
+    cell = network.add_population("cell", 1)
+    network.connect(given, cell, pf.OneToOne(), pf.StaticSynapse(weight=0.9))
+    pf.golden.make_vector(network, 6, tmp_path / "vector")
+    vector = read_vector(tmp_path / "vector")
+    echoed = History(vector).pulses
+    own = [[n for n in fired if n] for fired in echoed]
+    assert 0 < played(vector, enumerate(own)) == played(vector, enumerate(echoed)) - 2
+    halfway = echoed.index([0]) + 1
+    for wrong in (echoed[:halfway] + own[halfway:], own[:halfway] + echoed[halfway:]):
+        with pytest.raises(AssertionError, match=r"neuron given\[0\], pulse"):
+            played(vector, enumerate(wrong))
+    with pytest.raises(AssertionError, match=r"neuron cell\[0\], pulse"):
+        played(vector, enumerate([n for n in fired if not n] for fired in echoed))
