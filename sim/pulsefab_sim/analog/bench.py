@@ -55,8 +55,8 @@ def _corners(steps: Steps) -> tuple[Floats, Floats]:
     return np.append(0, ms), np.repeat(levels, 2)[:-1]
 
 
-def bench(cell: Cell, stimuli: Stimuli) -> Deck:
-    """With the cell in it, if it has a netlist."""
+def bench(cell: Cell, stimuli: Stimuli, step_ms: float | None = None) -> Deck:
+    """The deck that applies `stimuli`, with the cell in it if that has a netlist."""
     units, lines = cell.units, []
     for name, (times, values) in sources(cell, stimuli).items():
         ends = f"0 {name[1:]}" if name.startswith("i") else f"{name[1:]} 0"
@@ -79,5 +79,5 @@ def bench(cell: Cell, stimuli: Stimuli) -> Deck:
         if "copy" in roles:
             text += f"vcopy copy 0 {units.reset_volts!r}\n"
         text, netlists = text + instance(cell, "cell", roles), [cell.circuit.netlist]
-    seconds, step = stimuli.ms * units.seconds, stimuli.step_ms * units.seconds
-    return Deck(cell.name, netlists, text, NODES, seconds, step)
+    step = (step_ms or stimuli.fine_step_ms) * units.seconds
+    return Deck(cell.name, netlists, text, NODES, stimuli.ms * units.seconds, step)

@@ -97,12 +97,18 @@ def describe(report: dict[str, Any]) -> str:
             | {"unfitted": f"{each['worst_error_unfitted']:.2%}"}
             for each in cell["conditions"]
         ]
+        failed = [each for each in cell["conditions"] if each["findings"]]
+        verdict = f"PASS {cell['cell']}:"
+        if failed:
+            first = failed[0]
+            verdict = f"FAIL {cell['cell']}: at {first['condition']}, {first['findings'][0]};"
+        unfitted = max(each["worst_error_unfitted"] for each in cell["conditions"])
         lines = [
-            f"{'PASS' if cell['passed'] else 'FAIL'} {cell['cell']}: the {what} is off by at most "
-            f"{cell['worst_error']:.2%}{unit}; {cell['tolerances'][what]:.2%} is allowed",
+            f"{verdict} the {what} is off by at most {cell['worst_error']:.2%}{unit} against the "
+            f"fitted model, where {cell['tolerances'][what]:.2%} is allowed, and by {unfitted:.2%} "
+            "against the design",
             aligned(rows, ["condition", *cell["designed"], "error", "unfitted", "passed"]),
         ]
-        failed = [each for each in cell["conditions"] if each["findings"]]
         lines += [
             f"  {each['condition']}: {text}" for each in failed[:2] for text in each["findings"]
         ]

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pulsefab.errors import InputError, located
 
 from .bench import NODES, bench
@@ -14,6 +16,8 @@ from .process import Condition
 from .stimuli import Comparison, Constants, Stimuli
 from .synapse import SynapseStimuli
 from .waves import Waves, read_signals
+
+_SETTLED = 0.002  # by how much a shorter step may still change a pulse's width, or a gap
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,20 @@ def stimuli_for(cell: Cell, seed: int | None) -> Stimuli:
 def simulated(
     cell: Cell, stimuli: Stimuli, condition: Condition, timeout: float, seed: int = 1
 ) -> Waves:
-    process = cell.own_circuit().process
-    signals = simulate(bench(cell, stimuli), process, condition, timeout=timeout, seed=seed)
-    return Waves.of(signals, cell.units)
+    """The cell's waveforms, at a step that is shortened until the pulses no longer depend on it.
+
+    ngspice can step over a sharp edge. A fine step throughout would be slow for transistors,
+    whose smooth currents make it choose well by itself.
+    """
+    process, step_ms, before = cell.own_circuit().process, stimuli.step_ms, np.empty(0)
+    while True:
+        deck = bench(cell, stimuli, step_ms)
+        waves = Waves.of(simulate(deck, process, condition, timeout=timeout, seed=seed), cell.units)
+        spans = np.diff(np.sort(np.append(waves.pulse_starts(), waves.pulse_ends())))
+        settled = len(spans) == len(before) > 0 and np.allclose(spans, before, rtol=_SETTLED)
+        if settled or step_ms <= stimuli.fine_step_ms:
+            return waves
+        step_ms, before = max(step_ms / 4, stimuli.fine_step_ms), spans
 
 
 def returned(cell: Cell, stimuli: Stimuli, path: Path) -> Waves:

@@ -20,6 +20,7 @@ _PERIODS = 3.25  # of each input; the first quarter is left for the cell to sett
 _FITTED = 0.45, 0.7, 0.92  # places in the range of inputs, on a logarithmic scale
 _DRAWN = 6
 _TICKS_A_PERIOD = 2000  # of the model, at the least, so that its own error is under 0.05%
+_STEPS_A_PULSE = 64
 _STUCK = 5  # designed widths, after which a pulse counts as endless
 
 
@@ -50,6 +51,7 @@ class NeuronStimuli:
             limits.enforce(ticks[-1], MOST_TICKS, "ticks")
         self._starts = ticks * self._tick_ms
         self.ms, self.step_ms = float(self._starts[-1]), shortest / 16
+        self.fine_step_ms = min(self.step_ms, given["pulse_ms"] / _STEPS_A_PULSE)
 
     def steps(self) -> dict[str, Steps]:
         return {"input": list(zip(self._starts, self.inputs, strict=False))}

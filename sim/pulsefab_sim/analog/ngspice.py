@@ -77,7 +77,7 @@ def simulate(
     # Without an operating point ngspice goes on from an unsettled state, and exits with 0.
     if "Transient op" in output:
         cause = "did not converge on an operating point; give the cell's state an .ic"
-    elif "too small" in output:
+    elif "timestep too small" in output.lower():
         cause = "did not converge"
     elif code or not whole or re.search(r"^\s*error", output, re.I | re.M):
         cause = f"could not run the deck (exit code {code})"

@@ -46,7 +46,8 @@ class Stimuli(Protocol):
     """First those for the fit, and then those for judging, on one axis of time."""
 
     ms: float
-    step_ms: float  # the longest step that a simulator should take
+    step_ms: float  # the longest step that may do for a simulator
+    fine_step_ms: float  # one that is short enough for a cell with sharp edges
 
     def steps(self) -> dict[str, Steps]:
         """By node of the bench, in the model's units."""

@@ -22,7 +22,7 @@ _ANCHOR = 1e-4  # holds a constant to its design where the stimuli say nothing o
 
 
 class SynapseStimuli:
-    step_ms = 0.05
+    step_ms = fine_step_ms = 0.05  # the bench makes the edges, so the simulator stops at each
 
     def __init__(self, cell: Cell, seed: int | None) -> None:
         """Without a seed, only those for the fit."""

@@ -1,6 +1,7 @@
 """The fit and the verdict, on waveforms whose constants and faults are known. No ngspice."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -114,9 +115,19 @@ def test_the_command_judges_each_returned_file(cli, tmp_path):
     files = "--waves", "good.csv", "--waves", "$leaky$.csv"
     text = cli("analog", "check", "neuron", *files, "--out", "out", code=1).stdout
     assert "FAIL neuron" in text and "$leaky$.csv: charge leaks from the membrane" in text
+    headline = text.splitlines()[0]
+    assert headline.startswith("FAIL neuron: at $leaky$.csv, charge leaks from the membrane")
     (cell,) = json.loads((tmp_path / "out/report.json").read_text())["cells"]
     assert [each["passed"] for each in cell["conditions"]] == [True, False]
     assert (tmp_path / "out/neuron.png").stat().st_size > 10_000
+
+
+@pytest.mark.slow
+def test_a_passing_headline_gives_the_error_against_the_design_too(cli, tmp_path):
+    write_csv(tmp_path / "slow.csv", neuron_waves(stimuli_for(CELLS["neuron"], 0), gain=0.075))
+    text = cli("analog", "check", "neuron", "--waves", "slow.csv", "--out", "out").stdout
+    # The lowest input is slower by the whole 1 - 0.075 / 0.08, but for its pulse.
+    assert re.match(r"PASS .* 0\.0\d% against the fitted model.* 6\.2\d% against the design", text)
 
 
 def test_a_pair_that_drops_one_pulse_slips():

@@ -1,6 +1,7 @@
 """Real transistors under ngspice. These fail, and do not skip, if it or the models are missing."""
 
 import os
+import re
 import subprocess
 import tomllib
 
@@ -14,6 +15,7 @@ from pulsefab_sim.analog import tools
 from pulsefab_sim.analog.cell import load_cell
 from pulsefab_sim.analog.circuits import Bench
 from pulsefab_sim.analog.judging import judge, simulated, stimuli_for
+from pulsefab_sim.analog.netlist import read_netlist
 from pulsefab_sim.analog.process import Condition
 
 slow = pytest.mark.slow
@@ -138,3 +140,66 @@ def test_monte_carlo_is_the_same_on_cores_and_on_dask_and_its_study_loads(cli, t
 def test_the_detector_works_in_transistors():
     row = Bench(NOMINAL, 300).detector((0.5, 0.2))
     assert row["pulses"] == row["model_pulses"] == [6, 3, 3, 3] and row["passed"]
+
+
+# What follows a source of 1 A a volt. ngspice itself says how many times it counts.
+ENDINGS = [
+    *(f"{comment}\n+ m=4" for comment in (" $gain", "\t$gain", ",$gain", "//gain", ";gain")),
+    *(f"\n{line}\n+ m=4" for line in ("$gain", "# gain", "// gain", "  * gain", "", "+ $ gain")),
+    " \\\\\nm=4",
+    "\n* gain \\\\\ng2 0 m x 0 1",
+    "\n; gain\n+ m=4",
+]
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:.*ngspice drops a line")
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_comments_and_continuations_are_read_as_ngspice_reads_them(tmp_path, ending):
+    def volts(netlist):
+        (tmp_path / "deck.cir").write_text(f"deck\nv1 x 0 1\nr1 m 0 1\n{netlist}.op\n.end\n")
+        said = subprocess.check_output(["ngspice", "-b", "deck.cir"], cwd=tmp_path, text=True)
+        return float(re.search(r"^\s*m\s+(\S+e\S+)", said, re.MULTILINE)[1])
+
+    (tmp_path / "cell.sp").write_text(f"g1 0 m x 0 1{ending}\n")
+    assert volts(read_netlist(tmp_path / "cell.sp")) == volts(".include cell.sp\n")
+
+
+@slow
+def test_a_warning_with_the_words_too_small_is_no_failure(tmp_path):
+    assert not verdict(ideal(tmp_path, "d1 0 x clamp\n.model clamp d ikf=1e-40")).findings
+
+
+# Its switches are so sharp that a long step jumps over them.
+SHARP = """\
+.subckt sharp in m x width=1
+vin in m 0
+cm m 0 2p
+ct t 0 {width*1p}
+cx x 0 1p
+bx 0 x i=1e-4*((1+tanh(400*(v(m)-0.5)))*(1-v(x)) - (1+tanh(400*(v(t)-1)))*v(x)
++ + 0.5*(1+tanh(20*(v(x)-0.5))) - v(x))
+bm m 0 i=2e-5*v(m)*(1+tanh(40*(v(x)-0.8)))
+bt 0 t i=1e-7*v(x) - 1e-5*v(t)*(1+tanh(40*(0.2-v(x))))
+.ic v(x)=0 v(t)=0
+.ends
+"""
+
+
+@slow
+@pytest.mark.parametrize("width", [1, 1.4])
+def test_a_neuron_with_sharp_edges_is_measured_at_a_step_that_shows_them(tmp_path, width):
+    (tmp_path / "sharp.sp").write_text(SHARP)
+    (tmp_path / "sharp.toml").write_text(
+        'format = 1\nkind = "neuron"\nnetlist = "sharp.sp"\nsubcircuit = "sharp"\n'
+        f'pins = {{ in = "input", m = "potential", x = "pulse" }}\nparameters.width = {width}\n'
+        "units = { seconds = 1e-5, reset_volts = 0, threshold_volts = 0.5, pulse_volts = [0, 1], "
+        "input_amps = 8e-9 }\n"
+    )
+    found = verdict(tmp_path / "sharp.toml")
+    cell = load_cell(tmp_path / "sharp.toml")
+    stimuli = stimuli_for(cell, None)
+    stimuli.step_ms = stimuli.fine_step_ms = 0.002
+    finest = stimuli.fit(simulated(cell, stimuli, cell.circuit.process.conditions[0], 200))
+    assert found.fitted == pytest.approx(finest, rel=0.002)
+    assert found.comparison.worst < 0.002 and bool(found.findings) == (width != 1)
