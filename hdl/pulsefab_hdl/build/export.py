@@ -42,6 +42,13 @@ reply_valid    out  1
 reply_ready    in   1
 running        out  1  high during {run}
 fault          out  1  high from a refused command until CLEAR"""
+# A timescale of our own would instead draw the warning in every design that has none.
+_ANY_TIMESCALE = """\
+// There are no delays here, so any timescale will do, or none.
+/* verilator lint_save */
+/* verilator lint_off TIMESCALEMOD */
+{}/* verilator lint_restore */
+"""
 _BUS_PORTS = "Its bus is {bus}. pulsefab's docs/reference/buses.md has the ports and registers."
 
 
@@ -98,7 +105,8 @@ class Export:
             page=page,
             rams="\n".join(f"{ram.depth:8} x {ram.width:<4} {ram.instance}" for ram in rams),
         )
-        return indent(header, "// ", lambda line: True).replace(" \n", "\n") + self._verilog.text
+        comment = indent(header, "// ", lambda line: True).replace(" \n", "\n")
+        return comment + _ANY_TIMESCALE.format(self._verilog.text)
 
     def summary(self) -> dict[str, Any]:
         rams = self._verilog.rams

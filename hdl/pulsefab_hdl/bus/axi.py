@@ -44,6 +44,8 @@ class AxiArray(wiring.Component):
         host.pass_through(m, self)
         writing = Signal()
         reading = Signal()
+        written = Signal()
+        answered = Signal()
         m.d.comb += [
             domain.clk.eq(self.aclk),
             domain.rst.eq(~self.aresetn),
@@ -52,7 +54,10 @@ class AxiArray(wiring.Component):
             self.s_axis_tready.eq(host.commands.ready),
             self.m_axis_tdata.eq(swapped(host.replies.payload[:32])),
             self.m_axis_tlast.eq(host.replies.payload[32]),
-            self.m_axis_tvalid.eq(host.replies.valid),
+            # AXI wants each VALID low throughout a reset, and so before its first edge too.
+            self.m_axis_tvalid.eq(host.replies.valid & self.aresetn),
+            self.s_axil_bvalid.eq(written & self.aresetn),
+            self.s_axil_rvalid.eq(answered & self.aresetn),
             host.replies.ready.eq(self.m_axis_tready),
             self.s_axil_awready.eq(writing),
             self.s_axil_wready.eq(writing),
@@ -65,17 +70,17 @@ class AxiArray(wiring.Component):
         ]
         # An access is chosen in one cycle and taken in the next, so no ready follows an input.
         # Each waits for its own response, which lets the other sort in.
-        write = self.s_axil_awvalid & self.s_axil_wvalid & ~self.s_axil_bvalid
-        read = self.s_axil_arvalid & ~self.s_axil_rvalid
+        write = self.s_axil_awvalid & self.s_axil_wvalid & ~written
+        read = self.s_axil_arvalid & ~answered
         m.d.sync += [writing.eq(write & ~host.access), reading.eq(read & ~write & ~host.access)]
         response = Mux(host.refused, _SLVERR, _OKAY)
         with m.If(writing):
-            m.d.sync += [self.s_axil_bvalid.eq(1), self.s_axil_bresp.eq(response)]
+            m.d.sync += [written.eq(1), self.s_axil_bresp.eq(response)]
         with m.Elif(self.s_axil_bready):
-            m.d.sync += self.s_axil_bvalid.eq(0)
+            m.d.sync += written.eq(0)
         with m.If(reading):
-            m.d.sync += [self.s_axil_rvalid.eq(1), self.s_axil_rresp.eq(response)]
+            m.d.sync += [answered.eq(1), self.s_axil_rresp.eq(response)]
             m.d.sync += self.s_axil_rdata.eq(host.read_data)
         with m.Elif(self.s_axil_rready):
-            m.d.sync += self.s_axil_rvalid.eq(0)
+            m.d.sync += answered.eq(0)
         return m

@@ -2,7 +2,17 @@
 
 from typing import Any
 
-from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, ResetSignal, Signal
+from amaranth import (
+    Cat,
+    ClockDomain,
+    ClockSignal,
+    DomainRenamer,
+    Module,
+    Mux,
+    ResetSignal,
+    Signal,
+    Value,
+)
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -12,7 +22,7 @@ from pulsefab.rules.options import SOURCE
 from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.parts.records import WordWriter, header
 
-from .registers import ADDRESS_BITS, MAGIC, Control, Irq, Register, Status, bit
+from .registers import ADDRESS_BITS, CUT_SHORT, MAGIC, Control, Irq, Register, Status, bit
 from .words import framed, gathered, hold, merge, word_stream
 
 
@@ -176,8 +186,8 @@ class Host(wiring.Component):
         blocked = resetting | to_register & core.waiting.valid
         if self._streams:
             to_stream = ~only_port & ~to_register
-            hold(m, self.replies, moves & to_stream, Cat(word, ends))
-            blocked |= to_stream & self.replies.valid
+            busy = self._send_packets(m, moves & to_stream, word, ends, resetting)
+            blocked |= to_stream & busy
         if self._events:
             event = word_stream("event", 25)
             hold(m, event, moves & to_port, Cat(word[:24], tag != Reply.PULSE))
@@ -189,3 +199,23 @@ class Host(wiring.Component):
             blocked |= to_port & event.valid
         m.d.comb += [core.reply.ready.eq(~blocked), core.keep.eq(moves & to_register)]
         return moves & ends
+
+    def _send_packets(
+        self, m: Module, offer: Value, word: Value, ends: Value, resetting: Value
+    ) -> Value:
+        """Drive `replies`, and return what is high while it can take no word.
+
+        A packet that a reset by software has cut gets `CUT_SHORT` as its last word. It would
+        otherwise swallow the next answer.
+        """
+        unfinished = Signal()
+        cut = Signal()
+        closes = cut & ~self.replies.valid
+        hold(m, self.replies, offer | closes, Mux(cut, CUT_SHORT | 1 << 32, Cat(word, ends)))
+        with m.If(offer):
+            m.d.sync += unfinished.eq(~ends)
+        with m.If(closes):
+            m.d.sync += cut.eq(0)
+        with m.If(resetting & unfinished):
+            m.d.sync += [cut.eq(1), unfinished.eq(0)]
+        return self.replies.valid | cut

@@ -4,6 +4,7 @@ from enum import IntEnum, IntFlag
 
 ADDRESS_BITS = 5
 MAGIC = 0x50464201  # "PFB", and the version of this map
+CUT_SHORT = 0x80FF_FFFF  # a DONE with every fault, which ends a packet that RESET has cut
 
 
 class Register(IntEnum):

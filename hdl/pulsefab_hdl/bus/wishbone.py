@@ -38,8 +38,8 @@ class WishboneArray(wiring.Component):
             host.address.eq(self.wb_adr_i),
             host.strobes.eq(self.wb_sel_i),
             host.write_data.eq(self.wb_dat_i),
-            self.wb_ack_o.eq(self.wb_cyc_i & answering & ~was_refused),
-            self.wb_err_o.eq(self.wb_cyc_i & answering & was_refused),
+            self.wb_ack_o.eq(asked & answering & ~was_refused),
+            self.wb_err_o.eq(asked & answering & was_refused),
         ]
         m.d.sync += [
             answering.eq(host.access),

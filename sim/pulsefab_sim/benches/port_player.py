@@ -72,12 +72,12 @@ class PortScript:
         mask, value = self.ports.packed(levels)
         self._inputs = self._inputs & ~mask | value
 
-    def reset(self, cycles: int = 1) -> None:
+    def reset(self, cycles: int = 1, *, holding: Levels = ANY) -> None:
         """Nothing is steady afterwards."""
         name, active = self.ports.reset
         self.steady = {}
         self.set(**{name: active})
-        self.wait(cycles)
+        self.wait(cycles, holding=holding)
         self.set(**{name: not active})
 
     def wait(self, cycles: int = 1, then: Levels = ANY, *, holding: Levels = ANY) -> None:

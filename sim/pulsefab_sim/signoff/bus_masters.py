@@ -36,8 +36,9 @@ class Wishbone:
                 script.wait(2)
             script.set(wb_cyc_i=1, wb_stb_i=1)
             script.wait()
-            if len(accesses) == 1 and rng.random() < 0.05:  # an abandoned access has no answer
-                script.set(wb_cyc_i=0, wb_stb_i=0)
+            if len(accesses) == 1 and rng.random() < 0.1:  # an abandoned access has no answer
+                alone = int(rng.integers(3))
+                script.set(wb_cyc_i=alone == 1, wb_stb_i=alone == 2)
                 script.wait(1, after)
                 continue
             read = {} if write else {"wb_dat_o": 0 if refused else data}
@@ -45,6 +46,9 @@ class Wishbone:
                 1, {**read, **after}, holding={"wb_ack_o": not refused, "wb_err_o": refused}
             )
         script.set(wb_cyc_i=0, wb_stb_i=0)
+
+    def leave_unanswered(self) -> None:
+        """Nothing: no answer can be kept waiting."""
 
 
 class AxiLite:
@@ -77,6 +81,15 @@ class AxiLite:
             script.wait(bool(after), after)
         for each in waiting.values():
             self._respond(each)
+
+    def leave_unanswered(self) -> None:
+        """Write to ID and read it, and take neither response, so that a reset finds them."""
+        self.script.steady = {}
+        for write, name in ((True, "aw"), (False, "ar")):
+            self._offer(Access(write, 0, 0, write))
+            self.script.until(self._named(**{f"{name}ready": 1}))
+            self.script.set(**self._named(awvalid=0, wvalid=0, arvalid=0))
+        self.script.wait(1, self._named(bvalid=1, rvalid=1))
 
     def _offer(self, access: Access, *, slowly: bool = False) -> None:
         script = self.script

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pulsefab.array.protocol import Command, Reply, payload_words
-from pulsefab_hdl.bus.registers import MAGIC, Control, Irq, Register, Status
+from pulsefab_hdl.bus.registers import CUT_SHORT, MAGIC, Control, Irq, Register, Status
 from pulsefab_sim.benches.port_player import Ports, PortScript
 
 from .bus_masters import Access, AxiLite, Wishbone
@@ -32,6 +32,8 @@ class _Bus:
     Attributes:
         outlets: The reply that waits in the "register", on the "stream" or on the "event" port.
         stuck: A reply word, and whether it is a record's first, that waits for an outlet.
+        unfinished: The stream's latest word was not the last of its packet.
+        cut: A reset has cut that packet, and the word that closes it is still to come.
     """
 
     def __init__(self, seed: int, ports: Ports) -> None:
@@ -41,7 +43,9 @@ class _Bus:
 
     def _power_up(self) -> None:
         self.script.set(core_running=0, core_fault=0)
-        self.script.reset()
+        valid = "m_axis_tvalid", "s_axil_bvalid", "s_axil_rvalid"
+        self.script.reset(holding=dict.fromkeys(valid * self.streams, 0))
+        self.unfinished = self.cut = False
         self.master = (AxiLite if self.streams else Wishbone)(self.script, self.rng)
         self.control = Control.REPLY_REGISTER * (not self.streams)
         self.enabled = self.latched = self.running = self.fault = 0
@@ -74,9 +78,14 @@ class _Bus:
     def _settle(self) -> None:
         """Let a stuck word move on if it can. From then on all must rest."""
         self._unsettle()
+        if self.cut and "stream" not in self.outlets:
+            self.outlets["stream"] = {"m_axis_tdata": _swapped(CUT_SHORT), "m_axis_tlast": 1}
+            self.cut = False
         if self.stuck and not (routes := self._routes(*self.stuck)).keys() & self.outlets:
             self.latched |= Irq.DONE * (self.stuck[1] and self.stuck[0] >> 24 == Reply.DONE)
             self.outlets, self.stuck = self.outlets | routes, None
+            if "stream" in routes:
+                self.unfinished = not routes["stream"]["m_axis_tlast"]
         self.script.wait(4)
         levels: dict[str, int] = {
             "irq": bool(self._pending() & self.enabled),
@@ -245,6 +254,7 @@ class _Bus:
         access = self._write(Register.CONTROL, self.control | Control.RESET)
         self.master.play(access, after={"core_reset": 1})
         self._forget()
+        self.cut, self.unfinished = self.cut or self.unfinished, False
         script.wait()
         script.steady["core_reset"] = 0
         self._settle()
@@ -279,6 +289,7 @@ class _Bus:
                 self._software_reset()
             case 11 if rng.random() < 0.1:
                 self._overfill()
+                self.master.leave_unanswered()
                 self._power_up()
             case _:
                 self._accesses(self._read(Register.IRQ_PENDING))

@@ -146,6 +146,44 @@ async def registers_and_interrupt(dut):
     assert await by_registers(bus, bytes(Record(Command.STATUS)), 24) == answer
 
 
+@cocotb.test(timeout_time=10**6, skip=ONLY_VECTORS or not is_axi())
+async def a_reset_closes_the_packet_that_it_cuts_and_withdraws_every_valid(dut):
+    bus, status = await started(dut), bytes(Record(Command.STATUS))
+    answer = await bus.exchange(status, 24)
+
+    async def ask_and_wait():
+        bus.sink.clear_pause_generator()
+        bus.sink.pause = True
+        await bus.source.send(status)
+        await ClockCycles(bus.clock, 100)
+        assert dut.m_axis_tvalid.value == 1
+
+    await ask_and_wait()
+    await bus.write(CONTROL, RESET)
+    bus.sink.pause = False
+    assert bytes((await bus.sink.recv()).tdata) == answer[:4] + bytes.fromhex("80ffffff")
+    assert await bus.exchange(status, 24) == answer
+    await bus.write(CONTROL, RESET)  # between answers there is nothing to close
+    assert await bus.exchange(status, 24) == answer
+
+    await ask_and_wait()
+    dut.aresetn.value = 0
+    await RisingEdge(bus.clock)
+    assert dut.m_axis_tvalid.value == 0
+
+
+@cocotb.test(timeout_time=10**6, skip=ONLY_VECTORS or is_axi())
+async def an_answer_needs_the_strobe(dut):
+    bus = await started(dut)
+    for address in (ID, COMMAND):  # which would end with ACK, and with ERR
+        dut.wb_adr_i.value, dut.wb_we_i.value = address, 0
+        dut.wb_cyc_i.value = dut.wb_stb_i.value = 1
+        await RisingEdge(bus.clock)
+        dut.wb_stb_i.value = 0
+        await RisingEdge(bus.clock)
+        assert (dut.wb_ack_o.value, dut.wb_err_o.value) == (0, 0)
+
+
 @cocotb.test(timeout_time=10**7, skip=ONLY_VECTORS)
 async def pulses_leave_as_address_events(dut):
     bus, vector, events = await started(dut), read_vector(current_job()["short"]), []
