@@ -28,6 +28,7 @@ class Board:
         pll_on_pad: On an iCE40, whether the oscillator drives the PLL's own pad.
         held_high: Pins to drive high, each as a resource and its subsignal.
         router: nextpnr's. "router1" gives the faster design, but "router2" finishes a crowded one.
+        reset_button: Whether the first button, if there is one, resets the design.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Board:
     pll_on_pad: bool = False
     held_high: tuple[tuple[str, str], ...] = ()
     router: str = "router1"
+    reset_button: bool = True
 
     def __post_init__(self) -> None:
         if not 1 <= self.clock_mhz <= 400:

@@ -24,7 +24,8 @@ def check_baud(platform: Any, baud: int) -> None:
     near = int(8 * top / baud)
     rates = [8 * top / eighths for eighths in {8, 12, 16, max(16, near), max(16, near + 1)}]
     rates.sort(key=lambda rate: abs(rate - baud))
-    if abs(rates[0] / baud - 1) > _TOLERANCE:
+    # Above the top rate, however little, Linux's driver silently sets 9,600.
+    if baud > top or abs(rates[0] / baud - 1) > _TOLERANCE:
         nearest = " and ".join(f"{rate:,.0f}" for rate in sorted(rates[:2]))
         raise InputError(
             f"the board's {bridge} cannot make {baud:,} baud; the nearest are {nearest}"

@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any
 
 from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
+from amaranth.build import Platform, ResourceError
 from amaranth.lib import io
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.vendor import LatticeECP5Platform, LatticeICE40Platform
@@ -19,7 +20,7 @@ RESET_MICROSECONDS = 20
 
 
 class BoardTop(Elaboratable):
-    """The whole design for `board.platform`. The first button, if there is one, resets it.
+    """The whole design for `board.platform`.
 
     `core` is any component with `command` and `reply` byte streams, `running` and `fault`.
     """
@@ -34,14 +35,15 @@ class BoardTop(Elaboratable):
         m = Module()
         m.domains.sync = sync = ClockDomain()
         m.submodules.serial = serial = self._serial
-        self._reset(m, platform, sync, self._clock(m, platform, sync.clk))
-
-        uart = platform.request("uart", 0, dir="-")
+        locked = self._clock(m, platform, sync.clk)
+        uart = self._request(platform, "uart", 0, "the platform needs a UART with pins of its own")
+        self._reset(m, platform, sync, locked)
         m.d.comb += [
             serial.rx.eq(_pad(m, "rx", "i", uart.rx)),
             _pad(m, "tx", "o", uart.tx).eq(serial.tx),
         ]
-        request = cache(lambda resource: platform.request(resource, dir="-"))  # each only once
+        remedy = "leave it out of the Board's held_high"
+        request = cache(lambda name: self._request(platform, name, 0, remedy))  # each only once
         for resource, name in self._board.held_high:
             port = getattr(request(resource), name)
             m.d.comb += _pad(m, f"{resource}_{name}", "o", port).eq(1)
@@ -56,9 +58,18 @@ class BoardTop(Elaboratable):
         }
         for number, light in enumerate(self._board.leds):
             if ("led", number) in platform.resources:
-                port = platform.request("led", number, dir="-")
+                port = self._request(
+                    platform, "led", number, f"give the Board leds={self._board.leds[:number]}"
+                )
                 m.d.sync += _pad(m, f"led{number}", "o", port).eq(lights[light])
         return m
+
+    def _request(self, platform: Platform, name: str, number: int, remedy: str) -> Any:
+        """The pins of a resource, which may be missing or share one with another."""
+        try:
+            return platform.request(name, number, dir="-")
+        except ResourceError as error:
+            raise InputError(f"{self._board.name}: {error}; {remedy}") from None
 
     def _clock(self, m: Module, platform: Any, clock: Signal) -> Value:
         """Drive `clock`. Returns whether it is steady."""
@@ -86,8 +97,9 @@ class BoardTop(Elaboratable):
         """Hold reset until the clock has been steady, and the button released, for a while."""
         m.domains.power_on = power_on = ClockDomain(reset_less=True)
         pressed: Any = 0
-        if ("button", 0) in platform.resources:
-            pressed = _pad(m, "button", "i", platform.request("button", 0, dir="-"))
+        if self._board.reset_button and ("button", 0) in platform.resources:
+            port = self._request(platform, "button", 0, "give the Board reset_button=False")
+            pressed = _pad(m, "button", "i", port)
         calm = Signal()
         m.submodules.calm = FFSynchronizer(locked & (pressed == 0), calm, o_domain="power_on")
         waited = Signal(int(self._board.clock_mhz * RESET_MICROSECONDS).bit_length() + 1)

@@ -21,19 +21,19 @@ def selection(port: str, *, spi: bool) -> list[str]:
     bridges = [each for each in list_ports.comports() if each.vid == _FTDI]
     own = next((each for each in bridges if _same(each.device, port)), None)
     if address := _address(own):
-        return ["--device", port, "--busdev-num", address]
-    if not spi and own and own.serial_number and sys.platform == "darwin":
+        return ["--busdev-num", address]
+    if not spi and own and own.serial_number and sys.platform != "win32":
         return ["--ftdi-serial", own.serial_number]
-    by_device = ["--device", port] if sys.platform == "linux" else []
-    if by_device and not spi:
-        return by_device
     others = [each.device for each in bridges if own is None or _rivals(each, own)]
-    if others:
-        raise InputError(
-            f"{port}: openFPGALoader cannot tell its board from that on {', '.join(others)}; "
-            "check the port, or unplug the other board"
-        )
-    return by_device
+    if not others:
+        return []
+    # The last resort, as only a build with udev knows it; any other then opens no board.
+    if not spi and sys.platform == "linux":
+        return ["--device", port]
+    raise InputError(
+        f"{port}: openFPGALoader cannot tell its board from that on {', '.join(others)}; "
+        "check the port, or unplug the other board"
+    )
 
 
 def _same(first: str, second: str) -> bool:

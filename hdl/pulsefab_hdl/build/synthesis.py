@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -12,7 +13,6 @@ from amaranth.vendor import LatticeECP5Platform, LatticeICE40Platform
 
 from pulsefab.errors import InputError, ToolError
 from pulsefab.io.files import PathLike, staged_directory, write_json
-from pulsefab.io.progress import progress_bar
 from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.boards import Board, BoardTop, find_board
 
@@ -110,22 +110,14 @@ def synthesise(
 
 
 def _run(commands: list[list[str]], board: Board, work: Path, *, progress: bool) -> None:
-    with progress_bar("building", len(commands), "steps", show=progress) as bar:
-        bar.bar_format = "step {n_fmt} of {total_fmt}, {desc}{elapsed}"
-        bar.miniters, bar.dynamic_miniters = 0, False  # so that the time goes on within a step
-
-        def watch() -> None:
-            bar.update(0)
-            _check_fit(board, work)
-
-        for command in commands:
-            bar.n += 1
-            bar.set_description(command[0], refresh=False)
-            try:
-                run_tool(command, work, while_waiting=watch)
-            except ToolError:
-                _check_fit(board, work)
-                raise
+    check_fit = partial(_check_fit, board, work)
+    for number, command in enumerate(commands, 1):
+        step = f"step {number} of {len(commands)}, "
+        try:
+            run_tool(command, work, while_waiting=check_fit, step=step, progress=progress)
+        except ToolError:
+            check_fit()
+            raise
 
 
 def _product(folder: Path, pattern: str) -> Path:

@@ -1,14 +1,18 @@
-"""Progress on stderr, if that is a terminal and the work lasts over a second."""
+"""Progress on stderr, for work that lasts."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
-from threading import RLock
+from threading import Event, RLock, Thread
 from time import monotonic
 from typing import Any
 
+FIRST_LINE_SECONDS, LINE_SECONDS = 3.0, 30.0
+
 
 def progress_bar(label: str, total: int | None, unit: str, *, show: bool = True) -> Any:
-    """A tqdm bar, for use as a context manager."""
+    """A tqdm bar, for use as a context manager. It shows on a terminal, after a second."""
     return _bar_type()(
         desc=label,
         total=total,
@@ -19,6 +23,43 @@ def progress_bar(label: str, total: int | None, unit: str, *, show: bool = True)
         leave=False,
         mininterval=0.2,
     )
+
+
+@contextmanager
+def waiting(label: str, detail: Callable[[], str] = str, *, show: bool = True) -> Iterator[None]:
+    """Show the time spent in a block that waits for another program, with any `detail`.
+
+    A terminal gets one line that changes. A log gets a line now and then, since such a wait can
+    last minutes, and silence would look like a hang.
+    """
+    over, started = Event(), monotonic()
+
+    def status() -> str:
+        return ", ".join(filter(None, [f"{label}: {monotonic() - started:.0f} s", detail()]))
+
+    def watch() -> None:
+        if sys.stderr.isatty():
+            with progress_bar(label, None, "") as bar:
+                bar.bar_format, bar.miniters, bar.dynamic_miniters = "{desc}", 0, False
+                while not over.wait(0.25):
+                    bar.set_description_str(status(), refresh=False)
+                    bar.update(0)
+        else:
+            pause = FIRST_LINE_SECONDS
+            while not over.wait(pause):
+                print(status(), file=sys.stderr, flush=True)
+                pause = LINE_SECONDS
+
+    if not (show and sys.stderr):
+        yield
+        return
+    watcher = Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        over.set()
+        watcher.join()
 
 
 @cache

@@ -112,7 +112,7 @@ def test_the_port_chooses_the_board(calls, build, tmp_path, monkeypatch):
     monkeypatch.setattr(list_ports, "comports", lambda: bridges)
     (link := tmp_path / "by-id").symlink_to(bridges[1].device)
     program(build, port=link)
-    assert calls()[0][2:6] == ["--device", str(link), "--busdev-num", "1:10"]
+    assert calls()[0][2:-1] == ["--busdev-num", "1:10"]  # not --device, which needs udev
 
     # With no address, an iCE40's loader would take whichever board it finds first.
     bridges[1].usb_device_path = None

@@ -12,11 +12,13 @@ import pytest
 from amaranth import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth_boards.colorlight_5a75b_r7_0 import Colorlight_5A75B_R70Platform
 from amaranth_boards.icestick import ICEStickPlatform
 from amaranth_boards.ulx3s import ULX3S_25F_Platform
 
 import pulsefab as pf
 from pulsefab.golden import read_vector
+from pulsefab.io import progress
 from pulsefab_hdl import Board, synthesise
 from pulsefab_hdl.boards import BOARDS
 from pulsefab_hdl.boards.pll import ecp5_dividers, ice40_dividers
@@ -99,6 +101,40 @@ def test_a_build_that_fails_leaves_nothing(mock_tools, monkeypatch, tmp_path, to
         synthesise("icebreaker", tmp_path / "out", core=Echo())
     assert raised.value.exit_code == 2
     assert not [path for path in tmp_path.iterdir() if path.is_dir()]
+
+
+def test_a_slow_yosys_shows_progress_and_a_failed_one_keeps_its_log(
+    mock_tools, monkeypatch, tmp_path, capsys
+):
+    for name, value in mock_tools().items():
+        monkeypatch.setenv(name, value)
+    (tmp_path / "yosys").write_text(
+        "#!/bin/sh\necho Preparing to run; sleep 2; echo the whole story > pulsefab.rpt; exit 1\n"
+    )
+    monkeypatch.setattr(progress, "FIRST_LINE_SECONDS", 0.2)
+    monkeypatch.setattr(progress, "LINE_SECONDS", 0.2)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(pf.PulsefabError, match="Its log is ") as raised:
+        synthesise("icebreaker", tmp_path / "out", core=Echo(), progress=True)
+    assert "the whole story" in Path(str(raised.value).rpartition("Its log is ")[2]).read_text()
+    shown = capsys.readouterr()
+    assert not shown.out and re.search(r"step 1 of 3, yosys: \d s, its first start", shown.err)
+
+
+def test_a_button_on_the_uarts_pin_can_be_left_out_as_advised(tmp_path):
+    board = Board(name="mine", platform=Colorlight_5A75B_R70Platform, clock_mhz=25)
+    with pytest.raises(pf.InputError, match=r"mine: .*button_0.*reset_button=False"):
+        prepare(Echo(), board, tmp_path)
+    with pytest.raises(pf.InputError, match=r"led_0.*give the Board leds=\(\)"):
+        prepare(Echo(), replace(board, reset_button=False), tmp_path)
+    prepare(Echo(), replace(board, reset_button=False, leds=()), tmp_path)
+    assert "button" not in (tmp_path / "pulsefab.lpf").read_text()
+
+
+def test_no_baud_rate_above_the_bridges_top_is_taken():
+    with pytest.raises(pf.InputError, match="the nearest are 2,000,000 and 3,000,000"):
+        replace(BOARDS["ulx3s-85f"], baud=3_000_001)
+    assert replace(BOARDS["ulx3s-85f"], baud=2_990_000).baud == 2_990_000
 
 
 def test_a_missing_tool_exits_with_2(cli):
