@@ -19,6 +19,7 @@ from .vector import Vector
 from .verilog_names import check_module_name
 
 TESTBENCH, TABLES = "testbench.v", "tables"
+QUIET_CYCLES = 2_000  # after the last reply, in which every bench waits for a surplus byte
 
 
 def export_vector(
@@ -64,6 +65,14 @@ def _history(vector: Vector, *, needed: bool) -> History | None:
         return None
 
 
+def patience_for(vector: Vector) -> int:
+    """The cycles without a byte after which a design counts as hung.
+
+    That is far more than a tick of the largest dendrites takes, even in a design that is serial.
+    """
+    return min(2**30, 10_000 + 100 * max(0, vector.manifest.neurons + vector.manifest.synapses))
+
+
 def testbench_files(vector: Vector, top: str) -> dict[str, bytes]:
     check_module_name(top)
     manifest = vector.manifest
@@ -73,7 +82,8 @@ def testbench_files(vector: Vector, top: str) -> dict[str, bytes]:
         "TICKS": manifest.ticks,
         "STIMULUS_BYTES": len(vector.stimulus),
         "EXPECTED_BYTES": len(vector.expected),
-        "PATIENCE": min(2**30, 10_000 + 100 * max(0, manifest.neurons + manifest.synapses)),
+        "PATIENCE": patience_for(vector),
+        "QUIET": QUIET_CYCLES,
     }
     template = Path(__file__).with_name(TESTBENCH).read_text(encoding="utf-8")
     return {

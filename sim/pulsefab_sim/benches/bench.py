@@ -1,15 +1,20 @@
 """The transport to a core inside bench.v, for `pulsefab.array.Device` under cocotb."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any
 
+import cocotb
+from cocotb.simtime import get_sim_time
 from cocotb.task import resume
-from cocotb.triggers import FallingEdge, Timer, ValueChange
+from cocotb.triggers import FallingEdge, RisingEdge, Timer, ValueChange
 
 from pulsefab.errors import DeviceError
 
+from .driver import check_reply_bytes
+from .watchdog import armed
+
 _RING = 256
-_PERIOD_NS = 10
 
 
 class Bench:
@@ -20,7 +25,12 @@ class Bench:
         patience: Cycles without a byte in either direction after which the core counts as hung.
         idle, stall: The share of cycles in which the bench offers no command byte, and takes no
             reply byte. They and `seed` take effect at the next reset.
+        quiet: Cycles for which the core must stay silent between an answer and the next command.
+        watchdog: End the simulator if its time stands still.
+
+    Attributes:
         on_wake: Called each time Python wakes, with the number of reply bytes so far.
+        most_bytes: How many reply bytes may come between two resets, if there is a limit.
     """
 
     def __init__(
@@ -31,62 +41,93 @@ class Bench:
         idle: float = 0,
         stall: float = 0,
         seed: int = 1,
-        on_wake: Callable[[int], object] = lambda received: None,
+        quiet: int = 0,
+        watchdog: bool = False,
     ) -> None:
         self.dut = dut
         self.patience, self.idle, self.stall, self.seed = patience, idle, stall, seed
-        self._on_wake = on_wake
+        self.on_wake: Callable[[int], object] = lambda received: None
+        self.most_bytes: int | None = None
+        self._quiet, self._quiet_cycles = quiet, 0
+        self._guard = armed if watchdog else nullcontext
+        # Python wakes once in so many cycles for the watchdog, however slow the design is.
+        self._beat = watchdog * (31 if "icarus" in cocotb.SIM_NAME.lower() else 1023)
         self._ring = bytearray(_RING)
         self._queued = b""
         self._offered = self._collected = self._taken_from_queue = 0
 
     @property
     def cycles(self) -> int:
-        """Clock cycles since the simulation began."""
-        return int(self.dut.cycles.value)
+        """Clock cycles since the simulation began, without those spent in `expect_quiet`."""
+        return int(self.dut.cycles.value) - self._quiet_cycles
 
     def reset(self) -> None:
         resume(self._reset)()
 
     def transact(self, commands: bytes) -> Iterator[bytes]:
+        if self._collected:
+            self.expect_quiet()
         self._queued = self._queued[self._taken_from_queue :] + commands
         self._taken_from_queue = 0
         while True:
             yield resume(self._next_replies)()
 
+    def expect_quiet(self) -> None:
+        """Raises DeviceError if the core, which has answered everything, sends any more."""
+        if self._quiet:
+            resume(self._expect_quiet)()
+
     async def _reset(self) -> None:
+        """Hold reset for one cycle, which the protocol says is enough."""
         dut = self.dut
         self._queued = b""
         self._offered = self._collected = self._taken_from_queue = 0
-        await FallingEdge(dut.clk)
-        dut.rst.value = 1
-        dut.send_end.value = dut.send_more.value = dut.collected.value = 0
-        dut.idle.value, dut.stall.value = (
-            min(255, round(256 * p)) for p in (self.idle, self.stall)
-        )
-        dut.seed.value = self.seed % (2**32 - 1) + 1
-        dut.patience.value = min(self.patience, 2**32 - 1)
-        await Timer(2 * _PERIOD_NS, "ns")
+        with self._guard():
+            await (FallingEdge(dut.clk) if get_sim_time() else Timer(1, "ns"))
+            dut.rst.value = 1
+            dut.send_end.value = dut.send_more.value = dut.collected.value = 0
+            dut.idle.value, dut.stall.value = (
+                min(255, round(256 * p)) for p in (self.idle, self.stall)
+            )
+            dut.seed.value, dut.beat.value = self.seed % (2**32 - 1) + 1, self._beat
+            await RisingEdge(dut.clk)
+            await ValueChange(dut.wake)
         dut.rst.value = 0
+
+    async def _wake(self) -> int:
+        """Sleep until the bench wakes Python. Returns the number of new reply bytes."""
+        dut = self.dut
+        with self._guard():
+            await ValueChange(dut.wake)
+        received = int(dut.received.value)
+        self.on_wake(received)
+        if dut.unknown.value == 1:
+            raise DeviceError("the core drove unknown (X or Z) bits on a handshake or a reply byte")
+        if dut.unsteady.value == 1:
+            raise DeviceError("the core changed or withdrew a reply byte before it was taken")
+        check_reply_bytes(received, self.most_bytes)
+        return (received - self._collected) % 2**32
+
+    async def _expect_quiet(self) -> None:
+        dut, first = self.dut, self.cycles
+        dut.patience.value = self._quiet
+        while not await self._wake() and dut.offered.value == 0:
+            if int(dut.silence.value) >= self._quiet:
+                self._quiet_cycles += self.cycles - first
+                return
+        raise DeviceError("the core sent more than was expected, after its answer had ended")
 
     async def _next_replies(self) -> bytes:
         dut = self.dut
+        dut.patience.value = patience = min(self.patience + self._quiet, 2**32 - 1)
         while True:
             self._refill()
-            await ValueChange(dut.wake)
-            if dut.unsteady.value == 1:
-                raise DeviceError("the core changed or withdrew a reply byte before it was taken")
-            received = int(dut.received.value)
-            self._on_wake(received)
-            if count := (received - self._collected) % 2**32:
-                try:
-                    ring = int(str(dut.reply_ring.value), 2).to_bytes(_RING, "little")
-                except ValueError:
-                    raise DeviceError("the core sent a byte with unknown (X or Z) bits") from None
+            if count := await self._wake():
+                ring = int(str(dut.reply_ring.value), 2).to_bytes(_RING, "little")
                 start = self._collected % _RING
-                dut.collected.value = self._collected = received
+                dut.collected.value = self._collected = (self._collected + count) % 2**32
                 return (ring * 2)[start : start + count]
-            if int(dut.silence.value) >= self.patience:
+            if int(dut.silence.value) >= patience:
                 raise DeviceError(
                     f"the core neither took nor sent a byte in {self.patience:,} cycles"
                 )

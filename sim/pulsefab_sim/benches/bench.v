@@ -12,6 +12,7 @@ module bench;
   reg [7:0]    idle       /*verilator public_flat_rw*/ = 0;  // chance in 256 of offering no byte
   reg [7:0]    stall      /*verilator public_flat_rw*/ = 0;  // chance in 256 of taking no byte
   reg [31:0]   seed       /*verilator public_flat_rw*/ = 1;
+  reg [31:0]   beat       /*verilator public_flat_rw*/ = 0;  // wake when these bits of cycles are 0
 
   reg          clk        /*verilator public_flat_rd*/ = 0;
   reg [2047:0] reply_ring /*verilator public_flat_rd*/ = 0;
@@ -20,6 +21,8 @@ module bench;
   reg [31:0]   silence    /*verilator public_flat_rd*/ = 0;
   reg [63:0]   cycles     /*verilator public_flat_rd*/ = 0;
   reg          unsteady   /*verilator public_flat_rd*/ = 0;  // a waiting reply byte changed
+  reg          unknown    /*verilator public_flat_rd*/ = 0;  // an output was X or Z when it counted
+  reg          offered    /*verilator public_flat_rd*/ = 0;  // a reply byte waits to be taken
   reg          wake       /*verilator public_flat_rd*/ = 0;  // toggles
 
   reg  [31:0] dice = 1;
@@ -28,8 +31,13 @@ module bench;
   reg  [7:0]  command_data = 0;
   reg         command_valid = 0;
   reg         reply_ready = 0;
+`ifdef VERILATOR  // which would read a Z as 0, the commonest level in a reply
+  tri1        command_ready, reply_valid;
+  tri1 [7:0]  reply_data;
+`else
   wire        command_ready, reply_valid;
   wire [7:0]  reply_data;
+`endif
 
   `CORE core (
       .clk(clk), .rst(rst),
@@ -62,6 +70,8 @@ module bench;
     reply_ready <= waiting < 255 && dice[15:8] >= stall;
     held <= {reply_valid && !reply_ready, reply_data};
     if (held[8] && held !== {reply_valid, reply_data}) unsteady <= 1;
+    if (^{command_ready, reply_valid, reply_valid ? reply_data : 8'd0} === 1'bx) unknown <= 1;
+    offered <= reply_valid && !reply_ready;
     if (takes) begin
       reply_ring[{received[7:0], 3'b0}+:8] <= reply_data;
       last_word <= {last_word[23:0], reply_data};
@@ -69,7 +79,8 @@ module bench;
       silence <= 0;
     end
     if (rst) begin
-      {sent, received, silence, command_valid, reply_ready, held, unsteady} <= 0;
+      {sent, received, silence, command_valid, reply_ready, held, unsteady, unknown} <= 0;
+      {offered, reply_ring} <= 0;
       dice <= seed;
     end
   end
@@ -77,13 +88,17 @@ module bench;
   // A word that starts with 0x80 may be a DONE, after which the core has nothing more to say.
   always @(negedge clk)
     if (waiting >= 248 || (send_more && sent == send_end) || silence >= patience || unsteady
-        || (waiting != 0 && received[1:0] == 0 && last_word[31:24] == 8'h80))
+        || unknown || rst || (beat != 0 && (cycles[31:0] & beat) == 0)
+        || (waiting != 0 && received[1:0] == 0 && last_word[31:24] == 8'h80)) begin
+      $fflush;  // Python reads what the design has printed
       wake <= ~wake;
+    end
 
 `ifdef __ICARUS__
+  reg [8*1000-1:0] waveform;
   initial
-    if ($test$plusargs("waves")) begin
-      $dumpfile("dump.fst");
+    if ($value$plusargs("waves=%s", waveform)) begin
+      $dumpfile(waveform);
       $dumpvars(0, core);
     end
 `endif

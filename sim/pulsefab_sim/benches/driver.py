@@ -12,6 +12,18 @@ from pulsefab.array.device import Device
 from pulsefab.array.protocol import payload_words
 from pulsefab.errors import DeviceError
 from pulsefab.golden import Mismatch, Vector, replay
+from pulsefab.golden.export import QUIET_CYCLES
+
+
+def most_reply_bytes(vector: Vector) -> int:
+    """More than a sound core sends between two resets while `vector` is replayed."""
+    return 2 * len(vector.expected) + 4096
+
+
+def check_reply_bytes(count: int, most: int | None) -> None:
+    """Raises DeviceError for a core that never stops sending, and so never counts as hung."""
+    if most is not None and count > most:
+        raise DeviceError(f"the core sent more than was expected, and went on past {most:,} bytes")
 
 
 class PortDriver:
@@ -34,10 +46,22 @@ class PortDriver:
         self._dice = Random(seed)
         self._queue: deque[int] = deque()
         self._offering = False
+        self._received = 0
+        self._most_bytes: int | None = None
 
     async def replay(self, vector: Vector) -> Mismatch | None:
         """Reset the core, send `vector` and check every reply. Returns the first difference."""
-        return await bridge(replay)(vector, Device(self))
+        self._most_bytes = most_reply_bytes(vector)
+        try:
+            if mismatch := await bridge(replay)(vector, Device(self)):
+                return mismatch
+        finally:
+            self._most_bytes = None
+        for _ in range(QUIET_CYCLES):
+            await RisingEdge(self.dut.clk)
+            if _known(self.dut.reply_valid):
+                raise DeviceError("the core sent more than was expected, after its last answer")
+        return None
 
     def reset(self) -> None:
         resume(self._reset)()
@@ -50,7 +74,7 @@ class PortDriver:
     async def _reset(self) -> None:
         dut = self.dut
         self._queue.clear()
-        self._offering = False
+        self._offering, self._received = False, 0
         dut.command_valid.value = dut.reply_ready.value = dut.command_data.value = 0
         await RisingEdge(dut.clk)
         dut.rst.value = 1
@@ -64,11 +88,13 @@ class PortDriver:
             if self._queue and not self._offering and self._dice.random() >= self.idle:
                 dut.command_data.value = self._queue.popleft()
                 self._offering = True
+            elif not self._offering:  # a core must not look at data that is not valid
+                dut.command_data.value = self._dice.getrandbits(8)
             dut.command_valid.value = self._offering
             dut.reply_ready.value = ready = self._dice.random() >= self.stall
             await RisingEdge(dut.clk)
             silence += 1
-            if self._offering and _known(dut.command_ready):
+            if _known(dut.command_ready) and self._offering:
                 self._offering, silence = False, 0
             byte = _known(dut.reply_data) if _known(dut.reply_valid) else None
             if held not in (None, byte):
@@ -82,6 +108,8 @@ class PortDriver:
                     f"the core neither took nor sent a byte in {self.patience:,} cycles"
                 )
         dut.command_valid.value, dut.reply_ready.value = self._offering, 0
+        self._received += len(record)
+        check_reply_bytes(self._received, self._most_bytes)
         return bytes(record)
 
 

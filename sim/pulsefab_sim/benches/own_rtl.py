@@ -1,8 +1,8 @@
 """A user's own Verilog on the bench: reading it, and asking it what it was built with."""
 
-import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,9 +12,11 @@ from pulsefab.errors import DeviceError, InputError, ToolError, located, unknown
 from pulsefab.golden import Vector
 from pulsefab.golden.contents import needs_in
 from pulsefab.io.files import PathLike, read_text
-from pulsefab_sim.simulators.simulator import LOG, Design, Simulator
+from pulsefab.io.progress import waiting
+from pulsefab_sim.simulators.simulator import Design, Simulator
 
-from .verification import on_bench
+from .batch import Batch
+from .verification import on_bench, pass_on_warnings
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_$]*"
 _MODULE = re.compile(rf"\bmodule\s+(?:automatic\s+|static\s+)?({_NAME})")
@@ -26,7 +28,8 @@ def read_design(paths: Sequence[PathLike], top: str, *, sim: str = "verilator") 
     """The module `top` of these Verilog files, on the bench.
 
     An included file is looked for beside the file that includes it, then beside the others,
-    then in the current folder.
+    then in the current folder. One that the design loads, as by `$readmemh`, is looked for beside
+    the files, then in the current folder. The result suits either simulator, whatever `sim` is.
     """
     sources = list(dict.fromkeys(map(Path, paths)))
     folders = [*(path.parent for path in sources), Path()]
@@ -59,32 +62,71 @@ def read_design(paths: Sequence[PathLike], top: str, *, sim: str = "verilator") 
     if "bench" in modules:
         raise InputError("a module is named 'bench', as pulsefab's own is; leave its file out")
     design = on_bench({name: texts[name] for name in compiled}, top)
-    modern = sim == "icarus" and any(name.endswith(".sv") for name in compiled)
     headers = {name: text for name, text in texts.items() if name not in compiled}
-    return Design(design.files, design.top, (*design.options, *["-g2012"] * modern), headers)
+    _check_unambiguous(code, folders[:-1])
+    searched = tuple(dict.fromkeys(folder.resolve() for folder in folders))
+    return replace(design, headers=headers, folders=searched)
 
 
-def identify(design: Design, sim: str, *, waves: bool = False) -> Record:
+def _check_unambiguous(code: str, folders: list[Path]) -> None:
+    """Refuse a file's name that means different things beside different sources."""
+    for name in sorted(set(re.findall(r'(?<!`include )"([\w ./-]{1,200}\.\w{1,9})"', code))):
+        found = {path.read_bytes(): path for f in folders if (path := f / name).is_file()}
+        if len(found) > 1:
+            raise InputError(
+                f"the design names {name!r}, which could be {' or '.join(map(str, found.values()))}"
+                "; give these files different names"
+            )
+
+
+def identify(design: Design, sim: str, *, waves: bool = False, progress: bool = False) -> Record:
     """The design's answer to IDENTIFY. Raises DeviceError if it gives none."""
     try:
-        simulator = Simulator.build(design, sim, waves=waves)
+        with waiting(f"building your design for {sim}", show=progress):
+            simulator = Simulator.build(design, sim, waves=waves)
     except ToolError as error:
-        if "pulsefab_bench.v" not in str(error):
+        if hint := _wrong_order(design):
+            raise InputError(f"{hint}; {error}") from None
+        if not re.search(r"pulsefab_bench\.v.*\b(port|pin)\b", str(error), re.IGNORECASE):
             raise
         raise InputError(
             "the top module must have the ports clk, rst, command_data, command_valid, "
             f"command_ready, reply_data, reply_valid and reply_ready; {error}"
         ) from None
-    with TemporaryDirectory(prefix="pulsefab-") as scratch:
-        folder = Path(scratch)
-        simulator.run("pulsefab_sim.benches.identity_test", {}, folder)
-        if not (folder / "identity.json").exists():
-            last = (folder / LOG).read_text(errors="replace").strip()[-300:]
-            raise DeviceError(f"the simulator ended before IDENTIFY was answered; it said: {last}")
-        answer = json.loads((folder / "identity.json").read_text(encoding="utf-8"))
-    if isinstance(answer, str):
-        raise DeviceError(f"the design did not answer IDENTIFY: {answer}")
-    return Record(answer[0], answer[1], tuple(answer[2]))
+    with (
+        TemporaryDirectory(prefix="pulsefab-") as scratch,
+        waiting("asking your design what it holds", show=progress),
+    ):
+        batch = Batch(simulator, [], Path(scratch))
+        try:
+            return batch.identity()
+        except DeviceError:
+            pass_on_warnings(simulator, [batch])
+            raise
+
+
+def _wrong_order(design: Design) -> str:
+    """Advice, if a file uses a package or a macro that only a later file defines."""
+    codes = {
+        name: re.sub(_COMMENT, " ", text, flags=re.DOTALL) for name, text in design.files.items()
+    }
+    kinds = (
+        ("package", rf"\bpackage\s+(?:automatic\s+|static\s+)?({_NAME})", rf"({_NAME})\s*::"),
+        ("macro", rf"`define\s+({_NAME})", rf"`({_NAME})"),
+    )
+    for kind, definition, use in kinds:
+        users: dict[str, str] = {}
+        defined = set(re.findall(definition, "\n".join(design.headers.values())))
+        for file, code in codes.items():
+            for name in re.findall(definition, code):
+                if name in users:
+                    return (
+                        f"{users[name]} uses the {kind} {name}, which {file} defines: files are "
+                        f"read in the order given, so list {file} first"
+                    )
+                defined.add(name)
+            users = {name: file for name in re.findall(use, code) if name not in defined} | users
+    return ""
 
 
 def array_of(identity: Record) -> ArrayConfig:

@@ -1,72 +1,29 @@
 """Golden vectors against the RTL under cocotb."""
 
-import json
 import os
 import shutil
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.errors import InputError, located
-from pulsefab.golden import Mismatch, Vector
+from pulsefab.errors import InputError, located, warn
+from pulsefab.golden import Vector
 from pulsefab.golden.contents import needs_in
 from pulsefab.golden.cores import CoreConfig
 from pulsefab.golden.fitting import effort
 from pulsefab.golden.outcome import Outcome
-from pulsefab.io.progress import progress_bar
+from pulsefab.io.progress import waiting
 from pulsefab_hdl.build.cores import core_verilog, top_name
+from pulsefab_sim.simulators.messages import warnings_in
+from pulsefab_sim.simulators.power_up import POWER_UPS, PowerUp
 from pulsefab_sim.simulators.simulator import LOG, Design, Simulator
 
-# Both streams pause now and then, so every run also tests the handshakes.
-_PAUSES = {"idle": 0.125, "stall": 0.125}
+from .batch import Batch
 
-
-@dataclass(frozen=True)
-class _Batch:
-    """Vectors that one simulator process runs in turn."""
-
-    simulator: Simulator
-    vectors: list[Vector]
-    folder: Path
-
-    def run(self) -> dict[Vector, Outcome]:
-        self.folder.mkdir()
-        job = {"vectors": [str(vector.path.absolute()) for vector in self.vectors], **_PAUSES}
-        clean = self.simulator.run("pulsefab_sim.benches.vector_tests", job, self.folder)
-        outcomes = {vector: self._outcome(index) for index, vector in enumerate(self.vectors)}
-        if not clean and all(outcome.passed for outcome in outcomes.values()):
-            return {vector: self._crash(vector) for vector in self.vectors}
-        return outcomes
-
-    def ticks_done(self) -> int:
-        done = 0
-        for index, vector in enumerate(self.vectors):
-            with suppress(OSError, ValueError):
-                share = float((self.folder / f"{index}.progress").read_text())
-                done += int(share * vector.manifest.ticks)
-        return done
-
-    def _outcome(self, index: int) -> Outcome:
-        vector, file = self.vectors[index], self.folder / f"{index}.json"
-        if not file.exists():
-            return self._crash(vector)
-        result = json.loads(file.read_text(encoding="utf-8"))
-        if result.pop("refused", False):
-            raise InputError(result["failure"])
-        failure, mismatch = result.pop("failure"), result.pop("mismatch")
-        result["cycles_per_second"] = result["cycles"] / result["seconds"]
-        return Outcome(str(vector.path), failure, mismatch and Mismatch(**mismatch), result)
-
-    def _crash(self, vector: Vector) -> Outcome:
-        log = self.folder / LOG
-        lines = log.read_text(errors="replace").splitlines() if log.exists() else []
-        telling = [line for line in lines if "error" in line.lower() or "fatal" in line.lower()]
-        last = (telling or lines or ["nothing"])[-1].strip()
-        return Outcome(str(vector.path), f"the simulator ended abnormally; it said: {last[:300]}")
+_MOST_WARNINGS = 10
 
 
 def verify(
@@ -86,33 +43,84 @@ def verify(
         sim: "verilator" or "icarus".
         lanes: The lanes of the core, which is otherwise sized to fit each vector.
         array: Use this array for the array's vectors. One that does not fit raises InputError.
-        design: Use this Verilog instead.
+        design: Use this Verilog instead. One from `read_design` must pass after three power-ups.
         keep: A folder for the simulator's logs, and for one waveform a vector if `waves`.
     """
+    if not vectors:
+        raise InputError("no vector was given, so nothing would be checked")
     groups: dict[CoreConfig | None, list[Vector]] = {}
     for vector in vectors:
         groups.setdefault(None if design else _config_for(vector, lanes, array), []).append(vector)
     cores = os.cpu_count() or 1
-    with TemporaryDirectory(prefix="pulsefab-") as scratch, ThreadPoolExecutor(cores) as pool:
-        batches: list[_Batch] = []
-        for config, group in groups.items():
-            chosen = design if config is None else design_of(config)
-            assert chosen is not None
-            simulator = Simulator.build(chosen, sim, waves=waves)
-            for share in _shares(group, len(group) if waves else cores):
-                batches.append(_Batch(simulator, share, Path(scratch, str(len(batches)))))
-        running = [pool.submit(batch.run) for batch in batches]
-        total = sum(vector.manifest.ticks for vector in vectors)
-        try:
-            with progress_bar(f"RTL under {sim}", total, "ticks", show=progress) as bar:
-                while wait(running, timeout=0.25).not_done:
-                    bar.update(sum(batch.ticks_done() for batch in batches) - bar.n)
-        finally:
-            pool.shutdown(cancel_futures=True)
-        outcomes = {vector: each for job in running for vector, each in job.result().items()}
+    with TemporaryDirectory(prefix="pulsefab-") as scratch:
+        shares: list[tuple[Simulator, list[Vector]]] = []
+        for number, (config, group) in enumerate(groups.items(), 1):
+            with waiting(f"building design {number} of {len(groups)} for {sim}", show=progress):
+                chosen = design if config is None else design_of(config)
+                assert chosen is not None
+                simulator = Simulator.build(chosen, sim, waves=waves)
+            shares += [(simulator, each) for each in _shares(group, len(group) if waves else cores)]
+        outcomes: dict[Vector, Outcome] = {}
+        latest: dict[int, Batch] = {}  # of each share: its last run that failed, or else its first
+        for power_up in POWER_UPS[sim] if design and design.is_users else [PowerUp.USUAL]:
+            batches = {
+                number: Batch(
+                    simulator, share, Path(scratch, f"{number}-{power_up.name}"), power_up
+                )
+                for number, (simulator, whole) in enumerate(shares)
+                if (share := [v for v in whole if v not in outcomes or outcomes[v].passed])
+            }
+            found = _run(list(batches.values()), cores, progress=progress)
+            for number, batch in batches.items():
+                if number not in latest or not all(found[v].passed for v in batch.vectors):
+                    latest[number] = batch
+            for vector, outcome in found.items():
+                if vector not in outcomes:
+                    outcomes[vector] = outcome
+                elif not outcome.passed:
+                    outcomes[vector] = _blaming(outcome, power_up)
+        if design and design.is_users:
+            pass_on_warnings(simulator, list(latest.values()))
         if keep is not None:
-            _keep_files(batches, keep)
+            _keep_files(list(latest.values()), keep)
     return [outcomes[vector] for vector in vectors]
+
+
+def _run(batches: list[Batch], cores: int, *, progress: bool) -> dict[Vector, Outcome]:
+    if not batches:
+        return {}
+    total = sum(vector.manifest.ticks for batch in batches for vector in batch.vectors)
+    label = f"RTL under {batches[0].simulator.name}"
+    if batches[0].power_up != PowerUp.USUAL:
+        label += f", powered up with {batches[0].power_up.value}"
+
+    def share() -> str:
+        return f"{sum(map(Batch.ticks_done, batches)) / total:.0%} of {total:,} ticks"
+
+    pool = ThreadPoolExecutor(cores)
+    try:
+        with waiting(label, share, show=progress):
+            done = pool.map(Batch.outcomes, batches)
+            return {vector: outcome for each in done for vector, outcome in each.items()}
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _blaming(outcome: Outcome, power_up: PowerUp) -> Outcome:
+    cause = (
+        f"it fails with {power_up.value} in place of unknown bits: look for a register without "
+        "reset, a memory that is read before it is written, or an X"
+    )
+    return replace(outcome, failure=f"{outcome.failure}; {cause}")
+
+
+def pass_on_warnings(simulator: Simulator, batches: list[Batch]) -> None:
+    """Repeat what the simulator warned of while it built and ran a user's design."""
+    lines = warnings_in("\n".join([simulator.build_log(), *(batch.log() for batch in batches)]))
+    for line in lines[:_MOST_WARNINGS]:
+        warn(f"{simulator.name}: {line}")
+    if more := len(lines[_MOST_WARNINGS:]):
+        warn(f"{simulator.name} gave {more:,} more warnings")
 
 
 def on_bench(files: Mapping[str, str], core: str) -> Design:
@@ -142,7 +150,7 @@ def _shares(vectors: list[Vector], count: int) -> list[list[Vector]]:
     return shares
 
 
-def _keep_files(batches: list[_Batch], folder: Path) -> None:
+def _keep_files(batches: list[Batch], folder: Path) -> None:
     for number, batch in enumerate(batches):
         stem = f"{number}-{batch.vectors[0].name}"
         for file in [*batch.folder.glob("dump.*"), *batch.folder.glob(LOG)]:

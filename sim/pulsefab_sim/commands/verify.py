@@ -91,7 +91,7 @@ def command(
             target: dict[str, Any] = {"lanes": 1 if lanes is None else lanes}
             if top is not None:
                 target["design"] = own_rtl.read_design(verilog, top, sim=sim)
-                identity = own_rtl.identify(target["design"], sim, waves=waves)
+                identity = own_rtl.identify(target["design"], sim, waves=waves, progress=True)
                 if all(each.manifest.core == "array" for each in found):
                     target["array"] = own_rtl.array_of(identity)
             elif board is not None:
