@@ -82,7 +82,7 @@ def _core_file(top: str, bench: list[str]) -> str:
     }
     lint = {"tool": "verilator", "verilator_options": ["-Wall"]}
     targets: dict[str, Any] = {
-        "default": {"filesets": ["tool_verilator ? (waivers)", "rtl"], "toplevel": top},
+        "default": {"filesets": ["rtl"], "toplevel": top},
         "lint": {"filesets": ["waivers", "rtl"], "toplevel": top}
         | {"flow": "lint", "flow_options": lint},
     }

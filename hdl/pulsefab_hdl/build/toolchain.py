@@ -70,7 +70,9 @@ def run_tool(
     so_far = b""
 
     def first_start() -> str:
-        return "its first start takes a minute or so" * (b"Preparing to run" in so_far)
+        return "its first start, which compiles it, can take minutes" * (
+            b"Preparing to run" in so_far
+        )
 
     with (
         subprocess.Popen(
