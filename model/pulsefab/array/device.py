@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
 
+from pulsefab import limits
 from pulsefab.compiler import compile_network
 from pulsefab.compiler.program import Program
 from pulsefab.engines.base import SATURATIONS, State
@@ -20,6 +22,7 @@ from . import encode
 from .config import ArrayConfig, Needs
 from .frame_counts import OnFrame
 from .protocol import (
+    IDENTIFY,
     IDENTIFY_FULLY,
     QUERIES,
     RULES_BIT,
@@ -88,10 +91,10 @@ class Device:
 
     def identify(self) -> ArrayConfig:
         """What the array was built with."""
-        answers = list(self.replies(bytes(IDENTIFY_FULLY)))
-        config = ArrayConfig.from_identity(answers[0])
-        if answers[0].words[-1] >> RULES_BIT & 1:
-            *rules, _ = self.replies(bytes(Record(Command.RULES)))
+        identity = self._identity(IDENTIFY_FULLY)
+        config = ArrayConfig.from_identity(identity)
+        if identity.words[-1] >> RULES_BIT & 1:
+            rules = islice(self.replies(bytes(Record(Command.RULES))), limits.ARRAY_RULES + 1)
             config = replace(
                 config,
                 rules=[
@@ -99,6 +102,11 @@ class Device:
                 ],
             )
         return config
+
+    def _identity(self, query: Record = IDENTIFY) -> Record:
+        """The first record of the answer. Only its DONE is read too, lest a core babble on."""
+        identity, *_ = islice(self.replies(bytes(query)), 2)
+        return identity
 
     def load(self, program: Program) -> ArrayConfig:
         """Replace the array's network, after checking that `program` fits."""

@@ -129,7 +129,7 @@ class Record(NamedTuple):
 
 # The first release's host rejects other bits in IDENTITY's build word, so those must be asked for.
 PLAIN_BUILD_BITS = 0xFF01_07FF
-IDENTIFY_FULLY = Record(Command.IDENTIFY, 1)
+IDENTIFY, IDENTIFY_FULLY = Record(Command.IDENTIFY), Record(Command.IDENTIFY, 1)
 
 
 def payload_words(tag: int) -> int:

@@ -52,7 +52,7 @@ def replay(vector: Contents, device: Device) -> Mismatch | None:
     mismatch = compare(vector, device.replies(vector.stimulus))
     if mismatch is None:
         # Anything that the array sent beyond the last answer would arrive ahead of this one.
-        extra, *_ = device.replies(bytes(Record(Command.IDENTIFY)))
+        extra = device._identity()
         if extra != config.identity():
             return Mismatch(vector.manifest.ticks - 1, "the end", "reply", "nothing", str(extra))
     elif mismatch.field in ("signature", "pulse"):

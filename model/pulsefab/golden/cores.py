@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from pulsefab.array.device import Device
-from pulsefab.array.protocol import Command, Record
+from pulsefab.array.protocol import Record
 from pulsefab.errors import unknown
 
 from . import array_core, stdp_core
@@ -49,6 +49,6 @@ def core_named(name: str) -> Core:
 
 def identify(device: Device) -> CoreConfig:
     """What the core behind `device` was built with, whichever kind it is."""
-    identity, *_ = device.replies(bytes(Record(Command.IDENTIFY)))
+    identity = device._identity()
     name = dict(enumerate(_CORES)).get(identity.argument >> 16, "array")
     return device.identify() if name == "array" else core_named(name).config_from(identity)

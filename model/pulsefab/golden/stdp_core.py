@@ -14,7 +14,7 @@ from pulsefab.papers.stdp import protocol
 from pulsefab.papers.stdp.config import StdpConfig
 from pulsefab.papers.stdp.engines import identify, start
 from pulsefab.papers.stdp.features import Features, Firing
-from pulsefab.papers.stdp.protocol import Presentation, StdpCommand, StdpReply, decode, describe
+from pulsefab.papers.stdp.protocol import Presentation, StdpReply, decode, describe
 from pulsefab.papers.stdp.waves import ORIENTATIONS
 
 from .contents import EXPECTED, MANIFEST, STIMULUS, Contents, Manifest
@@ -103,7 +103,7 @@ def replay(vector: Contents, device: Device) -> Mismatch | None:
     if mismatch := _compare(vector, features, replies):
         return mismatch
     # Anything that the core sent beyond the last answer would arrive ahead of this one.
-    extra, *_ = device.replies(bytes(Record(StdpCommand.IDENTIFY)))
+    extra = device._identity()
     if extra != config.identity():
         return _mismatch(len(presentations) - 1, "the end", "reply", "nothing", describe(extra))
     return None

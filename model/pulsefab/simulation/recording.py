@@ -44,10 +44,10 @@ class Recording:
     simulate_seconds: float
     _topology: Topology
     _pulses: tuple[Ints, Ints] | None  # first sending tick and neuron, in order of both
-    _kept: tuple[str, ...]
     _state: State
     _steps: Scales
     _first: int = 0
+    _kept: tuple[str, ...] = ()  # the populations whose pulses it has
 
     @property
     def ms(self) -> float:

@@ -1,10 +1,13 @@
+import itertools
 import json
 import shutil
 
 import pytest
 
+from pulsefab import Device
 from pulsefab.errors import InputError
 from pulsefab.golden import check_vector, read_vector
+from pulsefab.golden.cores import identify
 from pulsefab.golden.vector import find_vectors
 
 
@@ -31,3 +34,15 @@ def test_a_changed_stimulus_is_located(copy):
     lines[1] = lines[1][:-1] + "1"
     (copy / "stimulus.hex").write_text("\n".join(lines))
     assert check_vector(read_vector(copy), engine="reference").where == "stimulus.hex record 2"
+
+
+def test_a_core_that_babbles_is_not_listened_to_for_ever():
+    class Babbling:
+        def reset(self):
+            pass
+
+        def transact(self, commands):
+            return itertools.repeat(bytes.fromhex("81000000"))
+
+    with pytest.raises(InputError, match="is no neuron array"):
+        identify(Device(Babbling()))

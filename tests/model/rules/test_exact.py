@@ -126,7 +126,7 @@ def test_a_synapse_delivers_products_of_what_it_senses(delivers):
 @pytest.mark.parametrize(
     ("step", "constants", "warning"),
     [
-        ("w = k * x * x * x * x * x * x", {"k": 1e5}, "the low bits that a product"),
+        ("w = k * x * x * x * x * x * x", {"k": 1e4}, "the low bits that a product"),
         ("w = k * y - k * z", {"k": 1000}, "terms that may cancel can pass 16 times"),
     ],
 )
