@@ -166,7 +166,10 @@ def test_an_include_that_a_macro_names_is_never_stale(rtl, short_vector, sim):
 
 
 def test_a_core_that_never_ends_an_answer_is_cut_off(rtl, short_vector):
-    assert "went on past" in failure(short_vector, rtl(valid="1", data="8'h81"), "icarus")
+    files = rtl(valid="valid || taken >= 88", data="taken >= 88 ? 8'h81 : data")
+    assert "went on past" in failure(short_vector, files, "icarus")
+    with pytest.raises(InputError, match="is no neuron array"):
+        failure(short_vector, rtl(valid="1", data="8'h81"), "icarus")
 
 
 @SLOW

@@ -60,7 +60,7 @@ def test_a_fault_of_one_bit_is_named_by_its_variable(index, output, where, field
 def test_a_pulse_of_no_ticks_has_no_onset():
     """The compiler refuses one, but the protocol can load it."""
     network = pf.Network()
-    network.add_population("a", 1, input=20)
+    network.add_population("a", 1, input=20, pulse_ms=network.tick_ms)
     network.add_population("b", 1)
     network.connect("a", "b", pf.OneToOne(), pf.load_rule("tsodyks-markram"))
     program = pf.compile_network(network)
