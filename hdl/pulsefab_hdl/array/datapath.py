@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.engines.base import SATURATIONS
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab_hdl.parts.logic import groups, ram, register, taps, tree
 
 from . import layouts

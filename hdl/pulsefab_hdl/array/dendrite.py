@@ -8,8 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from pulsefab import limits
 from pulsefab.array.config import ArrayConfig
-from pulsefab.engines.base import SATURATIONS
-from pulsefab.rules.graph import saturation
+from pulsefab.rules.ports import SATURATIONS, sum_name
 from pulsefab.rules.schedule import latency_of
 from pulsefab_hdl.parts.generated import GeneratedUnit
 from pulsefab_hdl.parts.logic import READ, delay, ram, register, taps, tree, write_either
@@ -85,7 +84,7 @@ class Dendrite(wiring.Component):
         self._weight_at = READ + self.current_wait
         self.latency = self._weight_at + 1 + (config.lane_width > 1)  # a sum over the columns
         is_signed = layouts.weight(config).signed
-        names = ["total", *(f"input{n + 1}" for n in range(layouts.inputs(config)))]
+        names = map(sum_name, range(1 + layouts.inputs(config)))
         sums = dict.fromkeys(names, Shape(self.sum_bits - (not is_signed), is_signed))
         super().__init__(
             dendrite_ports(config, self.latency)
@@ -172,7 +171,7 @@ class Dendrite(wiring.Component):
             self._feed_rule(m, ruled, unit.contact, sensed, active)
             flowing |= Mux(late.present, ruled.result("flow"), 0)
             word ^= ruled.result("word")
-            hits = {name: own + ruled.results(saturation(name)) for name, own in hits.items()}
+            hits = {name: own + ruled.saturations(name) for name, own in hits.items()}
         return _Updated(late, flowing, word, hits)
 
     def _feed_rule(

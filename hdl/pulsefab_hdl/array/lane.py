@@ -7,7 +7,6 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.rules.graph import saturation
 from pulsefab.rules.noise import MASK_BITS
 from pulsefab_hdl.parts.generated import GeneratedUnit
 from pulsefab_hdl.parts.logic import READ, delay, ram, register, tree, write_either
@@ -126,7 +125,7 @@ class Lane(wiring.Component):
         if self._options:
             given |= {name: constants[name] for name, _ in constants.shape()}
             self._feed_soma(m, self._options, given, early_type, active)
-            fired, hits = unit.new_fired, tree(unit.results(saturation("potential")))
+            fired, hits = unit.new_fired, tree(unit.saturations("potential"))
         else:
             given |= {"current": given.pop("total"), "constants": constants}
             m.d.comb += [getattr(unit, name).eq(value) for name, value in given.items()]

@@ -11,6 +11,7 @@ from pulsefab.errors import InputError
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import SHIFT_BITS, Formats
 from pulsefab.rules.options import OPTIONS, SOURCE, VIDEO
+from pulsefab.rules.ports import Role, numbered
 from pulsefab_hdl.parts.records import record_layout
 
 
@@ -27,17 +28,20 @@ def rules(config: ArrayConfig, kind: str) -> list[FixedRule]:
     return [rule for rule in config.rules if rule.kind == kind]
 
 
-def words(spans: list[list[tuple[int, int]]], letter: str) -> StructLayout:
+def words(spans: list[list[tuple[int, int]]], role: Role) -> StructLayout:
     """Words that several rules share, each wide enough for all of them."""
     shared = (zip(*column, strict=True) for column in zip_longest(*spans, fillvalue=(0, 0)))
     return StructLayout(
-        {f"{letter}{n}": range(min(lows), max(highs) + 1) for n, (lows, highs) in enumerate(shared)}
+        {
+            numbered(role, n): range(min(lows), max(highs) + 1)
+            for n, (lows, highs) in enumerate(shared)
+        }
     )
 
 
 def variables(config: ArrayConfig, kind: str) -> StructLayout:
     """A device's state under a user's rule, and how many of these words its rule has."""
-    state = words([[each.span for each in rule.state] for rule in rules(config, kind)], "s")
+    state = words([[each.span for each in rule.state] for rule in rules(config, kind)], Role.STATE)
     return StructLayout({"count": range(len(state.members) + 1), "words": state})
 
 

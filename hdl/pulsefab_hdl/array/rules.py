@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.graph import Node, constant, equal, word
+from pulsefab.rules.ports import Role, numbered
 from pulsefab.rules.signature import FOLD, MODULUS
 from pulsefab_hdl.parts.logic import ram, register
 
@@ -29,7 +30,7 @@ def folded(outputs: dict[str, Node], rule: FixedRule) -> Node:
         high, whole = whole >> 32 - FOLD, (whole & 2 ** (32 - FOLD) - 1) << FOLD
         for tap in MODULUS:
             whole ^= high << tap
-        whole ^= outputs[f"s{n}"] & 2**32 - 1
+        whole ^= outputs[numbered(Role.STATE, n)] & 2**32 - 1
     return whole
 
 
@@ -56,7 +57,9 @@ class RuleStore(wiring.Component):
                 "place": In(range(self._places)),
                 "type": In(range(self._types)),
                 "rule": Out(range(len(self.rules) + 1)),
-                "constants": Out(layouts.words([each.word_spans for each in self.rules], "c")),
+                "constants": Out(
+                    layouts.words([each.word_spans for each in self.rules], Role.CONSTANT)
+                ),
                 "state": Out(state["words"].shape),
                 "view": Out(state),
                 "store": In(1),

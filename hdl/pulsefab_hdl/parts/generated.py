@@ -1,13 +1,16 @@
 """A graph as a pipeline that takes new inputs in every cycle and never stalls."""
 
+import operator
+from collections.abc import Callable
 from typing import Any
 
 from amaranth import Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.rules.graph import OPERATIONS, Graph, Node
-from pulsefab.rules.schedule import is_boundary, latency_of, stages_of
+from pulsefab.rules.graph import Graph, Node
+from pulsefab.rules.operations import for_each_operation, is_boundary
+from pulsefab.rules.schedule import latency_of, stages_of
 
 from .logic import register
 
@@ -38,8 +41,10 @@ class GeneratedUnit(wiring.Component):
         """0 if the graph has no such output."""
         return getattr(self, f"new_{name}", Const(0, 0))
 
-    def results(self, prefix: str) -> list[Value]:
-        return [self.result(name) for name in self._graph.outputs if name.startswith(prefix)]
+    def saturations(self, counter: str) -> list[Value]:
+        """The flags that add to that counter."""
+        ports = self._graph.saturations
+        return [self.result(port.name) for port in ports if port.counter == counter]
 
     def elaborate(self, platform: Any) -> Module:
         m, stages = Module(), stages_of(self._graph)
@@ -57,7 +62,9 @@ class GeneratedUnit(wiring.Component):
         for node in self._graph.nodes:
             if node.args:
                 wire = Signal(shape_of(node), name=names[node])
-                m.d.comb += wire.eq(_logic(node, [at(arg, stages[node]) for arg in node.args]))
+                m.d.comb += wire.eq(
+                    _CASES[node.op](node, [at(arg, stages[node]) for arg in node.args])
+                )
                 copies[node] = [wire]
             elif node.name:
                 copies[node] = [getattr(self, node.name)]
@@ -66,28 +73,25 @@ class GeneratedUnit(wiring.Component):
         return m
 
 
-def _logic(node: Node, args: list[Value]) -> Value:
-    a, b, op = args[0], args[-1], node.op
-    if op in ("shl", "shr") and isinstance(b, Const):
-        return a.shift_left(b.value) if op == "shl" else a.shift_right(b.value)
-    if op == "mul" and any(flags := [each.low == 0 and each.high == 1 for each in node.args]):
-        return Mux(a, b, 0) if flags[0] else Mux(b, a, 0)
-    match op:
-        case "less":
-            return _less(a, b)
-        case "equal":
-            return a == b
-        case "where":
-            return Mux(*args)
-        case "min" | "max":
-            return Mux(_less(a, b), *(args if op == "min" else args[::-1]))
-        case "clip":
-            value, low, high = node.args
-            held = Mux(_less(b, a), b, a) if value.high > high.high else a
-            return Mux(_less(a, args[1]), args[1], held) if value.low < low.low else held
-        case "within":
-            return a
-    return OPERATIONS[op](*args)
+Case = Callable[[Node, list[Value]], Value]
+
+
+def _plain(build: Callable[..., Value]) -> Case:
+    """A case that needs nothing but its operands."""
+    return lambda node, args: build(*args)
+
+
+def _multiply(node: Node, args: list[Value]) -> Value:
+    a, b = args
+    flags = [(each.low, each.high) == (0, 1) for each in node.args]
+    return Mux(a, b, 0) if flags[0] else Mux(b, a, 0) if flags[1] else a * b
+
+
+def _clip(node: Node, args: list[Value]) -> Value:
+    """Only an end that the value can pass gets a comparator."""
+    (value, low, high), (given, least, most) = args, node.args
+    held = Mux(_less(high, value), high, value) if given.high > most.low else value
+    return Mux(_less(value, low), low, held) if given.low < least.high else held
 
 
 def _less(a: Value, b: Value) -> Value:
@@ -105,3 +109,26 @@ def _less(a: Value, b: Value) -> Value:
         if b.value > 0
         else negative & ~high.all()
     )
+
+
+_CASES = for_each_operation(
+    "the pipeline",
+    {
+        "add": _plain(operator.add),
+        "sub": _plain(operator.sub),
+        "mul": _multiply,
+        "shl": _plain(lambda a, b: a.shift_left(b.value) if isinstance(b, Const) else a << b),
+        "shr": _plain(lambda a, b: a.shift_right(b.value) if isinstance(b, Const) else a >> b),
+        "and": _plain(operator.and_),
+        "or": _plain(operator.or_),
+        "xor": _plain(operator.xor),
+        "less": _plain(_less),
+        "equal": _plain(operator.eq),
+        "where": _plain(Mux),
+        "min": _plain(lambda a, b: Mux(_less(a, b), a, b)),
+        "max": _plain(lambda a, b: Mux(_less(a, b), b, a)),
+        "abs": _plain(abs),
+        "clip": _clip,
+        "within": _plain(lambda value, low, high: value),
+    },
+)

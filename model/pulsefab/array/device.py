@@ -10,11 +10,12 @@ import numpy as np
 from pulsefab import limits
 from pulsefab.compiler import compile_network
 from pulsefab.compiler.program import Program
-from pulsefab.engines.base import SATURATIONS, State
+from pulsefab.engines.base import State
 from pulsefab.errors import DeviceError, InputError
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
 from pulsefab.rules.equations.fixed import RuleDigest
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.stretches import Simulation
 

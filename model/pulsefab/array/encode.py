@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from pulsefab.compiler.feed import Feed
 from pulsefab.compiler.program import DriveChange, Program
-from pulsefab.engines.base import SATURATIONS, State, Stretch
+from pulsefab.engines.base import State, Stretch
 from pulsefab.errors import InputError
 from pulsefab.rules.options import OPTIONS
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab.values import Ints
 
 from .packed import packed_inputs

@@ -17,6 +17,7 @@ from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import OPTIONS, RULE_FEATURES, SOURCE
+from pulsefab.rules.ports import Role, numbered
 from pulsefab.values import Ints, frozen
 
 from .effects import Effect
@@ -32,6 +33,11 @@ class RuleTable:
     rule: FixedRule
     constants: tuple[Ints, ...]
     state: tuple[Ints, ...]  # at the start
+
+    def words(self, role: Role) -> dict[str, Ints]:
+        """Its state or its constants, by the names of the graph's inputs."""
+        own = self.state if role is Role.STATE else self.constants
+        return {numbered(role, index): values for index, values in enumerate(own)}
 
 
 @dataclass(frozen=True, eq=False)

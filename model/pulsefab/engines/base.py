@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 from pulsefab.compiler.program import DriveChange
 from pulsefab.values import Floats, Ints
 
-SATURATIONS = ("weight", "current", "potential")
-
 
 def _nothing() -> Ints:
     return np.empty(0, np.int64)

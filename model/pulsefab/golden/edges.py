@@ -6,6 +6,7 @@ Random words hardly ever land there, and a bound that is off by one shows nowher
 from collections.abc import Callable, Iterator, Sequence
 
 from pulsefab.rules.graph import Graph, Node
+from pulsefab.rules.operations import OPERATIONS
 
 from .corners import Line
 
@@ -40,11 +41,8 @@ def edge_lines(graph: Graph, pool: Sequence[Line]) -> Iterator[Line]:
 def _margins(graph: Graph) -> Iterator[Node]:
     """For each decision, a value that is -1 just on one side of it and 0 just on the other."""
     for node in graph.nodes:
-        if node.op in ("less", "min", "max"):
-            yield node.args[0] - node.args[1]
-        elif node.op == "clip":
-            value, low, high = node.args
-            yield from (value - low, high - value)
+        for first, second in OPERATIONS[node.op].compares if node.args else ():
+            yield node.args[first] - node.args[second]
 
 
 def _closest(graph: Graph, below: list[Line], above: list[Line]) -> tuple[Line, ...]:

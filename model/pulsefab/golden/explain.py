@@ -19,11 +19,11 @@ from pulsefab.array.protocol import (
     records,
     signed,
 )
-from pulsefab.engines.base import SATURATIONS
 from pulsefab.errors import InputError
 from pulsefab.network import Network
 from pulsefab.network.topology import Topology
 from pulsefab.rules.kinds import Kind
+from pulsefab.rules.ports import SATURATIONS
 
 from .contents import EXPECTED, STIMULUS
 from .variables import VARIABLE_OWNERS, variable_name

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from pulsefab.array.protocol import Record, Reply, records, signed
-from pulsefab.engines.base import SATURATIONS
 from pulsefab.errors import InputError
+from pulsefab.rules.ports import SATURATIONS
 
 from .contents import STIMULUS, Contents
 from .variables import VARIABLE_OWNERS, variable_name

@@ -3,7 +3,6 @@
 Every line stands alone, and its outputs come from the reference engine.
 """
 
-import re
 from collections.abc import Iterable, Iterator
 from itertools import product
 
@@ -11,11 +10,11 @@ import numpy as np
 
 from pulsefab.array.protocol import WORD_LENGTHS
 from pulsefab.compiler.program import RuleTable
-from pulsefab.engines.base import SATURATIONS
 from pulsefab.engines.reference import plain as reference
 from pulsefab.rules.formats import SHIFT_BITS, Formats, signed_range, unsigned_range
 from pulsefab.rules.graph import constant, word
 from pulsefab.rules.kinds import Kind
+from pulsefab.rules.ports import SATURATIONS, Role
 from pulsefab.rules.synapse_step import dynamic_graph, synapse_words
 
 from .corners import LINES, Line, corner_words, lone_bit_operands, random_lines
@@ -104,14 +103,16 @@ def rule_lines(table: RuleTable, count: int = LINES) -> Iterator[Line]:
         for name, node in sorted(graph.inputs.items())
     }
     devices = rng.integers(2**31, size=count)
-    for n, values in enumerate(table.constants):
-        if f"c{n}" in columns and values.size:
-            columns[f"c{n}"][::2] = values.ravel()[devices[::2] % values.size]
+    for name, values in table.words(Role.CONSTANT).items():
+        if name in columns and values.size:
+            columns[name][::2] = values.ravel()[devices[::2] % values.size]
     for name, column in columns.items():
         node = graph.inputs[name]
-        if not re.fullmatch(r"c\d+", name):  # ordinary values, beside the corners
+        if node.port.role is not Role.CONSTANT:  # ordinary values, beside the corners
             inside = rng.integers(node.low, node.high + 1, count)
-            small = inside >> rng.integers(node.bits, size=count) * (name[1:].isdigit() ^ 1)
+            small = inside >> rng.integers(node.bits, size=count) * (
+                node.port.role is not Role.STATE
+            )
             column[:] = np.where(rng.random(count) < 0.6, small, column)
     lines = [{name: int(column[row]) for name, column in columns.items()} for row in range(count)]
     for line in with_edges(graph, lines):

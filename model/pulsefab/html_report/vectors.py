@@ -7,9 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from pulsefab.array.protocol import Reply, records
-from pulsefab.engines.base import SATURATIONS
 from pulsefab.errors import InputError
 from pulsefab.golden.vector import Vector
+from pulsefab.rules.ports import SATURATIONS
 
 from .runs import RunView, Section
 from .verdict import Compared

@@ -7,34 +7,19 @@ engine uses the same nodes, with infinite bounds.
 
 import operator
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import reduce
+from functools import cached_property, reduce
 from math import inf
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 from weakref import WeakValueDictionary
 
+from .operations import OPERATIONS, Span, span_bits
+from .ports import Port, Role, port_named
+
 Term: TypeAlias = "Node | int"
-Span: TypeAlias = tuple[Any, Any]
+Value = TypeVar("Value")
 
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "shl": operator.lshift,
-    "shr": operator.rshift,
-    "and": operator.and_,
-    "or": operator.or_,
-    "xor": operator.xor,
-    "less": lambda a, b: int(a < b),
-    "equal": lambda a, b: int(a == b),
-    "where": lambda condition, a, b: a if condition else b,
-    "min": min,
-    "max": max,
-    "abs": abs,
-    "clip": lambda value, low, high: min(max(value, low), high),
-    "within": lambda value, low, high: value,
-}
-
-_KNOWN: WeakValueDictionary[Any, "Node"] = WeakValueDictionary()
+_KNOWN: WeakValueDictionary[object, "Node"] = WeakValueDictionary()
+_UNBOUNDED = cast(Span, (-inf, inf))  # of a real number
 
 
 class Node:
@@ -44,8 +29,8 @@ class Node:
     op: str  # "constant", "input" or one of OPERATIONS
     args: tuple["Node", ...]
     name: str  # of an input
-    low: Any
-    high: Any
+    low: int
+    high: int
 
     def __new__(cls, op: str, args: tuple["Node", ...], span: Span, name: str = "") -> "Node":
         key = op, args, span, name
@@ -65,6 +50,11 @@ class Node:
     @property
     def bits(self) -> int:
         return span_bits(self.low, self.high)
+
+    @property
+    def port(self) -> Port:
+        """What an input is for. Any other node is a signal without a name."""
+        return port_named(self.name, 0 if self.real else self.bits)
 
     def __bool__(self) -> bool:
         raise TypeError("a node has no value yet; use where()")
@@ -121,24 +111,17 @@ class Node:
     __radd__, __rmul__, __rand__, __ror__ = __add__, __mul__, __and__, __or__
 
 
-def span_bits(low: int, high: int) -> int:
-    """The width of a word that holds `low` to `high`, which has a sign bit if `low` is negative."""
-    if low >= 0:
-        return max(1, high.bit_length())
-    return 1 + max((~low).bit_length(), max(high, 0).bit_length())
-
-
 def constant(value: Term) -> Node:
     return value if isinstance(value, Node) else Node("constant", (), (int(value), int(value)))
 
 
 def word(name: str, span: Span = (0, 1)) -> Node:
-    """An input. One that can have a single value is that constant."""
+    """An input of that name. If `span` holds a single value, it is that constant."""
     return constant(span[0]) if span[0] == span[1] else Node("input", (), span, name)
 
 
 def real(name: str) -> Node:
-    return word(name, (-inf, inf))
+    return word(name, _UNBOUNDED)
 
 
 def where(condition: Term, a: Term, b: Term) -> Node:
@@ -182,15 +165,11 @@ def any_of(flags: Iterable[Term]) -> Node:
     return reduce(operator.or_, flags, constant(0))
 
 
-def saturation(counter: str, of: str = "") -> str:
-    """The name of an output that adds to one of a run's saturation counters."""
-    return f"saturated_{counter}_{of}".rstrip("_")
-
-
 def apply(op: str, *terms: Term) -> Node:
+    """The node for one of `OPERATIONS`, or a simpler one with the same value."""
     args = tuple(map(constant, terms))
     if all(arg.op == "constant" for arg in args):
-        return constant(OPERATIONS[op](*(arg.low for arg in args)))
+        return constant(OPERATIONS[op].value(*(arg.low for arg in args)))
     if (simpler := _simplified(op, args)) is not None:
         return simpler
     node = _unsimplified(op, args)
@@ -199,12 +178,12 @@ def apply(op: str, *terms: Term) -> Node:
 
 def _unsimplified(op: str, args: tuple[Node, ...]) -> Node:
     if any(arg.real for arg in args):
-        return Node(op, args, (0, 1) if op in ("less", "equal") else (-inf, inf))
-    return Node(op, args, _bounds(op, args))
+        return Node(op, args, (0, 1) if OPERATIONS[op].gives_flag else _UNBOUNDED)
+    return Node(op, args, OPERATIONS[op].bounds(*args))
 
 
 def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
-    """An argument that is the result, whatever the inputs are."""
+    """Find an argument that is the result, whatever the inputs are. An operation needs no case."""
     a, b = args[0], args[-1]
     zero, one = constant(0), constant(1)
     for x, y in ((a, b), (b, a)) if op in ("add", "mul", "and", "or", "xor", "min", "max") else ():
@@ -228,40 +207,12 @@ def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
     return a if op == "abs" and a.low >= 0 else None
 
 
-def _bounds(op: str, args: tuple[Node, ...]) -> Span:
-    a, b = args[0], args[-1]
-    match op:
-        case "where":
-            return min(args[1].low, b.low), max(args[1].high, b.high)
-        case "abs":
-            return max(0, a.low, -a.high), max(-a.low, a.high)
-        case "clip" | "within":
-            low, high = (OPERATIONS["clip"](end, args[1].low, b.low) for end in (a.low, a.high))
-            return low, high
-        case "equal":
-            return 0, int(a.low <= b.high and b.low <= a.high)
-        case "and" if a.low >= 0 or b.low >= 0:
-            return 0, min(each.high for each in args if each.low >= 0)
-        case "or" if {a.high, b.high} <= {0, 1} and min(a.low, b.low) >= 0:
-            return a.low | b.low, a.high | b.high
-        case "and" | "or" | "xor":
-            bits = span_bits(min(a.low, b.low), max(a.high, b.high))
-            return (
-                (-(1 << bits - 1), (1 << bits - 1) - 1)
-                if a.signed or b.signed
-                else (0, 2**bits - 1)
-            )
-    # The others rise or fall with each argument, so their extremes lie at corners.
-    corners = [OPERATIONS[op](x, y) for x in (a.low, a.high) for y in (b.low, b.high)]
-    return min(corners), max(corners)
-
-
 class Graph:
-    """Named outputs, with all that they need.
+    """Named outputs, with all the nodes that they need.
 
     Attributes:
-        nodes: Each once, after its arguments.
-        inputs: By name.
+        nodes: Every node once, after its arguments.
+        inputs: The nodes that are inputs, by name.
     """
 
     def __init__(self, outputs: Mapping[str, Term]) -> None:
@@ -280,23 +231,30 @@ class Graph:
         """The outputs, with other expressions in place of some inputs."""
         return self._walk(lambda node: constant(given.get(node.name, node)), apply)
 
+    @cached_property
+    def saturations(self) -> list[Port]:
+        """The outputs that add to a run's counters."""
+        ports = (port_named(name, 1) for name in self.outputs)
+        return [port for port in ports if port.role is Role.SATURATION]
+
     def only(self, names: Collection[str]) -> "Graph":
+        """The graph of those outputs alone."""
         return Graph({name: node for name, node in self.outputs.items() if name in names})
 
     def changes(self, name: str) -> bool:
         """Whether it has an output of that name, other than the input of that name."""
         return name in self.outputs and self.outputs[name].name != name
 
-    def run(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def run(self, values: Mapping[str, int]) -> dict[str, int]:
         """The interpreter: the outputs for these inputs."""
 
-        def leaf(node: Node) -> Any:
+        def leaf(node: Node) -> int:
             return values[node.name] if node.name else node.low
 
-        return self._walk(leaf, lambda op, *args: OPERATIONS[op](*args))
+        return self._walk(leaf, lambda op, *args: OPERATIONS[op].value(*args))
 
-    def _walk(self, leaf: Callable[[Node], Any], inner: Callable[..., Any]) -> dict[str, Any]:
-        found: dict[Node, Any] = {}
+    def _walk(self, leaf: Callable[[Node], Value], inner: Callable[..., Value]) -> dict[str, Value]:
+        found: dict[Node, Value] = {}
         for node in self.nodes:
             found[node] = (
                 inner(node.op, *[found[a] for a in node.args]) if node.args else leaf(node)
@@ -304,7 +262,7 @@ class Graph:
         return {name: found[node] for name, node in self.outputs.items()}
 
     def table(self) -> dict[str, Any]:
-        """Plain lists and numbers, in which a node is known by its place."""
+        """The graph as it is stored: plain lists and numbers, in which a node is known by its place."""
         place = {node: index for index, node in enumerate(self.nodes)}
         rows = [
             [node.op, *map(place.get, node.args)] if node.args else _leaf_row(node)
@@ -312,11 +270,11 @@ class Graph:
         ]
         return {"nodes": rows, "outputs": {name: place[n] for name, n in self.outputs.items()}}
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
         return from_table, (self.table(),)
 
 
-def _leaf_row(node: Node) -> list[Any]:
+def _leaf_row(node: Node) -> list[str | int]:
     return ["input", node.name, node.low, node.high] if node.name else ["constant", node.low]
 
 

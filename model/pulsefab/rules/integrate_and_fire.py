@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from .formats import Formats, signed_range
-from .graph import Node, clip, saturation, where
+from .graph import Node, clip, where
+from .ports import saturation
 
 
 def leaked(f: Formats, w: Mapping[str, Node]) -> Node:

@@ -16,7 +16,6 @@ from .graph import (
     least,
     most,
     outside,
-    saturation,
     where,
     within,
     word,
@@ -24,6 +23,7 @@ from .graph import (
 from .integrate_and_fire import integrate_and_fire
 from .noise import MASK_BITS, SAMPLE_FRACTION, next_sample
 from .options import OPTIONS, RAMP_FRACTION
+from .ports import saturation, sum_name
 from .two_variable import two_variable
 
 Words = Mapping[str, Node]
@@ -90,7 +90,7 @@ def chosen(condition: Node, these: Outputs, others: Outputs) -> Outputs:
 
 def renamed(rule: FixedRule, prefix: str) -> dict[str, Node]:
     """Its state and constants as inputs that start with `prefix`."""
-    own = (n for n in rule.graph.inputs.values() if n.name[1:].isdigit())
+    own = (n for n in rule.graph.inputs.values() if n.port.belongs_to_rule)
     return {node.name: word(prefix + node.name, (node.low, node.high)) for node in own}
 
 
@@ -100,7 +100,7 @@ def _by_rule(
     span, sums = signed_range(f.potential_bits), (w["total"].low, w["total"].high)
     currents = {"current": inflow}
     for n in range(1, len(rule.inputs) + 1):
-        currents[f"input{n}"] = word(f"input{n}", sums) >> gate_bits
+        currents[sum_name(n)] = word(sum_name(n), sums) >> gate_bits
     currents = {name: node for name, node in currents.items() if name in rule.graph.inputs}
     given = renamed(rule, prefix) | {name: clip(node, span) for name, node in currents.items()}
     given["sending"] = w["timer"] > w["pulse_end"]

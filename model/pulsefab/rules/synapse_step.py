@@ -10,8 +10,9 @@ from collections.abc import Mapping
 from .current import current_change, current_sense
 from .equations.fixed import FixedRule
 from .formats import SHIFT_BITS, Formats, signed_range, unsigned_range
-from .graph import Graph, Node, clip, constant, outside, saturation, where, within, word
+from .graph import Graph, Node, clip, constant, outside, where, within, word
 from .neuron_step import renamed
+from .ports import saturation
 from .potential import potential_change, potential_sense
 
 

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from pulsefab.values import Floats
 
 from .formats import Formats, signed_range, unsigned_range
-from .graph import Node, clip, outside, saturation, where, within
+from .graph import Node, clip, outside, where, within
 from .integrate_and_fire import leaked
+from .ports import saturation
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

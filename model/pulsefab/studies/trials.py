@@ -10,13 +10,14 @@ import numpy as np
 from pulsefab.compiler.program import Program
 from pulsefab.compiler.tables import quantise
 from pulsefab.compiler.unrounded import check_unrounded
-from pulsefab.engines.base import SATURATIONS, State
+from pulsefab.engines.base import State
 from pulsefab.errors import InputError, UnreadableError, located
 from pulsefab.network import Network
 from pulsefab.network.connections import OneToOne
 from pulsefab.network.network import ticks_in
 from pulsefab.network.topology import Topology
 from pulsefab.rules.noise import first_states
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.run_data import RunData
 from pulsefab.simulation.running import Runner

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from pulsefab.array.config import ADDRESSING, ArrayConfig, Needs
 from pulsefab.array.protocol import COUNTER_MAX, WORD_LENGTHS, Command, records
 from pulsefab.compiler.sources import ListedTrain
-from pulsefab.engines.base import SATURATIONS
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import ARRAY_FEATURE_BITS, CORE_FEATURES, FEATURE_BITS
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab_sim.benches.player import EVENTS
 
 from . import arithmetic

@@ -18,7 +18,8 @@ from pulsefab.array.protocol import (
     records,
 )
 from pulsefab.compiler.program import Program
-from pulsefab.engines.base import SATURATIONS, Stretch
+from pulsefab.engines.base import Stretch
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab.simulation.running import Runner
 
 EVERYTHING = Stream.PULSES | Stream.SIGNATURES

@@ -15,7 +15,7 @@ from numba.core.dispatcher import Dispatcher
 
 import pulsefab as pf
 from pulsefab.compiler.program import DriveChange, NeuronTable, Program, SynapseTable
-from pulsefab.engines.base import SATURATIONS, Watch
+from pulsefab.engines.base import Watch
 from pulsefab.engines.reference.plain import ReferenceEngine
 from pulsefab.engines.tuned import KERNELS, TunedEngine, recorder, threads
 from pulsefab.engines.tuned.banks import BankKernel
@@ -24,6 +24,7 @@ from pulsefab.engines.tuned.lattices import LatticeKernel
 from pulsefab.engines.tuned.lists import ListKernel
 from pulsefab.papers.heittmann_ramacher.gradient import gradient_detectors
 from pulsefab.rules.kinds import Kind
+from pulsefab.rules.ports import SATURATIONS
 
 
 class Draw:

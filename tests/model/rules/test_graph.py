@@ -1,11 +1,15 @@
 """The graph's bounds hold, and simplifying it changes no value."""
 
 import pickle
+import subprocess
+import sys
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pulsefab.rules.graph import OPERATIONS, Graph, apply, constant, from_table, span_bits, word
+from pulsefab.rules.graph import Graph, apply, constant, from_table, word
+from pulsefab.rules.operations import OPERATIONS, span_bits
 
 ENDS = st.one_of(st.integers(-4, 4), st.integers(-(2**34), 2**34))
 SPANS = st.one_of(st.just((0, 1)), st.tuples(ENDS, ENDS).map(sorted).map(tuple))
@@ -30,7 +34,7 @@ def expressions(draw):
         elif op == "clip":
             args[1:] = [(constant(end), end) for end in draw(SPANS)]
         nodes, numbers = zip(*args, strict=True)
-        found.append((apply(op, *nodes), OPERATIONS[op](*numbers)))
+        found.append((apply(op, *nodes), OPERATIONS[op].value(*numbers)))
     return found, values | {"n": places}
 
 
@@ -64,3 +68,13 @@ def test_a_stored_graph_loads_as_it_stands_whatever_the_simplifier_would_make_of
     table = {"nodes": nodes, "outputs": {"same": 3, "none": 4}}
     assert from_table(table).table() == table
     assert from_table(table).run({"a": -3}) == {"same": -3, "none": 0}
+
+
+@pytest.mark.parametrize(
+    "back_end", ["pulsefab.engines.generated.evaluation", "pulsefab_hdl.parts.generated"]
+)
+def test_a_back_end_that_lacks_an_operation_fails_at_import(back_end):
+    add = "from pulsefab.rules.operations import OPERATIONS as all; all['new'] = all['add']"
+    command = [sys.executable, "-c", f"{add}; import {back_end}"]
+    said = subprocess.run(command, capture_output=True, text=True).stderr
+    assert "ImportError" in said and said.endswith("the table of operations disagree on new\n")

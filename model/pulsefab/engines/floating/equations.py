@@ -9,6 +9,7 @@ from pulsefab.rules.equations.parser import Line, Tree, names_in
 from pulsefab.rules.equations.ranges import Setting
 from pulsefab.rules.equations.sequence import one_tick
 from pulsefab.rules.graph import Node, apply, constant, equal, least, most, real, where, word
+from pulsefab.rules.ports import Role, numbered
 from pulsefab.values import Floats
 
 # Below this a value is flushed to 0, which spares the processor's slow path for subnormals.
@@ -23,7 +24,7 @@ class Reals:
         self.numbers: dict[str, Floats] = {}
 
     def __call__(self, values: Any) -> Node:
-        name = f"c{len(self.numbers)}"
+        name = numbered(Role.CONSTANT, len(self.numbers))
         self.numbers[name] = worked_out("x", {"x": values})
         return real(name)
 
@@ -44,7 +45,9 @@ class FloatRule:
             Setting(rule, values, tick_ms).constants,
             reals,
         )
-        self.state = {f"s{n}": values[INITIAL + name] for n, name in enumerate(rule.state)}
+        self.state = {
+            numbered(Role.STATE, n): values[INITIAL + name] for n, name in enumerate(rule.state)
+        }
         self.values: dict[str, Node] = {}
 
     def outputs(self, signals: Mapping[str, Node]) -> dict[str, Node]:

@@ -24,6 +24,7 @@ from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.graph import Graph, Node, constant, least, most, real, where, word
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.neuron_step import Outputs, pulsed, toward_zero
+from pulsefab.rules.ports import Role, numbered, sum_name
 from pulsefab.rules.synapses import constants, jumps
 from pulsefab.values import Floats
 
@@ -70,11 +71,11 @@ def _neurons(network: Network, placed: PlacedPopulation, window: int) -> Neurons
         rule = FloatRule(population.rule, rule_values(population), dt, given)
         state |= rule.state
         signals = {"current": current, "sending": w["timer"] > w["pulse_end"]}
-        signals |= {name: real(f"input{n}") for n, name in enumerate(population.rule.inputs, 1)}
+        signals |= {name: real(sum_name(n)) for n, name in enumerate(population.rule.inputs, 1)}
         outputs |= pulsed(
             w, constant(1), lambda rests: rule.outputs(signals | {"refractory": rests})
         )
-        outputs["potential"] = outputs["s0"]
+        outputs["potential"] = outputs[numbered(Role.STATE, 0)]
     else:
         outputs |= pulsed(w, constant(1), partial(_integrate, population, dt, given, current))
     pooling = population.global_inhibition

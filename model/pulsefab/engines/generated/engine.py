@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from pulsefab.compiler.program import DriveChange
 from pulsefab.network.topology import PlacedProjection, Topology
+from pulsefab.rules.ports import SATURATIONS, Role, port_named
 from pulsefab.values import Ints
 
-from ..base import SATURATIONS, State, Stretch, Watch
+from ..base import State, Stretch, Watch
 from .cells import Place, Plan
 from .kernels import I64, SIGNATURE, Kernel, Stage
 from .neurons import Books, Population
@@ -133,7 +134,9 @@ class GeneratedEngine:
     def _variables(self, name: str) -> list[Place]:
         """The state of a user's rule."""
         part = self._populations.get(name) or self._projections[name]
-        return [part.place(word) for word in part.cells.state if word[1:].isdigit()]
+        return [
+            part.place(word) for word in part.cells.state if port_named(word).role is Role.STATE
+        ]
 
     def _watching(self) -> list[Stage]:
         watch, topology = self._watch, self._topology

@@ -1,14 +1,16 @@
 """A graph as machine code, with each node in the narrowest integers that its bounds allow."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsefab.rules.graph import OPERATIONS, Graph, Node, span_bits
+from pulsefab.rules.graph import Graph, Node
+from pulsefab.rules.operations import for_each_operation, span_bits
+from pulsefab.rules.ports import SATURATIONS
 
-from ..base import SATURATIONS
 from .kernels import FLAG, I32, I64, I128, REAL, Kernel, Value, Variable, widest
 
 
@@ -29,35 +31,76 @@ def evaluated(k: Kernel, graph: Graph, inputs: Mapping[str, Value], lanes: int) 
     values: dict[Node, Value] = {}
     for node in graph.nodes:
         if node.args:
-            value = _operation(k, node, [values[arg] for arg in node.args])
+            value = _CASES[node.op](k, node, [values[arg] for arg in node.args])
         else:
             value = inputs[node.name] if node.name else k.value(node.low, type_of(node))
         values[node] = value.to(type_of(node))
     return {name: values[node].spread(lanes) for name, node in graph.outputs.items()}
 
 
-def _operation(k: Kernel, node: Node, args: list[Value]) -> Value:
-    op = node.op
-    if op == "where":
-        return k.where(args[0] if args[0].type == FLAG else args[0].differs(0), *args[1:])
-    least = type_of(node) if op in ("and", "or", "xor") else widest(I32, type_of(node))
-    a, *others = k.alike(*args, least=least)
-    b = others[0] if others else 0 - a
-    match op:
-        case "less":
-            return a < b
-        case "equal":
-            return a.equals(b)
-        case "min" | "max" | "abs":
-            return k.where(a < b if op == "min" else a > b, a, b)
-        case "clip":
-            raised = k.where(a < b, b, a)
-            return k.where(raised > others[1], others[1], raised)
-        case "within":
-            return a
-        case "shr" if node.args[1].high >= a.type.width:  # LLVM leaves that undefined
-            b = k.where(b < a.type.width, b, a.type.width - 1)
-    return OPERATIONS[op](a, b)
+Case = Callable[[Kernel, Node, list[Value]], Value]
+
+
+def _widened(k: Kernel, node: Node, args: list[Value]) -> list[Value]:
+    """The arguments in one type, which holds the result too."""
+    return k.alike(*args, least=widest(I32, type_of(node)))
+
+
+def _arithmetic(emit: Callable[..., Value]) -> Case:
+    return lambda k, node, args: emit(*_widened(k, node, args))
+
+
+def _bitwise(emit: Callable[[Value, Value], Value]) -> Case:
+    """Flags stay flags."""
+    return lambda k, node, args: emit(*k.alike(*args, least=type_of(node)))
+
+
+def _shift_right(k: Kernel, node: Node, args: list[Value]) -> Value:
+    value, places = _widened(k, node, args)
+    if node.args[1].high >= value.type.width:  # LLVM leaves that undefined
+        places = k.where(places < value.type.width, places, value.type.width - 1)
+    return value >> places
+
+
+def _where(k: Kernel, node: Node, args: list[Value]) -> Value:
+    condition, a, b = args
+    return k.where(condition if condition.type == FLAG else condition.differs(0), a, b)
+
+
+def _least(a: Value, b: Value) -> Value:
+    return a.kernel.where(a < b, a, b)
+
+
+def _most(a: Value, b: Value) -> Value:
+    return a.kernel.where(a > b, a, b)
+
+
+def _clip(value: Value, low: Value, high: Value) -> Value:
+    raised = value.kernel.where(value < low, low, value)
+    return value.kernel.where(raised > high, high, raised)
+
+
+_CASES = for_each_operation(
+    "the kernels",
+    {
+        "add": _arithmetic(operator.add),
+        "sub": _arithmetic(operator.sub),
+        "mul": _arithmetic(operator.mul),
+        "shl": _arithmetic(operator.lshift),
+        "shr": _shift_right,
+        "and": _bitwise(operator.and_),
+        "or": _bitwise(operator.or_),
+        "xor": _bitwise(operator.xor),
+        "less": _arithmetic(operator.lt),
+        "equal": _arithmetic(Value.equals),
+        "where": _where,
+        "min": _arithmetic(_least),
+        "max": _arithmetic(_most),
+        "abs": _arithmetic(lambda a: _most(a, 0 - a)),
+        "clip": _arithmetic(_clip),
+        "within": _arithmetic(lambda value, low, high: value),
+    },
+)
 
 
 class Tally:
@@ -66,17 +109,14 @@ class Tally:
     def __init__(self, k: Kernel, graph: Graph, lanes: int) -> None:
         self._k = k
         zero = k.value(0, I32).spread(lanes)
-        self._sums = {
-            name: Variable(k, zero)
-            for name, node in graph.outputs.items()
-            if name.startswith("saturated") and node.high
-        }
+        possible = (port for port in graph.saturations if graph.outputs[port.name].high)
+        self._sums = {port: Variable(k, zero) for port in possible}
 
     def add(self, weight: Value, outputs: Mapping[str, Value]) -> None:
-        for name, total in self._sums.items():
-            total.value += self._k.where(outputs[name], weight.to(total.value.type), 0)
+        for port, total in self._sums.items():
+            total.value += self._k.where(outputs[port.name], weight.to(total.value.type), 0)
 
     def hand_in(self, saturations: NDArray[np.int64]) -> None:
         counters = self._k.array(saturations)
-        for name, total in self._sums.items():
-            counters[SATURATIONS.index(name.split("_")[1])] += self._k.summed(total.value)
+        for port, total in self._sums.items():
+            counters[SATURATIONS.index(port.counter)] += self._k.summed(total.value)

@@ -12,6 +12,7 @@ from pulsefab.rules.graph import Graph, Node, constant, word
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.neuron_step import neuron_graph, neuron_words
 from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
+from pulsefab.rules.ports import Role
 from pulsefab.rules.synapse_step import dynamic_graph, rule_outputs, synapse_words
 from pulsefab.values import Ints
 
@@ -39,9 +40,9 @@ def _neurons(f: Formats, table: NeuronTable, gate_bits: int, pool: int) -> Neuro
     fixed = {name: table.options.get(name, np.array(0)) for name in OPTIONS}
     fixed |= {"threshold": table.threshold, "pulse_ticks": table.pulse_ticks}
     ramps, graded = "slope" in table.options, "gate_rate" in table.options
-    state = {"potential": table.potential, "timer": table.timer, **_own("s", table.rule)}
+    state = {"potential": table.potential, "timer": table.timer, **_own(Role.STATE, table.rule)}
     drive = ("ramp", 1 << RAMP_FRACTION) if ramps else ("drive", 1)
-    numbers = fixed | state | {drive[0]: table.drive * drive[1]} | _own("c", table.rule)
+    numbers = fixed | state | {drive[0]: table.drive * drive[1]} | _own(Role.CONSTANT, table.rule)
     if "noise_state" in table.options:
         del fixed["noise_state"]
 
@@ -63,7 +64,7 @@ def _synapses(f: Formats, table: SynapseTable, gate_bits: int) -> Synapses:
     senses = table.kind in (Kind.CURRENT, Kind.SENSING_RULE)
     fixed = {name: getattr(table, name) for name in ("rest", "decay", "level", "gain", "shift")}
     fixed["senses_current"] = np.array(int(senses))
-    state = _own("s", table.rule) if table.rule else {"weight": table.weight}
+    state = _own(Role.STATE, table.rule) if table.rule else {"weight": table.weight}
 
     def graph(sums: int) -> Graph:
         words = _narrowed(synapse_words(f, sums=sums, gate_bits=gate_bits), fixed)
@@ -71,14 +72,17 @@ def _synapses(f: Formats, table: SynapseTable, gate_bits: int) -> Synapses:
             return Graph(rule_outputs(f, words, gate_bits, table.rule.rule))
         return dynamic_graph(f, words | {"senses_current": constant(senses)}, gate_bits)
 
-    numbers = {"weight": table.weight} | state | (_own("c", table.rule) if table.rule else fixed)
+    numbers = (
+        {"weight": table.weight}
+        | state
+        | (_own(Role.CONSTANT, table.rule) if table.rule else fixed)
+    )
     largest = 2 ** (f.potential_bits if table.rule else f.weight_bits)
     return cells(numbers, tuple(state), largest, graph=graph, senses_branch=senses)
 
 
-def _own(letter: str, table: RuleTable | None) -> dict[str, Ints]:
-    words = () if table is None else table.state if letter == "s" else table.constants
-    return {f"{letter}{n}": values for n, values in enumerate(words)}
+def _own(role: Role, table: RuleTable | None) -> dict[str, Ints]:
+    return table.words(role) if table else {}
 
 
 def _narrowed(words: Mapping[str, Node], fixed: Mapping[str, Ints]) -> dict[str, Node]:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab.network.topology import PlacedPopulation
-from pulsefab.rules.graph import Graph, constant
+from pulsefab.rules.graph import constant
+from pulsefab.rules.ports import sum_name
 
 from .cells import Columns, Neurons, Place, Plan
 from .evaluation import Tally
@@ -71,8 +72,10 @@ class Population:
     def sink(self, input: int, branch: int | None) -> NDArray[Any]:
         """Where synapses add up. A branch that is sensed has a sum of its own."""
         if (input, branch) not in self._sinks:
-            name = f"input{input}" if input else "total"
-            self._sinks[input, branch] = name, padded(0, self.size + LANES, self.sum_type)
+            self._sinks[input, branch] = (
+                sum_name(input),
+                padded(0, self.size + LANES, self.sum_type),
+            )
         return self._sinks[input, branch][1]
 
     def dense(self, k: Kernel, output: str, ticks_ago: int | Value) -> Array:
@@ -121,8 +124,7 @@ class Population:
     def stage(self, books: Books, keep: bool) -> Stage:
         k, pooled = Kernel(), self._graph.outputs["pooled"].op != "constant"
         wanted = {*self.columns.arrays, *self._lists, *self._dense, "fired", "pooled"}
-        outputs = self._graph.outputs.items()
-        graph = Graph({n: node for n, node in outputs if n in wanted or n.startswith("saturated")})
+        graph = self._graph.only(wanted | {port.name for port in self._graph.saturations})
         size, tally, pool = k.number(self.size), Tally(k, graph, LANES), k.array(books.pool)
         outside = {"tick": k.tick & graph.inputs.get("tick", constant(0)).high, "pool": pool[0]}
         outside = dict.fromkeys(graph.inputs, k.value(0, I32)) | outside

@@ -15,9 +15,6 @@ from .cells import Columns, Place, Plan, Synapses
 from .kernels import Array, Kernel, Stage, Value
 from .neurons import Books, Population
 
-# What a synapse sees of each end.
-SIGNALS = {"source": ("output", "onset"), "target": ("target_onset", "potential")}
-
 
 @dataclass
 class Ends:
@@ -35,7 +32,7 @@ class Ends:
 
 
 def signal(k: Kernel, ends: Ends, name: str) -> Any:
-    """The array of one of `SIGNALS`."""
+    """The array of one of the signals that a synapse sees of its ends."""
     if name == "potential":
         return k.array(ends.target.place("potential").array)
     if name == "target_onset":

@@ -8,17 +8,17 @@ same for all constants. A vector that goes beyond it, or saturates, steps again 
 
 from collections.abc import Callable, Mapping
 
+from pulsefab.rules.analysis import PULSE_SIGNALS
 from pulsefab.rules.formats import signed_range
-from pulsefab.rules.graph import Graph, Node, Span, any_of, apply, most, outside, within, word
+from pulsefab.rules.graph import Graph, Node, any_of, apply, most, outside, within, word
+from pulsefab.rules.operations import Span
+from pulsefab.rules.ports import Role
 
 from .cells import Numbers
 from .evaluation import evaluated, type_of
 from .kernels import I32, I64, Kernel, Value, Variable
 
 Values = Mapping[str, Value]
-
-_CURRENTS = ("total", "input", "drive", "branch")  # how the names of those inputs begin
-_SIGNALS = ("output", "onset", "target_onset")
 
 
 def stepped(
@@ -38,7 +38,7 @@ def stepped(
     if not any(_is_rule_constant(node) for node in graph.inputs.values()):
         count(new := evaluated(k, graph, inputs, lanes))
         return new
-    signals = [name for name in _SIGNALS if mostly_silent and name in graph.inputs]
+    signals = [name for name in PULSE_SIGNALS if mostly_silent and name in graph.inputs]
     short, needs = _shortcut(Graph(graph(dict.fromkeys(signals, 0))))
     new = evaluated(k, short, inputs, lanes)
     limit = k.number(_limit(needs, numbers))
@@ -86,7 +86,7 @@ def _shortcut(graph: Graph) -> tuple[Graph, dict[Node, Span]]:
         unusual.append(outside(short, span := tested.get(node, (short.low, short.high))))
         new[node] = within(short, span)
     outputs = {name: new[node] for name, node in graph.outputs.items()}
-    unusual += [node for name, node in outputs.items() if name.startswith("saturated")]
+    unusual += [outputs[port.name] for port in graph.saturations]
     return Graph(outputs | {"unusual": any_of(unusual)}), needs
 
 
@@ -96,11 +96,11 @@ def _overlap(spans: Mapping[Node, Span], node: Node, span: Span) -> Span:
 
 
 def _is_current(node: Node) -> bool:
-    return node.name.startswith(_CURRENTS)
+    return node.port.role is Role.CURRENT
 
 
 def _is_rule_constant(node: Node) -> bool:
-    return node.name[:1] == "c" and node.name[1:].isdigit() and not node.real
+    return node.port.role is Role.CONSTANT and not node.real
 
 
 def _shifts_both_ways(node: Node) -> bool:

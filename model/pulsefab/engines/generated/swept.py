@@ -5,13 +5,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsefab.rules.analysis import SIGNALS
 from pulsefab.rules.graph import Graph
 from pulsefab.values import Ints
 
 from .cells import Place
 from .evaluation import Tally
 from .kernels import LANES, Array, Kernel, Value, Variable, padded
-from .projections import SIGNALS, Ends, Projection, columns_of, signal
+from .projections import Ends, Projection, columns_of, signal
 from .shortcut import stepped
 
 

@@ -1,22 +1,17 @@
-"""Synapses that step only at pulses, where their rule allows it.
+"""Event-driven synapses, which step only at pulses. Their traces are kept with the neurons."""
 
-Many rules keep traces that are the same for all synapses of a source, or of a target, and do
-nothing else between pulses. Such a trace is stepped once for each neuron, and a synapse is
-visited only at a pulse. That gives the bits of stepping every synapse in every tick.
-"""
-
-from collections.abc import Collection
 from functools import partial
 
 import numpy as np
 
+from pulsefab.rules.analysis import SIGNALS, SynapseParts, split_by_end
 from pulsefab.rules.graph import Graph
 
 from .cells import Place
 from .evaluation import Tally, dtype_of
 from .kernels import LANES, Kernel, Stage, Value, Variable, padded
 from .neurons import Population
-from .projections import SIGNALS, Ends, Fan, Projection, columns_of, narrow, signal
+from .projections import Ends, Fan, Projection, columns_of, narrow, signal
 from .shortcut import stepped
 from .swept import Swept
 
@@ -24,45 +19,19 @@ from .swept import Swept
 def dynamic_projection(ends: Ends) -> Projection:
     assert ends.cells.graph
     graph = ends.cells.graph(ends.target.sums)
-    shared = {"source": _shared_by("source", graph, ends, ())}
-    shared["target"] = _shared_by("target", graph, ends, shared["source"])
-    own = graph.only({*graph.outputs} - _with_flags(graph, shared["source"] | shared["target"]))
-    idle = own(dict.fromkeys(("output", "onset", "target_onset"), 0))
-    rests = all(
-        node.name == name or (node.low == node.high == 0 and name not in ends.cells.state)
-        for name, node in idle.items()
-    )
-    return (
-        Visited(ends, graph, own, shared)
-        if rests and not ends.cells.senses_branch
-        else Swept(ends, graph)
-    )
-
-
-def _shared_by(end: str, graph: Graph, ends: Ends, taken: Collection[str]) -> set[str]:
-    """The state that follows from that end's signals alone."""
-    alike = {name for name, values in ends.cells.numbers.items() if not values.ndim}
-    state = alike.intersection(ends.cells.state, graph.outputs).difference(taken)
-    while True:
-        known = {*SIGNALS[end], *state, *alike.difference(ends.cells.state)}
-        kept = {
-            name for name in state if graph.only(_with_flags(graph, {name})).inputs.keys() <= known
-        }
-        if kept == state:
-            return state
-        state = kept
-
-
-def _with_flags(graph: Graph, state: Collection[str]) -> set[str]:
-    """Those words, and the outputs that count their saturations."""
-    return {name for name in graph.outputs if name.rpartition("_")[2] in state}
+    uniform = [name for name, values in ends.cells.numbers.items() if not values.ndim]
+    parts = split_by_end(graph, ends.cells.state, uniform)
+    if parts.rests and not ends.cells.senses_branch:
+        return Visited(ends, graph, parts)
+    return Swept(ends, graph)
 
 
 class Visited(Projection):
     """A synapse steps only in a tick in which its source sends or its target's pulse begins."""
 
-    def __init__(self, ends: Ends, graph: Graph, own: Graph, shared: dict[str, set[str]]) -> None:
+    def __init__(self, ends: Ends, graph: Graph, parts: SynapseParts) -> None:
         super().__init__(ends)
+        own, shared = parts.own, parts.traces
         self._pairs = dict(zip(SIGNALS, ends.placed.pairs(), strict=True))
         self._out_of = Fan(self._pairs["source"], ends.source.size)
         names = ends.cells.numbers.keys() - shared["source"] - shared["target"]
@@ -73,7 +42,7 @@ class Visited(Projection):
         self.stages = [self._visits(own, "source")]
         self.stages += [self._visits(own, "target")] if "target_onset" in own.inputs else []
         self.stages += [
-            self._trace(end, side, graph.only(_with_flags(graph, shared[end])))
+            self._trace(end, side, parts.trace_graphs[end])
             for end, side in sides.items()
             if shared[end]
         ]

@@ -15,6 +15,7 @@ from pulsefab.rules.formats import Formats, signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.noise import SAMPLE_FRACTION, SAMPLE_MEAN
 from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
+from pulsefab.rules.ports import Role, numbered, sum_name
 from pulsefab.values import Ints
 
 from ..base import State, Stretch, Watch
@@ -109,9 +110,8 @@ def step_by_rule(
         )
     outputs = device.graph.run(device.constants | device.state | held | signals)
     device.state = {name: outputs[name] for name in device.state}
-    for name, value in outputs.items():
-        if name.startswith("saturated"):
-            saturations[name.split("_")[1]] += value
+    for port in device.graph.saturations:
+        saturations[port.counter] += outputs[port.name]
     return outputs
 
 
@@ -128,8 +128,8 @@ def neuron_by_rule(
 
 def _by_rule(table: RuleTable, index: int) -> ByRule:
     constants, state = (
-        {f"{letter}{n}": int(each[index] if each.ndim else each) for n, each in enumerate(words)}
-        for letter, words in (("c", table.constants), ("s", table.state))
+        {name: int(each[index] if each.ndim else each) for name, each in table.words(role).items()}
+        for role in (Role.CONSTANT, Role.STATE)
     )
     return ByRule(table.rule.graph, constants, state)
 
@@ -202,10 +202,8 @@ class FullReferenceEngine(ReferenceEngine):
             current = (totals[0] - options.inhibition * pool) >> bits  # eq. 11.5
             current += external_current(neuron, options, self._tick)
             if neuron.by_rule:
-                sums = {
-                    f"input{n}" if n else "current": total >> bits if n else current
-                    for n, total in enumerate(totals)
-                }
+                sums = {sum_name(n): total >> bits for n, total in enumerate(totals) if n}
+                sums["current"] = current
                 fires = neuron_by_rule(neuron, options, sums, f, saturations)
             else:
                 rule = two_variable if options.gate_rate else integrate_and_fire
@@ -231,7 +229,9 @@ class FullReferenceEngine(ReferenceEngine):
             row.append((timer >> 1) / one if options.gate_rate else timer <= options.refractory_end)
         self._signals.append(row)
         watched = ((self._ruled[name][1], n, some) for name, n, some in self._watch.variables)
-        self._variables.append([own[i].state[f"s{n}"] for own, n, some in watched for i in some])
+        self._variables.append(
+            [own[i].state[numbered(Role.STATE, n)] for own, n, some in watched for i in some]
+        )
 
     def set_drive(self, change: DriveChange) -> None:
         super().set_drive(replace(change, drive=change.drive << RAMP_FRACTION))
@@ -247,7 +247,10 @@ class FullReferenceEngine(ReferenceEngine):
 
     def state(self) -> State:
         variables = {
-            name: [np.array([each.state[f"s{n}"] for each in own], np.int64) for n in range(count)]
+            name: [
+                np.array([each.state[numbered(Role.STATE, n)] for each in own], np.int64)
+                for n in range(count)
+            ]
             for name, (count, own) in self._ruled.items()
             if count
         }

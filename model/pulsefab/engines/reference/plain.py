@@ -15,9 +15,10 @@ from pulsefab.compiler.program import DriveChange, Program
 from pulsefab.rules.formats import Formats, signed_range, unsigned_range
 from pulsefab.rules.graph import Graph
 from pulsefab.rules.kinds import Kind
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab.values import Ints
 
-from ..base import SATURATIONS, State, Stretch, Watch
+from ..base import State, Stretch, Watch
 
 
 @dataclass

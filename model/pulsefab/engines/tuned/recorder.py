@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsefab.compiler.program import Program
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab.values import Ints
 
-from ..base import SATURATIONS, Stretch, Watch
+from ..base import Stretch, Watch
 from .jit import inlined, kernel
 from .simd import at, put
 from .threads import LINE

@@ -7,28 +7,13 @@ import numpy as np
 
 from ..formats import Formats
 from ..graph import Node
+from ..operations import OPERATIONS
+from ..ports import Role, numbered, port_named
 from ..schedule import latency_of, stages_of
 from .fixed import Constant, FixedRule
 from .formulas import written
 from .parser import names_in
 
-_FORMS = {
-    "add": "{} + {}",
-    "sub": "{} - {}",
-    "mul": "{} * {}",
-    "shl": "{} << {}",
-    "shr": "{} >> {}",
-    "and": "{} & {}",
-    "or": "{} | {}",
-    "xor": "{} ^ {}",
-    "less": "{} < {}",
-    "equal": "{} == {}",
-    "where": "{} ? {} : {}",
-    "min": "min({}, {})",
-    "max": "max({}, {})",
-    "abs": "abs({})",
-    "clip": "clip({}, {}, {})",
-}
 _SIGNALS = {
     "sending": "1 while its own pulse lasts",
     "refractory": "1 while it cannot fire",
@@ -53,7 +38,7 @@ def listing(rule: FixedRule, formats: Formats, defaults: Mapping[str, Any]) -> s
             str(stages[n] + 1),
             names[n],
             _type(n),
-            "= " + _FORMS[n.op].format(*map(names.get, n.args)),
+            "= " + OPERATIONS[n.op].text.format(*map(names.get, n.args)),
         )
         for n in rule.graph.nodes
         if n.args
@@ -94,14 +79,14 @@ def _word(name: str, span: tuple[int, int]) -> tuple[str, str]:
 def _state(rule: FixedRule) -> Iterator[tuple[str, ...]]:
     for n, each in enumerate(rule.state):
         text = f"{each.name} * 2^{each.fraction}, from {each.low} to {each.high}"
-        yield *_word(f"s{n}", each.span), text
+        yield *_word(numbered(Role.STATE, n), each.span), text
 
 
 def _inputs(rule: FixedRule, f: Formats) -> Iterator[tuple[str, ...]]:
-    sums = {f"input{n}": name for n, name in enumerate(rule.inputs, 1)}
     for name, node in rule.graph.inputs.items():
-        if not name[1:].isdigit():
-            current = f"{sums.get(name, name)} * 2^{f.weight_fraction}, saturated at this word"
+        if not (port := node.port).belongs_to_rule:
+            own_name = rule.inputs[port.index - 1] if port.index else name
+            current = f"{own_name} * 2^{f.weight_fraction}, saturated at this word"
             yield name, _type(node), _SIGNALS.get(name, current)
 
 
@@ -111,7 +96,7 @@ def _constants(rule: FixedRule, defaults: Mapping[str, Any]) -> Iterator[tuple[s
         known = names_in(each.formula) <= defaults.keys()
         words = each.stored(defaults)[0] if known else [np.empty(0)] * len(each.spans)
         for span, word, text in zip(each.spans, words, _meanings(each, number), strict=False):
-            yield *_word(f"c{number}", span), f"[{word}]" if known else "", text
+            yield *_word(numbered(Role.CONSTANT, number), span), f"[{word}]" if known else "", text
             number += 1
 
 
@@ -128,13 +113,13 @@ def _meanings(constant: Constant, number: int) -> list[str]:
 
 
 def _meaning(rule: FixedRule, f: Formats, name: str) -> str:
-    if name.startswith("saturated"):
-        return f"adds to the count of {name.split('_')[1]} saturations"
+    if (port := port_named(name)).role is Role.SATURATION:
+        return f"adds to the count of {port.counter} saturations"
     return {
         "fired": "its pulse begins in the next tick",
         "flow": f"what it delivers * 2^{f.weight_fraction}",
         "potential": f"what synapses sense; its potential step is 2^{-rule.potential_fraction}",
-    }.get(name) or rule.state[int(name[1:])].name
+    }.get(name) or rule.state[port.index].name
 
 
 def _aligned(rows: list[Any]) -> str:

@@ -11,6 +11,7 @@ from pulsefab.errors import located
 
 from ..formats import Formats, signed_range
 from ..graph import Graph, Node, apply, clip, outside, where, word
+from ..ports import Role, numbered, sum_name
 from .comparisons import (
     COMPARISONS,
     POTENTIAL_STEP,
@@ -55,7 +56,7 @@ def lowered(rule: Equations, formats: Formats) -> FixedRule:
         outputs = one_tick(rule, arithmetic, onsets)
         state, fraction = tuple(arithmetic.state.values()), 0
         if rule.kind == "neuron":
-            first = Number(outputs["s0"], state[0].fraction)
+            first = Number(outputs[numbered(Role.STATE, 0)], state[0].fraction)
             outputs["potential"], fraction, _ = narrowed(first, formats.potential_bits)
         graph = Graph(outputs)
         limits.enforce(len(graph.nodes), limits.RULE_STEPS, "integer steps")
@@ -86,13 +87,13 @@ class _Fixed:
         self._brackets: set[Number] = set()
         self._currents = formats.weight_fraction, signed_range(formats.potential_bits)
         ports = {name: name for name in rule.signals}
-        ports |= {name: f"input{n}" for n, name in enumerate(rule.inputs, 1)}
+        ports |= {name: sum_name(n) for n, name in enumerate(rule.inputs, 1)}
         self.values = {
             name: word(port) if name in rule.flags else word(port, self._currents[1])
             for name, port in ports.items()
         }
         for index, (name, each) in enumerate(self.state.items()):
-            self.values[name] = word(f"s{index}", each.span)
+            self.values[name] = word(numbered(Role.STATE, index), each.span)
 
     def assigned(self, line: Line, tree: Tree) -> tuple[Node, Node]:
         self.words.place, target = line.place, self.state[line.target]

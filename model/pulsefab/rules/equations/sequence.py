@@ -5,7 +5,8 @@ from typing import Protocol
 
 from pulsefab.errors import located
 
-from ..graph import Node, constant, saturation, where
+from ..graph import Node, constant, where
+from ..ports import Role, numbered, saturation
 from .definition import Equations
 from .parser import Line, Tree
 
@@ -64,5 +65,6 @@ def one_tick(
         values.update({name: where(onsets[key], values[name], before[name]) for name in rule.state})
     counter = "potential" if rule.kind == "neuron" else "weight"
     for index, name in enumerate(rule.state):
-        outputs |= {f"s{index}": values[name], saturation(counter, f"s{index}"): saturated[name]}
+        port = numbered(Role.STATE, index)
+        outputs |= {port: values[name], saturation(counter, port): saturated[name]}
     return outputs

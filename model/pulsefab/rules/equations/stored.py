@@ -12,16 +12,15 @@ from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike
 from pulsefab.io.schema import read_json
 
-from ..graph import OPERATIONS, Node, from_table
+from ..graph import Node, from_table
+from ..operations import OPERATIONS
+from ..ports import Role, port_named
 from .fixed import Constant, FixedRule, StateFormat
 from .formulas import FORMULAS
 from .parser import Tree
 
 VERSION = 1
-_PORT = re.compile(
-    r"[sc]\d{1,4}|input[1-7]|current|sending|refractory|pulse|potential|branch_current|"
-    r"(target_)?onset|fired|flow|saturated_(weight|current|potential)_(s\d|flow)"
-)
+_SIGNALS = ("sending", "refractory", "pulse", "potential", "onset", "target_onset", "fired", "flow")
 _WIDEST = 127  # bits
 
 
@@ -69,7 +68,7 @@ def _rule(table: dict[str, Any]) -> FixedRule:
                 raise InputError("graph: shifts further than a word is wide")
         graph = from_table(table["graph"], _check)
         names = [table["name"], *table["inputs"], *(each["name"] for each in table["state"])]
-        if not all(map(_PORT.fullmatch, [*graph.inputs, *graph.outputs])) or not all(
+        if not all(map(_is_port, [*graph.inputs, *graph.outputs])) or not all(
             re.fullmatch(r"[\w-]+", name, re.ASCII) for name in names
         ):
             raise InputError("has a name that no rule can have")
@@ -86,6 +85,10 @@ def _rule(table: dict[str, Any]) -> FixedRule:
         if f"{rule.digest:016x}" != table["digest"]:
             raise InputError("digest: is not that of its graph, so the file has been changed")
     return rule
+
+
+def _is_port(name: str) -> bool:
+    return name in _SIGNALS or port_named(name).role is not Role.SIGNAL
 
 
 def _constant(table: dict[str, Any]) -> Constant:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from pulsefab.errors import InputError
 
 from ..formats import signed_range
-from ..graph import Graph, Node, any_of, clip, constant, outside, span_bits, total, where, word
+from ..graph import Graph, Node, any_of, clip, constant, outside, total, where, word
+from ..operations import span_bits
+from ..ports import Role, numbered
 from .fixed import WORD_BITS, Constant, Risk
 from .formulas import formula, mantissa_rounded
 from .parser import Tree
@@ -215,7 +217,9 @@ class Words:
         if (wanted, group) not in self._words:
             first = sum(map(len, self._words.values()))
             spans = enumerate(wanted.spans, first)
-            self._words[wanted, group] = [word(f"c{n}", span) for n, span in spans]
+            self._words[wanted, group] = [
+                word(numbered(Role.CONSTANT, n), span) for n, span in spans
+            ]
             self.constants.append(wanted._replace(place=self.place))
         return self._words[wanted, group]
 
@@ -236,7 +240,7 @@ def scale_of(sums: list[Sum]) -> Tree:
 def _of_state(node: Node) -> bool:
     """Whether it follows from the state, the constants and flags alone."""
     inputs = Graph({"": node}).inputs.values()
-    return all(each.name[1:].isdigit() or each.bits == 1 for each in inputs)
+    return all(each.port.belongs_to_rule or each.bits == 1 for each in inputs)
 
 
 def _shifted(node: Node, places: int) -> Node:
