@@ -1,14 +1,14 @@
 """The public names of `papers/stdp`: Masquelier and Thorpe's features, learned by STDP."""
 
 from .golden.stdp_core import make_vector
-from .papers.stdp.config import StdpConfig
-from .papers.stdp.engines import start
 from .papers.stdp.evaluation import classify
-from .papers.stdp.features import Features, Rule
 from .papers.stdp.front import c1_wave
 from .papers.stdp.storage import Model, load_model, save_model
 from .papers.stdp.training import learn
-from .papers.stdp.waves import Wave
+from .s2.config import StdpConfig
+from .s2.engines import start
+from .s2.features import Features, Rule
+from .s2.waves import Wave
 
 __all__ = [
     "Features",

@@ -4,7 +4,7 @@ from typing import Any
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.golden.cores import CoreConfig
-from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab.s2.config import StdpConfig
 from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.stdp import StdpCore
 

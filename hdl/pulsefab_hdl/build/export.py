@@ -10,7 +10,7 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError, unknown
 from pulsefab.golden.cores import CoreConfig
 from pulsefab.golden.verilog_names import check_module_name
-from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab.s2.config import StdpConfig
 from pulsefab_hdl.bus import BUSES
 from pulsefab_hdl.writer.modules import Verilog, write_verilog
 

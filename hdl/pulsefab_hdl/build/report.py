@@ -7,7 +7,7 @@ from typing import Any
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import ToolError
-from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab.s2.config import StdpConfig
 
 VERSION = 1
 REPORT = "report.json"

@@ -104,7 +104,7 @@ surroundings = options.together(
 
 def other_core(core: str, stdp: dict[str, int]) -> Any:
     """The configuration that `core_choice` describes; None stands for the board's array."""
-    from pulsefab.papers.stdp.config import StdpConfig
+    from pulsefab.s2.config import StdpConfig
 
     if core == "array" and stdp:
         raise click.UsageError("--stdp describes the core of --core stdp")

@@ -6,8 +6,8 @@ from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring
 
 from pulsefab.array.protocol import Fault, payload_words
-from pulsefab.papers.stdp.config import StdpConfig
-from pulsefab.papers.stdp.protocol import VERSION, StdpCommand, StdpReply, lengths_word
+from pulsefab.s2.config import StdpConfig
+from pulsefab.s2.protocol import VERSION, StdpCommand, StdpReply, lengths_word
 from pulsefab_hdl.parts.logic import ram, register
 from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, header, send
 

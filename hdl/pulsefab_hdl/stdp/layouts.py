@@ -2,8 +2,8 @@
 
 from amaranth.lib import data
 
-from pulsefab.papers.stdp.config import StdpConfig
-from pulsefab.papers.stdp.features import COUNT_BITS
+from pulsefab.s2.config import StdpConfig
+from pulsefab.s2.features import COUNT_BITS
 
 # The arguments of SPIKE and MAP.
 SPIKE = data.StructLayout({"column": 8, "row": 8, "orientation": 4, "scale": 4})

@@ -6,14 +6,14 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.papers.stdp.config import StdpConfig
-from pulsefab.papers.stdp.features import (
+from pulsefab.s2.config import StdpConfig
+from pulsefab.s2.features import (
     COUNT_BITS,
     DITHER_BITS,
     DITHER_PER_FIRING,
     DITHER_PER_SYNAPSE,
 )
-from pulsefab.papers.stdp.protocol import SIGNATURE_ROTATION
+from pulsefab.s2.protocol import SIGNATURE_ROTATION
 from pulsefab_hdl.parts.logic import register, taps
 
 from .layouts import rule_layout

@@ -7,8 +7,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.papers.stdp.config import StdpConfig
-from pulsefab.papers.stdp.waves import LONGEST_SIDE, MOST_SCALES, ORIENTATIONS
+from pulsefab.s2.config import StdpConfig
+from pulsefab.s2.waves import LONGEST_SIDE, MOST_SCALES, ORIENTATIONS
 from pulsefab_hdl.parts.logic import register
 
 from .layouts import BOX, CELL, MAP, RIVAL, SPIKE, map_layout

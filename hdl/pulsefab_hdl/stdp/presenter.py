@@ -7,9 +7,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.protocol import Fault
-from pulsefab.papers.stdp.config import StdpConfig
-from pulsefab.papers.stdp.features import COUNT_BITS
-from pulsefab.papers.stdp.protocol import StdpReply
+from pulsefab.s2.config import StdpConfig
+from pulsefab.s2.features import COUNT_BITS
+from pulsefab.s2.protocol import StdpReply
 from pulsefab_hdl.parts.logic import delay, ram, taps
 from pulsefab_hdl.parts.records import header
 

@@ -7,7 +7,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.papers.stdp.config import StdpConfig
+from pulsefab.s2.config import StdpConfig
 from pulsefab_hdl.parts.logic import delay, ram, register, taps
 
 from .layer import VISIT_LATENCY, WEIGHT_LATENCY, S2Layer

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pulsefab.rules.equations.definition import DEFAULT_BITS, INITIAL, Equations
 from pulsefab.rules.equations.fixed import Constant, FixedRule, StateFormat
-from pulsefab.rules.equations.formulas import worked_out, written
+from pulsefab.rules.equations.formulas import evaluate, written
 from pulsefab.rules.equations.parser import Line, names_in
 from pulsefab.rules.equations.ranges import Setting, never_holds
 from pulsefab.values import Floats, Ints, frozen
@@ -31,7 +31,7 @@ def compile_rule(
     if all(value.size for value in values.values()):
         formats = {each.name: each for each in rule.state}
         for place, excess, text, remedy in rule.risks:
-            if np.any(worked_out(excess, named) > 1):
+            if np.any(evaluate(excess, named) > 1):
                 q.advise(f"rule {rule.name!r}: {place}", text, True, remedy)
         for each in rule.state:
             _judge_decay(q, setting, each)
@@ -49,7 +49,7 @@ def _words(
 ) -> list[Ints]:
     for missing in names_in(constant.formula) - values.keys():
         q.fail(f"the stored rule {rule.name!r} needs a constant {missing!r}")
-    text, wanted = written(constant.formula), worked_out(constant.formula, values)
+    text, wanted = written(constant.formula), evaluate(constant.formula, values)
     name = text if len(text) <= 60 else f"{text[:57]}..."
     place = f"rule {rule.name!r}: {constant.place}"
     q.refuse(f"{place}: {name}", wanted, ~np.isfinite(wanted), "is no number")

@@ -21,8 +21,8 @@ def fast_engine(program: Program, watch: Watch) -> Engine:
         from .tuned import TunedEngine
 
         return TunedEngine(program, watch)
-    from .generated.engine import GeneratedEngine
-    from .generated.integers import integer_plan
+    from .codegen.engine import GeneratedEngine
+    from .codegen.integers import integer_plan
     from .split import SplitEngine, can_run_ahead
 
     if not watch.signatures and (ahead := can_run_ahead(program)):

@@ -16,8 +16,8 @@ from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
 
 from .base import State, Stretch, Watch
-from .generated.engine import GeneratedEngine
-from .generated.integers import integer_plan
+from .codegen.engine import GeneratedEngine
+from .codegen.integers import integer_plan
 
 WORTH_SPLITTING = 2048  # dynamic synapses
 

@@ -10,12 +10,12 @@ from pulsefab.array.device import Device
 from pulsefab.array.protocol import Record, records
 from pulsefab.errors import InputError, ToolError, located
 from pulsefab.io.files import PathLike, staged_directory, write_json
-from pulsefab.papers.stdp import protocol
-from pulsefab.papers.stdp.config import StdpConfig
-from pulsefab.papers.stdp.engines import identify, start
-from pulsefab.papers.stdp.features import Features, Firing
-from pulsefab.papers.stdp.protocol import Presentation, StdpReply, decode, describe
-from pulsefab.papers.stdp.waves import ORIENTATIONS
+from pulsefab.s2 import protocol
+from pulsefab.s2.config import StdpConfig
+from pulsefab.s2.engines import identify, start
+from pulsefab.s2.features import Features, Firing
+from pulsefab.s2.protocol import Presentation, StdpReply, decode, describe
+from pulsefab.s2.waves import ORIENTATIONS
 
 from .contents import EXPECTED, MANIFEST, STIMULUS, Contents, Manifest
 from .hexfile import hex_text, read_hex

@@ -160,9 +160,9 @@ class Runner:
 
 
 def _resumable_engine(network: Network | Program, watch: Watch) -> Engine:
+    from pulsefab.engines.codegen.integers import integer_plan
+    from pulsefab.engines.codegen.resuming import ResumableEngine
     from pulsefab.engines.floating.plan import float_plan
-    from pulsefab.engines.generated.integers import integer_plan
-    from pulsefab.engines.generated.resuming import ResumableEngine
 
     if isinstance(network, Program):
         return ResumableEngine(network.topology, integer_plan(network), watch)
@@ -172,8 +172,8 @@ def _resumable_engine(network: Network | Program, watch: Watch) -> Engine:
 
 def _make_engine(name: str, network: Network | Program, watch: Watch) -> Engine:
     if isinstance(network, Network):
+        from pulsefab.engines.codegen.engine import GeneratedEngine
         from pulsefab.engines.floating.plan import float_plan
-        from pulsefab.engines.generated.engine import GeneratedEngine
 
         if watch.signatures:
             raise InputError("signatures are defined on integers; the float engine has none")

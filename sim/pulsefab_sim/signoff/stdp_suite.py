@@ -9,9 +9,9 @@ from numpy.random import Generator
 from pulsefab.array.protocol import Fault, Record, payload_words
 from pulsefab.golden.corners import corner_words
 from pulsefab.golden.stdp_core import expected_from
-from pulsefab.papers.stdp import protocol
-from pulsefab.papers.stdp.config import StdpConfig
-from pulsefab.papers.stdp.features import (
+from pulsefab.s2 import protocol
+from pulsefab.s2.config import StdpConfig
+from pulsefab.s2.features import (
     COUNT_BITS,
     DITHER_BITS,
     DITHER_PER_FIRING,
@@ -19,9 +19,9 @@ from pulsefab.papers.stdp.features import (
     Features,
     Rule,
 )
-from pulsefab.papers.stdp.protocol import StdpCommand, StdpReply
-from pulsefab.papers.stdp.random_cases import random_features, random_presentations
-from pulsefab.papers.stdp.waves import LONGEST_SIDE, MOST_SCALES, ORIENTATIONS, Wave
+from pulsefab.s2.protocol import StdpCommand, StdpReply
+from pulsefab.s2.random_cases import random_features, random_presentations
+from pulsefab.s2.waves import LONGEST_SIDE, MOST_SCALES, ORIENTATIONS, Wave
 from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
 
 # A small field keeps the runs short, and there is room for the longest side.

@@ -8,9 +8,9 @@ from pulsefab.array.device import Device
 from pulsefab.array.protocol import QUERIES, Fault, Record
 from pulsefab.errors import DeviceError, InputError
 from pulsefab.golden.cores import identify
-from pulsefab.papers.stdp import protocol
-from pulsefab.papers.stdp.protocol import StdpCommand, StdpReply
-from pulsefab.papers.stdp.random_cases import random_features, random_presentations
+from pulsefab.s2 import protocol
+from pulsefab.s2.protocol import StdpCommand, StdpReply
+from pulsefab.s2.random_cases import random_features, random_presentations
 from pulsefab.stdp import Features, Rule, StdpConfig, Wave, start
 from pulsefab_hdl.stdp import StdpCore
 

@@ -14,7 +14,7 @@ import pulsefab as pf
 from pulsefab.cli import main
 from pulsefab.compiler.tables import quantise
 from pulsefab.engines import split
-from pulsefab.engines.generated import engine, machine, shortcut, static
+from pulsefab.engines.codegen import engine, machine, shortcut, static
 from pulsefab.network.random_networks import random_network
 from pulsefab.rules.options import FEATURES
 from pulsefab.simulation.running import Runner

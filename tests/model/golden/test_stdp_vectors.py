@@ -5,8 +5,8 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError
 from pulsefab.golden import check_vector, read_vector
 from pulsefab.golden.vector import find_vectors
-from pulsefab.papers.stdp.protocol import decode
-from pulsefab.papers.stdp.random_cases import random_presentations
+from pulsefab.s2.protocol import decode
+from pulsefab.s2.random_cases import random_presentations
 from pulsefab.stdp import Features, Rule, StdpConfig, Wave, make_vector
 
 

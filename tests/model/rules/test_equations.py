@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pulsefab as pf
-from pulsefab.engines.generated import machine
+from pulsefab.engines.codegen import machine
 from pulsefab.golden import check_vector, export_vector, make_vector, read_vector
 from pulsefab.network.rule_files import LIBRARY
 from pulsefab.rules.equations.lowering import lowered

@@ -71,7 +71,7 @@ def test_a_stored_graph_loads_as_it_stands_whatever_the_simplifier_would_make_of
 
 
 @pytest.mark.parametrize(
-    "back_end", ["pulsefab.engines.generated.evaluation", "pulsefab_hdl.parts.generated"]
+    "back_end", ["pulsefab.engines.codegen.evaluation", "pulsefab_hdl.parts.generated"]
 )
 def test_a_back_end_that_lacks_an_operation_fails_at_import(back_end):
     add = "from pulsefab.rules.operations import OPERATIONS as all; all['new'] = all['add']"

@@ -3,7 +3,7 @@ import pytest
 
 from pulsefab.golden import read_vector
 from pulsefab.io.pictures import load_picture
-from pulsefab.papers.stdp.random_cases import random_features, random_presentations
+from pulsefab.s2.random_cases import random_features, random_presentations
 from pulsefab.stdp import Features, Rule, Wave, c1_wave, make_vector
 from pulsefab_sim import verify
 from pulsefab_sim.benches.verification import design_of

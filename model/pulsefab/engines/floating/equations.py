@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pulsefab.rules.equations.definition import INITIAL, Equations
-from pulsefab.rules.equations.formulas import worked_out
+from pulsefab.rules.equations.formulas import evaluate
 from pulsefab.rules.equations.parser import Line, Tree, names_in
 from pulsefab.rules.equations.ranges import Setting
 from pulsefab.rules.equations.sequence import one_tick
@@ -25,7 +25,7 @@ class Reals:
 
     def __call__(self, values: Any) -> Node:
         name = numbered(Role.CONSTANT, len(self.numbers))
-        self.numbers[name] = worked_out("x", {"x": values})
+        self.numbers[name] = evaluate("x", {"x": values})
         return real(name)
 
     def flushed(self, value: Node) -> Node:
@@ -72,7 +72,7 @@ class FloatRule:
 
     def _node(self, tree: Tree) -> Node:
         if names_in(tree).isdisjoint(self.values):
-            return constant(0) if tree == 0.0 else self._reals(worked_out(tree, self._constants))
+            return constant(0) if tree == 0.0 else self._reals(evaluate(tree, self._constants))
         if isinstance(tree, str):
             return self.values[tree]
         op, *args = tree

@@ -28,7 +28,7 @@ from pulsefab.rules.ports import Role, numbered, sum_name
 from pulsefab.rules.synapses import constants, jumps
 from pulsefab.values import Floats
 
-from ..generated.cells import Neurons, Plan, Synapses, Timing
+from ..codegen.cells import Neurons, Plan, Synapses, Timing
 from .equations import FloatRule, Reals
 
 _HUGE = 1e100

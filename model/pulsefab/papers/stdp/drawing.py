@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Rectangle
 
+from pulsefab.s2.waves import ORIENTATIONS
 from pulsefab.simulation.plots import figure
 from pulsefab.values import Floats
 
 from .front_constants import POOL, STRIDE
 from .readout import Roc
 from .storage import Model
-from .waves import ORIENTATIONS
 
 _GAP = 5
 _MOST_COLUMNS = 20

@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab.io.folders import find_classes
+from pulsefab.s2.engines import start
+from pulsefab.s2.features import Features, Firing
+from pulsefab.s2.waves import Wave
 from pulsefab.values import Floats, Ints
 
-from .engines import start
-from .features import Features, Firing
 from .front import c1_wave, heights, padding, scale_sizes
 from .front_constants import KERNEL, POOL, STRIDE
 from .readout import Rbf, Roc, confusion
 from .storage import FEATURES, Model, save_model
 from .training import read_waves
-from .waves import Wave
 
 VERSION = 1
 EVALUATION = "evaluation.json"

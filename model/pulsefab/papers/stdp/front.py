@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
 from pulsefab.errors import InputError, unknown
+from pulsefab.s2.waves import LONGEST_SIDE, Wave
 from pulsefab.values import Ints, whole
 
 from .front_constants import STRIDE, places_along
-from .waves import LONGEST_SIDE, Wave
 
 HEIGHT = 300
 SCALES = (100, 71, 50, 35, 25)  # per cent

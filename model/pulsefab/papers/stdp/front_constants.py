@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from pulsefab.s2.waves import ORIENTATIONS
 from pulsefab.values import Ints, frozen
-
-from .waves import ORIENTATIONS
 
 KERNEL, POOL, STRIDE = 5, 7, 6
 

@@ -5,9 +5,9 @@ import heapq
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsefab.s2.blocks import compiled
 from pulsefab.values import Ints
 
-from .blocks import compiled
 from .front_constants import (
     DELAYS,
     KERNEL,

@@ -3,12 +3,12 @@
 import numpy as np
 
 from pulsefab.errors import InputError
+from pulsefab.s2.blocks import NO_RIVAL, SPARE, add_spike, compiled, first_cells, mirrored
+from pulsefab.s2.features import Features
+from pulsefab.s2.waves import ORIENTATIONS, Wave
 from pulsefab.values import Floats, Ints
 
-from .blocks import NO_RIVAL, SPARE, add_spike, compiled, first_cells, mirrored
-from .features import Features
 from .front_constants import LATENCY_OF_FULL_CONTRAST
-from .waves import ORIENTATIONS, Wave
 
 _FIRST_RATE, _LAST_RATE, _RAMP, _RAMP_STEP = 0.002, 0.02, 2000, 10
 

@@ -11,12 +11,12 @@ from pydantic import Field
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike, staged_file
 from pulsefab.io.schema import Table, read_json
+from pulsefab.s2.features import Features, Rule
+from pulsefab.s2.waves import ORIENTATIONS
 from pulsefab.values import whole
 
-from .features import Features, Rule
 from .front import HEIGHT, LOWEST, WIDEST
 from .readout import Rbf
-from .waves import ORIENTATIONS
 
 VERSION = 2  # which adds more_scales; a model without them is still written as 1
 FEATURES = "features.json"

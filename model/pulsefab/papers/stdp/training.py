@@ -14,14 +14,14 @@ from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.folders import find_pictures
 from pulsefab.io.pictures import load_for_reducing
 from pulsefab.io.progress import progress_bar
+from pulsefab.s2.engines import start
+from pulsefab.s2.features import COUNT_BITS, Features
+from pulsefab.s2.protocol import Presentation
+from pulsefab.s2.waves import Wave
 from pulsefab.values import whole
 
-from .engines import start
-from .features import COUNT_BITS, Features
 from .front import c1_wave
-from .protocol import Presentation
 from .storage import FEATURES, Model, load_model, save_model
-from .waves import Wave
 
 MOST_PICTURES = 100_000
 MOST_SPIKES = 500_000_000  # of all the waves held at once, at four bytes each

@@ -14,7 +14,7 @@ from pulsefab.values import Floats, Ints
 from ..formats import signed_range
 from ..graph import Graph
 from .definition import Equations, Variable
-from .formulas import mantissa_rounded, worked_out
+from .formulas import evaluate, mantissa_rounded
 from .parser import Tree
 
 WORD_BITS = 32
@@ -83,7 +83,7 @@ class Constant(NamedTuple):
     def stored(self, values: Mapping[str, Any]) -> tuple[list[Ints], Floats, Any]:
         """Its words, the value that they stand for, and where it overflows."""
         with np.errstate(over="ignore"):
-            exact = np.ldexp(worked_out(self.formula, values), self.fraction)
+            exact = np.ldexp(evaluate(self.formula, values), self.fraction)
         shift: Any = 0
         if self.form == "factor":
             bits = self.high.bit_length() + 1

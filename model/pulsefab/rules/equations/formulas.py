@@ -53,18 +53,18 @@ FORMULAS: dict[str, Callable[..., Any]] = {
 }
 
 
-def worked_out(tree: Tree, values: Mapping[str, Any]) -> Floats:
+def evaluate(tree: Tree, values: Mapping[str, Any]) -> Floats:
     """It is not finite where the formula has no value."""
     if not isinstance(tree, tuple):
         return np.asarray(values[tree] if isinstance(tree, str) else tree, float)
     with np.errstate(all="ignore"):
-        return np.asarray(FORMULAS[tree[0]](*(worked_out(a, values) for a in tree[1:])), float)
+        return np.asarray(FORMULAS[tree[0]](*(evaluate(a, values) for a in tree[1:])), float)
 
 
 def formula(op: str, *args: Tree) -> Tree:
     """That tree, or something simpler with its value."""
     if all(isinstance(arg, float) for arg in args):
-        return float(worked_out((op, *args), {}))
+        return float(evaluate((op, *args), {}))
     a, b = args[0], args[-1]
     if (op in ("+", "-") and b == 0.0) or (op in ("*", "/") and b == 1.0):
         return a

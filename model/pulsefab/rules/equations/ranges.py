@@ -10,7 +10,7 @@ from pulsefab.errors import InputError, located
 from pulsefab.values import Floats
 
 from .definition import INITIAL, Equations
-from .formulas import FORMULAS, worked_out, written
+from .formulas import FORMULAS, evaluate, written
 from .parser import Line, Tree, names_in
 from .sequence import whole_value
 
@@ -53,10 +53,10 @@ class Setting:
         """What these lines of `step` add to a variable that is at `start`, with no input."""
         values = self.constants | self._idle | {name: start}
         rates = (line for line in lines if line.how == "d/dt")
-        values |= {line.target: worked_out(whole_value(line), values) for line in rates}
+        values |= {line.target: evaluate(whole_value(line), values) for line in rates}
         for line in lines:
             if line.how != "d/dt":
-                values[line.target] = worked_out(whole_value(line), values)
+                values[line.target] = evaluate(whole_value(line), values)
         return np.subtract(values[name], start)
 
     def drift(self, name: str, lines: Sequence[Line]) -> Drift:
@@ -101,7 +101,7 @@ class Setting:
     def span(self, tree: Tree) -> tuple[Any, Any]:
         """Bounds on its value."""
         if not self.varies(tree):
-            value = worked_out(tree, self.constants)
+            value = evaluate(tree, self.constants)
             if not np.isfinite(value).all():
                 raise InputError(f"{written(tree)} has no finite value")
             return value, value

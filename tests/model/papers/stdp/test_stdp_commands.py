@@ -9,9 +9,9 @@ from pulsefab.cli import main
 from pulsefab.errors import InputError
 from pulsefab.golden import read_vector
 from pulsefab.io.pictures import load_picture
-from pulsefab.papers.stdp import fast, protocol
 from pulsefab.papers.stdp.readout import Rbf
 from pulsefab.papers.stdp.training import presentation_order
+from pulsefab.s2 import fast, protocol
 from pulsefab.stdp import Features, Model, Rule, classify, load_model
 from stdp_cases import save_shapes, shape_picture
 

@@ -6,8 +6,8 @@ from scipy.stats import mannwhitneyu
 
 from pulsefab.papers.stdp.front_constants import LATENCY_OF_FULL_CONTRAST
 from pulsefab.papers.stdp.hebbian import HebbianLayer
-from pulsefab.papers.stdp.random_cases import random_wave
 from pulsefab.papers.stdp.readout import Rbf, Roc, confusion
+from pulsefab.s2.random_cases import random_wave
 from pulsefab.stdp import Features, Rule, Wave
 
 

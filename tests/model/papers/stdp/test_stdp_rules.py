@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pulsefab.errors import InputError
-from pulsefab.papers.stdp.features import Firing
-from pulsefab.papers.stdp.random_cases import random_features, random_presentations
+from pulsefab.s2.features import Firing
+from pulsefab.s2.random_cases import random_features, random_presentations
 from pulsefab.stdp import Features, Rule, Wave, learn, start
 
 

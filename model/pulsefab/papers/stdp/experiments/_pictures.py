@@ -13,10 +13,10 @@ from pulsefab.io.folders import find_pictures
 from pulsefab.io.pictures import load_picture
 from pulsefab.io.progress import progress_bar
 from pulsefab.papers.bsds import KEPT_BACK, picture_paths
+from pulsefab.s2.waves import Wave
 from pulsefab.values import Floats
 
 from ..front import HEIGHT, c1_wave, heights
-from ..waves import Wave
 
 CLASSES = ("faces", "motorbikes", "background")
 HALVES = ("train", "test")

@@ -11,15 +11,15 @@ import numba
 import numpy as np
 
 from pulsefab.io.progress import progress_bar
+from pulsefab.s2.engines import start
+from pulsefab.s2.features import Features, Rule
+from pulsefab.s2.waves import Wave
 
-from ..engines import start
 from ..evaluation import final_potentials
-from ..features import Features, Rule
 from ..hebbian import HebbianLayer
 from ..readout import Rbf, Roc, confusion
 from ..storage import Model
 from ..training import presentation_order
-from ..waves import Wave
 from ._pictures import CLASSES, OTHERS, Pictures
 
 MIXED = "mixed"  # all three classes, with twice the features and presentations

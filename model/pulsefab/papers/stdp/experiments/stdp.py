@@ -8,10 +8,10 @@ import numpy as np
 
 from pulsefab.errors import InputError, warn
 from pulsefab.papers.claims import Claim, Control, Findings
+from pulsefab.s2.features import Rule
 from pulsefab.simulation.plots import figure
 
 from ..drawing import draw_evolution, draw_features
-from ..features import Rule
 from ._pictures import CLASSES, OTHERS, read_pictures
 from ._runs import MIXED, Scored, Setting, run_settings
 

@@ -13,59 +13,65 @@ from pulsefab.values import Ints
 
 from .cells import Columns, Place, Plan, Synapses
 from .kernels import Array, Kernel, Stage, Value
-from .neurons import Books, Population
+from .neurons import Counters, Population
 
 
 @dataclass
-class Ends:
+class Context:
+    """A projection with all that its kernels work on: its two ends, and where its sums go."""
+
     placed: PlacedProjection
     cells: Synapses
     source: Population
     target: Population
     sink: NDArray[Any]
     plan: Plan
-    books: Books
+    counters: Counters
 
     def weights(self) -> NDArray[Any]:
         """One for each synapse."""
         return np.broadcast_to(self.placed.spread(self.cells.numbers["weight"]), self.placed.size)
 
 
-def signal(k: Kernel, ends: Ends, name: str) -> Any:
+def signal(k: Kernel, context: Context, name: str) -> Any:
     """The array of one of the signals that a synapse sees of its ends."""
     if name == "potential":
-        return k.array(ends.target.place("potential").array)
+        return k.array(context.target.place("potential").array)
     if name == "target_onset":
-        return ends.target.dense(k, "fired", 0)
-    return ends.source.dense(k, "output" if name == "output" else "fired", ends.cells.delay)
+        return context.target.dense(k, "fired", 0)
+    return context.source.dense(k, "output" if name == "output" else "fired", context.cells.delay)
 
 
-def columns_of(ends: Ends, graph: Graph, names: Collection[str], size: int, order: Any) -> Columns:
+def columns_of(
+    context: Context, graph: Graph, names: Collection[str], size: int, order: Any
+) -> Columns:
     columns = Columns()
-    for name, values in ends.cells.numbers.items():
+    for name, values in context.cells.numbers.items():
         if name in names:
             values = values[order] if values.ndim else values
-            columns.add(name, values, size, graph.inputs.get(name), own=name in ends.cells.state)
+            columns.add(name, values, size, graph.inputs.get(name), own=name in context.cells.state)
     return columns
 
 
 class Projection:
-    """Its `stages` run in each tick, before any neuron steps."""
+    """A projection at run time. Its `stages` run in each tick, before any neuron steps."""
 
-    def __init__(self, ends: Ends) -> None:
-        self._ends, self.cells = ends, ends.cells
+    kernel_name = "projection"  # what `run --json` calls this way to run one
+
+    def __init__(self, context: Context) -> None:
+        self._context, self.cells = context, context.cells
         self.stages: list[Stage] = []
         self.memories: dict[str, NDArray[Any]] = {}  # any state that is not a word of a synapse
 
     def place(self, name: str) -> Place:
         """Of a word of each synapse. Here, of weights that never change."""
-        ends = self._ends
-        weights = ends.weights().astype(np.float64 if ends.plan.real else np.int32)
+        context = self._context
+        weights = context.weights().astype(np.float64 if context.plan.real else np.int32)
         return Place(weights, np.arange(len(weights)))
 
 
-class Fan:
-    """Entries in the order of the neuron that they belong to.
+class RowIndex:
+    """A sparse row index: entries in the order of the neuron that they belong to.
 
     Attributes:
         order: For each entry, its place in `neurons`.

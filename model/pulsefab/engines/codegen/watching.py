@@ -43,8 +43,8 @@ def signature_stage(
     keys = [
         place_of[each.span] + 2 * flat.target[place_of[each.span]] for each in topology.projections
     ]
-    ends = flat.bounds[1:] + 2 * np.arange(topology.neurons)
-    keys += [ends[each.span] + late for late in (0, 1) for each in topology.populations]
+    context = flat.bounds[1:] + 2 * np.arange(topology.neurons)
+    keys += [context[each.span] + late for late in (0, 1) for each in topology.populations]
     groups = [*synapses, *([each] for each in timers), *neurons]
     for number, (key, words) in enumerate(zip(keys, groups, strict=True)):
         for n, each in enumerate(words, 1):

@@ -9,7 +9,7 @@ from pulsefab.values import Ints
 
 from .cells import Neurons, Plan
 from .kernels import I64, Kernel, Stage, Value, Variable
-from .neurons import Books, Population, Ring
+from .neurons import Counters, Population, Ring
 
 
 class Source(Population):
@@ -41,7 +41,7 @@ class Source(Population):
         if "gate" in self.columns.arrays:
             self.columns.arrays["gate"][:] = self._one
 
-    def stage(self, books: Books, keep: bool) -> Stage:
+    def stage(self, counters: Counters, keep: bool) -> Stage:
         k = Kernel()
         timer, size = k.array(self.place("timer").array), k.number(self.size)
         old, new = (k.array(self._running) + (k.tick + n & 1) * (size + 1) for n in (0, 1))
@@ -80,7 +80,11 @@ class Source(Population):
                 count_down(old[n])
                 taken.value = n + 1
 
-        logged, log, counts = k.array(books.logged), k.array(books.log), k.array(books.counts)
+        logged, log, counts = (
+            k.array(counters.logged),
+            k.array(counters.log),
+            k.array(counters.counts),
+        )
         cursor = k.array(self._cursor)
         for at in k.repeat(cursor[0], lambda a: k.at(a, I64)[0].equals(k.tick), lambda a: a + 16):
             neuron, cursor[0] = k.at(at, I64)[1], at + 16

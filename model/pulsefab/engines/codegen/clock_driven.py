@@ -10,36 +10,42 @@ from pulsefab.rules.graph import Graph
 from pulsefab.values import Ints
 
 from .cells import Place
-from .evaluation import Tally
+from .evaluation import SaturationCounter
 from .kernels import LANES, Array, Kernel, Value, Variable, padded
-from .projections import Ends, Projection, columns_of, signal
+from .projections import Context, Projection, columns_of, signal
 from .shortcut import stepped
 
 
-class Swept(Projection):
+class ClockDriven(Projection):
     """Every synapse steps in every tick. A vector has one synapse of each of 16 targets.
 
     So the targets' sums stay in registers, and each target meets its synapses in their order.
     """
 
-    def __init__(self, ends: Ends, graph: Graph) -> None:
-        super().__init__(ends)
-        sources, targets = ends.placed.pairs()
-        layer, _ = ends.placed.positions(targets)
-        depths = np.zeros(-(-ends.target.size // LANES), np.int64)
+    kernel_name = "swept"
+
+    def __init__(self, context: Context, graph: Graph) -> None:
+        super().__init__(context)
+        sources, targets = context.placed.pairs()
+        layer, _ = context.placed.positions(targets)
+        depths = np.zeros(-(-context.target.size // LANES), np.int64)
         np.maximum.at(depths, targets // LANES, layer + 1)
         firsts = np.concatenate([[0], np.cumsum(depths)])
         self._seats = (firsts[targets // LANES] + layer) * LANES + targets % LANES
         size = firsts[-1] * LANES
         order, taken = np.zeros(size, np.int32), np.zeros(size, bool)
         order[self._seats], taken[self._seats] = np.arange(len(targets)), True
-        self._columns = columns = columns_of(ends, graph, ends.cells.numbers, size, order)
+        self._columns = columns = columns_of(context, graph, context.cells.numbers, size, order)
 
         k = Kernel()
         source = Sources(k, sources[order], taken)
-        bounds, sink, tally = k.array(firsts), k.array(ends.sink), Tally(k, graph, LANES)
+        bounds, sink, saturated = (
+            k.array(firsts),
+            k.array(context.sink),
+            SaturationCounter(k, graph, LANES),
+        )
         signals = {
-            end: {name: signal(k, ends, name) for name in names if name in graph.inputs}
+            end: {name: signal(k, context, name) for name in names if name in graph.inputs}
             for end, names in SIGNALS.items()
         }
         for block in k.range(0, k.number(len(depths))):
@@ -49,16 +55,16 @@ class Swept(Projection):
                 seen = {n: source.read(each, vector) for n, each in signals["source"].items()}
                 seen |= columns.read(k, graph, vector * LANES, LANES)
                 seen |= own | {"branch": total.value}
-                count = partial(tally.add, valid := source.taken(vector))
-                new = stepped(k, graph, seen, LANES, ends.cells.numbers, count)
+                count = partial(saturated.add, valid := source.taken(vector))
+                new = stepped(k, graph, seen, LANES, context.cells.numbers, count)
                 columns.write(k, graph, new, vector * LANES)
                 total.value += k.where(valid, new["flow"], 0)
             sink[block * LANES] = total.value
-        tally.hand_in(ends.books.saturations)
-        self.stages = [k.stage(keep=ends.plan.keep)]
+        saturated.hand_in(context.counters.saturations)
+        self.stages = [k.stage(keep=context.plan.keep)]
 
     def place(self, name: str) -> Place:
-        if name not in self._ends.cells.state:
+        if name not in self._context.cells.state:
             return super().place(name)
         return Place(self._columns.arrays[name], self._seats)
 

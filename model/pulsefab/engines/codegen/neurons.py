@@ -12,14 +12,14 @@ from pulsefab.rules.graph import constant
 from pulsefab.rules.ports import sum_name
 
 from .cells import Columns, Neurons, Place, Plan
-from .evaluation import Tally
+from .evaluation import SaturationCounter
 from .kernels import I32, LANES, Array, Kernel, Stage, Value, Variable, padded
 from .shortcut import stepped
 
 _SHORT_SUMS, _LONG_SUMS = 2**28, 2**61  # the first leaves room to add to it in 32 bits
 
 
-class Books(NamedTuple):
+class Counters(NamedTuple):
     """What all kernels write to."""
 
     saturations: NDArray[np.int64]
@@ -121,22 +121,30 @@ class Population:
             self.columns.arrays[name] = padded(0, self.size, self._word_type)
         return Place(self.columns.arrays[name], np.arange(self.size))
 
-    def stage(self, books: Books, keep: bool) -> Stage:
+    def stage(self, counters: Counters, keep: bool) -> Stage:
         k, pooled = Kernel(), self._graph.outputs["pooled"].op != "constant"
         wanted = {*self.columns.arrays, *self._lists, *self._dense, "fired", "pooled"}
         graph = self._graph.only(wanted | {port.name for port in self._graph.saturations})
-        size, tally, pool = k.number(self.size), Tally(k, graph, LANES), k.array(books.pool)
+        size, saturated, pool = (
+            k.number(self.size),
+            SaturationCounter(k, graph, LANES),
+            k.array(counters.pool),
+        )
         outside = {"tick": k.tick & graph.inputs.get("tick", constant(0)).high, "pool": pool[0]}
         outside = dict.fromkeys(graph.inputs, k.value(0, I32)) | outside
         share = Variable(k, k.value(0, pool.type).spread(LANES))
         rows = {name: ring.at(k, -1) for name, ring in self._lists.items()}
         dense = {name: ring.at(k, -1) for name, ring in self._dense.items()}
         ends = {name: Variable(k, k.value(0)) for name in rows}
-        logged, log, counts = k.array(books.logged), k.array(books.log), k.array(books.counts)
+        logged, log, counts = (
+            k.array(counters.logged),
+            k.array(counters.log),
+            k.array(counters.counts),
+        )
         for first in k.range(0, size, LANES):
             given = outside | self._collected(k, first) | self.columns.read(k, graph, first, LANES)
             valid = k.below(first, size)
-            new = stepped(k, graph, given, LANES, self.cells.numbers, partial(tally.add, valid))
+            new = stepped(k, graph, given, LANES, self.cells.numbers, partial(saturated.add, valid))
             self.columns.write(k, graph, new, first)
             if pooled:
                 share.value += k.where(valid, new["pooled"], 0)
@@ -155,7 +163,7 @@ class Population:
             row[0] = ends[name].value
         if pooled:
             pool[1] += k.summed(share.value)
-        tally.hand_in(books.saturations)
+        saturated.hand_in(counters.saturations)
         return k.stage(keep=keep)
 
     def _collected(self, k: Kernel, first: Value) -> dict[str, Value]:

@@ -8,7 +8,7 @@ from pulsefab.network.convolution import Convolution
 from pulsefab.values import Ints
 
 from .kernels import LANES, Array, Kernel, Variable, padded
-from .projections import Ends, Fan, Projection, narrow
+from .projections import Context, Projection, RowIndex, narrow
 
 _MOST_LISTED = 2_000_000  # synapses of a kernel, which needs no memory for them otherwise
 _CACHED = 100_000  # synapses that stay near the processor
@@ -16,39 +16,43 @@ _ABREAST = 4  # vectors of a row that share one pass over the offsets
 _BLOCK_COST = 3  # of adding a vector of weights, against adding one
 
 
-def static_projection(ends: Ends) -> Projection:
-    if isinstance(ends.placed.connection, Convolution):
-        return Stamped(ends)
-    busy = ends.source.cells.graded or ends.placed.size > _MOST_LISTED
-    return (Convolved if busy and isinstance(ends.placed.connection, Stencil) else Pushed)(ends)
+def static_projection(context: Context) -> Projection:
+    if isinstance(context.placed.connection, Convolution):
+        return Stamped(context)
+    busy = context.source.cells.graded or context.placed.size > _MOST_LISTED
+    return (Convolved if busy and isinstance(context.placed.connection, Stencil) else Pushed)(
+        context
+    )
 
 
 class Pushed(Projection):
     """Each sending source adds its weights, a vector at a time where its targets lie close."""
 
-    def __init__(self, ends: Ends) -> None:
-        super().__init__(ends)
-        source, delay = ends.source, ends.cells.delay
-        sources, targets = ends.placed.pairs()
-        dtype = np.int32 if source.cells.graded and not ends.plan.real else ends.sink.dtype
-        weights = ends.weights().astype(dtype)
-        weights *= 1 if source.cells.graded else ends.plan.one
-        lanes, blocks = 1, -(-ends.target.size // LANES)
+    kernel_name = "pushed"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        source, delay = context.source, context.cells.delay
+        sources, targets = context.placed.pairs()
+        dtype = np.int32 if source.cells.graded and not context.plan.real else context.sink.dtype
+        weights = context.weights().astype(dtype)
+        weights *= 1 if source.cells.graded else context.plan.one
+        lanes, blocks = 1, -(-context.target.size // LANES)
         if _is_dense(sources, targets, blocks):
             keys, rows = np.unique(
                 sources * np.int64(blocks) + targets // LANES, return_inverse=True
             )
-            table = np.zeros((len(keys), LANES), ends.sink.dtype)
+            table = np.zeros((len(keys), LANES), context.sink.dtype)
             np.add.at(table, (rows, targets % LANES), weights)  # a pair may repeat
             lanes, sources, targets, weights = LANES, keys // blocks, keys % blocks * LANES, table
-            dtype = dtype if np.abs(table).max() < 2**31 else ends.sink.dtype
-        fan, k, by_source = Fan(sources, source.size), Kernel(), np.zeros(source.size, dtype)
+            dtype = dtype if np.abs(table).max() < 2**31 else context.sink.dtype
+        fan, k, by_source = RowIndex(sources, source.size), Kernel(), np.zeros(source.size, dtype)
         if alike := lanes == 1:  # as is usual, all weights of a source may be equal
             by_source[sources] = weights
             alike = np.array_equal(by_source[sources], weights)
         weights = by_source if alike else weights[fan.order].ravel()
-        target = k.array(narrow(targets, ends.target.size)[fan.order])
-        weight, sink = k.array(padded(weights, weights.size, dtype)), k.array(ends.sink)
+        target = k.array(narrow(targets, context.target.size)[fan.order])
+        weight, sink = k.array(padded(weights, weights.size, dtype)), k.array(context.sink)
         if lanes == 1 and len(targets) > _CACHED:
             for neuron in source.each(k, "output", delay):
                 fan.prefetch(k, neuron, target, *[] if alike else [weight])
@@ -58,7 +62,7 @@ class Pushed(Projection):
             for entry in fan.of(k, neuron):
                 place, flow = target[entry], own or weight.load(entry * lanes, lanes)
                 sink[place] = sink.load(place, lanes) + flow.to(sink.type) * output
-        self.stages = [k.stage(keep=ends.plan.keep)]
+        self.stages = [k.stage(keep=context.plan.keep)]
 
 
 def _is_dense(sources: np.ndarray, targets: np.ndarray, blocks: int) -> bool:
@@ -71,16 +75,18 @@ def _is_dense(sources: np.ndarray, targets: np.ndarray, blocks: int) -> bool:
 class Stamped(Projection):
     """Each sending source adds the kernel around its own place, so no synapse is stored."""
 
-    def __init__(self, ends: Ends) -> None:
-        super().__init__(ends)
-        source, delay, convolution = ends.source, ends.cells.delay, ends.placed.connection
+    kernel_name = "stamped"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        source, delay, convolution = context.source, context.cells.delay, context.placed.connection
         assert isinstance(convolution, Convolution)
         given, made = convolution.sides(source.placed.shape)
         onto, *tap = np.nonzero(convolution.kernel)
         taps = convolution.kernel.shape[1:]
-        fan, k = Fan(np.ravel_multi_index(tap, taps), int(np.prod(taps))), Kernel()
-        weights = ends.cells.numbers["weight"] * (1 if source.cells.graded else ends.plan.one)
-        weight = k.array(weights[fan.order].astype(ends.sink.dtype))
+        fan, k = RowIndex(np.ravel_multi_index(tap, taps), int(np.prod(taps))), Kernel()
+        weights = context.cells.numbers["weight"] * (1 if source.cells.graded else context.plan.one)
+        weight = k.array(weights[fan.order].astype(context.sink.dtype))
         start = k.array(onto[fan.order] * np.prod(made))
         rows, columns = map(k.array, convolution.reach(source.placed.shape))
         height, width = map(k.number, taps[1:])
@@ -92,35 +98,40 @@ class Stamped(Projection):
                 for x in k.range(0, width):
                     row, column = rows[down * height + y], columns[across * width + x]
                     with k.when((row | column) >= 0):
-                        sink = k.array(ends.sink) + (row * k.number(made[1]) + column)
+                        sink = k.array(context.sink) + (row * k.number(made[1]) + column)
                         for n in fan.of(k, (channel * height + y) * width + x):
                             sink[start[n]] += weight[n] * output
-        self.stages = [k.stage(keep=ends.plan.keep)]
+        self.stages = [k.stage(keep=context.plan.keep)]
 
 
 class Convolved(Projection):
     """The outputs are laid on a sheet with margins, and each target reads its neighbourhood."""
 
-    def __init__(self, ends: Ends) -> None:
-        super().__init__(ends)
-        stencil, size = ends.placed.connection, ends.source.size
+    kernel_name = "convolved"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        stencil, size = context.placed.connection, context.source.size
         assert isinstance(stencil, Stencil)
-        rows, columns = grid(ends.placed.target.shape)
+        rows, columns = grid(context.placed.target.shape)
         reach = np.array(stencil.kernel.shape) // 2
         numbers, margins = np.arange(size, dtype=np.int32).reshape(rows, columns), reach[:, None]
         if stencil.periodic:
             layout = np.pad(numbers, margins, "wrap")
         else:
             layout = np.pad(numbers, margins, constant_values=-1)
-        word = np.float64 if ends.plan.real else np.int32
+        word = np.float64 if context.plan.real else np.int32
         k, width = Kernel(), layout.shape[1]
-        sheet, sink = k.array(padded(0, layout.size + _ABREAST * LANES, word)), k.array(ends.sink)
-        _lay_out(k, ends.source.dense(k, "output", ends.cells.delay), layout.ravel(), sheet)
+        sheet, sink = (
+            k.array(padded(0, layout.size + _ABREAST * LANES, word)),
+            k.array(context.sink),
+        )
+        _lay_out(k, context.source.dense(k, "output", context.cells.delay), layout.ravel(), sheet)
         # Neighbours with one weight are added up first, which saves most of the multiplications.
-        weights, which = np.unique(ends.cells.numbers["weight"], return_inverse=True)
-        if len(which) * ends.plan.one >= 2**31:
+        weights, which = np.unique(context.cells.numbers["weight"], return_inverse=True)
+        if len(which) * context.plan.one >= 2**31:
             weights, which = weights[which], np.arange(len(which))
-        alike, weight = Fan(which, len(weights)), k.array(weights.astype(word))
+        alike, weight = RowIndex(which, len(weights)), k.array(weights.astype(word))
         steps = k.array((np.array(stencil.offsets) + reach)[alike.order] @ (width, 1))
         starts = range(0, _ABREAST * LANES if columns > 2 * LANES else 1, LANES)
         for row in k.range(0, k.number(rows)):

@@ -8,36 +8,38 @@ from pulsefab.rules.analysis import SIGNALS, SynapseParts, split_by_end
 from pulsefab.rules.graph import Graph
 
 from .cells import Place
-from .evaluation import Tally, dtype_of
+from .clock_driven import ClockDriven
+from .evaluation import SaturationCounter, dtype_of
 from .kernels import LANES, Kernel, Stage, Value, Variable, padded
 from .neurons import Population
-from .projections import Ends, Fan, Projection, columns_of, narrow, signal
+from .projections import Context, Projection, RowIndex, columns_of, narrow, signal
 from .shortcut import stepped
-from .swept import Swept
 
 
-def dynamic_projection(ends: Ends) -> Projection:
-    assert ends.cells.graph
-    graph = ends.cells.graph(ends.target.sums)
-    uniform = [name for name, values in ends.cells.numbers.items() if not values.ndim]
-    parts = split_by_end(graph, ends.cells.state, uniform)
-    if parts.rests and not ends.cells.senses_branch:
-        return Visited(ends, graph, parts)
-    return Swept(ends, graph)
+def dynamic_projection(context: Context) -> Projection:
+    assert context.cells.graph
+    graph = context.cells.graph(context.target.sums)
+    uniform = [name for name, values in context.cells.numbers.items() if not values.ndim]
+    parts = split_by_end(graph, context.cells.state, uniform)
+    if parts.rests and not context.cells.senses_branch:
+        return EventDriven(context, graph, parts)
+    return ClockDriven(context, graph)
 
 
-class Visited(Projection):
+class EventDriven(Projection):
     """A synapse steps only in a tick in which its source sends or its target's pulse begins."""
 
-    def __init__(self, ends: Ends, graph: Graph, parts: SynapseParts) -> None:
-        super().__init__(ends)
+    kernel_name = "visited"
+
+    def __init__(self, context: Context, graph: Graph, parts: SynapseParts) -> None:
+        super().__init__(context)
         own, shared = parts.own, parts.traces
-        self._pairs = dict(zip(SIGNALS, ends.placed.pairs(), strict=True))
-        self._out_of = Fan(self._pairs["source"], ends.source.size)
-        names = ends.cells.numbers.keys() - shared["source"] - shared["target"]
-        self._own = columns_of(ends, graph, names, ends.placed.size, self._out_of.order)
-        self._sides = sides = {"source": ends.source, "target": ends.target}
-        self._traces = {n: columns_of(ends, graph, shared[n], sides[n].size, ...) for n in sides}
+        self._pairs = dict(zip(SIGNALS, context.placed.pairs(), strict=True))
+        self._out_of = RowIndex(self._pairs["source"], context.source.size)
+        names = context.cells.numbers.keys() - shared["source"] - shared["target"]
+        self._own = columns_of(context, graph, names, context.placed.size, self._out_of.order)
+        self._sides = sides = {"source": context.source, "target": context.target}
+        self._traces = {n: columns_of(context, graph, shared[n], sides[n].size, ...) for n in sides}
         # The visits come first, since they step from the traces as they were.
         self.stages = [self._visits(own, "source")]
         self.stages += [self._visits(own, "target")] if "target_onset" in own.inputs else []
@@ -51,7 +53,7 @@ class Visited(Projection):
         for end, columns in self._traces.items():
             if name in columns.arrays:
                 return Place(columns.arrays[name], self._pairs[end])
-        if name not in self._ends.cells.state:
+        if name not in self._context.cells.state:
             return super().place(name)
         return Place(self._own.arrays[name], self._out_of.inverse())
 
@@ -60,7 +62,7 @@ class Visited(Projection):
     ) -> dict[str, Value]:
         """The inputs that come from one end."""
         names = (name for name in SIGNALS[end] if name in graph.inputs)
-        seen = {name: signal(k, self._ends, name).load(neuron, lanes) for name in names}
+        seen = {name: signal(k, self._context, name).load(neuron, lanes) for name in names}
         return seen | self._traces[end].read(k, graph, neuron, lanes)
 
     def _visits(self, graph: Graph, near: str) -> Stage:
@@ -68,24 +70,24 @@ class Visited(Projection):
 
         What they need is laid side by side, stepped a vector at a time, and put back.
         """
-        ends, k, onward = self._ends, Kernel(), near == "source"
+        context, k, onward = self._context, Kernel(), near == "source"
         far, fan = "target" if onward else "source", self._out_of
         if not onward:
-            fan = Fan(self._pairs[near], ends.target.size)
+            fan = RowIndex(self._pairs[near], context.target.size)
             entry_of = k.array(self._out_of.inverse()[fan.order].astype(np.uint32))
-            sending = signal(k, ends, "output")
+            sending = signal(k, context, "output")
             graph = Graph(graph({"output": 0, "onset": 0, "target_onset": 1}))
         far_of = k.array(narrow(self._pairs[far][fan.order], self._sides[far].size))
-        tally, sink = Tally(k, graph, LANES), k.array(ends.sink)
+        saturated, sink = SaturationCounter(k, graph, LANES), k.array(context.sink)
         changing = [name for name in self._own.arrays if graph.changes(name)]
         kept = {name: self._own.arrays[name].dtype for name in changing}
-        kept |= {"flow": ends.sink.dtype} if onward else {}
+        kept |= {"flow": context.sink.dtype} if onward else {}
         types = {name: dtype_of(node) for name, node in graph.inputs.items()} | {"": np.int64}
         before, after = (
             {name: k.array(padded(0, fan.longest, dtype)) for name, dtype in each.items()}
             for each in (types, kept)
         )
-        pulses = ("output", ends.cells.delay) if onward else ("fired", 0)
+        pulses = ("output", context.cells.delay) if onward else ("fired", 0)
         for neuron in self._sides[near].each(k, *pulses):
             fan.prefetch(
                 k,
@@ -106,7 +108,7 @@ class Visited(Projection):
             alike = self._seen(k, graph, near, neuron, 1) | self._constants(k, graph)
             for n in k.range(0, laid.value, LANES):
                 seen = alike | {name: before[name].load(n, LANES) for name in own}
-                count = partial(tally.add, k.below(n, laid.value))
+                count = partial(saturated.add, k.below(n, laid.value))
                 new = stepped(k, graph, seen, LANES, self.cells.numbers, count)
                 for name, array in after.items():
                     array[n] = new[name]
@@ -116,8 +118,8 @@ class Visited(Projection):
                     k.array(self._own.arrays[name])[entry] = after[name][n]
                 if onward:
                     sink[far_of[entry]] += after["flow"][n]
-        tally.hand_in(ends.books.saturations)
-        return k.stage(keep=ends.plan.keep)
+        saturated.hand_in(context.counters.saturations)
+        return k.stage(keep=context.plan.keep)
 
     def _constants(self, k: Kernel, graph: Graph) -> dict[str, Value]:
         return {n: k.number(each) for n, each in self._own.shared.items() if n in graph.inputs}
@@ -125,13 +127,13 @@ class Visited(Projection):
     def _trace(self, end: str, side: Population, graph: Graph) -> Stage:
         k = Kernel()
         synapses = padded(np.bincount(self._pairs[end], minlength=side.size), side.size, np.int32)
-        tally = Tally(k, graph, LANES)
+        saturated = SaturationCounter(k, graph, LANES)
         low, high = self._pairs[end].min() // LANES * LANES, self._pairs[end].max() + 1
         for first in k.range(k.number(low), k.number(high), LANES):
             seen = self._seen(k, graph, end, first, LANES)
             seen |= self._constants(k, graph)
-            count = partial(tally.add, k.array(synapses).load(first, LANES))
+            count = partial(saturated.add, k.array(synapses).load(first, LANES))
             new = stepped(k, graph, seen, LANES, self.cells.numbers, count, mostly_silent=True)
             self._traces[end].write(k, graph, new, first)
-        tally.hand_in(self._ends.books.saturations)
-        return k.stage(keep=self._ends.plan.keep)
+        saturated.hand_in(self._context.counters.saturations)
+        return k.stage(keep=self._context.plan.keep)

@@ -8,7 +8,7 @@ from pulsefab.rules.timing import timing_graph
 from .cells import Place
 from .evaluation import evaluated
 from .kernels import Kernel, Value
-from .projections import Ends, Fan, Projection, narrow
+from .projections import Context, Projection, RowIndex, narrow
 
 _NEVER = -(2**40)
 
@@ -16,17 +16,24 @@ _NEVER = -(2**40)
 class Timed(Projection):
     """A pulse at either end pairs with the latest at the other, before the weights are added."""
 
-    def __init__(self, ends: Ends) -> None:
-        super().__init__(ends)
-        source, target, delay, timing = ends.source, ends.target, ends.cells.delay, ends.plan.timing
+    kernel_name = "timed"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        source, target, delay, timing = (
+            context.source,
+            context.target,
+            context.cells.delay,
+            context.plan.timing,
+        )
         assert timing
-        sources, targets = ends.placed.pairs()
-        out_of, into = Fan(sources, source.size), Fan(targets, target.size)
-        dtype = np.float64 if ends.plan.real else np.int32
-        self._place = Place(ends.weights()[out_of.order].astype(dtype), out_of.inverse())
+        sources, targets = context.placed.pairs()
+        out_of, into = RowIndex(sources, source.size), RowIndex(targets, target.size)
+        dtype = np.float64 if context.plan.real else np.int32
+        self._place = Place(context.weights()[out_of.order].astype(dtype), out_of.inverse())
         names = "weight", "change", "low", "high"
         graph = timing_graph(
-            *(real(n) if ends.plan.real else word(n, (-(2**25), 2**25)) for n in names)
+            *(real(n) if context.plan.real else word(n, (-(2**25), 2**25)) for n in names)
         )
 
         k = Kernel()
@@ -43,7 +50,7 @@ class Timed(Projection):
 
         for neuron in target.each(k, "fired", 0):
             fired[neuron] = k.tick
-        sink = k.array(ends.sink)
+        sink = k.array(context.sink)
         for neuron in source.each(k, "fired", delay):
             arrived[neuron] = k.tick
             for entry in out_of.of(k, neuron):
@@ -57,7 +64,7 @@ class Timed(Projection):
                     learn(entry_of[n], age)
         for neuron in source.each(k, "output", delay):
             for entry in out_of.of(k, neuron):
-                sink[target_of[entry]] += weight[entry].to(sink.type) * k.number(ends.plan.one)
+                sink[target_of[entry]] += weight[entry].to(sink.type) * k.number(context.plan.one)
         self.stages = [k.stage()]
 
     def place(self, name: str) -> Place:

@@ -10,30 +10,32 @@ from pulsefab.network.connections import Listed
 from pulsefab.network.topology import PlacedPopulation
 
 from .kernels import Array, Kernel, Stage, Value, Variable, padded
-from .projections import Ends
+from .projections import Context
 
 
 class Taps:
     """Stands in for a source. Its neuron `n * size + i` is neuron i at the n-th delay.
 
     Attributes:
-        ends: The projection as one from the taps, with no delay of its own.
+        context: The projection as one from the taps, with no delay of its own.
     """
 
-    def __init__(self, ends: Ends) -> None:
-        self._source, self.cells = ends.source, ends.source.cells
-        self._delays, which = np.unique(ends.cells.delay, return_inverse=True)
-        self.size = len(self._delays) * ends.source.size
-        self._types = {"output": np.float64 if ends.plan.real else np.int32, "fired": np.int32}
+    def __init__(self, context: Context) -> None:
+        self._source, self.cells = context.source, context.source.cells
+        self._delays, which = np.unique(context.cells.delay, return_inverse=True)
+        self.size = len(self._delays) * context.source.size
+        self._types = {"output": np.float64 if context.plan.real else np.int32, "fired": np.int32}
         self._shown: dict[str, tuple[Any, Any]] = {}  # the list, and the dense row
-        sources, targets = ends.placed.pairs()
+        sources, targets = context.placed.pairs()
         placed = replace(
-            ends.placed,
-            source=PlacedPopulation(ends.placed.source.name, (self.size,), 0),
-            connection=Listed(np.column_stack([which * ends.source.size + sources, targets])),
+            context.placed,
+            source=PlacedPopulation(context.placed.source.name, (self.size,), 0),
+            connection=Listed(np.column_stack([which * context.source.size + sources, targets])),
         )
         taps: Any = self
-        self.ends = replace(ends, placed=placed, cells=replace(ends.cells, delay=0), source=taps)
+        self.context = replace(
+            context, placed=placed, cells=replace(context.cells, delay=0), source=taps
+        )
 
     def dense(self, k: Kernel, output: str, ticks_ago: int) -> Array:
         return k.array(self._arrays(output)[1])

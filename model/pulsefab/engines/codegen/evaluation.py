@@ -103,7 +103,7 @@ _CASES = for_each_operation(
 )
 
 
-class Tally:
+class SaturationCounter:
     """Adds up the saturations among a kernel's outputs, and hands them in at its end."""
 
     def __init__(self, k: Kernel, graph: Graph, lanes: int) -> None:

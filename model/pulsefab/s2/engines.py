@@ -26,7 +26,7 @@ def start(features: Features, engine: str | Device = "fast") -> S2Engine:
 
 
 def identify(device: Device) -> StdpConfig:
-    identity, *_ = device.replies(bytes(Record(StdpCommand.IDENTIFY)))
+    identity = device._identity()
     return StdpConfig.from_identity(identity)
 
 

@@ -16,14 +16,14 @@ from pulsefab.values import Ints
 
 from ..base import State, Stretch, Watch
 from .cells import Place, Plan
+from .event_driven import dynamic_projection
 from .kernels import I64, SIGNATURE, Kernel, Stage
-from .neurons import Books, Population
-from .projections import Ends, Projection
+from .neurons import Counters, Population
+from .projections import Context, Projection
 from .sources import Source
 from .static import static_projection
 from .taps import Taps
 from .timed import Timed
-from .visited import dynamic_projection
 from .watching import probe_stage, signature_stage
 
 _LOGGED_PULSES, _PROBED_VALUES, _LONGEST = 2**20, 2**20, 2**16
@@ -34,7 +34,7 @@ class GeneratedEngine:
 
     def __init__(self, topology: Topology, plan: Plan, watch: Watch) -> None:
         self._topology, self._plan, self._watch, self._tick = topology, plan, watch, 0
-        self._books = Books(
+        self._counters = Counters(
             np.zeros(len(SATURATIONS), np.int64),
             np.zeros(2, np.float64 if plan.real else np.int64),
             np.zeros(topology.neurons, np.int64),
@@ -48,15 +48,15 @@ class GeneratedEngine:
             population.keep_past()
         late = self._watching()
         stages = [stage for each in self._projections.values() for stage in each.stages]
-        stages += [each.stage(self._books, plan.keep) for each in self._populations.values()]
+        stages += [each.stage(self._counters, plan.keep) for each in self._populations.values()]
         for source in self._sources:
             source.begin()
         self._done = np.zeros(1, np.int64)
-        self._driver = _driver([*stages, *late], self._books, self._done)
+        self._driver = _driver([*stages, *late], self._counters, self._done)
 
     @property
     def kernels(self) -> dict[str, str]:
-        kinds = {name: type(each).__name__.lower() for name, each in self._projections.items()}
+        kinds = {name: each.kernel_name for name, each in self._projections.items()}
         own = {n: "source" if p.cells.source else "generated" for n, p in self._populations.items()}
         return own | kinds
 
@@ -73,7 +73,7 @@ class GeneratedEngine:
             source.set_pulses(ticks[own], neurons[own] - span.start)
 
     def advance(self, ticks: int) -> Stretch:
-        logged = self._books.logged
+        logged = self._counters.logged
         logged[0] = 0
         address, arguments, _ = self._driver
         _function(address)(arguments.ctypes.data, self._tick, min(ticks, len(self._rows)))
@@ -85,7 +85,7 @@ class GeneratedEngine:
         potentials, weights, signals, variables = (rows[:, each] for each in self._tables)
         return Stretch(
             fired,
-            self._books.log[: fired.sum()].copy(),
+            self._counters.log[: fired.sum()].copy(),
             self._signatures[:ticks].copy(),
             potentials,
             weights,
@@ -104,8 +104,8 @@ class GeneratedEngine:
             joined(self._populations, "potential"),
             joined(self._populations, "timer", np.int64),
             joined(self._projections, "weight"),
-            self._books.counts.copy(),
-            dict(zip(SATURATIONS, self._books.saturations.tolist(), strict=True)),
+            self._counters.counts.copy(),
+            dict(zip(SATURATIONS, self._counters.saturations.tolist(), strict=True)),
             {
                 name: [each.values().astype(dtype) for each in places]
                 for name in (*self._populations, *self._projections)
@@ -120,14 +120,14 @@ class GeneratedEngine:
         sensed = any(each.senses_branch for each in on_branch)
         source, target = (self._populations[end.name] for end in (placed.source, placed.target))
         sink = target.sink(cells.input, placed.branch if sensed else None)
-        ends = Ends(placed, cells, source, target, sink, self._plan, self._books)
+        context = Context(placed, cells, source, target, sink, self._plan, self._counters)
         if not placed.size:
-            return Projection(ends)
+            return Projection(context)
         kind = dynamic_projection if cells.graph else Timed if cells.learns else static_projection
         if not np.ndim(cells.delay):
-            return kind(ends)
-        taps = Taps(ends)
-        projection = kind(taps.ends)
+            return kind(context)
+        taps = Taps(context)
+        projection = kind(taps.context)
         projection.stages.insert(0, taps.stage())
         return projection
 
@@ -190,12 +190,12 @@ def _populations(topology: Topology, plan: Plan) -> dict[str, Population]:
     }
 
 
-def _driver(stages: list[Stage], books: Books, ticks_done: NDArray[np.int64]) -> Stage:
+def _driver(stages: list[Stage], counters: Counters, ticks_done: NDArray[np.int64]) -> Stage:
     """Its `row` is how many ticks to run. It stops sooner if the log of pulses fills."""
     k = Kernel()
     done = k.array(ticks_done)
     table = k.array(np.array([(each.address, each.arguments.ctypes.data) for each in stages]))
-    logged, pool = k.array(books.logged), k.array(books.pool)
+    logged, pool = k.array(counters.logged), k.array(counters.pool)
     for row in k.repeat(
         k.value(0), lambda n: (n < k.row) & (logged[0] < _LOGGED_PULSES), lambda n: n + 1
     ):

@@ -40,8 +40,12 @@ class ResumableEngine(GeneratedEngine):
             population.set_past(tick, {n: words[f"{number}.{n}s"] for n in ("output", "fired")})
 
     def _places(self) -> dict[str, Place]:
-        books = self._books
-        whole = {"saturations": books.saturations, "counts": books.counts, "pool": books.pool[:1]}
+        counters = self._counters
+        whole = {
+            "saturations": counters.saturations,
+            "counts": counters.counts,
+            "pool": counters.pool[:1],
+        }
         places = {}
         for number, each in enumerate(self._populations.values()):
             noisy = ["noise_state"] * ("noise_state" in each.columns.arrays)
