@@ -23,9 +23,9 @@ import pulsefab as pf
 from pulsefab.array.config import Needs
 from pulsefab.array.encode import load_commands
 from pulsefab.array.protocol import Command, Record, Stream
+from pulsefab.golden import array_core
 from pulsefab_hdl import synthesise
 from pulsefab_hdl.boards import BOARDS
-from pulsefab_hdl.build.report import array_summary
 from pulsefab_sim.benches.verification import design_of
 from pulsefab_sim.simulators.simulator import LOG, Simulator
 
@@ -211,7 +211,9 @@ def main(names, builds):
             if not stored.exists():
                 synthesise(board, stored.parent, progress=True)
             report = json.loads(stored.read_text())
-            assert report["array"] == array_summary(board.array), f"{stored} is of another array"
+            assert report["array"] == array_core.summary(board.array), (
+                f"{stored} is of another array"
+            )
             passed &= report["timing_met"]
             columns.append(column(board.name, report, largest, cycles))
     if columns:

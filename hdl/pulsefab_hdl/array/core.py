@@ -6,9 +6,17 @@ from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import Command, Reply, Stream, digest_words
+from pulsefab.array.protocol import Command, Reply, Stream, digest_fields, record_of
 from pulsefab.rules.options import VIDEO
-from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, forward, header, send
+from pulsefab_hdl.parts.records import (
+    CORE_PORTS,
+    RecordReader,
+    WordWriter,
+    command_field,
+    forward,
+    header,
+    send,
+)
 
 from . import layouts
 from .datapath import Datapath
@@ -76,22 +84,26 @@ class NeuronArray(wiring.Component):
     ) -> None:
         command = record.payload
         wants_pulses, wants_signatures = (
-            command.words[0][flag.bit_length() - 1] for flag in Stream
+            command_field(command, Command.RUN, "flags")[flag.bit_length() - 1] for flag in Stream
         )
         tick = Signal(32)  # the regression presets it by this name
         left = Signal(24)
         had_pulses = Signal()
         identity = self.config.identity()
-        *sizes, build = identity.words
-        if (full := self.config.identity(full=True)) != identity:
-            build = Mux(command.argument[0], full.words[-1], build)
+        in_full = command_field(command, Command.IDENTIFY, "full")
+        pairs = zip(identity.words, self.config.identity(full=True).words, strict=True)
+        built = [plain if plain == full else Mux(in_full, full, plain) for plain, full in pairs]
         reports = {
             Command.STATUS: [header(Reply.STATUS), tick, *datapath.saturations],
-            Command.IDENTIFY: [header(identity.tag, identity.argument), *sizes, build],
+            Command.IDENTIFY: [header(identity.tag, identity.argument), *built],
         }
         if self.config.rules:
-            each = ((header(Reply.RULE), *digest_words(rule.digest)) for rule in self.config.rules)
-            reports[Command.RULES] = [word for record in each for word in record]
+            rules = (
+                record_of(Reply.RULE, **digest_fields(each.digest)) for each in self.config.rules
+            )
+            reports[Command.RULES] = [
+                word for rule in rules for word in (header(rule.tag), *rule.words)
+            ]
         index = Signal(range(max(map(len, reports.values()))))
 
         m.d.comb += events.fired.eq(Mux(wants_pulses, datapath.fired, 0))

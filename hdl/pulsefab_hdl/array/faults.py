@@ -1,21 +1,20 @@
 """Which commands the array must refuse."""
 
+from functools import partial
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import (
-    INPUT_BIT,
-    KIND_BIT,
-    OPENS_BRANCH_BIT,
     VERSION,
     Command,
     Fault,
-    format_words,
+    clear_for,
 )
 from pulsefab.rules.kinds import BUILT_IN_KINDS, Kind
 from pulsefab.rules.options import OPTIONS, SOURCE, VIDEO
+from pulsefab_hdl.parts.records import command_field
 
 from . import layouts
 
@@ -24,7 +23,8 @@ RULE_TAGS = {"neuron": Command.NEURON_RULE, "synapse": Command.SYNAPSE_RULE}
 
 def rule_number(config: ArrayConfig, command: Any) -> Value:
     """That of the rule which a NEURON_RULE or a SYNAPSE_RULE names, or 0 if there is none."""
-    digest, number = Cat(command.words[1], command.words[0]), Const(0)
+    halves = (command_field(command, Command.NEURON_RULE, f"digest_{n}") for n in ("low", "high"))
+    digest, number = Cat(*halves), Const(0)
     for kind, tag in RULE_TAGS.items():
         for n, rule in enumerate(layouts.rules(config, kind), 1):
             number |= Mux((command.tag == tag) & (digest == rule.digest), n, 0)
@@ -45,7 +45,7 @@ def faults_of(
     That depends on the `neurons` loaded, on whether the dendrite is `full`, and on whether an
     INPUTS still waits for values.
     """
-    argument, words = command.argument, command.words
+    argument, field = command.argument, partial(command_field, command)
     faults = Signal(len(Fault), name="command_faults")
 
     def refuse(condition: Any, fault: Fault) -> None:
@@ -61,8 +61,9 @@ def faults_of(
 
     with m.Switch(command.tag):
         with m.Case(Command.CLEAR):
-            own = format_words(config.formats)
-            differs = (argument != VERSION) | (words[0] != own[0]) | (words[1] != own[1])
+            differs = argument != VERSION
+            for word, own in zip(command.words, clear_for(config.formats).words, strict=False):
+                differs |= word != own
             refuse(differs, Fault.FORMATS)
         with m.Case(Command.NEURON_TYPE):
             refuse(argument >= config.neuron_types, Fault.CAPACITY)
@@ -75,13 +76,13 @@ def faults_of(
         with m.Case(Command.GAP, Command.SYNAPSE):
             refuse(full, Fault.CAPACITY)
             with m.If(command.tag == Command.SYNAPSE):
-                unknown_type = words[0][:OPENS_BRANCH_BIT] >= config.synapse_types
+                unknown_type = field(Command.SYNAPSE, "type") >= config.synapse_types
                 refuse(unknown_type | (argument >= config.neurons), Fault.CAPACITY)
-                refuse(~words[0][KIND_BIT:].matches(*built_kinds(config)), Fault.FEATURE)
+                refuse(~field(Command.SYNAPSE, "kind").matches(*built_kinds(config)), Fault.FEATURE)
                 if config.rules:
-                    refuse(words[0][INPUT_BIT:KIND_BIT] > layouts.inputs(config), Fault.FEATURE)
+                    refuse(field(Command.SYNAPSE, "input") > layouts.inputs(config), Fault.FEATURE)
                 if "signed" not in config.features:
-                    refuse(words[1][-1], Fault.FEATURE)
+                    refuse(field(Command.SYNAPSE, "weight")[-1], Fault.FEATURE)
             refuse(neurons == 0, Fault.COMMAND)
         with m.Case(Command.DELAY):
             needs("delay", too_large=argument > config.history - 2)
@@ -95,7 +96,7 @@ def faults_of(
             m.d.comb += faults.eq(Fault.FEATURE.value)
             for number, option in enumerate(OPTIONS.values()):
                 if option.feature in config.features:
-                    with m.If(words[0] == number):
+                    with m.If(field(Command.OPTION, "option") == number):
                         m.d.comb += faults.eq(0)
                         limit = neurons if option.own else config.neuron_types
                         refuse(argument >= limit, Fault.CAPACITY)
@@ -106,7 +107,11 @@ def faults_of(
                 pass
         if VIDEO in config.features:
             with m.Case(Command.INPUTS, Command.TAKE_COUNTS):
-                f, end, bits = config.formats, words[0], words[1]
+                f, end, bits = (
+                    config.formats,
+                    field(Command.INPUTS, "end"),
+                    field(Command.INPUTS, "bits"),
+                )
                 most = Mux(command.tag == Command.INPUTS, f.weight_bits, f.count_bits)
                 refuse((argument >= end) | (end > neurons), Fault.CAPACITY)
                 refuse((bits == 0) | (bits > most), Fault.CAPACITY)

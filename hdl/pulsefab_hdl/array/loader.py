@@ -1,5 +1,6 @@
 """Carries out the commands that load a network, placing neurons and synapses as they come."""
 
+from functools import partial
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
@@ -7,10 +8,11 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import INPUT_BIT, KIND_BIT, OPENS_BRANCH_BIT, Command
+from pulsefab.array.protocol import Command
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import OPTIONS, SOURCE, VIDEO
 from pulsefab_hdl.parts.logic import register
+from pulsefab_hdl.parts.records import command_field
 
 from . import layouts
 from .faults import RULE_TAGS, faults_of, rule_number
@@ -160,25 +162,25 @@ class Loader(wiring.Component):
     def _optional(self, m: Module, accepted: Value) -> None:
         """The fields of `load` that serve the optional features."""
         load, command = self.load, self.command.payload
-        words = command.words
+        field = partial(command_field, command)
 
         def strobe(tag: Command) -> Value:
             return accepted & (command.tag == tag)
 
-        numbered = Cat(words[0] == number for number in range(len(OPTIONS)))
+        numbered = Cat(field(Command.OPTION, "option") == number for number in range(len(OPTIONS)))
         clears_options = command.tag.matches(Command.NEURON, Command.NEURON_TYPE)
         m.d.comb += [
             load.options.eq(register(m, Mux(strobe(Command.OPTION), numbered, 0), "options")),
             load.timing_rule.eq(register(m, strobe(Command.TIMING_RULE), "timing_rule")),
             load.timing_entry.eq(register(m, strobe(Command.TIMING_ENTRY), "timing_entry")),
-            load.option_value.eq(Mux(clears_options, 0, words[1])),
-            load.low.eq(words[0]),
-            load.learns.eq(words[0][KIND_BIT:] == Kind.TIMING),
+            load.option_value.eq(Mux(clears_options, 0, field(Command.OPTION, "value"))),
+            load.low.eq(field(Command.TIMING_RULE, "low")),
+            load.learns.eq(field(Command.SYNAPSE, "kind") == Kind.TIMING),
         ]
-        for field, tag in ((load.delay, Command.DELAY), (load.timer, Command.TIMER)):
-            held = Signal(len(field), name=tag.name.lower())
+        for port, tag in ((load.delay, Command.DELAY), (load.timer, Command.TIMER)):
+            held = Signal(len(port), name=tag.name.lower())
             m.d.sync += held.eq(Mux(self.cleared, 0, Mux(strobe(tag), command.argument, held)))
-            m.d.comb += field.eq(held)
+            m.d.comb += port.eq(held)
         if self._sources:
             sending = Signal(name="starts_sending")
             m.d.comb += load.fire.eq(register(m, strobe(Command.FIRE), "fire"))
@@ -191,19 +193,19 @@ class Loader(wiring.Component):
     def _rules(self, m: Module, accepted: Value) -> None:
         """The fields of `load` that serve users' rules."""
         load, command = self.load, self.command.payload
-        flags = command.words[0]
+        field = partial(command_field, command)
         for kind, tag in RULE_TAGS.items():
             strobe = register(m, accepted & (command.tag == tag), f"{kind}_rule")
             m.d.comb += load[f"{kind}_rule"].eq(strobe)
         m.d.comb += [
             load.rule.eq(register(m, rule_number(self._config, command), "rule")),
-            load.input.eq(flags[INPUT_BIT:KIND_BIT]),
-            load.always_senses.eq(flags[KIND_BIT:] == Kind.SENSING_RULE),
+            load.input.eq(field(Command.SYNAPSE, "input")),
+            load.always_senses.eq(field(Command.SYNAPSE, "kind") == Kind.SENSING_RULE),
         ]
         for index, port in enumerate(load.words):
             staged = Signal.like(port, name=f"staged{index}")
             with m.If(accepted & (command.tag == Command.WORD) & (command.argument == index)):
-                m.d.sync += staged.eq(command.words[0])
+                m.d.sync += staged.eq(field(Command.WORD, "value"))
             m.d.comb += port.eq(staged)
 
     def _packed(self, m: Module, unpacker: Unpacker, accepted: Value) -> None:
@@ -223,18 +225,22 @@ class Loader(wiring.Component):
     def _fields(self, m: Module, strobes: Value) -> None:
         """The fields of `load` that come straight from the command."""
         load, command = self.load, self.command.payload
-        words = command.words
-        for constants in (load.neuron_constants, load.synapse_constants):
-            for word, (name, _) in zip(words, constants.shape(), strict=False):
-                m.d.comb += constants[name].eq(word)
+        field = partial(command_field, command)
+        types = {
+            Command.NEURON_TYPE: load.neuron_constants,
+            Command.SYNAPSE_TYPE: load.synapse_constants,
+        }
+        for tag, constants in types.items():
+            m.d.comb += [constants[name].eq(field(tag, name)) for name, _ in constants.shape()]
+        drives = field(Command.INPUT, "drive"), field(Command.NEURON, "drive")
         m.d.comb += [
             load.as_value()[: len(strobes)].eq(strobes),
             load.type_index.eq(command.argument),
-            load.potential.eq(words[0]),
-            load.drive_value.eq(Mux(command.tag == Command.INPUT, words[0], words[1])),
-            load.weight.eq(words[1]),
+            load.potential.eq(field(Command.NEURON, "potential")),
+            load.drive_value.eq(Mux(command.tag == Command.INPUT, *drives)),
+            load.weight.eq(field(Command.SYNAPSE, "weight")),
             load.source.eq(command.argument),
-            load.type.eq(words[0]),
-            load.opens_branch.eq(words[0][OPENS_BRANCH_BIT]),
-            load.senses_current.eq(words[0][KIND_BIT:] == Kind.CURRENT),
+            load.type.eq(field(Command.SYNAPSE, "type")),
+            load.opens_branch.eq(field(Command.SYNAPSE, "opens_branch")),
+            load.senses_current.eq(field(Command.SYNAPSE, "kind") == Kind.CURRENT),
         ]

@@ -10,7 +10,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import PACKED_BITS, Reply
+from pulsefab.array.protocol import PACKED_BITS, Command, Reply
+from pulsefab_hdl.parts.records import command_field
 
 from . import layouts
 
@@ -59,8 +60,15 @@ class Unpacker(wiring.Component):
             m.d.sync += [at.eq(at + 1), taken.eq(taken + 1)]
             m.d.sync += self.value.eq(Cat(row.bit_select(at, 1), Mux(taken == 0, 0, self.value)))
         with m.If(self.begin):
-            m.d.sync += [self.neuron.eq(command.argument), last.eq(command.words[0] - 1)]
-            m.d.sync += [self.open.eq(1), bits.eq(command.words[1]), taken.eq(0)]
+            m.d.sync += [
+                self.neuron.eq(command.argument),
+                last.eq(command_field(command, Command.INPUTS, "end") - 1),
+            ]
+            m.d.sync += [
+                self.open.eq(1),
+                bits.eq(command_field(command, Command.INPUTS, "bits")),
+                taken.eq(0),
+            ]
         with m.If(self.clear):
             m.d.sync += self.open.eq(0)
         return m

@@ -10,7 +10,7 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Reply
 from pulsefab.rules.options import VIDEO
 from pulsefab_hdl.parts.logic import groups, register
-from pulsefab_hdl.parts.records import forward, header, send
+from pulsefab_hdl.parts.records import command_field, forward, header, send
 
 from . import layouts
 from .packing import Packer
@@ -70,7 +70,10 @@ class Readout(wiring.Component):
         m.d.sync += wait.eq(settle)
         if video:
             m.submodules.packer = packer = Packer(config.formats.count_bits)
-            m.d.comb += [packer.counts.payload.eq(view.count), packer.bits.eq(command.words[1])]
+            m.d.comb += [
+                packer.counts.payload.eq(view.count),
+                packer.bits.eq(command_field(command, Command.TAKE_COUNTS, "bits")),
+            ]
             m.d.sync += self.wipe.eq(Mux(packer.counts.ready, Const(1) << wanted, 0))
             with m.If(takes):
                 forward(m, packer.words, self.words)
@@ -140,7 +143,9 @@ class Readout(wiring.Component):
         with m.State("wipe"):
             m.d.sync += neuron.eq(neuron + 1)
             m.next = "settle"
-            with m.If(neuron + 1 == self.command.words[0][: len(neuron)]):
+            with m.If(
+                neuron + 1 == command_field(self.command, Command.TAKE_COUNTS, "end")[: len(neuron)]
+            ):
                 m.next = "flush"
         with m.State("flush"):
             m.d.comb += packer.flush.eq(1)

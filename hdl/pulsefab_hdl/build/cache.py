@@ -4,10 +4,9 @@ import hashlib
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pulsefab
-from pulsefab.array.config import ArrayConfig
+from pulsefab.golden.cores import CoreConfig, core_of
 
 
 @cache
@@ -20,8 +19,6 @@ def gateware_version() -> str:
     return digest.hexdigest()
 
 
-def core_key(config: Any) -> tuple[object, ...]:
+def core_key(config: CoreConfig) -> tuple[object, ...]:
     """All that a core's gateware depends on."""
-    if isinstance(config, ArrayConfig):
-        return gateware_version(), config.identity(full=True), [r.digest for r in config.rules]
-    return gateware_version(), config.identity()
+    return gateware_version(), core_of(config).summary(config)

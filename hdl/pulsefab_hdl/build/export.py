@@ -6,11 +6,9 @@ from functools import cached_property
 from textwrap import indent
 from typing import Any
 
-from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError, unknown
-from pulsefab.golden.cores import CoreConfig
+from pulsefab.golden.cores import CoreConfig, core_of
 from pulsefab.golden.verilog_names import check_module_name
-from pulsefab.s2.config import StdpConfig
 from pulsefab_hdl.bus import BUSES
 from pulsefab_hdl.writer.modules import Verilog, write_verilog
 
@@ -70,8 +68,8 @@ class Export:
             )
         if self.bus is not None and self.bus not in BUSES:
             raise unknown("bus", self.bus, BUSES)
-        if self.bus and not isinstance(self.config, ArrayConfig):
-            raise InputError("--bus is for the array; the STDP core has only its byte streams")
+        if self.bus and not (core := core_of(self.config)).runs_networks:
+            raise InputError(f"--bus is for the array; the {core.title} has only its byte streams")
         if self.events and not self.bus:
             raise InputError("--events needs --bus, whose registers switch the ports on")
 
@@ -92,17 +90,16 @@ class Export:
 
     @property
     def text(self) -> str:
-        config, rams = self.config, self._verilog.rams
-        kind, run, page = "neuron array", "RUN", "protocol"
-        if isinstance(config, StdpConfig):
-            kind, run, page = "STDP core", "a presentation", "stdp-core"
+        config, core, rams = self.config, core_of(self.config), self._verilog.rams
         header = _HEADER.format(
             top=self.top,
-            kind=kind,
+            kind=core.title,
             version=config.identity().argument & 0xFFFF,
             core=describe_core(core_summary(config)),
-            ports=_BUS_PORTS.format(bus=self.bus) if self.bus else _PORTS.format(run=run),
-            page=page,
+            ports=_BUS_PORTS.format(bus=self.bus)
+            if self.bus
+            else _PORTS.format(run=core.busy_during),
+            page=core.page,
             rams="\n".join(f"{ram.depth:8} x {ram.width:<4} {ram.instance}" for ram in rams),
         )
         comment = indent(header, "// ", lambda line: True).replace(" \n", "\n")

@@ -1,13 +1,11 @@
 """The report.json of a build; docs/reference/boards.md lists its fields."""
 
 import json
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import ToolError
-from pulsefab.s2.config import StdpConfig
+from pulsefab.golden.cores import CORES
 
 VERSION = 1
 REPORT = "report.json"
@@ -43,39 +41,16 @@ def fmax_mhz(placed: dict[str, Any]) -> float:
     return int(min(clock["achieved"] for clock in placed["fmax"].values()) * 100) / 100
 
 
-def array_summary(config: ArrayConfig) -> dict[str, Any]:
-    summary: dict[str, Any] = asdict(replace(config, rules=())) | {
-        "features": sorted(config.features)
-    }
-    summary["rules"] = list(map(str, config.rules))
-    del summary["formats"]["weight_fraction"]  # the array never sees it
-    return summary
-
-
-def describe_array(summary: dict[str, Any]) -> str:
-    words = ", ".join(f"{name}={bits}" for name, bits in summary["formats"].items())
-    width = summary.get("lane_width", 1)
-    return (
-        "{neurons:,} neurons, {synapses:,} synapse slots, {lanes} lane(s)".format(**summary)
-        + f" of {width} synapses" * (width > 1)
-        + ", {addressing} addressing\n"
-        "{neuron_types:,} neuron types, {synapse_types:,} synapse types, ".format(**summary)
-        + f"features: {', '.join(summary['features']) or 'none'}\n{words}"
-        + "".join(f"\nrule {rule}" for rule in summary.get("rules", ()))
-    )
-
-
 def core_summary(config: object) -> dict[str, Any]:
-    """`array`, which is None for any other core, and `stdp` for that core."""
-    if isinstance(config, ArrayConfig):
-        return {"array": array_summary(config)}
-    return {"array": None} | ({"stdp": asdict(config)} if isinstance(config, StdpConfig) else {})
+    """The summary of a configuration, under its core's name. `array` is always there."""
+    own = {
+        core.name: core.summary(config) for core in CORES if isinstance(config, core.config_type)
+    }
+    return {"array": None, **own}
 
 
 def describe_core(summary: dict[str, Any]) -> str:
-    if "stdp" in summary:
-        return "STDP core: " + ", ".join(f"{name}={n}" for name, n in summary["stdp"].items())
-    return describe_array(summary["array"]) if summary["array"] else ""
+    return "".join(core.describe(summary[core.name]) for core in CORES if summary.get(core.name))
 
 
 def describe(report: dict[str, Any]) -> str:

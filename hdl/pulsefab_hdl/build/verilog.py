@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from threading import Lock
 from typing import Any
-from unittest.mock import patch
 
 from amaranth.back import rtlil
+from amaranth.hdl import Fragment
+from amaranth.hdl._ast import SignalDict
+from amaranth.hdl._ir import build_netlist
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.io.cache import cached
@@ -17,7 +18,12 @@ from .cache import core_key
 
 TOP = "pulsefab_array"
 
-_converting = Lock()
+
+class _WithoutMemoryContents(rtlil.ModuleEmitter):
+    """Amaranth's writer of one module, less the first contents of its memories."""
+
+    def emit_memory(self, index: int, cell: object) -> None:
+        pass
 
 
 def port_name(path: tuple[str, ...]) -> str:
@@ -32,8 +38,19 @@ def core_rtlil(core: Any, name: str, *, sources: bool = False) -> str:
     Python line of each cell.
     """
     ports = {port_name(path): (signal, None) for path, _, signal in core.signature.flatten(core)}
-    with _converting, patch.object(rtlil.ModuleEmitter, "emit_memory", lambda *given: None):
-        return rtlil.convert(core, name=name, ports=ports, emit_src=sources)
+    netlist = build_netlist(Fragment.get(core, None), ports=ports, name=name)
+    design, empty, names = (
+        rtlil.Design(emit_src=sources),
+        rtlil.EmptyModuleChecker(netlist),
+        SignalDict(),
+    )
+    for index, module in enumerate(netlist.modules):
+        if not empty.is_empty(index):
+            builder = design.module(".".join(module.name), src_loc=module.src_loc)
+            if index == 0:
+                builder.attribute("top", 1)
+            _WithoutMemoryContents(builder, netlist, module, names, empty_checker=empty).emit()
+    return str(design)
 
 
 def array_verilog(config: ArrayConfig) -> str:
@@ -42,7 +59,7 @@ def array_verilog(config: ArrayConfig) -> str:
 
 
 def verilog_of(config: Any, top: str, component: Callable[[Any], Any]) -> str:
-    """Of `component(config)`, from the cache if it is there."""
+    """Return the Verilog of `component(config)`, cached by configuration."""
 
     def emit(folder: Path) -> None:
         text = write_verilog(core_rtlil(component(config), top)).text

@@ -2,9 +2,12 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
+
+from pulsefab.array.fields import Field
+from pulsefab.array.protocol import LAYOUTS
 
 # What the link and the benches expect of every core.
 CORE_PORTS = {
@@ -17,6 +20,17 @@ CORE_PORTS = {
 
 def record_layout(words: int) -> data.StructLayout:
     return data.StructLayout({"argument": 24, "tag": 8, "words": data.ArrayLayout(32, words)})
+
+
+def field_of(record: data.View, field: Field) -> Value:
+    """The bits of one field in a record of `record_layout`."""
+    word = record.words[field.word - 1] if field.word else record.argument
+    return word if field.fills_word else word[field.low : field.low + field.bits]
+
+
+def command_field(command: data.View, tag: int, name: str) -> Value:
+    """The bits in which the array's command `tag` has that field."""
+    return field_of(command, LAYOUTS[tag][name])
 
 
 def header(tag: int, argument: Any = 0) -> Any:

@@ -5,11 +5,12 @@ from typing import Any
 from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring
 
-from pulsefab.array.protocol import Fault, payload_words
+from pulsefab.array.fields import payload_words
+from pulsefab.array.protocol import Fault
 from pulsefab.s2.config import StdpConfig
-from pulsefab.s2.protocol import VERSION, StdpCommand, StdpReply, lengths_word
+from pulsefab.s2.protocol import LAYOUTS, VERSION, StdpCommand, StdpReply, length_fields, record_of
 from pulsefab_hdl.parts.logic import ram, register
-from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, header, send
+from pulsefab_hdl.parts.records import CORE_PORTS, RecordReader, WordWriter, field_of, header, send
 
 from .presenter import HOST_LATENCY, Presenter
 
@@ -52,7 +53,7 @@ class StdpCore(wiring.Component):
 
     def _commands(self, m: Module, record: Any, network: Presenter, faults: Any) -> None:
         config, host, rule = self.config, network.host, network.rule
-        argument, words = record.payload.argument, record.payload.words
+        argument = record.payload.argument
         tag = Signal(8)
         cleared, loading = Signal(), Signal()  # a rule is set; a feature lacks weights
         between = cleared & ~loading & ~self.running
@@ -71,20 +72,25 @@ class StdpCore(wiring.Component):
                 m.next = "decode"
 
         with m.State("clear"):
-            lengths = lengths_word(config.weight_bits, config.field)
-            first_shift, last_shift, winners, reach = (words[3][at:][:8] for at in (24, 16, 8, 0))
+            layout = LAYOUTS[StdpCommand.CLEAR]
+            given = {name: field_of(record.payload, field) for name, field in layout.items()}
+            # The word lengths share a word, which is compared whole.
+            lengths = layout["weight_bits"]._replace(low=0, bits=32)
+            own = record_of(StdpCommand.CLEAR, **length_fields(config.weight_bits, config.field))
             m.d.comb += record.ready.eq(1)
             m.d.sync += [
-                rule.limit.eq(words[1] - 1),
-                rule.doubling.eq(words[2]),
-                rule.first_shift.eq(first_shift),
-                rule.last_shift.eq(last_shift),
-                rule.two_winners.eq(winners[1]),
-                rule.reach.eq(reach),
+                rule.limit.eq(given["threshold"] - 1),
+                rule.doubling.eq(given["doubling"]),
+                rule.first_shift.eq(given["first_shift"]),
+                rule.last_shift.eq(given["last_shift"]),
+                rule.two_winners.eq(given["winners_per_scale"][1]),
+                rule.reach.eq(given["reach"]),
                 cleared.eq(1),
                 *(each.eq(0) for each in (faults, loading, network.loaded, self.running)),
             ]
-            with m.If((argument != VERSION) | (words[0] != lengths)):
+            with m.If(
+                (argument != VERSION) | (field_of(record.payload, lengths) != lengths.of(own))
+            ):
                 m.d.sync += faults.eq(Fault.FORMATS)
             m.next = "idle"
 

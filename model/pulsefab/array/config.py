@@ -24,9 +24,7 @@ from pulsefab.rules.options import (
 from pulsefab.values import Ints, whole
 
 from .protocol import (
-    KIND_BIT,
-    OPENS_BRANCH_BIT,
-    PLAIN_BUILD_BITS,
+    LAYOUTS,
     RULES_BIT,
     SOURCE_COMMANDS,
     VERSION,
@@ -34,16 +32,21 @@ from .protocol import (
     Command,
     Record,
     Reply,
-    digest_from,
-    format_words,
-    formats_from,
+    digest_in,
+    fields_of,
+    formats_in,
+    length_fields,
+    record_of,
     records,
 )
 
 ADDRESSING = ("listed", "offset")
 
-# The capacities that only a feature brings, in the order of their bytes in IDENTITY.
+# The first release's host rejects any other feature in IDENTITY, so those must be asked for.
+_PLAIN_FEATURES = 0x7FF
+# The capacities that only a feature brings.
 _FEATURE_SIZES = {"history": "delay", "window": "timing"}
+_SIZES = ("lanes", "neurons", "synapses", "neuron_types", "synapse_types")
 _POWERS_OF_TWO = {
     "lanes": (1, 64),
     "lane_width": (1, 4),
@@ -153,36 +156,36 @@ class ArrayConfig:
         """
         features = sum(1 << ARRAY_FEATURE_BITS[name] for name in self.features)
         features |= bool(self.rules) << RULES_BIT
-        build = self.lanes << 24 | ADDRESSING.index(self.addressing) << 16 | features
-        build |= self.lane_width.bit_length() - 1 << 17
-        build &= -1 if full else PLAIN_BUILD_BITS
-        sizes = self.neurons, self.synapses, self.neuron_types, self.synapse_types
-        history, window = (
-            getattr(self, name).bit_length() - 1 if feature in self.features else 0
+        depths = {
+            f"log_{name}": getattr(self, name).bit_length() - 1
             for name, feature in _FEATURE_SIZES.items()
-        )
-        first, second = format_words(self.formats)
-        return Record(
-            Reply.IDENTITY, VERSION, (first, second | history << 8 | window, *sizes, build)
+            if feature in self.features
+        }
+        return record_of(
+            Reply.IDENTITY,
+            version=VERSION,
+            features=features if full else features & _PLAIN_FEATURES,
+            by_offset=ADDRESSING.index(self.addressing),
+            log_lane_width=self.lane_width.bit_length() - 1 if full else 0,
+            **{name: getattr(self, name) for name in _SIZES},
+            **length_fields(self.formats),
+            **depths,
         )
 
     @classmethod
     def from_identity(cls, record: Record) -> Self:
         if record.tag != Reply.IDENTITY or record.argument != VERSION:
             raise InputError(f"the device is no neuron array of protocol {VERSION}: sent {record}")
-        *formats, neurons, synapses, neuron_types, synapse_types, build = record.words
+        fields = fields_of(record)
+        logs = {name: fields[f"log_{name}"] for name in ("lane_width", *_FEATURE_SIZES)}
         return cls(
-            formats=formats_from(formats),
-            neurons=neurons,
-            synapses=synapses,
-            lanes=build >> 24,
-            lane_width=1 << (build >> 17 & 3),
-            neuron_types=neuron_types,
-            synapse_types=synapse_types,
-            features=frozenset(n for n, bit in ARRAY_FEATURE_BITS.items() if build >> bit & 1),
-            addressing=ADDRESSING[build >> 16 & 1],
-            history=1 << (formats[1] >> 8 & 255) if formats[1] >> 8 & 255 else cls.history,
-            window=1 << (formats[1] & 255) if formats[1] & 255 else cls.window,
+            formats=formats_in(fields),
+            features=frozenset(
+                name for name, bit in ARRAY_FEATURE_BITS.items() if fields["features"] >> bit & 1
+            ),
+            addressing=ADDRESSING[fields["by_offset"]],
+            **{name: fields[name] for name in _SIZES},  # type: ignore[arg-type]
+            **{name: 1 << log for name, log in logs.items() if log},  # type: ignore[arg-type]
         )
 
     def admit(self, needs: "Needs") -> None:
@@ -237,7 +240,7 @@ class Needs:
     features: frozenset[str]
     tables: dict[str, int]  # the capacities that do not depend on the lanes
     lengths: Ints  # of each dendrite, gaps included
-    synapses: Ints  # a row each: target, position, source, flags
+    synapses: Ints  # a row each: target, position, source, type, input, kind
     rules: tuple[RuleDigest, ...]
 
     @classmethod
@@ -251,7 +254,8 @@ class Needs:
         def need(name: str, amount: int) -> None:
             tables[name] = max(tables.get(name, 0), amount)
 
-        for tag, argument, words in records(commands):
+        for record in records(commands):
+            tag, argument, words = record
             if tag in (Command.SYNAPSE, Command.GAP) and lengths:
                 if tag == Command.SYNAPSE:
                     synapses.append((len(lengths) - 1, lengths[-1], argument, *words))
@@ -260,8 +264,8 @@ class Needs:
                 lengths.append(0)
             elif tag in (Command.NEURON_TYPE, Command.SYNAPSE_TYPE):
                 need(f"{Command(tag).name.lower()}s", argument + 1)
-            elif tag == Command.OPTION and words[0] in _OPTION_FEATURES:
-                features.add(_OPTION_FEATURES[words[0]])
+            elif tag == Command.OPTION and fields_of(record)["option"] in _OPTION_FEATURES:
+                features.add(_OPTION_FEATURES[fields_of(record)["option"]])
             elif tag == Command.TIMER:
                 features.add("graded")
             elif tag in SOURCE_COMMANDS:
@@ -272,17 +276,22 @@ class Needs:
                 need("window", argument)
                 features.add("signed")
             elif tag in (Command.NEURON_RULE, Command.SYNAPSE_RULE):
-                rules.append(by_digest.get(digest := digest_from(words)) or RuleDigest(digest))
+                rules.append(
+                    by_digest.get(digest := digest_in(fields_of(record))) or RuleDigest(digest)
+                )
                 features |= RULE_FEATURES
             elif tag == Command.CLEAR:
-                formats = formats_from(words)
+                formats = formats_in(fields_of(record))
         table = np.array(synapses, np.int64).reshape(-1, 5)
-        kinds = set(np.unique(table[:, 3] >> KIND_BIT).tolist())
+        layout = LAYOUTS[Command.SYNAPSE]
+        columns = {name: field.column(table[:, 2:]) for name, field in layout.items()}
+        kinds = set(np.unique(columns["kind"]).tolist())
         features |= {kind.name.lower() for kind in BUILT_IN_KINDS if kind and kind in kinds}
         features |= {feature for name, feature in _FEATURE_SIZES.items() if name in tables}
-        if (table[:, 4] >> 31).any():
+        if (columns["weight"] >> 31).any():
             features.add("signed")
-        sizes = tables, np.array(lengths, int), table[:, :4]
+        wiring = [columns[name] for name in ("source", "type", "input", "kind")]
+        sizes = tables, np.array(lengths, int), np.column_stack([table[:, :2], *wiring])
         return cls(formats, frozenset(features), *sizes, tuple(dict.fromkeys(rules)))
 
     def slots(self, lanes: int, width: int = 1) -> int:
@@ -300,9 +309,8 @@ class Needs:
 
     def is_regular(self, lanes: int) -> bool:
         """Whether synapses that share a slot also share their offset, kind and type."""
-        target, position, source, flags = self.synapses.T
-        rule = flags & ~(1 << OPENS_BRANCH_BIT)
-        table = np.column_stack([target // lanes, position, source - target, rule])
+        target, position, source, *rule = self.synapses.T
+        table = np.column_stack([target // lanes, position, source - target, *rule])
         return len(np.unique(table, axis=0)) == len(np.unique(table[:, :2], axis=0))
 
     def smallest_array(self, lanes: int, addressing: str = "listed") -> ArrayConfig:

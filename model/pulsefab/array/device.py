@@ -15,7 +15,6 @@ from pulsefab.errors import DeviceError, InputError
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
 from pulsefab.rules.equations.fixed import RuleDigest
-from pulsefab.rules.ports import SATURATIONS
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.stretches import Simulation
 
@@ -25,15 +24,17 @@ from .frame_counts import OnFrame
 from .protocol import (
     IDENTIFY,
     IDENTIFY_FULLY,
+    LAYOUTS,
     QUERIES,
     RULES_BIT,
     Command,
     Record,
     Reply,
     check_done,
-    digest_from,
+    digest_in,
+    fields_of,
     records,
-    signed,
+    saturations_in,
 )
 from .rule_words import variables_in
 from .stretches import ArrayRunner, ArraySimulation
@@ -94,12 +95,14 @@ class Device:
         """What the array was built with."""
         identity = self._identity(IDENTIFY_FULLY)
         config = ArrayConfig.from_identity(identity)
-        if identity.words[-1] >> RULES_BIT & 1:
+        if fields_of(identity)["features"] >> RULES_BIT & 1:
             rules = islice(self.replies(bytes(Record(Command.RULES))), limits.ARRAY_RULES + 1)
             config = replace(
                 config,
                 rules=[
-                    RuleDigest(digest_from(each.words)) for each in rules if each.tag == Reply.RULE
+                    RuleDigest(digest_in(fields_of(each)))
+                    for each in rules
+                    if each.tag == Reply.RULE
                 ],
             )
         return config
@@ -140,11 +143,11 @@ class Device:
         # A weight is sent in 24 bits, and only its projection says whether it has a sign.
         in_order -= (in_order >> 23 << 24) * program.dendrite_column("signed")
         return State(
-            potentials=np.array([signed(record.words[0]) for record in neurons]),
+            potentials=np.array([*map(LAYOUTS[Reply.NEURON]["potential"].of, neurons)]),
             timers=np.array([record.argument for record in neurons]),
             weights=in_order[np.argsort(topology.dendrites.synapse)],
             counts=np.array([record.argument for record in counts]),
-            saturations=dict(zip(SATURATIONS, status[0].words[1:], strict=True)),
+            saturations=saturations_in(status[0]),
             variables=variables_in(program, answers),
         )
 

@@ -1,10 +1,9 @@
 """A Program as command bytes, and what the model computes as the reply bytes that must follow."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pulsefab.compiler.feed import Feed
 from pulsefab.compiler.program import DriveChange, Program
@@ -14,24 +13,24 @@ from pulsefab.rules.options import OPTIONS
 from pulsefab.rules.ports import SATURATIONS
 from pulsefab.values import Ints
 
+from .fields import Table
 from .packed import packed_inputs
 from .protocol import (
     ARGUMENT_MASK,
     COUNTER_MAX,
-    INPUT_BIT,
-    KIND_BIT,
-    OPENS_BRANCH_BIT,
-    VERSION,
+    SYNAPSE_CONSTANTS,
     Command,
     Record,
     Reply,
     Stream,
-    digest_words,
-    format_words,
+    clear_for,
+    digest_fields,
+    record_of,
+    table_of,
 )
 from .rule_words import rule_columns
 
-_RULE = ("rest", "decay", "level", "gain", "shift")
+Keyed = tuple[Ints, Table]  # records, each with a key that gives its place in the stream
 
 DONE = bytes(Record(Reply.DONE))
 READ_ALL = b"".join(
@@ -45,7 +44,7 @@ def load_commands(program: Program) -> bytes:
     own = (name for name in _options_of(program) if OPTIONS[name].own)
     return b"".join(
         [
-            bytes(Record(Command.CLEAR, VERSION, format_words(program.formats))),
+            bytes(clear_for(program.formats)),
             _type_commands(program, neuron_types, synapse_types),
             _neurons_and_synapses(program, neuron_type, synapse_type),
             *(_option(name, program.neuron_column(name)).tobytes() for name in own),
@@ -83,26 +82,33 @@ def _constants(program: Program) -> tuple[list[Ints], list[Ints]]:
     names = "threshold", "pulse_ticks", *_shared_options(program)
     return (
         [*map(program.neuron_column, names), *rule_columns(program, "neuron", "constants")],
-        [*map(program.dendrite_column, _RULE), *rule_columns(program, "synapse", "constants")],
+        [
+            *map(program.dendrite_column, SYNAPSE_CONSTANTS),
+            *rule_columns(program, "synapse", "constants"),
+        ],
     )
 
 
 def _type_commands(program: Program, neuron_types: Ints, synapse_types: Ints) -> bytes:
     shared = _shared_options(program)
+    somas = dict(zip(("threshold", "pulse_ticks"), neuron_types.T, strict=False))
+    synapses = dict(zip(SYNAPSE_CONSTANTS, synapse_types.T, strict=False))
     tables = [
-        _table(Command.NEURON_TYPE, np.arange(len(neuron_types)), *neuron_types.T[:2]),
+        table_of(Command.NEURON_TYPE, index=np.arange(len(neuron_types)), **somas),
         *(_option(name, each) for name, each in zip(shared, neuron_types.T[2:], strict=False)),
-        _table(Command.SYNAPSE_TYPE, np.arange(len(synapse_types)), *synapse_types.T[: len(_RULE)]),
+        table_of(Command.SYNAPSE_TYPE, index=np.arange(len(synapse_types)), **synapses),
     ]
     if timing := program.timing:
-        tables.append(_table(Command.TIMING_RULE, [timing.window], [timing.low], [timing.high]))
+        tables.append(
+            table_of(Command.TIMING_RULE, window=timing.window, low=timing.low, high=timing.high)
+        )
         lags = np.arange(1 - timing.window, timing.window)
-        tables.append(_table(Command.TIMING_ENTRY, lags, timing.changes))
+        tables.append(table_of(Command.TIMING_ENTRY, lag=lags, change=timing.changes))
     return b"".join(
         [
             *(table.tobytes() for table in tables),
             _rules_of_types(program, Command.NEURON_RULE, neuron_types.T[2 + len(shared) :]),
-            _rules_of_types(program, Command.SYNAPSE_RULE, synapse_types.T[len(_RULE) :]),
+            _rules_of_types(program, Command.SYNAPSE_RULE, synapse_types.T[len(synapses) :]),
         ]
     )
 
@@ -112,13 +118,19 @@ def _rules_of_types(program: Program, tag: Command, columns: Ints) -> bytes:
     if not len(columns):
         return b""
     rules, (types,) = list(program.rules.values()), np.nonzero(columns[0])
-    digests = np.array([digest_words(rule.digest) for rule in rules])[columns[0, types] - 1]
+    digests = [digest_fields(rule.digest) for rule in rules]
+    chosen = {
+        name: np.array([each[name] for each in digests])[columns[0, types] - 1]
+        for name in digests[0]
+    }
     lengths = np.array([0, *(len(rule.word_spans) for rule in rules)])[columns[0]]
     words = _numbered(Command.WORD, 2 * np.arange(len(lengths)), lengths, columns[1:])
-    return _merged(*words, (2 * types + 1, _table(tag, types, *digests.T)))
+    return _merged(*words, (2 * types + 1, table_of(tag, type=types, **chosen)))
 
 
-def _variables(program: Program, kind: str, tag: int, keys: Ints, state: State | None) -> Any:
+def _variables(
+    program: Program, kind: str, tag: int, keys: Ints, state: State | None
+) -> list[Keyed]:
     """Records of the state of users' rules, as it is or at the start, for `_merged`."""
     columns = rule_columns(program, kind, state.variables if state else "state")
     if not columns:
@@ -127,26 +139,27 @@ def _variables(program: Program, kind: str, tag: int, keys: Ints, state: State |
     return _numbered(tag, keys, lengths, columns[1:])
 
 
-def _numbered(tag: int, keys: Ints, lengths: Ints, columns: Any) -> list[tuple[Ints, Any]]:
+def _numbered(tag: int, keys: Ints, lengths: Ints, columns: Iterable[Ints]) -> list[Keyed]:
     """A record for each of the first `lengths` words of each row, with its number."""
     return [
-        (keys[lengths > n], _table(tag, np.full(np.sum(lengths > n), n), column[lengths > n]))
+        (keys[lengths > n], table_of(tag, index=n, value=column[lengths > n]))
         for n, column in enumerate(columns)
     ]
 
 
-def _option(name: str, values: Ints) -> NDArray[np.uint32]:
-    """An option starts at zero, so only the others are sent."""
+def _option(name: str, values: Ints) -> Table:
+    """The commands that set an option. It starts at zero, so only other values are sent."""
     (places,) = np.nonzero(values)
-    number = np.full(len(places), list(OPTIONS).index(name))
-    return _table(Command.OPTION, places, number, values[places])
+    number = list(OPTIONS).index(name)
+    return table_of(Command.OPTION, index=places, option=number, value=values[places])
 
 
 def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Ints) -> bytes:
     column, entries = program.neuron_column, program.dendrite_column
     flat = program.topology.dendrites
-    flags = entries("kind") << KIND_BIT | flat.opens_branch << OPENS_BRANCH_BIT | synapse_type
-    flags |= entries("input") << INPUT_BIT
+    neurons = {"type": neuron_type, "potential": column("potential"), "drive": column("drive")}
+    synapses: dict[str, ArrayLike] = {name: entries(name) for name in ("kind", "input", "weight")}
+    synapses |= {"source": flat.source, "type": synapse_type, "opens_branch": flat.opens_branch}
     delay, timer = entries("delay"), column("timer")
     new_delay, new_timer = (np.diff(values, prepend=0) != 0 for values in (delay, timer))
     # SOURCE sets the same timer as TIMER, so one of them is enough where it changes.
@@ -157,17 +170,17 @@ def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Int
     # A gap before a synapse keeps it in the same place as in its neighbours' dendrites.
     first = np.diff(flat.target, prepend=-1) != 0
     gaps = np.where(first, flat.position, np.diff(flat.position, prepend=0) - 1)
-    order = 2 * (np.arange(len(flags)) + flat.target + 1)
+    order = 2 * (np.arange(len(synapse_type)) + flat.target + 1)
     neuron_order = 2 * (flat.bounds[:-1] + np.arange(program.topology.neurons))
     return _merged(
         *_variables(program, "neuron", Command.WORD, neuron_order - 1, None),
         *_variables(program, "synapse", Command.WORD, order - 1, None),
-        (neuron_order, _table(Command.NEURON, neuron_type, column("potential"), column("drive"))),
-        (neuron_order[new_timer] - 1, _table(Command.TIMER, timer[new_timer])),
-        (neuron_order[new_source] - 1, _table(Command.SOURCE, timer[new_source])),
-        (np.repeat(order, gaps) - 1, _table(Command.GAP, np.zeros(gaps.sum(), int))),
-        (order[new_delay] - 1, _table(Command.DELAY, delay[new_delay])),
-        (order, _table(Command.SYNAPSE, flat.source, flags, entries("weight"))),
+        (neuron_order, table_of(Command.NEURON, **neurons)),
+        (neuron_order[new_timer] - 1, table_of(Command.TIMER, timer=timer[new_timer])),
+        (neuron_order[new_source] - 1, table_of(Command.SOURCE, timer=timer[new_source])),
+        (np.repeat(order, gaps) - 1, table_of(Command.GAP).repeat(gaps.sum(), axis=0)),
+        (order[new_delay] - 1, table_of(Command.DELAY, ticks=delay[new_delay])),
+        (order, table_of(Command.SYNAPSE, **synapses)),
     )
 
 
@@ -189,7 +202,7 @@ class Runs:
         while self.tick < end:
             inputs = b"".join(map(self._inputs, self.feed.changes(self.tick)))
             stop, when, neurons = self.feed.firing(self.tick, min(end, self.tick + longest))
-            fire = _table(Command.FIRE, neurons).tobytes()
+            fire = table_of(Command.FIRE, neuron=neurons).tobytes()
             starts = np.union1d(when, [self.tick])
             cuts = (4 * np.searchsorted(when, [*starts, stop])).tolist()
             for n, length in enumerate(np.diff(starts, append=stop).tolist()):
@@ -203,7 +216,7 @@ class Runs:
         # Setting an input that decays restarts it, so then even an unchanged one is sent.
         changed = numbers[(drive[places] != change.drive) | self._decays[places]]
         drive[places] = change.drive
-        singly = _table(Command.INPUT, changed, drive[changed]).tobytes()
+        singly = table_of(Command.INPUT, neuron=changed, drive=drive[changed]).tobytes()
         if not (self._packed and singly and isinstance(places, slice)):
             return singly
         first, last = changed[[0, -1]].tolist()
@@ -232,16 +245,16 @@ def tick_replies(first: int, stretch: Stretch) -> bytes:
     """The pulses and the signature of each tick."""
     ticks = first + np.arange(stretch.ticks)
     return _merged(
-        (2 * np.repeat(ticks, stretch.fired), _table(Reply.PULSE, stretch.neurons)),
-        (2 * ticks + 1, _table(Reply.SIGNATURE, ticks & ARGUMENT_MASK, stretch.signatures)),
+        (2 * np.repeat(ticks, stretch.fired), table_of(Reply.PULSE, neuron=stretch.neurons)),
+        (2 * ticks + 1, table_of(Reply.SIGNATURE, tick=ticks, signature=stretch.signatures)),
     )
 
 
 def state_replies(program: Program, state: State) -> bytes:
     """The answer to READ_STATE."""
     flat = program.topology.dendrites
-    neurons = _table(Reply.NEURON, state.timers, state.potentials)
-    weights = _table(Reply.WEIGHT, state.weights[flat.synapse])
+    neurons = table_of(Reply.NEURON, timer=state.timers, potential=state.potentials)
+    weights = table_of(Reply.WEIGHT, weight=state.weights[flat.synapse])
     synapse_keys = 2 * (np.arange(len(weights)) + flat.target)
     neuron_keys = 2 * (flat.bounds[1:] + np.arange(len(neurons)))
     replies = _merged(
@@ -256,9 +269,11 @@ def state_replies(program: Program, state: State) -> bytes:
 def final_replies(program: Program, state: State, ticks: int) -> bytes:
     """The answers to READ_ALL."""
     counts = np.minimum(state.counts, 2**program.formats.count_bits - 1)
-    saturations = (min(state.saturations[name], COUNTER_MAX) for name in SATURATIONS)
-    status = bytes(Record(Reply.STATUS, 0, (ticks, *saturations)))
-    counted = _table(Reply.COUNT, counts).tobytes()
+    held = {
+        f"{name}_saturations": min(state.saturations[name], COUNTER_MAX) for name in SATURATIONS
+    }
+    status = bytes(record_of(Reply.STATUS, ticks=ticks, **held))
+    counted = table_of(Reply.COUNT, count=counts).tobytes()
     return state_replies(program, state) + counted + DONE + status + DONE
 
 
@@ -267,13 +282,7 @@ def _types(columns: list[Ints]) -> tuple[Ints, Ints]:
     return np.unique(np.column_stack(columns), axis=0, return_inverse=True)
 
 
-def _table(tag: int, arguments: ArrayLike, *words: ArrayLike) -> NDArray[np.uint32]:
-    """Records of one tag, a row each."""
-    header = tag << 24 | np.asarray(arguments, np.int64) & ARGUMENT_MASK
-    return np.column_stack([header, *words]).astype(">u4")
-
-
-def _merged(*parts: tuple[Ints, NDArray[np.uint32]]) -> bytes:
+def _merged(*parts: Keyed) -> bytes:
     """The records of several tables, in the order of the keys that come with them."""
     keys = np.concatenate([np.repeat(key, table.shape[1]) for key, table in parts])
     words = np.concatenate([table.ravel() for _, table in parts])

@@ -7,19 +7,19 @@ import numpy as np
 from pulsefab.errors import DeviceError
 from pulsefab.values import Ints
 
-from .protocol import PACKED_BITS, Command, Record, Reply
+from .protocol import PACKED_BITS, Command, Record, Reply, record_of
 
 
 def packed_inputs(first: int, drives: Ints, weight_bits: int, bits: int = 1) -> bytes:
     """Commands that set the drives of the neurons from `first` on, in `bits` each or more."""
     words = drives & 2**weight_bits - 1
     bits = max(bits, int(words.max()).bit_length())
-    span = Record(Command.INPUTS, first, (first + len(words), bits))
+    span = record_of(Command.INPUTS, first=first, end=first + len(words), bits=bits)
     return bytes(span) + _packed(Command.PACKED_INPUTS, words, bits)
 
 
 def take_counts(first: int, end: int, bits: int) -> bytes:
-    return bytes(Record(Command.TAKE_COUNTS, first, (end, bits)))
+    return bytes(record_of(Command.TAKE_COUNTS, first=first, end=end, bits=bits))
 
 
 def packed_counts(counts: Ints, bits: int) -> bytes:

@@ -5,15 +5,20 @@ byte and a 24-bit argument, and bits 6 to 4 of the tag count the words that foll
 """
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
 from pulsefab.errors import DeviceError
 from pulsefab.rules.formats import Formats
+from pulsefab.rules.ports import SATURATIONS
+
+from .fields import ARGUMENT_BITS, Layout, Table, bytes_named, payload_words
 
 VERSION = 1
-ARGUMENT_MASK = 2**24 - 1
+ARGUMENT_MASK = 2**ARGUMENT_BITS - 1
 COUNTER_MAX = 2**32 - 1
 
 
@@ -88,19 +93,13 @@ QUERIES = {
     Command.RULES,
     Command.TAKE_COUNTS,
 }
-# Only an array with rules knows these, and it sets this bit of its features.
+# Only an array with rules knows these.
 RULE_COMMANDS = {Command.RULES, Command.WORD, Command.NEURON_RULE, Command.SYNAPSE_RULE}
-RULES_BIT = 11
 # Only an array with the feature "source" knows these.
 SOURCE_COMMANDS = {Command.FIRE, Command.SOURCE}
 # Likewise with "video". All that follows the tag of a packed record is one row of bits.
 VIDEO_COMMANDS = {Command.INPUTS, Command.PACKED_INPUTS, Command.TAKE_COUNTS}
 PACKED_BITS = 248
-
-# The first word after SYNAPSE holds the type, with these above it.
-OPENS_BRANCH_BIT = 24
-INPUT_BIT = 25
-KIND_BIT = 28
 
 # The array never sees weight_fraction: it only says what the integers mean.
 WORD_LENGTHS = (
@@ -111,6 +110,59 @@ WORD_LENGTHS = (
     "sense_bits",
     "count_bits",
 )
+SYNAPSE_CONSTANTS = ("rest", "decay", "level", "gain", "shift")
+
+_LENGTHS = bytes_named(*WORD_LENGTHS[:4]), bytes_named(*WORD_LENGTHS[4:])
+_DIGEST = "digest_high", "digest_low"
+_FLAGS = {"type": (0, 24), "opens_branch": (24, 1), "input": (25, 3), "kind": (28, 4)}
+# A bit for each feature. That of a rule lies among them. The width and the depths are powers of 2.
+_BUILD = {"features": (0, 16), "by_offset": (16, 1), "log_lane_width": (17, 2), "lanes": (24, 8)}
+_DEPTHS = {"log_history": (8, 8), "log_window": (0, 8)}
+_SIZES = "neurons", "synapses", "neuron_types", "synapse_types"
+RULES_BIT = 11
+
+# The fields of every record. A packed record is one row of bits, and has none.
+LAYOUTS: dict[int, Layout] = {
+    Command.IDENTIFY: Layout({"full": (0, 1)}),
+    Command.STATUS: Layout(),
+    Command.READ_STATE: Layout(),
+    Command.READ_COUNTS: Layout(),
+    Command.GAP: Layout(),
+    Command.DELAY: Layout("ticks"),
+    Command.TIMER: Layout("timer"),
+    Command.FIRE: Layout("neuron"),
+    Command.SOURCE: Layout("timer"),
+    Command.RULES: Layout(),
+    Command.INPUT: Layout("neuron", "-drive"),
+    Command.RUN: Layout("ticks", "flags"),
+    Command.TIMING_ENTRY: Layout("-lag", "-change"),
+    Command.WORD: Layout("index", "-value"),
+    Command.CLEAR: Layout("version", *_LENGTHS),
+    Command.NEURON_TYPE: Layout("index", "-threshold", "pulse_ticks"),
+    Command.NEURON: Layout("type", "-potential", "-drive"),
+    Command.SYNAPSE: Layout("source", _FLAGS, "-weight"),
+    Command.OPTION: Layout("index", "option", "value"),
+    Command.TIMING_RULE: Layout("window", "-low", "-high"),
+    Command.NEURON_RULE: Layout("type", *_DIGEST),
+    Command.SYNAPSE_RULE: Layout("type", *_DIGEST),
+    Command.INPUTS: Layout("first", "end", "bits"),
+    Command.TAKE_COUNTS: Layout("first", "end", "bits"),
+    Command.SYNAPSE_TYPE: Layout("index", *(f"-{name}" for name in SYNAPSE_CONSTANTS)),
+    Command.PACKED_INPUTS: Layout(),
+    Reply.DONE: Layout("faults"),
+    Reply.PULSE: Layout("neuron"),
+    Reply.TICK: Layout("tick"),
+    Reply.WEIGHT: Layout("weight"),  # only its projection says whether it has a sign
+    Reply.COUNT: Layout("count"),
+    Reply.SIGNATURE: Layout("tick", "signature"),
+    Reply.NEURON: Layout("timer", "-potential"),
+    Reply.NEURON_VARIABLE: Layout("index", "-value"),
+    Reply.SYNAPSE_VARIABLE: Layout("index", "-value"),
+    Reply.RULE: Layout("", *_DIGEST),
+    Reply.STATUS: Layout("", "ticks", *(f"{name}_saturations" for name in SATURATIONS)),
+    Reply.IDENTITY: Layout("version", _LENGTHS[0], _LENGTHS[1] | _DEPTHS, *_SIZES, _BUILD),
+    Reply.PACKED_COUNTS: Layout(),
+}
 
 
 class Record(NamedTuple):
@@ -127,16 +179,24 @@ class Record(NamedTuple):
         return f"{names.get(self.tag, 'unknown record')} ({bytes(self).hex(' ', 4)})"
 
 
-# The first release's host rejects other bits in IDENTITY's build word, so those must be asked for.
-PLAIN_BUILD_BITS = 0xFF01_07FF
 IDENTIFY, IDENTIFY_FULLY = Record(Command.IDENTIFY), Record(Command.IDENTIFY, 1)
 
-
-def payload_words(tag: int) -> int:
-    return tag >> 4 & 7
+_STRUCTS = [struct.Struct(f">{1 + payload_words(tag)}I") for tag in range(256)]
 
 
-_LAYOUTS = [struct.Struct(f">{1 + payload_words(tag)}I") for tag in range(256)]
+def fields_of(record: Record) -> dict[str, int]:
+    """The fields of one of the array's records, by name."""
+    return LAYOUTS[record.tag].read(record)
+
+
+def table_of(tag: int, **fields: ArrayLike) -> Table:
+    """The array's records of one tag, one for each element of the fields."""
+    return LAYOUTS[tag].table(tag, fields)
+
+
+def record_of(tag: int, **fields: int) -> Record:
+    """One of the array's records, from its fields."""
+    return next(records(table_of(tag, **fields).tobytes()))
 
 
 def records(chunks: bytes | Iterable[bytes]) -> Iterator[Record]:
@@ -145,7 +205,7 @@ def records(chunks: bytes | Iterable[bytes]) -> Iterator[Record]:
     for chunk in [chunks] if isinstance(chunks, bytes) else chunks:
         pending += chunk
         at = 0
-        while at < len(pending) and at + (layout := _LAYOUTS[pending[at]]).size <= len(pending):
+        while at < len(pending) and at + (layout := _STRUCTS[pending[at]]).size <= len(pending):
             words = layout.unpack_from(pending, at)
             yield Record(words[0] >> 24, words[0] & ARGUMENT_MASK, words[1:])
             at += layout.size
@@ -163,17 +223,27 @@ def signed(word: int) -> int:
     return word - (word >> 31 << 32)
 
 
-def digest_words(digest: int) -> tuple[int, int]:
-    return divmod(digest, 2**32)
+def digest_fields(digest: int) -> dict[str, int]:
+    return dict(zip(_DIGEST, divmod(digest, 2**32), strict=True))
 
 
-def digest_from(words: tuple[int, ...]) -> int:
-    return words[0] << 32 | words[1]
+def digest_in(fields: Mapping[str, int]) -> int:
+    return fields["digest_high"] << 32 | fields["digest_low"]
 
 
-def format_words(formats: Formats) -> tuple[int, int]:
-    return struct.unpack(">2I", bytes(getattr(formats, name) for name in WORD_LENGTHS) + b"\0\0")
+def length_fields(formats: Formats) -> dict[str, int]:
+    return {name: getattr(formats, name) for name in WORD_LENGTHS}
 
 
-def formats_from(words: Iterable[int]) -> Formats:
-    return Formats(**dict(zip(WORD_LENGTHS, struct.pack(">2I", *words), strict=False)))
+def formats_in(fields: Mapping[str, int]) -> Formats:
+    return Formats(**{name: fields[name] for name in WORD_LENGTHS})
+
+
+def saturations_in(status: Record) -> dict[str, int]:
+    fields = fields_of(status)
+    return {name: fields[f"{name}_saturations"] for name in SATURATIONS}
+
+
+def clear_for(formats: Formats) -> Record:
+    """The command that empties an array of these word lengths."""
+    return record_of(Command.CLEAR, version=VERSION, **length_fields(formats))

@@ -9,7 +9,7 @@ from pulsefab.compiler.program import Program
 from pulsefab.errors import DeviceError
 from pulsefab.values import Ints
 
-from .protocol import Record, Reply, signed
+from .protocol import Record, Reply, fields_of
 
 _VARIABLES = {"neuron": Reply.NEURON_VARIABLE, "synapse": Reply.SYNAPSE_VARIABLE}
 
@@ -44,7 +44,9 @@ def variables_in(program: Program, answers: Iterable[Record]) -> dict[str, list[
     """`State.variables`, from the answer to READ_STATE."""
     found, answers = {}, list(answers)
     for kind, tag in _VARIABLES.items():
-        words = np.array([signed(each.words[0]) for each in answers if each.tag == tag], np.int64)
+        words = np.array(
+            [fields_of(each)["value"] for each in answers if each.tag == tag], np.int64
+        )
         parts = _parts(program, kind)
         sizes = [placed.size for placed, _ in parts]
         counts = np.repeat([len(table.state) if table else 0 for _, table in parts], sizes)

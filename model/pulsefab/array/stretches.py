@@ -23,7 +23,7 @@ from pulsefab.simulation.stretches import Simulation
 from . import encode
 from .config import ArrayConfig
 from .frame_counts import FrameCounts, OnFrame
-from .protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, check_done
+from .protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, check_done, fields_of
 
 # Each RUN is answered, so a bound on its length lets a transport tell work from silence.
 _SLOTS_PER_RUN = 2**18
@@ -63,8 +63,8 @@ class ArrayRunner:
                 self._play(batch, times, sources, frames, bar.update)
         seconds = perf_counter() - started
         (status,) = self._device.ask(bytes(Record(Command.STATUS)))
-        if status.words[0] != self.tick:
-            raise DeviceError(f"the array ran {status.words[0]:,} ticks instead of {self.tick:,}")
+        if (ran := fields_of(status)["ticks"]) != self.tick:
+            raise DeviceError(f"the array ran {ran:,} ticks instead of {self.tick:,}")
         whole = self._device.state(self.program)
         state, self._before = since(self._before, whole, opening), whole
         starts, neurons = np.array(times, np.int32), np.array(sources, np.int32)

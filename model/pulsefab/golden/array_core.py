@@ -1,6 +1,7 @@
-"""The neuron array's vectors: checking their outline, and regenerating and replaying them."""
+"""The neuron array as a `Core`: checking, regenerating and replaying its vectors."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
@@ -12,6 +13,9 @@ from pulsefab.simulation.running import Runner
 from .contents import NETWORK, Contents, needs_in, program_in, rules_in
 from .make import expected_from, stimulus_for
 from .scoreboard import Mismatch, compare, compare_stimulus, first_difference, mismatch_of
+
+name, title, page, busy_during = "array", "neuron array", "protocol", "RUN"
+runs_networks, config_type = True, ArrayConfig
 
 
 def check_stimulus(stimulus: bytes, ticks: int) -> None:
@@ -93,4 +97,33 @@ def config_for(vector: Contents, lanes: int) -> ArrayConfig:
     return config
 
 
-config_from = ArrayConfig.from_identity
+def summary(config: ArrayConfig) -> dict[str, Any]:
+    summary: dict[str, Any] = asdict(replace(config, rules=())) | {
+        "features": sorted(config.features)
+    }
+    summary["rules"] = list(map(str, config.rules))
+    del summary["formats"]["weight_fraction"]  # the array never sees it
+    return summary
+
+
+def describe(summary: dict[str, Any]) -> str:
+    words = ", ".join(f"{name}={bits}" for name, bits in summary["formats"].items())
+    width = summary.get("lane_width", 1)
+    return (
+        "{neurons:,} neurons, {synapses:,} synapse slots, {lanes} lane(s)".format(**summary)
+        + f" of {width} synapses" * (width > 1)
+        + ", {addressing} addressing\n"
+        "{neuron_types:,} neuron types, {synapse_types:,} synapse types, ".format(**summary)
+        + f"features: {', '.join(summary['features']) or 'none'}\n{words}"
+        + "".join(f"\nrule {rule}" for rule in summary.get("rules", ()))
+    )
+
+
+def longest_silence(config: ArrayConfig, quiet_ticks: int) -> int:
+    # Well above what a tick takes, and what READ_STATE takes to pass over empty slots.
+    steps = config.depth + config.rows
+    return 64 * steps + quiet_ticks * (200 + 16 * steps)
+
+
+def identify(device: Device) -> ArrayConfig:
+    return device.identify()

@@ -1,6 +1,6 @@
 """The cores that a vector can be for. All use the same ports, record framing and vector folder."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from pulsefab.array.device import Device
 from pulsefab.array.protocol import Record
@@ -19,36 +19,69 @@ class CoreConfig(Protocol):
 
 
 class Core(Protocol):
-    """What the module of each core offers to the commands that take any vector."""
+    """All that differs by core. Each core is a module with these names.
+
+    Attributes:
+        name: As manifests, reports and `--core` spell it.
+        title: What the manual calls it.
+        page: The page of the manual that has its protocol.
+        busy_during: What it does while its port `running` is high.
+        runs_networks: Whether it takes a `Network` and speaks the array's protocol. Then it has
+            ticks, lanes, counters, tables and unit vectors, and can stand behind a bus.
+        config_type: The class of its `CoreConfig`.
+    """
+
+    name: str
+    title: str
+    page: str
+    busy_during: str
+    runs_networks: bool
+
+    @property
+    def config_type(self) -> type: ...
 
     def check_stimulus(self, stimulus: bytes, ticks: int) -> None:
         """Raise InputError unless the stimulus is whole and has that many ticks."""
 
     def regenerate(self, vector: Contents, engine: str) -> Mismatch | None:
-        """Where the named engine of today's model first differs from `vector`."""
+        """Find where the named engine of today's model first differs from `vector`."""
 
     def replay(self, vector: Contents, device: Device) -> Mismatch | None:
-        """Where `device` first differs from `vector`."""
+        """Find where `device` first differs from `vector`."""
 
     def config_for(self, vector: Contents, lanes: int) -> CoreConfig:
         """A core with that many lanes that fits `vector`."""
 
-    def config_from(self, record: Record) -> CoreConfig:
-        """The core that gave this answer to IDENTIFY."""
+    def identify(self, device: Device) -> CoreConfig:
+        """Ask such a core what it was built with."""
+
+    def summary(self, config: Any) -> dict[str, Any]:
+        """A configuration as reports store it."""
+
+    def describe(self, summary: dict[str, Any]) -> str:
+        """That summary in words."""
+
+    def longest_silence(self, config: Any, quiet_ticks: int) -> int:
+        """More cycles than it can work without a byte, if so many ticks may send nothing."""
 
 
-# By the name that manifests use. A core's place here is the top byte of its IDENTITY's version.
-_CORES: dict[str, Core] = {"array": array_core, "stdp": stdp_core}
+# A core's place here is the top byte of its IDENTITY's version.
+CORES: tuple[Core, ...] = (array_core, stdp_core)
 
 
 def core_named(name: str) -> Core:
-    if name not in _CORES:
-        raise unknown("core", name, _CORES)
-    return _CORES[name]
+    for core in CORES:
+        if core.name == name:
+            return core
+    raise unknown("core", name, (core.name for core in CORES))
+
+
+def core_of(config: object) -> Core:
+    return next(core for core in CORES if isinstance(config, core.config_type))
 
 
 def identify(device: Device) -> CoreConfig:
     """What the core behind `device` was built with, whichever kind it is."""
-    identity = device._identity()
-    name = dict(enumerate(_CORES)).get(identity.argument >> 16, "array")
-    return device.identify() if name == "array" else core_named(name).config_from(identity)
+    return (
+        dict(enumerate(CORES)).get(device._identity().argument >> 16, array_core).identify(device)
+    )

@@ -7,52 +7,20 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from pulsefab.array.protocol import (
-    ARGUMENT_MASK,
-    KIND_BIT,
-    OPENS_BRANCH_BIT,
-    WORD_LENGTHS,
-    Command,
-    Record,
-    Reply,
-    digest_from,
-    records,
-    signed,
-)
+from pulsefab.array.protocol import LAYOUTS, Command, Record, Reply, digest_in, fields_of, records
 from pulsefab.errors import InputError
 from pulsefab.network import Network
 from pulsefab.network.topology import Topology
 from pulsefab.rules.kinds import Kind
-from pulsefab.rules.ports import SATURATIONS
 
 from .contents import EXPECTED, STIMULUS
 from .variables import VARIABLE_OWNERS, variable_name
 from .vector import Vector
 
 _NAMES = {each.value: each.name for each in (*Command, *Reply)}
-
-# The name of each record's argument, then those of its words; "" for one that says nothing.
-_FIELDS: dict[int, tuple[str, ...]] = {
-    Command.CLEAR: ("version",),
-    Command.NEURON_TYPE: ("index", "threshold", "pulse_ticks"),
-    Command.SYNAPSE_TYPE: ("index", "rest", "decay", "level", "gain", "shift"),
-    Command.NEURON: ("type", "potential", "drive"),
-    Command.SYNAPSE: ("source", "", "weight"),
-    Command.INPUT: ("", "drive"),
-    Command.FIRE: (),
-    Command.SOURCE: ("timer",),
-    Command.RUN: ("ticks", "flags"),
-    Command.WORD: ("index", "value"),
-    **dict.fromkeys((Command.NEURON_RULE, Command.SYNAPSE_RULE), ("type",)),
-    **dict.fromkeys(VARIABLE_OWNERS, ()),
-    Reply.DONE: ("faults",),
-    Reply.WEIGHT: ("weight",),
-    Reply.COUNT: ("count",),
-    Reply.NEURON: ("timer", "potential"),
-    Reply.STATUS: ("", "ticks", *(f"{name}_saturations" for name in SATURATIONS)),
-    **dict.fromkeys((Command.GAP, Command.READ_STATE, Command.READ_COUNTS, Command.STATUS), ()),
-    **dict.fromkeys((Reply.PULSE, Reply.SIGNATURE), ()),
-}
+# `golden show --json` has always given these as plain words.
+_RAW = (Command.DELAY, Command.TIMER, Command.OPTION, Command.TIMING_RULE, Command.TIMING_ENTRY)
+_EXPLAINED = LAYOUTS.keys() - _RAW
 
 
 @dataclass(frozen=True)
@@ -83,9 +51,10 @@ class Explainer:
         self.vector = vector
         self.network: Network | None = None
         self.topology: Topology | None = None
-        self._is_array = vector.manifest.core == "array"
-        if self._is_array:
-            with suppress(InputError):
+        self._runs_networks = False
+        with suppress(InputError):
+            self._runs_networks = vector.core.runs_networks
+            if self._runs_networks:
                 self.network = vector.network()
                 self.topology = self.network.topology()
 
@@ -98,7 +67,7 @@ class Explainer:
         tick = 0
         for number, record in enumerate(records(self.stream(file)), 1):
             if number >= first:
-                timed = self._is_array and tick < self.vector.manifest.ticks
+                timed = self._runs_networks and tick < self.vector.manifest.ticks
                 words = bytes(record).hex(" ", 4)
                 yield Explained(
                     number, tick if timed else None, *self._meaning(record, seen), words
@@ -108,41 +77,40 @@ class Explainer:
 
     def _meaning(self, record: Record, seen: Counter[int]) -> tuple[str, str, dict[str, int | str]]:
         tag, argument, words = record
-        name = self._name(tag)
-        if not self._is_array or tag not in _FIELDS:
+        name, subject = self._name(tag), ""
+        if not self._runs_networks or tag not in _EXPLAINED:
             raw = {f"word {index}": f"0x{word:08x}" for index, word in enumerate(words, 1)}
-            return name, "", {"argument": argument, **raw}
-        values = zip(_FIELDS[tag], (argument, *map(signed, words)), strict=False)
-        fields: dict[str, int | str] = {key: value for key, value in values if key}
-        subject = ""
+            return name, subject, {"argument": argument, **raw}
+        values = fields_of(record)
+        fields: dict[str, int | str] = dict(values)
         match tag:
-            case Command.CLEAR:
-                fields |= dict(zip(WORD_LENGTHS, bytes(record)[4:], strict=False))
             case Command.NEURON | Reply.NEURON | Reply.COUNT:
                 subject = self._neuron(seen[tag])
             case Command.INPUT | Command.FIRE | Reply.PULSE:
-                subject = self._neuron(argument)
+                subject = self._neuron(values["neuron"])
+                del fields["neuron"]
             case Command.SYNAPSE:
-                subject, kind = self._synapse(seen[tag]), words[0] >> KIND_BIT
+                subject, kind = self._synapse(seen[tag]), values["kind"]
+                fields = {
+                    key: values[key] for key in ("source", "weight", "kind", "type", "opens_branch")
+                }
                 fields["kind"] = {each.value: each.name.lower() for each in Kind}.get(kind, kind)
-                fields["type"] = words[0] & ARGUMENT_MASK
-                fields["opens_branch"] = words[0] >> OPENS_BRANCH_BIT & 1
             case Reply.WEIGHT:
                 subject = self._synapse(seen[tag])
             case Command.NEURON_RULE | Command.SYNAPSE_RULE:
-                fields["digest"] = f"{digest_from(words):016x}"
+                fields = {"type": values["type"], "digest": f"{digest_in(values):016x}"}
             case Reply.NEURON_VARIABLE | Reply.SYNAPSE_VARIABLE:
                 device = seen[VARIABLE_OWNERS[tag]]
                 subject = (self._neuron if tag == Reply.NEURON_VARIABLE else self._synapse)(device)
-                fields[variable_name(self.network, self.topology, record, device)] = signed(
-                    words[0]
-                )
+                fields = {
+                    variable_name(self.network, self.topology, record, device): values["value"]
+                }
             case Reply.SIGNATURE:
-                fields["signature"] = f"0x{words[0]:08x}"
+                fields = {"signature": f"0x{values['signature']:08x}"}
         return name, subject, fields
 
     def _name(self, tag: int) -> str:
-        return _NAMES[tag] if self._is_array and tag in _NAMES else f"tag {tag:02x}"
+        return _NAMES[tag] if self._runs_networks and tag in _NAMES else f"tag {tag:02x}"
 
     def _neuron(self, number: int) -> str:
         name = self.topology.neuron_name(number) if self.topology else str(number)

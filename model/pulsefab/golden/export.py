@@ -41,7 +41,7 @@ def export_vector(
         guarding_inputs(vector.path / STIMULUS),
         staged_directory(out, TESTBENCH, overwrite=overwrite) as folder,
     ):
-        if manifest.core == "array":
+        if vector.core.runs_networks:
             with located(vector.path / STIMULUS):
                 formats = Needs.of(vector.stimulus).formats
             files |= unit_files(formats, _rule_tables(vector))
@@ -60,7 +60,7 @@ def _history(vector: Vector, *, needed: bool) -> History | None:
     except InputError as error:
         if needed:
             raise
-        if vector.manifest.core == "array":
+        if vector.core.runs_networks:
             warn(f"no tables were written: {error}")
         return None
 
@@ -78,7 +78,7 @@ def testbench_files(vector: Vector, top: str) -> dict[str, bytes]:
     manifest = vector.manifest
     settings = {
         "TOP": top,
-        "ARRAY": int(manifest.core == "array"),
+        "ARRAY": int(vector.core.runs_networks),
         "TICKS": manifest.ticks,
         "STIMULUS_BYTES": len(vector.stimulus),
         "EXPECTED_BYTES": len(vector.expected),

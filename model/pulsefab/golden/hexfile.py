@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsefab.array.protocol import payload_words
+from pulsefab.array.fields import payload_words
 from pulsefab.errors import InputError
 from pulsefab.io.files import read_text
 

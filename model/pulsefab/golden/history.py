@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pulsefab.array.protocol import Command, Reply, records, signed
+from pulsefab.array.protocol import Command, Reply, fields_of, records, signed
 from pulsefab.array.rule_words import rule_columns
 from pulsefab.engines.base import State
 from pulsefab.errors import InputError
@@ -13,6 +13,7 @@ from pulsefab.simulation.running import Runner
 from pulsefab.values import Ints
 
 from .contents import EXPECTED, NETWORK, STIMULUS, Contents, program_in
+from .cores import core_named
 from .make import stimulus_for
 
 # Below so many updates, the reference engine is done before the fast one has been compiled.
@@ -26,7 +27,7 @@ class History:
     """
 
     def __init__(self, vector: Contents) -> None:
-        if vector.manifest.core != "array":
+        if not core_named(vector.manifest.core).runs_networks:
             raise InputError(
                 f"{vector.path}: is for the core {vector.manifest.core!r}, not the array"
             )
@@ -41,7 +42,7 @@ class History:
             if record.tag == Reply.PULSE and record.argument < self.topology.neurons:
                 self.pulses[-1].append(record.argument)
             elif record.tag == Reply.SIGNATURE:
-                self._signatures.append(record.words[0])
+                self._signatures.append(fields_of(record)["signature"])
                 self.pulses.append([])
         if self.pulses.pop() or len(self.pulses) != self.ticks:
             raise self._stale(EXPECTED)

@@ -4,7 +4,8 @@ from collections import Counter
 from enum import IntEnum
 from pathlib import Path
 
-from pulsefab.array.protocol import Command, Reply, payload_words
+from pulsefab.array.fields import payload_words
+from pulsefab.array.protocol import Command, Reply
 from pulsefab.errors import InputError, ToolError
 from pulsefab.network.toml import load_network
 

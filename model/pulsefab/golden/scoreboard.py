@@ -5,12 +5,27 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from pulsefab.array.protocol import Record, Reply, records, signed
+from pulsefab.array.protocol import Record, Reply, fields_of, records
 from pulsefab.errors import InputError
-from pulsefab.rules.ports import SATURATIONS
 
 from .contents import STIMULUS, Contents
 from .variables import VARIABLE_OWNERS, variable_name
+
+_COMPARED: set[int] = {
+    Reply.WEIGHT,
+    Reply.NEURON,
+    Reply.COUNT,
+    Reply.SIGNATURE,
+    Reply.STATUS,
+    Reply.DONE,
+}
+_COMPARED |= VARIABLE_OWNERS.keys()
+_WORDING = {
+    "index": "variable's number",
+    "value": "variable",
+    "tick": "tick number",
+    "ticks": "ticks run",
+}
 
 
 @dataclass(frozen=True)
@@ -105,21 +120,12 @@ def mismatch_of(
 
 
 def _fields(record: Record) -> dict[str, int | str]:
-    tag, argument, words = record
-    match tag:
-        case Reply.WEIGHT:
-            return {"weight": argument}
-        case Reply.NEURON_VARIABLE | Reply.SYNAPSE_VARIABLE:
-            return {"variable's number": argument, "variable": signed(words[0])}
-        case Reply.COUNT:
-            return {"count": argument}
-        case Reply.DONE:
-            return {"faults": argument}
-        case Reply.NEURON:
-            return {"timer": argument, "potential": signed(words[0])}
-        case Reply.SIGNATURE:
-            return {"tick number": argument, "signature": f"0x{words[0]:08x}"}
-        case Reply.STATUS:
-            names = ("ticks run", *(f"{name} saturations" for name in SATURATIONS))
-            return dict(zip(names, words, strict=True))
-    return {}
+    """The fields of a reply that tell of state, under the names that a mismatch gives them."""
+    if record.tag not in _COMPARED:
+        return {}
+    return {
+        _WORDING.get(name, name.replace("_", " ")): f"0x{value:08x}"
+        if name == "signature"
+        else value
+        for name, value in fields_of(record).items()
+    }

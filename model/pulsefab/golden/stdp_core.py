@@ -1,6 +1,7 @@
 """Golden vectors for the STDP core. The stimulus holds all that is needed to regenerate one."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -14,12 +15,15 @@ from pulsefab.s2 import protocol
 from pulsefab.s2.config import StdpConfig
 from pulsefab.s2.engines import identify, start
 from pulsefab.s2.features import Features, Firing
-from pulsefab.s2.protocol import Presentation, StdpReply, decode, describe
+from pulsefab.s2.protocol import Presentation, StdpReply, decode
 from pulsefab.s2.waves import ORIENTATIONS
 
 from .contents import EXPECTED, MANIFEST, STIMULUS, Contents, Manifest
 from .hexfile import hex_text, read_hex
 from .scoreboard import Mismatch, first_difference
+
+name, title, page, busy_during = "stdp", "STDP core", "stdp-core", "a presentation"
+runs_networks, config_type = False, StdpConfig
 
 _WORD_LENGTHS = ("weight_bits", "weight_fraction", "potential_bits", "count_bits")
 _CHARACTERS_PER_RECORD = 12
@@ -49,13 +53,13 @@ def make_vector(
         rule = features.rule
         manifest = Manifest(
             format=1,
-            core="stdp",
+            core=name,
             description=description,
             ticks=len(presentations),
             stimulus_bytes=len(stimulus),
             expected_bytes=len(expected),
             tick_ms=None,
-            formats={name: getattr(rule.formats, name) for name in _WORD_LENGTHS},
+            formats={key: getattr(rule.formats, key) for key in _WORD_LENGTHS},
             neurons=len(features) * max(wave.cells(rule.field) for wave, _ in presentations),
             synapses=features.weights.size,
             pulses=sum(record.tag == StdpReply.FIRE for record in records(expected)),
@@ -105,7 +109,9 @@ def replay(vector: Contents, device: Device) -> Mismatch | None:
     # Anything that the core sent beyond the last answer would arrive ahead of this one.
     extra = device._identity()
     if extra != config.identity():
-        return _mismatch(len(presentations) - 1, "the end", "reply", "nothing", describe(extra))
+        return _mismatch(
+            len(presentations) - 1, "the end", "reply", "nothing", protocol.describe(extra)
+        )
     return None
 
 
@@ -120,11 +126,13 @@ def _compare(vector: Contents, features: Features, replies: Iterable[Record]) ->
         match wanted.tag:
             case StdpReply.FIRE:
                 ours, theirs = protocol.firing_from(wanted), protocol.firing_from(got)
-                for name, expected, actual in zip(Firing._fields, ours, theirs, strict=True):
+                for field, expected, actual in zip(Firing._fields, ours, theirs, strict=True):
                     if expected != actual:
-                        return at(f"the firing of {feature}", name, expected, actual)
+                        return at(f"the firing of {feature}", field, expected, actual)
             case StdpReply.LEARNED if wanted.argument == got.argument:
-                signatures = (f"0x{each.words[0]:08x}" for each in (wanted, got))
+                signatures = (
+                    f"0x{protocol.fields_of(each)['signature']:08x}" for each in (wanted, got)
+                )
                 return at(feature, "signature of the new weights", *signatures)
             case StdpReply.PEAK | StdpReply.FIRINGS:
                 where = f"feature {seen[wanted.tag] % len(features)}"
@@ -137,7 +145,17 @@ def _compare(vector: Contents, features: Features, replies: Iterable[Record]) ->
                 return at(where, "final weight", wanted.argument, got.argument)
             case StdpReply.DONE:
                 return at("the whole core", "faults", wanted.argument, got.argument)
-    return at(f"record {sum(seen) + 1}", "reply", describe(wanted), describe(got))
+    return at(f"record {sum(seen) + 1}", "reply", *map(protocol.describe, (wanted, got)))
 
 
-config_from = StdpConfig.from_identity
+def summary(config: StdpConfig) -> dict[str, int]:
+    return asdict(config)
+
+
+def describe(summary: dict[str, int]) -> str:
+    return f"{title}: " + ", ".join(f"{key}={value}" for key, value in summary.items())
+
+
+def longest_silence(config: StdpConfig, quiet_ticks: int) -> int:
+    # To wipe a map, or to let every feature learn.
+    return config.places + config.features * (200 + 8 * config.synapses)

@@ -6,10 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from pulsefab.array.protocol import Reply, records
+from pulsefab.array.protocol import Reply, records, saturations_in
 from pulsefab.errors import InputError
 from pulsefab.golden.vector import Vector
-from pulsefab.rules.ports import SATURATIONS
 
 from .runs import RunView, Section
 from .verdict import Compared
@@ -19,10 +18,10 @@ _MOST_DRAWN = 32
 
 def compared(vector: Vector) -> Compared:
     manifest, seen, saturations = vector.manifest, Counter[int](), {}
-    for record in records(vector.expected) if manifest.core == "array" else ():
+    for record in records(vector.expected) if vector.core.runs_networks else ():
         seen[record.tag] += 1
         if record.tag == Reply.STATUS:
-            saturations = dict(zip(SATURATIONS, record.words[1:], strict=False))
+            saturations = saturations_in(record)
     return Compared(
         **manifest.model_dump(exclude={"pulses"}),
         pulses=seen[Reply.PULSE] if seen else manifest.pulses,
@@ -40,7 +39,7 @@ def vector_sections(vectors: Sequence[Vector]) -> list[Section | None]:
 
 def _section(vector: Vector) -> Section | None:
     """None if its network.toml is missing or does not suit it: checking needs only the bytes."""
-    if vector.manifest.core != "array":
+    if not vector.core.runs_networks:
         return None
     tick, pulses = 1, []
     for record in records(vector.expected):

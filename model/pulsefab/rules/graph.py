@@ -183,7 +183,7 @@ def _unsimplified(op: str, args: tuple[Node, ...]) -> Node:
 
 
 def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
-    """Find an argument that is the result, whatever the inputs are. An operation needs no case."""
+    """Find an argument that is the result for all inputs. An operation needs no case here."""
     a, b = args[0], args[-1]
     zero, one = constant(0), constant(1)
     for x, y in ((a, b), (b, a)) if op in ("add", "mul", "and", "or", "xor", "min", "max") else ():
@@ -262,7 +262,7 @@ class Graph:
         return {name: found[node] for name, node in self.outputs.items()}
 
     def table(self) -> dict[str, Any]:
-        """The graph as it is stored: plain lists and numbers, in which a node is known by its place."""
+        """The graph as it is stored: plain lists, in which a node is known by its place."""
         place = {node: index for index, node in enumerate(self.nodes)}
         rows = [
             [node.op, *map(place.get, node.args)] if node.args else _leaf_row(node)

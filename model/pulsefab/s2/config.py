@@ -1,7 +1,7 @@
 """What an STDP core is built with, and whether some work fits it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Self
 
 from pulsefab.array.protocol import Record
@@ -10,7 +10,7 @@ from pulsefab.rules.formats import Formats
 from pulsefab.values import whole
 
 from .features import MOST_FEATURES, Features, Rule, word_lengths
-from .protocol import VERSION, StdpReply, lengths_word
+from .protocol import VERSION, StdpReply, fields_of, length_fields, record_of
 from .waves import LONGEST_SIDE, MOST_SCALES, ORIENTATIONS, Wave
 
 
@@ -58,10 +58,8 @@ class StdpConfig:
 
     def identity(self) -> Record:
         """The core's answer to IDENTIFY."""
-        lengths = lengths_word(self.weight_bits, self.field)
-        return Record(
-            StdpReply.IDENTITY, VERSION, (lengths, self.features, self.cells, self.places, 0, 0, 0)
-        )
+        given = length_fields(self.weight_bits, self.field) | asdict(self)
+        return record_of(StdpReply.IDENTITY, version=VERSION, **given)
 
     @classmethod
     def from_identity(cls, record: Record) -> Self:
@@ -69,9 +67,7 @@ class StdpConfig:
             raise InputError(
                 f"the device is no STDP core of protocol {VERSION & 0xFFFF}: sent {record}"
             )
-        lengths, features, cells, places = record.words[:4]
-        bits, field = lengths >> 24, lengths & 0xFF
-        return cls(weight_bits=bits, field=field, features=features, cells=cells, places=places)
+        return cls(**{each.name: fields_of(record)[each.name] for each in fields(cls)})
 
     @classmethod
     def fitting(cls, features: Features, waves: Sequence[Wave]) -> Self:

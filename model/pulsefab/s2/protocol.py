@@ -1,14 +1,15 @@
 """The STDP core's records, in the array's framing; docs/reference/stdp-core.md describes each."""
 
-import struct
 from collections.abc import Iterable
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulsefab.array.fields import Layout, bytes_named
 from pulsefab.array.protocol import Record, records
 from pulsefab.errors import InputError, located
+from pulsefab.values import Ints
 
 from .features import Features, Firing, Response, Rule, word_lengths
 from .waves import ORIENTATIONS, Wave
@@ -41,6 +42,25 @@ class StdpReply(IntEnum):
     IDENTITY = 0xF0
 
 
+_LENGTHS = bytes_named("weight_bits", "potential_bits", "count_bits", "field")
+_RULE = (
+    "threshold",
+    "doubling",
+    bytes_named("first_shift", "last_shift", "winners_per_scale", "reach"),
+)
+_PLACE = {"scale": (20, 4), "row": (8, 8), "column": (0, 8)}
+
+# The fields of the records that have more than one.
+LAYOUTS: dict[int, Layout] = {
+    StdpCommand.CLEAR: Layout("version", _LENGTHS, *_RULE),
+    StdpCommand.MAP: Layout({"rows": (12, 12), "columns": (0, 12)}),
+    StdpCommand.SPIKE: Layout({"scale": (20, 4), "orientation": (16, 4)} | _PLACE),
+    StdpReply.FIRE: Layout("feature", "spike", _PLACE, "potential"),
+    StdpReply.LEARNED: Layout("feature", "signature"),
+    StdpReply.IDENTITY: Layout("version", _LENGTHS, "features", "cells", "places"),
+}
+_RULE_FIELDS = [name for name in LAYOUTS[StdpCommand.CLEAR] if name in Rule.__dataclass_fields__]
+
 DONE = bytes(Record(StdpReply.DONE))
 READ_STATE = bytes(Record(StdpCommand.READ_STATE))
 
@@ -54,21 +74,26 @@ def describe(record: Record | None) -> str:
     return f"{names.get(record.tag, 'unknown record')} ({bytes(record).hex(' ', 4)})"
 
 
-def lengths_word(weight_bits: int, field: int) -> int:
-    formats = word_lengths(weight_bits, field)
-    return _word(formats.weight_bits, formats.potential_bits, formats.count_bits, field)
+def fields_of(record: Record) -> dict[str, int]:
+    return LAYOUTS[record.tag].read(record)
+
+
+def record_of(tag: int, **fields: int) -> Record:
+    return next(records(LAYOUTS[tag].table(tag, fields).tobytes()))
+
+
+def length_fields(weight_bits: int, field: int) -> dict[str, int]:
+    """The word lengths that CLEAR and IDENTITY name."""
+    lengths = vars(word_lengths(weight_bits, field)) | {"field": field}
+    return {name: lengths[name] for name in _LENGTHS}
 
 
 def load_commands(features: Features) -> bytes:
     """Commands that replace whatever the core holds by `features`."""
     rule = features.rule
-    words = (
-        lengths_word(rule.weight_bits, rule.field),
-        rule.threshold,
-        rule.doubling,
-        _word(rule.first_shift, rule.last_shift, rule.winners_per_scale, rule.reach),
-    )
-    clear = bytes(Record(StdpCommand.CLEAR, VERSION, words))
+    fields = {name: getattr(rule, name) for name in _RULE_FIELDS}
+    fields |= length_fields(rule.weight_bits, rule.field)
+    clear = bytes(record_of(StdpCommand.CLEAR, version=VERSION, **fields))
     return clear + _state(features, StdpCommand.FEATURE, StdpCommand.WEIGHT)
 
 
@@ -76,8 +101,8 @@ def present_commands(wave: Wave, learn: bool) -> bytes:
     return b"".join(
         [
             bytes(Record(StdpCommand.START, int(learn))),
-            _run_of(StdpCommand.MAP, wave.shapes @ [1 << 12, 1]),
-            _run_of(StdpCommand.SPIKE, wave.spikes @ [1 << 20, 1 << 16, 1 << 8, 1]),
+            _from_rows(StdpCommand.MAP, wave.shapes),
+            _from_rows(StdpCommand.SPIKE, wave.spikes),
             bytes(Record(StdpCommand.READ_C2)),
         ]
     )
@@ -86,14 +111,11 @@ def present_commands(wave: Wave, learn: bool) -> bytes:
 def response_replies(response: Response, learned: Features | None) -> bytes:
     """The answer to READ_C2. `learned` is the state after a presentation that was learned."""
     answer = []
-    for feature, spike, scale, row, column, potential in response.firings:
-        answer.append(
-            Record(StdpReply.FIRE, feature, (spike, scale << 20 | row << 8 | column, potential))
-        )
+    for firing in response.firings:
+        answer.append(record_of(StdpReply.FIRE, **firing._asdict()))
         if learned is not None:
-            answer.append(
-                Record(StdpReply.LEARNED, feature, (signature(learned.weights[feature]),))
-            )
+            digest = signature(learned.weights[firing.feature])
+            answer.append(record_of(StdpReply.LEARNED, feature=firing.feature, signature=digest))
     return b"".join(map(bytes, answer)) + _run_of(StdpReply.PEAK, response.peaks) + DONE
 
 
@@ -111,8 +133,7 @@ def signature(weights: np.ndarray) -> int:
 
 
 def firing_from(record: Record) -> Firing:
-    spike, cell, potential = record.words
-    return Firing(record.argument, spike, cell >> 20, cell >> 8 & 0xFF, cell & 0xFF, potential)
+    return Firing(**fields_of(record))
 
 
 def features_from(rule: Rule, state: Iterable[Record]) -> Features:
@@ -139,20 +160,8 @@ def decode(stimulus: bytes) -> tuple[Features, list[Presentation]]:
     clear = next(records(stimulus), Record(0))
     if clear.tag != StdpCommand.CLEAR or clear.argument != VERSION:
         raise InputError(f"must start with the STDP core's CLEAR, not {describe(clear)}")
-    bits, _, _, field, threshold, doubling, first, last, winners, reach = struct.unpack(
-        ">4B2I4B", bytes(clear)[4:]
-    )
     with located("CLEAR"):
-        rule = Rule(
-            weight_bits=bits,
-            field=field,
-            threshold=threshold,
-            winners_per_scale=winners,
-            reach=reach,
-            first_shift=first,
-            last_shift=last,
-            doubling=doubling,
-        )
+        rule = Rule(**{name: fields_of(clear)[name] for name in _RULE_FIELDS})
     # Every later record is one word.
     body = stimulus[len(bytes(clear)) :]
     words = np.frombuffer(body, ">u4", len(body) // 4).astype(np.int64)
@@ -160,12 +169,9 @@ def decode(stimulus: bytes) -> tuple[Features, list[Presentation]]:
     features = features_from(rule, records(body[: 4 * len(load)]))
     presentations = []
     for index, part in enumerate(shown):
-        maps, spikes = (
-            part[part >> 24 == tag, None] for tag in (StdpCommand.MAP, StdpCommand.SPIKE)
-        )
         with located(f"presentation {index}"):
-            wave = Wave(maps >> [12, 0] & 0xFFF, spikes >> [20, 16, 8, 0] & [15, 15, 255, 255])
-            wave.require_field(field)
+            wave = Wave(_rows_in(part, StdpCommand.MAP), _rows_in(part, StdpCommand.SPIKE))
+            wave.require_field(rule.field)
         presentations.append((wave, bool(part[0] & 1)))
     if stimulus_for(features, presentations) != stimulus:
         raise InputError(
@@ -175,8 +181,15 @@ def decode(stimulus: bytes) -> tuple[Features, list[Presentation]]:
     return features, presentations
 
 
-def _word(*four_bytes: int) -> int:
-    return int.from_bytes(bytes(four_bytes))
+def _from_rows(tag: int, rows: Ints) -> bytes:
+    """A record for each row, which holds its fields in order."""
+    return LAYOUTS[tag].table(tag, dict(zip(LAYOUTS[tag], rows.T, strict=True))).tobytes()
+
+
+def _rows_in(words: Ints, tag: int) -> Ints:
+    """The reverse, for the records of that tag among some records of one word each."""
+    table = words[words >> 24 == tag, None].astype(np.int64)
+    return np.column_stack([field.column(table) for field in LAYOUTS[tag].values()])
 
 
 def _run_of(tag: int, arguments: ArrayLike) -> bytes:

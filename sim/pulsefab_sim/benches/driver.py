@@ -9,7 +9,7 @@ from cocotb.task import bridge, resume
 from cocotb.triggers import RisingEdge
 
 from pulsefab.array.device import Device
-from pulsefab.array.protocol import payload_words
+from pulsefab.array.fields import payload_words
 from pulsefab.errors import DeviceError
 from pulsefab.golden import Mismatch, Vector, replay
 from pulsefab.golden.export import QUIET_CYCLES

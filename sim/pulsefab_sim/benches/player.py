@@ -12,10 +12,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import records
 from pulsefab.errors import ToolError
-from pulsefab.golden.cores import CoreConfig
+from pulsefab.golden.cores import CoreConfig, core_of
 from pulsefab_hdl.build.cores import core_verilog, top_name
 from pulsefab_sim.simulators.simulator import Design, Simulator
 from pulsefab_sim.simulators.tools import call
@@ -152,7 +151,7 @@ class Player:
         """The core of `config`, or else `verilog` that stands in for it."""
         # Escaped names end in a space.
         registers = ", ".join(f"core.{name} " if name else "no_counter" for name in counters)
-        macros = f"`define COUNTERS {{{registers}}}\n" * isinstance(config, ArrayConfig)
+        macros = f"`define COUNTERS {{{registers}}}\n" * core_of(config).runs_networks
         text = verilog or core_verilog(config)
         return cls(config, build_bench("player.v", macros, top_name(config), text, sim, options))
 
@@ -163,7 +162,7 @@ class Player:
 
     def play_written(self, scenario: Scenario, folder: Path, *plusargs: str) -> Verdict:
         """Play a scenario that has been written into `folder`."""
-        patience = 2_000 + _longest_silence(self.config, scenario.quiet_ticks)
+        patience = 2_000 + core_of(self.config).longest_silence(self.config, scenario.quiet_ticks)
         arguments = f"+patience={min(patience, 2**31 - 1)}", *plusargs
         fields = run_bench(self.simulator, scenario.seed, arguments, folder, _VERDICT)
         kind, exchange, received, word, cycles, seen = fields
@@ -208,14 +207,6 @@ def run_bench(
     if (found := verdict.search(output)) is None:
         raise ToolError(f"the simulator gave no verdict; it said: {output.strip()[-300:]}")
     return found.groups()
-
-
-def _longest_silence(config: Any, quiet_ticks: int) -> int:
-    if not isinstance(config, ArrayConfig):  # to wipe a map, or to let every feature learn
-        return config.places + config.features * (200 + 8 * config.synapses)
-    # Well above what a tick takes, and what READ_STATE takes to pass over empty slots.
-    steps = config.depth + config.rows
-    return 64 * steps + quiet_ticks * (200 + 16 * steps)
 
 
 def _describe(kind: str, replies: bytes, received: int, word: str) -> str:

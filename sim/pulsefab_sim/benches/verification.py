@@ -136,7 +136,7 @@ def design_of(config: CoreConfig) -> Design:
 
 def _config_for(vector: Vector, lanes: int, array: ArrayConfig | None) -> CoreConfig:
     with located(vector.path):
-        if array is None or vector.manifest.core != "array":
+        if array is None or not vector.core.runs_networks:
             return vector.core.config_for(vector, lanes)
         array.admit(needs_in(vector))
     return array

@@ -92,7 +92,7 @@ def command(
             if top is not None:
                 target["design"] = own_rtl.read_design(verilog, top, sim=sim)
                 identity = own_rtl.identify(target["design"], sim, waves=waves, progress=True)
-                if all(each.manifest.core == "array" for each in found):
+                if all(each.core.runs_networks for each in found):
                     target["array"] = own_rtl.array_of(identity)
             elif board is not None:
                 from pulsefab_hdl.boards import find_board
@@ -116,7 +116,7 @@ def command(
         result |= {"simulator": sim, "top": top}
         used = target["array"].lanes if "array" in target else target["lanes"]
         for entry, vector in zip(result["vectors"], found, strict=True):
-            entry["lanes"] = used if vector.manifest.core == "array" else None
+            entry["lanes"] = used if vector.core.runs_networks else None
             entry["compared"] = compared(vector).model_dump()
         if write:
             write("RTL against the model", None, Verdict.parse(result), vector_sections(found))

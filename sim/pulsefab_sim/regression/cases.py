@@ -13,12 +13,12 @@ from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.protocol import (
     COUNTER_MAX,
     PACKED_BITS,
-    VERSION,
     Command,
     Record,
     Reply,
     Stream,
-    format_words,
+    clear_for,
+    fields_of,
     records,
 )
 from pulsefab.compiler.tables import quantise
@@ -184,7 +184,7 @@ class Script:
                 first, drives[first:end], bits, int(rng.choice([1, bits]))
             )
             span, *rows = records(commands)
-            spare = -(end - first) * span.words[1] % PACKED_BITS
+            spare = -(end - first) * fields_of(span)["bits"] % PACKED_BITS
             noisy = (int.from_bytes(bytes(rows[-1])) | 2**spare - 1).to_bytes(len(bytes(rows[-1])))
             steps += [Step(commands[: -len(noisy)]), self.session.ask(Command.STATUS), Step(noisy)]
             self.notes.add(f"inputs packed into {'several records' if rows[1:] else 'one record'}")
@@ -288,7 +288,7 @@ class Script:
         """Every refusal in turn, each after loading two neurons. There are hundreds: be brief."""
         config = self.case.config
         neuron = bytes(Record(Command.NEURON, 0, (0, 0)))
-        load = bytes(Record(Command.CLEAR, VERSION, format_words(config.formats))) + 2 * neuron
+        load = bytes(clear_for(config.formats)) + 2 * neuron
         too_many = Refusal(Reason.NEURONS, neuron * (config.neurons - 1))
         others = refusals(config, Needs.of(load), self._rng("sweep"))
         for refusal in (too_many, *others, *empty_refusals(config)):

@@ -7,21 +7,19 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig, Needs
+from pulsefab.array.fields import payload_words
 from pulsefab.array.protocol import (
     ARGUMENT_MASK,
-    INPUT_BIT,
-    KIND_BIT,
     RULE_COMMANDS,
     SOURCE_COMMANDS,
-    VERSION,
     VIDEO_COMMANDS,
     Command,
     Fault,
     Record,
     Reply,
-    digest_words,
-    format_words,
-    payload_words,
+    clear_for,
+    digest_fields,
+    record_of,
 )
 from pulsefab.rules.options import OPTIONS, SOURCE, VIDEO
 from pulsefab_hdl.array.faults import RULE_TAGS, built_kinds
@@ -105,7 +103,7 @@ def refusals(config: ArrayConfig, loaded: Needs, rng: Generator) -> Iterator[Ref
 
 def empty_refusals(config: ArrayConfig) -> Iterator[Refusal]:
     """What to refuse in any state, leaving no network loaded."""
-    clear = bytes(Record(Command.CLEAR, VERSION, format_words(config.formats)))
+    clear = bytes(clear_for(config.formats))
     for command in _SLOT_TAKERS:
         yield Refusal(Reason.NO_NEURON, clear + command)
     if VIDEO in config.features:
@@ -137,7 +135,12 @@ def _core(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
     if neurons == config.neurons:
         yield Reason.NEURONS, Command.NEURON, 0
     for kind in sorted(set(range(16)) - set(built_kinds(config))):
-        yield Reason.RULE, Command.SYNAPSE, 0, kind << KIND_BIT, 1
+        yield (
+            Reason.RULE,
+            Command.SYNAPSE,
+            0,
+            *record_of(Command.SYNAPSE, kind=kind, weight=1).words,
+        )
 
 
 def _optional(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
@@ -171,15 +174,20 @@ def _rules(config: ArrayConfig) -> Iterator[tuple[Any, ...]]:
         return
     yield from ((Reason.WORD, Command.WORD, index) for index in _beyond(staged_words(config)))
     for input in range(inputs(config) + 1, 8):
-        yield Reason.RULE_INPUT, Command.SYNAPSE, 0, input << INPUT_BIT, 1
+        yield (
+            Reason.RULE_INPUT,
+            Command.SYNAPSE,
+            0,
+            *record_of(Command.SYNAPSE, input=input, weight=1).words,
+        )
     for rule in config.rules:
         for kind, tag in RULE_TAGS.items():
-            words = digest_words(rule.digest)
+            words = digest_fields(rule.digest).values()
             if kind != rule.kind:
                 yield Reason.DIGEST, tag, 0, *words
                 continue
             for bit in range(64):
-                yield Reason.DIGEST, tag, 0, *digest_words(rule.digest ^ 1 << bit)
+                yield Reason.DIGEST, tag, 0, *digest_fields(rule.digest ^ 1 << bit).values()
             for index in _beyond(getattr(config, f"{kind}_types")):
                 yield Reason[f"{kind}_type".upper()], tag, index, *words
 

@@ -14,7 +14,8 @@ from pulsefab.array.protocol import (
     Record,
     Reply,
     Stream,
-    digest_words,
+    digest_fields,
+    record_of,
     records,
 )
 from pulsefab.compiler.program import Program
@@ -41,7 +42,7 @@ def empty_answers(config: ArrayConfig, faults: int = 0) -> Step:
     commands = bytes(Record(Command.RUN, 2, (EVERYTHING,))) + encode.READ_ALL
     replies = 3 * done + bytes(Record(Reply.STATUS, 0, (0, 0, 0, 0))) + done
     if config.rules:
-        digests = (Record(Reply.RULE, 0, digest_words(rule.digest)) for rule in config.rules)
+        digests = (record_of(Reply.RULE, **digest_fields(rule.digest)) for rule in config.rules)
         commands += bytes(Record(Command.RULES))
         replies += b"".join(map(bytes, digests)) + done
     for argument in (0, 1):

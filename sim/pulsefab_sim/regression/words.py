@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig, Needs
-from pulsefab.array.protocol import ARGUMENT_MASK, Command, Record, records
+from pulsefab.array.protocol import Command, Record, fields_of, record_of, records
 from pulsefab.compiler.program import ZERO, Program, RuleTable, TimingTable
 from pulsefab.golden.corners import corner_words
 from pulsefab.rules.formats import SHIFT_BITS
@@ -127,17 +127,19 @@ def scattered(load: bytes, config: ArrayConfig, rng: Generator) -> bytes:
     )
     padded_row = rng.integers(len(needs.lengths)) // config.lanes
     commands, neurons = [], 0
-    for tag, argument, words in records(load):
+    for record in records(load):
+        tag, argument, words = record
         if tag in (Command.NEURON_TYPE, Command.NEURON, Command.NEURON_RULE):
             argument = neuron_types[argument]
         elif tag == Command.OPTION:
-            option = list(OPTIONS.values())[words[0]]
+            option = list(OPTIONS.values())[fields_of(record)["option"]]
             argument = argument if option.own else neuron_types[argument]
             lengths[Command.OPTION] = 32, option.bits(f)
         elif tag in (Command.SYNAPSE_TYPE, Command.SYNAPSE_RULE):
             argument = synapse_types[argument]
         elif tag == Command.SYNAPSE:
-            words = (words[0] & ~ARGUMENT_MASK | synapse_types[words[0] & ARGUMENT_MASK], words[1])
+            fields = fields_of(record)
+            words = record_of(tag, **fields | {"type": synapse_types[fields["type"]]}).words
         if tag in lengths:
             noise = rng.integers(2**32, size=len(words)) << np.array(lengths[tag])
             if tag == Command.SYNAPSE:

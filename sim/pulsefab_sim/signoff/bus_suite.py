@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pulsefab.array.protocol import Command, Reply, payload_words
+from pulsefab.array.fields import payload_words
+from pulsefab.array.protocol import Command, Reply
 from pulsefab_hdl.bus.registers import CUT_SHORT, MAGIC, Control, Irq, Register, Status
 from pulsefab_sim.benches.port_player import Ports, PortScript
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from pulsefab.array.protocol import Fault, Record, payload_words
+from pulsefab.array.fields import payload_words
+from pulsefab.array.protocol import Fault, Record
 from pulsefab.golden.corners import corner_words
 from pulsefab.golden.stdp_core import expected_from
 from pulsefab.s2 import protocol

@@ -10,8 +10,7 @@ from amaranth.hdl import Fragment
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.array.config import ArrayConfig
-from pulsefab.golden.cores import CoreConfig
+from pulsefab.golden.cores import CoreConfig, core_of
 from pulsefab_hdl.build.cores import build_core, core_verilog, top_name
 from pulsefab_hdl.build.verilog import core_rtlil, port_name
 from pulsefab_hdl.parts.records import CORE_PORTS
@@ -34,7 +33,7 @@ class Core:
     @property
     def counters(self) -> Sequence[str]:
         """The registers that the bench presets."""
-        return COUNTERS * isinstance(self.config, ArrayConfig)
+        return COUNTERS * core_of(self.config).runs_networks
 
     def component(self) -> Any:
         return build_core(self.config)

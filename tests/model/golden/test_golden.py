@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import pulsefab as pf
 from pulsefab.array.config import Needs
 from pulsefab.array.encode import load_commands
-from pulsefab.array.protocol import Record, payload_words, records
+from pulsefab.array.fields import payload_words
+from pulsefab.array.protocol import Record, records
 from pulsefab.golden import check_vector, read_vector
 from pulsefab.golden.hexfile import hex_text, read_hex
 
