@@ -48,6 +48,7 @@ plugins:
 nav:
   - Start here: index.md
   - Glossary: glossary.md
+  - Upgrading: upgrading.md
   - Architecture: architecture.md
   - Guides:
       - guides/tutorial.md
