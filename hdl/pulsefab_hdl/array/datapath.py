@@ -162,7 +162,7 @@ class Datapath(wiring.Component):
         return register(m, read.data, f"constants{name}")
 
     def _steps(self, m: Module, first: Any, cycles: int) -> list[Any]:
-        """`first` as it was 0 to `cycles` cycles ago.
+        """The step `first` as it was 0 to `cycles` cycles ago.
 
         Each stage counts its own slot and row. Few stages use them and synthesis drops the rest,
         which takes far fewer registers than carrying both all the way.

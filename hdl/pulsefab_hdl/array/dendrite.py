@@ -23,7 +23,7 @@ _FLAGS = data.StructLayout({"present": 1, "pulse": 1, "opens_branch": 1, "by_cur
 
 
 def dendrite_ports(config: ArrayConfig, latency: int) -> dict[str, Any]:
-    """Those that a dendrite has in common with its lane.
+    """The ports that a dendrite has in common with its lane.
 
     Ports:
         steps: Entry k is the step that came k cycles ago.

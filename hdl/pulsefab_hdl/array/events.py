@@ -13,7 +13,7 @@ from pulsefab_hdl.parts.records import header
 
 
 class EventQueue(wiring.Component):
-    """Holds a whole tick's pulses, so back-pressure never has to reach into the lanes.
+    """The queue of outgoing pulses. It holds a whole tick's, so the lanes never stall.
 
     No pulse is lost as long as each tick starts with the queue `empty`.
 

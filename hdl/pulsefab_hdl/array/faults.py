@@ -22,7 +22,7 @@ RULE_TAGS = {"neuron": Command.NEURON_RULE, "synapse": Command.SYNAPSE_RULE}
 
 
 def rule_number(config: ArrayConfig, command: Any) -> Value:
-    """That of the rule which a NEURON_RULE or a SYNAPSE_RULE names, or 0 if there is none."""
+    """The number of the rule that a NEURON_RULE or SYNAPSE_RULE names, or 0 if it is not built."""
     halves = (command_field(command, Command.NEURON_RULE, f"digest_{n}") for n in ("low", "high"))
     digest, number = Cat(*halves), Const(0)
     for kind, tag in RULE_TAGS.items():
@@ -49,7 +49,7 @@ def faults_of(
     faults = Signal(len(Fault), name="command_faults")
 
     def refuse(condition: Any, fault: Fault) -> None:
-        """Of several causes, the one named last is reported."""
+        """Report `fault` on `condition`. Of several causes, the one named last wins."""
         with m.If(condition):
             m.d.comb += faults.eq(fault.value)
 

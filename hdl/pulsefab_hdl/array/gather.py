@@ -102,7 +102,7 @@ class Gather(wiring.Component):
         return delay(m, value, cycles, name, enable=self.advance)
 
     def _first_messages(self, m: Module) -> Value:
-        """Those of the row that is being loaded, in which a source may be sending already."""
+        """The first messages of the row being loaded, in which a source may be sending already."""
         load, one = self.load, 1 << layouts.gate_bits(self._config)
         begun = Const(
             3 * one % 2**self._message.size, self._message.size
@@ -148,7 +148,7 @@ class Gather(wiring.Component):
         return self._later(m, read.data, 1, f"{name}_entry")
 
     def _listed(self, m: Module) -> list[tuple[Any, Value]]:
-        """Each lane stores its synapses' sources, and reads its own copy of the bitmap."""
+        """Gather by lists: each lane stores its synapses' sources, and reads its own bitmap."""
         load, found = self.load, []
         elapsed = Signal.like(load.delay, name="elapsed")  # ticks, up to the longest delay
         m.d.sync += elapsed.eq(Mux(self.clear, 0, elapsed + (self.swap & ~elapsed.all())))
@@ -190,7 +190,7 @@ class Gather(wiring.Component):
         ]
 
     def _flags(self, m: Module, name: str, flag: Value, slot: Value) -> Value:
-        """One bit a lane in one wide memory. Returns those of `slot`, two cycles on."""
+        """Store a flag for each lane in one wide memory. Returns `slot`'s, two cycles on."""
         load = self.load
         m.submodules[name] = memory = Memory(
             shape=len(load.lanes), depth=len(layouts.slots(self._config)), init=[]

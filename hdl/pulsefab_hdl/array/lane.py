@@ -19,7 +19,7 @@ from .rules import RuleStore
 
 
 class Lane(wiring.Component):
-    """Takes a step every cycle and never stalls.
+    """One neuron unit with its synapse units and memories. It takes a step every cycle.
 
     It has the ports of `dendrite_ports`, with the digest after `digest_latency` cycles and the
     view after `view_latency`, and these:

@@ -16,7 +16,7 @@ from pulsefab_hdl.parts.records import record_layout
 
 
 def only_with(config: ArrayConfig, feature: str, shape: Any) -> Any:
-    """`shape`, or no bits at all in an array built without `feature`."""
+    """The shape of an optional field: no bits at all in an array built without `feature`."""
     return shape if feature in config.features else 0
 
 
@@ -64,12 +64,12 @@ def senses_by_rule(config: ArrayConfig) -> bool:
 
 
 def command(config: ArrayConfig) -> StructLayout:
-    """With as many words as the longest command has."""
+    """The layout of a command, with as many words as the longest one has."""
     return record_layout(7 if VIDEO in config.features else 5)
 
 
 def weight(config: ArrayConfig) -> Shape:
-    """With negative weights, one bit more holds both the signed and the unsigned ones."""
+    """The shape of a weight. With negative weights, one more bit holds signed and unsigned ones."""
     bits = config.formats.weight_bits
     return signed(bits + 1) if "signed" in config.features else unsigned(bits)
 
@@ -92,7 +92,7 @@ def pool(config: ArrayConfig) -> Any:
 
 
 def synapse_type(f: Formats) -> StructLayout:
-    """In the order of SYNAPSE_TYPE's words."""
+    """The layout of a synapse type's constants, in the order of SYNAPSE_TYPE's words."""
     return StructLayout(
         {
             "rest": f.weight_bits,
@@ -105,12 +105,12 @@ def synapse_type(f: Formats) -> StructLayout:
 
 
 def neuron_type(f: Formats) -> StructLayout:
-    """In the order of NEURON_TYPE's words."""
+    """The layout of a neuron type's constants, in the order of NEURON_TYPE's words."""
     return StructLayout({"threshold": signed(f.potential_bits), "pulse_ticks": f.timer_bits})
 
 
 def slots(config: ArrayConfig) -> range:
-    """Those of one column. A wide lane has several columns, and takes a slot of each at once."""
+    """The synapse slots of one column. A wide lane takes a slot of each of its columns at once."""
     return range(config.depth // config.lane_width)
 
 
@@ -144,7 +144,7 @@ def step_write(config: ArrayConfig) -> StructLayout:
 
 
 def place(config: ArrayConfig) -> StructLayout:
-    """Where in the memories the readout looks."""
+    """The layout of the address at which the readout looks into the memories."""
     column, row = range(config.lane_width), range(config.rows)
     return StructLayout(
         {"step": steps(config), "slot": slots(config), "column": column, "row": row}

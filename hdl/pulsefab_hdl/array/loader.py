@@ -20,7 +20,7 @@ from .packing import Unpacker
 
 
 class Loader(wiring.Component):
-    """Takes every command that is not a query, and checks TAKE_COUNTS. Most take four cycles.
+    """Writes commands into the memories, most in four cycles. Of queries it checks TAKE_COUNTS.
 
     Ports:
         load, write_step: Writes to the lanes, the gather stage and the sequencer.

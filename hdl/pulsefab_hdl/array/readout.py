@@ -17,7 +17,7 @@ from .packing import Packer
 
 
 class Readout(wiring.Component):
-    """Holds each place steady for `settle` cycles, until the lanes show what is there.
+    """Answers queries. It holds each address for `settle` cycles, until the lanes show its data.
 
     Ports:
         start, command: Begin to answer it.

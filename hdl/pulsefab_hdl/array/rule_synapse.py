@@ -10,7 +10,7 @@ from .rules import choices, folded
 
 
 def rule_synapse_graph(config: ArrayConfig, sum_bits: int) -> Graph:
-    """Beside their outputs it has the signature's `word`. For a built-in rule all are 0."""
+    """One graph for all synapse rules, with the signature's `word`. Built-in synapses get 0."""
     f, gate_bits = config.formats, layouts.gate_bits(config)
     w = synapse_words(f, sums=2 ** (sum_bits - 1), gate_bits=gate_bits)
     outputs: dict[str, Node] = {}

@@ -18,7 +18,7 @@ from . import layouts
 
 
 def choices(rules: Sequence[FixedRule]) -> list[tuple[Node, FixedRule, str]]:
-    """Each with the condition that a device follows it, and the prefix of its inputs."""
+    """Each rule, with the condition that selects it and the prefix of its inputs."""
     number = word("rule", (0, len(rules)))
     return [(equal(number, n), rule, f"rule{n}_") for n, rule in enumerate(rules, 1)]
 
@@ -69,7 +69,7 @@ class RuleStore(wiring.Component):
         )
 
     def inputs(self) -> dict[str, Any]:
-        """For a graph of its `choices`."""
+        """The signals that feed a graph made from `choices`."""
         words = {n: each[n] for each in (self.constants, self.state) for n, _ in each.shape()}
         own = {p + n: value for _, _, p in choices(self.rules) for n, value in words.items()}
         return own | {"rule": self.rule}

@@ -24,7 +24,7 @@ def reduced(polynomial: Value) -> Value:
 
 
 def mix(digest: Value) -> Value:
-    """`digest` times x^19 + 1."""
+    """Multiply the signature `digest` by x^19 + 1."""
     return reduced(digest.shift_left(MIX)) ^ digest
 
 

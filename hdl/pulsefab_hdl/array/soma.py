@@ -13,7 +13,7 @@ FEATURES = frozenset(option.feature for option in OPTIONS.values()) | {"timing",
 
 
 def soma_graph(config: ArrayConfig, sum_bits: int) -> Graph:
-    """`neuron_graph` with what is built, and also `since` and the signature's `word`."""
+    """The array's `neuron_graph`, with two more outputs: `since` and the signature's `word`."""
     f, gate_bits = config.formats, layouts.gate_bits(config)
     pool = (config.neurons << gate_bits) * ("inhibition" in config.features)
     w = neuron_words(f, sums=2 ** (sum_bits - 1), pool=pool, ramps="ramp" in config.features)

@@ -14,7 +14,7 @@ _TOLERANCE = 0.01  # half of what the UART is tested to bear
 
 
 def check_baud(platform: Any, baud: int) -> None:
-    """Raises InputError if `platform` is known to have a bridge that cannot make `baud`."""
+    """Raise InputError if `platform` is known to have a USB bridge that cannot make `baud`."""
     modules = (each.__module__ for each in getattr(platform, "__mro__", ()))
     known = next((_BRIDGES[module] for module in modules if module in _BRIDGES), None)
     if known is None:

@@ -103,7 +103,7 @@ def ecp5_pll(source: Value, source_mhz: float, mhz: float, clock: Value, locked:
 def ice40_pll(
     source: Any, source_mhz: float, mhz: float, clock: Value, locked: Value, *, on_pad: bool
 ) -> Instance:
-    """With `on_pad`, `source` is the pad itself and not a buffer's output."""
+    """An iCE40's PLL. With `on_pad`, `source` is the pad itself and not a buffer's output."""
     dividers = ice40_dividers(source_mhz, mhz)
     compared_mhz = source_mhz / dividers.reference
     return Instance(

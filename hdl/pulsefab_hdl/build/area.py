@@ -32,7 +32,7 @@ _GATES = ("$_NAND_", "$_NOR_", "$_NOT_")
 
 
 def exact_array(needs: Needs) -> ArrayConfig:
-    """One lane, with no room and no feature to spare."""
+    """The array of one lane that meets `needs`, with no room and no feature to spare."""
     sizes = {name: max(2, needed) for name, needed in needs.sizes(1).items()}
     for name in sizes.keys() & {"history", "window"}:
         sizes[name] = max(4, 1 << (sizes[name] - 1).bit_length())
@@ -40,7 +40,7 @@ def exact_array(needs: Needs) -> ArrayConfig:
 
 
 def area(config: ArrayConfig) -> dict[str, int]:
-    """From Yosys: `gates` (two-input NAND and NOR, and inverters), `flip_flops` and `ram_bits`."""
+    """Yosys's count of `gates` (two-input NAND and NOR, inverters), `flip_flops` and `ram_bits`."""
 
     def synthesise(folder: Path) -> None:
         (folder / "array.il").write_text(core_rtlil(NeuronArray(config), TOP), encoding="utf-8")
@@ -54,7 +54,7 @@ def area(config: ArrayConfig) -> dict[str, int]:
 
 
 def cell_area(config: ArrayConfig, liberty: Path) -> float:
-    """Of the logic alone, in a user's standard cells."""
+    """The area of the logic alone in a user's standard cells, in square micrometres."""
     with TemporaryDirectory(prefix="pulsefab-") as folder:
         return map_to_cells(Export(config, TOP), liberty, Path(folder), whole=False)["area_um2"]
 

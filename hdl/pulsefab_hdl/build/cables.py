@@ -41,7 +41,7 @@ def _same(first: str, second: str) -> bool:
 
 
 def _address(bridge: Any) -> str | None:
-    """Only Linux gives it. It has no leading zeros, which some versions would read as octal."""
+    """A USB bridge's `bus:device` on Linux, without leading zeros, which may be read as octal."""
     with suppress(AttributeError, TypeError, OSError, ValueError):
         folder = Path(bridge.usb_device_path)
         return ":".join(str(int((folder / name).read_text())) for name in ("busnum", "devnum"))

@@ -20,5 +20,5 @@ def gateware_version() -> str:
 
 
 def core_key(config: CoreConfig) -> tuple[object, ...]:
-    """All that a core's gateware depends on."""
+    """The cache key of a core: all that its gateware depends on."""
     return gateware_version(), core_of(config).summary(config)

@@ -75,7 +75,7 @@ def _constants() -> str:
 
 
 def _core_file(top: str, bench: list[str]) -> str:
-    """For FuseSoC. Each value is written as JSON, which is YAML too."""
+    """The FuseSoC core file. Each value is written as JSON, which is YAML too."""
     filesets: dict[str, Any] = {
         "rtl": {"files": [f"{top}.v"], "file_type": "verilogSource-2005"},
         "waivers": {"files": [f"{top}.vlt"], "file_type": "vlt"},

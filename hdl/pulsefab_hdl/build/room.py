@@ -24,7 +24,7 @@ _FPGAS = {"ulx3s-85f": _Fpga(208 * 18_432, 156, 18), "icebreaker": _Fpga(30 * 40
 
 
 def room_for(network: Network) -> dict[str, dict[str, Any]]:
-    """For each board, an estimate for one lane: `fits`, and each resource's need and supply.
+    """Estimate for each board whether one lane `fits`, and each resource's need and supply.
 
     Only `synth --fit` counts the logic and finds the clock.
     """

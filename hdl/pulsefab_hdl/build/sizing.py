@@ -23,7 +23,7 @@ def sized(
     words: Mapping[str, int] = {},
     **changes: Any,
 ) -> ArrayConfig:
-    """`preset` with other `words` (word lengths by name) and `changes` to its other fields.
+    """Return `preset` with other `words` (word lengths by name) and `changes` to other fields.
 
     With `fit`, the word lengths, features and capacities that are not given are the least that
     this network needs. Raises InputError if those that are given leave it no room. The preset's

@@ -27,7 +27,7 @@ from .words import framed, gathered, hold, merge, word_stream
 
 
 def shared_ports(config: ArrayConfig, events: bool) -> dict[str, Any]:
-    """Those that a bus passes through as they are."""
+    """The ports that a bus wrapper passes through unchanged."""
     ports = {"irq": Out(1)}
     if events:
         ports |= {"event_out_valid": Out(1), "event_out_ready": In(1)}
@@ -73,7 +73,7 @@ class WordArray(wiring.Component):
 
 
 class Host(wiring.Component):
-    """One register access is made in each cycle in which `access` is high.
+    """The registers behind a bus. One access is made in each cycle in which `access` is high.
 
     `read_data` and `refused` answer it within that cycle. With `streams`, commands also come
     from `commands`, and replies go to `replies` with bit 32 set on the end of an answer.
@@ -172,7 +172,7 @@ class Host(wiring.Component):
         return words
 
     def _route_replies(self, m: Module, core: WordArray, control: Any, resetting: Any) -> Any:
-        """Returns what is high as the end of an answer is handed on.
+        """Send replies to their ports. Returns a strobe for the end of an answer being handed on.
 
         A word that a stream or the event port has on offer outlasts a reset by software, since
         neither may withdraw one.

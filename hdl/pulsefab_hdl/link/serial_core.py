@@ -16,7 +16,9 @@ from .uart import FEWEST_CYCLES_PER_BIT, UartReceiver, UartTransmitter
 
 
 class SerialCore(wiring.Component):
-    """Args:
+    """A core behind a UART and the host link.
+
+    Args:
         core: A component with `command` and `reply` byte streams, `running` and `fault`.
         cycles_per_bit: The clock over the baud rate; 8 or more tolerate 2% of baud error.
         buffer_bytes: The size of each of the two buffers; a power of two.

@@ -20,7 +20,9 @@ def shape_of(node: Node) -> Shape:
 
 
 class GeneratedUnit(wiring.Component):
-    """Each input is a port, and each output a port ``new_NAME`` that follows `latency` cycles on.
+    """A graph as a pipeline.
+
+    Each input is a port, and each output a port ``new_NAME`` that follows `latency` cycles on.
 
     Inputs should come straight from registers, and the outputs do.
     """
@@ -38,7 +40,7 @@ class GeneratedUnit(wiring.Component):
         m.d.comb += [getattr(self, name).eq(values[name]) for name in self._graph.inputs]
 
     def result(self, name: str) -> Value:
-        """0 if the graph has no such output."""
+        """The output `name`, or 0 if the graph has none."""
         return getattr(self, f"new_{name}", Const(0, 0))
 
     def saturations(self, counter: str) -> list[Value]:
@@ -88,7 +90,7 @@ def _multiply(node: Node, args: list[Value]) -> Value:
 
 
 def _clip(node: Node, args: list[Value]) -> Value:
-    """Only an end that the value can pass gets a comparator."""
+    """Clip a value. Only an end that the value can pass gets a comparator."""
     (value, low, high), (given, least, most) = args, node.args
     held = Mux(_less(high, value), high, value) if given.high > most.low else value
     return Mux(_less(value, low), low, held) if given.low < least.high else held

@@ -12,7 +12,7 @@ READ = 2
 
 
 def register(m: Module, value: Any, name: str, *, enable: Any = None) -> Any:
-    """`value` one cycle later. It has no reset, so it must not carry a valid bit."""
+    """Delay `value` by a cycle. The register has no reset, so must not carry a valid bit."""
     stored = Signal(value.shape(), name=name, reset_less=True)
     m.d.sync += stored.eq(value if enable is None else Mux(enable, value, stored))
     return stored
@@ -25,7 +25,7 @@ def delay(m: Module, value: Any, cycles: int, name: str, *, enable: Any = None) 
 
 
 def taps(m: Module, value: Any, cycles: int, name: str, *, enable: Any = 1) -> list[Any]:
-    """`value` as it was 0 to `cycles` cycles ago. Reset clears all of them."""
+    """A delay line: `value` as it was 0 to `cycles` cycles ago. Reset clears all of it."""
     chain = [value]
     for cycle in range(1, cycles + 1):
         chain.append(Signal(value.shape(), name=f"{name}_{cycle}"))

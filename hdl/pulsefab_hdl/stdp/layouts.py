@@ -21,7 +21,7 @@ def feature_shape(config: StdpConfig) -> range:
 
 
 def potential_width(config: StdpConfig) -> int:
-    """No potential is negative, so the sign is not stored."""
+    """The bits of a stored potential. None is negative, so the sign is left out."""
     return config.formats.potential_bits - 1
 
 
@@ -40,7 +40,7 @@ def rule_layout(config: StdpConfig) -> data.StructLayout:
 
 
 def map_layout(config: StdpConfig) -> data.StructLayout:
-    """One scale: the sides of its C1 and S2 maps, and where each starts in its memory."""
+    """The layout of one scale: the sides of its C1 and S2 maps, and where each starts in memory."""
     return data.StructLayout(
         {
             "rows": 9,

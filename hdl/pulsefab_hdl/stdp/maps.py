@@ -116,7 +116,7 @@ class Maps(wiring.Component):
 
 
 def _table(m: Module, name: str, entry: Any, write: Any, write_at: Any, read_at: Any) -> Any:
-    """One entry for each scale, read within the cycle."""
+    """A table with an entry for each scale, which is read within the cycle."""
     m.submodules[name] = memory = Memory(shape=entry.shape().size, depth=MOST_SCALES, init=[])
     writer, reader = memory.write_port(), memory.read_port(domain="comb")
     m.d.comb += [writer.en.eq(write), writer.addr.eq(write_at), writer.data.eq(entry)]

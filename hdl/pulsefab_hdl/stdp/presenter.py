@@ -108,7 +108,7 @@ class Presenter(wiring.Component):
     def _control(
         self, m: Module, maps: Maps, layer: S2Layer, walker: Walker, learner: Learner, feature: Any
     ) -> Any:
-        """Returns whether it is idle."""
+        """Build the state machine. Returns whether it is idle."""
         config, job, spike = self._config, walker.job, walker.spike
         side = config.field.bit_length() - 1
         number = Signal(range(config.places + 1))  # of the spike

@@ -24,7 +24,7 @@ class Rectangle(IntEnum):
 
 
 class Walker(wiring.Component):
-    """Also keeps which orientation, if any, has fired at each C1 place.
+    """Walks a box of the maps, and keeps which orientation, if any, has fired at each C1 place.
 
     The inputs must stay as they are from `start` or `mark` until `busy` falls.
 

@@ -115,7 +115,7 @@ class Expressions:
         return name
 
     def _operation(self, net: Net, width: int) -> str:
-        """Its lowest `width` bits."""
+        """The Verilog for the lowest `width` bits of an operator's result."""
         kind, operands = net.kind, net.operands
         if kind == "$mux":
             taken, other, condition = operands

@@ -108,7 +108,7 @@ class _Design:
         return [*lines[: -1 if lines[-1] == "" else None], "endmodule"], text.reads
 
     def _memory(self, text: Expressions, memory: str) -> list[str]:
-        """One instance for each clocked read port, and registers for one that is not clocked."""
+        """A memory's Verilog: an instance for each clocked read port, or else registers."""
         module = text.netlist.module
         width, depth = module.memories[memory]
         ports = [c for c in module.cells if c.parameters.get("MEMID") == f'"\\{memory}"']

@@ -17,7 +17,7 @@ SHIFTS = {"$shl": "<<", "$shr": ">>", "$shift": ">>", "$sshr": ">>>"}
 
 @dataclass(eq=False)
 class Net:
-    """`kind` is an operator's cell type, or says what else drives it."""
+    """A driven word. `kind` is an operator's cell type, or says what else drives it."""
 
     kind: str
     width: int
@@ -52,7 +52,7 @@ def matches(selector: Bits, patterns: list[str]) -> Bits:
 
 
 class Netlist:
-    """`outputs` names the output ports of every module that this one may hold."""
+    """A module as nets. `outputs` names the output ports of every module that it may hold."""
 
     def __init__(self, module: Module, outputs: dict[str, set[str]]) -> None:
         self.module = module

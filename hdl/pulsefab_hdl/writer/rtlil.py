@@ -93,7 +93,7 @@ def _module(name: str, lines: Iterator[list[str]]) -> Module:
 
 
 def _statements(module: Module, lines: Iterator[list[str]]) -> tuple[Statements, list[str]]:
-    """Those up to the next `case` or `end`, and that line."""
+    """Parse statements up to the next `case` or `end`. Returns them and that line."""
     body: Statements = []
     while (line := next(lines))[0] not in ("case", "end"):
         if line[0] == "assign":

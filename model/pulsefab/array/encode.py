@@ -114,7 +114,7 @@ def _type_commands(program: Program, neuron_types: Ints, synapse_types: Ints) ->
 
 
 def _rules_of_types(program: Program, tag: Command, columns: Ints) -> bytes:
-    """For each type with a user's rule, its constants and then the rule that takes them."""
+    """The commands that give each type with a user's rule its constants, and then that rule."""
     if not len(columns):
         return b""
     rules, (types,) = list(program.rules.values()), np.nonzero(columns[0])

@@ -25,13 +25,13 @@ class Field(NamedTuple):
         return self.bits == (WORD_BITS if self.word else ARGUMENT_BITS)
 
     def of(self, record: Parts) -> int:
-        """Its value in a record."""
+        """The field's value in a record."""
         _, argument, words = record
         value = (words[self.word - 1] if self.word else argument) >> self.low & (1 << self.bits) - 1
         return value - (value >> self.bits - 1 << self.bits) if self.signed else value
 
     def column(self, table: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Its unsigned value in each row of a table."""
+        """The field's unsigned value in each row of a table of records."""
         return table[:, self.word] >> self.low & (1 << self.bits) - 1
 
 

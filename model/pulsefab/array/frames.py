@@ -20,7 +20,7 @@ _END_PAIR, _ESCAPE_PAIR = bytes([ESCAPE, ESCAPED_END]), bytes([ESCAPE, ESCAPED_E
 
 
 def framed(body: bytes) -> bytes:
-    """With its CRC, escaped, and between two ENDs."""
+    """Make a frame of `body`: with its CRC, escaped, and between two ENDs."""
     body += zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
     return _END + body.replace(_ESCAPE, _ESCAPE_PAIR).replace(_END, _END_PAIR) + _END
 

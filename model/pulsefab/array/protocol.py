@@ -195,7 +195,7 @@ def table_of(tag: int, **fields: ArrayLike) -> Table:
 
 
 def record_of(tag: int, **fields: int) -> Record:
-    """One of the array's records, from its fields."""
+    """Build one of the array's records from its fields."""
     return next(records(table_of(tag, **fields).tobytes()))
 
 

@@ -17,7 +17,7 @@ _VARIABLES = {"neuron": Reply.NEURON_VARIABLE, "synapse": Reply.SYNAPSE_VARIABLE
 def rule_columns(
     program: Program, kind: str, words: str | Mapping[str, Sequence[Ints]]
 ) -> list[Ints]:
-    """Each device's rule, by its place in `program.rules` from 1 on, and then its words.
+    """Columns with each element's place in `program.rules`, from 1 on, and then its words.
 
     `words` is a field of RuleTable, or has each part's arrays. Without such a rule it is empty.
     """
@@ -41,7 +41,7 @@ def rule_columns(
 
 
 def variables_in(program: Program, answers: Iterable[Record]) -> dict[str, list[Any]]:
-    """`State.variables`, from the answer to READ_STATE."""
+    """Read `State.variables` from the answer to READ_STATE."""
     found, answers = {}, list(answers)
     for kind, tag in _VARIABLES.items():
         words = np.array(

@@ -51,7 +51,7 @@ class ArrayRunner:
     def record(
         self, ticks: int, *, progress: bool = False, on_frame: OnFrame | None = None
     ) -> RunData:
-        """`on_frame` is for a run in one stretch, since it takes the array's counts away."""
+        """Run and record. `on_frame` is for a run in one stretch, as it takes the counts away."""
         self._check_ours()
         first, started = self.tick, perf_counter()
         opening = opening_pulses(self.feed.trains, first, ticks)

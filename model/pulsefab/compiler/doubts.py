@@ -19,7 +19,7 @@ _PULSES_TRIED = 2**20  # of a list, to see whether they overlap
 
 
 def doubts(network: Network) -> Iterator[Effect]:
-    """Each is a large effect, which no word length mends."""
+    """Likely mistakes in a network, as large effects that no word length mends."""
     senders = {each.source for each in network.projections.values()}
     for name, population in network.populations.items():
         if population.rule:

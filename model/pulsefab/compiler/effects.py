@@ -14,7 +14,9 @@ LARGE_ZEROED = 0.25  # of a list's values that are not zero
 
 @dataclass(frozen=True)
 class Effect:
-    """Attributes:
+    """What rounding, or a likely mistake, does to a network.
+
+    Attributes:
     constant: The population or projection, and the constant's name.
     text: What happens.
     large: Whether it earns a warning.
@@ -32,12 +34,12 @@ class Effect:
 
 
 def relative_error(wanted: ArrayLike, got: ArrayLike) -> Floats:
-    """0 where nothing was wanted."""
+    """The error of `got` as a share of `wanted`, and 0 where that is 0."""
     return np.divide(np.subtract(got, wanted), np.where(np.equal(wanted, 0), np.inf, wanted))
 
 
 def at_worst(error: ArrayLike, *columns: ArrayLike) -> list[float]:
-    """`error` where it is largest in size, and each of `columns` there."""
+    """The largest `error` in size, and each of `columns` at its place."""
     tables = np.broadcast_arrays(error, *columns)
     worst = np.argmax(np.abs(tables[0]))
     return [float(table.flat[worst]) for table in tables]

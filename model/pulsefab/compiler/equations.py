@@ -77,7 +77,7 @@ def _judge_change(q: Quantiser, setting: Setting, line: Line, state: StateFormat
 
 
 def _judge_decay(q: Quantiser, setting: Setting, state: StateFormat) -> None:
-    """Where all of a tick's lines take a variable with no input, and how far short it stalls."""
+    """Report a variable's time constant over all its lines, and how far from rest it stalls."""
     rule, name = setting.rule, state.name
     lines = setting.own_lines(name)
     places = [line.place for line in lines if line.target == name]

@@ -42,16 +42,16 @@ class Feed:
         self._frames = {s: bisect_left(range(len(s)), tick, key=s.tick) for s in self._frames}
 
     def add_change(self, change: DriveChange) -> None:
-        """It comes after any other for its tick."""
+        """Schedule a change of drive, after any other for its tick."""
         insort_left(self._changes, change, key=lambda each: -each.tick)
 
     def set_added(self, train: Train) -> None:
-        """More pulses for a source, in place of those that were added before."""
+        """Give a source more pulses, in place of those that were added before."""
         self._added[train.population.name] = train
         self._windows.clear()
 
     def changes(self, tick: int) -> Iterator[DriveChange]:
-        """Those that are due before `tick` runs. A frame comes before the other changes."""
+        """The changes of drive that are due before `tick` runs, a frame first."""
         for series in self._frames:
             while (number := self._frames[series]) < len(series) and series.tick(number) <= tick:
                 yield series.change(number)

@@ -34,7 +34,7 @@ def compile_neurons(
     window: int,
     has_frames: bool,
 ) -> NeuronTable:
-    """`window` is how many ticks the timer must go on counting after a pulse, for learning."""
+    """Compile a population. For learning, its timer counts `window` ticks after a pulse."""
     table = None
     if population.rule:
         rule = rules[population.rule.name]

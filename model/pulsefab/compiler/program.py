@@ -35,7 +35,7 @@ class RuleTable:
     state: tuple[Ints, ...]  # at the start
 
     def words(self, role: Role) -> dict[str, Ints]:
-        """Its state or its constants, by the names of the graph's inputs."""
+        """The rule's state or its constants, by the names of the graph's inputs."""
         own = self.state if role is Role.STATE else self.constants
         return {numbered(role, index): values for index, values in enumerate(own)}
 
@@ -92,7 +92,7 @@ class DriveChange:
 
     @property
     def places(self) -> Ints | slice:
-        """Its neurons among all neurons."""
+        """Where the table's neurons lie among all neurons."""
         population = self.population
         return population.span if self.neurons is None else population.start + self.neurons
 
@@ -165,7 +165,7 @@ class Program:
 
     @cached_property
     def rules(self) -> dict[str, FixedRule]:
-        """Those that were written as equations, by name."""
+        """The rules that were written as equations, by name."""
         tables = [each.rule for each in self.neurons] + [each.rule for each in self.synapses]
         return {table.rule.name: table.rule for table in tables if table}
 

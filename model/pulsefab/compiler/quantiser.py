@@ -46,7 +46,7 @@ class Quantiser:
         wider: str,
         finer: str | None = None,
     ) -> Ints:
-        """`value` in units of `step`, to nearest.
+        """Round `value` to units of `step`. Errors advise the settings `wider` and `finer`.
 
         `wider` and `finer` name the remedies. Without `finer`, it may round to zero.
         """
@@ -91,7 +91,7 @@ class Quantiser:
         return self.fixed(name, ms, self.tick, span, wider="raise timer_bits", finer=SHORTER_TICK)
 
     def delay(self, ms: float | Floats) -> int | Ints:
-        """Of a list, some may round to 0; `grid_effects` reports that."""
+        """A delay in ticks. In a list some may round to 0, which `grid_effects` reports."""
         remedies: Any = {
             "wider": "lengthen tick_ms",
             "finer": None if np.ndim(ms) else SHORTER_TICK,
@@ -109,7 +109,7 @@ class Quantiser:
     def scaled(
         self, name: str, value: Floats, scale: float, *, largest_operand: ArrayLike
     ) -> tuple[Ints, Ints]:
-        """`value * scale` as a signed mantissa and a right shift."""
+        """Express `value * scale` as a signed mantissa and a right shift."""
         bits = self.formats.coefficient_bits
         top = signed_range(bits)[1]
         # Below this, the product with even the largest operand is less than one step.
@@ -134,7 +134,7 @@ class Quantiser:
         raise InputError(f"{self._owner}: {cause}")
 
     def note(self, name: str, wanted: Floats, got: Floats, word: str | None = None) -> None:
-        """With the `word` that it depends on, a constant that is far off has an effect too."""
+        """Record a rounding. If `word` names its word length, a large one is an effect too."""
         if not np.size(wanted):
             return
         _, given, stored = at_worst(got - wanted, wanted, got)

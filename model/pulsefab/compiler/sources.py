@@ -21,7 +21,7 @@ _BLOCK = 256  # ticks of one Poisson source that are drawn together. It defines 
 
 
 class Window(NamedTuple):
-    """All of a source's pulses from some tick up to `stop`, in order of tick and neuron."""
+    """A source's pulses from some tick up to `stop`, in order of tick and neuron."""
 
     stop: int
     ticks: Ints

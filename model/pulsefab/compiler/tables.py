@@ -27,7 +27,7 @@ from .synapses import compile_synapses, compile_timing
 def quantise(
     network: Network, formats: Formats | None = None, stored: Mapping[str, FixedRule] | None = None
 ) -> Program:
-    """`compile_network` without its warnings, for callers that mean to round hard.
+    """Compile like `compile_network`, without warnings, for callers that mean to round hard.
 
     With `stored` it is a vector's network, which goes as it went then: those rules are not lowered
     again, and no length of pulse is refused.

@@ -17,7 +17,7 @@ _IMPORT = re.compile(r"^ *from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILIN
 
 
 def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """`function` compiled, kept on disk, and run without the interpreter lock."""
+    """Compile `function` with numba, cached on disk, to run without the interpreter lock."""
     # numba notices edits to the function's own file only, but names its cache after the function.
     function.__qualname__ += f"_{source_digest(function.__module__)}"
     kernel = njit(cache=True, nogil=True, **options)(function)

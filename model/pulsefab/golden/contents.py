@@ -70,7 +70,7 @@ def rules_in(vector: Contents) -> dict[str, FixedRule]:
 
 
 def program_in(vector: Contents) -> Program:
-    """Its network, compiled with the stored graph of each rule whose text is still the same."""
+    """Compile a vector's network, with the stored graph of each rule whose text is unchanged."""
     network, stored = vector.network(), rules_in(vector)
     same = {
         name: stored[name]

@@ -19,7 +19,7 @@ class CoreConfig(Protocol):
 
 
 class Core(Protocol):
-    """All that differs by core. Each core is a module with these names.
+    """The interface to all that differs by core. Each core is a module with these names.
 
     Attributes:
         name: As manifests, reports and `--core` spell it.
@@ -59,10 +59,10 @@ class Core(Protocol):
         """A configuration as reports store it."""
 
     def describe(self, summary: dict[str, Any]) -> str:
-        """That summary in words."""
+        """Put a configuration's summary in words."""
 
     def longest_silence(self, config: Any, quiet_ticks: int) -> int:
-        """More cycles than it can work without a byte, if so many ticks may send nothing."""
+        """A bound on the cycles without a reply byte, if `quiet_ticks` may send nothing."""
 
 
 # A core's place here is the top byte of its IDENTITY's version.

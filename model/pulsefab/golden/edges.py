@@ -17,7 +17,7 @@ _POOL = 300
 
 
 def with_edges(graph: Graph, lines: list[Line]) -> list[Line]:
-    """`lines`, with the graph's edges in place of the last ones."""
+    """Replace the last of `lines` with ones that sit on the graph's decision boundaries."""
     edges = list(edge_lines(graph, lines[-_POOL:]))[: len(lines) // 2]
     return lines[: len(lines) - len(edges)] + edges
 

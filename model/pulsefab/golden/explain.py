@@ -25,7 +25,7 @@ _EXPLAINED = LAYOUTS.keys() - _RAW
 
 @dataclass(frozen=True)
 class Explained:
-    """One record. `number` is its line in the file as pulsefab writes it.
+    """A decoded record. `number` is its line in the file as pulsefab writes it.
 
     `tick` is the tick that a reply belongs to, or the first that a command affects. After the
     last tick, and for a core other than the array, it is None.

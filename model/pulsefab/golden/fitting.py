@@ -11,14 +11,14 @@ from .vector import Vector, find_vectors
 
 
 def effort(vector: Vector) -> int:
-    """Roughly the cycles that an array of one lane takes."""
+    """Estimate the cycles that an array of one lane takes to play a vector."""
     manifest = vector.manifest
     ticks = manifest.ticks * (30 + manifest.neurons + manifest.synapses)
     return ticks + manifest.stimulus_bytes + manifest.expected_bytes
 
 
 def vectors_for(array: ArrayConfig, paths: Sequence[PathLike]) -> list[Vector]:
-    """Those in `paths`, which must all fit, or else the shipped ones that do. Shortest first."""
+    """The vectors in `paths`, which must fit, or else the shipped ones that do. Shortest first."""
     fitting = []
     for vector in find_vectors(paths, core="array"):
         try:

@@ -64,7 +64,7 @@ class History:
             tick += record.argument if record.tag == Command.RUN else 0
 
     def states(self) -> Iterator[State]:
-        """After each tick. Each has the signature that the vector expects."""
+        """The model's state after each tick, checked against the vector's signature."""
         few = self.ticks * (self.topology.neurons + self.topology.synapses) < _FEW_UPDATES
         run = Runner(self.program, engine="reference" if few else "fast", signatures=True)
         for signature in self._signatures:
@@ -74,7 +74,7 @@ class History:
             yield run.engine.state()
 
     def words(self, state: State, kind: str) -> dict[str, Ints]:
-        """Of each neuron or each synapse. A rule's variables are `variable0` onward."""
+        """The words of each neuron or each synapse. A rule's variables are `variable0` onward."""
         own = {"potential": state.potentials, "timer": state.timers}
         if kind == "synapse":
             own = {"weight": state.weights[self.topology.dendrites.synapse]}

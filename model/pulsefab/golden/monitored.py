@@ -98,7 +98,7 @@ class Scoreboard:
             self._check_unwatched()
 
     def _check_unwatched(self) -> None:
-        """Without pulses, only the last state can show that the core ran at all."""
+        """Fail a run that showed no pulses, unless its last state shows that the core ran."""
         last = self._history.ticks - 1
         due = sum(n not in self._sources for fired in self._history.pulses for n in fired)
         if self._needs_pulses and due:

@@ -86,7 +86,7 @@ def _input_lines(f: Formats) -> Iterator[Line]:
 
 
 def _timing_lines(f: Formats) -> Iterator[Line]:
-    """One pair of pulses, whose `change` has been looked up."""
+    """Unit vectors for timing plasticity: a line is a pair of pulses, with its `change`."""
     words = dict.fromkeys(("low", "high", "change", "weight"), -f.weight_bits)
     lines = list(random_lines(np.random.default_rng(13), **words))
     for line in lines:

@@ -9,7 +9,7 @@ from .vector import Vector
 
 @dataclass(frozen=True)
 class Outcome:
-    """`failure` is empty only if every expected byte was seen."""
+    """The verdict on one vector. `failure` is empty only if every expected byte was seen."""
 
     path: str
     failure: str = ""

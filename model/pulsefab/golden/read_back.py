@@ -14,7 +14,7 @@ from .hexfile import read_hex
 
 
 def read_back(folder: Path, manifest: Manifest) -> None:
-    """Raises ToolError unless the files hold what `manifest` says of an array's run."""
+    """Raise ToolError unless the written files hold what `manifest` says of an array's run."""
     commands = {Command.CLEAR: 1, Command.IDENTIFY: 0, Command.STATUS: 1}
     commands |= {Command.NEURON: manifest.neurons, Command.SYNAPSE: manifest.synapses}
     replies = {Reply.SIGNATURE: manifest.ticks, Reply.NEURON: manifest.neurons, Reply.STATUS: 1}

@@ -37,7 +37,7 @@ def overview(vector: Vector) -> Report:
 
 
 def listing(vector: Vector, tick: int | None) -> Report:
-    """All records, or those of one tick."""
+    """List a vector's records: all, or those of one tick."""
     if tick is not None and not vector.core.runs_networks:
         raise InputError(f"{vector.path}: --tick is for the array's vectors; use --records")
     if tick is not None and tick >= vector.manifest.ticks:

@@ -46,7 +46,7 @@ class Mismatch:
 
 
 def compare(vector: Contents, replies: Iterable[Record]) -> Mismatch | None:
-    """Where `replies` first differ from what `vector` expects."""
+    """Find where `replies` first differ from what `vector` expects."""
     found = first_difference(records(vector.expected), replies)
     if found is None:
         return None
@@ -55,7 +55,7 @@ def compare(vector: Contents, replies: Iterable[Record]) -> Mismatch | None:
 
 
 def compare_stimulus(vector: Contents, stimulus: bytes) -> Mismatch | None:
-    """Where `stimulus` first differs from the stored one."""
+    """Find where `stimulus` first differs from the stored one."""
     if stimulus == vector.stimulus:
         return None
     found = first_difference(records(vector.stimulus), records(stimulus))

@@ -55,7 +55,7 @@ class _Writer:
 
 
 def write_tables(history: History, folder: Path, *, state: bool) -> None:
-    """With `state`, also every state word after every tick."""
+    """Write a vector as plain tables. With `state`, add every state word after every tick."""
     topology = history.topology
     if state:
         words = history.ticks * 3 * (topology.neurons + topology.synapses)

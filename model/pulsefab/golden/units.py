@@ -96,7 +96,7 @@ def synapse_lines(f: Formats, kind: Kind, *, edges: bool = False) -> Iterator[Li
 
 
 def rule_lines(table: RuleTable, count: int = LINES) -> Iterator[Line]:
-    """Its graph's inputs and outputs. Every other line has the constants of one of its devices."""
+    """Unit vectors for a rule's graph. Every other line has constants that the network uses."""
     rng, graph = np.random.default_rng(table.rule.digest), table.rule.graph
     columns = {
         name: np.clip(corner_words(rng, node.bits, node.signed, (count,)), node.low, node.high)

@@ -17,7 +17,7 @@ VARIABLE_OWNERS: dict[int, int] = {
 def variable_name(
     network: Network | None, topology: Topology | None, record: Record, device: int
 ) -> str:
-    """`device` is a neuron, or a synapse's place in dendrite order."""
+    """Name the variable in `record`. `device` is a neuron, or a synapse in dendrite order."""
     use: Any = None
     if network and topology and record.tag == Reply.NEURON_VARIABLE:
         owners = (each.name for each in topology.populations if device < each.span.stop)

@@ -77,7 +77,7 @@ def _hidden(path: Path) -> bool:
 
 
 def locate(path: PathLike) -> Path:
-    """`path` if it exists. Otherwise NAME and golden/NAME mean a shipped vector, and golden all."""
+    """Find a vector. Unless `path` exists, NAME and golden/NAME are shipped, and golden is all."""
     folder = Path(path)
     parts = folder.parts[folder.parts[:1] == ("golden",) :]
     if folder.exists() or folder.is_absolute() or len(parts) > 1:

@@ -65,5 +65,5 @@ def _closed(graph: Graph, state: set[str], known: set[str]) -> set[str]:
 
 
 def _with_saturations(graph: Graph, state: Collection[str]) -> set[str]:
-    """Those words, and the outputs that count their saturations."""
+    """The words `state`, and the outputs that count their saturations."""
     return {*state, *(port.name for port in graph.saturations if port.subject in state)}

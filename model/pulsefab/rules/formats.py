@@ -63,7 +63,7 @@ class Formats:
 
 
 def widened(formats: Formats, words: Collection[str], bits: int) -> Formats:
-    """With up to `bits` more in each of `words`. Ranges follow the binary point if they can."""
+    """Add up to `bits` to each of `words`. Ranges follow the binary point if they can."""
     following = {"weight_bits", "potential_bits"} if "weight_fraction" in words else set()
     longer = {n: min(getattr(formats, n) + bits, _RANGES[n][1]) for n in {*words, *following}}
     return replace(formats, **longer)

@@ -149,7 +149,7 @@ def outside(value: Node, span: Span) -> Node:
 
 
 def within(value: Term, span: Span) -> Node:
-    """`value`, which is known to keep to `span` for a reason that bounds cannot see."""
+    """Declare that `value` keeps to `span`, for a reason that its bounds cannot show."""
     return apply("within", value, *span)
 
 

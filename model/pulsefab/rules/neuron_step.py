@@ -69,7 +69,7 @@ def neuron_graph(
 
 
 def pulsed(w: Words, one: Node, rule: Callable[[Node], Outputs]) -> Outputs:
-    """`rule`, told whether it is refractory, inside the timer that shapes its pulses."""
+    """Wrap `rule`, which is told whether it is refractory, in the timer that shapes pulses."""
     outputs = rule(w["timer"] > w["refractory_end"])
     if "told" in w:  # by the host, as the neurons of a source are
         outputs = outputs | {"fired": outputs["fired"] | w["told"]}
@@ -89,7 +89,7 @@ def chosen(condition: Node, these: Outputs, others: Outputs) -> Outputs:
 
 
 def renamed(rule: FixedRule, prefix: str) -> dict[str, Node]:
-    """Its state and constants as inputs that start with `prefix`."""
+    """A rule's state and constants as inputs whose names start with `prefix`."""
     own = (n for n in rule.graph.inputs.values() if n.port.belongs_to_rule)
     return {node.name: word(prefix + node.name, (node.low, node.high)) for node in own}
 

@@ -24,7 +24,7 @@ class Operand(Protocol):
 
 
 class Operation(NamedTuple):
-    """One kind of step.
+    """One kind of step in a graph.
 
     Attributes:
         value: Its result on Python's integers, which is its definition.
@@ -93,7 +93,7 @@ def _equal_bounds(a: Operand, b: Operand) -> Span:
 
 
 def _whole_word(a: Operand, b: Operand) -> Span:
-    """All values of the word that holds both operands."""
+    """The span of the word that holds both operands."""
     low = min(a.low, b.low)
     bits = span_bits(low, max(a.high, b.high))
     return (-(1 << bits - 1), (1 << bits - 1) - 1) if low < 0 else (0, 2**bits - 1)

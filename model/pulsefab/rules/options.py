@@ -60,5 +60,5 @@ OPTIONS = {
 
 
 def with_needs(features: Collection[str]) -> frozenset[str]:
-    """With the features that a network which uses these will use too."""
+    """Add to `features` those that a network which uses them will use too."""
     return frozenset(features).union(*(_NEEDS.get(name, ()) for name in features))

@@ -19,7 +19,7 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Port:
-    """One input or output.
+    """One input or output of a graph.
 
     Attributes:
         name: As graphs, files and the RTL spell it.

@@ -19,7 +19,7 @@ class StaticSynapse:
 
 @dataclass(frozen=True, eq=False)
 class DeltaSynapse:
-    """Each pulse, which must last one tick, makes the potential jump by `weight` thresholds."""
+    """A synapse whose pulse, which must last one tick, adds `weight` thresholds at once."""
 
     name: ClassVar[str] = "delta"
     kind: ClassVar[Kind] = Kind.STATIC

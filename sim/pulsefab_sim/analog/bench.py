@@ -49,7 +49,7 @@ def sources(cell: Cell, stimuli: Stimuli) -> dict[str, tuple[Floats, Floats]]:
 
 
 def _corners(steps: Steps) -> tuple[Floats, Floats]:
-    """Each step becomes a short ramp, centred on its time."""
+    """The corners of a waveform in which each step is a short ramp, centred on its time."""
     times, levels = np.transpose(steps)
     ms = (times[1:, None] + [-_EDGE_MS / 2, _EDGE_MS / 2]).ravel()
     return np.append(0, ms), np.repeat(levels, 2)[:-1]

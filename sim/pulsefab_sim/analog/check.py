@@ -56,7 +56,7 @@ def _job(seed: int, timeout: float, job: tuple[int, tuple[Cell, Condition]]) -> 
 def check_waves(
     cell: Cell, paths: Sequence[Path], out: Path, *, seed: int, overwrite: bool
 ) -> dict[str, Any]:
-    """By the files of another simulator, one for each condition. Returns the report."""
+    """Judge a cell by another simulator's files, one for each condition. Returns the report."""
     stimuli = stimuli_for(cell, seed)
     with staged_directory(out, REPORT, overwrite=overwrite) as folder:
         verdicts = [judge(cell, stimuli, returned(cell, stimuli, p), str(p)) for p in paths]

@@ -127,7 +127,7 @@ def locked(fast: Floats, slow: Floats) -> bool:
 
 
 def wrong_answers(one: Floats, two: Floats, mark: Floats, out: Floats, ms: float) -> int:
-    """Each pulse of `one` must fire `mark` if `two` has fired since the last, and else `out`.
+    """Count errors: a pulse of `one` fires `mark` if `two` fired since the last, or else `out`.
 
     Where the two overlap, either will do. A pulse that answers none is wrong too.
     """
@@ -159,7 +159,7 @@ def _job(bench: Bench, given: Any) -> tuple[Any, dict[str, Any]]:
 def compare_circuits(
     out: Path, spread: Mapper, *, corner: str, celsius: float, timeout: float, overwrite: bool
 ) -> dict[str, Any]:
-    """Returns the report."""
+    """Run small circuits in transistors and in the model, and return the report."""
     (coupling,) = find_cells(("coupling",))
     check_tools(coupling.own_circuit().process)
     bench, jobs, rows = Bench(Condition(corner, celsius), timeout), (*RATIOS, *DETECTOR_INPUTS), {}

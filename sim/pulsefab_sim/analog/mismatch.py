@@ -43,7 +43,7 @@ def extract(
     timeout: float,
     overwrite: bool,
 ) -> dict[str, Any]:
-    """Returns the content of the results file, and how many runs were `resumed`."""
+    """Run Monte Carlo on cells. Returns the results file's content, and the runs `resumed`."""
     identity = hashlib.sha256(repr((version("pulsefab"), cells, seed)).encode())
     for cell in cells:
         process = cell.own_circuit().process
@@ -85,7 +85,7 @@ def extract(
 
 
 def _job(cells: Sequence[Cell], seed: int, timeout: float, job: tuple[int, int]) -> dict[str, Any]:
-    """One device's constants; none if it is broken."""
+    """Simulate one mismatched cell, and fit its constants. A broken one has none."""
     cell, run = cells[job[0]], job[1]
     circuit = cell.own_circuit()
     condition = Condition(str(circuit.process.mismatch), circuit.process.conditions[0].celsius)

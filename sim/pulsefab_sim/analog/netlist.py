@@ -19,7 +19,7 @@ _BENCH_CARDS = (".tran", ".dc", ".ac", ".op", ".noise", ".temp", ".save", ".step
 
 
 def spice_name(name: str) -> str:
-    """`name`, if a deck can hold it as one word."""
+    """Return `name`, if a deck can hold it as one word."""
     if not _NAME.fullmatch(name):
         raise InputError(f"{name[:40]!r} must be a SPICE name: letters, digits, '_', '-' and '.'")
     return name
@@ -56,7 +56,7 @@ def _included(path: Path, above: tuple[Path, ...], sizes: list[int]) -> list[str
 
 
 def _cards(text: str, path: Path) -> list[tuple[int, str]]:
-    """Each card on one line, after the number of its first."""
+    """Split a netlist into cards, each on one line, with the number of its first line."""
     cards: list[tuple[int, list[str]]] = []
     goes_on = False
     for number, whole in enumerate(text.replace("\xa0", " ").split("\n"), 1):

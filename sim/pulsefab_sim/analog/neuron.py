@@ -36,7 +36,7 @@ class _Cycle:
 
 class NeuronStimuli:
     def __init__(self, cell: Cell, seed: int | None) -> None:
-        """Without a seed, only those for the fit."""
+        """Choose the input currents. Without a seed, only those for the fit."""
         self._cell, (low, high) = cell, cell.inputs
         judged = [] if seed is None else [1, *spread(_DRAWN, seed, 0)[::-1], 0]
         inputs = [float(f"{low * (high / low) ** place:.3g}") for place in (*_FITTED, *judged)]
@@ -74,7 +74,7 @@ class NeuronStimuli:
         return Waves(ms[kept], potential[kept], sending[kept].astype(float))
 
     def check_answer(self, waves: Waves) -> None:
-        """Both waveforms are the cell's own, so neither can tell."""
+        """Accept any waveforms: both are the cell's own, so neither shows another stimulus."""
 
     def fit(self, waves: Waves) -> Constants | None:
         cycles = [self._cycle(waves, place) for place in range(len(_FITTED))]

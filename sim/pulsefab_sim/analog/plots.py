@@ -57,7 +57,7 @@ def draw_cell(path: Path, cell: Cell, verdicts: Sequence[Verdict]) -> None:
 def draw_neurons(
     path: Path, title: str, cells: Mapping[str, Waves], model: Mapping[str, tuple[Floats, Floats]]
 ) -> None:
-    """Each neuron's potential in transistors, and the model's (ms, potential)."""
+    """Plot each neuron's potential in transistors beside the model's (ms, potential)."""
     with figure(path, 10, 1 + 1.3 * len(cells)) as made:
         panels = made.subplots(len(cells), sharex=True)
         for axes, (name, waves) in zip(panels, cells.items(), strict=True):

@@ -83,7 +83,7 @@ def shots_for(cell: Cell, seed: int | None) -> list[Shot]:
 
 
 def _shot(cell: Cell, place: float, active: bool) -> Shot:
-    """At a place from 0 to 1 in the range in which the weight grows, or else in the rest."""
+    """A stimulus at `place`, 0 to 1, of the range in which the weight grows, or of the rest."""
     given = cell.constants
     if cell.kind == "current":
         share = 0.8 * place if active else 0.8 + 2.7 * place

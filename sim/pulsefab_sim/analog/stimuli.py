@@ -50,7 +50,7 @@ class Stimuli(Protocol):
     fine_step_ms: float  # one that is short enough for a cell with sharp edges
 
     def steps(self) -> dict[str, Steps]:
-        """By node of the bench, in the model's units."""
+        """The stimulus at each node of the bench, in the model's units."""
 
     def expected(self, constants: Constants) -> Waves: ...
 
@@ -58,7 +58,7 @@ class Stimuli(Protocol):
         """Refuse waveforms that plainly answer other stimuli."""
 
     def fit(self, waves: Waves) -> Constants | None:
-        """None if the cell does nothing that the model can be fitted to."""
+        """Fit the model's constants. None if the cell does nothing that they can fit."""
 
     def compare(self, waves: Waves, constants: Constants) -> Comparison: ...
 
@@ -69,7 +69,7 @@ def spread(count: int, seed: int, purpose: int) -> Floats:
 
 
 def rounded(content: Any) -> Any:
-    """With six digits in each number, which is more than a simulator's tolerances leave."""
+    """Round each number to six digits, which is more than a simulator's tolerances leave."""
     if isinstance(content, dict):
         return {key: rounded(value) for key, value in content.items()}
     if isinstance(content, list):

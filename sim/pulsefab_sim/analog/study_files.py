@@ -62,7 +62,7 @@ def places(network: Network, cells: Sequence[Cell]) -> dict[str, Cell]:
 
 
 def designed(found: dict[str, Cell]) -> dict[str, float]:
-    """As settings of a study: a cell that names its place brings its constants along."""
+    """The designed constants of cells that name their place, as settings of a study."""
     return {
         f"{name}.{key}": value
         for name, cell in found.items()

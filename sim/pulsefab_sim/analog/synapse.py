@@ -25,7 +25,7 @@ class SynapseStimuli:
     step_ms = fine_step_ms = 0.05  # the bench makes the edges, so the simulator stops at each
 
     def __init__(self, cell: Cell, seed: int | None) -> None:
-        """Without a seed, only those for the fit."""
+        """Choose the stimuli. Without a seed, only those for the fit."""
         self._cell, self._fitted = cell, shots_for(cell, None)
         judged = [] if seed is None else shots_for(cell, seed)
         self.shots = self._fitted + [each for each in judged if each not in self._fitted]

@@ -23,7 +23,7 @@ _DATA = re.compile(rb"^(Binary|Values):[ \t]*\r?\n", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Waves:
-    """One cell in the model's units: ms, thresholds, and a pulse that goes from 0 to 1."""
+    """A cell's waveforms in the model's units: ms, thresholds, and a pulse from 0 to 1."""
 
     ms: Floats
     potential: Floats
@@ -57,7 +57,7 @@ class Waves:
 
 
 def crossings(times: Floats, values: Floats, level: float) -> Floats:
-    """When `values` rise through `level`."""
+    """The times at which `values` rise through `level`."""
     before = np.flatnonzero((values[:-1] < level) & (values[1:] >= level))
     share = (level - values[before]) / (values[before + 1] - values[before])
     return times[before] + share * (times[before + 1] - times[before])
@@ -83,7 +83,7 @@ def read_signals(path: Path, nodes: Iterable[str]) -> dict[str, Floats]:
 
 
 def raw_signals(content: bytes, nodes: Iterable[str]) -> dict[str, Floats]:
-    """Of its transient analysis; an operating point may come before that."""
+    """Read the transient analysis of a raw file; an operating point may come before it."""
     plots = list(re.finditer(rb"Plotname:[ \t]*Transient", content, re.IGNORECASE))
     if len(plots) > 1:
         raise InputError(f"holds {len(plots)} transient analyses; give a file for each")

@@ -73,7 +73,7 @@ class Bench:
             yield resume(self._next_replies)()
 
     def expect_quiet(self) -> None:
-        """Raises DeviceError if the core, which has answered everything, sends any more."""
+        """Raise DeviceError if the core, which has answered everything, sends any more."""
         if self._quiet:
             resume(self._expect_quiet)()
 

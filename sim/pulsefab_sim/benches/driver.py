@@ -16,12 +16,12 @@ from pulsefab.golden.export import QUIET_CYCLES
 
 
 def most_reply_bytes(vector: Vector) -> int:
-    """More than a sound core sends between two resets while `vector` is replayed."""
+    """A bound on the bytes that a sound core sends between resets while `vector` is replayed."""
     return 2 * len(vector.expected) + 4096
 
 
 def check_reply_bytes(count: int, most: int | None) -> None:
-    """Raises DeviceError for a core that never stops sending, and so never counts as hung."""
+    """Raise DeviceError for a core that never stops sending, and so never counts as hung."""
     if most is not None and count > most:
         raise DeviceError(f"the core sent more than was expected, and went on past {most:,} bytes")
 

@@ -76,7 +76,7 @@ def noisy_ram(top: str) -> str:
 
 
 def _powered_up(netlist: str, wires: list[str], clock: str) -> str:
-    """Until the first edge, each flip-flop shows a random bit, as on a chip, and not an X."""
+    """Make each flip-flop show a random bit until the first edge, as on a chip, and not an X."""
     dice = random.Random(0)
     lines = ["initial begin", *(f"force \\{each} = {dice.getrandbits(1)};" for each in wires)]
     lines += [f"@(posedge {clock}); @(negedge {clock});", *(f"release \\{e} ;" for e in wires)]

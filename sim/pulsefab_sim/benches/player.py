@@ -110,7 +110,7 @@ class Scenario:
 
     @classmethod
     def joined(cls, scenarios: Sequence[Self]) -> Self:
-        """All in one run, with resets between them."""
+        """Join scenarios into one run, with resets between them."""
         between = Exchange(b"", b"", reset=True)
         exchanges = tuple(each for one in scenarios for each in (*one.exchanges, between))
         return cls("suite", 0, exchanges, max(one.quiet_ticks for one in scenarios))
@@ -124,7 +124,7 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`failure` is empty if the scenario passed. `events` are those of `EVENTS` that occurred."""
+    """A scenario's result. `failure` is empty if it passed; `events` are the `EVENTS` seen."""
 
     failure: str
     cycles: int
@@ -177,7 +177,7 @@ class Player:
 def build_bench(
     file: str, macros: str, top: str, verilog: str, sim: str, options: Sequence[str]
 ) -> Simulator:
-    """One of the plain Verilog benches in this folder, around the design `verilog`."""
+    """Build one of the plain Verilog benches in this folder around the design `verilog`."""
     if sim == "verilator":
         # As on a chip, only reset may give a register its first value.
         verilog = _FIRST_VALUE.sub(r"\1;", verilog)

@@ -73,7 +73,7 @@ class PortScript:
         self._inputs = self._inputs & ~mask | value
 
     def reset(self, cycles: int = 1, *, holding: Levels = ANY) -> None:
-        """Nothing is steady afterwards."""
+        """Reset the design. No level is expected to be steady afterwards."""
         name, active = self.ports.reset
         self.steady = {}
         self.set(**{name: active})
@@ -81,7 +81,7 @@ class PortScript:
         self.set(**{name: not active})
 
     def wait(self, cycles: int = 1, then: Levels = ANY, *, holding: Levels = ANY) -> None:
-        """`then` is checked in the last of the `cycles`, and `holding` in all of them."""
+        """Let `cycles` pass. `then` is checked in the last of them, and `holding` in all."""
         if cycles:
             self._step(cycles, {**self.steady, **holding}, {}, then)
 

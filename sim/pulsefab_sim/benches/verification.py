@@ -130,7 +130,7 @@ def on_bench(files: Mapping[str, str], core: str) -> Design:
 
 
 def design_of(config: CoreConfig) -> Design:
-    """Any core on the bench."""
+    """The design of any core, on the bench."""
     return on_bench({f"{top_name(config)}.v": core_verilog(config)}, top_name(config))
 
 

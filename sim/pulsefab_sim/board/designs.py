@@ -92,7 +92,7 @@ def netlist_verilog(board: Board, config: CoreConfig) -> str:
 
 
 def ecp5_models() -> str:
-    """Of the block RAM and the multiplier, for which Yosys has none."""
+    """Verilog models of the ECP5's block RAM and multiplier, for which Yosys has none."""
     rows = [f"INITVAL_{n:02X}" for n in reversed(range(64))]
     text = Path(__file__).with_name("ecp5.v").read_text(encoding="utf-8")
     text = text.replace("@INITVAL=", ", ".join(f"{row} = 0" for row in rows))

@@ -53,7 +53,7 @@ _UPDATES = 12_000  # of neurons and synapses in one case: the reference engine's
 
 
 def stream_for(seed: int, purpose: str) -> Generator:
-    """Each purpose draws from its own stream, so that dropping a twist disturbs no other."""
+    """A random stream for one purpose, so that dropping a twist disturbs no other."""
     return np.random.default_rng([seed, crc32(purpose.encode())])
 
 
@@ -176,7 +176,7 @@ class Script:
         self._add(*steps, session.ask(*READS), preset=preset)
 
     def _packed(self, drives: Ints) -> Step:
-        """All `drives` in up to three spans, with noise after each and a query in between."""
+        """Send `drives` in up to three spans, with noise after each and a query between."""
         rng, bits, steps = self._rng(VIDEO), self.case.config.formats.weight_bits, []
         cuts = sorted({0, len(drives), *rng.integers(len(drives), size=rng.integers(3)).tolist()})
         for first, end in reversed(list(pairwise(cuts))):

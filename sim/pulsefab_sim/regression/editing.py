@@ -20,7 +20,7 @@ Picker = Callable[[str, int], Any]
 
 
 def picked(part: Any, pick: Picker) -> Any:
-    """`part` with each of its per-element arrays, however deeply nested, indexed by `pick`."""
+    """Copy `part` with each per-element array, however deeply nested, indexed by `pick`."""
 
     def chosen(name: str, value: Any) -> Any:
         if isinstance(value, np.ndarray) and value.ndim:
@@ -46,7 +46,7 @@ def with_projections(network: Network, projections: Iterable[Projection]) -> Net
 
 
 def with_populations(network: Network, names: Iterable[str]) -> Network:
-    """Only these populations, and what lies between them."""
+    """Copy a network with only these populations, and what lies between them."""
     kept = {name: network.populations[name] for name in names}
     edited = with_projections(
         network, (p for p in network.projections.values() if {p.source, p.target} <= set(kept))
@@ -98,7 +98,7 @@ def with_synapses(projection: Projection, pairs: Ints, keep: Ints) -> Projection
 
 
 def with_neurons(network: Network, name: str, keep: Ints) -> Network:
-    """Only the neurons `keep` of the population `name`, and their synapses."""
+    """Copy a network with only the neurons `keep` of the population `name`."""
     numbers = np.full(prod(network.populations[name].shape), -1)
     numbers[keep] = np.arange(len(keep))
     projections = []

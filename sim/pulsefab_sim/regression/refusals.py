@@ -65,7 +65,7 @@ class Reason(Enum):
 
 
 class Refusal(NamedTuple):
-    """`commands` end with the one to refuse; any before it change no result."""
+    """A refused command, which ends `commands`; any before it change no result."""
 
     reason: Reason
     commands: bytes
@@ -116,7 +116,7 @@ def empty_refusals(config: ArrayConfig) -> Iterator[Refusal]:
 
 
 def _core(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
-    """Each reason with a tag, an argument and those of the first words that matter."""
+    """Reasons to refuse, each with a tag, an argument and the first words that matter."""
     absent = set() if config.rules else RULE_COMMANDS
     absent = absent | (set() if SOURCE in config.features else SOURCE_COMMANDS)
     absent = absent | (set() if VIDEO in config.features else VIDEO_COMMANDS)

@@ -30,7 +30,9 @@ class Job:
 
 @dataclass
 class Result:
-    """Attributes:
+    """The totals of a regression.
+
+    Attributes:
     failures: What went wrong, by seed.
     hits: For each bin of the coverage plan, how many of the seeds that passed have hit it.
     """

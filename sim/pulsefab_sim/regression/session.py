@@ -52,7 +52,7 @@ def empty_answers(config: ArrayConfig, faults: int = 0) -> Step:
 
 
 class Session:
-    """Each method that returns a Step advances the model as that step advances the array.
+    """Writes steps for the array, and advances the model as each step advances the array.
 
     One that is not `watched` is quicker, but can only run without a stream.
 
@@ -106,7 +106,7 @@ class Session:
         return Step(bytes(command), self.run(ticks).replies.removesuffix(encode.DONE))
 
     def ask(self, *queries: Command, faults: int = 0) -> Step:
-        """Any queries but RUN, in a state with these `faults`."""
+        """A step with any queries but RUN, in a state with these `faults`."""
         ticks, *offsets = self.preset
         state = self.simulation.engine.state()
         counters = zip(SATURATIONS, offsets, strict=True)

@@ -18,11 +18,11 @@ from pulsefab.values import Ints
 
 
 def raw_constants(program: Program, rng: Generator) -> Program:
-    """`program` with some constants drawn from their whole words, however senseless."""
+    """Copy `program` with some constants drawn from their whole words, however senseless."""
     f, share = program.formats, rng.choice([0.25, 0.5, 1])
 
     def drawn(state: tuple[int, ...], **words: int) -> dict[str, Any]:
-        """Each word's bits are negative if it is signed. Only state may differ by element."""
+        """Draw some of `words`, whose bits are negative if signed. Only state may vary."""
         return {
             name: corner_words(
                 rng, abs(bits), bits < 0, state * (name in varied and rng.random() < 0.7)

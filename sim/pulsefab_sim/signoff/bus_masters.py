@@ -10,7 +10,7 @@ _SLVERR = 2
 
 
 class Access(NamedTuple):
-    """`data` is what to write, or what must be read unless the access is `refused`."""
+    """A bus access. `data` is what to write, or what must be read unless it is `refused`."""
 
     write: bool
     address: int
@@ -48,7 +48,7 @@ class Wishbone:
         script.set(wb_cyc_i=0, wb_stb_i=0)
 
     def leave_unanswered(self) -> None:
-        """Nothing: no answer can be kept waiting."""
+        """Do nothing, since no answer can be kept waiting on this bus."""
 
 
 class AxiLite:
@@ -61,7 +61,7 @@ class AxiLite:
         return {f"s_axil_{name}": level for name, level in levels.items()}
 
     def play(self, *accesses: Access, after: Levels = ANY) -> None:
-        """Each is offered as early as its order allows, and its response is taken late."""
+        """Make accesses: each as early as its order allows, with its response taken late."""
         script, waiting = self.script, dict[bool, Access]()
         for each, following in zip(accesses, [*accesses[1:], None], strict=True):
             self._offer(each, slowly=len(accesses) == 1)

@@ -61,7 +61,7 @@ class _Bus:
         self.reply_left = 0
 
     def _word(self, tag: int | None = None) -> int:
-        """Its top byte is often a tag that matters, or one bit away from it."""
+        """A random word, whose top byte is often a tag that matters, or one bit from it."""
         rng = self.rng
         if tag is None:
             changes = 0, 1 << int(rng.integers(8)), int(rng.integers(256))
@@ -121,7 +121,7 @@ class _Bus:
         return self._noted(Access(False, address, values.get(address, 0), address not in values))
 
     def _write(self, address: int, data: int, strobes: int = 15) -> Access:
-        """Of any register but COMMAND, and without RESET."""
+        """A write to any register but COMMAND, without RESET."""
         known = strobes == 15
         if known and address == Register.CONTROL:
             self.control = data & 14 | Control.REPLY_REGISTER * (not self.streams)
@@ -177,7 +177,7 @@ class _Bus:
         self._settle()
 
     def _offer(self, source: str, word: int) -> tuple[str, str]:
-        """On a port. Returns the names of its handshake."""
+        """Offer a word on a port. Returns the names of its handshake."""
         if source == "stream":
             self.script.set(s_axis_tvalid=1, s_axis_tdata=_swapped(word))
             return "s_axis_tvalid", "s_axis_tready"
@@ -200,7 +200,7 @@ class _Bus:
             self.script.set(core_command_ready=0)
 
     def _records(self) -> None:
-        """One record, and meanwhile the offer of another, which must wait for its end."""
+        """Send one record, and meanwhile offer another, which must wait for its end."""
         rng, script = self.rng, self.script
         sources = ["register", "stream"][: 1 + self.streams]
         sources += ["event"] * bool(self.control & Control.EVENTS_IN)
@@ -233,7 +233,7 @@ class _Bus:
         self._settle()
 
     def _overfill(self) -> list[int]:
-        """One word is on its way to the array and one in COMMAND, so the third is refused."""
+        """Write three words: one goes to the array, one stays in COMMAND, one is refused."""
         words = [self._word(Command.INPUT), self._word(), self._word()]
         self._unsettle()
         for word in words[:2]:
@@ -244,7 +244,7 @@ class _Bus:
         return words[:2]
 
     def _software_reset(self) -> None:
-        """With words on their way in both directions."""
+        """Reset by software, with words on their way in both directions."""
         script, rng = self.script, self.rng
         if not self.stuck:
             self._give_reply(int(rng.integers(5)))

@@ -17,7 +17,7 @@ _NAMELESS = re.compile(r"_part(_n\d+)?\b")
 
 @dataclass
 class Tally:
-    """`missed` describes each point that was not hit, and `excluded` counts those left out."""
+    """Coverage counts. `missed` describes each point not hit; `excluded` counts those left out."""
 
     points: int = 0
     excluded: int = 0

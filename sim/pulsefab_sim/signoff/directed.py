@@ -23,7 +23,7 @@ from pulsefab_sim.regression.session import READS, Session, Step, joined
 
 
 def integer_network(config: ArrayConfig) -> Network:
-    """One whose constants are the integers of the array."""
+    """An empty network whose constants are the integers of the array."""
     return Network(tick_ms=1, formats=replace(config.formats, weight_fraction=0))
 
 
@@ -86,7 +86,7 @@ def large_sums(config: ArrayConfig) -> Scenario:
 
 
 def lone_bits(config: ArrayConfig) -> Scenario:
-    """Both rules in every lane, where one bit alone decides a clip or the decay's rounding."""
+    """A scenario with both rules in every lane, where one bit decides a clip or a rounding."""
     f, steps = config.formats, []
     span, middle = signed_range(f.potential_bits), 2 ** (f.weight_bits - 1)
     network = integer_network(config)

@@ -26,7 +26,7 @@ def _optioned(table: NeuronTable, **options: int) -> NeuronTable:
 
 
 def lone_options(config: ArrayConfig) -> Scenario:
-    """Each bit of each option alone, since any one of them must switch its feature on."""
+    """A scenario with each bit of each option alone, as any one must switch its feature on."""
     f, network, steps = config.formats, integer_network(config), []
     network.add_population("speaking", config.lanes, input=5, input_weight=1, threshold=8)
     add_silent_row(network, config, "hearing")

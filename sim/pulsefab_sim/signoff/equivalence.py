@@ -14,7 +14,7 @@ _ENDING = re.compile(r"^SAT proof finished - (no )?model found", re.MULTILINE)
 
 
 def prove_equivalent(netlist: Netlist, mutants: Sequence[Mutant]) -> set[Mutant]:
-    """Those `mutants` in which every output, register and memory gets the design's own value.
+    """Find the `mutants` in which every output, register and memory gets the design's value.
 
     That is proved for all inputs and all states, reachable or not. The others may still be
     equivalent in every state that can be reached.

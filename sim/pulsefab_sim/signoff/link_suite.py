@@ -60,7 +60,7 @@ class _Link:
         self.commands, self.replies = bytearray(), bytearray()
 
     def _settle(self) -> None:
-        """From now on the core's side must rest."""
+        """Expect the core's side to rest from now on."""
         levels = {
             "connected": bool(self.session),
             "core_command_valid": bool(self.commands),
@@ -138,7 +138,7 @@ class _Link:
         self._settle()
 
     def _send(self, data: bytes, *, rough: bool = False, unstopped: int = -1) -> None:
-        """It ends as the last stop bit begins. A `rough` line is off its rate, and has glitches."""
+        """Send bytes, up to the last stop bit. A `rough` line is off its rate, with glitches."""
         script, rng = self.script, self.rng
         bit = BIT * (rng.choice([0.965, 1.035]) if rough else 1)
         for number, byte in enumerate(data):
@@ -156,7 +156,7 @@ class _Link:
         script.set(rx=1)
 
     def _hear(self, data: bytes, meanwhile: bytes) -> None:
-        """Each edge must be within a cycle of its time. The host sends `meanwhile` in step."""
+        """Expect bytes, each edge within a cycle of its time. The host sends `meanwhile`."""
         script = self.script
         for number, byte in enumerate(data):
             script.until({"tx": 0}, within=32 if number == 0 else 6)
@@ -225,7 +225,7 @@ class _Link:
                 self._power_up()
 
     def each_bit(self) -> None:
-        """One wrong bit in any field must show, as must one bit alone in the room or session."""
+        """Test that a wrong bit in any field shows, as does a lone bit in room or session."""
         for bit in range(16):
             self.open(1 << bit)
             self.offer(40)

@@ -25,7 +25,7 @@ def driving_pins(module: dict[str, Any]) -> dict[int | str, Pin]:
 
 
 def live_pins(module: dict[str, Any]) -> set[Pin]:
-    """In doubt, a pin counts as live."""
+    """The pins that can affect an output. In doubt, a pin counts as live."""
     cells, drivers = module["cells"], driving_pins(module)
     ports = module["ports"].values()
     wanted = [net for port in ports if port["direction"] == "output" for net in port["bits"]]

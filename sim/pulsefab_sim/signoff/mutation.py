@@ -39,7 +39,7 @@ class Fate:
 def hunt(
     netlist: Netlist, scenarios: Iterable[Any], *, workers: int = 1, progress: bool = False
 ) -> list[Fate]:
-    """Each mutant's fate. Raises DeviceError if a scenario fails with no fault switched on."""
+    """Find each mutant's fate. Raises DeviceError if a scenario fails with no fault in it."""
     living = built = netlist.mutants
     player = netlist.player(built)
     caught: dict[Mutant, str] = {}

@@ -22,7 +22,7 @@ def _nets(cell: Cell, direction: str) -> set[Net]:
 
 
 class Names:
-    """`module` is in Yosys's JSON."""
+    """Readable names for the cells and nets of `module`, which is in Yosys's JSON."""
 
     def __init__(self, module: dict[str, Any]) -> None:
         self._cells: dict[str, Cell] = module["cells"]
@@ -53,7 +53,7 @@ class Names:
         return found[0] if found else None
 
     def expression(self, cell: str) -> str:
-        """`cell` with its inputs, such as ``hit = $eq(A=tag, B=8'b00100010)``."""
+        """Describe `cell` with its inputs, such as ``hit = $eq(A=tag, B=8'b00100010)``."""
         text = self._expression(cell, 1)
         outputs = next(iter(_ports(self._cells[cell], "output").values()))
         if all(net in self._names for net in outputs):
@@ -69,7 +69,7 @@ class Names:
         return f"{cell['type']}({listed})"
 
     def _word(self, nets: list[Net], depth: int) -> str:
-        """As Verilog would write it, the highest bit first."""
+        """Name a word as Verilog would write it, the highest bit first."""
 
         def origin(place: tuple[int, Net]) -> tuple[str, int]:
             """The same for neighbouring bits of one signal."""

@@ -22,7 +22,7 @@ class Method:
 
 
 def from_any_state(cycles: int, *, resets: bool = False) -> Method:
-    """After `cycles` from an arbitrary state, which covers every later cycle of every run."""
+    """Prove at `cycles` after an arbitrary state, which covers every later cycle of any run."""
     return Method(
         f"unbounded: {cycles + 1} cycles from any state",
         (
@@ -50,7 +50,7 @@ def by_induction() -> Method:
 
 @dataclass(frozen=True)
 class Proof:
-    """`bug` describes the broken copy, in which `rewiring` joins a module's signal to another."""
+    """A claim to prove. In its broken copy, `bug`, `rewiring` joins one signal to another."""
 
     claim: str
     size: str

@@ -99,7 +99,7 @@ def _far_wave(config: StdpConfig, rng: Generator) -> Wave:
 
 
 def _rounding(config: StdpConfig) -> Exchange:
-    """In each update the dither takes one synapse's step just to a whole number, or just short."""
+    """Updates in which the dither takes a step just to a whole number, or just short of it."""
     rng, commands, replies, turn = np.random.default_rng(3), b"", b"", 2**DITHER_BITS
     shown = [(Wave([(config.field,) * 2], [(0, 0, 0, 0)]), True)]  # only synapse 0 gains
     for _ in range(200):
@@ -127,7 +127,7 @@ def _rounding(config: StdpConfig) -> Exchange:
 
 
 def _refusals(config: StdpConfig) -> Iterator[Exchange]:
-    """After each, nothing may be loaded or learned, and no other fault may take its place."""
+    """Refused commands. After each, nothing is loaded or learned, and its fault stays."""
     rng = np.random.default_rng(0)
     features = random_features(rng, config.field, config.weight_bits, most=1)
     features = replace(features, rule=replace(features.rule, threshold=1))

@@ -141,7 +141,7 @@ class Simulator:
         *,
         past_errors: bool = False,
     ) -> int:
-        """As `run`, but returns the exit code, for tests that leave their own verdicts.
+        """Like `run`, but return the exit code, for tests that leave their own verdicts.
 
         With `past_errors`, Verilator goes on after an `$error`, as Icarus does. Under Icarus the
         tests must see to the `power_up` themselves.
@@ -205,7 +205,7 @@ def current_job() -> Any:
 
 
 def _preprocess(design: Design, name: str) -> str:
-    """All the text that the simulator `name` would compile."""
+    """Preprocess a design into all the text that the simulator `name` would compile."""
     with TemporaryDirectory(prefix="pulsefab-") as scratch:
         folder = Path(scratch).resolve()
         design.write(folder)

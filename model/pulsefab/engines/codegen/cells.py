@@ -17,7 +17,9 @@ Numbers = NDArray[Any]  # 0-d if all devices share it
 
 @dataclass(frozen=True)
 class Neurons:
-    """Attributes:
+    """What the code generator needs to know of a population.
+
+    Attributes:
     graph: Given the bound on a sum of synapses, the graph, as `neuron_graph` has it.
     numbers: For each of its inputs but the sums, `pool` and `tick`.
     state: Which of those are state, even if the graph leaves them alone.
@@ -39,7 +41,7 @@ class Neurons:
 
 @dataclass(frozen=True)
 class Synapses:
-    """With no `graph`, only the weight counts, and a kernel has one for each offset.
+    """What the code generator needs to know of a projection. With no `graph` it is static.
 
     Attributes:
         largest: A bound on the size of what one delivers, with an output of 1.
@@ -79,7 +81,7 @@ class Plan:
 
 
 class Place(NamedTuple):
-    """Where a word of each device lies: at `seats` in `array`."""
+    """Where a word of each neuron or synapse lies: at `seats` in `array`."""
 
     array: NDArray[Any]
     seats: NDArray[Any]
@@ -98,7 +100,7 @@ class Columns:
     def add(
         self, name: str, values: Numbers, size: int, node: Node | None, *, own: bool = False
     ) -> None:
-        """`node` is the input that reads it, if any does."""
+        """Add a column. `node` is the graph's input that reads it, if any does."""
         if own or values.ndim:
             dtype = (
                 dtype_of(node)
@@ -110,7 +112,7 @@ class Columns:
             self.shared[name] = values
 
     def read(self, k: Kernel, graph: Graph, index: Value, lanes: int) -> dict[str, Value]:
-        """Those that are inputs of `graph`."""
+        """Load the columns that are inputs of `graph`."""
         shared = {n: k.number(each) for n, each in self.shared.items() if n in graph.inputs}
         return shared | {
             n: k.array(each).load(index, lanes)

@@ -191,7 +191,7 @@ def _populations(topology: Topology, plan: Plan) -> dict[str, Population]:
 
 
 def _driver(stages: list[Stage], counters: Counters, ticks_done: NDArray[np.int64]) -> Stage:
-    """Its `row` is how many ticks to run. It stops sooner if the log of pulses fills."""
+    """The kernel that calls all stages for `row` ticks, or until the log of pulses is full."""
     k = Kernel()
     done = k.array(ticks_done)
     table = k.array(np.array([(each.address, each.arguments.ctypes.data) for each in stages]))

@@ -66,7 +66,7 @@ class EventDriven(Projection):
         return seen | self._traces[end].read(k, graph, neuron, lanes)
 
     def _visits(self, graph: Graph, near: str) -> Stage:
-        """Of the synapses of each neuron at the `near` end that has a pulse.
+        """The stage that steps the synapses of each neuron at the `near` end that has a pulse.
 
         What they need is laid side by side, stepped a vector at a time, and put back.
         """

@@ -20,7 +20,7 @@ from .cells import Neurons, Plan, Synapses, Timing
 
 
 def integer_plan(program: Program, *, as_given: bool = False) -> Plan:
-    """With `as_given`, no drive will be set but by the program's own changes."""
+    """Plan a program in integers. With `as_given`, only its own changes will set a drive."""
     f, timing = program.formats, program.timing
     gate_bits = f.timer_bits - 1 if "graded" in program.features else 0
     pool = 2 ** (program.topology.neurons << gate_bits).bit_length() - 1

@@ -28,7 +28,7 @@ def widest(*types: Any) -> Any:
 
 
 def padded(values: Any, size: int, dtype: Any, fill: Any = 0) -> NDArray[Any]:
-    """`size` values that start on a cache line, with room for a whole vector on either side."""
+    """An array of `size` values that starts on a cache line, with a vector's room on each side."""
     room = np.full(size + 3 * LANES + 64, fill, dtype)
     array = room[LANES + -room[LANES:].ctypes.data % 64 // room.itemsize :][: size + LANES]
     array[:size] = values
@@ -53,7 +53,7 @@ def _comparison(op: str) -> Any:
 
 
 class Value:
-    """One number, or a vector of them. Integers are signed, but for flags."""
+    """A number or a vector in generated code. Integers are signed, but for flags."""
 
     def __init__(self, kernel: "Kernel", value: Any) -> None:
         self.kernel, self.ir = kernel, value
@@ -134,7 +134,7 @@ class Array:
         self._kernel.code.store(stored.ir, self._at(index, stored.lanes), align=1)
 
     def load(self, index: Value | int, lanes: int) -> Value:
-        """From consecutive places."""
+        """Load `lanes` consecutive values."""
         code = self._kernel.code
         loaded = code.load(self._at(index, lanes), align=1)
         return Value(
@@ -179,7 +179,7 @@ class Stage(NamedTuple):
 
 
 class Kernel:
-    """One function in the making. `tick` and `row` are its own arguments."""
+    """Builds one LLVM function. `tick` and `row` are its own arguments."""
 
     def __init__(self) -> None:
         self._module = ir.Module()
@@ -219,7 +219,7 @@ class Kernel:
         return value if isinstance(value, Value) else Value(self, type(value))
 
     def alike(self, *values: Any, least: Any = FLAG) -> list[Value]:
-        """In one type and with as many lanes. A Python number takes the others' type."""
+        """Convert values to one type and lane count. A Python number takes the others' type."""
         known = [each for each in values if isinstance(each, Value)]
         type = widest(least, *(each.type for each in known))
         lanes = max((each.lanes for each in known), default=1)

@@ -18,7 +18,7 @@ _lock = Lock()
 
 
 def address_of(text: str, *, keep: bool = False) -> int:
-    """That of the function ENTRY in `text`. With `keep`, a later process need not compile it."""
+    """Compile `text`, and return the address of its ENTRY. With `keep`, cache it on disk."""
     with _lock:
         machine, engine, identity = _target()
         name = "k" + hashlib.sha256(f"{identity}{text}".encode()).hexdigest()[:32]

@@ -46,7 +46,7 @@ class Ring:
 
 
 class Population:
-    """Its consumers say what they need of it, and then `stage` writes its kernel."""
+    """Builds a population's kernel: projections say what they need, then `stage` writes it."""
 
     def __init__(
         self, placed: PlacedPopulation, cells: Neurons, plan: Plan, *, sums: float, delay: int
@@ -70,7 +70,7 @@ class Population:
         self._dense: dict[str, Ring] = {}
 
     def sink(self, input: int, branch: int | None) -> NDArray[Any]:
-        """Where synapses add up. A branch that is sensed has a sum of its own."""
+        """The array in which synapses add up. A branch that is sensed has a sum of its own."""
         if (input, branch) not in self._sinks:
             self._sinks[input, branch] = (
                 sum_name(input),
@@ -79,7 +79,7 @@ class Population:
         return self._sinks[input, branch][1]
 
     def dense(self, k: Kernel, output: str, ticks_ago: int | Value) -> Array:
-        """Each neuron's `output` or `fired`, as it was. Beyond the last neuron it is 0."""
+        """An array of each neuron's `output` or `fired`, `ticks_ago`. It is 0 past the last."""
         if output not in self._dense:
             dtype = self._word_type if output == "output" else np.int32
             self._dense[output] = Ring(self._ticks, self.size, dtype)
@@ -95,12 +95,12 @@ class Population:
             yield row[n]
 
     def keep_past(self) -> None:
-        """So that `past` can be asked for."""
+        """Keep the history of outputs, so that `past` can be asked for."""
         for name in ("output", "fired"):
             self.dense(Kernel(), name, 0)
 
     def past(self, tick: int) -> dict[str, NDArray[Any]]:
-        """`output` and `fired`, as synapses with each delay from 0 see them in `tick`."""
+        """The `output` and `fired` that synapses with each delay from 0 see in `tick`."""
         return {
             name: np.array([ring.row(tick - ago)[: self.size] for ago in range(self._ticks)])
             for name, ring in self._dense.items()
@@ -116,7 +116,7 @@ class Population:
                     self._lists[name].row(tick - ago)[: len(some) + 1] = np.r_[len(some), some]
 
     def place(self, name: str) -> Place:
-        """Of a word of state, or of an output, which is then kept."""
+        """Where a word of state lies, or an output, which is then kept."""
         if name not in self.columns.arrays:
             self.columns.arrays[name] = padded(0, self.size, self._word_type)
         return Place(self.columns.arrays[name], np.arange(self.size))

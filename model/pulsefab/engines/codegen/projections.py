@@ -29,7 +29,7 @@ class Context:
     counters: Counters
 
     def weights(self) -> NDArray[Any]:
-        """One for each synapse."""
+        """The weight of each synapse."""
         return np.broadcast_to(self.placed.spread(self.cells.numbers["weight"]), self.placed.size)
 
 
@@ -64,7 +64,7 @@ class Projection:
         self.memories: dict[str, NDArray[Any]] = {}  # any state that is not a word of a synapse
 
     def place(self, name: str) -> Place:
-        """Of a word of each synapse. Here, of weights that never change."""
+        """Where a word of each synapse lies. This class has only weights, which never change."""
         context = self._context
         weights = context.weights().astype(np.float64 if context.plan.real else np.int32)
         return Place(weights, np.arange(len(weights)))
@@ -103,5 +103,5 @@ class RowIndex:
 
 
 def narrow(indices: Ints, size: int) -> Ints:
-    """In the least memory, which is what a sparse network waits for."""
+    """Indices in the smallest type, since a sparse network waits for memory."""
     return indices.astype(np.uint16 if size <= 2**16 else np.uint32)

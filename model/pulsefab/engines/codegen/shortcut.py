@@ -58,7 +58,7 @@ def stepped(
 
 
 def _shortcut(graph: Graph) -> tuple[Graph, dict[Node, Span]]:
-    """It is exact if some nodes of `graph` keep to these spans, and its output `unusual` is 0."""
+    """A cheaper graph, which is exact if nodes keep to the returned spans and `unusual` is 0."""
     needs: dict[Node, Span] = {}
     tested: dict[Node, Span] = {}
     for node in graph.nodes:

@@ -24,7 +24,7 @@ class Source(Population):
         self.set_pulses(*np.empty((2, 0), np.int64))
 
     def set_pulses(self, ticks: Ints, neurons: Ints) -> None:
-        """In place of those that wait. `neurons` count from this population's first."""
+        """Replace the waiting pulses. `neurons` count from this population's first."""
         self._waiting = np.full((len(ticks) + 1, 2), -1, np.int64)
         self._waiting[:-1, 0], self._waiting[:-1, 1] = ticks, neurons
         self._cursor[0] = self._waiting.ctypes.data

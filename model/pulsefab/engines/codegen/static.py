@@ -26,7 +26,7 @@ def static_projection(context: Context) -> Projection:
 
 
 class Pushed(Projection):
-    """Each sending source adds its weights, a vector at a time where its targets lie close."""
+    """Static synapses, by source: each adds its weights, by vectors where targets lie close."""
 
     kernel_name = "pushed"
 
@@ -73,7 +73,7 @@ def _is_dense(sources: np.ndarray, targets: np.ndarray, blocks: int) -> bool:
 
 
 class Stamped(Projection):
-    """Each sending source adds the kernel around its own place, so no synapse is stored."""
+    """A static convolution: each source adds the kernel around its place, so none is stored."""
 
     kernel_name = "stamped"
 

@@ -14,7 +14,7 @@ from .projections import Context
 
 
 class Taps:
-    """Stands in for a source. Its neuron `n * size + i` is neuron i at the n-th delay.
+    """A source seen at several delays. Its neuron `n * size + i` is neuron i at the n-th delay.
 
     Attributes:
         context: The projection as one from the taps, with no delay of its own.
@@ -46,7 +46,7 @@ class Taps:
             yield listed[n]
 
     def stage(self) -> Stage:
-        """Runs before the projection's own, but is made after them."""
+        """The stage that fills the taps. It runs before the projection's, but is made later."""
         k = Kernel()
         delays, size = k.array(self._delays.astype(np.int64)), k.number(self._source.size)
         for name, arrays in self._shown.items():

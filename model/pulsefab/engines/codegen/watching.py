@@ -36,7 +36,7 @@ def signature_stage(
     neurons: Sequence[Sequence[Place]],
     out: NDArray[np.uint32],
 ) -> Stage:
-    """`synapses` and `neurons` have, for each projection and population, the words that fold."""
+    """The stage that signs the state. `synapses` and `neurons` have the words of each part."""
     flat, entries = topology.dendrites, []
     place_of = np.argsort(flat.synapse)
     # Each word of the signature has a key that gives its order, and 1 or 2 if it ends a neuron.

@@ -33,7 +33,9 @@ class Reals:
 
 
 class FloatRule:
-    """Attributes:
+    """A rule's equations as a graph of floats.
+
+    Attributes:
     state: Where each of `s0` onward starts.
     """
 

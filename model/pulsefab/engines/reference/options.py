@@ -52,7 +52,7 @@ def message(n: Neuron, o: Options, f: Formats) -> Message:
 
 
 def learn(s: Synapse, source: int | None, target: int | None, table: TimingTable) -> None:
-    """When a pulse begins at either end, pair it with the latest at the other."""
+    """Apply timing plasticity: pair a pulse that begins with the latest at the other end."""
     if source is None or target is None or min(source, target) > 0:
         return
     lag = source - target

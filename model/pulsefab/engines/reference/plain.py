@@ -96,7 +96,7 @@ def update_neuron(n: Neuron, current: int, f: Formats, saturations: dict[str, in
 
 
 def times_x(word: int, power: int) -> int:
-    """`word` times x**power in GF(2), modulo x**32 + x**7 + x**6 + x**2 + 1."""
+    """Multiply `word` by x**power in GF(2), modulo x**32 + x**7 + x**6 + x**2 + 1."""
     for _ in range(power):
         word = word << 1 ^ (0x1_0000_00C5 if word >> 31 else 0)
     return word

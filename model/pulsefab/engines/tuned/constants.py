@@ -71,7 +71,7 @@ def decayed_weight(words: Words, weight: int, rest: int, decay: int) -> int:
 
 @inlined
 def rested_weight(words: Words, weight: int, ticks: int, rest: int, decay: int, settle: int) -> int:
-    """`weight` after so many ticks with a silent source."""
+    """What `weight` becomes after so many ticks with a silent source."""
     if ticks >= settle:
         return rest
     while ticks > 0 and decay and weight != rest:

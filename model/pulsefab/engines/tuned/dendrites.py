@@ -20,7 +20,7 @@ NOW, BRANCH, OTHER_BRANCHES, SCRATCH = range(0, 4 * LANES, LANES)
 
 
 class Chunk(NamedTuple):
-    """At most 16 places. Their lanes share `tick`; or if `apart`, have their own, or NEVER."""
+    """Work on at most 16 places. Lanes share `tick`; or if `apart`, have their own, or NEVER."""
 
     places: Ints  # of which `length` run, from `first` on
     first: int

@@ -90,7 +90,7 @@ def _potentials_at_home(homes: Ints, tick: int) -> Ints:
 
 
 def _lane_bits(table: Ints) -> Ints:
-    """From a flag for each seat, to a word for each place."""
+    """Pack a flag for each lane into a word for each place."""
     return np.packbits(table != 0, -1, "little").view("<u2").astype(np.int32)
 
 

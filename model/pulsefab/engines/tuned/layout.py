@@ -152,11 +152,11 @@ class Layout:
         return table
 
     def by_neuron(self, table: Ints) -> Ints:
-        """From a row for each population, to the network's order of neurons."""
+        """Reorder a table with a row for each population into the network's order of neurons."""
         return table[:, : self.size][:, self._back].astype(np.int64).ravel()
 
     def by_synapse(self, table: Ints) -> Ints:
-        """From a row for each slot, to the network's order of synapses."""
+        """Reorder a table with a row for each slot into the network's order of synapses."""
         table = table[:, : self.size][:, self._back].T
         joined = np.empty(self._program.topology.synapses, np.int64)
         for projection, span in self._slots:

@@ -34,7 +34,7 @@ def constants_at(t: Tables, slot: int, place: int) -> int:
 
 @inlined
 def _shrink(words: Words, distance: Lanes, decay: Lanes) -> Lanes:
-    """`distance` less its decay step, which is rounded up."""
+    """Take one decay step, which is rounded up, from `distance`."""
     kept = (1 << words.coefficient_bits) - decay
     return unsigned_shift(distance * kept, words.coefficient_bits)
 
@@ -47,7 +47,7 @@ def _decayed(words: Words, weight: Lanes, rest: Lanes, decay: Lanes) -> Lanes:
 
 @inlined
 def rested(t: Tables, own: int, weight: Lanes, ticks: Lanes) -> Lanes:
-    """`weight` after so many ticks with a silent source. Its constants start at `own`."""
+    """What `weight` becomes after `ticks` with a silent source. Its constants start at `own`."""
     rest, decay = load(t.constants, own + REST * LANES), load(t.constants, own + DECAY * LANES)
     weight = where(ticks >= load(t.constants, own + SETTLE * LANES), rest, weight)
     while True:

@@ -12,7 +12,7 @@ _WORD = 0xFFFFFFFF
 
 @inlined
 def _reduced(top: Any) -> Any:
-    """`top` times x**32, for a `top` of at most 25 bits."""
+    """Multiply `top`, of at most 25 bits, by x**32 in the signature's field."""
     return top ^ top << 2 ^ top << 6 ^ top << 7
 
 

@@ -154,7 +154,7 @@ def unsigned_shift(builder: Any, value: Any, by: Any) -> Any:
 
 @primitive("vvv", "v")
 def low_quotient(builder: Any, a: Any, b: Any, most: Any) -> Any:
-    """At most min(a // b, most), and nearly always that, for a, b >= 0. `most` if b is 0."""
+    """A quotient of a, b >= 0: at most min(a // b, most), and nearly always that; `most` by 0."""
     exact = builder.fdiv(builder.sitofp(a, _FLOATS), builder.sitofp(b, _FLOATS))
     low = builder.fmul(exact, _FLOATS([1 - 2**-21] * LANES))  # outweighs four roundings
     cap = builder.sitofp(most, _FLOATS)
@@ -194,7 +194,7 @@ def highest_one(builder: Any, word: Any) -> Any:
 
 @primitive("i", "i")
 def rarely(builder: Any, word: Any) -> Any:
-    """`word`, which is nearly always 0."""
+    """Return `word`, and tell LLVM that it is nearly always 0."""
     expect = builder.module.declare_intrinsic(
         "llvm.expect", [_I64], ir.FunctionType(_I64, [_I64] * 2)
     )
@@ -210,7 +210,7 @@ def sign_mask(builder: Any, word: Any) -> Any:
 
 @primitive("ai", "i")
 def at(builder: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index]` of signed integers, without numba's test for a negative index."""
+    """Load `array.flat[index]` of signed integers, without numba's test for a negative index."""
     return builder.sext(builder.load(builder.gep(array, [index])), _I64)
 
 

@@ -174,7 +174,7 @@ def _scaled_difference(words: Words, difference: Sum) -> Node:
 
 
 def _check_error(words: Words, error: Tree, difference: Sum) -> None:
-    """It counts against the largest term that is sure to come near its bound."""
+    """Weigh a comparison's rounding against its largest term that surely nears its bound."""
     sure = [largest({p: f}) for p, f in difference.items() if len(p.numbers) < 2 and not p.loose]
     size = reduce(lambda a, b: formula("max", a, b), sure, 0.0)
     words.check_error(error, formula("*", size, TOLERANCE))

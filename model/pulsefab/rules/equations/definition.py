@@ -100,7 +100,7 @@ class Equations:
         return any(name in names_in(line.tree) for line in self.lines)
 
     def table(self) -> dict[str, Any]:
-        """As in a network file."""
+        """The rule as a table of a network file."""
         state = {
             name: {"range": [each.low, each.high], "bits": each.bits, "initial": each.initial}
             for name, each in self.state.items()
@@ -216,7 +216,7 @@ class RuleUse:
         return Kind.SENSING_RULE if self.rule.reads("branch_current") else Kind.RULE
 
     def checked(self, shape: tuple[int, ...], **options: Any) -> "RuleUse":
-        """With every constant and initial value, as validated arrays."""
+        """A copy with every constant and initial value, as validated arrays."""
         state = self.rule.state
         given = self.rule.constants | {INITIAL + name: each.initial for name, each in state.items()}
         arrays = {k: reals(k, v, shape, **options) for k, v in {**given, **self.values}.items()}

@@ -74,14 +74,14 @@ class Constant(NamedTuple):
 
     @property
     def spans(self) -> list[tuple[int, int]]:
-        """Of each word."""
+        """The least and the greatest value of each word."""
         if self.form == "factor":
             return [(self.low, self.high), (0, self.longest_shift)]
         rest = [(0, 2**self.split - 1)] if self.split else []
         return [(self.low >> self.split, self.high >> self.split), *rest]
 
     def stored(self, values: Mapping[str, Any]) -> tuple[list[Ints], Floats, Any]:
-        """Its words, the value that they stand for, and where it overflows."""
+        """The constant's words, the value that they stand for, and where it overflows."""
         with np.errstate(over="ignore"):
             exact = np.ldexp(evaluate(self.formula, values), self.fraction)
         shift: Any = 0

@@ -11,13 +11,13 @@ from .parser import Tree
 
 
 def mantissa_rounded(value: Any, bits: Any) -> Floats:
-    """`value` to nearest, as a signed mantissa of `bits` and any power of two."""
+    """Round `value` to a signed mantissa of `bits` times any power of two."""
     part, exponent = np.frexp(value)
     return np.ldexp(np.rint(np.ldexp(part, int(bits) - 1)), exponent - int(bits) + 1)
 
 
 def _matched(value: Any, slope: Any, bits: Any) -> Floats:
-    """`value`, made wrong by the same share as a mantissa of `bits` makes `slope`."""
+    """Make `value` wrong by the same share as a mantissa of `bits` makes `slope`."""
     return value * np.where(slope == 0, 1, mantissa_rounded(slope, bits) / slope)
 
 
@@ -54,7 +54,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
 
 
 def evaluate(tree: Tree, values: Mapping[str, Any]) -> Floats:
-    """It is not finite where the formula has no value."""
+    """Evaluate a formula. The result is not finite where the formula has no value."""
     if not isinstance(tree, tuple):
         return np.asarray(values[tree] if isinstance(tree, str) else tree, float)
     with np.errstate(all="ignore"):
@@ -62,7 +62,7 @@ def evaluate(tree: Tree, values: Mapping[str, Any]) -> Floats:
 
 
 def formula(op: str, *args: Tree) -> Tree:
-    """That tree, or something simpler with its value."""
+    """Build the tree of `op`, or something simpler with its value."""
     if all(isinstance(arg, float) for arg in args):
         return float(evaluate((op, *args), {}))
     a, b = args[0], args[-1]
@@ -91,7 +91,7 @@ def plain_part(tree: Tree) -> tuple[float, Tree]:
 
 
 def written(tree: Tree, binding: int = 0) -> str:
-    """As a user would write it."""
+    """A tree as text, as a user would write it."""
     if not isinstance(tree, tuple):
         text = tree if isinstance(tree, str) else f"{tree:.12g}"
         return f"({text})" if binding > 4 and text[0] == "-" else text

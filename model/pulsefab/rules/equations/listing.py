@@ -31,7 +31,7 @@ matched(x, y, n) is x made wrong by the same share as y is in a mantissa of n bi
 
 
 def listing(rule: FixedRule, formats: Formats, defaults: Mapping[str, Any]) -> str:
-    """`defaults` has the constants, and `dt`, for which the words are worked out."""
+    """The text of `rule show`. Words are shown for `defaults`, which has constants and `dt`."""
     names, stages = step_names(rule), stages_of(rule.graph)
     steps = [
         (

@@ -194,7 +194,7 @@ class _Fixed:
         return terms
 
     def _as_number(self, sums: list[Sum], op: str = "") -> Sum:
-        """One sum, or what `op` makes of `sums`, as a single term."""
+        """Make a single term of one sum, or of what `op` makes of `sums`."""
         products = [product for each in sums for product in each]
         linear = all(len(product.numbers) < 2 for product in products)
         fraction, exact = _LINEAR_FRACTION if linear else _PRODUCT_FRACTION, False
@@ -233,7 +233,7 @@ class _Fixed:
         return self._by_cases(op, difference, split=split)
 
     def _by_cases(self, op: str, difference: Tree, *, split: bool) -> Node:
-        """With `split`, each case is compared by itself, and so keeps its ties."""
+        """Compare with 0. With `split`, each case is compared by itself, and keeps its ties."""
         choice = first_choice(difference, self.values.keys(), self._flags) if split else None
         if choice is None:
             return compared(self.words, op, self._sum(difference))

@@ -37,7 +37,7 @@ def multiplied(factors: Sequence[Multiplied], *, short: bool = False) -> Multipl
 
 
 def narrowed(number: Number, bits: int) -> Number:
-    """Without the low bits beyond a signed word of `bits`."""
+    """Drop a number's low bits until it fits a signed word of `bits`."""
     node = number.node
     dropped = max(0, node.bits + (not node.signed) - bits)
     return Number(node >> dropped, number.fraction - dropped, number.loose)

@@ -20,7 +20,7 @@ _NUMBERS = ("1", "2", "0.5", "0.3", "1.7", "0.04", "3", "0")
 
 
 def random_rule(seed: int, kind: str) -> Equations:
-    """One that compiles at each of `TICKS_MS`. A neuron's inputs are called "a" and "b"."""
+    """Draw a rule that compiles at each of `TICKS_MS`. A neuron's inputs are "a" and "b"."""
     rng = np.random.default_rng([seed, kind == "neuron"])
     while True:
         with suppress(InputError):
@@ -35,7 +35,7 @@ def random_rule(seed: int, kind: str) -> Equations:
 
 
 def random_use(rng: Generator, rule: Equations, count: int) -> RuleUse:
-    """With other constants and starts, some for each device, and some of them 0."""
+    """Draw constants and starts for a rule: some for each element, and some of them 0."""
     values: dict[str, Any] = {}
     for name, default in rule.constants.items():
         shape = (count,) * (rng.random() < 0.3)

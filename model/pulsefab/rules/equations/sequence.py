@@ -17,7 +17,7 @@ class Arithmetic(Protocol):
     values: dict[str, Node]
 
     def assigned(self, line: Line, tree: Tree) -> tuple[Node, Node]:
-        """`tree` as the new value of the line's target, and whether that saturates."""
+        """The new value that `tree` gives the line's target, and whether that saturates."""
 
     def condition(self, line: Line) -> Node: ...
 

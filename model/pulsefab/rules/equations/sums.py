@@ -33,7 +33,7 @@ class Number(NamedTuple):
 
 
 class Product(NamedTuple):
-    """Of values that change. `gates` are 0 or 1, so they select and need no multiplier."""
+    """A product of values that change. `gates` are 0 or 1, so select and need no multiplier."""
 
     gates: tuple[Node, ...] = ()
     numbers: tuple[Number, ...] = ()
@@ -52,13 +52,13 @@ ONE = Product()
 
 
 class Algebra:
-    """Keeps factors in the order in which they were first met, so that a rule has one graph."""
+    """Multiplies sums. Factors keep the order of first use, so that a rule has one graph."""
 
     def __init__(self) -> None:
         self._order: dict[Node | Number, int] = {}
 
     def product(self, a: Product, b: Product) -> Product | None:
-        """None if it is always 0."""
+        """Multiply two products. The result is None if it is always 0."""
 
         def order(factor: Node | Number) -> int:
             return self._order.setdefault(factor, len(self._order))

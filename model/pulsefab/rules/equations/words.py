@@ -79,7 +79,7 @@ class Words:
         return (value + (1 << guard >> 1)) >> guard, saturated
 
     def summed(self, terms: Sum, fraction: int, bits: int, allowed: float = 0.0) -> Summed:
-        """Each term is rounded down. One with a loaded factor saturates at `bits`, with sign.
+        """Add terms, each rounded down. One with a loaded factor saturates at `bits`, signed.
 
         A product of stored variables is kept short if, with ordinary constants, that costs less
         than `allowed`.
