@@ -1,9 +1,7 @@
 """The whole array behind its two byte streams, and the controller that answers queries."""
 
-from typing import Any
-
 from amaranth import Array, Module, Mux, Signal
-from amaranth.lib import wiring
+from amaranth.lib import stream, wiring
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Command, Reply, Stream, digest_fields, record_of
@@ -39,7 +37,7 @@ class NeuronArray(wiring.Component):
         self.config = config
         super().__init__(CORE_PORTS)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.reader = reader = RecordReader(
             layouts.command(self.config)["words"].shape.length
@@ -75,8 +73,8 @@ class NeuronArray(wiring.Component):
     def _control(
         self,
         m: Module,
-        record: Any,
-        words: Any,
+        record: stream.Interface,
+        words: stream.Interface,
         loader: Loader,
         datapath: Datapath,
         events: EventQueue,

@@ -1,9 +1,7 @@
 """Everything that computes a tick: the sequencer, the gather stage, the lanes, the signature."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
@@ -58,7 +56,7 @@ class Datapath(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         lanes = self._lanes
         m.submodules.sequencer = sequencer = self._sequencer
@@ -149,7 +147,7 @@ class Datapath(wiring.Component):
             m.d.comb += lane.load.eq(load)
             m.d.comb += [port.eq(own) for port, own in zip(lane.constants, constants, strict=True)]
 
-    def _constants(self, m: Module, load: Any, type: Value, name: str) -> Any:
+    def _constants(self, m: Module, load: data.View, type: Value, name: str) -> data.View:
         """A copy of the synapses' types. Returns the constants of `type`, two cycles on."""
         layout = layouts.synapse_type(self._config.formats)
         write, read = ram(m, f"synapse_types{name}", layout, self._config.synapse_types)
@@ -161,7 +159,7 @@ class Datapath(wiring.Component):
         ]
         return register(m, read.data, f"constants{name}")
 
-    def _steps(self, m: Module, first: Any, cycles: int) -> list[Any]:
+    def _steps(self, m: Module, first: data.View, cycles: int) -> list[data.View]:
         """The step `first` as it was 0 to `cycles` cycles ago.
 
         Each stage counts its own slot and row. Few stages use them and synthesis drops the rest,

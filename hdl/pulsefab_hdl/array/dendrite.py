@@ -22,7 +22,7 @@ from .synapse import SynapseUnit
 _FLAGS = data.StructLayout({"present": 1, "pulse": 1, "opens_branch": 1, "by_current": 1})
 
 
-def dendrite_ports(config: ArrayConfig, latency: int) -> dict[str, Any]:
+def dendrite_ports(config: ArrayConfig, latency: int) -> dict[str, wiring.Member]:
     """The ports that a dendrite has in common with its lane.
 
     Ports:
@@ -49,7 +49,7 @@ def dendrite_ports(config: ArrayConfig, latency: int) -> dict[str, Any]:
 class _Updated(NamedTuple):
     """A synapse as it leaves its unit: what flows, its word of the signature, and its hits."""
 
-    flags: Any
+    flags: data.View
     flowing: Value
     word: Value
     hits: dict[str, list[Value]]
@@ -95,7 +95,7 @@ class Dendrite(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         branch, digest, *totals = (
             Signal(shape, name=name, reset_less=True)
@@ -137,7 +137,7 @@ class Dendrite(wiring.Component):
                 m.d.sync += total.eq(Mux(step.first, 0, total) + Mux(input == n, flowing, 0))
         return m
 
-    def _column(self, m: Module, n: int, flags: list[Any], branch: Value) -> _Updated:
+    def _column(self, m: Module, n: int, flags: list[data.View], branch: Value) -> _Updated:
         config, load, unit = self._config, self.load, self._units[n]
         m.submodules[f"synapse{n}"] = unit
         write, read = ram(m, f"weights{n}", layouts.weight(config), len(layouts.slots(config)))
@@ -175,7 +175,7 @@ class Dendrite(wiring.Component):
         return _Updated(late, flowing, word, hits)
 
     def _feed_rule(
-        self, m: Module, unit: GeneratedUnit, contact: Any, branch: Value, active: Value
+        self, m: Module, unit: GeneratedUnit, contact: data.View, branch: Value, active: Value
     ) -> None:
         m.submodules.rule_synapse = unit
         m.submodules.rules = store = RuleStore(self._config, "synapse", self._lane)

@@ -1,7 +1,5 @@
 """Turns the rows in which neurons fired into PULSE words."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
@@ -34,7 +32,7 @@ class EventQueue(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         entry = Cat(self.fired, self.row)
         # At a depth of 2, this FIFO refuses the second of two writes in consecutive cycles.

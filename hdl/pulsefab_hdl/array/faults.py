@@ -1,9 +1,10 @@
 """Which commands the array must refuse."""
 
 from functools import partial
-from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import ValueLike
+from amaranth.lib import data
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import (
@@ -21,7 +22,7 @@ from . import layouts
 RULE_TAGS = {"neuron": Command.NEURON_RULE, "synapse": Command.SYNAPSE_RULE}
 
 
-def rule_number(config: ArrayConfig, command: Any) -> Value:
+def rule_number(config: ArrayConfig, command: data.View) -> Value:
     """The number of the rule that a NEURON_RULE or SYNAPSE_RULE names, or 0 if it is not built."""
     halves = (command_field(command, Command.NEURON_RULE, f"digest_{n}") for n in ("low", "high"))
     digest, number = Cat(*halves), Const(0)
@@ -38,7 +39,12 @@ def built_kinds(config: ArrayConfig) -> list[Kind]:
 
 
 def faults_of(
-    m: Module, config: ArrayConfig, command: Any, neurons: Value, full: Value, packing: Any
+    m: Module,
+    config: ArrayConfig,
+    command: data.View,
+    neurons: Value,
+    full: Value,
+    packing: ValueLike,
 ) -> Value:
     """What is wrong with a command.
 
@@ -48,12 +54,12 @@ def faults_of(
     argument, field = command.argument, partial(command_field, command)
     faults = Signal(len(Fault), name="command_faults")
 
-    def refuse(condition: Any, fault: Fault) -> None:
+    def refuse(condition: ValueLike, fault: Fault) -> None:
         """Report `fault` on `condition`. Of several causes, the one named last wins."""
         with m.If(condition):
             m.d.comb += faults.eq(fault.value)
 
-    def needs(feature: str, *, too_large: Any = 0) -> None:
+    def needs(feature: str, *, too_large: ValueLike = 0) -> None:
         if feature in config.features:
             refuse(too_large, Fault.CAPACITY)
         else:

@@ -1,7 +1,5 @@
 """The synapse unit of an array with signed weights, spike timing or graded outputs."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -43,7 +41,7 @@ class FullSynapseUnit(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.plain = plain = self._plain
         for name, member in plain.signature.members.items():

@@ -5,9 +5,8 @@ sees the pulses as they were at the tick's start. For delays there are more bank
 with graded outputs or spike timing each neuron has a `message` of several bits.
 """
 
-from typing import Any
-
 from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import ValueLike
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -53,7 +52,7 @@ class Gather(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         config = self._config
         steps = taps(m, self.step_in, self.latency, "step", enable=self.advance)
@@ -98,7 +97,7 @@ class Gather(wiring.Component):
                 m.d.sync += [left.eq(self._wait - 1), self.advance.eq(0)]
         return m
 
-    def _later(self, m: Module, value: Any, cycles: int, name: str) -> Any:
+    def _later(self, m: Module, value: Value, cycles: int, name: str) -> Value:
         return delay(m, value, cycles, name, enable=self.advance)
 
     def _first_messages(self, m: Module) -> Value:
@@ -115,7 +114,7 @@ class Gather(wiring.Component):
         return row
 
     def _bitmap(
-        self, m: Module, name: str, row: Value, ticks_ago: Any = 0, parity: int | None = None
+        self, m: Module, name: str, row: Value, ticks_ago: ValueLike = 0, parity: int | None = None
     ) -> Value:
         """A copy of the bitmap, or of its rows of one `parity`. Returns `row`, two cycles on."""
         sending, bank, low = self.sending, self._bank, int(parity is not None)
@@ -134,7 +133,7 @@ class Gather(wiring.Component):
                 m.d.comb += write.data.eq(self._opening)
         return self._later(m, read.data, 1, f"{name}_row")
 
-    def _links(self, m: Module, name: str, fields: dict[str, Value], strobe: Value) -> Any:
+    def _links(self, m: Module, name: str, fields: dict[str, Value], strobe: Value) -> data.View:
         """A memory of `fields` by slot, written on `strobe`. Returns the step's, two cycles on."""
         layout = data.StructLayout({key: value.shape() for key, value in fields.items()})
         write, read = ram(m, name, layout, len(layouts.slots(self._config)))
@@ -147,7 +146,7 @@ class Gather(wiring.Component):
         ]
         return self._later(m, read.data, 1, f"{name}_entry")
 
-    def _listed(self, m: Module) -> list[tuple[Any, Value]]:
+    def _listed(self, m: Module) -> list[tuple[data.View, Value]]:
         """Gather by lists: each lane stores its synapses' sources, and reads its own bitmap."""
         load, found = self.load, []
         elapsed = Signal.like(load.delay, name="elapsed")  # ticks, up to the longest delay
@@ -168,7 +167,9 @@ class Gather(wiring.Component):
             )
         return found
 
-    def _by_offset(self, m: Module, steps: list[Any], column: int) -> list[tuple[Any, Value]]:
+    def _by_offset(
+        self, m: Module, steps: list[data.View], column: int
+    ) -> list[tuple[data.View, Value]]:
         """The lanes share one offset, so their sources are a run of bits across two rows."""
         load, lanes, bits = self.load, self._config.lanes, self._lane_bits
         mine = load.synapse & (load.column == column)

@@ -60,7 +60,7 @@ class Lane(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.dendrite = dendrite = self._dendrite
         m.submodules.neuron = self._neuron
@@ -158,7 +158,7 @@ class Lane(wiring.Component):
         ]
 
     def _feed_soma(
-        self, m: Module, options: OptionStore, given: dict[str, Any], type: Value, active: Value
+        self, m: Module, options: OptionStore, given: dict[str, Value], type: Value, active: Value
     ) -> None:
         m.submodules.options = options
         unit, row, last_row = self._neuron, self.steps[self._sum_at - READ].row, self.steps[-2].row

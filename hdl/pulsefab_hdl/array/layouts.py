@@ -1,9 +1,9 @@
 """The words that pass between the parts of the array."""
 
 from itertools import zip_longest
-from typing import Any
 
 from amaranth import Shape, signed, unsigned
+from amaranth.hdl import ShapeLike
 from amaranth.lib.data import ArrayLayout, StructLayout
 
 from pulsefab.array.config import ArrayConfig
@@ -15,7 +15,7 @@ from pulsefab.rules.ports import Role, numbered
 from pulsefab_hdl.parts.records import record_layout
 
 
-def only_with(config: ArrayConfig, feature: str, shape: Any) -> Any:
+def only_with(config: ArrayConfig, feature: str, shape: ShapeLike) -> ShapeLike:
     """The shape of an optional field: no bits at all in an array built without `feature`."""
     return shape if feature in config.features else 0
 
@@ -86,7 +86,7 @@ def message(config: ArrayConfig) -> StructLayout:
     return StructLayout({"output": 1 + gate_bits(config), "since": since})
 
 
-def pool(config: ArrayConfig) -> Any:
+def pool(config: ArrayConfig) -> ShapeLike:
     """The sum of the outputs that take part in global inhibition."""
     return only_with(config, "inhibition", range((config.neurons << gate_bits(config)) + 1))
 

@@ -1,9 +1,9 @@
 """Carries out the commands that load a network, placing neurons and synapses as they come."""
 
 from functools import partial
-from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import ValueLike
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -46,7 +46,7 @@ class Loader(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         config, load = self._config, self.load
         command = self.command.payload
@@ -85,7 +85,7 @@ class Loader(wiring.Component):
             self._packed(m, unpacker, accepted)
         neuron, drive, synapse, neuron_type, synapse_type, new_row, new_slot = strobes
 
-        def store_step(has_slot: Any, last: Any) -> None:
+        def store_step(has_slot: ValueLike, last: ValueLike) -> None:
             m.d.sync += [write_step.strobe.eq(1), write_step.entry.eq(Cat(has_slot, last))]
 
         with m.FSM():

@@ -1,7 +1,5 @@
 """One tick of one neuron per cycle (eq. 1); docs/reference/arithmetic.md gives the rule."""
 
-from typing import Any
-
 from amaranth import Module, Mux, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -36,7 +34,7 @@ class NeuronUnit(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         bits = self._formats.potential_bits
         inflow = register(m, self.current + self.drive, "inflow")

@@ -1,7 +1,5 @@
 """A lane's memories for the neuron options of docs/reference/optional-features.md."""
 
-from typing import Any
-
 from amaranth import Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -62,7 +60,7 @@ class OptionStore(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         load = self.load
         # `option_value` is 0 but for OPTION, so a new type or neuron clears its options.

@@ -3,8 +3,6 @@
 That is still far quicker than any link, and lets the host choose the length of a value.
 """
 
-from typing import Any
-
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -39,7 +37,7 @@ class Unpacker(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, command = Module(), self.command
         row = Cat(*reversed(list(command.words)), command.argument)[::-1]
         at = Signal(range(PACKED_BITS + 1), reset_less=True)
@@ -92,7 +90,7 @@ class Packer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, counts, words = Module(), self.counts, self.words
         at = Signal(range(8 + PACKED_BITS))  # it wraps at the end of a record
         sent = Signal(range(len(counts.payload)))

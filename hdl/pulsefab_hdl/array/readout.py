@@ -1,9 +1,7 @@
 """Answers READ_STATE, READ_COUNTS and TAKE_COUNTS, through the read ports that a tick uses."""
 
-from typing import Any
-
 from amaranth import Array, Const, Module, Mux, Signal
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
@@ -42,7 +40,7 @@ class Readout(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         config, command, column = self._config, self.command, self.place.column
         video = VIDEO in config.features
@@ -152,10 +150,10 @@ class Readout(wiring.Component):
             with m.If(packer.empty):
                 m.next = "idle"
 
-    def _after_variables(self, view: Any, kind: str, state: str) -> str:
+    def _after_variables(self, view: data.View, kind: str, state: str) -> str:
         return f"{kind} variable" if view[kind].shape().size else state
 
-    def _variables(self, m: Module, view: Any, kind: str, tag: Reply, then: str) -> None:
+    def _variables(self, m: Module, view: data.View, kind: str, tag: Reply, then: str) -> None:
         """The states that send a device's variables, if the array has a rule with any."""
         if not view.shape().size:
             return

@@ -1,9 +1,8 @@
 """What a lane has for the rules that users write: their memories, and the choice among them."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from amaranth import Array, Module, Mux, Signal
+from amaranth import Array, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -12,6 +11,7 @@ from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.graph import Node, constant, equal, word
 from pulsefab.rules.ports import Role, numbered
 from pulsefab.rules.signature import FOLD, MODULUS
+from pulsefab_hdl.parts.generated import GeneratedUnit
 from pulsefab_hdl.parts.logic import ram, register
 
 from . import layouts
@@ -68,17 +68,17 @@ class RuleStore(wiring.Component):
             }
         )
 
-    def inputs(self) -> dict[str, Any]:
+    def inputs(self) -> dict[str, Value]:
         """The signals that feed a graph made from `choices`."""
         words = {n: each[n] for each in (self.constants, self.state) for n, _ in each.shape()}
         own = {p + n: value for _, _, p in choices(self.rules) for n, value in words.items()}
         return own | {"rule": self.rule}
 
-    def take(self, m: Module, unit: Any) -> None:
+    def take(self, m: Module, unit: GeneratedUnit) -> None:
         """Drive `changed` from a generated unit."""
         m.d.comb += [self.changed[n].eq(unit.result(n)) for n, _ in self.changed.shape()]
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, load, kind = Module(), self.load, self._kind
         entry = data.StructLayout({"rule": self.rule.shape(), "constants": self.constants.shape()})
         write, read = ram(m, "types", entry, self._types)
@@ -109,7 +109,7 @@ class RuleStore(wiring.Component):
             ]
         return m
 
-    def _staged(self, m: Module, like: Any, name: str) -> Any:
+    def _staged(self, m: Module, like: data.View, name: str) -> data.View:
         """The words that WORD has sent, in the layout of `like`."""
         staged = Signal(like.shape(), name=name)
         m.d.comb += [staged[n].eq(self.load.words[i]) for i, (n, _) in enumerate(like.shape())]

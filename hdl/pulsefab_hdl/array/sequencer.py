@@ -1,7 +1,5 @@
 """Walks the slots and rows of a tick, one step a cycle."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -36,7 +34,7 @@ class Sequencer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         steps, step = layouts.steps(self._config), self.step
         write, read = ram(m, "steps", layouts.step_entry(), len(steps))

@@ -1,7 +1,6 @@
 """The state signature of docs/reference/arithmetic.md, gathered from all lanes a row at a time."""
 
 from operator import xor
-from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -53,7 +52,7 @@ class Signature(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         late = int(self._lanes > 1)  # a sum over the lanes takes a cycle
 

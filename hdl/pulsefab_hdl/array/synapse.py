@@ -1,7 +1,5 @@
 """One Euler step of one weight per cycle; docs/reference/arithmetic.md gives the rules."""
 
-from typing import Any
-
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -38,7 +36,7 @@ class SynapseUnit(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         if not self._is_dynamic:
             m.d.comb += self.new_weight.eq(delay(m, self.weight, self.latency, "weight"))

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+
+from amaranth.build import Platform
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.frames import BAUD
@@ -32,7 +33,7 @@ class Board:
     """
 
     name: str
-    platform: Callable[[], Any]
+    platform: Callable[[], Platform]
     clock_mhz: float
     array: ArrayConfig = field(default_factory=ArrayConfig)
     loader: str = ""

@@ -1,6 +1,8 @@
 """The baud rates that each board's USB bridge can make."""
 
-from typing import Any
+from collections.abc import Callable
+
+from amaranth.build import Platform
 
 from pulsefab.errors import InputError
 
@@ -13,7 +15,7 @@ _BRIDGES = {
 _TOLERANCE = 0.01  # half of what the UART is tested to bear
 
 
-def check_baud(platform: Any, baud: int) -> None:
+def check_baud(platform: Callable[[], Platform], baud: int) -> None:
     """Raise InputError if `platform` is known to have a USB bridge that cannot make `baud`."""
     modules = (each.__module__ for each in getattr(platform, "__mro__", ()))
     known = next((_BRIDGES[module] for module in modules if module in _BRIDGES), None)

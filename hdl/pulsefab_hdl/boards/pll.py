@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from amaranth import Instance, Signal, Value
 
@@ -101,7 +101,7 @@ def ecp5_pll(source: Value, source_mhz: float, mhz: float, clock: Value, locked:
 
 
 def ice40_pll(
-    source: Any, source_mhz: float, mhz: float, clock: Value, locked: Value, *, on_pad: bool
+    source: Value, source_mhz: float, mhz: float, clock: Value, locked: Value, *, on_pad: bool
 ) -> Instance:
     """An iCE40's PLL. With `on_pad`, `source` is the pad itself and not a buffer's output."""
     dividers = ice40_dividers(source_mhz, mhz)

@@ -5,7 +5,8 @@ from typing import Any
 
 from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
 from amaranth.build import Platform, ResourceError
-from amaranth.lib import io
+from amaranth.hdl import ValueLike
+from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.vendor import LatticeECP5Platform, LatticeICE40Platform
 
@@ -25,13 +26,13 @@ class BoardTop(Elaboratable):
     `core` is any component with `command` and `reply` byte streams, `running` and `fault`.
     """
 
-    def __init__(self, core: Any, board: Board) -> None:
+    def __init__(self, core: wiring.Component, board: Board) -> None:
         self._board = board
         self._serial = SerialCore(
             core, cycles_per_bit=board.cycles_per_bit, buffer_bytes=board.buffer_bytes
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform) -> Module:
         m = Module()
         m.domains.sync = sync = ClockDomain()
         m.submodules.serial = serial = self._serial
@@ -71,7 +72,7 @@ class BoardTop(Elaboratable):
         except ResourceError as error:
             raise InputError(f"{self._board.name}: {error}; {remedy}") from None
 
-    def _clock(self, m: Module, platform: Any, clock: Signal) -> Value:
+    def _clock(self, m: Module, platform: Platform, clock: Signal) -> Value:
         """Drive `clock`. Returns whether it is steady."""
         board, source_mhz = self._board, platform.default_clk_frequency / 1e6
         port = platform.request(platform.default_clk, dir="-")
@@ -93,10 +94,10 @@ class BoardTop(Elaboratable):
         platform.add_clock_constraint(clock, board.clock_mhz * 1e6)
         return locked
 
-    def _reset(self, m: Module, platform: Any, sync: ClockDomain, locked: Value) -> None:
+    def _reset(self, m: Module, platform: Platform, sync: ClockDomain, locked: Value) -> None:
         """Hold reset until the clock has been steady, and the button released, for a while."""
         m.domains.power_on = power_on = ClockDomain(reset_less=True)
-        pressed: Any = 0
+        pressed: ValueLike = 0
         if self._board.reset_button and ("button", 0) in platform.resources:
             port = self._request(platform, "button", 0, "give the Board reset_button=False")
             pressed = _pad(m, "button", "i", port)
@@ -110,7 +111,7 @@ class BoardTop(Elaboratable):
         m.d.comb += [power_on.clk.eq(sync.clk), sync.rst.eq(~waited[-1])]
 
 
-def _pad(m: Module, name: str, direction: str, port: Any) -> Any:
+def _pad(m: Module, name: str, direction: str, port: io.PortLike) -> Value:
     """The inner side of a new buffer on `port`."""
     m.submodules[f"{name}_pad"] = buffer = io.Buffer(direction, port)
     return getattr(buffer, direction)

@@ -4,9 +4,9 @@ import os
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
 from pulsefab.errors import InputError
 
@@ -20,7 +20,7 @@ def selection(port: str, *, spi: bool) -> list[str]:
     """
     bridges = [each for each in list_ports.comports() if each.vid == _FTDI]
     own = next((each for each in bridges if _same(each.device, port)), None)
-    if address := _address(own):
+    if own and (address := _address(own)):
         return ["--busdev-num", address]
     if not spi and own and own.serial_number and sys.platform != "win32":
         return ["--ftdi-serial", own.serial_number]
@@ -40,7 +40,7 @@ def _same(first: str, second: str) -> bool:
     return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
 
 
-def _address(bridge: Any) -> str | None:
+def _address(bridge: ListPortInfo) -> str | None:
     """A USB bridge's `bus:device` on Linux, without leading zeros, which may be read as octal."""
     with suppress(AttributeError, TypeError, OSError, ValueError):
         folder = Path(bridge.usb_device_path)
@@ -48,10 +48,10 @@ def _address(bridge: Any) -> str | None:
     return None
 
 
-def _rivals(first: Any, second: Any) -> bool:
+def _rivals(first: ListPortInfo, second: ListPortInfo) -> bool:
     """Two chips of one kind, and not two ports of one chip."""
 
-    def chip(bridge: Any) -> str:
+    def chip(bridge: ListPortInfo) -> str:
         # Windows adds the port's letter to the serial number.
         return (bridge.location or "").partition(":")[0] or (bridge.serial_number or "").rstrip(
             "AB"

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from amaranth.lib import wiring
+
 from pulsefab.array.config import ArrayConfig
 from pulsefab.golden.cores import CoreConfig
 from pulsefab.s2.config import StdpConfig
@@ -17,7 +19,7 @@ _GATEWARE: dict[type, tuple[str, Any]] = {
 }
 
 
-def build_core(config: CoreConfig) -> Any:
+def build_core(config: CoreConfig) -> wiring.Component:
     """A component with `command`, `reply`, `running` and `fault`."""
     return _GATEWARE[type(config)][1](config)
 

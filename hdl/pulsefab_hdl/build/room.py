@@ -45,7 +45,7 @@ def room_for(network: Network) -> dict[str, dict[str, Any]]:
     return found
 
 
-def _memory_bits(fragment: Any) -> Iterator[int]:
+def _memory_bits(fragment: Fragment) -> Iterator[int]:
     if isinstance(fragment, MemoryInstance):
         yield Shape.cast(fragment._data.shape).width * fragment._data.depth
     for part, *_ in fragment.subfragments:

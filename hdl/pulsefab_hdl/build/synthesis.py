@@ -9,6 +9,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from amaranth.lib import wiring
 from amaranth.vendor import LatticeECP5Platform, LatticeICE40Platform
 
 from pulsefab.errors import InputError, ToolError
@@ -29,7 +30,9 @@ _LOGS = {f"{TOP}.rpt": "yosys.log", f"{TOP}.tim": "nextpnr.log"}
 _USAGE = re.compile(r"^Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", re.MULTILINE)
 
 
-def prepare(core: Any, board: Board, folder: Path, *, seed: int = 1) -> list[list[str]]:
+def prepare(
+    core: wiring.Component, board: Board, folder: Path, *, seed: int = 1
+) -> list[list[str]]:
     """Write the tools' inputs into `folder`. Returns the commands: synthesis, placing, packing."""
     platform = board.platform()
     for tool in platform.required_tools:
@@ -57,7 +60,7 @@ def synthesise(
     board: Board | str,
     out: PathLike,
     *,
-    core: Any = None,
+    core: wiring.Component | None = None,
     seed: int = 1,
     overwrite: bool = False,
     progress: bool = False,

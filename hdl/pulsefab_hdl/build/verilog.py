@@ -8,6 +8,7 @@ from amaranth.back import rtlil
 from amaranth.hdl import Fragment
 from amaranth.hdl._ast import SignalDict
 from amaranth.hdl._ir import build_netlist
+from amaranth.lib import wiring
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.io.cache import cached
@@ -30,7 +31,7 @@ def port_name(path: tuple[str, ...]) -> str:
     return "_".join(path).replace("payload", "data")
 
 
-def core_rtlil(core: Any, name: str, *, sources: bool = False) -> str:
+def core_rtlil(core: wiring.Component, name: str, *, sources: bool = False) -> str:
     """RTLIL for a component with `command` and `reply` streams, with the documented port names.
 
     The memories get no first contents: no core depends on any, an ASIC's RAM has none, and

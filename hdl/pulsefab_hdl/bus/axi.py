@@ -1,7 +1,5 @@
 """The array with AXI4-Stream for its records and AXI4-Lite for its registers."""
 
-from typing import Any
-
 from amaranth import ClockDomain, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -28,7 +26,9 @@ class AxiArray(wiring.Component):
     A `core` stands in for the array, so that the bus can be tested alone.
     """
 
-    def __init__(self, config: ArrayConfig, *, events: bool = False, core: Any = None) -> None:
+    def __init__(
+        self, config: ArrayConfig, *, events: bool = False, core: wiring.Component | None = None
+    ) -> None:
         self._host = Host(config, core, streams=True, events=events)
         ports = {"aclk": In(1), "aresetn": In(1)}
         ports |= {f"s_axil_{name}": member for name, member in _LITE.items()}
@@ -37,7 +37,7 @@ class AxiArray(wiring.Component):
         ports |= {"m_axis_tvalid": Out(1), "m_axis_tready": In(1)}
         super().__init__(ports | shared_ports(config, events))
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.domains.sync = domain = ClockDomain()
         m.submodules.host = host = self._host

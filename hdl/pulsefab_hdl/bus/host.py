@@ -1,7 +1,5 @@
 """What all buses share: the array, its registers, the interrupt and the address-event ports."""
 
-from typing import Any
-
 from amaranth import (
     Cat,
     ClockDomain,
@@ -26,7 +24,7 @@ from .registers import ADDRESS_BITS, CUT_SHORT, MAGIC, Control, Irq, Register, S
 from .words import framed, gathered, hold, merge, word_stream
 
 
-def shared_ports(config: ArrayConfig, events: bool) -> dict[str, Any]:
+def shared_ports(config: ArrayConfig, events: bool) -> dict[str, wiring.Member]:
     """The ports that a bus wrapper passes through unchanged."""
     ports = {"irq": Out(1)}
     if events:
@@ -43,14 +41,14 @@ class WordArray(wiring.Component):
     `held` takes one command word in a cycle in which it is ready. `waiting` holds one reply word.
     """
 
-    def __init__(self, array: Any, sources: int) -> None:
+    def __init__(self, array: wiring.Component, sources: int) -> None:
         self._array = array
         words = stream.Signature(32)
         ports = {"held": In(words), "sources": In(words).array(sources), "reply": Out(words)}
         ports |= {"keep": In(1), "waiting": Out(words)}
         super().__init__(ports | dict.fromkeys(("first", "running", "fault"), Out(1)))
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.array = array = self._array
         m.submodules.writer = writer = WordWriter()
@@ -79,7 +77,9 @@ class Host(wiring.Component):
     from `commands`, and replies go to `replies` with bit 32 set on the end of an answer.
     """
 
-    def __init__(self, config: ArrayConfig, core: Any, *, streams: bool, events: bool) -> None:
+    def __init__(
+        self, config: ArrayConfig, core: wiring.Component, *, streams: bool, events: bool
+    ) -> None:
         self._config, self._streams, self._events = config, streams, events
         self._core = core
         ports = {"access": In(1), "write": In(1), "address": In(ADDRESS_BITS), "strobes": In(4)}
@@ -88,12 +88,12 @@ class Host(wiring.Component):
             ports |= {"commands": In(stream.Signature(32)), "replies": Out(stream.Signature(33))}
         super().__init__(ports | shared_ports(config, events))
 
-    def pass_through(self, m: Module, outer: Any) -> None:
+    def pass_through(self, m: Module, outer: wiring.Component) -> None:
         for name, member in shared_ports(self._config, self._events).items():
             ours, theirs = getattr(self, name), getattr(outer, name)
             m.d.comb += theirs.eq(ours) if member.flow == Out else ours.eq(theirs)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         sources = [self.commands] if self._streams else []
         settable = Control.REPLY_REGISTER * self._streams | Control.EVENTS_OUT * self._events
@@ -162,7 +162,7 @@ class Host(wiring.Component):
                 m.d.comb += [self.refused.eq(~core.held.ready), core.held.valid.eq(1)]
         return m
 
-    def _fire_commands(self, m: Module, enabled: Any) -> Any:
+    def _fire_commands(self, m: Module, enabled: Value) -> stream.Interface:
         words = word_stream("fire")
         m.d.comb += [
             words.payload.eq(header(Command.FIRE, self.event_in_address)),
@@ -171,7 +171,7 @@ class Host(wiring.Component):
         ]
         return words
 
-    def _route_replies(self, m: Module, core: WordArray, control: Any, resetting: Any) -> Any:
+    def _route_replies(self, m: Module, core: WordArray, control: Value, resetting: Value) -> Value:
         """Send replies to their ports. Returns a strobe for the end of an answer being handed on.
 
         A word that a stream or the event port has on offer outlasts a reset by software, since

@@ -1,7 +1,5 @@
 """The array as a Wishbone B4 classic slave."""
 
-from typing import Any
-
 from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -18,14 +16,16 @@ class WishboneArray(wiring.Component):
     A `core` stands in for the array, so that the bus can be tested alone.
     """
 
-    def __init__(self, config: ArrayConfig, *, events: bool = False, core: Any = None) -> None:
+    def __init__(
+        self, config: ArrayConfig, *, events: bool = False, core: wiring.Component | None = None
+    ) -> None:
         self._host = Host(config, core, streams=False, events=events)
         ports = {f"wb_{name}_i": In(1) for name in ("cyc", "stb", "we")}
         ports |= {"wb_adr_i": In(ADDRESS_BITS), "wb_sel_i": In(4), "wb_dat_i": In(32)}
         ports |= {"wb_dat_o": Out(32), "wb_ack_o": Out(1), "wb_err_o": Out(1)}
         super().__init__(ports | shared_ports(config, events))
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.host = host = self._host
         host.pass_through(m, self)

@@ -1,13 +1,13 @@
 """Streams of 32-bit words that hold records."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from amaranth import Array, Cat, Module, Mux, Signal, Value
+from amaranth.hdl import ValueLike
 from amaranth.lib import stream
 
 
-def word_stream(name: str, width: int = 32) -> Any:
+def word_stream(name: str, width: int = 32) -> stream.Interface:
     return stream.Signature(width).create(path=(name,))
 
 
@@ -15,7 +15,7 @@ def swapped(word: Value) -> Value:
     return Cat(word.word_select(byte, 8) for byte in reversed(range(4)))
 
 
-def framed(m: Module, words: Any, name: str) -> tuple[Value, Value]:
+def framed(m: Module, words: stream.Interface, name: str) -> tuple[Value, Value]:
     """Whether the word on offer is the first of its record, and whether it is the last."""
     left = Signal(3, name=f"{name}_left")
     following = Mux(left == 0, words.payload[28:31], (left - 1)[:3])
@@ -24,7 +24,7 @@ def framed(m: Module, words: Any, name: str) -> tuple[Value, Value]:
     return left == 0, following == 0
 
 
-def gathered(m: Module, source: Any) -> Any:
+def gathered(m: Module, source: stream.Interface) -> stream.Interface:
     """The words of a stream of bytes."""
     words, count = word_stream("gathered"), Signal(2, name="gathered_bytes")
     m.d.comb += source.ready.eq(~words.valid)
@@ -39,7 +39,7 @@ def gathered(m: Module, source: Any) -> Any:
     return words
 
 
-def merge(m: Module, sources: Sequence[Any], sink: Any) -> None:
+def merge(m: Module, sources: Sequence[stream.Interface], sink: stream.Interface) -> None:
     """The sources take turns, a whole record at a time."""
     turn = Signal(range(len(sources)))
     first, last = framed(m, sink, "command")
@@ -53,7 +53,7 @@ def merge(m: Module, sources: Sequence[Any], sink: Any) -> None:
             m.d.sync += turn.eq(Mux(turn == len(sources) - 1, 0, turn + 1))
 
 
-def hold(m: Module, sink: Any, offer: Any, payload: Any) -> None:
+def hold(m: Module, sink: stream.Interface, offer: Value, payload: ValueLike) -> None:
     """A register that drives `sink`. `offer` fills it, and may be high only while it is empty."""
     with m.If(offer):
         m.d.sync += [sink.valid.eq(1), sink.payload.eq(payload)]

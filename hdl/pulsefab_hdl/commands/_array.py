@@ -22,13 +22,17 @@ _SIZES = {
 }
 
 
-def _parse_features(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+def _parse_features(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> frozenset[str] | None:
     if text is None:
         return None
     return frozenset(name.strip() for name in text.split(",")) - {"", "none"}
 
 
-def _parse_words(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+def _parse_words(
+    ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, int]:
     words = {}
     for text in texts:
         name, _, bits = text.partition("=")

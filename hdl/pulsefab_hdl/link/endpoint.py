@@ -1,9 +1,8 @@
 """The board's end of the link: it buffers both streams and answers each of the host's frames."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
+from amaranth.lib.memory import WritePort
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.frames import FrameKind
@@ -50,7 +49,7 @@ class Endpoint(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.deframer = deframer = Deframer()
         m.submodules.framer = framer = Framer()
@@ -68,7 +67,7 @@ class Endpoint(wiring.Component):
     def _ahead(self, first: Value, second: Value) -> Value:
         return (first - second)[: self._bits]
 
-    def _commands(self, m: Module) -> Any:
+    def _commands(self, m: Module) -> WritePort:
         """The ring that feeds the core. Returns its write port, which is at the cursor."""
         write, read = ram(m, "commands", 8, self._size)
         byte = Signal(8, reset_less=True)
@@ -104,7 +103,9 @@ class Endpoint(wiring.Component):
         m.d.sync += byte.eq(read.data)
         return byte
 
-    def _converse(self, m: Module, frame: Deframer, answer: Any, write: Any, reply: Value) -> None:
+    def _converse(
+        self, m: Module, frame: Deframer, answer: stream.Interface, write: WritePort, reply: Value
+    ) -> None:
         accepted, acknowledged, cursor = self._accepted, self._acknowledged, self._cursor
         header = Signal(_HEADER, reset_less=True)
         raw = header.as_value()

@@ -1,9 +1,8 @@
 """Frames on a byte stream: delimiters, escapes and the CRC-32."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
+from amaranth.lib.crc import Processor
 from amaranth.lib.crc.catalog import CRC32_ETHERNET
 from amaranth.lib.wiring import In, Out
 
@@ -13,7 +12,7 @@ from pulsefab.array.frames import END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE
 SYMBOL = data.StructLayout({"data": 8, "end": 1})
 
 
-def _serial_crc(m: Module, byte: Value, take: Value) -> Any:
+def _serial_crc(m: Module, byte: Value, take: Value) -> Processor:
     """A CRC that digests `byte` in the eight cycles after `take`.
 
     A UART leaves ample time for that, and a bit a cycle needs a third of the logic.
@@ -46,7 +45,7 @@ class Deframer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         line = self.line_data
         escaped, take = Signal(), Signal()
@@ -82,7 +81,7 @@ class Framer(wiring.Component):
             {"symbols": In(stream.Signature(SYMBOL)), "line": Out(stream.Signature(8))}
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         symbol, line = self.symbols.payload, self.line
         byte, take = Signal(8), Signal()

@@ -1,7 +1,6 @@
 """Any core behind the link: all of a board's design but its PLL and pads."""
 
 from fractions import Fraction
-from typing import Any
 
 from amaranth import ClockDomain, ClockSignal, DomainRenamer, Module
 from amaranth.lib import wiring
@@ -29,7 +28,9 @@ class SerialCore(wiring.Component):
         running, fault: The core's.
     """
 
-    def __init__(self, core: Any, *, cycles_per_bit: float, buffer_bytes: int = 2048) -> None:
+    def __init__(
+        self, core: wiring.Component, *, cycles_per_bit: float, buffer_bytes: int = 2048
+    ) -> None:
         if not cycles_per_bit >= FEWEST_CYCLES_PER_BIT:
             raise InputError(
                 f"the clock must be at least {FEWEST_CYCLES_PER_BIT} times the baud rate, "
@@ -49,7 +50,7 @@ class SerialCore(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         core = self._core
         m.submodules.receiver = receiver = UartReceiver(self._cycles_per_bit)

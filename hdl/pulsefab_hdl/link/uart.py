@@ -1,7 +1,6 @@
 """A UART with eight data bits, no parity and one stop bit."""
 
 from fractions import Fraction
-from typing import Any
 
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream, wiring
@@ -39,7 +38,7 @@ class UartReceiver(wiring.Component):
         self._cycles_per_bit = cycles_per_bit
         super().__init__({"pin": In(1, init=1), "data": Out(8), "strobe": Out(1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         line, before = Signal(init=1), Signal(init=1)
         m.submodules.synchroniser = FFSynchronizer(self.pin, line, init=1)
@@ -72,7 +71,7 @@ class UartTransmitter(wiring.Component):
         self._cycles_per_bit = cycles_per_bit
         super().__init__({"bytes": In(stream.Signature(8)), "pin": Out(1, init=1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         bits, left = Signal(8), Signal(range(11))
         advance = _bit_timer(m, self._cycles_per_bit, hold=left == 0, first=self._cycles_per_bit)

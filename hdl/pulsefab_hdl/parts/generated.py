@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 from amaranth import Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
@@ -35,7 +34,7 @@ class GeneratedUnit(wiring.Component):
             | {f"new_{name}": Out(shape_of(node)) for name, node in graph.outputs.items()}
         )
 
-    def feed(self, m: Module, values: dict[str, Any]) -> None:
+    def feed(self, m: Module, values: dict[str, Value]) -> None:
         """Drive the inputs from `values`, which may have more."""
         m.d.comb += [getattr(self, name).eq(values[name]) for name in self._graph.inputs]
 
@@ -48,7 +47,7 @@ class GeneratedUnit(wiring.Component):
         ports = self._graph.saturations
         return [self.result(port.name) for port in ports if port.counter == counter]
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, stages = Module(), stages_of(self._graph)
         copies: dict[Node, list[Value]] = {}  # from the node's own stage on
         names = {node: node.name or f"{node.op}{n}" for n, node in enumerate(self._graph.nodes)}

@@ -2,29 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from operator import add
-from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
-from amaranth.lib.memory import Memory
+from amaranth.hdl import ShapeLike, ValueLike
+from amaranth.lib.memory import Memory, ReadPort, WritePort
 
 # A read takes a cycle, and block RAM is slow enough that its output wants a register too.
 READ = 2
 
 
-def register(m: Module, value: Any, name: str, *, enable: Any = None) -> Any:
+def register(m: Module, value: Value, name: str, *, enable: ValueLike | None = None) -> Value:
     """Delay `value` by a cycle. The register has no reset, so must not carry a valid bit."""
     stored = Signal(value.shape(), name=name, reset_less=True)
     m.d.sync += stored.eq(value if enable is None else Mux(enable, value, stored))
     return stored
 
 
-def delay(m: Module, value: Any, cycles: int, name: str, *, enable: Any = None) -> Any:
+def delay(
+    m: Module, value: Value, cycles: int, name: str, *, enable: ValueLike | None = None
+) -> Value:
     for cycle in range(1, cycles + 1):
         value = register(m, value, f"{name}_{cycle}", enable=enable)
     return value
 
 
-def taps(m: Module, value: Any, cycles: int, name: str, *, enable: Any = 1) -> list[Any]:
+def taps(m: Module, value: Value, cycles: int, name: str, *, enable: ValueLike = 1) -> list[Value]:
     """A delay line: `value` as it was 0 to `cycles` cycles ago. Reset clears all of it."""
     chain = [value]
     for cycle in range(1, cycles + 1):
@@ -34,7 +36,7 @@ def taps(m: Module, value: Any, cycles: int, name: str, *, enable: Any = 1) -> l
     return chain
 
 
-def ram(m: Module, name: str, shape: Any, depth: int) -> tuple[Any, Any]:
+def ram(m: Module, name: str, shape: ShapeLike, depth: int) -> tuple[WritePort, ReadPort]:
     """The write port and the read port of a block RAM, whose first contents do not matter.
 
     No user may depend on reading an address in the cycle that writes it.
@@ -43,7 +45,9 @@ def ram(m: Module, name: str, shape: Any, depth: int) -> tuple[Any, Any]:
     return memory.write_port(), memory.read_port()
 
 
-def write_either(m: Module, port: Any, first: tuple[Any, ...], second: tuple[Any, ...]) -> None:
+def write_either(
+    m: Module, port: WritePort, first: tuple[ValueLike, ...], second: tuple[ValueLike, ...]
+) -> None:
     """Share a write port between two users, who each give (when, at, what)."""
     m.d.comb += [
         port.en.eq(first[0] | second[0]),

@@ -1,8 +1,6 @@
 """Bookkeeping for a pipeline that never stalls and carries many values."""
 
-from typing import Any
-
-from amaranth import Module
+from amaranth import Module, Value
 
 from .logic import register
 
@@ -14,7 +12,7 @@ class Pipeline:
     Reading may add registers too, so do neither inside `m.If`.
     """
 
-    def __init__(self, m: Module, **inputs: Any) -> None:
+    def __init__(self, m: Module, **inputs: Value) -> None:
         self.stage = 0
         self._m = m
         self._copies = {name: {0: value} for name, value in inputs.items()}
@@ -22,10 +20,10 @@ class Pipeline:
     def advance(self) -> None:
         self.stage += 1
 
-    def __setitem__(self, name: str, value: Any) -> None:
+    def __setitem__(self, name: str, value: Value) -> None:
         self._copies[name] = {self.stage + 1: register(self._m, value, name)}
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Value:
         copies = self._copies[name]
         for stage in range(max(copies), self.stage):
             copies[stage + 1] = register(self._m, copies[stage], f"{name}_{stage + 1}")

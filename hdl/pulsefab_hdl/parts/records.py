@@ -1,8 +1,9 @@
 """Bytes to records, and words to bytes: the two ends of any core that speaks the protocol."""
 
-from typing import Any
+from contextlib import AbstractContextManager
 
 from amaranth import Cat, Module, Signal, Value
+from amaranth.hdl import ValueLike
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -33,7 +34,7 @@ def command_field(command: data.View, tag: int, name: str) -> Value:
     return field_of(command, LAYOUTS[tag][name])
 
 
-def header(tag: int, argument: Any = 0) -> Any:
+def header(tag: int, argument: ValueLike = 0) -> ValueLike:
     """The first word of a record."""
     return argument & 0xFF_FFFF | tag << 24
 
@@ -53,7 +54,7 @@ class RecordReader(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         record = self.record.payload.as_value()
         count = Signal(5)
@@ -82,7 +83,7 @@ class WordWriter(wiring.Component):
     words: In(stream.Signature(32))  # type: ignore[valid-type]
     bytes: Out(stream.Signature(8))  # type: ignore[valid-type]
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         word = Signal(32)
         left = Signal(4)  # one bit for each byte to go
@@ -100,13 +101,13 @@ class WordWriter(wiring.Component):
         return m
 
 
-def send(m: Module, words: Any, word: Any) -> Any:
+def send(m: Module, words: stream.Interface, word: ValueLike) -> AbstractContextManager[None]:
     """Offer `word` on the stream `words`. Use as ``with send(...):`` for when it is taken."""
     m.d.comb += [words.payload.eq(word), words.valid.eq(1)]
     return m.If(words.ready)
 
 
-def forward(m: Module, source: Any, words: Any) -> None:
+def forward(m: Module, source: stream.Interface, words: stream.Interface) -> None:
     """Pass the stream `source` on to `words`."""
     m.d.comb += [words.payload.eq(source.payload), words.valid.eq(source.valid)]
     m.d.comb += source.ready.eq(words.ready)

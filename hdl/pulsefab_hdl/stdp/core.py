@@ -1,9 +1,10 @@
 """The STDP core behind its two byte streams: it checks commands and answers queries."""
 
-from typing import Any
+from contextlib import AbstractContextManager
 
-from amaranth import Array, Module, Mux, Signal
-from amaranth.lib import wiring
+from amaranth import Array, Module, Mux, Signal, Value
+from amaranth.hdl import ValueLike
+from amaranth.lib import stream, wiring
 
 from pulsefab.array.fields import payload_words
 from pulsefab.array.protocol import Fault
@@ -29,7 +30,7 @@ class StdpCore(wiring.Component):
         self.config = config
         super().__init__(CORE_PORTS)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.reader = reader = RecordReader(payload_words(StdpCommand.CLEAR))
         m.submodules.writer = writer = WordWriter()
@@ -51,14 +52,16 @@ class StdpCore(wiring.Component):
             self._answers(m, writer.words, network, faults, log)
         return m
 
-    def _commands(self, m: Module, record: Any, network: Presenter, faults: Any) -> None:
+    def _commands(
+        self, m: Module, record: stream.Interface, network: Presenter, faults: Value
+    ) -> None:
         config, host, rule = self.config, network.host, network.rule
         argument = record.payload.argument
         tag = Signal(8)
         cleared, loading = Signal(), Signal()  # a rule is set; a feature lacks weights
         between = cleared & ~loading & ~self.running
 
-        def only_if(allowed: Any) -> Any:
+        def only_if(allowed: Value) -> AbstractContextManager[None]:
             with m.If(~self.fault & ~allowed):
                 m.d.sync += faults.eq(Fault.COMMAND)
             return m.If(~self.fault & allowed)
@@ -137,13 +140,20 @@ class StdpCore(wiring.Component):
             m.d.sync += faults.eq(network.fault)
             m.next = "idle"
 
-    def _answers(self, m: Module, words: Any, network: Presenter, faults: Any, log: Any) -> None:
+    def _answers(
+        self,
+        m: Module,
+        words: stream.Interface,
+        network: Presenter,
+        faults: Value,
+        log: tuple[Value, ...],
+    ) -> None:
         config, host = self.config, network.host
         logged, log_address, entry = log
         index, waited = Signal(max(3, len(logged))), Signal(range(HOST_LATENCY + 1))
         feature, synapse = Signal.like(network.loaded), Signal.like(host.synapse)
 
-        def report(word: Any) -> Any:
+        def report(word: ValueLike) -> AbstractContextManager[None]:
             """Send a word that follows `index`, `feature` and `synapse` some cycles late."""
             m.d.comb += [host.feature.eq(feature), host.synapse.eq(synapse), log_address.eq(index)]
             m.d.comb += [words.payload.eq(word), words.valid.eq(waited == HOST_LATENCY)]

@@ -1,8 +1,6 @@
 """The S2 cells and their shared weights: one lane for each feature, all in step."""
 
-from typing import Any
-
-from amaranth import Array, Module, Mux, Signal
+from amaranth import Array, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -56,7 +54,7 @@ class S2Layer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         config, visit, width = self._config, self.visit, potential_width(self._config)
         store, fetch = ram(m, "cells", width * config.features, config.cells)
@@ -72,7 +70,7 @@ class S2Layer(wiring.Component):
             store.en.eq(valid),
         ]
 
-        lanes: dict[str, list[Any]] = {name: [] for name in ("weight", "best", "where", "peak")}
+        lanes: dict[str, list[Value]] = {name: [] for name in ("weight", "best", "where", "peak")}
         found, fired = Signal(config.features), Signal(config.features)
         for lane in range(config.features):
             chosen = self.feature == lane

@@ -1,7 +1,5 @@
 """Equation 3 and its rate schedule, one synapse a cycle."""
 
-from typing import Any
-
 from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -45,7 +43,7 @@ class Learner(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         bits, rule, old, new = self._bits, self.rule, self.old, self.new
         shift, left, dither = Signal(4), Signal(COUNT_BITS), Signal(DITHER_BITS)

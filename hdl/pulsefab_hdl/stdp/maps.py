@@ -1,8 +1,6 @@
 """The scales of one presentation: where each lies in memory, and who has won at it."""
 
-from typing import Any
-
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -48,7 +46,7 @@ class Maps(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         config, field, now, box = self._config, self._config.field, self.map, self.box
         sides, spike = data.View(MAP, self.argument), data.View(SPIKE, self.argument)
@@ -115,7 +113,9 @@ class Maps(wiring.Component):
         return m
 
 
-def _table(m: Module, name: str, entry: Any, write: Any, write_at: Any, read_at: Any) -> Any:
+def _table(
+    m: Module, name: str, entry: Value, write: Value, write_at: Value, read_at: Value
+) -> Value:
     """A table with an entry for each scale, which is read within the cycle."""
     m.submodules[name] = memory = Memory(shape=entry.shape().size, depth=MOST_SCALES, init=[])
     writer, reader = memory.write_port(), memory.read_port(domain="comb")

@@ -1,8 +1,9 @@
 """One presentation: its maps, its spikes, the competition, and the winners' updates."""
 
-from typing import Any
+from contextlib import AbstractContextManager
 
-from amaranth import Array, Cat, Module, Mux, Signal
+from amaranth import Array, Cat, Module, Mux, Signal, Value
+from amaranth.hdl import ValueLike
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -61,7 +62,7 @@ class Presenter(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         config, host = self._config, self.host
         m.submodules.maps = maps = Maps(config)
@@ -106,8 +107,14 @@ class Presenter(wiring.Component):
         return m
 
     def _control(
-        self, m: Module, maps: Maps, layer: S2Layer, walker: Walker, learner: Learner, feature: Any
-    ) -> Any:
+        self,
+        m: Module,
+        maps: Maps,
+        layer: S2Layer,
+        walker: Walker,
+        learner: Learner,
+        feature: Value,
+    ) -> Value:
         """Build the state machine. Returns whether it is idle."""
         config, job, spike = self._config, walker.job, walker.spike
         side = config.field.bit_length() - 1
@@ -118,7 +125,7 @@ class Presenter(wiring.Component):
         m.d.comb += maps.winner.eq(cell)
         m.d.sync += self.log.valid.eq(0)
 
-        def log(*words: Any) -> Any:
+        def log(*words: ValueLike) -> AbstractContextManager[None]:
             """Use as ``with log(...):`` for the cycle of the last word."""
             last = step == len(words) - 1
             m.d.sync += [self.log.eq(Cat(1, Array(words)[step])), step.eq(Mux(last, 0, step + 1))]

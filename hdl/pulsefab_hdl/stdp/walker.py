@@ -1,9 +1,8 @@
 """Walks a rectangle of one scale, and turns its rows and columns into memory addresses."""
 
 from enum import IntEnum
-from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -56,7 +55,7 @@ class Walker(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         box, job = self.box, self.job
         walking, row, column, orientation = Signal(), Signal(8), Signal(8), Signal(2)
@@ -83,7 +82,9 @@ class Walker(wiring.Component):
         self._places(m, valid, marks, row, column, orientation)
         return m
 
-    def _cells(self, m: Module, valid: list[Any], row: Any, column: Any, orientation: Any) -> None:
+    def _cells(
+        self, m: Module, valid: list[Value], row: Value, column: Value, orientation: Value
+    ) -> None:
         scale, job, rival, spike = self.map, self.job, self.rival.cell, self.spike
         side = self._config.field.bit_length() - 1
         inside = (row < scale.cell_rows) & (column < scale.cell_columns)
@@ -108,7 +109,13 @@ class Walker(wiring.Component):
         ]
 
     def _places(
-        self, m: Module, valid: list[Any], marks: list[Any], row: Any, column: Any, orientation: Any
+        self,
+        m: Module,
+        valid: list[Value],
+        marks: list[Value],
+        row: Value,
+        column: Value,
+        orientation: Value,
     ) -> None:
         # An orientation, and above it whether the place has fired.
         write, read = ram(m, "places", 3, self._config.places)
@@ -127,7 +134,7 @@ class Walker(wiring.Component):
         ]
 
 
-def _address(m: Module, name: str, first: Any, stride: Any, row: Any, column: Any) -> Any:
+def _address(m: Module, name: str, first: Value, stride: Value, row: Value, column: Value) -> Value:
     above = register(m, register(m, row, f"{name}_row") * stride, f"{name}_above")
     along = register(m, first + register(m, column, f"{name}_column"), f"{name}_along")
     return register(m, (above + along)[: len(first)], name)

@@ -8,6 +8,7 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value
 from amaranth.back import rtlil
+from amaranth.lib import wiring
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import Reply
@@ -23,25 +24,25 @@ from pulsefab_hdl.parts.records import RecordReader, WordWriter
 class Harness:
     """The module `top`, which holds `part` as the module `top.part`."""
 
-    def __init__(self, part: Any) -> None:
+    def __init__(self, part: wiring.Component) -> None:
         self.m = Module()
         self.m.submodules.part = part
         self._free: list[Signal] = []
 
-    def free(self, *ports: Any) -> None:
+    def free(self, *ports: Value) -> None:
         """Let the solver choose these in every cycle."""
         for port in map(Value.cast, ports):
             self._free.append(Signal(port.shape(), name=f"free_{len(self._free)}"))
             self.m.d.comb += port.eq(self._free[-1])
 
-    def past(self, value: Any, cycles: int = 1) -> Any:
+    def past(self, value: Value, cycles: int = 1) -> Value:
         for _ in range(cycles):
             stored = Signal(value.shape(), reset_less=True)
             self.m.d.sync += stored.eq(value)
             value = stored
         return value
 
-    def claim(self, *conditions: Any) -> str:
+    def claim(self, *conditions: Value) -> str:
         """RTLIL whose output `ok` says that all of them hold."""
         ok = Signal(name="ok")
         self.m.d.comb += ok.eq(Cat(conditions).all())

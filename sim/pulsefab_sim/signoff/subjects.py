@@ -35,7 +35,7 @@ class Core:
         """The registers that the bench presets."""
         return COUNTERS * core_of(self.config).runs_networks
 
-    def component(self) -> Any:
+    def component(self) -> wiring.Component:
         return build_core(self.config)
 
     def verilog(self) -> str:
@@ -53,7 +53,7 @@ class Wrapper:
     """What goes around a core. Its scripts play the core too, through the ports `core_*`."""
 
     top: str
-    around: Callable[[Any], Any]
+    around: Callable[[wiring.Component], wiring.Component]
     suite: Callable[[Ports, int], Iterable[Any]]
     counters = ()
 
@@ -73,7 +73,7 @@ class Wrapper:
             return Ports(inputs, outputs, "aclk", ("aresetn", 0))
         return Ports(inputs | {"rst": 1}, outputs)
 
-    def component(self) -> Any:
+    def component(self) -> wiring.Component:
         return _Opened(self.around)
 
     def verilog(self) -> str:
@@ -95,14 +95,14 @@ class _Socket(wiring.Component):
     def __init__(self) -> None:
         super().__init__(CORE_PORTS | {"reset": Out(1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.d.comb += self.reset.eq(ResetSignal())
         return m
 
 
 class _Opened(wiring.Component):
-    def __init__(self, around: Callable[[Any], Any]) -> None:
+    def __init__(self, around: Callable[[wiring.Component], wiring.Component]) -> None:
         self._socket = _Socket()
         self._wrapper = around(self._socket)
         core = In(wiring.Signature(CORE_PORTS))
@@ -110,7 +110,7 @@ class _Opened(wiring.Component):
             dict(self._wrapper.signature.members) | {"core": core, "core_reset": Out(1)}
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.wrapper = wrapper = self._wrapper
         for name, member in wrapper.signature.members.items():

@@ -119,7 +119,7 @@ class Simulator:
             raise unknown("simulator", name, SIMULATORS)
         return verilator.identity() if name == "verilator" else _icarus_version()
 
-    def run(self, module: str, job: Any, folder: Path) -> bool:
+    def run(self, module: str, job: object, folder: Path) -> bool:
         """Run the cocotb tests of `module` in `folder`, which gets the log and the waveform.
 
         The tests find `job` with `current_job`. Returns whether at least one ran and all passed.

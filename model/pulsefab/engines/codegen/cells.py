@@ -12,7 +12,7 @@ from pulsefab.rules.graph import Graph, Node
 from .evaluation import dtype_of
 from .kernels import Kernel, Value, padded
 
-Numbers = NDArray[Any]  # 0-d if all devices share it
+Numbers = NDArray[np.number]  # 0-d if all devices share it
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,9 @@ class Place(NamedTuple):
     """Where a word of each neuron or synapse lies: at `seats` in `array`."""
 
     array: NDArray[Any]
-    seats: NDArray[Any]
+    seats: NDArray[np.integer]
 
-    def values(self) -> NDArray[Any]:
+    def values(self) -> NDArray[np.number]:
         return self.array[self.seats]
 
 
@@ -94,7 +94,7 @@ class Place(NamedTuple):
 class Columns:
     """The words of some devices. One that all share and that never changes needs no array."""
 
-    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    arrays: dict[str, NDArray[np.number]] = field(default_factory=dict)
     shared: dict[str, Numbers] = field(default_factory=dict)
 
     def add(

@@ -2,10 +2,10 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from llvmlite import ir
+from numpy.typing import DTypeLike, NDArray
 
 from pulsefab.rules.graph import Graph, Node
 from pulsefab.rules.operations import for_each_operation, span_bits
@@ -14,7 +14,7 @@ from pulsefab.rules.ports import SATURATIONS
 from .kernels import FLAG, I32, I64, I128, REAL, Kernel, Value, Variable, widest
 
 
-def type_of(node: Node) -> Any:
+def type_of(node: Node) -> ir.Type:
     if node.real:
         return REAL
     bits = span_bits(min(node.low, -1), node.high)
@@ -22,7 +22,7 @@ def type_of(node: Node) -> Any:
     return FLAG if flag else next(each for each in (I32, I64, I128) if bits <= each.width)
 
 
-def dtype_of(node: Node) -> Any:
+def dtype_of(node: Node) -> DTypeLike:
     return np.float64 if node.real else np.int64 if type_of(node) == I64 else np.int32
 
 

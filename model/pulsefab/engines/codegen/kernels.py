@@ -4,13 +4,13 @@ A kernel's arrays and numbers reach it at run time, so its text holds nothing of
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .machine import ENTRY, address_of
 
@@ -23,11 +23,11 @@ _LOW_HALF = int(sys.byteorder == "big")
 _RANKS = [FLAG, *map(ir.IntType, (8, 16)), I32, I64, I128, REAL]
 
 
-def widest(*types: Any) -> Any:
+def widest(*types: ir.Type) -> ir.Type:
     return max(types, key=_RANKS.index)
 
 
-def padded(values: Any, size: int, dtype: Any, fill: Any = 0) -> NDArray[Any]:
+def padded(values: ArrayLike, size: int, dtype: DTypeLike, fill: float = 0) -> NDArray[Any]:
     """An array of `size` values that starts on a cache line, with a vector's room on each side."""
     room = np.full(size + 3 * LANES + 64, fill, dtype)
     array = room[LANES + -room[LANES:].ctypes.data % 64 // room.itemsize :][: size + LANES]
@@ -35,16 +35,18 @@ def padded(values: Any, size: int, dtype: Any, fill: Any = 0) -> NDArray[Any]:
     return array
 
 
-def _arithmetic(integer: str, real: str = "", *, swapped: bool = False) -> Any:
-    def method(self: "Value", other: Any) -> "Value":
+def _arithmetic(
+    integer: str, real: str = "", *, swapped: bool = False
+) -> Callable[["Value", "Value | float"], "Value"]:
+    def method(self: "Value", other: "Value | float") -> "Value":
         a, b = self.kernel.alike(*((other, self) if swapped else (self, other)))
         return a.new(getattr(a.kernel.code, real if a.type == REAL else integer)(a.ir, b.ir))
 
     return method
 
 
-def _comparison(op: str) -> Any:
-    def method(self: "Value", other: Any) -> "Value":
+def _comparison(op: str) -> Callable[["Value", "Value | float"], "Value"]:
+    def method(self: "Value", other: "Value | float") -> "Value":
         a, b = self.kernel.alike(self, other, least=I32)
         code = a.kernel.code
         return a.new((code.fcmp_ordered if a.type == REAL else code.icmp_signed)(op, a.ir, b.ir))
@@ -55,15 +57,15 @@ def _comparison(op: str) -> Any:
 class Value:
     """A number or a vector in generated code. Integers are signed, but for flags."""
 
-    def __init__(self, kernel: "Kernel", value: Any) -> None:
+    def __init__(self, kernel: "Kernel", value: ir.Value) -> None:
         self.kernel, self.ir = kernel, value
         self.lanes = getattr(value.type, "count", 1)
         self.type = getattr(value.type, "element", value.type)
 
-    def new(self, value: Any) -> "Value":
+    def new(self, value: ir.Value) -> "Value":
         return Value(self.kernel, value)
 
-    def to(self, type: Any) -> "Value":
+    def to(self, type: ir.Type) -> "Value":
         if type == self.type:
             return self
         code, wanted = self.kernel.code, _vector(type, self.lanes)
@@ -111,7 +113,7 @@ class Value:
 class Array:
     """Indexed by one number it gives one, and by a vector of them a vector."""
 
-    def __init__(self, kernel: "Kernel", pointer: Any, *, unsigned: bool = False) -> None:
+    def __init__(self, kernel: "Kernel", pointer: ir.Value, *, unsigned: bool = False) -> None:
         self._kernel, self._pointer, self._unsigned = kernel, pointer, unsigned
         self.type = pointer.type.pointee
 
@@ -128,7 +130,7 @@ class Array:
             vector = k.code.insert_element(vector, part.ir, I32(lane))
         return Value(k, vector)
 
-    def __setitem__(self, index: Value | int, value: Any) -> None:
+    def __setitem__(self, index: Value | int, value: "Value | float") -> None:
         """A vector goes to consecutive places."""
         stored = self._kernel.value(value, self.type).to(self.type)
         self._kernel.code.store(stored.ir, self._at(index, stored.lanes), align=1)
@@ -149,7 +151,7 @@ class Array:
         for place in k.range(start, stop + (line - 1), line):
             k.code.call(fetch, [k.code.bitcast(self._at(place), byte), I32(0), I32(2), I32(1)])
 
-    def _at(self, index: Value | int, lanes: int = 1) -> Any:
+    def _at(self, index: Value | int, lanes: int = 1) -> ir.Value:
         code = self._kernel.code
         place = code.gep(self._pointer, [self._kernel.value(index).to(I64).ir])
         return code.bitcast(place, _vector(self.type, lanes).as_pointer())
@@ -175,7 +177,7 @@ class Stage(NamedTuple):
 
     address: int
     arguments: NDArray[np.int64]
-    arrays: list[NDArray[Any]]
+    arrays: list[NDArray[np.number]]
 
 
 class Kernel:
@@ -190,7 +192,7 @@ class Kernel:
         self._given, tick, row = function.args
         self.tick, self.row = Value(self, tick), Value(self, row)
         self._arguments: list[int] = []
-        self._arrays: list[NDArray[Any]] = []
+        self._arrays: list[NDArray[np.number]] = []
 
     def stage(self, *, keep: bool = False) -> Stage:
         self.prologue.branch(self.prologue.function.blocks[1])
@@ -205,27 +207,27 @@ class Kernel:
         loaded = self.prologue.load(self.prologue.gep(self._given, [I64(len(self._arguments) - 1)]))
         return Value(self, self.prologue.bitcast(loaded, REAL) if real else loaded)
 
-    def array(self, array: NDArray[Any]) -> Array:
+    def array(self, array: NDArray[np.number]) -> Array:
         assert array.flags.c_contiguous
         self._arrays.append(array)
         element = REAL if array.dtype.kind == "f" else ir.IntType(8 * array.itemsize)
         pointer = self.prologue.inttoptr(self.number(array.ctypes.data).ir, element.as_pointer())
         return Array(self, pointer, unsigned=array.dtype.kind == "u")
 
-    def at(self, address: Value, type: Any) -> Array:
+    def at(self, address: Value, type: ir.Type) -> Array:
         return Array(self, self.code.inttoptr(address.ir, type.as_pointer()))
 
-    def value(self, value: Any, type: Any = I64) -> Value:
+    def value(self, value: Value | float, type: ir.Type = I64) -> Value:
         return value if isinstance(value, Value) else Value(self, type(value))
 
-    def alike(self, *values: Any, least: Any = FLAG) -> list[Value]:
+    def alike(self, *values: Value | float, least: ir.Type = FLAG) -> list[Value]:
         """Convert values to one type and lane count. A Python number takes the others' type."""
         known = [each for each in values if isinstance(each, Value)]
         type = widest(least, *(each.type for each in known))
         lanes = max((each.lanes for each in known), default=1)
         return [self.value(each, type).to(type).spread(lanes) for each in values]
 
-    def where(self, condition: Value, a: Any, b: Any) -> Value:
+    def where(self, condition: Value, a: Value | float, b: Value | float) -> Value:
         a, b = self.alike(a, b)
         lanes = max(a.lanes, condition.lanes)
         return a.new(self.code.select(*(each.spread(lanes).ir for each in (condition, a, b))))
@@ -254,7 +256,9 @@ class Kernel:
         with self.code.if_then(condition.ir, likely):
             yield
 
-    def repeat(self, first: Value, goes_on: Any, following: Any) -> Iterator[Value]:
+    def repeat(
+        self, first: Value, goes_on: Callable[[Value], Value], following: Callable[[Value], Value]
+    ) -> Iterator[Value]:
         """The body of a `for` over this is emitted once, as the body of the loop."""
         code, counter = self.code, Variable(self, first)
         test, body, after = (code.append_basic_block() for _ in range(3))
@@ -281,5 +285,5 @@ class Kernel:
                 yield lane
 
 
-def _vector(type: Any, lanes: int) -> Any:
+def _vector(type: ir.Type, lanes: int) -> ir.Type:
     return type if lanes == 1 else ir.VectorType(type, lanes)

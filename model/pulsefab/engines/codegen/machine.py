@@ -3,8 +3,8 @@
 import hashlib
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from threading import Lock
-from typing import Any
 
 import llvmlite.binding as llvm
 
@@ -30,8 +30,8 @@ def address_of(text: str, *, keep: bool = False) -> int:
         return _addresses[name]
 
 
-def _code(machine: Any, text: str, name: str, keep: bool) -> bytes:
-    def build(folder: Any) -> None:
+def _code(machine: llvm.TargetMachine, text: str, name: str, keep: bool) -> bytes:
+    def build(folder: Path) -> None:
         (folder / "kernel.o").write_bytes(compiled(machine, text))
 
     if keep:
@@ -40,7 +40,7 @@ def _code(machine: Any, text: str, name: str, keep: bool) -> bytes:
     return compiled(machine, text)
 
 
-def compiled(machine: Any, text: str) -> bytes:
+def compiled(machine: llvm.TargetMachine, text: str) -> bytes:
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
@@ -53,7 +53,7 @@ def compiled(machine: Any, text: str) -> bytes:
 
 
 @cache
-def _target() -> tuple[Any, Any, str]:
+def _target() -> tuple[llvm.TargetMachine, llvm.ExecutionEngine, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     features = ""

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pulsefab.network.topology import PlacedPopulation
 from pulsefab.rules.graph import constant
@@ -23,7 +23,7 @@ class Counters(NamedTuple):
     """What all kernels write to."""
 
     saturations: NDArray[np.int64]
-    pool: NDArray[Any]  # this tick's, and the next one's so far
+    pool: NDArray[np.number]  # this tick's, and the next one's so far
     counts: NDArray[np.int64]  # by neuron
     log: NDArray[np.int32]  # the neurons that fired in this stretch
     logged: NDArray[np.int64]  # how many; then, from place 1 on, how many by the end of each tick
@@ -32,7 +32,7 @@ class Counters(NamedTuple):
 class Ring:
     """A row for each of the last ticks. Row t holds what synapses see in tick t."""
 
-    def __init__(self, ticks: int, width: int, dtype: Any) -> None:
+    def __init__(self, ticks: int, width: int, dtype: DTypeLike) -> None:
         self._ticks, self._width = ticks, width + LANES - width % LANES
         self.rows = padded(0, ticks * self._width, dtype)
 
@@ -41,7 +41,7 @@ class Ring:
         ago = ticks_ago if isinstance(ticks_ago, Value) else k.number(ticks_ago)
         return k.array(self.rows) + (k.tick + ticks - ago) % ticks * k.number(self._width)
 
-    def row(self, tick: int) -> NDArray[Any]:
+    def row(self, tick: int) -> NDArray[np.number]:
         return self.rows[tick % self._ticks * self._width :][: self._width]
 
 
@@ -65,11 +65,11 @@ class Population:
             if own or name in self._graph.inputs:
                 node = self._graph.inputs.get(name)
                 self.columns.add(name, values, self.size, node, own=own or name in changing)
-        self._sinks: dict[Any, tuple[str, NDArray[Any]]] = {}
+        self._sinks: dict[Any, tuple[str, NDArray[np.number]]] = {}
         self._lists: dict[str, Ring] = {}
         self._dense: dict[str, Ring] = {}
 
-    def sink(self, input: int, branch: int | None) -> NDArray[Any]:
+    def sink(self, input: int, branch: int | None) -> NDArray[np.number]:
         """The array in which synapses add up. A branch that is sensed has a sum of its own."""
         if (input, branch) not in self._sinks:
             self._sinks[input, branch] = (
@@ -99,7 +99,7 @@ class Population:
         for name in ("output", "fired"):
             self.dense(Kernel(), name, 0)
 
-    def past(self, tick: int) -> dict[str, NDArray[Any]]:
+    def past(self, tick: int) -> dict[str, NDArray[np.number]]:
         """The `output` and `fired` that synapses with each delay from 0 see in `tick`."""
         return {
             name: np.array([ring.row(tick - ago)[: self.size] for ago in range(self._ticks)])

@@ -24,11 +24,11 @@ class Context:
     cells: Synapses
     source: Population
     target: Population
-    sink: NDArray[Any]
+    sink: NDArray[np.number]
     plan: Plan
     counters: Counters
 
-    def weights(self) -> NDArray[Any]:
+    def weights(self) -> NDArray[np.number]:
         """The weight of each synapse."""
         return np.broadcast_to(self.placed.spread(self.cells.numbers["weight"]), self.placed.size)
 
@@ -61,7 +61,9 @@ class Projection:
     def __init__(self, context: Context) -> None:
         self._context, self.cells = context, context.cells
         self.stages: list[Stage] = []
-        self.memories: dict[str, NDArray[Any]] = {}  # any state that is not a word of a synapse
+        self.memories: dict[
+            str, NDArray[np.number]
+        ] = {}  # any state that is not a word of a synapse
 
     def place(self, name: str) -> Place:
         """Where a word of each synapse lies. This class has only weights, which never change."""

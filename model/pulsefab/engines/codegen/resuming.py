@@ -1,7 +1,6 @@
 """An engine whose whole state can be taken out and put back, whatever its kernels' layout."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,7 @@ from pulsefab.errors import InputError
 from .cells import Place
 from .engine import GeneratedEngine
 
-Snapshot = dict[str, NDArray[Any]]
+Snapshot = dict[str, NDArray[np.number]]
 
 
 class ResumableEngine(GeneratedEngine):
@@ -25,7 +24,7 @@ class ResumableEngine(GeneratedEngine):
             words |= {f"{number}.{n}s": past for n, past in population.past(self._tick).items()}
         return words
 
-    def restore(self, tick: int, words: Mapping[str, NDArray[Any]]) -> None:
+    def restore(self, tick: int, words: Mapping[str, NDArray[np.number]]) -> None:
         """A word that is not among `words` keeps its value."""
         self._tick = tick
         for key, place in self._places().items():

@@ -1,7 +1,6 @@
 """The kernels that record probes and signatures after each tick."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,7 @@ def addresses(place: Place) -> NDArray[np.int64]:
     return place.array.ctypes.data + place.array.itemsize * place.seats.astype(np.int64)
 
 
-def probe_stage(places: Sequence[Place], rows: NDArray[Any]) -> Stage:
+def probe_stage(places: Sequence[Place], rows: NDArray[np.generic]) -> Stage:
     """Copies those words, which are of the type of `rows`, into the tick's row."""
     k, every = Kernel(), np.concatenate([addresses(each) for each in places])
     assert all(each.array.dtype == rows.dtype for each in places)

@@ -42,13 +42,15 @@ def _define(function: Any, takes: str, gives: str, emit: Callable[..., Any]) -> 
     """Teach numba that `function` of such arguments is `emit(builder, *arguments)`."""
     is_operator = function.__module__ == "_operator"
 
-    def result(*given: Any) -> Any:
+    def result(*given: types.Type) -> types.Type | None:
         fits = all(isinstance(g, _ACCEPTS[letter]) for g, letter in zip(given, takes, strict=True))
         ours = not is_operator or _lanes in given or _mask in given
         return _RETURNS[gives] if fits and ours else None
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def convert(letter: str, kind: Any, value: Any) -> Any:
+    def lower(
+        context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]
+    ) -> ir.Value:
+        def convert(letter: str, kind: types.Type, value: ir.Value) -> ir.Value:
             if letter == "a":
                 return context.make_array(kind)(context, builder, value).data
             if not isinstance(kind, types.Integer):
@@ -84,12 +86,12 @@ def primitive(takes: str, gives: str) -> Callable[[Callable[..., Any]], Any]:
     return define
 
 
-def _splat(builder: Any, value: Any) -> Any:
+def _splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     first = builder.insert_element(_VECTOR(ir.Undefined), value, _I32(0))
     return builder.shuffle_vector(first, first, _VECTOR([0] * LANES))
 
 
-def _pointer(builder: Any, array: Any, index: Any) -> Any:
+def _pointer(builder: ir.IRBuilder, array: ir.Value, index: ir.Value) -> ir.Value:
     return builder.bitcast(builder.gep(array, [index]), _VECTOR.as_pointer())
 
 
@@ -117,43 +119,43 @@ _define_operators()
 
 
 @primitive("v", "v")
-def splat(builder: Any, value: Any) -> Any:
+def splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     return value
 
 
 @primitive("ai", "v")
-def load(builder: Any, array: Any, index: Any) -> Any:
+def load(builder: ir.IRBuilder, array: ir.Value, index: ir.Value) -> ir.Value:
     """The lanes that start at a flat index of an int32 array."""
     return builder.load(_pointer(builder, array, index), align=4)
 
 
 @primitive("aiv", "-")
-def store(builder: Any, array: Any, index: Any, value: Any) -> None:
+def store(builder: ir.IRBuilder, array: ir.Value, index: ir.Value, value: ir.Value) -> None:
     builder.store(value, _pointer(builder, array, index), align=4)
 
 
 @primitive("mvv", "v")
-def where(builder: Any, mask: Any, yes: Any, no: Any) -> Any:
+def where(builder: ir.IRBuilder, mask: ir.Value, yes: ir.Value, no: ir.Value) -> ir.Value:
     return builder.select(mask, yes, no)
 
 
 @primitive("vv", "v")
-def lesser(builder: Any, a: Any, b: Any) -> Any:
+def lesser(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.select(builder.icmp_signed("<", a, b), a, b)
 
 
 @primitive("vv", "v")
-def greater(builder: Any, a: Any, b: Any) -> Any:
+def greater(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.select(builder.icmp_signed(">", a, b), a, b)
 
 
 @primitive("vv", "v")
-def unsigned_shift(builder: Any, value: Any, by: Any) -> Any:
+def unsigned_shift(builder: ir.IRBuilder, value: ir.Value, by: ir.Value) -> ir.Value:
     return builder.lshr(value, by)
 
 
 @primitive("vvv", "v")
-def low_quotient(builder: Any, a: Any, b: Any, most: Any) -> Any:
+def low_quotient(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, most: ir.Value) -> ir.Value:
     """A quotient of a, b >= 0: at most min(a // b, most), and nearly always that; `most` by 0."""
     exact = builder.fdiv(builder.sitofp(a, _FLOATS), builder.sitofp(b, _FLOATS))
     low = builder.fmul(exact, _FLOATS([1 - 2**-21] * LANES))  # outweighs four roundings
@@ -162,38 +164,38 @@ def low_quotient(builder: Any, a: Any, b: Any, most: Any) -> Any:
 
 
 @primitive("vi", "i")
-def lane(builder: Any, value: Any, index: Any) -> Any:
+def lane(builder: ir.IRBuilder, value: ir.Value, index: ir.Value) -> ir.Value:
     return builder.sext(builder.extract_element(value, index), _I64)
 
 
 @primitive("m", "i")
-def bits(builder: Any, mask: Any) -> Any:
+def bits(builder: ir.IRBuilder, mask: ir.Value) -> ir.Value:
     """Lane i as bit i."""
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), _I64)
 
 
 @primitive("i", "m")
-def mask_of(builder: Any, word: Any) -> Any:
+def mask_of(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.bitcast(builder.trunc(word, ir.IntType(LANES)), _BITS)
 
 
 @primitive("i", "i")
-def ones(builder: Any, word: Any) -> Any:
+def ones(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.ctpop(word)
 
 
 @primitive("i", "i")
-def lowest_one(builder: Any, word: Any) -> Any:
+def lowest_one(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.cttz(word, ir.IntType(1)(1))
 
 
 @primitive("i", "i")
-def highest_one(builder: Any, word: Any) -> Any:
+def highest_one(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.sub(_I64(63), builder.ctlz(word, ir.IntType(1)(1)))
 
 
 @primitive("i", "i")
-def rarely(builder: Any, word: Any) -> Any:
+def rarely(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     """Return `word`, and tell LLVM that it is nearly always 0."""
     expect = builder.module.declare_intrinsic(
         "llvm.expect", [_I64], ir.FunctionType(_I64, [_I64] * 2)
@@ -202,20 +204,20 @@ def rarely(builder: Any, word: Any) -> Any:
 
 
 @primitive("i", "i")
-def sign_mask(builder: Any, word: Any) -> Any:
+def sign_mask(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     """All ones if `word` is negative, else 0; hidden from LLVM, which would make a branch of it."""
     mask = builder.ashr(word, _I64(63))
     return builder.asm(ir.FunctionType(_I64, [_I64]), "", "=r,0", [mask], side_effect=False)
 
 
 @primitive("ai", "i")
-def at(builder: Any, array: Any, index: Any) -> Any:
+def at(builder: ir.IRBuilder, array: ir.Value, index: ir.Value) -> ir.Value:
     """Load `array.flat[index]` of signed integers, without numba's test for a negative index."""
     return builder.sext(builder.load(builder.gep(array, [index])), _I64)
 
 
 @primitive("ai", "-")
-def prefetch(builder: Any, array: Any, index: Any) -> None:
+def prefetch(builder: ir.IRBuilder, array: ir.Value, index: ir.Value) -> None:
     pointer = builder.bitcast(builder.gep(array, [index]), ir.IntType(8).as_pointer())
     shape = ir.FunctionType(ir.VoidType(), [pointer.type, _I32, _I32, _I32])
     fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", (), shape)
@@ -223,6 +225,6 @@ def prefetch(builder: Any, array: Any, index: Any) -> None:
 
 
 @primitive("aii", "-")
-def put(builder: Any, array: Any, index: Any, value: Any) -> None:
+def put(builder: ir.IRBuilder, array: ir.Value, index: ir.Value, value: ir.Value) -> None:
     pointer = builder.gep(array, [index])
     builder.store(builder.trunc(value, pointer.type.pointee), pointer)

@@ -8,11 +8,12 @@ the parts for a while. The division into parts, and who runs them, never changes
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
-from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
+
+from pulsefab.values import Ints
 
 from .jit import inlined
 from .simd import primitive
@@ -74,17 +75,17 @@ class Lockstep:
 
 
 @primitive("ai", "i")
-def _acquire(builder: Any, array: Any, index: Any) -> Any:
+def _acquire(builder: ir.IRBuilder, array: ir.Value, index: ir.Value) -> ir.Value:
     return builder.load_atomic(builder.gep(array, [index]), "acquire", 8)
 
 
 @primitive("aii", "-")
-def _release(builder: Any, array: Any, index: Any, value: ir.Value) -> None:
+def _release(builder: ir.IRBuilder, array: ir.Value, index: ir.Value, value: ir.Value) -> None:
     builder.store_atomic(value, builder.gep(array, [index]), "release", 8)
 
 
 @inlined
-def earliest(clocks: Any, first: int, last: int) -> int:
+def earliest(clocks: Ints, first: int, last: int) -> int:
     tick = clocks[first * LINE]
     for part in range(first, last):
         tick = min(tick, clocks[part * LINE])
@@ -92,7 +93,7 @@ def earliest(clocks: Any, first: int, last: int) -> int:
 
 
 @inlined
-def wait_for(clocks: Any, tick: int) -> bool:
+def wait_for(clocks: Ints, tick: int) -> bool:
     """Wait until every part has finished the ticks before `tick`. False if that takes too long."""
     looks = 0
     for index in range(0, len(clocks), LINE):
@@ -104,5 +105,5 @@ def wait_for(clocks: Any, tick: int) -> bool:
 
 
 @inlined
-def finish(clocks: Any, part: int, tick: int) -> None:
+def finish(clocks: Ints, part: int, tick: int) -> None:
     _release(clocks, part * LINE, tick + 1)
