@@ -24,6 +24,24 @@ import click
 from .errors import PulsefabError, PulsefabWarning
 from .io.inputs import guarding_inputs
 
+_GROUPS = {
+    "Model a network": ("run", "check", "rule"),
+    "Make golden vectors and verify RTL": ("golden", "verify", "regress", "signoff"),
+    "Build for a board or a chip": ("verilog", "package", "synth", "board", "asic"),
+    "Study word lengths and mismatch": ("sweep", "word-lengths", "mismatch", "analog"),
+    "Import a trained network": ("import-nir", "score-nir"),
+    "Use the papers' circuits": (
+        "segment",
+        "edges",
+        "features",
+        "cluster",
+        "album",
+        "stdp",
+        "reproduce",
+    ),
+    "Check the installation": ("doctor",),
+}
+
 
 @cache
 def _modules() -> dict[str, str]:
@@ -60,7 +78,21 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         return import_module(_modules()[name]).command if name in _modules() else None
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        commands = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        others = sorted(set(commands).difference(*_GROUPS.values()))
+        width = max(map(len, commands), default=0)
+        for heading, names in {**_GROUPS, "Other commands": others}.items():
+            rows = [
+                (name.ljust(width), command.get_short_help_str(formatter.width - 6 - width))
+                for name in names
+                if (command := commands.get(name)) and not command.hidden
+            ]
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
+
+    def invoke(self, ctx: click.Context) -> object:
         if threading.current_thread() is threading.main_thread():
             # A job that is terminated then clears up as it does after Ctrl-C.
             signal.signal(signal.SIGTERM, signal.default_int_handler)
