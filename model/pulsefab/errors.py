@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from difflib import get_close_matches
-from typing import Any
 
 
 class PulsefabError(Exception):
@@ -45,8 +44,8 @@ def warn(message: str) -> None:
     warnings.warn(message, PulsefabWarning, stacklevel=level)
 
 
-def unwarned() -> AbstractContextManager[Any]:
-    """For networks that are meant to round hard."""
+def unwarned() -> AbstractContextManager[object]:
+    """Silence PulsefabWarning in a block, for networks that are meant to round coarsely."""
     return warnings.catch_warnings(action="ignore", category=PulsefabWarning)
 
 

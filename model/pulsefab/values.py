@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,9 +13,11 @@ from .errors import InputError
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 
+Scalar = TypeVar("Scalar", bound=np.generic)
+
 
 def whole(name: str, value: object, low: int, high: int | None = None) -> int:
-    """`value` as an int between `low` and `high`."""
+    """Return `value` as an int, or raise InputError unless it is one from `low` to `high`."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
         if low <= number and (high is None or number <= high):
@@ -25,7 +27,7 @@ def whole(name: str, value: object, low: int, high: int | None = None) -> int:
 
 
 def in_ms(value: Any) -> Any:
-    """A time that carries its unit, or a list of such, as plain ms. Anything else stays as it is.
+    """Convert a time that carries its unit, or a list of such, to ms. Leave anything else.
 
     numpy would strip the unit from a Neo train, or a quantity of Pint, Astropy or Brian 2.
     """
@@ -54,7 +56,7 @@ def reals(
     above: float | None = None,
     layouts: Mapping[tuple[int, ...], str] | None = None,
 ) -> Floats:
-    """`value` as a read-only array: 0-d for one shared number, else flat, one per element.
+    """Return `value` as a read-only array: 0-d for one shared number, else flat.
 
     It may be given flat, in `shape`, or in one of `layouts`, each with what its axes mean.
     """
@@ -70,8 +72,8 @@ def reals(
     known = {shape: "", **(layouts or {})}
     one_line = given.ndim == 1 or (len(shape) == 1 and max(given.shape, default=0) == given.size)
     if given.ndim and not (given.shape in known or (one_line and given.size == count)):
-        need = " or ".join(f"{_sides(each)} {axes}".strip() for each, axes in known.items())
-        raise InputError(f"{name} has {_sides(given.shape)} values; give one number or {need}")
+        need = " or ".join(f"{_shape_text(each)} {axes}".strip() for each, axes in known.items())
+        raise InputError(f"{name} has {_shape_text(given.shape)} values; give one number or {need}")
     array = np.array(given.reshape(-1) if given.ndim else given, dtype=np.float64)
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, not {array[~np.isfinite(array)].flat[0]}")
@@ -82,12 +84,20 @@ def reals(
     return frozen(array)
 
 
-def _sides(shape: tuple[int, ...]) -> str:
+def shape_of(value: ArrayLike) -> tuple[int, ...]:
+    """Return the shape of `value`, or () if its rows differ in length."""
+    try:
+        return np.shape(value)
+    except ValueError:
+        return ()
+
+
+def _shape_text(shape: tuple[int, ...]) -> str:
     return "x".join(map(str, shape))
 
 
 def indices(name: str, value: ArrayLike, size: int) -> Ints:
-    """`value` as a read-only list of places in something of `size`."""
+    """Return `value` as a read-only array of indices, each below `size`."""
     try:
         array = np.array(value, ndmin=1)
     except ValueError:
@@ -105,6 +115,6 @@ def refuse(name: str, value: Floats, bad: NDArray[np.bool_], cause: str) -> None
         raise InputError(f"{which} = {np.ravel(value)[index]:g} {cause}")
 
 
-def frozen(array: NDArray[Any]) -> NDArray[Any]:
+def frozen(array: NDArray[Scalar]) -> NDArray[Scalar]:
     array.flags.writeable = False
     return array

@@ -12,21 +12,29 @@ from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from importlib.metadata import version
 from itertools import chain, islice
-from typing import Any, TypeAlias
+from typing import Protocol, TypeVar
 
 from .errors import InputError, ToolError
 from .values import whole
 
-# Like the built-in `map`, but the results come in any order.
-Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
-_JOBS_A_WORKER = 3  # handed out at once, so that no worker waits and memory stays bounded
+_JOBS_PER_WORKER = 3  # handed out at once, so that no worker waits and memory stays bounded
+
+
+class Mapper(Protocol):
+    """Like the built-in `map`, but the results come in any order."""
+
+    def __call__(
+        self, function: Callable[[Job], Result], jobs: Iterable[Job], /
+    ) -> Iterator[Result]: ...
 
 
 @contextmanager
 def mapper(workers: int | None = None, scheduler: str | None = None) -> Iterator[Mapper]:
-    """A map on `workers` local processes, by default one a core, or on a Dask `scheduler`."""
+    """Yield a map over `workers` local processes (one per core by default) or a `scheduler`."""
     if scheduler is not None and workers is not None:
         raise InputError("give either workers or a scheduler, which brings its own")
     with ExitStack() as stack:
@@ -49,13 +57,15 @@ def _on_cores(stack: ExitStack, workers: int) -> Mapper:
     from loky import ProcessPoolExecutor
 
     @cache
-    def pool() -> Any:
+    def pool() -> ProcessPoolExecutor:
         threads = {"NUMBA_NUM_THREADS": str(max(1, _cores() // workers))}
-        made = ProcessPoolExecutor(workers, initializer=_serve, initargs=[os.getpid()], env=threads)
+        made = ProcessPoolExecutor(
+            workers, initializer=_init_worker, initargs=[os.getpid()], env=threads
+        )
         stack.callback(made.shutdown, kill_workers=True)
         return made
 
-    def run(function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+    def run(function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
         jobs = iter(jobs)
         first = list(islice(jobs, 2))
         if len(first) < 2:  # not worth the start of a process
@@ -72,7 +82,7 @@ def _on_cores(stack: ExitStack, workers: int) -> Mapper:
     return run
 
 
-def _serve(parent: int) -> None:
+def _init_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -114,7 +124,7 @@ def _on_cluster(stack: ExitStack, address: str) -> Mapper:
             raise CancelledError
         return max(1, sum(client.nthreads().values()))
 
-    def run(function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+    def run(function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
         submit = partial(executor.submit, _same_release, version("pulsefab"), function)
         try:
             yield from _as_finished(submit, iter(jobs), threads)
@@ -130,18 +140,19 @@ def _on_cluster(stack: ExitStack, address: str) -> Mapper:
     return run
 
 
-def _same_release(wanted: str, function: Callable[[Any], Any], job: Any) -> Any:
+def _same_release(wanted: str, function: Callable[[Job], Result], job: Job) -> Result:
     if version("pulsefab") != wanted:
         raise ToolError(f"a Dask worker has pulsefab {version('pulsefab')}, and not {wanted}")
     return function(job)
 
 
 def _as_finished(
-    submit: Callable[[Any], Future[Any]], jobs: Iterator[Any], workers: Callable[[], int]
-) -> Iterator[Any]:
-    running: set[Future[Any]] = set()
+    submit: Callable[[Job], Future[Result]], jobs: Iterator[Job], workers: Callable[[], int]
+) -> Iterator[Result]:
+    running: set[Future[Result]] = set()
     while True:
-        running.update(map(submit, islice(jobs, max(0, _JOBS_A_WORKER * workers() - len(running)))))
+        room = max(0, _JOBS_PER_WORKER * workers() - len(running))
+        running.update(map(submit, islice(jobs, room)))
         if not running:
             return
         done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)

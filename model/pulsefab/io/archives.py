@@ -20,7 +20,7 @@ _DAMAGE = ValueError, EOFError, TokenError, SyntaxError, TypeError, LookupError,
 
 
 def mapped(path: Path) -> NDArray[Any]:
-    """The array of a .npy file. It is mapped, so a header that promises much allocates nothing."""
+    """Memory-map a .npy file, so that a header that promises much allocates nothing."""
     note_input(path)
     try:
         return np.lib.format.open_memmap(path, mode="r")
@@ -33,7 +33,7 @@ def mapped(path: Path) -> NDArray[Any]:
 
 
 def read_archive(path: PathLike, *wanted: str) -> dict[str, NDArray[Any]]:
-    """Those of the `wanted` arrays that it has, or else all."""
+    """Read those of the `wanted` arrays that a .npz file has, or all if none is named."""
     note_input(path)
     arrays = {}
     with located(path):

@@ -21,7 +21,7 @@ def cache_root() -> Path:
 
 
 def cached(kind: str, key: object, build: Callable[[Path], object]) -> Path:
-    """The folder that `build` filled for this `key`, whose repr must name all that matters.
+    """Return the folder that `build` filled for `key`, whose repr must name all that matters.
 
     It is built again if one of its files has changed since. Raises ToolError if the cache cannot
     be written.

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 from uuid import uuid4
 
 from filelock import FileLock
@@ -36,12 +36,12 @@ _WINDOWS_1252 = "".join(
 
 
 def read_text(path: PathLike) -> str:
-    """A text file in which a wrong code page would do no harm."""
+    """Read a text file in which a wrongly guessed code page would do no harm."""
     return read_encoded(path)[0]
 
 
 def read_encoded(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
-    """A text file with any line ends, and whether its code page had to be guessed.
+    """Read a text file with any line ends. Also return whether its code page was guessed.
 
     A byte-order mark goes before `encoding`. With neither it is UTF-8, or else Windows-1252.
     """
@@ -65,7 +65,7 @@ def read_encoded(path: PathLike, encoding: str | None = None) -> tuple[str, bool
                     f"line {line} is not {known.removesuffix('-sig').upper()} text "
                     f"(byte 0x{error.object[error.start]:02x}); save the file as UTF-8"
                 ) from None
-            text, guessed = _legacy(raw), True
+            text, guessed = _decode_legacy(raw), True
         except (LookupError, ValueError):
             raise InputError(f"{encoding!r} is not the name of a text encoding") from None
         if "\0" in text:
@@ -74,8 +74,8 @@ def read_encoded(path: PathLike, encoding: str | None = None) -> tuple[str, bool
         return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
-def _legacy(raw: bytes) -> str:
-    """As Windows-1252; or only its stray bytes, if most of the rest is UTF-8."""
+def _decode_legacy(raw: bytes) -> str:
+    """Decode as Windows-1252: only the stray bytes, if most of the rest is UTF-8."""
     mixed = raw.decode("utf-8", "surrogateescape")
     strays = len(mixed) - len(raw.decode("utf-8", "ignore"))
     if 2 * strays <= len(mixed) - len(mixed.encode("ascii", "ignore")):
@@ -84,7 +84,7 @@ def _legacy(raw: bytes) -> str:
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:
-    """All our formats are mostly ASCII, so every other byte is then 0."""
+    """Detect UTF-16 without a mark: our formats are mostly ASCII, so every other byte is 0."""
     even, odd = raw[0:4096:2], raw[1:4096:2]
     for name, low, high in ("utf-16-le", even, odd), ("utf-16-be", odd, even):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
@@ -93,11 +93,11 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 
 def composed(name: str) -> str:
-    """A name with each accent joined to its letter, which macOS may store apart."""
+    """Join each accent in a name to its letter, since macOS may store them apart."""
     return unicodedata.normalize("NFC", name)
 
 
-def write_json(path: Path, content: Any) -> None:
+def write_json(path: Path, content: object) -> None:
     path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8", newline="\n")
 
 
@@ -148,10 +148,10 @@ def _staging(target: Path, marker: str, overwrite: bool) -> Iterator[Path]:
     # The nearest folder that exists is on the target's file system, so renames are atomic.
     home = next(folder for folder in (target, *target.absolute().parents) if folder.exists())
     for left in (*home.glob(f"{_PARTIAL}*"), *target.parent.glob(f"{_PARTIAL}*")):
-        with suppress(OSError), _owned(left.with_suffix("")):
+        with suppress(OSError), _locked(left.with_suffix("")):
             pass  # its process was killed; a live one holds the lock
     try:
-        with _owned(home / f"{_PARTIAL}{uuid4().hex[:8]}") as staging:
+        with _locked(home / f"{_PARTIAL}{uuid4().hex[:8]}") as staging:
             staging.mkdir()
             yield staging
     except OSError as error:
@@ -159,7 +159,7 @@ def _staging(target: Path, marker: str, overwrite: bool) -> Iterator[Path]:
 
 
 @contextmanager
-def _owned(staging: Path) -> Iterator[Path]:
+def _locked(staging: Path) -> Iterator[Path]:
     """Hold a staging folder's lock, and remove both at the end. TimeoutError if it is taken."""
     lock = staging.with_suffix(".lock")
     with FileLock(lock, blocking=False):

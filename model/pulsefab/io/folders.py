@@ -17,7 +17,7 @@ _SYSTEM_FOLDERS = ("__MACOSX", "@eaDir", "$RECYCLE.BIN")
 
 
 def find_pictures(folder: PathLike) -> list[Path]:
-    """The pictures in and below `folder`, in an order that is the same on every system.
+    """List the pictures in and below `folder`, in an order that is the same on every system.
 
     A picture is known by its extension, in either case. Other files and hidden ones are passed
     over. Raises InputError if there is none.
@@ -29,7 +29,7 @@ def find_pictures(folder: PathLike) -> list[Path]:
 
 
 def find_classes(folder: PathLike) -> dict[str, list[Path]]:
-    """The pictures of each subfolder that has any, by its name. Raises InputError if none has."""
+    """List the pictures of each subfolder, by its name. Raises InputError if none has any."""
     root = _existing(folder)
     classes: dict[str, list[Path]] = {}
     for path in _pictures_below(root):

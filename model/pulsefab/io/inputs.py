@@ -20,7 +20,7 @@ _current: ContextVar[_Command | None] = ContextVar("command", default=None)
 
 @contextmanager
 def guarding_inputs(*known: Path) -> Iterator[None]:
-    """Inside, every file that is read counts as an input, as do those that are `known`."""
+    """Count every file that is read in this block as an input, and those that are `known`."""
     token = _current.set(_current.get() or _Command())
     try:
         for path in known:
@@ -36,7 +36,7 @@ def note_input(path: str | os.PathLike[str]) -> None:
 
 
 def inputs_among(paths: Iterable[Path]) -> list[Path]:
-    """Those that have been read, under whichever name or link."""
+    """Return those of `paths` that the command has read, under whichever name or link."""
     command, there = _current.get(), [path for path in paths if path.exists()]
     if not command or not there:
         return []
@@ -48,7 +48,7 @@ def inputs_among(paths: Iterable[Path]) -> list[Path]:
 
 
 def results_so_far() -> list[Path]:
-    """The marker of each result folder that the command has filled. Add to it."""
+    """Return the command's list of marker files, one per result folder. Callers append to it."""
     return command.results if (command := _current.get()) else []
 
 

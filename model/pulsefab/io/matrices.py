@@ -85,7 +85,7 @@ def read_pairs(path: Path, *, most_rows: int) -> Floats:
 
 
 def value_columns(sheet: Sheet) -> list[int]:
-    """The columns that are left without a margin, the rows' labels, and remarks at either side."""
+    """Return the columns of values: all but a margin, the rows' labels and remarks."""
     sheet.refuse_summary()
     filled = [n for n in range(len(sheet.names)) if any(sheet.text(n))]
     if (labels := row_labels(sheet)) is not None:
@@ -133,7 +133,7 @@ def _check_order(sheet: Sheet, columns: list[int]) -> None:
 
 
 def _named_ends(sheet: Sheet, columns: list[int]) -> list[int]:
-    """The columns of the source and the target; none unless the header tells them apart."""
+    """Return the source's and the target's column, or none unless the header tells them apart."""
     words = {
         n: {word.lower().removesuffix("s") for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)}
         for n, name in enumerate(sheet.names)

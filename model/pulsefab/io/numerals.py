@@ -20,7 +20,7 @@ _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Whether a cell is a number, with either decimal mark."""
     return any(pattern.fullmatch(cell) for pattern, _ in _FORMS.values())
 
 
@@ -31,14 +31,14 @@ def readings(
     usual: str | None,
     remedy: str,
 ) -> list[float]:
-    """The value of each cell. `place` says where the cell of an index stands, for messages.
+    """Parse each cell as a number. `place` says where the cell of an index stands, for messages.
 
     Args:
         decimal: The decimal mark. By default it is the one with which all cells are numbers.
         usual: The mark to take if both would do, and no cell has the other.
         remedy: What to advise if both would do.
     """
-    tried = {mark: _until_fault(cells, mark) for mark in decimal or _FORMS}
+    tried = {mark: _leading_numbers(cells, mark) for mark in decimal or _FORMS}
     mark = max(tried, key=lambda each: len(tried[each]))
     values = tried[mark]
     if len(values) < len(cells):
@@ -64,7 +64,7 @@ def readings(
     return values
 
 
-def _until_fault(cells: list[str], mark: str) -> list[float]:
+def _leading_numbers(cells: list[str], mark: str) -> list[float]:
     pattern, plain = _FORMS[mark]
     values = []
     for cell in cells:

@@ -35,10 +35,11 @@ _FIXED = (
 
 
 def results_in(folder: Path) -> list[set[str]]:
-    """The files of each result, as paths from `folder`. One that a user has changed is theirs."""
+    """List the files of each result, relative to `folder`, except those that a user changed."""
     listed = _listed(folder)
     results = [
-        {name for name, mark in each.items() if _mark(folder / name) == mark} for each in listed
+        {name for name, mark in each.items() if _fingerprint(folder / name) == mark}
+        for each in listed
     ]
     taken = set().union(*results)
     results += [names for names in _recognised(folder) if not names & taken]
@@ -54,10 +55,11 @@ def record(folder: Path, names: set[str]) -> None:
     results = [
         each
         for each in _listed(folder)
-        if not names & each.keys() and any(_mark(folder / name) == each[name] for name in each)
+        if not names & each.keys()
+        and any(_fingerprint(folder / name) == each[name] for name in each)
     ]
     if names not in _recognised(folder):
-        results.append({name: _mark(folder / name) for name in sorted(names)})
+        results.append({name: _fingerprint(folder / name) for name in sorted(names)})
     if results:
         text = json.dumps({"format": VERSION, "results": results}, indent=2) + "\n"
         (folder / LIST).write_text(text, encoding="utf-8", newline="\n")
@@ -82,8 +84,8 @@ def _head(path: Path) -> bytes:
         return file.read(_HEAD_BYTES)
 
 
-def _mark(path: Path) -> str:
-    """Of the size and the start only, since a result may be gigabytes."""
+def _fingerprint(path: Path) -> str:
+    """Fingerprint a file by its size and first bytes only, since a result may be gigabytes."""
     with suppress(OSError, ValueError):
         return f"{path.stat().st_size}-{hashlib.sha256(_head(path)).hexdigest()[:16]}"
     return ""
@@ -95,19 +97,19 @@ def _recognised(folder: Path) -> list[set[str]]:
     summaries |= {"report.json", "regression.json", "results.json", "results.toml"}
     for summary in sorted(summaries | {"junit.xml", "testbench.v"}):
         with suppress(*_FOREIGN):
-            if names := {name for name in _beside(folder, summary) if (folder / name).is_file()}:
+            if names := {n for n in _companions(folder, summary) if (folder / n).is_file()}:
                 found.append({summary, *names})
     return found
 
 
-def _beside(folder: Path, summary: str) -> Iterable[str]:
+def _companions(folder: Path, summary: str) -> Iterable[str]:
     """The files that the first release writes with this `summary`."""
     text = (folder / summary).read_text(encoding="utf-8")
     if summary == "testbench.v":
         ours = "STIMULUS_BYTES" in text
         return [*_VECTOR[1:3], *(f"units/{unit}.hex" for unit in _UNITS)] if ours else []
     if summary == "junit.xml":
-        return _of_verify(folder, text)
+        return _verify_files(folder, text)
     content = tomllib.loads(text) if summary.endswith(".toml") else json.loads(text)
     if type(content["format"]) is not int:
         return []
@@ -116,7 +118,7 @@ def _beside(folder: Path, summary: str) -> Iterable[str]:
             return files.split()
     match summary, content:
         case "summary.json", {"populations": _, "saturations": _}:
-            return _of_run(folder)
+            return _run_files(folder)
         case "summary.json", {"largest_response": _}:
             maps = (f"response-{number}.png" for number in count())
             drawn = takewhile(lambda name: _head(folder / name).startswith(b"\x89PNG"), maps)
@@ -135,8 +137,8 @@ def _beside(folder: Path, summary: str) -> Iterable[str]:
     return []
 
 
-def _of_run(folder: Path) -> Iterator[str]:
-    """By their headers, since the first release left those of earlier runs behind."""
+def _run_files(folder: Path) -> Iterator[str]:
+    """Yield a run's files, known by their headers: the first release left stale ones behind."""
     yield "rates.png"
     if _head(folder / "pulses.csv").startswith(b"time_ms,population,index"):
         yield from ("pulses.csv", "raster.png")
@@ -146,7 +148,7 @@ def _of_run(folder: Path) -> Iterator[str]:
         yield from ("traces.csv", "traces.png")
 
 
-def _of_verify(folder: Path, junit: str) -> Iterator[str]:
+def _verify_files(folder: Path, junit: str) -> Iterator[str]:
     suite = ElementTree.fromstring(junit)[0]
     if suite.attrib["name"].startswith("pulsefab.verify."):
         yield "junit.xml"

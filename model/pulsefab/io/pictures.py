@@ -47,7 +47,7 @@ class Decoded:
 def load_picture(
     path: PathLike, size: tuple[int, int] | None = None, *, colour: bool = False
 ) -> Floats:
-    """Intensities from 0 (black) to 1 (white), as rows x columns.
+    """Read a picture as rows x columns of intensities, from 0 (black) to 1 (white).
 
     The picture is turned as its EXIF tag says, and transparency is laid over white.
 
@@ -71,7 +71,7 @@ def checked_size(size: Size) -> Size:
 
 
 def load_for_neurons(path: PathLike, size: Size | None) -> Floats:
-    """For a neuron to each pixel: a picture with too many is refused before it is converted."""
+    """Read a picture that gets a neuron per pixel. One with too many is refused early."""
     return load_picture(path, size) if size else _load(path, own_size)[0]
 
 
@@ -85,7 +85,7 @@ def own_size(own: Size) -> Size:
 def load_for_reducing(
     path: PathLike, size: Size | None = None, *, colour: bool = False
 ) -> tuple[Floats, Size]:
-    """For a caller that reduces the picture itself: a large one comes partly reduced.
+    """Read a picture that the caller will reduce. A large one comes partly reduced.
 
     Also returns the size that `load_picture` would give. `colour` is as it is there.
     """
@@ -99,7 +99,7 @@ def load_for_reducing(
 
 
 def _load(path: PathLike, choose: Choice, colour: bool = False) -> tuple[Floats, Size]:
-    """The picture at the size that `choose` makes of its own, and its own."""
+    """Return the picture at the size that `choose` picks, and its original size."""
     with reading(path):
         with closing(PictureFile(Path(path))) as file:
             decoded = file.decoded(None, choose, white_of)
@@ -116,24 +116,20 @@ def grey_of(decoded: Decoded, choose: Choice) -> Floats:
 
 
 class PictureFile:
-    """An open file of one picture or several. Use it inside `reading`, and close it.
-
-    Attributes:
-        duration_ms: Of the frame that was decoded last, or 0 if the file does not say.
-    """
+    """An open file of one picture or several. Use it inside `reading`, and close it."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._open = path, ExitStack()
         self._own = read_samples(path)
         if isinstance(self._own, TiffPages):
             self._open.callback(self._own.close)
-        self.duration_ms = 0.0
+        self.duration_ms = 0.0  # of the last frame decoded, or 0 if the file does not say
 
     def close(self) -> None:
         self._open.close()
 
     def frames(self) -> int:
-        """How many it has, without previews, or the still picture of an animated PNG."""
+        """Count the frames, without previews or the still picture of an animated PNG."""
         if self._own is not None:
             return len(self._own.places) if isinstance(self._own, TiffPages) else 1
         # A camera's JPEG may hold previews of the one picture.
@@ -141,7 +137,7 @@ class PictureFile:
         return stored - self._has_poster
 
     def decoded(self, frame: int | None, choose: Choice, white: White) -> Decoded:
-        """That frame, or with None the picture that a viewer of still pictures shows."""
+        """Decode a frame; with None, the picture that a viewer of still pictures shows."""
         own, place = self._own, frame or 0
         if isinstance(own, TiffPages):
             own = own.samples(place := own.place(place))
@@ -177,7 +173,7 @@ class PictureFile:
 
 @contextmanager
 def reading(path: PathLike) -> Iterator[None]:
-    """Whatever goes wrong with a picture inside is an InputError that names it."""
+    """Turn whatever goes wrong with a picture in this block into an InputError that names it."""
     note_input(path)
     with located(path), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Pillow's size warning; we have a limit of our own
@@ -201,7 +197,7 @@ def _turned(size: Size, orientation: int) -> Size:
 
 
 def _resampled(decoded: Decoded, size: Size, mix: np.ndarray = _LUMA) -> Floats:
-    """Along the rows and then down the columns, which is how Pillow resamples a whole picture."""
+    """Resample along the rows and then down the columns, as Pillow does a whole picture."""
     turn = decoded.orientation
     width, height = _turned(decoded.size, turn)
     grey = np.empty((height, size[0]), np.float32)
@@ -241,7 +237,7 @@ def _by_pillow(path: Path, image: Image.Image, choose: Choice, white: White) -> 
     if image.mode in ("I", "F"):
         values = np.atleast_3d(np.asarray(image))
         return of_samples(Samples(values, None, orientation=_orientation(image)), white)
-    return Decoded(image.size, _orientation(image), partial(_part_of, image), full)
+    return Decoded(image.size, _orientation(image), partial(_grey_region, image), full)
 
 
 def _orientation(image: Image.Image) -> int:
@@ -253,7 +249,7 @@ def _still(image: Image.Image) -> bool:
 
 
 def _webp(path: PathLike, orientation: int) -> Samples:
-    """Pillow would hold four copies."""
+    """Decode a large WebP with imagecodecs, since Pillow would hold four copies."""
     import imagecodecs
 
     try:
@@ -264,7 +260,7 @@ def _webp(path: PathLike, orientation: int) -> Samples:
         raise ValueError(error) from None
 
 
-def _part_of(image: Image.Image, rows: slice, columns: slice, mix: np.ndarray) -> np.ndarray:
+def _grey_region(image: Image.Image, rows: slice, columns: slice, mix: np.ndarray) -> np.ndarray:
     part = image.crop((columns.start, rows.start, columns.stop, rows.stop))
     if not image.mode.startswith("I;16"):
         return _flattened(
@@ -293,7 +289,7 @@ def of_samples(samples: Samples, white: White) -> Decoded:
 
 
 def white_of(samples: Samples) -> int:
-    """The file's own, or else the first of the usual ones that fits."""
+    """Return the value of white: the file's own, or else the first usual one that fits."""
     values = samples.values
     if samples.top and values.dtype.kind == "u":
         return samples.top
@@ -309,7 +305,7 @@ def white_of(samples: Samples) -> int:
 
 
 def _flattened(channels: np.ndarray, mix: np.ndarray) -> np.ndarray:
-    """Grey, grey and alpha, RGB or RGBA as one intensity."""
+    """Mix grey, grey and alpha, RGB or RGBA into one intensity."""
     count = channels.shape[2]
     grey = (channels[..., :3] * mix).sum(axis=2) if count > 2 else channels[..., 0]
     return grey if count % 2 else 1 - channels[..., -1] * (1 - grey)

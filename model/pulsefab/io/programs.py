@@ -16,7 +16,7 @@ def run_program(
     timeout: float | None = None,
     too_slow: str = "",
 ) -> tuple[int, str]:
-    """Its exit code, and all that it printed. After `timeout` seconds, `too_slow` is the error."""
+    """Run a program, and return its exit code and output. A timeout raises `too_slow`."""
     try:
         done = subprocess.run(
             command,
@@ -36,7 +36,7 @@ def run_program(
 
 
 def failure(program: str, code: int, output: str) -> ToolError:
-    """With the lines that speak of an error, or else the last ones."""
+    """Make the error for a failed program, from its lines that say "error" or its last ones."""
     lines = output.strip().splitlines()
     shown = [line for line in lines if "error" in line.lower()][:10] or lines[-10:]
     return ToolError(f"{program} failed with exit code {code}:\n" + "\n".join(shown))

@@ -6,12 +6,15 @@ from contextlib import contextmanager
 from functools import cache
 from threading import Event, RLock, Thread
 from time import monotonic
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 FIRST_LINE_SECONDS, LINE_SECONDS = 3.0, 30.0
 
 
-def progress_bar(label: str, total: int | None, unit: str, *, show: bool = True) -> Any:
+def progress_bar(label: str, total: int | None, unit: str, *, show: bool = True) -> "tqdm":
     """A tqdm bar, for use as a context manager. It shows on a terminal, after a second."""
     return _bar_type()(
         desc=label,
@@ -63,21 +66,21 @@ def waiting(label: str, detail: Callable[[], str] = str, *, show: bool = True) -
 
 
 @cache
-def _bar_type() -> Any:
+def _bar_type() -> "type[tqdm]":
     from tqdm import tqdm  # late, as most commands end without a bar
 
     class Bar(tqdm):
-        """Its pace counts from the end of the first step, which waits for any compiling."""
+        """A bar whose rate leaves out the first step, which waits for any compiling."""
 
         _first: tuple[float, float] | None = None  # when that was, and the count by then
 
-        def update(self, n: float = 1) -> Any:
+        def update(self, n: float = 1) -> bool | None:
             if n and self._first is None:
                 self._first = monotonic(), self.n + n
             return super().update(n)
 
         @property
-        def format_dict(self) -> dict[str, Any]:
+        def format_dict(self) -> dict[str, object]:
             since, done = self._first or (0, self.n)
             rate = (self.n - done) / max(monotonic() - since, 1e-6)
             return super().format_dict | {"rate": rate}

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ from pulsefab import limits
 from pulsefab.errors import InputError, located
 
 from .archives import mapped
+
+if TYPE_CHECKING:
+    from tifffile import TiffPage
 
 _GAP = rb"(?:\s|#[^\r\n]*+)++"
 _NETPBM = re.compile(rb"P([2356])%b(\d+)%b(\d+)%b(\d+)(?:#[^\r\n]*)?\s" % (_GAP, _GAP, _GAP))
@@ -28,18 +31,13 @@ _SILENT = logging.NullHandler()
 
 @dataclass(frozen=True)
 class Samples:
-    """Rows x columns x channels: grey, grey and alpha, RGB or RGBA.
+    """A picture's raw values, as rows x columns x channels: grey, grey and alpha, RGB or RGBA."""
 
-    Attributes:
-        top: The value of full brightness, if the file defines one.
-        orientation: As in EXIF.
-    """
-
-    values: NDArray[Any]
-    top: int | None
+    values: NDArray[np.number]
+    top: int | None  # the value of full brightness, if the file defines one
     negative: bool = False
     premultiplied: bool = False
-    orientation: int = 1
+    orientation: int = 1  # as in EXIF
 
 
 def read_samples(path: Path) -> "Samples | TiffPages | None":
@@ -57,7 +55,7 @@ def read_samples(path: Path) -> "Samples | TiffPages | None":
     return TiffPages(path) if head.startswith(_TIFF) else None
 
 
-def array_samples(values: NDArray[Any]) -> Samples:
+def array_samples(values: NDArray[np.number]) -> Samples:
     channels = values.shape[2] if values.ndim == 3 else 1
     if values.ndim not in (2, 3) or channels > 4 or not values.size:
         raise InputError(f"has shape {values.shape}; a picture is rows x columns (x channels)")
@@ -75,7 +73,7 @@ def _netpbm(path: Path, header: re.Match[bytes]) -> Samples:
         raise InputError(f"its header gives {width}x{height} pixels with a maximum of {top}")
     channels = 3 if kind in (3, 6) else 1
     wanted, word = width * height * channels, np.dtype("u1" if top < 256 else ">u2")
-    values: NDArray[Any]
+    values: NDArray[np.number]
     if kind < 5:
         text = re.sub(rb"#[^\r\n]*", b"", path.read_bytes()[header.end() :]).strip()
         if re.search(rb"[^\d\s]", text):
@@ -110,7 +108,7 @@ class TiffPages:
         self._file.close()
 
     def place(self, number: int) -> int:
-        """The page of a picture. For the first one, the rest of the file is not looked at."""
+        """Return the page of picture `number`. For the first, the rest of the file is not read."""
         with _tiff_errors():
             return self.places[number] if number else next(self._places(), 0)
 
@@ -128,7 +126,7 @@ class TiffPages:
         return places
 
     def samples(self, place: int) -> Samples | None:
-        """None for a page that is better left to Pillow."""
+        """Read a page, or return None if it is better left to Pillow."""
         with _tiff_errors():
             return _tiff_page(self._file.pages.get(place, aspage=True))
 
@@ -147,7 +145,7 @@ def _tiff_errors() -> Iterator[None]:
         raise InputError(f"cannot be read as a picture: {error}") from None
 
 
-def _tiff_page(page: Any) -> Samples | None:
+def _tiff_page(page: "TiffPage") -> Samples | None:
     bits, kind = page.bitspersample, page.dtype.kind if page.dtype else ""
     plain = kind == "u" and bits == 8 and page.photometric != _WHITE_IS_ZERO
     if plain or page.photometric > _RGB or not isinstance(bits, int) or bits == 1:

@@ -13,6 +13,7 @@ from pulsefab.errors import InputError, located, unknown, warn
 from .files import PathLike, read_encoded
 
 T = TypeVar("T", bound="Table")
+Parsed = TypeVar("Parsed")
 
 # tomllib's time and memory go with the square of a key's parts.
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\."""
@@ -26,7 +27,7 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, content: Any) -> Any:
+    def _known_keys(cls, content: object) -> object:
         if not isinstance(content, dict):
             raise InputError(f"must be a table of keys and values, not {_brief(content)}")
         known = [field.alias or name for name, field in cls.model_fields.items()]
@@ -36,7 +37,7 @@ class Table(BaseModel):
         return content
 
     @classmethod
-    def parse(cls: type[T], content: Any) -> T:
+    def parse(cls: type[T], content: object) -> T:
         try:
             return cls.model_validate(content)
         except ValidationError as errors:
@@ -51,7 +52,7 @@ class Table(BaseModel):
         raise InputError(f"{place}: {cause}" if place else cause)
 
 
-def read_document(path: PathLike, language: str, parse: Callable[[str], Any]) -> Any:
+def read_document(path: PathLike, language: str, parse: Callable[[str], Parsed]) -> Parsed:
     text, guessed = read_encoded(path)
     with located(path):
         try:
@@ -72,7 +73,7 @@ def read_document(path: PathLike, language: str, parse: Callable[[str], Any]) ->
     return content
 
 
-def _enforce_nesting(content: Any) -> None:
+def _enforce_nesting(content: object) -> None:
     level = [content] if isinstance(content, dict | list) else []
     for _ in range(limits.NESTING):
         inner = (each.values() if isinstance(each, dict) else each for each in level)
@@ -82,14 +83,14 @@ def _enforce_nesting(content: Any) -> None:
 
 
 def read_json(path: PathLike, newest: int) -> dict[str, Any]:
-    """A JSON object whose `format` this release can read."""
+    """Read a JSON object, and check that this release knows its `format`."""
     content = read_document(path, "JSON", json.loads)
     with located(path):
         check_version(content, newest)
     return content
 
 
-def check_version(content: Any, newest: int) -> None:
+def check_version(content: object, newest: int) -> None:
     """Read `format` before all else: a newer file may have keys that mean nothing here."""
     if not isinstance(content, dict) or "format" not in content:
         raise InputError(f"format: is missing; this release writes format = {newest}")
@@ -100,6 +101,6 @@ def check_version(content: Any, newest: int) -> None:
         raise InputError(f"format: is {_brief(version)}, but this release reads up to {newest}")
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 40 else text[:37] + "..."

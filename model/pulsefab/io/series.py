@@ -3,24 +3,26 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from pulsefab.errors import InputError, UnreadableError
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
 class Frames(Sequence[Any]):
     length: int
-    read: Callable[[int], Any]
+    read: Callable[[int], object]
 
     @staticmethod
-    def mapped(function: Callable[[Any], Any], frames: Sequence[Any]) -> "Frames":
+    def mapped(function: Callable[[T], object], frames: Sequence[T]) -> "Frames":
         return Frames(len(frames), partial(_mapped, function, frames.__getitem__))
 
     def __len__(self) -> int:
         return self.length
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: int | slice) -> Any:
         chosen = range(self.length)[index]
         if not isinstance(chosen, int):
             return Frames.mapped(self.read, chosen)
@@ -30,5 +32,5 @@ class Frames(Sequence[Any]):
             raise UnreadableError(str(error)) from None
 
 
-def _mapped(function: Callable[[Any], Any], read: Callable[[int], Any], index: int) -> Any:
+def _mapped(function: Callable[[T], object], read: Callable[[int], T], index: int) -> object:
     return function(read(index))

@@ -53,22 +53,15 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows below the title and the header, as text, all of one width.
+    """A table's rows below its title and header, as text, all of one width."""
 
-    Attributes:
-        names: Of the columns; empty strings where the file gives none.
-        numeric: The columns that hold mostly numbers.
-        notes: What was assumed or left out, for the user to see.
-        flags: Those that the user can give for this table.
-    """
-
-    names: list[str]
+    names: list[str]  # the columns' names; empty where the file gives none
     rows: list[Row]
-    numeric: list[int]
+    numeric: list[int]  # the columns that hold mostly numbers
     separator: str
     decimal: str | None
-    notes: list[str]
-    flags: Collection[str]
+    notes: list[str]  # what was assumed or left out, for the user to see
+    flags: Collection[str]  # the command-line flags that the user can give for this table
 
     def name(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
@@ -77,7 +70,7 @@ class Sheet:
         return [row.cells[column] for row in self.rows]
 
     def find(self, wanted: str) -> int:
-        """The column of that name, else of that number from 1."""
+        """Return the column of that name, or else of that number, counted from 1."""
         if self.names.count(wanted) > 1:
             raise InputError(f"several columns are named {wanted!r}; give the number of one")
         numbers = [str(column + 1) for column in range(len(self.names))]
@@ -87,7 +80,7 @@ class Sheet:
         raise unknown("column", wanted, [*filter(None, self.names)] or numbers)
 
     def numbers(self, columns: Sequence[int]) -> Floats:
-        """Rows x `columns`, read with the one decimal mark that suits them all."""
+        """Parse `columns` as an array, with the one decimal mark that suits all their cells."""
         cells = [row.cells[column] for row in self.rows for column in columns]
 
         def place(index: int) -> str:
@@ -134,7 +127,7 @@ def read_table(
     """Read a table that has numbers. What is not given is worked out from the file.
 
     Args:
-        flags: Those that the caller's command has. Messages advise no others.
+        flags: The flags of the caller's command. Messages advise no others.
         count: How many numbers are wanted, which tells whether ``1,5`` is one or two.
         paired: Whether two columns are wanted, which tells the same.
     """
@@ -189,7 +182,6 @@ def _is_one_column(rows: list[Row], count: int | None) -> bool:
 
 
 def _rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
-    """Those that are not empty, with their cells trimmed."""
     if len(separator) != 1 or separator in '"\n\r':
         raise InputError(f"the separator must be one character, such as ';', not {separator!r}")
     # Padding after a closing quote is harmless, but a strict reader would refuse it.
@@ -209,7 +201,7 @@ def _rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
 
 
 def _separator(text: str, decimal: str | None) -> str:
-    """The first that parts most rows into cells, with a number among them.
+    """Guess the separator: the first that splits most rows into cells, one of them a number.
 
     Labels may hold another separator, so one that parts the header alike goes before the others.
     """
@@ -231,7 +223,7 @@ def _separator(text: str, decimal: str | None) -> str:
 
 
 def _header_width(rows: list[Row]) -> int:
-    """The cells of the row above the first that has a number, up to the last one that is filled."""
+    """Count the header's cells up to its last filled one. It is the row above the first number."""
     above = [*takewhile(lambda row: not any(map(is_number, row.cells)), rows)]
     return max(n + 1 for n, cell in enumerate(above[-1].cells) if cell) if above else 0
 
@@ -239,7 +231,7 @@ def _header_width(rows: list[Row]) -> int:
 def _layout(
     rows: list[Row], header: bool | None, flags: Collection[str]
 ) -> tuple[list[Row], list[str], list[Row], list[int]]:
-    """The title rows, the names, the rows of data, and the numeric columns."""
+    """Split a table into title rows, column names, rows of data, and its numeric columns."""
     sample = [cells for _, cells in rows[-_SAMPLE:] if any(map(is_number, cells))]
     if not sample:
         raise InputError("holds no rows of numbers")
@@ -292,7 +284,7 @@ def _is_word(cell: str) -> bool:
 
 
 def _add_corner(rows: list[Row]) -> None:
-    """R's write.table numbers a matrix's rows from 1, with no cell for them before V1, V2 ..."""
+    """Add the empty corner cell that R's write.table omits before V1, V2 ..."""
     first = next(n for n, row in enumerate(rows) if any(map(is_number, row.cells)))
     if all(row.cells[0] == str(n) for n, row in enumerate(rows[first:], 1)):
         header = rows[first - 1].cells
@@ -318,7 +310,7 @@ def _numbered_header(rows: list[Row], width: int, flags: Collection[str]) -> boo
 
 
 def write_table(path: Path, rows: Iterable[Iterable[object]]) -> None:
-    """CSV in UTF-8. An apostrophe goes before a cell that a spreadsheet would run as a formula."""
+    """Write CSV in UTF-8, with an apostrophe before a cell that would run as a formula."""
 
     def inert(cell: str) -> str:
         # Also after the separators of other locales, at which their spreadsheets split a cell.

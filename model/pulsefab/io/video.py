@@ -7,9 +7,9 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsefab.errors import InputError, located, warn
 from pulsefab.values import Floats
@@ -37,7 +37,7 @@ _GIF_STEP_MS = 10  # by which even frames may differ, as a GIF counts in these
 
 
 def load_frames(path: PathLike, size: tuple[int, int] | None = None) -> Frames:
-    """A list of pictures as `load_picture` gives them, each read only when it is asked for.
+    """Open a video as a list of pictures like `load_picture`'s, each read when it is asked for.
 
     Args:
         path: A folder of pictures, which go by name with 2 before 10; an animated GIF, PNG or
@@ -62,7 +62,7 @@ def is_animation(path: Path) -> bool:
 
 
 def stack_rows(path: Path) -> Frames:
-    """The rows of a .npy array, as they are."""
+    """Open a .npy array as a list of its rows, each read when it is asked for."""
     with located(path):
         stack = mapped(path)
         if stack.dtype.kind not in "biuf" or not stack.ndim or not stack.size:
@@ -70,7 +70,7 @@ def stack_rows(path: Path) -> Frames:
         return Frames(len(stack), partial(_row, path.absolute()))
 
 
-def _row(path: Path, number: int) -> Any:
+def _row(path: Path, number: int) -> NDArray[np.number]:
     # Mapped anew each time, since the pages of a map that stays open add up.
     with located(path):
         return np.array(mapped(path)[number])
@@ -130,7 +130,7 @@ class _Folder(_Video):
     def __init__(self, path: Path, size: Size | None) -> None:
         super().__init__(path, size)
         # Absolute, since a study's worker may run in another folder.
-        self._files = [file.absolute() for file in sorted(find_pictures(path), key=_numbered)]
+        self._files = [file.absolute() for file in sorted(find_pictures(path), key=_natural_order)]
         self.length = len(self._files)
         for file in self._files:
             note_input(file)
@@ -143,7 +143,7 @@ class _Folder(_Video):
             return file.decoded(None, self._choose, white)
 
 
-def _numbered(path: Path) -> list[str | int]:
+def _natural_order(path: Path) -> list[str | int]:
     parts = re.split(r"([0-9]+)", path.as_posix().casefold())
     return [int(part) if n % 2 else part for n, part in enumerate(parts)]
 

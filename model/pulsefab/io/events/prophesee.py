@@ -55,7 +55,7 @@ def open_raw(path: Path) -> Recording:
 
 
 def _header(path: Path) -> tuple[dict[str, str], int]:
-    """Its keys and values in lower case. ``format EVT3;width=8`` gives two."""
+    """Return the header's keys and values in lower case, and the offset of the data."""
     lines, start = read_header(path, "%", "end")
     entries = (each.strip() for line in lines for each in line.lower().split(";"))
     pairs = (re.split(r"[ =]+", each, maxsplit=1) for each in entries)
@@ -90,7 +90,7 @@ class _HighTime:
         return self._held(sets, self._clock(values[sets]))
 
     def timed(self, events: Mask, high: Ints) -> Mask:
-        """Those of `events` that have a time: a recording may begin in mid-stream."""
+        """Mask out the `events` that have no time yet: a recording may begin in mid-stream."""
         if (events & (high < 0)).any():
             warn(f"{self._path}: the events before its first time stamp are dropped")
         return events & (high >= 0)
@@ -99,7 +99,7 @@ class _HighTime:
 def _evt2(path: Path, start: int) -> Iterator[Events]:
     clock = _HighTime(path, 28)
     for part in records(path, start, "<u4"):
-        yield _of_evt2(part.astype(np.int64), clock)[0]
+        yield _decode_evt2(part.astype(np.int64), clock)[0]
 
 
 def _evt21(path: Path, start: int, legacy: bool) -> Iterator[Events]:
@@ -107,12 +107,12 @@ def _evt21(path: Path, start: int, legacy: bool) -> Iterator[Events]:
     clock = _HighTime(path, 28)
     for part in records(path, start, ("<u4", 2)):
         pixels, words = part.T.astype(np.int64)[:: -1 if legacy else 1]
-        events, kept = _of_evt2(words, clock)
-        yield _spread(events, pixels[kept])
+        events, kept = _decode_evt2(words, clock)
+        yield _expand(events, pixels[kept])
 
 
-def _of_evt2(words: Ints, clock: _HighTime) -> tuple[Events, Mask]:
-    """The events, and which words they are."""
+def _decode_evt2(words: Ints, clock: _HighTime) -> tuple[Events, Mask]:
+    """Decode EVT 2.0 words into events, and a mask of the words that were events."""
     kinds = words >> 28
     high = clock(kinds, field(words, 0, 28))
     kept = clock.timed(kinds <= 1, high)
@@ -140,12 +140,12 @@ def _evt3(path: Path, start: int) -> Iterator[Events]:
         on = np.where(single, on, polarity(bases, on[bases]))
         pixels = np.where(single, 1, values & (1 << widths) - 1)
         kept = clock.timed(pixels > 0, high)
-        yield _spread(Events(times, x, row(rows, address[rows]), on).where(kept), pixels[kept])
+        yield _expand(Events(times, x, row(rows, address[rows]), on).where(kept), pixels[kept])
         last_high, passed = int(high[-1]), passed + int(widths.sum())
 
 
-def _spread(groups: Events, pixels: Ints) -> Events:
-    """An event for each bit that is set in a group's `pixels`, with bit 0 at its x."""
+def _expand(groups: Events, pixels: Ints) -> Events:
+    """Expand each group to an event per bit that is set in its `pixels`, with bit 0 at its x."""
     bits = np.unpackbits(pixels.astype("<u4").view("u1"), bitorder="little")
     group, offset = np.divmod(np.flatnonzero(bits), 32)
     events = groups.where(group)

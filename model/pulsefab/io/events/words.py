@@ -31,19 +31,14 @@ class Events(NamedTuple):
 
 
 class Recording(NamedTuple):
-    """An event file whose header has been read.
+    """An event file whose header has been read."""
 
-    Attributes:
-        sensor: Its (width, height), if that is known.
-        parts: Decodes the events from the start, each time that it is called.
-    """
-
-    sensor: Size | None
-    parts: Callable[[], Iterator[Events]]
+    sensor: Size | None  # (width, height), if known
+    parts: Callable[[], Iterator[Events]]  # decodes the events from the start at each call
 
 
 def read_header(path: Path, marker: str, last: str) -> tuple[list[str], int]:
-    """The lines that begin with `marker`, without it, and where the data start.
+    """Return the header's lines without their `marker`, and the offset of the data.
 
     Many files lack the `last` line, and their first word may begin with the marker's byte. So a
     line counts only if it is text.
@@ -62,7 +57,7 @@ def read_header(path: Path, marker: str, last: str) -> tuple[list[str], int]:
 
 
 def records(path: Path, start: int, dtype: DTypeLike) -> Iterator[np.ndarray]:
-    """The file's records from `start` on, a part at a time."""
+    """Yield the file's records from `start` on, a part at a time."""
     size = np.dtype(dtype).itemsize
     with path.open("rb") as file:
         file.seek(start)
@@ -82,7 +77,7 @@ def field(words: Ints, lowest: int, bits: int) -> Ints:
 
 
 class Clock:
-    """A counter of `bits` that wraps round, as a time that goes on across the parts of a file."""
+    """Unwraps a counter of `bits` into a time that goes on across the parts of a file."""
 
     def __init__(self, bits: int) -> None:
         self._period = 2**bits
