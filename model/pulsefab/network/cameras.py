@@ -30,14 +30,14 @@ def load_events(
     tick_ms: float = 1 / 32,
     sensor: tuple[int, int] | None = None,
 ) -> tuple[Pulses, Pulses]:
-    """The ON and the OFF pulses of a recording, for sources of shape (height, width).
+    """Read a recording as ON and OFF pulses, for two sources of shape (height, width).
 
     Time starts at the earliest event. Events that fall on one neuron in one tick make one pulse.
     AEDAT 4 and Event Stream files need ``pip install 'pulsefab[events]'``.
 
     Args:
         size: The (width, height) onto which the sensor's pixels are mapped.
-        tick_ms: That of the network.
+        tick_ms: The network's time step.
         sensor: The camera's (width, height), for a file that does not state it rightly.
     """
     with located(path):
@@ -68,7 +68,7 @@ def load_events(
 
 
 def _inside(recording: Recording, sensor: Size) -> Iterator[tuple[Events, int]]:
-    """The events of each part that lie on the sensor, and how many others it has."""
+    """Yield each part's events that lie on the sensor, and the number of those that do not."""
     for events in recording.parts():
         inside = (events.x < sensor[0]) & (events.y < sensor[1])
         strays = len(inside) - int(inside.sum())

@@ -1,7 +1,6 @@
 """Independent trials, drawn from a seed by counting, so that any part can be drawn alone."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +12,12 @@ _AT_ONCE = 2**20
 
 
 def stream_of(seed: int, name: str) -> int:
-    """Each part of a network has its own, which adding another part does not change."""
+    """Derive a named part's random stream, which adding another part does not change."""
     return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:8])
 
 
 def successes(stream: int, rows: Ints, chance: Floats, trials: int) -> tuple[Ints, Ints]:
-    """For each success among the `trials` of each row: its place in `rows`, and its trial.
+    """Draw `trials` for each row, and return each success's index in `rows` and its trial.
 
     The gaps between successes are drawn, so the work follows their number.
     """
@@ -42,7 +41,7 @@ def successes(stream: int, rows: Ints, chance: Floats, trials: int) -> tuple[Int
     return np.concatenate(places), np.concatenate(found)
 
 
-def _mixed(z: NDArray[Any]) -> NDArray[Any]:
+def _mixed(z: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """SplitMix64's finaliser."""
     z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)

@@ -1,18 +1,19 @@
 """Copies of a network with other constants, and the digest by which a saved state knows its own."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.series import Frames
 from pulsefab.rules.equations.definition import INITIAL, RuleUse
 from pulsefab.rules.static import DeltaSynapse
-from pulsefab.rules.synapses import checked, with_constants
+from pulsefab.rules.synapses import Synapse, checked, with_constants
 from pulsefab.rules.timing import TimingSynapse
 from pulsefab.values import Floats
 
@@ -28,36 +29,39 @@ from .populations import (
 from .pulses import Pulses
 from .toml_writer import tables_of
 
-# The others shape the state, or what is under way in it.
+# The constants that may change during a run. The others shape the state, or what is in transit.
 _LIVE = "threshold", "leak", "noise", "noise_ms"
 
 
 def copied(network: Network) -> Network:
-    """One that later calls on either leave alone. Their arrays never change."""
+    """Return an independent copy of `network`. The arrays are shared, as they never change."""
     other = copy(network)
     other.populations, other.projections = dict(network.populations), dict(network.projections)
     other.changes, other.frames = list(network.changes), list(network.frames)
     return other
 
 
-def changed(network: Network, name: str, given: Mapping[str, Any]) -> Network:
-    """With those constants for one population or projection, if a running one can take them."""
+def changed(network: Network, name: str, given: Mapping[str, ArrayLike]) -> Network:
+    """Return a copy with new constants for one part, if they may change during a run."""
     other = copied(network)
     if name in network.populations:
         with located(f"population {name!r}"):
-            other.populations[name] = _population(network.populations[name], given, network.tick_ms)
+            old = network.populations[name]
+            other.populations[name] = _changed_population(old, given, network.tick_ms)
     elif name in network.projections:
         with located(f"projection {name!r}"):
-            other.projections[name] = _projection(network, network.projections[name], given)
+            other.projections[name] = _changed_projection(network, network.projections[name], given)
     else:
         parts = [*network.populations, *network.projections]
         raise unknown("population or projection", name, parts)
     return other
 
 
-def _population(old: Population, given: Mapping[str, Any], tick_ms: float) -> Population:
+def _changed_population(
+    old: Population, given: Mapping[str, ArrayLike], tick_ms: float
+) -> Population:
     plain = {key: getattr(old, key) for key in CONSTANTS}
-    own = neuron_constants(old)
+    own: dict[str, ArrayLike] = {**neuron_constants(old)}
     if isinstance(old, Source):
         _check_live(given, ["poisson_rate"] * (old.pulses is None), [*plain, "poisson_rate"])
         silent = checked_population(old.name, old.shape, None, plain, tick_ms)
@@ -65,12 +69,14 @@ def _population(old: Population, given: Mapping[str, Any], tick_ms: float) -> Po
     _check_live(given, [*own, *_LIVE[2 * bool(old.rule) :]], [*plain, *own])
     own |= {key: value for key, value in given.items() if key in own}
     plain |= {key: value for key, value in given.items() if key not in own}
-    kind: Any = old.rule or type(old.neuron)
+    kind: Callable[..., object] = old.rule or type(old.neuron)
     neuron = old.neuron and kind(**own)
     return checked_population(old.name, old.shape, neuron, plain, tick_ms)
 
 
-def _projection(network: Network, old: Projection, given: Mapping[str, Any]) -> Projection:
+def _changed_projection(
+    network: Network, old: Projection, given: Mapping[str, ArrayLike]
+) -> Projection:
     known = [*(old.synapse.values if isinstance(old.synapse, RuleUse) else vars(old.synapse))]
     _check_live(given, known, [*known, "delay_ms"])
     shapes = (network.populations[end].shape for end in (old.source, old.target))
@@ -79,7 +85,7 @@ def _projection(network: Network, old: Projection, given: Mapping[str, Any]) -> 
     return new
 
 
-def _check_live(given: Mapping[str, Any], live: list[str], known: list[str]) -> None:
+def _check_live(given: Mapping[str, ArrayLike], live: list[str], known: list[str]) -> None:
     live = [key for key in live if not key.startswith(INITIAL)]
     for key, value in given.items():
         if key == "input":
@@ -93,7 +99,7 @@ def _check_live(given: Mapping[str, Any], live: list[str], known: list[str]) -> 
 
 
 def without_learning(network: Network) -> Network:
-    """Its timing rule changes nothing, but its timers and so its state keep their meaning."""
+    """Return a copy whose timing rule changes no weight. Its timers run on, so states fit."""
     other = copied(network)
     if rule := network.timing_rule:
         other.timing_rule = replace(rule, changes=0)
@@ -111,7 +117,7 @@ def with_learnt(
     for name, values in learnt.items():
         old = network.projections[name]
         if isinstance(old.synapse, TimingSynapse):
-            synapse: Any = (DeltaSynapse if frozen else TimingSynapse)(**values)
+            synapse: Synapse = (DeltaSynapse if frozen else TimingSynapse)(**values)
         else:
             synapse = with_constants(old.synapse, {INITIAL + k: v for k, v in values.items()})
         other.projections[name] = replace(old, synapse=checked(synapse, old.size, {}))
@@ -121,9 +127,9 @@ def with_learnt(
 
 
 def digest_of(network: Network) -> str:
-    """The digest by which a saved state knows its network: of its file, pulses and frames.
+    """Hash a network's file, pulses and frames, so that a saved state can recognise it.
 
-    So the writer must leave out a new key that has its default, or old states would not match.
+    The writer must leave out a new key that has its default, or old states would not match.
     """
     digest = hashlib.sha256()
 

@@ -8,14 +8,14 @@ its dendrite in the same order, far end first.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import prod
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pulsefab import limits
 from pulsefab.errors import InputError
-from pulsefab.values import Floats, Ints, frozen, reals, whole
+from pulsefab.values import Floats, Ints, Scalar, frozen, reals, shape_of, whole
 
 from .chance import successes
 
@@ -47,7 +47,7 @@ class Connection(ABC):
 
 
 class Lattice(Connection):
-    """Each target listens to the sources at fixed offsets from its own place."""
+    """A connection in which each target has its sources at fixed offsets from its own place."""
 
     @property
     @abstractmethod
@@ -128,10 +128,7 @@ class Kernel(Lattice):
     """
 
     def __init__(self, kernel: ArrayLike, *, periodic: bool = False) -> None:
-        try:
-            shape = np.shape(kernel)
-        except ValueError:
-            shape = ()
+        shape = shape_of(kernel)
         if len(shape) not in (1, 2) or not all(side % 2 for side in shape):
             raise InputError("kernel must be one row, or rows and columns, of odd length")
         self.kernel = reals("kernel", kernel, shape).reshape(grid(shape))
@@ -168,8 +165,8 @@ class Kernel(Lattice):
     def sharing(self, source: Shape, target: Shape) -> Ints:
         return self.spread(np.arange(len(self.offsets), dtype=np.int32), target)
 
-    def spread(self, values: NDArray[Any], target: Shape) -> NDArray[Any]:
-        """One value for each synapse, from one for each offset."""
+    def spread(self, values: NDArray[Scalar], target: Shape) -> NDArray[Scalar]:
+        """Expand one value for each offset to one for each synapse."""
         present = self.present(target)
         return np.broadcast_to(values, present.shape)[present]
 

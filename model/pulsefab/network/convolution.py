@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from pulsefab import limits
 from pulsefab.errors import InputError
-from pulsefab.values import Floats, Ints, frozen, reals
+from pulsefab.values import Floats, Ints, frozen, reals, shape_of
 
 from .connections import Connection, Shape, grid
 
 
 class Convolution(Connection):
-    """As in PyTorch: target (o, r, c) gets ``kernel[o, i, y, x]`` from source (i, r', c').
+    """A convolution as in PyTorch: target (o, r, c) gets ``kernel[o, i, y, x]`` from (i, r', c').
 
     There r' is ``r * stride + y`` less the padding above, and c' likewise. A population holds its
     channels one below the other, so has the shape (channels * rows, columns). The synapse gives
@@ -26,10 +26,7 @@ class Convolution(Connection):
     """
 
     def __init__(self, kernel: ArrayLike, *, stride: ArrayLike = 1, padding: ArrayLike = 0) -> None:
-        try:
-            shape = np.shape(kernel)
-        except ValueError:
-            shape = ()
+        shape = shape_of(kernel)
         if len(shape) != 4:
             raise InputError("kernel must be [target channel][source channel][row][column]")
         self.kernel: Floats = reals("kernel", kernel, shape).reshape(shape)
@@ -51,7 +48,7 @@ class Convolution(Connection):
         return given, (given + self.padding.sum(1) - self.kernel.shape[2:]) // self.stride + 1
 
     def reach(self, source: Shape) -> list[Ints]:
-        """For rows and columns: source places x kernel places, with the target place or -1."""
+        """Tabulate, for each axis, the target place of each source and kernel place, or -1."""
         tables = []
         for axis, (given, made) in enumerate(zip(*self.sides(source), strict=True)):
             apart = np.arange(given)[:, None] - np.arange(self.kernel.shape[2 + axis])
@@ -82,7 +79,7 @@ class Convolution(Connection):
         return int(np.count_nonzero(self.kernel, axis=(1, 2, 3)).max())
 
     def _synapses(self, source: Shape) -> list[Ints]:
-        """The source, the target and the place in `values` of each, target by target."""
+        """Return each synapse's source, target and index in `values`, target by target."""
         given, made = self.sides(source)
         corner = np.indices(made.tolist()).reshape(2, -1, 1) * self.stride[:, None, None]
         corner -= self.padding[:, :1, None]

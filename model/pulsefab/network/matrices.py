@@ -4,7 +4,7 @@ A sparse matrix may store one place several times. scipy would add those entries
 wrong for a delay or a time constant, so here each belongs to a synapse of its own.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,13 +13,16 @@ from pulsefab.values import Floats, Ints
 
 from .connections import Listed
 
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
 
-def is_sparse(value: Any) -> bool:
+
+def is_sparse(value: object) -> bool:
     return hasattr(value, "tocoo")
 
 
-def listed_from(matrix: Any, shape: tuple[int, int]) -> Listed:
-    """A synapse for each entry that a scipy sparse matrix stores, target by target."""
+def listed_from(matrix: "sparray", shape: tuple[int, int]) -> Listed:
+    """List a synapse for each entry that a scipy sparse matrix stores, target by target."""
     places, _ = _entries("the connection", matrix, shape)
     if (again := places[1:][places[1:] == places[:-1]]).size:
         warn(
@@ -30,7 +33,7 @@ def listed_from(matrix: Any, shape: tuple[int, int]) -> Listed:
 
 
 def at_synapses(name: str, value: Any, listed: Listed, shape: tuple[int, int]) -> Any:
-    """A matrix's entry for each synapse. Anything else is left as it is."""
+    """Pick a matrix's entry for each synapse, or return a value that is no matrix as it is."""
     sources, targets = listed.table.T
     if is_sparse(value):
         return _picked(name, value, targets.astype(np.int64) * shape[1] + sources, shape)
@@ -41,8 +44,8 @@ def at_synapses(name: str, value: Any, listed: Listed, shape: tuple[int, int]) -
     return value[targets, sources] if whole else value
 
 
-def _picked(name: str, matrix: Any, wanted: Ints, shape: tuple[int, int]) -> Floats:
-    """The entry for each of the `wanted` places: the nth of a place for its nth synapse."""
+def _picked(name: str, matrix: "sparray", wanted: Ints, shape: tuple[int, int]) -> Floats:
+    """Pick a sparse matrix's entries at `wanted`: a place's nth entry is for its nth synapse."""
     places, values = _entries(name, matrix, shape)
     if np.array_equal(places, wanted):  # as for the connection's own matrix
         return values
@@ -70,7 +73,7 @@ def _runs(ordered: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     return first, np.searchsorted(ordered, wanted, "right") - first
 
 
-def _entries(name: str, matrix: Any, shape: tuple[int, int]) -> tuple[Ints, Floats]:
+def _entries(name: str, matrix: "sparray", shape: tuple[int, int]) -> tuple[Ints, Floats]:
     """The row-major place and the value of each stored entry, in order of place."""
     if matrix.shape != shape:
         sides = "x".join(map(str, matrix.shape))

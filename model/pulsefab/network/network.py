@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,9 @@ from .matrices import at_synapses, is_sparse, listed_from
 from .populations import CONSTANTS, Population, Source, checked_population, checked_source
 from .topology import PlacedPopulation, PlacedProjection, Topology
 
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
+
 BUILT_IN_NEURONS = {"two-variable": TwoVariableNeuron}
 BUILT_IN_RULES = BUILT_IN_NEURONS | BUILT_IN_SYNAPSES
 
@@ -53,7 +56,7 @@ class InputChange:
     at_ms: float
     population: str
     input: Floats
-    neurons: Ints | None = None  # those that it is for, if not all
+    neurons: Ints | None = None  # the neurons that it changes, if not all
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,7 @@ class Network:
     Args:
         tick_ms: The time step.
         formats: The word lengths to compile for.
-        seed: For the populations' noise.
+        seed: The seed of noise, Poisson sources and random connections.
         timing_rule: How every `TimingSynapse` learns.
     """
 
@@ -111,7 +114,7 @@ class Network:
         noise_ms: ArrayLike | None = None,
         global_inhibition: ArrayLike = 0.0,
         neuron: TwoVariableNeuron | NeuronRule | RuleUse | None = None,
-        pulses: Any = None,
+        pulses: object = None,
         poisson_rate: ArrayLike | None = None,
     ) -> str:
         """Add `shape` neurons, a size or (rows, columns), and return `name`.
@@ -156,7 +159,7 @@ class Network:
         self,
         source: str,
         target: str,
-        connection: Connection | RandomPairs | Any,
+        connection: "Connection | RandomPairs | sparray",
         synapse: Synapse | SynapseRule,
         *,
         branch: str | None = None,
@@ -186,7 +189,7 @@ class Network:
                 synapse = synapse()
             if not isinstance(synapse, Synapse):
                 raise InputError(f"expected a synapse such as StaticSynapse(1), not {synapse!r}")
-            shapes = self._population(source).shape, self._listener(target).shape
+            shapes = self._population(source).shape, self._receiver(target).shape
             matrix = prod(shapes[1]), prod(shapes[0])
             if isinstance(connection, RandomPairs):
                 connection = connection.drawn(stream_of(self.seed, name), *matrix[::-1])
@@ -215,7 +218,7 @@ class Network:
     ) -> None:
         """Give `population`, or only those `neurons` of it, a new input from `at_ms` on."""
         with located(f"input of {population!r}"):
-            shape = self._listener(population).shape
+            shape = self._receiver(population).shape
             chosen = None if neurons is None else indices("neurons", neurons, prod(shape))
             values = reals("input", input, shape if chosen is None else chosen.shape)
             when = float(reals("at_ms", at_ms, at_least=0))
@@ -231,7 +234,7 @@ class Network:
             frames: An array with an input in each row, or what `load_frames` gives.
         """
         with located(f"frames of {population!r}"):
-            shape = self._listener(population).shape
+            shape = self._receiver(population).shape
             listed = isinstance(frames, Frames | list | tuple) or np.ndim(frames) > 0
             if not listed or not len(frames):
                 raise InputError("frames must be a list of one or more inputs")
@@ -299,7 +302,7 @@ class Network:
             raise unknown("population", name, self.populations)
         return self.populations[name]
 
-    def _listener(self, name: str) -> Population:
+    def _receiver(self, name: str) -> Population:
         if isinstance(population := self._population(name), Source):
             raise InputError(f"{name!r} is a source, which only sends pulses")
         return population
@@ -313,9 +316,8 @@ class Network:
             raise InputError("a kernel takes a static or delta synapse with a single weight")
         if shared and np.ndim(projection.delay_ms):
             raise InputError("a kernel takes a single delay_ms")
-        if jumps(synapse) and (
-            source.graded or (np.rint(source.pulse_ms / self.tick_ms) != 1).any()
-        ):
+        one_tick = not source.graded and (np.rint(source.pulse_ms / self.tick_ms) == 1).all()
+        if jumps(synapse) and not one_tick:
             raise InputError(
                 f"a {synapse.name} synapse needs pulses of one tick; give {source.name!r} "
                 f"pulse_ms = {self.tick_ms:g}, and refractory_ms if it should rest for longer"
@@ -324,9 +326,8 @@ class Network:
             if synapse.rule.kind != "synapse":
                 raise InputError(f"the rule {synapse.name!r} is for a neuron, not for a synapse")
             self._check_rule_name(synapse)
-            for end, (key, lines) in zip(
-                (source, target), synapse.rule.events.items(), strict=True
-            ):
+            events = synapse.rule.events.items()
+            for end, (key, lines) in zip((source, target), events, strict=True):
                 if lines and end.graded:
                     raise InputError(f"{key} needs pulses, but {end.name!r} has a graded output")
         if isinstance(synapse, TimingSynapse):
@@ -362,24 +363,23 @@ class Network:
 
 
 def rules_of(network: Network) -> dict[str, Equations]:
-    """Those that are written as equations, by name."""
+    """Return the network's rules that are written as equations, by name."""
     parts: list[object] = [each.neuron for each in network.populations.values()]
     parts += [each.synapse for each in network.projections.values()]
     return {part.name: part.rule for part in parts if isinstance(part, RuleUse)}
 
 
 def input_number(network: Network, projection: Projection) -> int:
-    """Which of its target's `inputs` it feeds, from 1; 0 if it is part of the plain current."""
+    """Return which of its target rule's `inputs` a projection feeds, from 1; 0 for the current."""
     rule = network.populations[projection.target].rule
-    return (
-        rule.inputs.index(projection.branch) + 1 if rule and projection.branch in rule.inputs else 0
-    )
+    branch = projection.branch
+    return rule.inputs.index(branch) + 1 if rule and branch in rule.inputs else 0
 
 
 def timed_changes(network: Network) -> list[tuple[int, InputChange]]:
     """The input changes with their ticks, in order; of two at one tick the later call wins.
 
-    One for some neurons names each of them once, in ascending order.
+    A change to some neurons names each of them once, in ascending order.
     """
     timed = []
     for change in network.changes:

@@ -1,10 +1,12 @@
 """Populations of neurons, in physical units. Each array is 0-d if shared, else one per neuron."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import prod
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError
 from pulsefab.rules.equations.definition import INITIAL, Equations, RuleUse
@@ -47,14 +49,19 @@ class Population:
 
 @dataclass(frozen=True, eq=False)
 class Source(Population):
-    """Its neurons fire when they are told to, and hear nothing."""
+    """A population that fires at listed or random times, and takes no input."""
 
     pulses: Pulses | None = None
     poisson_rate: Floats | None = None
 
 
+class _Bounds(TypedDict, total=False):
+    above: float
+    at_least: float
+
+
 # The bounds on each constant that a population takes.
-CONSTANTS: dict[str, dict[str, Any]] = {
+CONSTANTS: dict[str, _Bounds] = {
     "input": {},
     "input_weight": {},
     "initial_potential": {},
@@ -70,19 +77,19 @@ CONSTANTS: dict[str, dict[str, Any]] = {
 
 
 def checked_population(
-    name: str, shape: Shape, neuron: Any, given: dict[str, Any], tick_ms: float
+    name: str, shape: Shape, neuron: object, given: Mapping[str, ArrayLike | None], tick_ms: float
 ) -> Population:
-    """A population whose constants are validated arrays. A constant of None has its default."""
-    given = {key: value for key, value in given.items() if value is not None}
-    defaults: dict[str, Any] = {"initial_potential": 0, "pulse_ms": 1}
+    """Build a population from validated constants. A constant of None takes its default."""
+    values = {key: value for key, value in given.items() if value is not None}
+    defaults: dict[str, ArrayLike] = {"initial_potential": 0, "pulse_ms": 1}
     if isinstance(neuron, Equations):
         neuron = neuron()
     if isinstance(neuron, RuleUse):
-        neuron, potential = _checked_rule(neuron, shape, given)
+        neuron, potential = _checked_rule(neuron, shape, values)
         defaults = {"initial_potential": potential, "pulse_ms": tick_ms, "refractory_ms": 0}
-    given = defaults | given
+    values = defaults | values
     arrays = {
-        k: reals(k, given[k], shape, **bounds) for k, bounds in CONSTANTS.items() if k in given
+        k: reals(k, values[k], shape, **bounds) for k, bounds in CONSTANTS.items() if k in values
     }
     if isinstance(neuron, TwoVariableNeuron):
         if arrays["leak"].any() or "refractory_ms" in arrays:
@@ -103,14 +110,16 @@ def checked_population(
     return Population(name, shape, neuron=neuron, **arrays)
 
 
-def checked_source(plain: Population, pulses: Any, poisson_rate: Any, tick_ms: float) -> Source:
+def checked_source(
+    plain: Population, pulses: object, poisson_rate: ArrayLike | None, tick_ms: float
+) -> Source:
     if pulses is not None and poisson_rate is not None:
         raise InputError("give either pulses or poisson_rate")
     idle = {"threshold": 1, "input_weight": plain.input_weight, "pulse_ms": plain.pulse_ms}
     for key in ("neuron", *CONSTANTS):
         if (value := getattr(plain, key)) is not None and np.any(value != idle.get(key, 0)):
             raise InputError(f"a source only sends pulses, so takes no {key}")
-    if pulses is not None:
+    if poisson_rate is None:
         return Source(**vars(plain), pulses=checked_pulses(pulses, prod(plain.shape), tick_ms))
     rate = reals("poisson_rate", poisson_rate, plain.shape, at_least=0)
     cause = f"is more than one pulse in each tick, which is {1000 / tick_ms:g} pulses/s"
@@ -119,7 +128,7 @@ def checked_source(plain: Population, pulses: Any, poisson_rate: Any, tick_ms: f
 
 
 def opening_timers(source: Source, start: Ints, tick_ms: float) -> Ints:
-    """A pulse at time 0 is under way from the start, with its timer at `start`."""
+    """Return a source's first timers: `start` where a pulse is listed at time 0, and else 0."""
     sending = np.zeros(prod(source.shape), np.int64)
     if source.pulses is not None:
         times, neurons = (each[: len(sending)] for each in source.pulses)
@@ -135,8 +144,10 @@ def _checked_gate(neuron: TwoVariableNeuron, shape: Shape) -> TwoVariableNeuron:
     return TwoVariableNeuron(**arrays)
 
 
-def _checked_rule(use: RuleUse, shape: Shape, given: dict[str, Any]) -> tuple[RuleUse, Floats]:
-    """The first variable's start is kept apart, as the population's `initial_potential`."""
+def _checked_rule(
+    use: RuleUse, shape: Shape, given: Mapping[str, ArrayLike]
+) -> tuple[RuleUse, Floats]:
+    """Validate a rule's constants, and split off its first variable's start as the potential."""
     if use.rule.kind != "neuron":
         raise InputError(f"the rule {use.name!r} is for a synapse, not for a neuron")
     first, values = INITIAL + next(iter(use.rule.state)), dict(use.values)
@@ -150,7 +161,7 @@ def _checked_rule(use: RuleUse, shape: Shape, given: dict[str, Any]) -> tuple[Ru
 
 
 def neuron_constants(population: Population) -> dict[str, Floats]:
-    """Those of its `neuron`."""
+    """Return the constants of a population's rule or two-variable neuron, if it has one."""
     neuron = population.neuron
     if isinstance(neuron, RuleUse):
         return dict(neuron.values)
@@ -158,14 +169,14 @@ def neuron_constants(population: Population) -> dict[str, Floats]:
 
 
 def rule_values(population: Population) -> dict[str, Floats]:
-    """All that its rule needs: the constants, and where each variable starts."""
+    """Return all that a population's rule needs: its constants, and each variable's start."""
     assert population.rule
     first = INITIAL + next(iter(population.rule.state))
     return neuron_constants(population) | {first: population.initial_potential}
 
 
 def input_current(population: Population, input: Floats, neurons: Ints | None = None) -> Floats:
-    """``input * input_weight``, for all of `population` or for those `neurons`."""
+    """Return ``input * input_weight``, for all of `population` or for those `neurons`."""
     weight = population.input_weight
     with np.errstate(over="ignore"):
         return input * (weight[neurons] if weight.ndim and neurons is not None else weight)

@@ -5,11 +5,13 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
+from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 from unicodedata import normalize
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown, warn
@@ -31,21 +33,23 @@ _LARGE_BYTES = 2**21  # from here on, a table is first tried as programs write i
 _CHUNK_BYTES = 2**22
 _HEAD = 2**14  # characters, within which the header is looked for
 
+_Columns: TypeAlias = list[NDArray[Any]]  # each pulse's time, index, population and line
+
 
 def load_pulses(path: PathLike, population: str | None = None) -> Pulses:
-    """Pulses for a source, from a CSV or .npz file with `time_ms` and `index`, in any order.
+    """Read a source's pulses from a CSV or .npz file with `time_ms` and `index`, in any order.
 
     A run's pulses.csv and a recording's .npz will do. A table may name another unit, as in
     `time_s`.
 
     Args:
-        population: Whose to take, if the file has those of several.
+        population: The population whose pulses to take, if the file has several.
     """
     return read_pulses(Path(path), population, None)
 
 
 def read_pulses(path: Path, population: str | None, own_name: str | None) -> Pulses:
-    """Of several populations, the one called `own_name` is taken if none is asked for."""
+    """Read the pulses of `population`. If none is asked for, prefer those of `own_name`."""
     if path.suffix.lower() == ".npz":
         return _from_archive(path, population, own_name)
     large = path.is_file() and path.stat().st_size > _LARGE_BYTES
@@ -69,7 +73,7 @@ def _label(name: str) -> str:
 
 
 def _chosen(names: Sequence[str], population: str | None, own_name: str | None) -> int:
-    """The number of the population to take. In a table, its name is trimmed."""
+    """Return the number of the population to take. In a table, its name is trimmed."""
     name = population or own_name or ""
     name = name if name in names else _label(name)
     if population is not None and name not in names:
@@ -108,11 +112,11 @@ def _letters(name: str) -> str:
 
 
 def lists_pulses(header: Sequence[str]) -> bool:
-    return set(_COLUMNS[:2]) <= _places(header).keys()
+    return set(_COLUMNS[:2]) <= _column_indices(header).keys()
 
 
-def _places(header: Iterable[str]) -> dict[str, int]:
-    """Where each column is. A time in any unit is time_ms, unless a column is called just that."""
+def _column_indices(header: Iterable[str]) -> dict[str, int]:
+    """Map each known column to its index. A time in any unit counts as time_ms, if none is."""
     parts = [time_unit(name) for name in header]
     stems = ("time",) if (exact := ("time", 1) in parts) else _TIMES
     names = [
@@ -126,7 +130,7 @@ def _places(header: Iterable[str]) -> dict[str, int]:
 
 
 def _header(line: str) -> tuple[str, list[str]] | None:
-    """The separator and the names, if `line` is the header. No label can mislead this."""
+    """Return the separator and the names if `line` is the header, or else None."""
     for separator in "\t;|,":
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         if lists_pulses(cells):
@@ -136,11 +140,11 @@ def _header(line: str) -> tuple[str, list[str]] | None:
 
 def _ms_in(header: Sequence[str]) -> float:
     """The ms in the unit of the column of times."""
-    return time_unit(header[_places(header)["time_ms"]])[1] or 1
+    return time_unit(header[_column_indices(header)["time_ms"]])[1] or 1
 
 
-def _any_table(path: Path) -> tuple[list[str], list[Any]]:
-    """The populations' names; and each pulse's time, index, population and line."""
+def _any_table(path: Path) -> tuple[list[str], _Columns]:
+    """Read a table in any layout: the populations' names, and the pulses' columns."""
     text = read_text(path)
     with located(path):
         head = text[:_HEAD].strip(" \t\n,;").split("\n")
@@ -150,7 +154,7 @@ def _any_table(path: Path) -> tuple[list[str], list[Any]]:
     sheet = read_table(path, most_rows=MOST_CELLS // 2, separator=separator, flags=())
     give_notes(path, sheet)
     with located(path):
-        places = _places(sheet.names)
+        places = _column_indices(sheet.names)
         for name in _COLUMNS[:2]:
             if name not in places:
                 found = ", ".join(filter(None, sheet.names))[:80] or "no header"
@@ -166,17 +170,17 @@ def _any_table(path: Path) -> tuple[list[str], list[Any]]:
     return names.tolist(), [times * _ms_in(sheet.names), neurons, owners, lines]
 
 
-def _plain_table(path: Path) -> tuple[list[str], list[Any]] | None:
-    """The same in chunks, or None unless it is UTF-8 with its header first and no empty cell."""
+def _plain_table(path: Path) -> tuple[list[str], _Columns] | None:
+    """Read a large table in chunks; None unless it is UTF-8, header first, with no empty cell."""
     note_input(path)
     names: dict[str, int] = {}
-    columns: list[list[Any]] = [[], [], [], []]
+    columns: list[_Columns] = [[], [], [], []]
     try:
         with located(path), path.open(encoding="utf-8-sig") as file:
             if not (header := _header(file.readline(_HEAD))):
                 return None
             (separator, cells), line = header, 2
-            places = _places(cells)
+            places = _column_indices(cells)
             types = {places["time_ms"]: "f8", places["index"]: "f8"}
             dtype = [(str(n), types.get(n, "O")) for n in range(len(cells))]
             marks: set[str] = set()
@@ -188,7 +192,7 @@ def _plain_table(path: Path) -> tuple[list[str], list[Any]] | None:
                 if len(marks) > 1:  # one of them may part thousands
                     return None
                 table, numbers = _chunk(lines, line, separator, dtype)
-                labels = table[str(places["population"])] if "population" in places else []
+                labels = table[str(places["population"])] if "population" in places else ()
                 own = {each: names.setdefault(_label(each), len(names)) for each in set(labels)}
                 owners = np.fromiter(map(own.__getitem__, labels), np.int32, len(labels))
                 times, neurons = (table[str(places[name])] for name in _COLUMNS[:2])
@@ -214,13 +218,16 @@ class _IrregularError(Exception):
     pass
 
 
-def _chunk(lines: list[str], first: int, separator: str, dtype: Any) -> tuple[Any, Any]:
-    """The rows that are not empty, and their line numbers."""
+def _chunk(
+    lines: list[str], first: int, separator: str, dtype: list[tuple[str, str]]
+) -> tuple[NDArray[np.void], Ints]:
+    """Parse lines of a table into its rows that are not empty, and their line numbers."""
 
-    def parsed(some: list[str]) -> Any:
+    def parsed(some: list[str]) -> NDArray[np.void]:
         with warnings.catch_warnings(action="ignore"):
-            options: Any = {"delimiter": separator, "quotechar": '"', "comments": None, "ndmin": 1}
-            return np.loadtxt(some, dtype, **options)
+            return np.loadtxt(
+                some, dtype, delimiter=separator, quotechar='"', comments=None, ndmin=1
+            )
 
     def is_bad(some: list[str]) -> bool:
         try:
@@ -235,10 +242,7 @@ def _chunk(lines: list[str], first: int, separator: str, dtype: Any) -> tuple[An
     except ValueError:
         pass
     filled = [bool(each.strip(f" \n{separator}")) for each in lines]
-    lines, numbers = (
-        [each for each, kept in zip(lines, filled, strict=True) if kept],
-        numbers[filled],
-    )
+    lines, numbers = list(compress(lines, filled)), numbers[filled]
     if not is_bad(lines):
         return parsed(lines), numbers
     while (half := len(lines) // 2) > 0:

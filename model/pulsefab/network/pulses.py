@@ -11,7 +11,7 @@ from pulsefab import limits
 from pulsefab.errors import InputError, located
 from pulsefab.values import Floats, Ints, frozen, in_ms
 
-# Of a tick. A time that is meant to lie halfway must not go both ways by a rounding error.
+# In ticks. A time that is meant to lie halfway must not go both ways by a rounding error.
 _SLACK = 1e-4
 
 
@@ -36,12 +36,12 @@ class Pulses:
 
 
 def nearest_tick(ms: ArrayLike, tick_ms: float) -> Any:
-    """Halfway goes to the later tick, so that even spacing stays even."""
+    """Round times to ticks. Halfway goes to the later tick, so that even spacing stays even."""
     return np.floor(np.divide(ms, tick_ms) + (0.5 + _SLACK)).astype(np.int64)
 
 
-def checked_pulses(given: Any, size: int, tick_ms: float) -> Pulses:
-    """In order of tick and neuron, for a population of `size`."""
+def checked_pulses(given: object, size: int, tick_ms: float) -> Pulses:
+    """Validate pulses for a population of `size`, and sort them by tick and neuron."""
     pulses = given if isinstance(given, Pulses) else _from_arrays(given)
     times, neurons = pulses
 

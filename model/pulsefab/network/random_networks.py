@@ -90,30 +90,28 @@ class _Builder:
         for index in range(rng.integers(1, 4)):
             shape = common if rng.random() < 0.7 else (int(rng.integers(1, self.side**2 + 1)),)
             self.add_population(f"p{index}", shape)
-        heard = list(self.network.populations)
-        while self.uses(SOURCE, 0.9 if len(self.network.populations) == len(heard) else 0.4):
+        receivers = list(self.network.populations)
+        while self.uses(SOURCE, 0.9 if len(self.network.populations) == len(receivers) else 0.4):
             self.add_source(f"q{len(self.network.populations)}", common)
         shapes = {name: each.shape for name, each in self.network.populations.items()}
         for _ in range(rng.integers(0, 7)):
             source, target = rng.choice(list(shapes), 2).tolist()
-            if target not in heard:
-                source, target = target, str(rng.choice(heard))
+            if target not in receivers:
+                source, target = target, str(rng.choice(receivers))
             connection = self.connection(shapes[source], shapes[target])
             synapse = self.synapse(connection.count(shapes[source], shapes[target]))
             connection, synapse = self.vary(source, target, connection, synapse)
             if connection.values is None:
-                synapse = (
-                    self.by_rule("synapse", connection.count(shapes[source], shapes[target]))
-                    or synapse
-                )
-            branch = (None, None, "a", "b")[rng.integers(4)]
-            delay: Any = float(rng.integers(1, 7)) * self.tick if self.uses("delay") else 0.0
-            if delay and connection.values is None and self.uses(SOURCE):
                 count = connection.count(shapes[source], shapes[target])
+                synapse = self.by_rule("synapse", count) or synapse
+            branch = (None, None, "a", "b")[rng.integers(4)]
+            delay: float | Floats
+            delay = float(rng.integers(1, 7)) * self.tick if self.uses("delay") else 0.0
+            if delay and connection.values is None and self.uses(SOURCE):
                 delay = self.draw(0, 6, count, varied=1) * self.tick
             self.network.connect(source, target, connection, synapse, branch=branch, delay_ms=delay)
         for _ in range(rng.integers(0, 3)):
-            name = str(rng.choice(heard))
+            name = str(rng.choice(receivers))
             when = float(rng.integers(0, 60)) * self.tick
             count, some = prod(shapes[name]), None
             if rng.random() < 0.5:
@@ -135,13 +133,13 @@ class _Builder:
         return random_use(self.rng, rules[self.rng.integers(len(rules))], count)
 
     def draw(self, low: float, high: float, count: int, *, varied: float = 0.3) -> Floats:
-        """Whole numbers, often at an end: one for all, or with chance `varied` one for each."""
+        """Draw whole numbers, often at an end: one for all, or with chance `varied` one each."""
         shape = (count,) if self.rng.random() < varied else ()
         values = np.floor(self.rng.uniform(low, high + 1, shape))
         corner = self.rng.random(shape)
         values = np.where(corner < 0.1, low, np.where(corner > 0.9, high, values))
         if shape and low <= 0 <= high and self.rng.random() < 0.3:
-            values[self.rng.random(shape) < 0.5] = 0  # a rule that only some devices have
+            values[self.rng.random(shape) < 0.5] = 0  # a feature that only some of them have
         return values
 
     def drive(self, count: int) -> Floats:
@@ -158,13 +156,12 @@ class _Builder:
         options["pulse_ms"] = self.draw(1, longest, count) * self.tick
         options |= self.options(count, longest)
         if self.rng.random() < 0.3:
-            options |= self.partly_deaf(count)
+            options |= self.masked_input(count)
         if neuron := self.by_rule("neuron", count):
             options |= {"neuron": neuron, "leak": 0}
         else:
-            options["initial_potential"] = (
-                self.draw(lowest, self.threshold, count, varied=0.7) * unit
-            )
+            start = self.draw(lowest, self.threshold, count, varied=0.7)
+            options["initial_potential"] = start * unit
             options["threshold"] = self.draw(self.threshold // 2 + 1, self.threshold, count) * unit
         self.network.add_population(name, shape, input=self.drive(count), **options)
 
@@ -181,19 +178,19 @@ class _Builder:
             options["pulses"] = ticks * self.tick, neurons
         self.network.add_population(name, shape, **options)
 
-    def partly_deaf(self, count: int) -> dict[str, Any]:
-        """Some neurons ignore their input. Its decay there is given, yet compiles to nothing."""
-        hears = self.rng.random(count) < 0.6
+    def masked_input(self, count: int) -> dict[str, object]:
+        """Make some neurons ignore their input. A decay given for them compiles to nothing."""
+        driven = self.rng.random(count) < 0.6
         if self.uses("ramp"):
-            return {"input_weight": hears * 1.0}
-        return {"input_weight": hears * 1.0, "input_decay": ~hears * 0.01}
+            return {"input_weight": driven * 1.0}
+        return {"input_weight": driven * 1.0, "input_decay": ~driven * 0.01}
 
     def rate(self, count: int) -> Floats:
         top = 2**self.formats.coefficient_bits
         return self.draw(0, (top - 1) // self.rng.choice([1, 8]), count) / top / self.tick
 
-    def options(self, count: int, longest: int) -> dict[str, Any]:
-        rng, step, options = self.rng, self.step, dict[str, Any]()
+    def options(self, count: int, longest: int) -> dict[str, object]:
+        rng, step, options = self.rng, self.step, dict[str, object]()
         small = min(self.top_weight // 2, max(1, self.threshold // int(rng.choice([1, 16]))))
         if self.uses("graded", 0.4) and self.formats.timer_bits >= 5:
             options["neuron"] = TwoVariableNeuron(
@@ -245,9 +242,8 @@ class _Builder:
         if rule and brief and not ends[1].graded and rng.random() < 0.7:
             unit = self.step * self.tick
             drawn = self.draw(round(rule.min_weight / unit), round(rule.max_weight / unit), count)
-            return connection, TimingSynapse(
-                np.clip(drawn * unit, rule.min_weight, rule.max_weight)
-            )
+            clipped = np.clip(drawn * unit, rule.min_weight, rule.max_weight)
+            return connection, TimingSynapse(clipped)
         if self.uses("signed", 0.4):
             size = top // int(rng.choice([1, 16]))
             if ends[0].shape == ends[1].shape and rng.random() < 0.4:
@@ -256,9 +252,8 @@ class _Builder:
                 kernel.flat[0] = 1
                 return Kernel(kernel, periodic=rng.random() < 0.5), StaticSynapse(self.step)
             if self.uses(SOURCE, 0.3):
-                return self.convolution(ends[0].shape, ends[1].shape, size), StaticSynapse(
-                    self.step
-                )
+                convolution = self.convolution(ends[0].shape, ends[1].shape, size)
+                return convolution, StaticSynapse(self.step)
             weight = self.draw(-size - 1, size, count, varied=0.7) * self.step
             return connection, DeltaSynapse(weight * self.tick) if brief else StaticSynapse(weight)
         if synapse.kind and synapse.name not in self.features:
@@ -269,7 +264,7 @@ class _Builder:
         return connection, synapse
 
     def convolution(self, source: Shape, target: Shape, size: int) -> Convolution:
-        """Its padding is whatever the two shapes need."""
+        """Draw a convolution, with whatever padding the two shapes need."""
         rng, sides = self.rng, np.array([grid(target), grid(source)])
         channels = [rng.choice([n for n in (1, 2, 3) if rows % n == 0]) for rows in sides[:, 0]]
         sides[:, 0] //= channels
@@ -320,7 +315,7 @@ class _Builder:
         )
 
     def gain(self, least: float, most: float, count: int) -> Floats:
-        """Gains of either sign, whose size the compiler accepts; zero if there is no such size."""
+        """Draw gains of either sign that the compiler accepts, or zero if it accepts none."""
         if 1.01 * least >= 0.99 * most:
             return np.zeros(())
         shape = (count,) if self.rng.random() < 0.3 else ()

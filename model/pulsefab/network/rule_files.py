@@ -2,7 +2,7 @@
 
 import inspect
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,11 @@ from pulsefab.rules.equations.definition import Equations, NeuronRule, SynapseRu
 
 VERSION = 3  # the newest format of network files
 LIBRARY = {file.stem: file for file in sorted(Path(rules.__file__).parent.glob("library/*.toml"))}
-_KINDS: dict[str, Any] = {"neuron": NeuronRule, "synapse": SynapseRule}
+_KINDS: dict[str, Callable[..., Equations]] = {"neuron": NeuronRule, "synapse": SynapseRule}
 
 
 def load_rule(name: str, path: PathLike | None = None) -> Any:
-    """The `NeuronRule` or `SynapseRule` of that name, from the library or from a network file."""
+    """Load the `NeuronRule` or `SynapseRule` of that name from the library or a network file."""
     if path is None and name not in LIBRARY:
         raise unknown("library rule", name, LIBRARY)
     path = LIBRARY[name] if path is None else path
@@ -35,13 +35,13 @@ def rules_in_file(path: PathLike) -> dict[str, Equations]:
         return rules_from(content.get("rules", {}))
 
 
-def rules_from(tables: Any) -> dict[str, Equations]:
+def rules_from(tables: object) -> dict[str, Equations]:
     if not isinstance(tables, Mapping):
         raise InputError("rules: must be tables such as [rules.NAME]")
     return {name: _rule(name, table) for name, table in tables.items()}
 
 
-def _rule(name: str, table: Any) -> Equations:
+def _rule(name: str, table: object) -> Equations:
     with located(f"rule {name!r}"):
         if not isinstance(table, Mapping) or "kind" not in table:
             raise InputError('kind is missing; it is "neuron" or "synapse"')

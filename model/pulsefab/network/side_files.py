@@ -1,6 +1,6 @@
 """The files beside a network file, which hold its long lists."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from math import prod
 from pathlib import Path
@@ -20,13 +20,15 @@ _SUFFIXES = ".npy", ".csv", ".tsv", ".txt"
 _WHOLE = "pairs", "neurons"
 
 
-def with_lists(folder: Path, table: dict[str, Any], count: int | None = None) -> dict[str, Any]:
-    """`table` with the numbers of each file that it names in place of the name."""
+def with_lists(
+    folder: Path, table: Mapping[str, object], count: int | None = None
+) -> dict[str, Any]:
+    """Return `table` with each file name replaced by the file's numbers."""
     return {key: list_in(folder, key, value, count) for key, value in table.items()}
 
 
-def list_in(folder: Path, key: str, value: Any, count: int | None = None) -> Any:
-    """The numbers of the file that `value` names, if it does. `count` is how many are wanted."""
+def list_in(folder: Path, key: str, value: object, count: int | None = None) -> Any:
+    """Read the file that `value` names, or else return `value`. `count` numbers are wanted."""
     if not (isinstance(value, str) and value.lower().endswith(_SUFFIXES)):
         return value
     with located(key):
@@ -43,14 +45,14 @@ def list_in(folder: Path, key: str, value: Any, count: int | None = None) -> Any
 
 
 class SideFiles:
-    """Gives out names, and remembers how to write each file."""
+    """Names the files beside a network file, and remembers how to write each."""
 
     def __init__(self, stem: str, longest: int) -> None:
         self._stem, self._longest = stem, longest
         self.writers: dict[str, Callable[[Path], None]] = {}
 
-    def plain(self, value: Any, key: str = "") -> Any:
-        """`value` as TOML can hold it."""
+    def plain(self, value: object, key: str = "") -> Any:
+        """Convert `value` to what TOML can hold, moving long lists to side files."""
         if isinstance(value, dict):
             return {name: self.plain(each, name) for name, each in value.items()}
         if isinstance(value, list):

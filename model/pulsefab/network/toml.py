@@ -1,7 +1,7 @@
 """Network files: TOML, described in docs/reference/networks.md."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import MISSING, fields
 from functools import cache, partial
@@ -30,6 +30,7 @@ from .convolution import Convolution
 from .network import BUILT_IN_NEURONS, BUILT_IN_RULES, Network
 from .populations import CONSTANTS
 from .pulse_files import read_pulses
+from .pulses import Pulses
 from .rule_files import LIBRARY, VERSION, load_rule, rules_from
 from .side_files import list_in, with_lists
 
@@ -48,23 +49,23 @@ _CONNECT = {
 
 class _Population(Table):
     size: int | None = None
-    shape: Any = None
-    input: Any = 0.0
-    input_range: Any = None
-    input_weight: Any = None
-    initial_potential: Any = None
-    threshold: Any = None
-    pulse_ms: Any = None
-    refractory_ms: Any = None
-    leak: Any = None
-    input_decay: Any = None
-    noise: Any = None
-    noise_ms: Any = None
-    global_inhibition: Any = None
-    neuron: dict[str, Any] | None = None
+    shape: object = None
+    input: object = 0.0
+    input_range: object = None
+    input_weight: object = None
+    initial_potential: object = None
+    threshold: object = None
+    pulse_ms: object = None
+    refractory_ms: object = None
+    leak: object = None
+    input_decay: object = None
+    noise: object = None
+    noise_ms: object = None
+    global_inhibition: object = None
+    neuron: dict[str, object] | None = None
     pulses: str | None = None
     pulses_of: str | None = None
-    poisson_rate: Any = None
+    poisson_rate: object = None
     events: str | None = None
     polarity: str | None = None
     sensor: list[int] | None = None
@@ -74,25 +75,25 @@ class _Projection(Table):
     source: str = Field(alias="from")
     target: str = Field(alias="to")
     connect: str
-    synapse: dict[str, Any]
+    synapse: dict[str, object]
     branch: str | None = None
     name: str | None = None
     offset: list[int] | None = None
     diagonal: bool | None = None
-    pairs: Any = None
-    kernel: Any = None
+    pairs: object = None
+    kernel: object = None
     probability: float | None = None
     periodic: bool | None = None
-    stride: Any = None
-    padding: Any = None
-    delay_ms: Any = 0.0
+    stride: object = None
+    padding: object = None
+    delay_ms: object = 0.0
 
 
 class _Change(Table):
     at_ms: float
     population: str
-    input: Any = None
-    neurons: Any = None
+    input: object = None
+    neurons: object = None
     frames: str | None = None
     frame_ms: float | None = None
 
@@ -101,9 +102,9 @@ class _File(Table):
     format: int
     tick_ms: float = 1 / 32
     seed: int = 0
-    timing_rule: dict[str, Any] | None = None
-    formats: dict[str, Any] = Field(default_factory=dict)
-    rules: dict[str, Any] = Field(default_factory=dict)
+    timing_rule: dict[str, object] | None = None
+    formats: dict[str, object] = Field(default_factory=dict)
+    rules: dict[str, object] = Field(default_factory=dict)
     populations: dict[str, _Population] = Field(min_length=1)
     projections: list[_Projection] = Field(default_factory=list)
     inputs: list[_Change] = Field(default_factory=list)
@@ -133,7 +134,7 @@ def load_network(
 
 
 def rules_and_settings(given: str) -> tuple[dict[str, Equations], Formats, float]:
-    """What RULE means on the command line: a library's name, or a file that defines or uses some.
+    """Load a library rule, or the rules that a file defines or uses, for `rule show`.
 
     They come with the file's word lengths and tick. The file needs no population, nor its picture.
     """
@@ -146,9 +147,8 @@ def rules_and_settings(given: str) -> tuple[dict[str, Equations], Formats, float
         file = _File.parse({"populations": {"": {}}} | content)
         uses = [each.neuron or {} for each in file.populations.values()]
         kinds = [str(use.get("kind")) for use in uses + [each.synapse for each in file.projections]]
-        rules = {kind: load_rule(kind) for kind in kinds if kind in LIBRARY} | rules_from(
-            file.rules
-        )
+        rules = {kind: load_rule(kind) for kind in kinds if kind in LIBRARY}
+        rules |= rules_from(file.rules)
         if not rules:
             raise InputError("has no rule that is written as equations")
         tick_ms = float(reals("tick_ms", file.tick_ms, above=0))
@@ -183,8 +183,8 @@ class _Reader:
         with located("formats"):
             formats = _construct(Formats, self.file.formats)
         with located("timing_rule"):
-            given = self.file.timing_rule
-            rule = None if given is None else _construct(TimingRule, with_lists(self.folder, given))
+            keys = self.file.timing_rule
+            rule = None if keys is None else _construct(TimingRule, with_lists(self.folder, keys))
         network = Network(
             tick_ms=self.file.tick_ms, formats=formats, seed=self.file.seed, timing_rule=rule
         )
@@ -209,7 +209,7 @@ class _Reader:
                     self.require_format(2, "a convolution needs")
                 connection = _connection(each, self.folder)
                 source, target = self.population(each.source), self.population(each.target)
-                size = _synapses(network, connection, source, target)
+                size = _count_synapses(network, connection, source, target)
                 synapse = self.by_kind("synapse", BUILT_IN_SYNAPSES, each.synapse, size)
                 options = each.model_dump(include={"branch", "name"})
                 options["delay_ms"] = list_in(self.folder, "delay_ms", each.delay_ms, size)
@@ -224,7 +224,7 @@ class _Reader:
         return network
 
     def population(self, name: str) -> str:
-        """The name as its table spells it: an editor may store an accent apart from its letter."""
+        """Return a name as its table spells it: editors may store accents apart from letters."""
         alike = (n for n in self.file.populations if composed(n) == composed(name))
         return name if name in self.file.populations else next(alike, name)
 
@@ -249,15 +249,15 @@ class _Reader:
         else:
             raise InputError("frames are for a whole population, so take no neurons")
 
-    def pulses(self, name: str, table: _Population, shape: list[int], tick_ms: float) -> Any:
+    def pulses(
+        self, name: str, table: _Population, shape: list[int], tick_ms: float
+    ) -> Pulses | None:
         for key, owner in ("pulses_of", "pulses"), ("polarity", "events"), ("sensor", "events"):
             if getattr(table, key) is not None and getattr(table, owner) is None:
                 raise InputError(f"{key} belongs to {owner}")
         if table.events is None:
-            given = table.pulses
-            return (
-                None if given is None else read_pulses(self.folder / given, table.pulses_of, name)
-            )
+            file = table.pulses
+            return None if file is None else read_pulses(self.folder / file, table.pulses_of, name)
         if table.pulses is not None:
             raise InputError("give either pulses or events")
         if table.polarity not in ("on", "off") or len(shape) != 2:
@@ -273,9 +273,9 @@ class _Reader:
         return both[table.polarity == "off"]
 
     def by_kind(
-        self, key: str, built_in: dict[str, Any], table: dict[str, Any], count: int | None
+        self, key: str, built_in: Mapping[str, type], table: Mapping[str, object], count: int | None
     ) -> Any:
-        """The file's own rules come before the library's."""
+        """Build the neuron or synapse that a table names. The file's own rules come first."""
         known = [*built_in, *self.rules, *LIBRARY]
         with located(key):
             given = with_lists(self.folder, table, count)
@@ -300,8 +300,8 @@ class _Reader:
             raise InputError(f'shape must be [rows, columns] or "image", not {table.shape!r}')
         return table.shape
 
-    def input(self, value: Any, table: _Population, shape: list[int]) -> Any:
-        if not isinstance(value := list_in(self.folder, "input", value, prod(shape)), str):
+    def input(self, given: object, table: _Population, shape: list[int]) -> Any:
+        if not isinstance(value := list_in(self.folder, "input", given, prod(shape)), str):
             return value
         if value != "image":
             raise InputError(
@@ -315,13 +315,10 @@ class _Reader:
                 + "; give a --size (width x height) that matches, or size in Python or a study; "
                 'or use shape = "image"'
             )
-        span = (
-            [0, 1]
-            if table.input_range is None
-            else list_in(self.folder, "input_range", table.input_range)
-        )
+        ends = [0, 1] if table.input_range is None else table.input_range
+        span = list_in(self.folder, "input_range", ends)
         black, white = np.broadcast_to(reals("input_range", span, (2,)), 2)
-        inputs = Frames.mapped(partial(_spanned, black, white), self.pictures(size))
+        inputs = Frames.mapped(partial(_to_range, black, white), self.pictures(size))
         return inputs[0] if self.frame_ms is None else inputs
 
     def pictures(self, size: tuple[int, int] | None) -> Sequence[Floats]:
@@ -333,12 +330,12 @@ class _Reader:
         return load_frames(self.image, size)
 
 
-def _spanned(black: float, white: float, picture: Floats) -> Floats:
+def _to_range(black: float, white: float, picture: Floats) -> Floats:
     return black + (white - black) * picture.ravel()
 
 
-def _construct(kind: Any, given: dict[str, Any]) -> Any:
-    """A dataclass from a table, whose keys must be its fields."""
+def _construct(kind: type, given: Mapping[str, object]) -> Any:
+    """Build a dataclass from a table, whose keys must be its fields."""
     known = {field.name: field for field in fields(kind)}
     for key in given:
         if key not in known:
@@ -349,8 +346,10 @@ def _construct(kind: Any, given: dict[str, Any]) -> Any:
     return kind(**given)
 
 
-def _synapses(network: Network, connection: Connection | RandomPairs, *ends: str) -> int | None:
-    """How many it makes. If that cannot be told, `connect` draws them or says what is wrong."""
+def _count_synapses(
+    network: Network, connection: Connection | RandomPairs, *ends: str
+) -> int | None:
+    """Count a connection's synapses; None if `connect` has yet to draw them or to refuse it."""
     with suppress(InputError, KeyError):
         if isinstance(connection, Connection):
             return connection.count(*(network.populations[end].shape for end in ends))

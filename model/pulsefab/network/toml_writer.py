@@ -5,16 +5,16 @@ from dataclasses import MISSING, asdict, fields
 from functools import partial
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tomli_w
+from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError
 from pulsefab.io.files import PathLike, staged_file
 from pulsefab.io.series import Frames
 from pulsefab.rules.synapses import constants
-from pulsefab.values import reals
+from pulsefab.values import Floats, reals
 
 from .connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
 from .convolution import Convolution
@@ -22,8 +22,8 @@ from .network import InputChange, InputFrames, Network, Projection, rules_of
 from .populations import CONSTANTS, Population, Source, neuron_constants
 from .side_files import SideFiles
 
-# Numbers in a list that stays in the file. The first release reads no other, so a network that
-# it can run keeps far longer ones.
+# The longest list that stays in the network file. The first release reads no side files, so a
+# network that it can run keeps far longer ones.
 _LONGEST, _LONGEST_IN_FORMAT_1 = 2**10, 2**21
 # Names under which another program would expect its own format.
 _OTHER_FORMATS = {".nir", ".h5", ".hdf5", ".nml", ".xml", ".onnx", ".json", ".yaml", ".yml"}
@@ -41,7 +41,7 @@ def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -
 
 
 def write_network(network: Network, target: Path, *, overwrite: bool = False) -> int:
-    """Write it in the lowest format that can hold it, and return that format."""
+    """Write a network in the lowest format that can hold it, and return that format."""
     files = SideFiles(target.stem, _LONGEST if _needs_format_2(network) else _LONGEST_IN_FORMAT_1)
     content = files.plain(tables_of(network))
     # Saved states and journals hash this text, so a newer format must not change it.
@@ -55,8 +55,8 @@ def write_network(network: Network, target: Path, *, overwrite: bool = False) ->
     return version
 
 
-def tables_of(network: Network) -> dict[str, Any]:
-    """All that its file says, with lists still as arrays."""
+def tables_of(network: Network) -> dict[str, object]:
+    """Return the tables of a network's file, with lists still as arrays."""
     inputs: list[InputChange | InputFrames] = [*network.changes, *network.frames]
     content = {
         "tick_ms": network.tick_ms,
@@ -81,9 +81,9 @@ def _needs_format_2(network: Network) -> bool:
     )
 
 
-def _population_table(population: Population) -> dict[str, Any]:
+def _population_table(population: Population) -> dict[str, object]:
     shape = population.shape
-    table: dict[str, Any] = {"size": shape[0]} if len(shape) == 1 else {"shape": list(shape)}
+    table: dict[str, object] = {"size": shape[0]} if len(shape) == 1 else {"shape": list(shape)}
     for each in fields(population):
         value = getattr(population, each.name)
         optional = each.default_factory is not MISSING
@@ -99,7 +99,7 @@ def _population_table(population: Population) -> dict[str, Any]:
     return table
 
 
-def _change_table(network: Network, change: InputChange | InputFrames) -> dict[str, Any]:
+def _change_table(network: Network, change: InputChange | InputFrames) -> dict[str, object]:
     table = {key: value for key, value in vars(change).items() if value is not None}
     if isinstance(change, InputFrames):
         shape = network.populations[change.population].shape
@@ -107,12 +107,12 @@ def _change_table(network: Network, change: InputChange | InputFrames) -> dict[s
     return table
 
 
-def _flat(shape: tuple[int, ...], frame: Any) -> Any:
+def _flat(shape: tuple[int, ...], frame: ArrayLike) -> Floats:
     return np.broadcast_to(reals("a frame", frame, shape), prod(shape))
 
 
-def _projection_table(projection: Projection) -> dict[str, Any]:
-    table: dict[str, Any] = {
+def _projection_table(projection: Projection) -> dict[str, object]:
+    table: dict[str, object] = {
         "name": projection.name,
         "from": projection.source,
         "to": projection.target,

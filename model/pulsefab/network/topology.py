@@ -7,10 +7,10 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pulsefab.errors import unknown
-from pulsefab.values import Ints
+from pulsefab.values import Ints, Scalar
 
 from .connections import Connection, Lattice, Shape
 
@@ -52,8 +52,8 @@ class PlacedProjection:
         """Source and target of each synapse, as indices within their populations."""
         return self.connection.pairs(self.source.shape, self.target.shape)
 
-    def spread(self, weights: NDArray[Any]) -> NDArray[Any]:
-        """Weights that synapses share, as one for each synapse. Any others stay as they are."""
+    def spread(self, weights: NDArray[Scalar]) -> NDArray[Scalar]:
+        """Expand weights that synapses share to one for each synapse. Others stay as they are."""
         if self.connection.values is None:
             return weights
         weights = np.broadcast_to(weights, self.connection.values.shape)
@@ -120,9 +120,7 @@ class Topology:
         return f"neuron {neuron} (not in the network)"
 
     def synapse_name(self, synapse: int) -> str:
-        projection = next(
-            projection for projection in self.projections if synapse < projection.span.stop
-        )
+        projection = next(each for each in self.projections if synapse < each.span.stop)
         index = synapse - projection.start
         source, target = (side[index] for side in projection.pairs())
         return (
@@ -130,22 +128,24 @@ class Topology:
             f"({projection.source.name}[{source}] onto {projection.target.name}[{target}])"
         )
 
-    def per_neuron(self, values: Sequence[ArrayLike], dtype: Any = np.int64) -> NDArray[Any]:
+    def per_neuron(self, values: Sequence[ArrayLike], dtype: DTypeLike = np.int64) -> NDArray[Any]:
         """One array over all neurons, from one number or array for each population."""
         return _spread(values, self.populations, dtype)
 
-    def per_synapse(self, values: Sequence[ArrayLike], dtype: Any = np.int64) -> NDArray[Any]:
+    def per_synapse(self, values: Sequence[ArrayLike], dtype: DTypeLike = np.int64) -> NDArray[Any]:
         """One array over all synapses, from one number or array for each projection."""
         return _spread(values, self.projections, dtype)
 
-    def per_weight(self, weights: Sequence[NDArray[Any]], dtype: Any = np.int64) -> NDArray[Any]:
-        """The same for weights, of which a kernel has one for each offset."""
+    def per_weight(
+        self, weights: Sequence[NDArray[np.number]], dtype: DTypeLike = np.int64
+    ) -> NDArray[Any]:
+        """One array over all synapses, from each projection's weights, which a kernel shares."""
         pairs = zip(self.projections, weights, strict=True)
         return self.per_synapse([each.spread(weight) for each, weight in pairs], dtype)
 
     @cached_property
     def dendrites(self) -> Dendrites:
-        """The flattened form. It costs memory for every synapse."""
+        """All synapses as flat arrays, in dendrite order. This costs memory for every synapse."""
         source, target, position = np.zeros((3, self.synapses), np.int32)
         length = np.zeros(self.neurons, np.int32)
         for projection in sorted(self.projections, key=lambda projection: projection.branch):
@@ -157,9 +157,7 @@ class Topology:
             length[projection.target.span] += used
         order = np.lexsort((position, target))
         target = target[order]
-        branch = self.per_synapse([projection.branch for projection in self.projections], np.int32)[
-            order
-        ]
+        branch = self.per_synapse([each.branch for each in self.projections], np.int32)[order]
         return Dendrites(
             bounds=np.searchsorted(target, np.arange(self.neurons + 1)),
             synapse=order,
@@ -171,7 +169,9 @@ class Topology:
 
 
 def _spread(
-    values: Sequence[ArrayLike], parts: Sequence[PlacedPopulation | PlacedProjection], dtype: Any
+    values: Sequence[ArrayLike],
+    parts: Sequence[PlacedPopulation | PlacedProjection],
+    dtype: DTypeLike,
 ) -> NDArray[Any]:
     joined = np.empty(sum(part.size for part in parts), dtype)
     for part, value in zip(parts, values, strict=True):

@@ -1,8 +1,8 @@
 """IF and LIF layers as built-in neurons, in units where the reset is 0 and the threshold 1."""
 
 from dataclasses import replace
+from functools import partial
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _LEAST_STEPS = 64  # in the smallest jump, for a threshold to be moved onto thei
 
 
 def suits_built_in(graph: Layers, formats: Formats) -> bool:
-    """Not if a leak is too slow for their coefficients."""
+    """Whether built-in neurons can run this graph: their coefficients hold no very slow leak."""
     lost = np.concatenate([1 - each.dynamics.keep for each in graph.layers.values()])
     slow = (lost > 0) & (lost <= 2.0 ** -(formats.coefficient_bits + 1))
     return graph.plain and not graph.conventions.chosen and not slow.any()
@@ -29,9 +29,9 @@ def suits_built_in(graph: Layers, formats: Formats) -> bool:
 def built_in_network(
     network: Network, graph: Layers, input: Floats | None, formats: Formats
 ) -> None:
-    """Fills `network`. Without `input`, each Input node becomes a population."""
+    """Add the layers to `network`. Without `input`, each Input node becomes a population."""
     tick, notes = network.tick_ms, graph.conventions.notes
-    parts = {name: _Part(graph, name, input) for name in graph.layers}
+    parts = {name: _Increments(graph, name, input) for name in graph.layers}
     sizes: list[Floats] = [np.ones(len(graph.inputs) * (input is None))]
     sizes += [each for part in parts.values() for each in part.jumps(1 / part.span)]
     largest = max(float(np.abs(each).max(initial=0)) for each in sizes)
@@ -39,25 +39,24 @@ def built_in_network(
     step, least_share = 2.0**-formats.weight_fraction * tick, 2.0**-formats.coefficient_bits
 
     def significant(values: Floats) -> Floats:
-        """Trained constants too small for their word are dropped, not refused."""
+        """Zero the trained constants that are too small for their word, which would be refused."""
         return np.where(np.abs(values) > step / 2, values, 0)
 
-    brief: dict[str, Any] = {"pulse_ms": tick, "refractory_ms": 0, "input_weight": 1 / tick}
+    add = partial(network.add_population, pulse_ms=tick, refractory_ms=0, input_weight=1 / tick)
     for name, shape in graph.inputs.items() if input is None else ():
-        network.add_population(name, prod(shape), threshold=0.5, **brief)
+        add(name, prod(shape), threshold=0.5)
     scales = {name: part.scale(step) for name, part in parts.items()}
     for name, part in parts.items():
         layer, scale = graph.layers[name], scales[name]
         # NIR's neurons fire above their threshold, not at it.
         threshold = 1 + step if part.grid is None else part.span * scale + step
-        network.add_population(
+        add(
             name,
             layer.size,
             input=significant(part.steady * scale),
             initial_potential=-part.reset * scale,
             threshold=threshold,
             leak=np.minimum(1 - layer.dynamics.keep, 1 - least_share) / tick,
-            **brief,
         )
         jumps = np.concatenate([each.ravel() for each in part.jumps(scale)])
         if dropped := np.count_nonzero(jumps) - np.count_nonzero(significant(jumps)):
@@ -78,7 +77,7 @@ def built_in_network(
             network.set_input(name, rows[index + 1], at_ms=(index + graph.layers[name].lag) * tick)
 
 
-class _Part:
+class _Increments:
     """What one tick adds to a layer's potentials, in the graph's own units."""
 
     def __init__(self, graph: Layers, name: str, input: Floats | None) -> None:
@@ -100,7 +99,7 @@ class _Part:
         return [self.rows * scale, *(weights_of(after(scale, w)) for _, w, _ in self.synapses)]
 
     def scale(self, step: float) -> Floats:
-        """About 1 / span. If all values lie on a coarse grid, that stays whole steps, for ties."""
+        """Return a scale near 1 / span that keeps a coarse grid in whole steps, for ties."""
         values = np.concatenate([*map(np.ravel, self.jumps(self.span**0)), self.span, self.reset])
         for grid in 2.0 ** np.arange(0, -9, -1):
             if np.allclose(values / grid, np.rint(values / grid), rtol=0, atol=1e-9):
@@ -112,7 +111,7 @@ class _Part:
 
 
 def _fitted(formats: Formats, largest_jump: float, tick_ms: float) -> Formats:
-    """As many fraction bits as leave room for the largest jump and for the threshold."""
+    """Choose as many fraction bits as leave room for the largest jump and for the threshold."""
     by_weight = (2 ** (formats.weight_bits - 1) - 1) / max(largest_jump, 1e-9) / 1.01
     steps_per_threshold = min(by_weight, 2 ** (formats.potential_bits - 1 - _HEADROOM_BITS))
     fraction = np.clip(np.floor(np.log2(steps_per_threshold * tick_ms)), 0, 24)

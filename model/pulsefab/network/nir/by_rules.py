@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -27,20 +26,15 @@ LONGEST = Formats(weight_bits=24, potential_bits=32, coefficient_bits=24)
 
 @dataclass(frozen=True)
 class Words:
-    """Attributes:
-    scales: For each layer, the input to its node that a current of 1 stands for.
-    state: For each rule, the table of its variables.
-    """
+    """The word lengths and scales of an imported network."""
 
     formats: Formats
-    scales: Mapping[str, float]
-    state: Mapping[RuleText, Mapping[str, Mapping[str, Any]]]
+    scales: Mapping[str, float]  # by layer, the node's input that a current of 1 stands for
+    state: Mapping[RuleText, Mapping[str, Mapping[str, object]]]  # by rule, its variables
 
 
 class Builder:
-    """Attributes:
-    spikes: Whether the Input nodes are populations, with synapses. If not, they give currents.
-    """
+    """Turns layers into a network. With `spikes`, Input nodes are sources; else, currents."""
 
     def __init__(self, graph: Layers, samples: Iterable[Floats], *, spikes: bool) -> None:
         self.graph, self.spikes = graph, spikes
@@ -63,7 +57,7 @@ class Builder:
     def words(
         self, formats: Formats, peaks: Mapping[str, float] | None = None, *, fit_sums: bool = True
     ) -> Words:
-        """Each layer's largest weight fills the word.
+        """Choose word lengths and scales, so that each layer's largest weight fills the word.
 
         Args:
             peaks: By probe, the largest size that a sample gave. Without them, ranges follow
@@ -83,19 +77,18 @@ class Builder:
                     needs.setdefault(text, {}).setdefault(variable, []).append(need)
         formats = replace(formats, weight_fraction=bits - 1)
         if fit_sums:
-            formats = replace(
-                formats, potential_bits=int(np.clip(bits + math.log2(most) + 1, 6, 32))
-            )
+            potential_bits = int(np.clip(bits + math.log2(most) + 1, 6, 32))
+            formats = replace(formats, potential_bits=potential_bits)
         longest = max(each.lag for each in self.graph.layers.values()) + 2
         wait = {"range": [0, 2 ** longest.bit_length() - 1], "bits": longest.bit_length()}
         state = {
-            text: {n: _variable(own[n]) if n in own else wait for n in text.variables}
+            text: {n: _variable_table(own[n]) if n in own else wait for n in text.variables}
             for text, own in needs.items()
         }
         return Words(formats, scales, state)
 
     def unbounded(self) -> Words:
-        """For the float engine, which keeps ranges too."""
+        """Return the widest words, for the float engine, which saturates at ranges too."""
         words = self.words(LONGEST)
         wide = {"range": [-_WIDEST, _WIDEST]}
         return replace(
@@ -103,9 +96,8 @@ class Builder:
         )
 
     def fill(self, network: Network, words: Words, input: Floats | None, *, lead: int = 0) -> None:
-        """Everything happens `lead` ticks later. Without `input`, the inputs are silent sources."""
+        """Add the layers to `network`, `lead` ticks late. Without `input`, sources are silent."""
         tick, network.formats = network.tick_ms, words.formats
-        brief: dict[str, Any] = {"pulse_ms": tick, "refractory_ms": 0}
         for name, shape in self.graph.inputs.items() if self.spikes else ():
             if name not in network.populations:
                 steps, channels = np.nonzero(np.empty((0, 0)) if input is None else input)
@@ -117,15 +109,14 @@ class Builder:
             if text not in rules:
                 kind = f"nir-{layer.kind.lower()}"
                 alike = sum(each.name.startswith(kind) for each in rules.values())
-                given: Any = text._asdict() | {
-                    "constants": {key: values[key].flat[0] for key in text.constants}
-                }
+                given = text._asdict()
+                given["constants"] = {key: values[key].flat[0] for key in text.constants}
                 del given["variables"]
                 label = f"{kind}-{alike + 1}" if alike else kind
                 rules[text] = NeuronRule(label, state=words.state[text], **given)
-            neuron = rules[text](**values)
+            neuron, shape = rules[text](**values), stacked(layer.shape)
             network.add_population(
-                name, stacked(layer.shape), neuron=neuron, input_weight=1, **brief
+                name, shape, neuron=neuron, input_weight=1, pulse_ms=tick, refractory_ms=0
             )
         for name in self.graph.layers:
             self._connect(network, words, name)
@@ -141,15 +132,13 @@ class Builder:
         return rows * (np.abs(rows).max(axis=1, keepdims=True) > _half_step(words))
 
     def dropped(self, words: Words) -> list[str]:
-        """A line for each layer that loses weights, or their exactness, to rounding."""
+        """Return a note for each layer that loses weights, or their exactness, to rounding."""
         lines = []
         for name, own in self.synapses.items():
-            given = [weights_of(each) for _, each, _ in own] + [
-                b for _, b in self.currents[name].biases
-            ]
-            sizes = (
-                np.abs(np.concatenate([np.empty(0), *map(np.ravel, given)])) / words.scales[name]
-            )
+            given = [weights_of(each) for _, each, _ in own]
+            given += [bias for _, bias in self.currents[name].biases]
+            flat = np.concatenate([np.empty(0), *map(np.ravel, given)])
+            sizes = np.abs(flat) / words.scales[name]
             if lost := np.count_nonzero((sizes > 0) & (sizes <= _half_step(words))):
                 lines.append(
                     f"node {name!r}: {lost:,} of {np.count_nonzero(sizes):,} weights are too small "
@@ -188,10 +177,8 @@ class Builder:
         """The size and the resolution that each variable needs, if no input exceeds `total`."""
         own, needs = self.graph.layers[name].dynamics, {}
         gains = np.abs(own.gain) + np.abs(0 if own.carry is None else own.carry)
-        push, step = (
-            total * float(gains.max()),
-            step * gains[gains > 0].min(initial=gains.max()) or 1.0,
-        )
+        push = total * float(gains.max())
+        step = step * gains[gains > 0].min(initial=gains.max()) or 1.0
 
         def need(variable: str, keep: Floats, push: float, floor: float) -> tuple[float, float]:
             lost = float((1 - np.abs(keep)).min())
@@ -211,12 +198,11 @@ class Builder:
         return {"v": need("v", own.keep, push, floor), **needs}
 
 
-def _variable(needs: list[tuple[float, float]]) -> dict[str, Any]:
+def _variable_table(needs: list[tuple[float, float]]) -> dict[str, object]:
     sizes, steps = zip(*needs, strict=True)
     end = _power_above(max(*sizes, 2e-9))
-    bits = int(
-        np.clip(math.ceil(math.log2(end / max(min(steps), end * 2.0**-64))) + 1, 8, DEFAULT_BITS)
-    )
+    finest = max(min(steps), end * 2.0**-64)
+    bits = int(np.clip(math.ceil(math.log2(end / finest)) + 1, 8, DEFAULT_BITS))
     return {"range": [-end, end * (1 - 2.0 ** (1 - bits))], "bits": bits}
 
 

@@ -20,23 +20,16 @@ _SNNTORCH_STEP = 1e-4  # whatever the step that the network was trained for
 
 
 class Exporter(NamedTuple):
-    """Attributes:
-    exact: Whether a decay is exp(-dt / tau), and not Euler's 1 - dt / tau.
-    reset: Unless the user or the node says otherwise.
-    subtracts_late: Whether a LIF's threshold is taken off after the next step's decay.
-    retests: Whether, after a subtraction at once that left the potential above the threshold, it
-        takes the threshold off again for the next step's test.
-    bursts: Whether it fires at the threshold too, and as often in a step as the threshold fits.
-    late: Whether a spike leaves its neuron one step after the threshold is passed.
-    """
+    """How a framework steps its neurons."""
 
     name: str
-    exact: bool
-    reset: str
-    subtracts_late: bool = False
-    bursts: bool = False
-    late: bool = False
+    exact: bool  # a decay is exp(-dt / tau), and not Euler's 1 - dt / tau
+    reset: str  # unless the user or the node says otherwise
+    subtracts_late: bool = False  # a LIF's threshold is taken off after the next step's decay
+    bursts: bool = False  # it fires at the threshold too, and as often as the threshold fits
+    late: bool = False  # a spike leaves its neuron one step after the threshold is passed
     channels_last: bool = False
+    # If a subtraction at once leaves v above the threshold, it subtracts again for the next test.
     retests: bool = False
 
 
@@ -55,18 +48,14 @@ EXPORTERS = {
 
 @dataclass
 class Conventions:
-    """Attributes:
-    chosen: Whether the user named an exporter or a reset.
-    step: One tick, in the unit of the graph's time constants.
-    notes: What the user should know of the import.
-    """
+    """How one graph is to be stepped."""
 
     exporter: Exporter
     reset: str | None
-    chosen: bool
+    chosen: bool  # whether the user named an exporter or a reset
     tick_ms: float
-    step: float
-    notes: list[str] = field(default_factory=list)
+    step: float  # one tick, in the unit of the graph's time constants
+    notes: list[str] = field(default_factory=list)  # what the user should know of the import
 
     def delay_steps(self, name: str, times: Floats) -> Ints:
         exact = reals("delay", times, times.shape, at_least=0) / self.step
@@ -106,7 +95,7 @@ def conventions_for(
 
 
 def _time_constants(nodes: Mapping[str, Node]) -> tuple[Floats, Floats, Floats]:
-    """All finite ones of potentials, the resistance beside each, and all of currents."""
+    """Return the finite membrane time constants, the r beside each, and the synaptic ones."""
     found: list[list[Floats]] = [[np.empty(0)] for _ in range(3)]
     tau, r, others = found
     for name, node in nodes.items():

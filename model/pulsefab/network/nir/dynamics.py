@@ -18,15 +18,10 @@ _WITHOUT_DT = ("norse", "sinabs", "spyx")  # their IF adds its input as it is
 
 @dataclass
 class Dynamics:
-    """With x for the node's input: ``v = keep * v + (1 - keep) * rest + gain * x``.
+    """A neuron's step, ``v = keep * v + (1 - keep) * rest + gain * x``, with x its input.
 
     With `keep_i` a current stands in for ``gain * x``, and ``i = keep_i * i + gain * x`` comes
     first. With `carry` too, v gets both, and ``i = keep_i * i + carry * x`` comes after.
-
-    Attributes:
-        reset: One of RESETS. Here "subtract" comes after the next step's decay.
-        inclusive: Whether it fires at the threshold too.
-        retests: Whether it needs twice the threshold to fire in a step that it begins above it.
     """
 
     keep: Floats
@@ -37,9 +32,9 @@ class Dynamics:
     carry: Floats | None = None
     threshold: Floats | None = None
     reset_to: Floats | None = None
-    reset: str = "none"
-    inclusive: bool = False
-    retests: bool = False
+    reset: str = "none"  # one of RESETS; here "subtract" comes after the next step's decay
+    inclusive: bool = False  # it fires at the threshold too
+    retests: bool = False  # it needs twice the threshold to fire in a step that begins above it
 
 
 def dynamics_of(name: str, node: Node, shape: Shape, conventions: Conventions) -> Dynamics:
@@ -131,7 +126,7 @@ def _check_w_in(name: str, w_in: Floats, share: Floats, conventions: Conventions
 
 
 def _share(key: str, tau: Floats, conventions: Conventions) -> Floats:
-    """dt / tau."""
+    """Return dt / tau, and refuse a tau that the exporter could not have stepped."""
     exporter, share = conventions.exporter, conventions.step / tau
     wrong = ~np.isfinite(share) | ((tau < 0) & (exporter.name not in _CLAMPING))
     if wrong.any():

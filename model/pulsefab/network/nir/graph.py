@@ -33,9 +33,7 @@ def add_to(signal: Signal, origin: Origin, each: Map) -> None:
 
 
 class Graph:
-    """Attributes:
-    shapes: Of what each node gives.
-    """
+    """A NIR graph's nodes, with the shape of each one's output in `shapes`."""
 
     def __init__(self, nodes: dict[str, Node], conventions: Conventions) -> None:
         self.nodes, self._conventions = nodes, conventions
@@ -54,7 +52,7 @@ class Graph:
         return [name for name, node in self.nodes.items() if node.kind in kinds]
 
     def unread(self) -> list[str]:
-        """Weighted nodes that no signal so far has come through."""
+        """List the weighted nodes that no signal has come through so far."""
         return [name for name in self.named(*WEIGHTED) if name not in self._outputs]
 
     def entering(self, name: str) -> Signal:
@@ -67,7 +65,7 @@ class Graph:
 
     @contextmanager
     def at(self, name: str) -> Iterator[None]:
-        """Errors inside are that node's."""
+        """Name that node in any InputError raised in this block."""
         try:
             yield
         except Misfit as misfit:
@@ -82,7 +80,7 @@ class Graph:
             raise InputError(f"node {name!r}: {error}") from None
 
     def _rewire_spyx(self) -> None:
-        """Its recurrent layers have their input drawn to the recurrent weights, by mistake."""
+        """Move a recurrent layer's input, which Spyx wires to the recurrent weights by mistake."""
         for name in self.named(*SPIKING):
             node = self.nodes[name]
             for loop in map(self.nodes.__getitem__, list(node.feeds) * node.nested):
@@ -91,7 +89,7 @@ class Graph:
                     loop.feeds[:], node.feeds[:] = [name], node.feeds + wires
 
     def _cut_state_edges(self) -> None:
-        """A tracer draws an edge from a neuron to itself where the state is handed back in."""
+        """Drop each neuron's edge to itself, which a tracer draws for the state."""
         for name in self.named(*NEURONS):
             if name in self.nodes[name].feeds:
                 self.nodes[name].feeds.remove(name)
@@ -100,7 +98,7 @@ class Graph:
                 )
 
     def _find_shapes(self) -> None:
-        """A tracer may leave axes for batch and time in an Input's shape, so those can go."""
+        """Infer all shapes, dropping any batch and time axes that a tracer left in an Input's."""
         stated = {}
         for name in self.named("Input"):
             with self.at(name):
@@ -108,14 +106,14 @@ class Graph:
         errors: list[Misfit] = []
         for dropped in range(max(map(len, stated.values()), default=1)):
             try:
-                self._follow({name: s[min(dropped, len(s) - 1) :] for name, s in stated.items()})
+                self._propagate({n: s[min(dropped, len(s) - 1) :] for n, s in stated.items()})
             except Misfit as misfit:
                 errors.append(misfit)
             else:
                 return
         raise InputError(str(errors[0]))
 
-    def _follow(self, inputs: dict[str, Shape]) -> None:
+    def _propagate(self, inputs: dict[str, Shape]) -> None:
         self.shapes, self._operators = {}, {}
         readers: dict[str, list[str]] = {name: [] for name in self.nodes}
         for name, node in self.nodes.items():
@@ -128,7 +126,7 @@ class Graph:
                 name, given = waiting.popleft()
                 if name not in self.shapes:
                     with self.at(name):
-                        self._settle(name, given or self._own_shape(self.nodes[name]))
+                        self._set_shape(name, given or self._own_shape(self.nodes[name]))
                     waiting.extend((each, self.shapes[name]) for each in readers[name])
         for name, node in self.nodes.items():
             known = [each for each in node.feeds if each in self.shapes]
@@ -136,7 +134,7 @@ class Graph:
                 (a, first), (b, second), *_ = sizes.items()
                 raise Misfit(f"node {name!r} adds {a} values of {first!r} to {b} of {second!r}")
 
-    def _settle(self, name: str, given: Shape) -> None:
+    def _set_shape(self, name: str, given: Shape) -> None:
         node = self.nodes[name]
         limits.enforce(prod(given), limits.NEURONS, "values")
         while node.kind == "Input" and len(given) > 3 and given[0] == 1:
@@ -182,9 +180,7 @@ class Graph:
             return signal
         if each is None:
             return given
-        if not (
-            np.isfinite(weights_of(each)).all() and np.isfinite(0 if bias is None else bias).all()
-        ):
+        if not all(np.isfinite(v).all() for v in (weights_of(each), 0 if bias is None else bias)):
             raise InputError("a weight or a bias is not finite")
         signal = {origin: after(each, own) for origin, own in given.items()}
         if bias is not None and bias.any():

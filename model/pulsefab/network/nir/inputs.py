@@ -3,16 +3,16 @@
 import re
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, warn
 from pulsefab.io.matrices import give_notes, read_matrix, row_labels, value_columns
 from pulsefab.io.tables import Sheet, read_table
 from pulsefab.io.units import time_unit
-from pulsefab.values import Floats, reals
+from pulsefab.values import Floats, reals, shape_of
 
 from ..connections import Shape
 from ..pulse_files import lists_pulses, load_pulses
@@ -22,14 +22,13 @@ _MOST_ROWS = 1_000_000
 _TIME = re.compile(r"t|ts|times?|timestamps?|(time_?)?steps?|ticks?")
 
 
-def as_steps(input: Any, shape: Shape, tick_ms: float, *, channels_last: bool) -> Floats:
-    """Steps x channels, for an Input node of that shape."""
+def as_steps(
+    input: ArrayLike | Pulses, shape: Shape, tick_ms: float, *, channels_last: bool
+) -> Floats:
+    """Convert input to steps x channels, for an Input node of that shape."""
     if isinstance(input, Pulses):
-        return _counted(input, prod(shape), tick_ms)
-    try:
-        given = np.shape(input)
-    except ValueError:
-        given = ()
+        return _binned(input, prod(shape), tick_ms)
+    given = shape_of(input)
     if getattr(getattr(input, "dtype", None), "names", None):
         raise InputError(
             "the input is a list of events; save them with the arrays or columns time_ms and "
@@ -42,12 +41,10 @@ def as_steps(input: Any, shape: Shape, tick_ms: float, *, channels_last: bool) -
 
 
 def channels_first(values: Floats, axes: int, shape: Shape, *, channels_last: bool) -> Floats:
-    """With all after its first `axes` as one axis, in the order of `shape`."""
+    """Flatten all but the first `axes` axes into one, in the order of `shape`."""
     own, wanted = (tuple(n for n in each if n > 1) for each in (values.shape[axes:], shape))
-    first, last = (
-        own == wanted,
-        len(shape) > 1 and own == tuple(n for n in (*shape[1:], shape[0]) if n > 1),
-    )
+    first = own == wanted
+    last = len(shape) > 1 and own == tuple(n for n in (*shape[1:], shape[0]) if n > 1)
     if last and (channels_last or not first) and shape[0] > 1:
         if not channels_last:
             warn(f"the input has its channels last, as {_text(own)}; taken as {_text(shape)}")
@@ -82,9 +79,9 @@ def read_input(
 
 def _table(sheet: Sheet, sure: bool, tick_ms: float | None) -> Floats:
     columns, labels = value_columns(sheet), row_labels(sheet)
-    clocks = [n for n in columns if _is_clock(sheet.names[n])] if columns[1:] else []
+    clocks = [n for n in columns if columns[1:] and _TIME.fullmatch(time_unit(sheet.names[n])[0])]
     if clocks not in ([], columns[:1]):
-        raise _events()
+        raise _event_list_error()
     for clock in clocks or [n for n in sheet.numeric if n == labels]:
         _check_clock(sheet, clock, tick_ms)
     table = sheet.numbers(columns[len(clocks) :])
@@ -103,12 +100,8 @@ def _table(sheet: Sheet, sure: bool, tick_ms: float | None) -> Floats:
     indices = table[:, 1:]
     rises = steps > 1 and (apart >= 0).all() and apart.any() and table[-1, 0] > 1
     if width == 2 and rises and np.isin(indices, (0, 1)).all():
-        raise InputError(f"{_events()}; if each row is a step, give --no-header")
+        raise InputError(f"{_event_list_error()}; if each row is a step, give --no-header")
     return table
-
-
-def _is_clock(name: str) -> bool:
-    return bool(_TIME.fullmatch(time_unit(name)[0]))
 
 
 def _check_clock(sheet: Sheet, column: int, tick_ms: float | None) -> None:
@@ -117,7 +110,7 @@ def _check_clock(sheet: Sheet, column: int, tick_ms: float | None) -> None:
     if not len(apart):
         return
     if apart[0] <= 0 or not np.allclose(apart, apart[0], atol=0) or _has_indices(sheet):
-        raise _events()
+        raise _event_list_error()
     unit_ms = time_unit(sheet.names[column])[1]
     if unit_ms and tick_ms and not np.isclose(apart[0] * unit_ms, tick_ms, rtol=1e-3, atol=0):
         sheet.notes.append(
@@ -131,12 +124,12 @@ def _has_indices(sheet: Sheet) -> bool:
     return any(name.lower() in names for name in sheet.names[1:])
 
 
-def _events() -> InputError:
+def _event_list_error() -> InputError:
     return InputError("looks like a list of events; for that, name its columns time_ms and index")
 
 
-def _counted(pulses: Pulses, channels: int, tick_ms: float) -> Floats:
-    """Several in one step add up, as the frameworks' own binning has it."""
+def _binned(pulses: Pulses, channels: int, tick_ms: float) -> Floats:
+    """Bin pulses into steps x channels. Several in one step add up, as in the frameworks."""
     times, indices = pulses
     with located(pulses.origin):
         bad = ~((times >= 0) & (indices >= 0) & (indices < channels) & (indices % 1 == 0))

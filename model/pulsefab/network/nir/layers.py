@@ -25,7 +25,7 @@ from .reading import NEURONS, READ_OUTS, read_nodes
 
 @dataclass
 class Layer:
-    """Step n of the framework is its tick n + `lag`."""
+    """A neuron node with its inputs. Step n of the framework is its tick n + `lag`."""
 
     kind: str
     shape: Shape
@@ -39,11 +39,13 @@ class Layer:
 
 
 class Layers:
-    """Attributes:
-    inputs: The shape of each Input node.
-    outputs: What reaches each Output node.
-    left_out: The weighted nodes that feed no neuron.
-    plain: Whether the graph has only the nodes that built-in neurons and synapses can stand for.
+    """A NIR file's neuron nodes, with the linear nodes between them multiplied out.
+
+    Attributes:
+        inputs: The shape of each Input node.
+        outputs: What reaches each Output node.
+        left_out: The weighted nodes that feed no neuron.
+        plain: Whether built-in neurons and synapses can stand for all its nodes.
     """
 
     def __init__(
@@ -59,10 +61,8 @@ class Layers:
             self.outputs = {name: graph.entering(name) for name in graph.named("Output")}
         except RecursionError:
             raise InputError("has too long a chain of nodes with no neuron in it") from None
-        self.plain = not graph.named("Delay") and all(
-            each.kind in ("IF", "LIF") for each in self.layers.values()
-        )
-        self.plain &= not graph.named("Conv1d", "Conv2d", "SumPool2d", "AvgPool2d")
+        self.plain = all(each.kind in ("IF", "LIF") for each in self.layers.values())
+        self.plain &= not graph.named("Delay", "Conv1d", "Conv2d", "SumPool2d", "AvgPool2d")
         self._join_read_outs()
         self._find_lags()
         if self.conventions.exporter.bursts:
@@ -73,13 +73,13 @@ class Layers:
 
     @property
     def output_lag(self) -> int:
-        """Of the outputs' slowest source."""
+        """The lag of the slowest layer that feeds an Output node."""
         origins = (origin for signal in self.outputs.values() for origin in signal)
         lags = [self.layers[n].lag - delay for n, delay in origins if n in self.layers]
         return max(lags or [each.lag for each in self.layers.values()])
 
     def synapses(self, name: str, *, inputs: bool) -> Iterator[tuple[str, Map, int]]:
-        """Each source's weights onto a layer, and their delay in ticks. An Input's lag is -1."""
+        """Yield each source of a layer, its weights and delay in ticks. An Input's lag is -1."""
         layer = self.layers[name]
         for (source, delay), weights in layer.entering.items():
             if source in self.layers or (inputs and source in self.inputs):
@@ -97,12 +97,11 @@ class Layers:
     def _layer(self, graph: Graph, name: str) -> Layer:
         node, shape, entering = graph.nodes[name], graph.shapes[name], graph.entering(name)
         with graph.at(name):
-            return Layer(
-                node.kind, shape, dynamics_of(name, node, shape, self.conventions), entering
-            )
+            dynamics = dynamics_of(name, node, shape, self.conventions)
+        return Layer(node.kind, shape, dynamics, entering)
 
     def _join_read_outs(self) -> None:
-        """Only spikes travel, so a neuron that is fed a potential works that out for itself."""
+        """Merge each read-out into the neuron that it feeds, since only spikes travel."""
         read_outs = {name for name, layer in self.layers.items() if layer.kind in READ_OUTS}
         feeding = {
             name: [origin.source for origin in layer.entering if origin.source in read_outs]
@@ -122,8 +121,8 @@ class Layers:
                 _join(self.layers[name], self.layers[source], exact)
 
     def _find_lags(self) -> None:
-        """The edge that closes a loop is one step late in the frameworks too."""
-        closing = _closing(self.layers, self.inputs)
+        """Set each layer's lag. An edge that closes a loop is a step late in frameworks too."""
+        closing = _back_edges(self.layers, self.inputs)
         onward = {
             name: [
                 o for o in layer.entering if o.source in self.layers and (name, o) not in closing
@@ -150,14 +149,14 @@ class Layers:
 
 @dataclass
 class Currents:
-    """What a layer gets that no synapse brings. Each part comes with its delay."""
+    """A layer's biases and input weights, which no synapse brings. Each comes with its delay."""
 
     size: int
     biases: list[tuple[int, Floats]]
     weights: list[tuple[int, Map]]
 
     def rows(self, input: Floats | None) -> Floats:
-        """For each step from 0, with steps x channels of `input`. The last row stays."""
+        """Return the current in each step, from steps x channels of `input`. The last row holds."""
         ends = [delay for delay, _ in self.biases]
         ends += [delay + len(input) for delay, _ in self.weights] if input is not None else []
         rows = np.zeros((1 + max(ends, default=0), self.size))
@@ -206,8 +205,10 @@ def _join(layer: Layer, read_out: Layer, exact: bool) -> None:
     }
 
 
-def _closing(layers: Mapping[str, Layer], inputs: Mapping[str, Shape]) -> set[tuple[str, Origin]]:
-    """The edges that lead back, on a walk from the inputs."""
+def _back_edges(
+    layers: Mapping[str, Layer], inputs: Mapping[str, Shape]
+) -> set[tuple[str, Origin]]:
+    """Find the edges that close a loop, by a depth-first walk from the inputs."""
     readers: dict[str, list[tuple[str, Origin]]] = {name: [] for name in (*inputs, *layers, BIAS)}
     for name, layer in layers.items():
         for origin in layer.entering:

@@ -5,6 +5,7 @@ from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab import limits
 from pulsefab.values import Floats
@@ -38,23 +39,22 @@ def stacked(shape: Shape) -> Shape:
     return (prod(shape[:-1]), shape[-1]) if len(shape) > 1 else (prod(shape),)
 
 
-def windows(kernel: Floats, source: Shape, stride: Any, padding: Any) -> Map:
-    given = Windows(
-        Convolution(kernel + (not kernel.any()), stride=stride, padding=padding), source
-    )
+def windows(kernel: Floats, source: Shape, stride: ArrayLike, padding: ArrayLike) -> Map:
+    convolution = Convolution(kernel + (not kernel.any()), stride=stride, padding=padding)
+    given = Windows(convolution, source)
     size = given.convolution.count(stacked(source), stacked(given.target))
     limits.enforce(size, limits.SYNAPSES, "synapses")
     limits.enforce(prod(given.target), limits.NEURONS, "values")
     return given if kernel.any() else sparse((prod(given.target), prod(source)))
 
 
-def sparse(*given: Any, **options: Any) -> Any:
+def sparse(*given: object, **options: object) -> Map:
     from scipy.sparse import csr_array  # slow to import, and many graphs do without
 
     return csr_array(*given, **options)
 
 
-def matrix(each: Map) -> Any:
+def matrix(each: Map) -> Map:
     if isinstance(each, Windows):
         ends, values = (stacked(each.source), stacked(each.target)), each.convolution.values
         entries = values[each.convolution.sharing(*ends)], each.convolution.pairs(*ends)[::-1]
@@ -62,8 +62,8 @@ def matrix(each: Map) -> Any:
     return sparse((each, (np.arange(len(each)),) * 2)) if each.ndim == 1 else each
 
 
-def as_array(each: Map) -> Any:
-    """A diagonal stays a vector."""
+def as_array(each: Map) -> Map:
+    """Return a map as a dense or sparse matrix. A diagonal stays a vector."""
     return each if isinstance(each, np.ndarray) else matrix(each)
 
 
@@ -96,14 +96,13 @@ def added(a: Map, b: Map) -> Map:
 
 
 def weights_of(each: Map) -> Floats:
-    """Each one that is stored."""
     if isinstance(each, Windows):
         return each.convolution.kernel
     return each if isinstance(each, np.ndarray) else each.data
 
 
 def reach(each: Map) -> float:
-    """A bound on what it gives one target, from sources that are 0 or 1."""
+    """Bound the sum that a map gives one target, from sources that are 0 or 1."""
     if isinstance(each, Windows):
         return float(np.abs(each.convolution.kernel).sum((1, 2, 3)).max())
     return float(np.max(abs(each) if each.ndim == 1 else abs(each).sum(axis=1)))
@@ -128,7 +127,7 @@ def wiring(each: Map, source: Shape, target: Shape) -> tuple[Connection, Floats]
 
 
 def _by_channel(each: Map, shape: Shape) -> Floats | None:
-    """Channels x 1 x 1, if it is a diagonal that treats all places of a channel alike."""
+    """Return a diagonal's factors as channels x 1 x 1, or None if they vary within a channel."""
     if not isinstance(each, np.ndarray) or each.ndim > 1:
         return None
     table = each.reshape(shape[0], -1)
@@ -136,11 +135,9 @@ def _by_channel(each: Map, shape: Shape) -> Floats | None:
 
 
 def _merged(outer: Windows, inner: Windows) -> Map | None:
-    """None if the outer one's padding would let in sources that the inner one's windows miss."""
+    """Compose two convolutions; None if the outer's padding admits what the inner skips."""
     a, b = outer.convolution, inner.convolution
-    given, middle, made = (
-        np.array(each[1:]) for each in (inner.source, inner.target, outer.target)
-    )
+    given, middle, made = (np.array(n[1:]) for n in (inner.source, inner.target, outer.target))
     near, far = np.array(b.kernel.shape[2:]), np.array(a.kernel.shape[2:])
     pads_before = a.padding[:, 0] > 0
     pads_after = (made - 1) * a.stride + far - a.padding[:, 0] > middle

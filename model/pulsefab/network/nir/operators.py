@@ -21,11 +21,11 @@ class Operator(NamedTuple):
 
 
 class Misfit(InputError):
-    """Its text says what the node takes."""
+    """A node's input has the wrong shape. The message says what the node takes."""
 
 
 def spread(key: str, values: Floats, shape: Shape) -> Floats:
-    """One for each value of that shape. An exporter may give fewer, to be broadcast."""
+    """Broadcast a node's constant to one value for each element of `shape`, flat."""
     if values.size == prod(shape):
         return values.ravel()
     try:
@@ -96,7 +96,7 @@ def _convolved(node: Node, given: Shape) -> Operator:
 
 
 def _pooled(node: Node, given: Shape, total_padding: bool) -> Operator:
-    """With `total_padding`, the node gives the sum of both sides."""
+    """Return a pooling node's operator. With `total_padding`, its padding sums both sides."""
     if len(given) < 2:
         raise Misfit("channels of rows and columns")
     source = (prod(given[:-2]), *given[-2:])
@@ -114,7 +114,7 @@ _POOL_KEYS = {"kernel_size": 1, "stride": 1, "padding": 0}
 
 
 def _pair(node: Node, key: str, axes: int, least: int) -> np.ndarray:
-    """For rows and columns. One axis is one row."""
+    """Read a node's field as (rows, columns). A node of one axis has one row."""
     values = node.whole_numbers(key, least, least)
     if len(values) not in (1, axes):
         raise InputError(f"{key} must be one number, or one for each of its {axes} axes")

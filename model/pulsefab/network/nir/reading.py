@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 from nir.serialization import hdf2dict
+from numpy.typing import ArrayLike
 
 from pulsefab import limits
 from pulsefab.errors import InputError
@@ -25,17 +26,19 @@ WIRE = "wire"  # what a nested graph's Input and Output become
 @dataclass
 class Node:
     kind: str
-    fields: Mapping[str, Any]
+    fields: Mapping[str, object]
     feeds: list[str] = field(default_factory=list)
     nested: bool = False
 
-    def numbers(self, key: str, default: Any = None) -> Floats:
+    def numbers(self, key: str, default: ArrayLike | None = None) -> Floats:
         value = np.asarray(self.fields.get(key, default))
         if value.dtype.kind not in "iufb":
             raise InputError(f"{key} {'must be numbers' if key in self.fields else 'is missing'}")
         return value.astype(float)
 
-    def whole_numbers(self, key: str, default: Any = None, least: int = 1) -> tuple[int, ...]:
+    def whole_numbers(
+        self, key: str, default: ArrayLike | None = None, least: int = 1
+    ) -> tuple[int, ...]:
         values = self.numbers(key, default).ravel()
         if not ((values >= least) & (values <= limits.NEURONS) & (values == values.round())).all():
             raise InputError(f"{key} must be whole numbers from {least} to {limits.NEURONS:,}")
@@ -43,14 +46,14 @@ class Node:
 
 
 def read_nodes(path: PathLike) -> dict[str, Node]:
-    """By name. That of a node in a nested graph starts with the graph's name and a dot."""
+    """Read a file's nodes by name. A nested graph's nodes have its name and a dot as prefix."""
     note_input(path)
     nodes: dict[str, Node] = {}
     try:
         with h5py.File(path, "r") as file:
-            limits.enforce(_stored(file["node"], 0), limits.SYNAPSES, "stored values")
+            limits.enforce(_count_values(file["node"], 0), limits.SYNAPSES, "stored values")
             # The library's own classes refuse the shapes that several exporters write.
-            _add(nodes, hdf2dict(file["node"]), "")
+            _add_graph(nodes, hdf2dict(file["node"]), "")
     except InputError:
         raise
     except FileNotFoundError:
@@ -67,27 +70,26 @@ def read_nodes(path: PathLike) -> dict[str, Node]:
     return nodes
 
 
-def _stored(group: Any, depth: int) -> int:
-    """How many values it holds, without loading any."""
+def _count_values(group: h5py.Group, depth: int) -> int:
     limits.enforce(depth, limits.NESTING, "groups inside each other")
     limits.enforce(len(group), limits.NIR_NODES, "nodes")
     for name in group:
         if not isinstance(group.get(name, getlink=True), h5py.HardLink):
             raise InputError(f"{name!r} is a link to another place, which is not followed")
     return sum(
-        _stored(each, depth + 1) if isinstance(each, h5py.Group) else each.size or 0
+        _count_values(each, depth + 1) if isinstance(each, h5py.Group) else each.size or 0
         for each in group.values()
     )
 
 
-def _add(nodes: dict[str, Node], graph: Mapping[str, Any], prefix: str) -> None:
+def _add_graph(nodes: dict[str, Node], graph: Mapping[str, Any], prefix: str) -> None:
     def full(name: str) -> str:
         return name if name.startswith(prefix) else prefix + name  # Spyx has the prefix already
 
     ports: dict[tuple[str, str], str] = {}
     for name, fields in graph["nodes"].items():
         if (kind := str(fields["type"])) == "NIRGraph":
-            _add(nodes, fields, inner := f"{full(name)}.")
+            _add_graph(nodes, fields, inner := f"{full(name)}.")
             for port, each in reversed(fields["nodes"].items()):
                 ports[name, each["type"]] = port if port.startswith(inner) else inner + port
         elif full(name) in nodes:

@@ -10,7 +10,7 @@ from .dynamics import Dynamics
 
 
 class RuleText(NamedTuple):
-    """Layers with equal texts share one rule, and so one unit in an array."""
+    """The text of a layer's rule. Layers with equal texts share one unit in an array."""
 
     variables: tuple[str, ...]
     constants: tuple[str, ...]
@@ -20,7 +20,7 @@ class RuleText(NamedTuple):
 
 
 def rule_for(own: Dynamics, scale: float, lag: int) -> tuple[RuleText, dict[str, Floats]]:
-    """With its constants, for a `current` that is the node's input divided by `scale`."""
+    """Return a layer's rule and constants, where `current` is the node's input over `scale`."""
     values = {"gain": own.gain * scale}
 
     def named(name: str, value: Floats | None) -> str:
@@ -79,5 +79,5 @@ def rule_for(own: Dynamics, scale: float, lag: int) -> tuple[RuleText, dict[str,
 
 
 def shared(values: Floats) -> Floats:
-    """One number if they are all alike, so that an array needs one type for them."""
+    """Collapse equal values to one number, so that an array needs only one type for them."""
     return np.asarray(values.flat[0]) if (values == values.flat[0]).all() else values
