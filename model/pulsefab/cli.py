@@ -55,10 +55,10 @@ def _modules() -> dict[str, str]:
 
 @contextmanager
 def _warnings_as_lines() -> Iterator[None]:
-    """Each of pulsefab's own warnings once, on stderr, with no file and line of ours."""
+    """Print each of pulsefab's own warnings once, on stderr, without a file and line."""
     usual, shown = warnings.showwarning, set()
 
-    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if not issubclass(category, PulsefabWarning):
             usual(message, category, *where, **more)
         elif str(message) not in shown:

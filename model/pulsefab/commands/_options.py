@@ -2,18 +2,18 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 
 PATH = click.Path(path_type=Path)
 
 
-def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     def apply(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -22,7 +22,9 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-def _parse_size(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+def _parse_size(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> tuple[int, int] | None:
     if text is None:
         return None
     sides = re.fullmatch(r"([1-9]\d{0,11})\s*[xX\u00d7]\s*([1-9]\d{0,11})", text.strip())
@@ -73,7 +75,7 @@ colour = click.option(
 )
 
 
-def report(result: dict[str, Any], text: str, *, passed: bool = True) -> None:
+def report(result: Mapping[str, object], text: str, *, passed: bool = True) -> None:
     """Print `result` under --json, else `text`. Exit with 1 if a check has not passed."""
     ctx = click.get_current_context()
     click.echo(json.dumps(result) if ctx.meta.get("json") else text)

@@ -22,7 +22,7 @@ _GABOR_OPTIONS = ("orientations", "wavelength", "phase")
     type=click.FloatRange(2, 64),
     default=8.0,
     show_default=True,
-    help="Of the Gabor kernels, in pixels.",
+    help="The Gabor kernels' wavelength, in pixels.",
 )
 @click.option(
     "--phase", default=90.0, show_default=True, help="In degrees: 90 finds edges, 0 finds lines."

@@ -34,7 +34,7 @@ def command(
     from pulsefab.network.toml_writer import save_network
     from pulsefab.trained.importing import load_nir
 
-    steps = input and read_input(input, header=header, tick_ms=given["tick_ms"])
+    steps = read_input(input, header=header, tick_ms=given["tick_ms"]) if input else None
     network = load_nir(graph, input=steps, **given)
     program = compile_network(network)
     save_network(network, out, overwrite=overwrite)

@@ -5,7 +5,9 @@ import click
 from . import _options as options
 
 
-def _pairs(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, float]:
+def _settings(
+    ctx: click.Context, param: click.Parameter, given: tuple[str, ...]
+) -> dict[str, float]:
     pairs: dict[str, float] = {}
     for text in given:
         name, _, number = (part.strip() for part in text.rpartition("="))
@@ -25,7 +27,7 @@ def _pairs(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -
     "sigmas",
     multiple=True,
     metavar="NAME=SIGMA",
-    callback=_pairs,
+    callback=_settings,
     help="Scatter a constant, capacitance, offset, or all synapses. May be repeated.",
 )
 @click.option(
@@ -33,7 +35,7 @@ def _pairs(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -
     "settings",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=_pairs,
+    callback=_settings,
     help="Change a constant or a word length first, as in leak=0.001. May be repeated.",
 )
 @click.option("--seed", default=0, show_default=True, help="For all draws.")

@@ -1,5 +1,3 @@
-from typing import Any
-
 import click
 
 from . import _options as options
@@ -59,7 +57,7 @@ def show(rule: str, name: str | None) -> None:
         fixed = {
             each: lowered(each, formats) for each in found.values() if name in (None, each.name)
         }
-    result: dict[str, Any] = stored_rules(fixed.values())
+    result = stored_rules(fixed.values())
     for table, each in zip(result["rules"], fixed.values(), strict=True):
         table["latency"] = latency_of(each.graph)
     texts = (listing(own, formats, each.constants | {"dt": tick_ms}) for each, own in fixed.items())

@@ -10,10 +10,8 @@ from . import _options as options
 # The number is the longest side of its lattice, unless a size is given.
 _METHODS = {
     "spots": ("pulsefab.papers.heittmann_ramacher.segmentation", 128),
-    "temporal": (
-        "pulsefab.papers.horn_opher.temporal_segmentation",
-        48,
-    ),  # wider objects break up into waves
+    # On a larger lattice, wide objects break up into waves.
+    "temporal": ("pulsefab.papers.horn_opher.temporal_segmentation", 48),
 }
 
 
@@ -65,5 +63,5 @@ def command(
     summary = segment_to_folder(
         picture, size, out, label, longest_side=side, colour=colour, overwrite=overwrite
     )
-    text = "Segments: {}, from a lattice of {}x{}\nResults are in {}"
-    options.report(summary, text.format(summary["segments"], *summary["lattice_size"], out))
+    text = "Segments: {segments}, from a lattice of {lattice_size[0]}x{lattice_size[1]}"
+    options.report(summary, f"{text.format(**summary)}\nResults are in {out}")

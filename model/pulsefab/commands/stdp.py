@@ -1,10 +1,14 @@
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from . import _options as options
+
+if TYPE_CHECKING:
+    from pulsefab.stdp import Model
 
 _folder = click.argument("folder", type=options.PATH)
 _features = click.option(
@@ -16,7 +20,7 @@ _features = click.option(
 )
 
 
-def _number(name: str, default: int, text: str) -> Any:
+def _number(name: str, default: int, text: str) -> Callable[[options.F], options.F]:
     return click.option(name, default=default, show_default=True, metavar="N", help=text)
 
 
@@ -29,7 +33,7 @@ _untrained = options.together(
 )
 
 
-def _untrained_model(count: int, weight_bits: int, field: int, height: int, seed: int) -> Any:
+def _untrained_model(count: int, weight_bits: int, field: int, height: int, seed: int) -> "Model":
     from pulsefab.stdp import Features, Model, Rule
 
     rule = Rule(weight_bits=weight_bits, field=field)

@@ -29,7 +29,7 @@ def data_url(content: bytes, kind: str) -> str:
 
 
 def webp_url(frames: Iterable[Floats], quality: int = 85) -> str:
-    """Of grey or RGB intensities from 0 to 1. Several frames make an animation."""
+    """Encode grey or RGB frames, from 0 to 1, as a data URL. Several make an animation."""
     first, *rest = map(_image, frames)
     file = BytesIO()
     moving = {"save_all": True, "append_images": rest, "duration": FRAME_MS} if rest else {}

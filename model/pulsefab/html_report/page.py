@@ -21,7 +21,7 @@ def render(
     verdict: Verdict | None,
     vectors: Sequence[Section | None] = (),
 ) -> str:
-    """`vectors` has what each of the verdict's vectors did, where that can be shown."""
+    """Fill in the page. `vectors` has a section for each of the verdict's vectors, or None."""
     pages = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -35,7 +35,7 @@ def render(
 
 @contextmanager
 def staged_page(path: Path, *, overwrite: bool) -> Iterator[Callable[..., None]]:
-    """Refuses an unusable `path` before the work. Yields a `render` that writes the page."""
+    """Yield a `render` that writes the page, after refusing an unusable `path`."""
     if path.suffix.lower() not in (".html", ".htm"):  # nor can it then replace another result
         raise InputError(f"{path}: a report's name must end in .html")
     with staged_file(path, overwrite=overwrite) as staged:

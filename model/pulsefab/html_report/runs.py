@@ -4,7 +4,6 @@ from collections import deque
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,13 +21,13 @@ _MOST_SHEETS = 4
 
 @dataclass(frozen=True)
 class Section:
-    summary: dict[str, Any]
+    summary: dict[str, object]
     sheets: dict[str, list[Picture]]  # by population
     plots: list[Picture]
 
 
 class RunView:
-    """Takes a run's pulses as they come. It keeps the latest, which it gives as `PulseTrains`."""
+    """Collects a run's pulses for the page, and offers the latest as `PulseTrains`."""
 
     def __init__(self, name: str, network: Network, ticks: int, image: Path | None = None) -> None:
         self.name, self._network, self._image = name, network, image

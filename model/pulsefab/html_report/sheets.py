@@ -34,12 +34,13 @@ def sheet_pictures(
     if counts.any():
         pictures.append(_waves(name, trains, seen, end_ms, network.tick_ms))
     # A period takes two pulses to tell.
-    if spread and _locks(network, name) and np.median(counts) >= 2 and seen.size <= _MOST_SEGMENTED:
+    readable = np.median(counts) >= 2 and seen.size <= _MOST_SEGMENTED
+    if spread and readable and _is_spot_lattice(network, name):
         pictures += [_segments(name, trains, seen), _edges(name, trains)]
     return pictures
 
 
-def _locks(network: Network, name: str) -> bool:
+def _is_spot_lattice(network: Network, name: str) -> bool:
     """Whether it is a spot lattice, in which neighbours of like input come to share a period."""
     return any(
         placed.source.name == placed.target.name == name
@@ -65,7 +66,7 @@ def _input(seen: Floats, inputs: Floats, image: Path | None) -> Picture:
 
 
 def _waves(name: str, trains: PulseTrains, seen: Floats, end_ms: float, tick_ms: float) -> Picture:
-    """About one period of a typical neuron, so that the loop has no great jump."""
+    """Animate about one period of a typical neuron, so that the loop has no great jump."""
     counts = trains.counts(name)
     shown_ms = float(np.median(periods(trains, name)[counts > 0]))
     frames = int(np.clip(min(shown_ms / tick_ms, _ANIMATED_VALUES / seen.size), 2, _FRAMES))

@@ -1,8 +1,7 @@
-"""What `pulsefab verify --json` prints, as far as a page tells it."""
+"""The output of `pulsefab verify --json`, as far as a page shows it."""
 
 import json
 from pathlib import Path
-from typing import Any
 
 from pydantic import Field, model_validator
 
@@ -11,11 +10,11 @@ from pulsefab.io.schema import Table, read_document
 
 
 class _Part(Table):
-    """Passes over the keys that a page does not tell."""
+    """A table that ignores the keys that a page does not show."""
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, content: Any) -> Any:
+    def _known_keys(cls, content: object) -> object:
         return content
 
 

@@ -24,7 +24,7 @@ def sheets_to_animate(topology: Topology) -> list[PlacedPopulation]:
 
 
 def write_animation(path: Path, topology: Topology, counts: Ints, lengths: Sequence[float]) -> None:
-    """`counts` has a row of all neurons for each frame, whose `lengths` are in ms."""
+    """Write a GIF of rates. `counts` is frames x neurons, and frames last `lengths` ms."""
     from matplotlib import colormaps
 
     sheets = sheets_to_animate(topology)

@@ -4,7 +4,7 @@ import heapq
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,15 +13,17 @@ from pulsefab.values import Floats
 from .pulse_file import PulseWriter
 from .run_data import RunData
 
+T = TypeVar("T")
+
 VERSION = 2
 
 
-def _csv(run: RunData, path: Path) -> None:
+def _write_csv(run: RunData, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         PulseWriter(file, run.topology, run.tick_ms).write(*run.kept_pulses())
 
 
-def _npz(run: RunData, path: Path) -> None:
+def _write_npz(run: RunData, path: Path) -> None:
     populations = run.topology.populations
     # Names are data, not keys: a key becomes a file name inside the archive.
     arrays: dict[str, Any] = {
@@ -43,7 +45,7 @@ def _npz(run: RunData, path: Path) -> None:
         np.savez_compressed(file, **arrays)
 
 
-def _vcd(run: RunData, path: Path) -> None:
+def _write_vcd(run: RunData, path: Path) -> None:
     from vcd.writer import RealVariable, VCDWriter
 
     class Probe(RealVariable):
@@ -59,7 +61,7 @@ def _vcd(run: RunData, path: Path) -> None:
     taken: set[str] = set()
 
     def scope(name: str) -> tuple[str, str]:
-        """A VCD name is an identifier in ASCII, so other letters are spelt by their numbers."""
+        """Return a unique VCD scope for `name`, with letters beyond ASCII spelt as numbers."""
         spelt = re.sub(r"[^\x00-\x7f]", lambda letter: f"u{ord(letter[0]):04x}", name)
         word = re.sub(r"\W+|^(?=\d)", "_", spelt)
         while word in taken:
@@ -95,9 +97,9 @@ def _vcd(run: RunData, path: Path) -> None:
         writer.flush(round((run.first + run.ticks + 1) * picoseconds))
 
 
-def _changes(variable: Any, values: Floats, first: int) -> Iterator[tuple[int, Any, float]]:
+def _changes(variable: T, values: Floats, first: int) -> Iterator[tuple[int, T, float]]:
     for row in np.flatnonzero(np.diff(values, prepend=np.nan)):
         yield first + int(row) + 1, variable, float(values[row])
 
 
-WRITERS = {".csv": _csv, ".npz": _npz, ".vcd": _vcd}
+WRITERS = {".csv": _write_csv, ".npz": _write_npz, ".vcd": _write_vcd}

@@ -1,6 +1,6 @@
 """A recording's pulses as Neo spike trains, which Elephant and other tools read."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,8 +8,11 @@ from pulsefab.errors import ToolError
 
 from .run_data import RunData
 
+if TYPE_CHECKING:
+    import neo
 
-def segment_of(run: RunData, names: list[str]) -> Any:
+
+def segment_of(run: RunData, names: list[str]) -> "neo.Segment":
     try:
         import neo
     except ImportError:

@@ -8,7 +8,7 @@ from functools import partial
 from io import BytesIO
 from itertools import accumulate
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
+from typing import TYPE_CHECKING, BinaryIO, TypeAlias
 
 import numpy as np
 
@@ -26,12 +26,11 @@ Target: TypeAlias = Path | BinaryIO | None
 
 _MOST_PANELS = 8
 _MAPS_A_ROW = 3
-_LEGENDS: Any = {"legend.fontsize": 8, "legend.title_fontsize": 8, "legend.frameon": False}
 
 
 @contextmanager
 def figure(path: Target, width: float, height: float) -> Iterator["Figure"]:
-    """A figure of that size in inches, saved at the end of the block if there is a `path`."""
+    """Yield a figure of that size in inches, and save it afterwards if there is a `path`."""
     # Imported here, so that bad input is refused without waiting for it.
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -55,7 +54,7 @@ def _png(made: "Figure") -> bytes:
 def timeline(
     path: Target, panels: Sequence[Raster | Trace], ticks: range, tick_ms: float
 ) -> "Figure":
-    """Panels over one axis of time. A run too dense for that is drawn whole, beside its end."""
+    """Draw panels over one axis of time. A dense run is drawn whole, beside its end."""
     from matplotlib import rc_context
 
     shown = panels[:_MOST_PANELS]
@@ -63,7 +62,8 @@ def timeline(
     close = min(panel.legible_ticks() for panel in shown) if crowded else len(ticks)
     heights = [panel.height for panel in shown]
     size = 12 if crowded else 10, 0.8 + 1.8 * sum(heights)
-    with figure(path, *size) as made, rc_context(_LEGENDS):
+    small = rc_context({"legend.fontsize": 8, "legend.title_fontsize": 8, "legend.frameon": False})
+    with figure(path, *size) as made, small:
         grid = made.subplots(
             len(shown), 1 + crowded, sharex="col", squeeze=False, height_ratios=heights
         )
@@ -86,7 +86,7 @@ def timeline(
 
 
 def rate_maps(path: Target, topology: Topology, rates: Floats) -> "Figure | None":
-    """A map of each population that has rows and columns. Writes nothing if none has."""
+    """Draw a rate map of each population that has rows and columns, if any has."""
     sheets = [each for each in topology.populations if len(each.shape) == 2][:_MOST_PANELS]
     if not sheets:
         return None
@@ -110,7 +110,7 @@ def rate_maps(path: Target, topology: Topology, rates: Floats) -> "Figure | None
 
 
 def overview(run: RunData) -> "Figure":
-    """The raster, above one panel a probe."""
+    """Draw the raster, above a panel for each probe."""
     ticks = range(run.first + 1, run.first + run.ticks + 1)
     starts, neurons = run.kept_pulses()
     # Rows for a population whose pulses were not kept would show it as silent.

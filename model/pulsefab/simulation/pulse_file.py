@@ -13,8 +13,6 @@ _TEXT_AT_ONCE = 2**21
 
 
 class PulseWriter:
-    """Writes pulses.csv as pulses come."""
-
     def __init__(self, file: TextIO, topology: Topology, tick_ms: float) -> None:
         self._file, self._tick_ms = file, tick_ms
         self._starts = np.array([population.start for population in topology.populations])
@@ -31,7 +29,7 @@ class PulseWriter:
             )
 
     def _lines(self, ticks: Ints, neurons: Ints) -> str:
-        """Each time is formatted once. Lines are put together in fixed width, then closed up."""
+        """Format pulses as lines: each time once, in fixed width, then without the padding."""
         firsts = np.flatnonzero(np.diff(ticks, prepend=-1))
         times = np.array(list(map(str, (ticks[firsts] * self._tick_ms).round(9).tolist())), "S")
         population = np.searchsorted(self._starts, neurons, side="right") - 1

@@ -19,7 +19,7 @@ _LABELS = 18
 
 
 class Raster:
-    """A mark for each pulse. If there are too many, rates, and marks for the end of the run.
+    """A raster panel: a mark for each pulse, or if too many, rates and the run's last marks.
 
     In a large population, consecutive neurons share a row. When marks run short, only the
     row's first neuron keeps them.
@@ -107,7 +107,7 @@ class Raster:
         self._label(axes)
 
     def _label(self, axes: "Axes") -> None:
-        """Names rows as probes are named. Each population's first row has the first claim."""
+        """Label rows as probes are named, each population's first row before any other."""
         total = len(self._firsts)
         rows: list[int] = []
         for row in [*self._bands[:-1], *range(total)]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from .scales import Scales
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from neo import Segment
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,7 +56,7 @@ class Recording:
 
     @property
     def start_ms(self) -> float:
-        """When it began: 0, but for a later stretch of a `Simulation`."""
+        """The time at which it began: 0, except for a later stretch of a `Simulation`."""
         return self._first * self.tick_ms
 
     @property
@@ -97,7 +98,7 @@ class Recording:
     def weights(self, projection: str) -> Floats:
         """The final weights, in the order of the projection's synapses and in the unit given.
 
-        Of a synapse that follows a rule, they are its first variable.
+        For a synapse that follows a rule, they are its first variable.
         """
         stored = self._state.weights[self._topology.projection(projection).span]
         if projection not in self._steps:
@@ -126,7 +127,7 @@ class Recording:
         """A matplotlib figure of the pulses, with each probe's trace below them."""
         return plots.overview(self._data())
 
-    def to_neo(self, *populations: str) -> Any:
+    def to_neo(self, *populations: str) -> "Segment":
         """A `neo.Segment` with a spike train for each neuron of these populations, or all kept.
 
         Each is annotated with its `population` and `index`. It needs
@@ -134,7 +135,7 @@ class Recording:
         """
         return segment_of(self._data(), list(populations or self._kept))
 
-    def _final(self, name: str, built_in: NDArray[Any]) -> Floats:
+    def _final(self, name: str, built_in: Ints | Floats) -> Floats:
         scale = self._steps[name]
         if scale.variable is None:
             return scale(built_in)

@@ -52,8 +52,7 @@ class GoingOn:
     save_network: bool = False
     frozen: bool = False
 
-    def simulation(self, network: Network, options: dict[str, Any]) -> Simulation:
-        simulation = Simulation(network, **options)
+    def take_over(self, simulation: Simulation) -> Simulation:
         if self.from_state:
             simulation.restore(self.from_state)
         if self.learning is not None:
@@ -121,34 +120,30 @@ def run_to_folder(
         def create(name: str) -> TextIO:
             return stack.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
 
-        simulation = going_on.simulation(network, options) if going_on != GoingOn() else None
+        simulation = None
+        if going_on != GoingOn():
+            simulation = going_on.take_over(Simulation(network, **options))
         # Only now is it known whether the saved state, an input, stands in a result's place.
-        due = {
-            STATE: going_on.save_state,
-            TRAINED: going_on.save_network,
-            COUNTS: "counts" in write,
-        }
-        due |= {f"recording.{kind}": True for kind in kept} | {
-            PULSES: "csv" in write,
-            SUMMARY: True,
-        }
+        due = {STATE: going_on.save_state, TRAINED: going_on.save_network}
+        due |= {COUNTS: "counts" in write} | {f"recording.{kind}": True for kind in kept}
+        due |= {PULSES: "csv" in write, SUMMARY: True}
         refuse_overwrite([out / name for name in due if due[name]], overwrite)
         runner = simulation._runner if simulation else Runner(network, **options)
         ticks = simulation._ticks_for(ms) if simulation else ticks
         topology, span = runner.topology, range(runner.tick + 1, runner.tick + ticks + 1)
         raster = Raster(topology, span, network.tick_ms)
-        takers = [raster.add, on_pulses]
+        consumers = [raster.add, on_pulses]
         if "csv" in write:
-            takers.append(PulseWriter(create(PULSES), topology, network.tick_ms).write)
+            consumers.append(PulseWriter(create(PULSES), topology, network.tick_ms).write)
         table = runner.probes.width and ("csv" in write or not kept)
         traces = _TraceWriter(create("traces.csv") if table else None, runner, span)
 
-        def hand_on(starts: Ints, neurons: Ints) -> None:
-            for take in takers:
+        def dispatch(starts: Ints, neurons: Ints) -> None:
+            for take in consumers:
                 take(starts, neurons)
 
         run = runner.record(
-            ticks, progress=True, keep=bool(kept), on_pulses=hand_on, on_traces=traces.write
+            ticks, progress=True, keep=bool(kept), on_pulses=dispatch, on_traces=traces.write
         )
         counts = run.state.counts
         summary = summarise(topology, ticks, network.tick_ms, counts, run.state.saturations)

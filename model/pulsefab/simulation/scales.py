@@ -1,31 +1,30 @@
 """From an engine's numbers back to the units in which the user gave them."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pulsefab.compiler.program import Program
 from pulsefab.network import Network
 from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapses import jumps
-from pulsefab.values import Floats
+from pulsefab.values import Floats, Ints
 
 POTENTIAL, CURRENT = "thresholds", "thresholds/ms"
 
 
 @dataclass(frozen=True)
 class Scale:
-    """A stored bound may lie half a step beyond the given one; `bounds` takes that back."""
+    """Converts stored values to a unit, clipped to `bounds`, which rounding may overstep."""
 
     step: float
     unit: str
     bounds: tuple[float, float] | None = None
-    variable: tuple[str, int] | None = None  # if it is of a rule: whose, and its number
+    variable: tuple[str, int] | None = None  # for a rule's variable: its owner and number
 
-    def __call__(self, stored: NDArray[Any]) -> Floats:
+    def __call__(self, stored: Ints | Floats) -> Floats:
         values = stored * self.step
         return values if self.bounds is None else np.clip(values, *self.bounds)
 
@@ -34,7 +33,7 @@ Scales: TypeAlias = dict[str, Scale]  # by the name of a probe
 
 
 def scales_of(network: Network | Program) -> Scales:
-    """A Network stands for the float engine, which counts potentials and currents as given."""
+    """Return each probe's scale. A Network stands for the float engine, which needs no step."""
     if isinstance(network, Program):
         topology, potential, current = network.topology, network.potential_step, network.weight_step
         rules = [(table.kind, table.jumps) for table in network.synapses]
@@ -66,7 +65,9 @@ def scales_of(network: Network | Program) -> Scales:
     return scales
 
 
-def _variables(network: Network | Program) -> dict[str, list[tuple[str, float, Any]]]:
+def _variables(
+    network: Network | Program,
+) -> dict[str, list[tuple[str, float, tuple[float, float] | None]]]:
     """The name, the step and the range of each variable of the parts that have a user's rule."""
     if isinstance(network, Program):
         parts = network.topology.populations + network.topology.projections

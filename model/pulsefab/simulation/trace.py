@@ -17,7 +17,7 @@ _FEWEST_TICKS = 100
 
 
 class Trace:
-    """A line for each value. If that is too dense, means and ranges, and lines for the end."""
+    """A probe's panel: a line for each value, or if too dense, means, ranges and the end."""
 
     height = 1.0
 

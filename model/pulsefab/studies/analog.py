@@ -24,7 +24,7 @@ _LARGEST_SIGMA = 2
 def mismatched(
     network: Network, sigmas: Mapping[str, float], *, seed: int = 0, trial: int = 0
 ) -> Network:
-    """One chip: `network` with each device's constants scattered. A behavioural model.
+    """Return one chip: `network` with its constants scattered, by a behavioural model.
 
     Args:
         sigmas: Log-normal sigmas, by constant ("threshold", "w41.mu"), for "capacitance", or for
@@ -51,7 +51,7 @@ def check_sigma(draft: Draft, selector: str, sigma: float) -> None:
 
 
 def check_trims(draft: Draft, trims: Iterable[str], sigmas: Iterable[str]) -> None:
-    """A trim of the wrong name, such as threshold for offset, would quietly do nothing."""
+    """Refuse a trim that no sigma scatters, such as threshold for offset: it would do nothing."""
     scattered = {pair for selector in sigmas for pair in draft.select(selector, EFFECTS)}
     for selector in trims:
         if scattered.isdisjoint(_trimmed(draft, {selector: 0})):
@@ -59,7 +59,7 @@ def check_trims(draft: Draft, trims: Iterable[str], sigmas: Iterable[str]) -> No
 
 
 def _trimmed(draft: Draft, trims: Mapping[str, int]) -> dict[tuple[str, str], int]:
-    """Here "synapses" also covers a midpoint that only the study gives them."""
+    """Map each trimmed constant to its bits. "synapses" also covers a midpoint that is unset."""
     owners = draft.network.projections if SYNAPSES in trims else ()
     every = {(name, key): trims[SYNAPSES] for name in owners for key in draft.values[name]}
     return every | draft.assigned(trims, EFFECTS)
@@ -89,7 +89,7 @@ def scatter(draft: Draft, sigmas: Mapping[str, float], trims: Mapping[str, int] 
 
 
 def _shift_comparator(draft: Draft, population: str, offset: Floats) -> None:
-    """The neuron fires elsewhere, but its synapses keep their midpoint."""
+    """Add a comparator offset to the threshold. The synapses keep their midpoint."""
     own = draft.values[population]
     for name in _sensing(draft, population):
         if draft.values[name]["midpoint"] is None:
@@ -98,7 +98,7 @@ def _shift_comparator(draft: Draft, population: str, offset: Floats) -> None:
 
 
 def _scale_capacitor(draft: Draft, population: str, factor: Floats) -> None:
-    """The potential now stands for charge: `factor` times the voltage."""
+    """Scale the capacitor: the potential then stands for charge, `factor` times the voltage."""
     own = draft.values[population]
     for key in ("threshold", "initial_potential"):
         draft.scale(population, key, factor)
@@ -107,11 +107,8 @@ def _scale_capacitor(draft: Draft, population: str, factor: Floats) -> None:
             draft.scale(population, key, 1 / factor)
     for name, projection in draft.network.projections.items():
         use = projection.synapse
-        if (
-            projection.target == population
-            and isinstance(use, RuleUse)
-            and use.rule.reads("potential")
-        ):
+        senses = isinstance(use, RuleUse) and use.rule.reads("potential")
+        if senses and projection.target == population:
             raise InputError(
                 f"capacitance would change what the rule of {name!r} senses; vary its constants"
             )

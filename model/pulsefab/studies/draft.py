@@ -3,9 +3,10 @@
 import zlib
 from collections.abc import Iterator, Mapping
 from math import prod
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
@@ -17,6 +18,8 @@ from pulsefab.rules.noise import first_states
 from pulsefab.rules.synapses import constants
 from pulsefab.rules.timing import TimingSynapse
 from pulsefab.values import Floats
+
+T = TypeVar("T")
 
 SYNAPSES = "synapses"  # stands for every constant of every synapse
 
@@ -52,7 +55,7 @@ class Draft:
             self.sizes[name] = projection.size
 
     def select(self, selector: str, also: tuple[str, ...] = ()) -> list[tuple[str, str]]:
-        """The (owner, constant) pairs that a name stands for. A built-in neuron has `also`."""
+        """List the (owner, constant) pairs that a name selects. Built-in neurons have `also`."""
         if selector == SYNAPSES:
             return [
                 (name, key)
@@ -79,19 +82,19 @@ class Draft:
         raise unknown("constant", key, [*known, *([] if owner else [SYNAPSES])])
 
     def assigned(
-        self, given: Mapping[str, Any], also: tuple[str, ...] = ()
-    ) -> dict[tuple[str, str], Any]:
-        """A value for each constant that `given` names. The more particular name wins."""
+        self, given: Mapping[str, T], also: tuple[str, ...] = ()
+    ) -> dict[tuple[str, str], T]:
+        """Map each constant that `given` names to its value. The more particular name wins."""
         names = sorted(given, key=lambda name: (name != SYNAPSES, "." in name))
         return {pair: given[name] for name in names for pair in self.select(name, also)}
 
-    def scale(self, owner: str, key: str, factor: Any) -> None:
+    def scale(self, owner: str, key: str, factor: float | Floats) -> None:
         if self.values[owner][key] is None:
             raise InputError(f"{owner}.{key} has no value of its own to vary; set one first")
         self.values[owner][key] = self.values[owner][key] * factor
 
     def uniform(self, purpose: str, devices: int) -> Floats:
-        """Trials x devices of draws inside (0, 1), a stream for each seed and purpose."""
+        """Draw trials x devices values inside (0, 1), from a stream for each seed and purpose."""
         stream = zlib.crc32(f"{self.seed} {purpose}".encode())
         words = first_states(stream, self.trials.start * devices, len(self.trials) * devices)
         return (words.reshape(len(self.trials), devices) + 0.5) / 2**32
@@ -101,7 +104,7 @@ class Draft:
         return [int(each * 2**32) for each in self.uniform(f"noise {self.network.seed}", 1)[:, 0]]
 
     def build(self) -> Network:
-        """The network. For several trials, each population holds theirs one after another."""
+        """Build the network. With several trials, each population holds their copies in a row."""
         old, copies = self.network, len(self.trials)
         keys = "noise", "poisson_rate"
         noisy = any(np.any(self.values[name].get(k, 0)) for name in old.populations for k in keys)
@@ -113,7 +116,7 @@ class Draft:
             given = dict(self._flat(name))
             own = {key: given.pop(key) for key in neuron_constants(population)}
             shape = population.shape if copies == 1 else copies * self.sizes[name]
-            neuron = self._like(population.neuron, own) if population.neuron else None
+            neuron = self._rebuilt(population.neuron, own) if population.neuron else None
             if isinstance(population, Source) and population.pulses is not None:
                 times, neurons = population.pulses
                 starts = np.arange(copies)[:, None] * self.sizes[name]
@@ -124,7 +127,7 @@ class Draft:
             options = {"name": name, "branch": each.branch, "delay_ms": given.pop("delay_ms")}
             connection = self._fit(each, given)
             new.connect(
-                each.source, each.target, connection, self._like(each.synapse, given), **options
+                each.source, each.target, connection, self._rebuilt(each.synapse, given), **options
             )
         for change in old.changes:
             neurons = change.neurons
@@ -159,7 +162,7 @@ class Draft:
         for name, key in self.variables(selector):
             self.rules[name] = self.rules[name].with_bits({key: bits})
 
-    def _like(self, part: Any, given: dict[str, Any]) -> Any:
+    def _rebuilt(self, part: object, given: Mapping[str, ArrayLike]) -> Any:
         return (self.rules[part.name] if isinstance(part, RuleUse) else type(part))(**given)
 
     def _flat(self, owner: str) -> Iterator[tuple[str, Any]]:
@@ -168,7 +171,7 @@ class Draft:
             if value is not None:
                 yield key, np.broadcast_to(value, shape).ravel() if np.ndim(value) else value
 
-    def _fit(self, projection: Projection, given: dict[str, Any]) -> Connection:
+    def _fit(self, projection: Projection, given: dict[str, Floats]) -> Connection:
         """Keep changed weights to what their kind of projection allows."""
         connection, rule = projection.connection, self.network.timing_rule
         if rule and isinstance(projection.synapse, TimingSynapse):

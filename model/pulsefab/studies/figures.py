@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from pulsefab.simulation.plots import figure
@@ -20,7 +22,7 @@ Rows: TypeAlias = list[dict[str, Any]]
 
 _MOST_LINES = 10
 _MOST_CELLS = 400  # of a map that still has room for their numbers
-_LOGARITHMIC = 30  # the ratio of the ends from which a scale is
+_LOGARITHMIC = 30  # a scale is logarithmic if its ends have this ratio or more
 
 
 def draw_sweep(study: Study, summary: Rows, folder: Path) -> None:
@@ -32,13 +34,13 @@ def draw_sweep(study: Study, summary: Rows, folder: Path) -> None:
                 continue
             others = [each for each in varying if each != axis]
             if axis == f"scale.{EACH}" and others in ([EACH], []):
-                _sensitivity(folder / f"{name}-sensitivity.png", name, measure, rows, axis)
+                _draw_sensitivity(folder / f"{name}-sensitivity.png", name, measure, rows, axis)
             else:
                 slug = re.sub(r"[^\w.]+", "-", axis)[:80]
-                _against(folder / f"{name}-{slug}.png", name, measure, rows, axis, others)
+                _draw_against(folder / f"{name}-{slug}.png", name, measure, rows, axis, others)
 
 
-def _against(
+def _draw_against(
     path: Path, name: str, measure: Measure, rows: Rows, axis: str, others: list[str]
 ) -> None:
     lines: dict[str, Rows] = defaultdict(list)
@@ -49,7 +51,7 @@ def _against(
         lines[", ".join(labels) or ("fixed point" if axis in WORDS else "")].append(row)
     shown = list(lines.items())[:_MOST_LINES]
     xs = sorted({row[axis] for row in rows if axis in row})
-    level = _level(measure)
+    level = _statistic(measure)
     with figure(path, 9.6 if measure.bounds_trials else 5.6, 3.8) as made:
         panels = made.subplots(1, 1 + measure.bounds_trials, squeeze=False)[0]
         for number, (label, own) in enumerate(shown):
@@ -82,10 +84,10 @@ def _against(
             panels[0].legend(fontsize=8, title=more)
 
 
-def _sensitivity(path: Path, name: str, measure: Measure, rows: Rows, axis: str) -> None:
+def _draw_sensitivity(path: Path, name: str, measure: Measure, rows: Rows, axis: str) -> None:
     constants = list(dict.fromkeys(row[EACH] for row in rows))
     factors = sorted({row[axis] for row in rows})
-    key = "yield" if measure.bounds_trials else _level(measure)
+    key = "yield" if measure.bounds_trials else _statistic(measure)
     cells = np.full((len(constants), len(factors)), np.nan)
     for row in rows:
         if key in row and row["refused"] < row["trials"]:
@@ -107,11 +109,11 @@ def _sensitivity(path: Path, name: str, measure: Measure, rows: Rows, axis: str)
 
 
 def draw_scans(study: Study, found: Search, folder: Path) -> None:
-    """Each bounded measure along each word length, with the others at the narrowest formats."""
+    """Plot each bounded measure along each word length, with the others at their narrowest."""
     for name, measure in study.measures.items():
         if not measure.bounded:
             continue
-        level = _level(measure)
+        level = _statistic(measure)
         floats = [r for r in found.checks if (r["formats"], r["measure"]) == ("float", name)]
         with figure(folder / f"{name}-scans.png", 9.6, 5) as made:
             panels = made.subplots(2, 3, sharey=True).ravel()
@@ -136,19 +138,19 @@ def draw_scans(study: Study, found: Search, folder: Path) -> None:
             panels[-1].legend(fontsize=8)
 
 
-def _mark_refused(axes: Any, xs: list[float]) -> None:
+def _mark_refused(axes: Axes, xs: list[float]) -> None:
     if xs:
         where = axes.get_xaxis_transform()
         axes.plot(xs, [0.97] * len(xs), "k^", ms=4, mfc="none", transform=where, label="refused")
 
 
-def _level(measure: Measure) -> str:
-    """An error is held below a bound, and is told by its rms; anything else by its mean."""
+def _statistic(measure: Measure) -> str:
+    """Choose the statistic to plot: the rms of an error (bounded only above), else the mean."""
     is_error = measure.at_least == -np.inf and measure.bounded
     return "rms" if is_error else "mean"
 
 
-def _label(axis: str, value: Any) -> str:
+def _label(axis: str, value: float | str) -> str:
     return value if isinstance(value, str) else f"{axis} = {value:.4g}"
 
 
@@ -158,7 +160,7 @@ def _bounds(name: str, measure: Measure) -> str:
     return f"{low}{name}{high}"
 
 
-def _scale_values(axes: Any, values: list[float]) -> None:
+def _scale_values(axes: Axes, values: list[float]) -> None:
     positive = [value for value in values if value > 0]
     if not positive or min(values) < 0 or max(positive) < _LOGARITHMIC * min(positive):
         return
@@ -174,13 +176,13 @@ def _scale_values(axes: Any, values: list[float]) -> None:
     _plain_numbers(axes.yaxis)
 
 
-def _plain_numbers(axis: Any) -> None:
-    """A logarithmic scale labels itself in formulas, which `figure` turns off."""
+def _plain_numbers(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers, since `figure` turns formulas off."""
     axis.set_major_formatter("{x:.3g}")
     axis.set_minor_locator(NullLocator())
 
 
-def _scale_axis(axes: Any, axis: str, xs: list[float]) -> None:
+def _scale_axis(axes: Axes, axis: str, xs: list[float]) -> None:
     axes.set_xlabel(axis[:60])
     axes.grid(alpha=0.3)
     if axis in WORDS or axis.startswith("trim."):

@@ -29,9 +29,8 @@ class Imported:
         if not all(part.isidentifier() for part in (*module.split("."), attribute)):
             raise InputError(f"{self.name!r} is not of the form module:function")
         try:
-            found = (
-                _STUDY_FOLDER.module(module, self.folder) if self.folder else import_module(module)
-            )
+            folder = self.folder
+            found = _STUDY_FOLDER.module(module, folder) if folder else import_module(module)
         except Exception as error:
             raise InputError(f"cannot import {module}: {type(error).__name__}: {error}") from None
         function = getattr(found, attribute, None)
@@ -75,7 +74,7 @@ class _StudyFolder:
         invalidate_caches()
 
     def _import(self, name: str) -> ModuleType:
-        """The folder's own comes before any of that name, such as the script's, but a library."""
+        """Import a module, preferring the folder's own to any of that name but a library."""
         top = name.partition(".")[0]
         spec = PathFinder.find_spec(top, [self._folder])
         if spec and spec.loader and top not in self._own_modules() and not _is_library(top):

@@ -3,7 +3,7 @@
 import hashlib
 import shutil
 import tomllib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from pulsefab.errors import InputError
 from pulsefab.io.files import PathLike
-from pulsefab.workers import Mapper
+from pulsefab.workers import Job, Mapper, Result
 
 VERSION = 1
 RESULTS = "results.toml"
@@ -22,20 +22,16 @@ UNFINISHED = ".pulsefab-unfinished"
 
 
 class Journal:
-    """Runs jobs and keeps their results, each in a file of its own, if it has a folder.
-
-    Attributes:
-        resumed: How many jobs an earlier run had finished.
-    """
+    """Runs jobs and keeps their results, each in a file of its own, if it has a folder."""
 
     def __init__(self, mapper: Mapper, folder: Path | None = None) -> None:
         self._mapper, self._folder = mapper, folder
-        self.resumed = 0
+        self.resumed = 0  # the jobs that an earlier run had finished
 
     def map(
-        self, function: Callable[[Any], dict[str, Any]], jobs: Sequence[Any]
-    ) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each job's place and result, in any order. A job's repr must tell it from the others."""
+        self, function: Callable[[Job], Result], jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield each job's index and result, in any order. A job is known by its repr."""
         missing = []
         for place, job in enumerate(jobs):
             if (result := self._read(job)) is None:
@@ -43,30 +39,29 @@ class Journal:
             else:
                 self.resumed += 1
                 yield place, result
-        for place, result in self._mapper(partial(_placed, function), missing):
+        for place, result in self._mapper(partial(_with_index, function), missing):
             if path := self._path(jobs[place]):
                 partial_path = path.with_suffix(".partial")
                 write_toml(partial_path, {"format": VERSION, "result": result, "whole": {}})
                 partial_path.replace(path)
             yield place, result
 
-    def _path(self, job: Any) -> Path | None:
+    def _path(self, job: object) -> Path | None:
         name = hashlib.sha256(repr(job).encode()).hexdigest()[:24]
         return self._folder and self._folder / f"{name}.toml"
 
-    def _read(self, job: Any) -> dict[str, Any] | None:
-        """A file that a power cut has spoiled lacks its last table, and counts as missing."""
+    def _read(self, job: object) -> Any:
+        """Return a job's stored result, or None. A file that lacks its last table was cut short."""
         path = self._path(job)
         try:
             content = tomllib.loads(path.read_text(encoding="utf-8")) if path else {}
         except (FileNotFoundError, ValueError):
             return None
-        return (
-            content["result"] if content.get("format") == VERSION and "whole" in content else None
-        )
+        complete = content.get("format") == VERSION and "whole" in content
+        return content["result"] if complete else None
 
 
-def _placed(function: Callable[[Any], Any], job: tuple[int, Any]) -> tuple[int, Any]:
+def _with_index(function: Callable[[Job], Result], job: tuple[int, Job]) -> tuple[int, Result]:
     return job[0], function(job[1])
 
 
@@ -74,7 +69,7 @@ def _placed(function: Callable[[Any], Any], job: tuple[int, Any]) -> tuple[int, 
 def journal_in(
     out: PathLike | None, identity: str, mapper: Mapper, *, overwrite: bool
 ) -> Iterator[Journal]:
-    """A journal inside `out` for the work called `identity`. It goes if the block succeeds."""
+    """Open a journal in `out` for the work called `identity`, and delete it on success."""
     if out is None:
         yield Journal(mapper)
         return
@@ -103,5 +98,5 @@ def journal_in(
         shutil.rmtree(home, ignore_errors=True)
 
 
-def write_toml(path: Path, content: dict[str, Any]) -> None:
+def write_toml(path: Path, content: Mapping[str, object]) -> None:
     path.write_text(tomli_w.dumps(content), encoding="utf-8", newline="\n")

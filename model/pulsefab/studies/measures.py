@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +38,7 @@ class Measure:
         at_most: float | None = None,
         min_yield: float = 1.0,
         rms_at_most: float | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         if isinstance(function, str) and ":" in function:
             function = Imported(function)
@@ -77,11 +76,11 @@ class Measure:
         return float(value)
 
     def passes(self, values: Floats) -> NDArray[np.bool_]:
-        """A refused trial has no value, and fails."""
+        """Whether each value is within bounds. A refused trial has no value, and fails."""
         return (self.at_least <= values) & (values <= self.at_most)
 
     def can_be_met(self, values: Floats, trials: int) -> bool:
-        """Whether a point of so many trials is within bounds, if those beyond `values` are."""
+        """Whether a point can still meet its bounds, given `values` of its first trials."""
         failures = np.count_nonzero(~self.passes(values))
         ran = trials - np.count_nonzero(np.isnan(values))
         enough = trials - failures >= self.min_yield * trials - 1e-9
@@ -108,12 +107,12 @@ class Measure:
             given.apply_defaults()
             check_options(network, given.arguments)
 
-    def identity(self) -> Any:
-        """What its values depend on, as far as that can be seen."""
+    def identity(self) -> object:
+        """Return what its values depend on, as far as that can be seen, for a fingerprint."""
         bounds = self.at_least, self.at_most, self.min_yield, self.rms_at_most
-        return _source(self._code()), _data(self.options), bounds
+        return _source(self._code()), _plain_data(self.options), bounds
 
-    def _code(self) -> Callable[..., Any]:
+    def _code(self) -> Callable[..., object]:
         if isinstance(self.function, Imported):
             return self.function.load()
         return BUILT_IN[self.function] if isinstance(self.function, str) else self.function
@@ -124,22 +123,22 @@ def _bound(name: str, value: float | None, otherwise: float) -> float:
     return otherwise if value is None else float(reals(name, value, at_least=least))
 
 
-def _source(function: Any) -> Any:
+def _source(function: Callable[..., object]) -> object:
     if isinstance(function, partial):
-        return _source(function.func), _data(function.args), _data(function.keywords)
-    parts = [getattr(function, "__qualname__", type(function).__qualname__)]
+        return _source(function.func), _plain_data(function.args), _plain_data(function.keywords)
+    parts: list[object] = [getattr(function, "__qualname__", type(function).__qualname__)]
     with suppress(OSError, TypeError):
         parts.append(inspect.getsource(function))
     with suppress(TypeError, ValueError):
         seen = inspect.getclosurevars(function)
-        parts += [_data(dict(seen.nonlocals)), _data(dict(sorted(seen.globals.items())))]
+        parts += map(_plain_data, (dict(seen.nonlocals), dict(sorted(seen.globals.items()))))
     return parts
 
 
-def _data(value: Any) -> Any:
-    """The plain data in `value`. Other objects are not the same from one process to the next."""
+def _plain_data(value: object) -> object:
+    """Keep the plain data in `value`: other objects differ from one process to the next."""
     if isinstance(value, dict):
-        return {repr(key): _data(each) for key, each in value.items()}
+        return {repr(key): _plain_data(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_data(each) for each in value]
+        return [_plain_data(each) for each in value]
     return value if isinstance(value, str | Real | np.ndarray) else type(value).__name__

@@ -3,13 +3,13 @@
 Error is not monotonic in bits, so no length is ever ruled out by the failure of a longer one.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from itertools import product
+from itertools import compress, product
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from .study import Study
 from .tables import statistics
 from .trials import measure_block, refusal
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
 # A candidate is a place on these axes. Headroom is what a word has above the binary point, so
 # that moving the point alone keeps every range.
 AXES = {
@@ -43,6 +46,7 @@ MOST_CANDIDATES = 200_000
 
 Price = Callable[[Formats, int], float]  # of formats, given the bits of memory that they need
 
+_Candidate: TypeAlias = Formats | dict[str, int] | None  # None stands for the float engine
 _FIRST_TRIALS = 16  # most candidates fail within these
 
 
@@ -79,7 +83,7 @@ def narrowest_formats(
     """Search for the formats with the least memory that meet every bound at every point.
 
     Args:
-        reach: No cheaper formats that lie within so many bits, on all axes at once, pass.
+        reach: The search ends when no cheaper formats pass within this many bits on every axis.
     """
     with mapper(workers, scheduler) as spread:
         return search(study, Journal(spread), reach=reach, progress=progress)
@@ -97,21 +101,26 @@ def check_searchable(study: Study, reach: int) -> None:
 def search(
     study: Study, journal: Journal, *, reach: int, progress: bool, price: Price | None = None
 ) -> Search:
-    """For the least memory, or else the least `price`."""
+    """Search for the formats with the least memory, or with the least `price` if given."""
     check_searchable(study, reach)
     with progress_bar("word lengths", None, "candidates", show=progress) as bar:
         return _Searcher(study, journal, reach, bar, price).run()
 
 
+class _Verdict(TypedDict, total=False):
+    met: bool
+    rows: list[dict[str, object]]
+
+
 class _Searcher:
     def __init__(
-        self, study: Study, journal: Journal, reach: int, bar: Any, price: Price | None
+        self, study: Study, journal: Journal, reach: int, bar: "tqdm", price: Price | None
     ) -> None:
-        self.price = price
         self.study, self.journal, self.reach, self.bar = study, journal, reach, bar
+        self.price = price
         self.own, self.fresh = range(study.trials), range(study.trials, 2 * study.trials)
         self.start = study.design().formats
-        self.tried: dict[Formats, dict[str, Any]] = {}
+        self.tried: dict[Formats, dict[str, bool | str]] = {}
         runnable = [each for each in self._widenings() if not refusal(study, asdict(each))]
         if not runnable:
             raise InputError(f"the network does not compile: {refusal(study, {})}")
@@ -121,22 +130,22 @@ class _Searcher:
         best = next((each for each in self._widenings() if self._best_of([each])), None)
         scans, bits = {}, {}
         if best is not None:
-            self.top = tuple(map(max, _place(best), _place(self.start)))
+            self.top = tuple(map(max, _coordinates(best), _coordinates(self.start)))
             while better := self._improve(best):
                 best = better
             for axis, name in enumerate(AXES):
-                line = sorted(self._line(best, axis), key=_place)
+                line = sorted(self._line(best, axis), key=_coordinates)
                 scans[name] = [
                     {"bits": getattr(formats, AXES[name]), **row}
-                    for formats, verdict in zip(line, self._judge(line, self.own), strict=True)
+                    for formats, verdict in zip(line, self._evaluate(line, self.own), strict=True)
                     for row in verdict["rows"]
                 ]
             bits = self._narrow_variables(best)
-        compared: dict[str, Any] = (
-            {"narrowest": asdict(best) | bits if bits else best} if best else {}
-        )
+        compared: dict[str, _Candidate] = {}
+        if best:
+            compared["narrowest"] = asdict(best) | bits if bits else best
         compared |= {"start": self.start, "float": None}
-        verdicts = self._judge(list(compared.values()), self.fresh)
+        verdicts = self._evaluate(list(compared.values()), self.fresh)
         checks = [
             {"formats": name, **row}
             for name, verdict in zip(compared, verdicts, strict=True)
@@ -149,28 +158,30 @@ class _Searcher:
         return Search(best, self.start, candidates, checks, scans, bits)
 
     def _narrow_variables(self, formats: Formats) -> dict[str, int]:
-        """Each variable of each rule in turn gets the fewest bits with which all still pass."""
+        """Give each variable of each rule in turn the fewest bits with which all still pass."""
         bits: dict[str, int] = {}
         for rule in rules_of(self.study.design()).values():
             for name, variable in rule.state.items():
                 key = f"{BITS}{rule.name}.{name}"
                 shorter = [asdict(formats) | bits | {key: n} for n in range(2, variable.bits)]
                 shorter = [each for each in shorter if not refusal(self.study, each)]
-                verdicts = zip(shorter, self._judge(shorter, self.own, hasty=True), strict=True)
-                met = (each for each, verdict in verdicts if verdict["met"])
+                verdicts = self._evaluate(shorter, self.own, fail_fast=True)
+                met = compress(shorter, (verdict["met"] for verdict in verdicts))
                 sure = (
-                    each for each in met if self._judge([each], self.fresh, hasty=True)[0]["met"]
+                    each
+                    for each in met
+                    if self._evaluate([each], self.fresh, fail_fast=True)[0]["met"]
                 )
                 bits[key] = next((each[key] for each in sure), variable.bits)
         return bits
 
     def _improve(self, best: Formats) -> Formats | None:
-        """Every shorter length on one axis; failing that, every trade among all of them."""
+        """Find cheaper formats: shorter on one axis, or failing that by a trade among all."""
         lines = (each for axis in range(len(AXES)) for each in self._line(best, axis))
-        return self._best_of(lines, best) or self._best_of(self._around(best), best)
+        return self._best_of(lines, best) or self._best_of(self._neighbourhood(best), best)
 
     def _best_of(self, given: Iterable[Formats], beat: Formats | None = None) -> Formats | None:
-        """The cheapest that passes. The fresh trials weed out those that were only lucky."""
+        """Return the cheapest that passes. Fresh trials weed out those that were only lucky."""
         cheaper = (each for each in given if beat is None or self._cost(each) < self._cost(beat))
         ranked = sorted(set(cheaper), key=self._cost)
         new = [each for each in ranked if each not in self.tried]
@@ -178,27 +189,29 @@ class _Searcher:
             if cause := refusal(self.study, asdict(each)):
                 self.tried[each] = {"met": False, "refusal": cause}
         new = [each for each in new if each not in self.tried]
-        for each, verdict in zip(new, self._judge(new, self.own, hasty=True), strict=True):
+        for each, verdict in zip(new, self._evaluate(new, self.own, fail_fast=True), strict=True):
             self.tried[each] = {"met": verdict["met"]}
         for each in ranked:
             entry = self.tried[each]
             if entry["met"] and "met_fresh" not in entry:
-                entry["met_fresh"] = self._judge([each], self.fresh, hasty=True)[0]["met"]
+                entry["met_fresh"] = self._evaluate([each], self.fresh, fail_fast=True)[0]["met"]
             if entry.get("met_fresh"):
                 return each
         return None
 
-    def _judge(self, given: list[Any], trials: range, *, hasty: bool = False) -> list[Any]:
-        jobs = [(each, trials, hasty) for each in given]
+    def _evaluate(
+        self, given: Sequence[_Candidate], trials: range, *, fail_fast: bool = False
+    ) -> list[_Verdict]:
+        jobs = [(each, trials, fail_fast) for each in given]
         verdicts = {}
         for place, verdict in self.journal.map(partial(_verdict, self.study), jobs):
             verdicts[place] = verdict
             self.bar.update()
         return [verdicts[place] for place in range(len(jobs))]
 
-    def _cost(self, f: Formats) -> tuple[Any, ...]:
+    def _cost(self, f: Formats) -> tuple[float, int, tuple[int, ...]]:
         bits = memory_bits(self.needs, f)
-        return self.price(f, bits) if self.price else bits, multiplier_size(f), _place(f)
+        return self.price(f, bits) if self.price else bits, multiplier_size(f), _coordinates(f)
 
     def _widenings(self) -> Iterator[Formats]:
         """The study's own formats, then longer ones in case those fall short."""
@@ -216,16 +229,16 @@ class _Searcher:
             )
 
     def _line(self, through: Formats, axis: int) -> Iterator[Formats]:
-        spans = [[value] for value in _place(through)]
+        spans = [[value] for value in _coordinates(through)]
         spans[axis] = list(range(-24, self.top[axis] + 1))
         return self._formats(spans)
 
-    def _around(self, centre: Formats) -> Iterator[Formats]:
+    def _neighbourhood(self, centre: Formats) -> Iterator[Formats]:
         fraction = centre.weight_fraction
         lowest = 0, 4 - fraction - self.reach, 6 - fraction - self.reach, 4, 4, 1
         spans = [
             list(range(max(low, value - self.reach), min(top, value + self.reach) + 1))
-            for low, value, top in zip(lowest, _place(centre), self.top, strict=True)
+            for low, value, top in zip(lowest, _coordinates(centre), self.top, strict=True)
         ]
         limits.enforce(prod(map(len, spans)), MOST_CANDIDATES, "candidates (lower the reach)")
         return self._formats(spans)
@@ -242,35 +255,32 @@ def multiplier_size(f: Formats) -> int:
     return f.coefficient_bits * (2 * f.weight_bits + f.sense_bits)
 
 
-def _place(f: Formats) -> tuple[int, ...]:
+def _coordinates(f: Formats) -> tuple[int, ...]:
     headroom = f.weight_bits - f.weight_fraction, f.potential_bits - f.weight_fraction
     return f.weight_fraction, *headroom, f.coefficient_bits, f.sense_bits, f.timer_bits
 
 
-def _verdict(
-    study: Study, job: tuple[Formats | dict[str, int] | None, range, bool]
-) -> dict[str, Any]:
-    """Whether word lengths, or with None the floats, meet every bound. Haste skips the rows."""
-    formats, trials, hasty = job
-    change: Any = (
-        asdict(formats) if isinstance(formats, Formats) else formats or {"engine": "float"}
-    )
+def _verdict(study: Study, job: tuple[_Candidate, range, bool]) -> _Verdict:
+    """Check a candidate against every bound. With `fail_fast`, stop early and give no rows."""
+    formats, trials, fail_fast = job
+    lengths = asdict(formats) if isinstance(formats, Formats) else formats
+    change: Mapping[str, object] = lengths or {"engine": "float"}
     first = _FIRST_TRIALS if len(trials) > 2 * _FIRST_TRIALS else 1
     blocks = [*study.blocks(trials[:first]), *study.blocks(trials[first:])]
     rows = []
     for number, point in enumerate(study.points):
         values = {name: np.empty(0) for name in study.measures}
-        refused = 0
+        settings, refused = {**study.settings(point), **change}, 0
         for block in blocks:
-            result = measure_block(study, study.measures, study.settings(point) | change, block)
+            result = measure_block(study, study.measures, settings, block)
             refused += sum(map(bool, result["refusals"]))
             for name, measure in study.measures.items():
                 values[name] = np.append(values[name], result["values"][name])
-                if hasty and not measure.can_be_met(values[name], len(trials)):
+                if fail_fast and not measure.can_be_met(values[name], len(trials)):
                     return {"met": False}
         rows += [
             {"point": number, "measure": name, "refused": refused} | statistics(each, values[name])
             for name, each in study.measures.items()
         ]
     met = all(row.get("met", True) for row in rows)
-    return {"met": met} if hasty else {"met": met, "rows": rows}
+    return {"met": met} if fail_fast else {"met": met, "rows": rows}

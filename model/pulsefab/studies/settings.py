@@ -6,6 +6,7 @@ from dataclasses import asdict, fields, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.network import Network
@@ -17,6 +18,7 @@ from .analog import EFFECTS, check_sigma, check_trims, one_chip, scatter
 from .draft import SYNAPSES, Draft
 from .trimming import MOST_BITS
 
+Value: TypeAlias = float | str
 Settings: TypeAlias = Mapping[str, Any]
 Ranges: TypeAlias = Mapping[str, tuple[float, float]]
 
@@ -34,7 +36,7 @@ _JOINERS = str.maketrans("", "", "-_")
 
 
 def flattened(table: Settings, prefix: str = "") -> dict[str, Any]:
-    """TOML reads ``w41.mu = 1`` as a table in a table; this joins the names again."""
+    """Join nested tables into dotted names: TOML reads ``w41.mu = 1`` as a table in a table."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, Mapping):
@@ -44,8 +46,8 @@ def flattened(table: Settings, prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def checked(draft: Draft, name: str, value: Any) -> Any:
-    """`value` as a plain number or text, if the setting `name` can take it."""
+def checked(draft: Draft, name: str, value: Any) -> Value:
+    """Return `value` as a plain number or text, if the setting `name` can take it."""
     kind, _, selector = name.partition(".")
     if name == "engine":
         if not isinstance(value, str) or value not in ENGINES:
@@ -77,8 +79,8 @@ def checked(draft: Draft, name: str, value: Any) -> Any:
     return number
 
 
-def resolved(settings: Settings) -> dict[str, Any]:
-    """Without the labels, and with what `each` stands for."""
+def resolved(settings: Settings) -> dict[str, Value]:
+    """Drop the `each` and `case` labels, and put what `each` stands for in its place."""
     names = {f"{kind}.{EACH}": f"{kind}.{settings.get(EACH)}" for kind in OF_A_CONSTANT}
     plain = {key: value for key, value in settings.items() if key not in (EACH, CASE, *names)}
     return plain | {names[key]: value for key, value in settings.items() if key in names}
@@ -101,13 +103,13 @@ def apply(draft: Draft, design: Settings, point: Settings, ranges: Ranges) -> No
     for settings in (design, point):
         tick_ms = settings.get("tick_ms", draft.tick_ms)
         given |= {name: settings[name] for name in WORDS if name in settings}
-        draft.formats = _following(draft.formats, given, math.log2(draft.tick_ms / tick_ms))
+        draft.formats = _adjusted_formats(draft.formats, given, math.log2(draft.tick_ms / tick_ms))
         draft.set_tick(tick_ms)
     assign(draft, values_of(design, point, ranges))
     for settings in (design, point):
-        for (owner, key), factor in draft.assigned(_of_kind("scale.", settings)).items():
+        for (owner, key), factor in draft.assigned(_with_prefix("scale.", settings)).items():
             draft.scale(owner, key, factor)
-    lengths = _of_kind(BITS, {**design, **point})
+    lengths = _with_prefix(BITS, {**design, **point})
     for selector in sorted(lengths, key=lambda selector: "." in selector):
         draft.set_bits(selector, lengths[selector])
 
@@ -150,7 +152,7 @@ def touched(draft: Draft, names: Iterable[str]) -> set[object]:
 def changed(
     network: Network, settings: Settings, sigmas: Settings, *, seed: int, trial: int
 ) -> Network:
-    """One chip, with `settings` applied before its mismatch."""
+    """Return one chip, with `settings` applied before its mismatch."""
     draft, given = one_chip(network, seed, trial), {}
     for name, value in {**settings, **{f"sigma.{k}": v for k, v in sigmas.items()}}.items():
         with located(name):
@@ -162,24 +164,24 @@ def changed(
 
 
 def apply_mismatch(draft: Draft, settings: Settings) -> None:
-    scatter(draft, *(_of_kind(kind, settings) for kind in MISMATCH))
+    scatter(draft, *(_with_prefix(kind, settings) for kind in MISMATCH))
 
 
 def check_trimmed(draft: Draft, names: Iterable[str]) -> None:
-    sigmas, trims = (_of_kind(kind, dict.fromkeys(names)) for kind in MISMATCH)
+    sigmas, trims = (_with_prefix(kind, dict.fromkeys(names)) for kind in MISMATCH)
     check_trims(draft, trims, sigmas)
 
 
-def without_mismatch(settings: Settings) -> dict[str, Any]:
+def without_mismatch(settings: Settings) -> dict[str, Value]:
     return {key: value for key, value in settings.items() if not key.startswith(MISMATCH)}
 
 
-def _of_kind(prefix: str, settings: Settings) -> dict[str, Any]:
+def _with_prefix(prefix: str, settings: Settings) -> Settings:
     return {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
 
 
-def _following(formats: Formats, words: dict[str, int], halvings: float) -> Formats:
-    """The words that are not given keep their range as the binary point and the tick move."""
+def _adjusted_formats(formats: Formats, words: dict[str, int], halvings: float) -> Formats:
+    """Apply `words` to `formats`. Others keep their range as the binary point and tick move."""
     finer = words.get("weight_fraction", formats.weight_fraction) - formats.weight_fraction
     shorter = math.ceil(round(halvings, 9))
     grown = {"weight_bits": finer, "potential_bits": finer + shorter, "timer_bits": max(0, shorter)}
@@ -189,7 +191,7 @@ def _following(formats: Formats, words: dict[str, int], halvings: float) -> Form
     return replace(formats, **new | words)
 
 
-def checked_range(draft: Draft, name: str, span: Any) -> tuple[float, float]:
+def checked_range(draft: Draft, name: str, span: ArrayLike) -> tuple[float, float]:
     with located(name):
         if any(key == "delay_ms" for _, key in draft.select(name.removeprefix(SHARED))):
             raise InputError("delay_ms can be on the grid, but cannot be drawn")
@@ -200,7 +202,7 @@ def checked_range(draft: Draft, name: str, span: Any) -> tuple[float, float]:
 
 
 def check_label(what: str, name: object) -> None:
-    """A name that becomes part of a file name, and a cell of a spreadsheet."""
+    """Refuse a name that is unfit for a file name or a spreadsheet's cell."""
     plain = isinstance(name, str) and name[:1].isalnum() and name.translate(_JOINERS).isalnum()
     if not plain or len(str(name)) > 40:
         raise InputError(

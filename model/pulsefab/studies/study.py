@@ -1,12 +1,12 @@
 """What is to be varied, how often, and what is to be measured."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from importlib.metadata import version
-from itertools import product
+from itertools import chain, product
 from math import prod
 from typing import Any
 
@@ -24,7 +24,7 @@ from . import settings as named
 from .analog import EFFECTS, LAST_SEED
 from .draft import SYNAPSES, Draft
 from .measures import Measure
-from .settings import CASE, EACH, Settings
+from .settings import CASE, EACH, Settings, Value
 
 MOST_POINTS = 100_000
 MOST_ROWS = 10_000_000
@@ -55,10 +55,10 @@ class Study:
         self,
         network: Network,
         ms: float,
-        measures: Mapping[str, Any],
+        measures: Mapping[str, Measure | str | Callable[..., float]],
         *,
         set: Settings | None = None,
-        grid: Mapping[str, Sequence[Any]] | None = None,
+        grid: Mapping[str, Sequence[float | str]] | None = None,
         cases: Mapping[str, Settings] | None = None,
         random: Mapping[str, Sequence[float]] | None = None,
         trials: int = 1,
@@ -89,7 +89,8 @@ class Study:
         with located("random"):
             spans = named.flattened(random or {}).items()
             self.random = {name: named.checked_range(draft, name, span) for name, span in spans}
-        self.axes = ({CASE: list(self.cases)} if self.cases else {}) | self.grid
+        self.axes: dict[str, Sequence[Value]] = {CASE: list(self.cases)} if self.cases else {}
+        self.axes |= self.grid
         varied = [*self.fixed, *self.grid, *(key for case in self.cases.values() for key in case)]
         if self._each and not any(key.endswith(f".{EACH}") for key in varied):
             raise InputError("grid: each does nothing without sigma.each, trim.each or scale.each")
@@ -103,13 +104,13 @@ class Study:
         self.measures = self._measures(measures)
         self.fingerprint = self._fingerprint()  # a digest of all that the results depend on
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if hasattr(self, "fingerprint"):
             raise AttributeError("a Study cannot be changed; make another")
         super().__setattr__(name, value)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Each job carries its study, and should not carry every other job's point."""
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out `points`: each job carries its study, but needs no other job's point."""
         return {name: value for name, value in vars(self).items() if name != "points"}
 
     @cached_property
@@ -119,7 +120,7 @@ class Study:
         wordless = {
             name: each for name, each in self.axes.items() if not named.is_word_length(name)
         }
-        engines = any("engine" in each for each in (self.fixed, self.grid, *self.cases.values()))
+        engines = "engine" in chain(self.fixed, self.grid, *self.cases.values())
         if len(wordless) == len(self.axes) or engines:
             return points
         floats = [point | {"engine": "float"} for point in _product(wordless)]
@@ -135,7 +136,7 @@ class Study:
         """The network with what is `set`, before any draw or mismatch."""
         return self.draft({}, range(1), drawn=False).build()
 
-    def settings(self, point: Settings) -> dict[str, Any]:
+    def settings(self, point: Settings) -> dict[str, Value]:
         """What a point changes of the design, with the mismatch and the engine."""
         late = {key: value for key, value in self.fixed.items() if not _is_design(key)}
         return named.resolved({**late, **self.cases.get(point.get(CASE, ""), {}), **point})
@@ -154,7 +155,7 @@ class Study:
         return {name: np.concatenate([each[name] for each in drawn]) for name in drawn[0]}
 
     def blocks(self, trials: range) -> Iterator[range]:
-        """The trials of each job. The workers have no say in this."""
+        """Split the trials into jobs, in a way that does not depend on the number of workers."""
         topology = self.network.topology()
         updates = (topology.neurons + topology.synapses) * self.ms / self.network.tick_ms
         size = int(np.clip(_JOB_UPDATES / updates, 1, _JOB_TRIALS))
@@ -169,7 +170,7 @@ class Study:
         return [self.settings(point) for point in _product(firsts)]
 
     def _check_overridden(self, draft: Draft) -> None:
-        """A name that loses to others at every point would be in the table, and not in a trial."""
+        """Report a setting that others override at every point, and so has no effect."""
         given = {name: "set" for name in named.values_of(self._design, {}, {})}
         used = set()
         for settings in self._kinds_of_point():
@@ -187,10 +188,8 @@ class Study:
 
     def _is_corrected(self) -> bool:
         """Whether release 9df217d may have run other trials, so that its journals are no use."""
-        draft, names = (
-            Draft(self.network),
-            {name for each in self._kinds_of_point() for name in each},
-        )
+        draft = Draft(self.network)
+        names = {name for each in self._kinds_of_point() for name in each}
         design, drawn, points = (
             named.touched(draft, each) for each in (self._design, self.random, names)
         )
@@ -207,11 +206,12 @@ class Study:
         parts += [network.populations, network.projections, network.changes]
         parts += [self.ms, self.trials, self.seed, self.fixed, self.grid, self.cases, self.random]
         parts += ["corrected"] * self._is_corrected()
-        _feed(digest, [parts, {name: each.identity() for name, each in self.measures.items()}])
+        identities = {name: each.identity() for name, each in self.measures.items()}
+        _update_digest(digest, [parts, identities])
         for video in network.frames:
-            _feed(digest, [video.population, video.at_ms, video.frame_ms])
+            _update_digest(digest, [video.population, video.at_ms, video.frame_ms])
             for frame in video.frames:
-                _feed(digest, np.asarray(frame))
+                _update_digest(digest, np.asarray(frame))
         return digest.hexdigest()
 
     # A worker gets a new copy with each job, and finds its cached runs by these.
@@ -221,7 +221,7 @@ class Study:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and self.fingerprint == other.fingerprint
 
-    def _value(self, draft: Draft, name: str, value: Any) -> Any:
+    def _value(self, draft: Draft, name: str, value: object) -> Value:
         with located(name):
             kind, _, selector = name.partition(".")
             if selector != EACH or kind not in named.OF_A_CONSTANT:
@@ -230,17 +230,19 @@ class Study:
                 raise InputError('needs the grid to have an axis of names, such as each = "*"')
             return [named.checked(draft, f"{kind}.{each}", value) for each in self._each][-1]
 
-    def _settings(self, draft: Draft, given: Settings) -> dict[str, Any]:
+    def _settings(self, draft: Draft, given: Settings) -> dict[str, Value]:
         return {name: self._value(draft, name, v) for name, v in named.flattened(given).items()}
 
-    def _axis(self, draft: Draft, name: str, values: Any) -> list[Any]:
+    def _axis(self, draft: Draft, name: str, values: object) -> Sequence[Value]:
         if name == EACH:
             return self._each
         listed = _listed(name, values)
         checked = [self._value(draft, name, value) for value in listed]
         return list(dict.fromkeys(checked))
 
-    def _measures(self, given: Mapping[str, Any]) -> dict[str, Measure]:
+    def _measures(
+        self, given: Mapping[str, Measure | str | Callable[..., float]]
+    ) -> dict[str, Measure]:
         if not isinstance(given, Mapping) or not given:
             raise InputError("measures: give at least one, by name")
         measures = {}
@@ -255,7 +257,7 @@ class Study:
 
 
 def _in_memory(video: InputFrames) -> InputFrames:
-    """A short video travels with each job, so that a worker needs no access to its files."""
+    """Load a short video, so that it travels with each job and workers need no files."""
     if len(video.frames) * np.asarray(video.frames[0]).nbytes > _VIDEO_BYTES:
         return video
     frames = list(video.frames)
@@ -266,7 +268,7 @@ def _is_design(name: str) -> bool:
     return not (name == "engine" or name.startswith(named.MISMATCH) or name.endswith(f".{EACH}"))
 
 
-def _listed(name: str, values: Any) -> Sequence[Any]:
+def _listed(name: str, values: object) -> Sequence[object]:
     values = values.tolist() if isinstance(values, np.ndarray) else values
     listed = values if isinstance(values, list | tuple | range) else [values]
     if not listed:
@@ -275,7 +277,7 @@ def _listed(name: str, values: Any) -> Sequence[Any]:
     return listed
 
 
-def _names(draft: Draft, given: Any) -> list[str]:
+def _names(draft: Draft, given: object) -> list[str]:
     names = []
     for name in _listed(EACH, given):
         with located(EACH):
@@ -288,18 +290,18 @@ def _names(draft: Draft, given: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _product(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+def _product(axes: Mapping[str, Sequence[Value]]) -> list[dict[str, Value]]:
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
-def _feed(digest: Any, value: Any) -> None:
+def _update_digest(digest: "hashlib._Hash", value: object) -> None:
     if isinstance(value, np.ndarray):
         digest.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
     elif isinstance(value, list | tuple | dict):
         digest.update(f"[{len(value)}".encode())
         for each in value.items() if isinstance(value, dict) else value:
-            _feed(digest, each)
+            _update_digest(digest, each)
     elif hasattr(value, "__dict__"):
-        _feed(digest, (type(value).__name__, vars(value)))
+        _update_digest(digest, (type(value).__name__, vars(value)))
     else:
         digest.update(f"{value!r},".encode())

@@ -26,11 +26,11 @@ class _File(Table):
     ms: float
     trials: int = 1
     seed: int = 0
-    set: dict[str, Any] = Field(default_factory=dict)
-    grid: dict[str, Any] = Field(default_factory=dict)
-    cases: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    random: dict[str, Any] = Field(default_factory=dict)
-    measures: dict[str, dict[str, Any]]
+    set: dict[str, object] = Field(default_factory=dict)
+    grid: dict[str, object] = Field(default_factory=dict)
+    cases: dict[str, dict[str, object]] = Field(default_factory=dict)
+    random: dict[str, object] = Field(default_factory=dict)
+    measures: dict[str, dict[str, object]]
 
 
 def load_study(

@@ -1,5 +1,6 @@
 """Every point of a study, and the folder of results."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,12 +12,14 @@ from numpy.typing import NDArray
 from pulsefab.errors import InputError
 from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.progress import progress_bar
+from pulsefab.values import Floats
 from pulsefab.workers import mapper
 
 from .journal import RESULTS, Journal, journal_in, write_toml
+from .settings import Settings
 from .study import Study
 from .tables import aligned, statistics, write_csv
-from .trials import measure_block, refusal
+from .trials import BlockResult, measure_block, refusal
 
 VERSION = 1
 
@@ -27,7 +30,7 @@ _SHOWN_ROWS = 80
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Both tables suit ``pandas.DataFrame``.
+    """A sweep's two tables. Both suit ``pandas.DataFrame``.
 
     Attributes:
         table: By column, with a row for each point and trial.
@@ -74,14 +77,16 @@ def check_runnable(study: Study) -> None:
         raise InputError(f"no point can run: {refusal(study, study.settings(study.points[0]))}")
 
 
-def _job(study: Study, job: tuple[int, dict[str, Any], range]) -> dict[str, Any]:
+def _job(study: Study, job: tuple[int, Settings, range]) -> BlockResult:
     return measure_block(study, study.measures, *job[1:])
 
 
-def _measure(study: Study, journal: Journal, progress: bool) -> tuple[Any, Any]:
-    """Values by measure, and refusals, as points x trials."""
+def _measure(
+    study: Study, journal: Journal, progress: bool
+) -> tuple[dict[str, Floats], NDArray[np.object_]]:
+    """Run every job. Return each measure's values, and the refusals, as points x trials."""
     shape = len(study.points), study.trials
-    values = {name: np.empty(shape) for name in study.measures}
+    values: dict[str, Floats] = {name: np.empty(shape) for name in study.measures}
     refusals = np.empty(shape, object)
     # Block by block, since the points of one block share their ideal runs.
     blocks = study.blocks(range(study.trials))
@@ -97,14 +102,12 @@ def _measure(study: Study, journal: Journal, progress: bool) -> tuple[Any, Any]:
     return values, refusals
 
 
-def _axes(study: Study) -> list[str]:
-    return list(study.points[0])
-
-
-def _results(study: Study, values: Any, refusals: Any, resumed: int) -> Results:
+def _results(
+    study: Study, values: Mapping[str, Floats], refusals: NDArray[np.object_], resumed: int
+) -> Results:
     points, trials = refusals.shape
-    table = {"point": np.arange(points).repeat(trials)}
-    for axis in _axes(study):
+    table: dict[str, NDArray[Any]] = {"point": np.arange(points).repeat(trials)}
+    for axis in study.points[0]:
         column = [point.get(axis) for point in study.points]
         table[axis] = np.array(column, object if None in column else None).repeat(trials)
     table["trial"] = np.tile(np.arange(trials), points)
@@ -113,9 +116,8 @@ def _results(study: Study, values: Any, refusals: Any, resumed: int) -> Results:
     drawn = {names: study._draws(each) for names, each in {tuple(s): s for s in settings}.items()}
     for name in dict.fromkeys(name for each in drawn.values() for name in each):
         unused = np.full(trials, np.nan)
-        table.setdefault(
-            name, np.concatenate([drawn[tuple(s)].get(name, unused) for s in settings])
-        )
+        draws = [drawn[tuple(each)].get(name, unused) for each in settings]
+        table.setdefault(name, np.concatenate(draws))
     table |= {name: each.ravel() for name, each in values.items()}
     if bounded := [name for name, each in study.measures.items() if each.bounds_trials]:
         table["passed"] = np.all([study.measures[n].passes(table[n]) for n in bounded], axis=0)
@@ -135,7 +137,7 @@ def _write(study: Study, results: Results, folder: Path) -> None:
 
     columns = [column.tolist() for column in results.table.values()]
     write_csv(folder / "table.csv", results.table, zip(*columns, strict=True))
-    header = ["point", *_axes(study), "measure", *_STATISTICS, *_VERDICTS]
+    header = ["point", *study.points[0], "measure", *_STATISTICS, *_VERDICTS]
     write_csv(folder / "summary.csv", header, (map(row.get, header) for row in results.summary))
     draw_sweep(study, results.summary, folder)
     content = {"format": VERSION, "fingerprint": study.fingerprint}
@@ -145,7 +147,7 @@ def _write(study: Study, results: Results, folder: Path) -> None:
 
 
 def describe(study: Study, results: Results) -> str:
-    columns = ["point", *_axes(study), "measure", *_STATISTICS[1:], *_VERDICTS]
+    columns = ["point", *study.points[0], "measure", *_STATISTICS[1:], *_VERDICTS]
     lines = [aligned(results.summary[:_SHOWN_ROWS], columns)]
     if len(results.summary) > _SHOWN_ROWS:
         lines.append(f"and {len(results.summary) - _SHOWN_ROWS:,} more rows in summary.csv")

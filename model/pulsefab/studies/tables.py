@@ -2,9 +2,8 @@
 
 import csv
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
@@ -24,10 +23,10 @@ def yield_interval(passed: int, trials: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def statistics(measure: Measure, values: Floats) -> dict[str, Any]:
-    """Of one measure at one point. A trial without a value counts only against the yield."""
+def statistics(measure: Measure, values: Floats) -> dict[str, float]:
+    """Summarise one measure at one point. A refused trial counts only against the yield."""
     known, trials = values[~np.isnan(values)], len(values)
-    row: dict[str, Any] = {"trials": trials}
+    row: dict[str, float] = {"trials": trials}
     if len(known):
         with np.errstate(all="ignore"):
             rms = np.sqrt(np.mean(known**2))
@@ -46,23 +45,23 @@ def statistics(measure: Measure, values: Floats) -> dict[str, Any]:
     }
 
 
-def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(map(_cell, row) for row in rows)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     return "" if value != value else value
 
 
-def aligned(rows: Sequence[dict[str, Any]], columns: Iterable[str]) -> str:
-    """For a terminal. Columns that no row has are left out."""
+def aligned(rows: Sequence[Mapping[str, object]], columns: Iterable[str]) -> str:
+    """Format rows as a table for a terminal, without the columns that no row has."""
 
-    def shown(value: Any) -> str:
+    def shown(value: object) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
         return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -1,9 +1,9 @@
 """Running trials. Copies of a small circuit share one run, which changes no bit."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict
 
 import numpy as np
 
@@ -15,23 +15,24 @@ from pulsefab.errors import InputError, UnreadableError, located
 from pulsefab.network import Network
 from pulsefab.network.connections import OneToOne
 from pulsefab.network.network import ticks_in
-from pulsefab.network.topology import Topology
+from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
 from pulsefab.rules.noise import first_states
 from pulsefab.rules.ports import SATURATIONS
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.run_data import RunData
 from pulsefab.simulation.running import Runner
+from pulsefab.values import Floats, Ints
 
 from .draft import Draft
-from .settings import Settings, without_mismatch
+from .settings import Settings, Value, without_mismatch
 
 
 class Chips(Protocol):
-    """What running its trials needs of a study. Equal ones share their reference runs."""
+    """The part of a `Study` that running trials needs. Equal ones share their reference runs."""
 
     network: Network
     ms: float
-    random: dict[str, Any]
+    random: dict[str, tuple[float, float]]
 
     def draft(self, settings: Settings, trials: range, *, drawn: bool = True) -> Draft: ...
 
@@ -42,7 +43,7 @@ class Trial:
     """One run of one chip, as a measure sees it.
 
     Attributes:
-        recording: What it did.
+        recording: The run's pulses and final state.
         index: Its number among the trials of its point.
         settings: What the point changes, by name.
     """
@@ -76,10 +77,14 @@ class Trial:
         return found
 
 
+class BlockResult(TypedDict):
+    values: dict[str, list[float]]  # by measure, for each trial
+    refusals: list[str]  # why each trial could not run, or ""
+
+
 def measure_block(
     study: Chips, measures: Mapping[str, Callable[[Trial], float]], settings: Settings, block: range
-) -> dict[str, Any]:
-    """Each measure's `values` for these trials, and each trial's `refusals`, or ""."""
+) -> BlockResult:
     values = {name: [np.nan] * len(block) for name in measures}
     refusals = [""] * len(block)
     for row, outcome in enumerate(_runs(study, settings, block)):
@@ -103,14 +108,16 @@ def refusal(study: Chips, settings: Settings) -> str:
 
 
 def _as_refusal(error: InputError) -> str:
-    """A chip that does not compile has failed. A file that cannot be read is no fault of its."""
+    """Return a compile error's text. An unreadable file is not the chip's fault, so is raised."""
     if isinstance(error, UnreadableError):
         raise error
     return str(error)
 
 
 @lru_cache(maxsize=8)
-def _references(study: Chips, settings: Any, block: range) -> list[Recording | str]:
+def _references(
+    study: Chips, settings: tuple[tuple[str, Value], ...], block: range
+) -> list[Recording | str]:
     return list(_runs(study, dict(settings), block))
 
 
@@ -119,9 +126,9 @@ def _runs(study: Chips, settings: Settings, block: range) -> Iterator[Recording 
     if cause := refusal(study, settings):
         yield from [cause] * len(block)
     elif _can_share(study, settings):
-        yield from _together(study, settings, block)
+        yield from _run_together(study, settings, block)
     else:
-        yield from (_alone(study, settings, trial) for trial in block)
+        yield from (_run_alone(study, settings, trial) for trial in block)
 
 
 def _can_share(study: Chips, settings: Settings) -> bool:
@@ -150,7 +157,7 @@ def _prepared(network: Network, settings: Settings) -> Network | Program:
     return network
 
 
-def _alone(study: Chips, settings: Settings, trial: int) -> Recording | str:
+def _run_alone(study: Chips, settings: Settings, trial: int) -> Recording | str:
     try:
         ready = _prepared(study.draft(settings, range(trial, trial + 1)).build(), settings)
     except InputError as error:
@@ -163,9 +170,9 @@ def _record(ready: Network | Program, ms: float, settings: Settings) -> RunData:
     return simulation.record(ticks_in(ms, ready.tick_ms))
 
 
-def _together(study: Chips, settings: Settings, block: range) -> Iterator[Recording | str]:
+def _run_together(study: Chips, settings: Settings, block: range) -> Iterator[Recording | str]:
     if len(block) == 1:
-        yield _alone(study, settings, block[0])
+        yield _run_alone(study, settings, block[0])
         return
     try:
         draft = study.draft(settings, block)
@@ -174,14 +181,14 @@ def _together(study: Chips, settings: Settings, block: range) -> Iterator[Record
         ready = None
     if ready is None or _hides_a_refusal(ready, len(block)):
         for half in (block[: len(block) // 2], block[len(block) // 2 :]):
-            yield from _together(study, settings, half)
+            yield from _run_together(study, settings, half)
         return
     single = study.network.topology()
     if isinstance(ready, Program):
         ready = _with_own_noise(ready, single, draft.noise_seeds())
     whole = _record(ready, study.ms, settings)
-    alone = (partial(_alone, study, settings, trial) for trial in block)
-    yield from _shares(whole, single, list(alone))
+    alone = (partial(_run_alone, study, settings, trial) for trial in block)
+    yield from _split_copies(whole, single, list(alone))
 
 
 def _with_own_noise(program: Program, single: Topology, seeds: list[int]) -> Program:
@@ -198,7 +205,7 @@ def _with_own_noise(program: Program, single: Topology, seeds: list[int]) -> Pro
 
 
 def _hides_a_refusal(ready: Network | Program, copies: int) -> bool:
-    """The compiler lets some inputs or weights of a list vanish, though not all of one copy's."""
+    """Whether one copy's inputs or weights all round to 0, which alone would be refused."""
     if isinstance(ready, Network):
         return False
     lists = [table.weight for table in ready.synapses if not table.kind]
@@ -210,11 +217,12 @@ def _hides_a_refusal(ready: Network | Program, copies: int) -> bool:
     )
 
 
-def _shares(whole: RunData, single: Topology, alone: list[Any]) -> Iterator[Recording]:
-    """The recording of each copy in a shared run."""
+def _split_copies(
+    whole: RunData, single: Topology, alone: Sequence[Callable[[], Recording | str]]
+) -> Iterator[Recording]:
     copies, state, packed = len(alone), whole.state, whole.topology
 
-    def rows(values: Any, parts: Any) -> Any:
+    def rows(values: Ints | Floats, parts: Sequence[PlacedPopulation | PlacedProjection]) -> Any:
         pieces = [values[part.span].reshape(copies, -1) for part in parts]
         return np.hstack(pieces) if pieces else np.empty((copies, 0))
 
@@ -231,30 +239,24 @@ def _shares(whole: RunData, single: Topology, alone: list[Any]) -> Iterator[Reco
     for n in range(copies):
         own = order[bounds[n] : bounds[n + 1]]
         saturations: Any = _Saturations(alone[n]) if saturated else state.saturations
-        share = State(
-            potentials[n],
-            timers[n],
-            weights[n],
-            counts[n],
-            saturations,
-            {
-                name: [each.reshape(copies, -1)[n] for each in own]
-                for name, own in state.variables.items()
-            },
-        )
+        variables = {
+            name: [each.reshape(copies, -1)[n] for each in own]
+            for name, own in state.variables.items()
+        }
+        share = State(potentials[n], timers[n], weights[n], counts[n], saturations, variables)
         yield recording_of(
             replace(whole, topology=single, pulses=(ticks[own], within[own]), state=share)
         )
 
 
 class _Saturations(Mapping[str, int]):
-    """A shared run counts them for all copies together, so a copy runs alone if it is asked."""
+    """One copy's saturations. A shared run has only the total, so the copy reruns when asked."""
 
     def __init__(self, alone: Callable[[], Any]) -> None:
-        self._alone = cache(alone)
+        self._run_alone = cache(alone)
 
     def __getitem__(self, name: str) -> int:
-        return int(self._alone().saturations[name])
+        return int(self._run_alone().saturations[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(SATURATIONS)

@@ -44,7 +44,7 @@ class Batch:
         return int(self._runner.snapshot()["saturations"].sum())
 
     def run(self, sample: Floats, layers: Sequence[str]) -> dict[str, Floats]:
-        """The spikes of `layers` and the trace of each probe, with a row for each step."""
+        """Run a sample. Return the spikes of `layers` and each probe's trace, a row per step."""
         runner, steps = self._runner, len(sample)
         runner.feed = self._feed(sample)
         runner.resume(0, self._first)

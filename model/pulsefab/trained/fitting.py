@@ -17,7 +17,7 @@ _USUAL = Formats()
 
 
 class Fit:
-    """A graph, with what the float engine gives for some of its samples."""
+    """Chooses a graph's word lengths, by what the float engine gives for some samples."""
 
     def __init__(self, graph: Layers, samples: Sequence[Floats]) -> None:
         spikes = all(((each == 0) | (each == 1)).all() for each in samples)
@@ -36,7 +36,7 @@ class Fit:
         return Batch(self.builder, self.builder.unbounded(), floats=True, probes=probes)
 
     def words(self, formats: Formats | None = None, weight_bits: int | None = None) -> Words:
-        """The usual lengths if the samples then spike as in float, and else the longest."""
+        """Choose word lengths: the usual if the samples spike as in float, else the longest."""
         if formats is not None:
             return self.builder.words(formats, self._peaks, fit_sums=False)
         if weight_bits is not None:
@@ -48,7 +48,7 @@ class Fit:
         return self.builder.words(LONGEST, self._peaks)
 
     def differences(self, words: Words) -> int:
-        """In how many steps of all neurons the samples spike otherwise than in float."""
+        """Count the steps, over all neurons, in which the samples spike otherwise than in float."""
         if not self._tried or words is self._exact:
             return 0
         batch, count = Batch(self.builder, words), 0

@@ -1,7 +1,9 @@
 """A NIR file as a network."""
 
 import logging
-from typing import Any
+from functools import partial
+
+from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError, located, warn
 from pulsefab.io.files import PathLike
@@ -11,6 +13,7 @@ from pulsefab.network.nir.built_in import built_in_network, suits_built_in
 from pulsefab.network.nir.inputs import as_steps
 from pulsefab.network.nir.layers import Layers
 from pulsefab.network.nir.maps import stacked
+from pulsefab.network.pulses import Pulses
 from pulsefab.rules.formats import Formats
 from pulsefab.values import reals
 
@@ -18,10 +21,12 @@ from .fitting import Fit
 
 
 class ImportedNetwork(Network):
-    """Attributes:
-    lags: For each neuron node, by how many ticks it runs behind the framework's steps.
-    output_lag: The same for the graph's output.
-    conventions: How it steps, and the unit of its time constants, in words.
+    """A network that was read from a NIR graph.
+
+    Attributes:
+        lags: For each neuron node, by how many ticks it runs behind the framework's steps.
+        output_lag: The same for the graph's output.
+        conventions: How it steps, and the unit of its time constants, in words.
     """
 
     def __init__(self, graph: Layers, lead: int = 0) -> None:
@@ -35,7 +40,7 @@ def load_nir(
     path: PathLike,
     *,
     tick_ms: float,
-    input: Any = None,
+    input: ArrayLike | Pulses | None = None,
     formats: Formats | None = None,
     exporter: str | None = None,
     reset: str | None = None,
@@ -70,13 +75,9 @@ def load_nir(
         else:
             fit = Fit(graph, [] if steps is None else [steps])
             words = fit.words(formats)
-            brief: Any = {
-                "pulse_ms": network.tick_ms,
-                "refractory_ms": 0,
-                "threshold": 0.25 * tick_ms,
-            }
+            add = partial(network.add_population, pulse_ms=tick_ms, refractory_ms=0)
             for name, shape in graph.inputs.items() if steps is None else ():
-                network.add_population(name, stacked(shape), input_weight=0.5, **brief)
+                add(name, stacked(shape), input_weight=0.5, threshold=0.25 * tick_ms)
             fit.builder.fill(network, words, steps, lead=lead)
             graph.conventions.notes += fit.builder.dropped(words)
             if differences := fit.differences(words):

@@ -2,9 +2,9 @@
 
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, warn
@@ -13,17 +13,16 @@ from pulsefab.io.matrices import read_matrix
 from pulsefab.io.series import Frames
 from pulsefab.network.connections import Shape
 from pulsefab.network.nir.inputs import channels_first, read_input
-from pulsefab.values import Floats, Ints, reals, whole
+from pulsefab.values import Floats, Ints, reals, shape_of, whole
 
 
-def read_array(path: Path, *, header: bool | None = None) -> Any:
-    """A .npy file is mapped, so that a data set need not fit in memory."""
+def read_array(path: Path, *, header: bool | None = None) -> NDArray[np.number]:
+    """Read samples from a table, or map a .npy file, so that they need not fit in memory."""
     if path.suffix.lower() == ".npy":
         with located(path):
             return mapped(path)
-    if not isinstance(
-        table := path.suffix.lower() == ".npz" or read_input(path, header=header), np.ndarray
-    ):
+    table = None if path.suffix.lower() == ".npz" else read_input(path, header=header)
+    if not isinstance(table, np.ndarray):
         raise InputError(f"{path}: must be one .npy array, or a table with a row for each sample")
     return table
 
@@ -32,11 +31,8 @@ def read_labels(path: Path) -> Floats:
     return read_matrix(path, most_rows=limits.NEURONS, most_values=limits.NEURONS)
 
 
-def checked_labels(labels: Any) -> Ints:
-    try:
-        shape = np.shape(labels)
-    except ValueError:
-        shape = ()
+def checked_labels(labels: ArrayLike) -> Ints:
+    shape = shape_of(labels)
     if not shape or not shape[0] or prod(shape) != max(shape):
         raise InputError(f"the labels have shape {shape}; give one whole number for each sample")
     values = reals("labels", labels, (prod(shape),), at_least=0)
@@ -46,9 +42,9 @@ def checked_labels(labels: Any) -> Ints:
 
 
 def checked_samples(
-    samples: Any, count: int, steps: int | None, shape: Shape, channels_last: bool
+    samples: ArrayLike, count: int, steps: int | None, shape: Shape, channels_last: bool
 ) -> Frames:
-    """Each as steps x channels."""
+    """Validate a data set, and return a lazy list of its samples, each as steps x channels."""
     try:
         given = np.asarray(samples)
     except ValueError:
@@ -74,7 +70,7 @@ def checked_samples(
     limits.enforce(length * prod(shape), limits.TRACE_VALUES, "values in a sample")
     flat = channels_first(given, 2, shape, channels_last=channels_last)
 
-    def read(number: int) -> Any:
+    def read(number: int) -> Floats:
         own = reals(f"sample {number}", flat[number], flat.shape[1:]).reshape(flat.shape[1:])
         return np.broadcast_to(own, (length, prod(shape)))
 

@@ -1,9 +1,9 @@
 """How well an imported classifier does on a data set, in float and in fixed point."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike
 from pulsefab.io.progress import progress_bar
+from pulsefab.network.nir.by_rules import Words
 from pulsefab.network.nir.graph import BIAS
 from pulsefab.network.nir.layers import Layers
 from pulsefab.network.nir.maps import as_array
@@ -22,16 +23,25 @@ from .fitting import Fit
 from .importing import ImportedNetwork, give_notes, input_shape, layers_of
 from .samples import checked_labels, checked_samples
 
-READINGS: dict[str, Any] = {"sum": np.sum, "max": np.max, "last": lambda steps, axis: steps[-1]}
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+READINGS: dict[str, Callable[..., Floats]] = {
+    "sum": np.sum,
+    "max": np.max,
+    "last": lambda steps, axis: steps[-1],
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """Attributes:
-    outputs: Samples x classes. For spiking neurons, their spike counts.
-    classes: Of each sample, the first with the largest output.
-    saturations: How often a value reached the end of its word.
-    seconds: For compiling and for all samples.
+    """A classifier's results on a data set, at one set of word lengths.
+
+    Attributes:
+        outputs: Samples x classes. For spiking neurons, their spike counts.
+        classes: Each sample's class: the first with the largest output.
+        saturations: How often a value reached the end of its word.
+        seconds: The time to compile and to run all samples.
     """
 
     outputs: Floats
@@ -42,15 +52,16 @@ class Score:
 
 
 class Scores:
-    """Attributes:
-    floats: Without rounding.
-    fixed: With the word lengths that were chosen.
-    by_weight_bits: With others.
-    labels: Of the samples.
-    steps: Of each sample.
+    """A classifier's `Score` in `floats`, in `fixed` point as chosen, and `by_weight_bits`.
+
+    Attributes:
+        labels: Each sample's true class.
+        steps: The length of each sample.
     """
 
-    def __init__(self, graph: Layers, samples: Any, labels: Ints, reading: str) -> None:
+    def __init__(
+        self, graph: Layers, samples: Sequence[Floats], labels: Ints, reading: str
+    ) -> None:
         self._graph, self._samples, self.labels, self._reading = graph, samples, labels, reading
         self._fit = Fit(graph, samples)
         self._words = self._fit.words()
@@ -62,7 +73,7 @@ class Scores:
         self.by_weight_bits: dict[int, Score] = {}
 
     def network(self, sample: int) -> ImportedNetwork:
-        """With that sample as its input, and the word lengths of `fixed`."""
+        """Return the network with that sample as its input, and the word lengths of `fixed`."""
         network = ImportedNetwork(self._graph)
         self._fit.builder.fill(network, self._words, self._samples[sample])
         return network
@@ -81,11 +92,10 @@ class Scores:
                 "that the ranges were chosen from"
             )
 
-    def _score(self, words: Any, bar: Any) -> Score:
+    def _score(self, words: Words | None, bar: "tqdm") -> Score:
         started, probes = perf_counter(), self._probes
-        batch = (
-            Batch(self._fit.builder, words, probes=probes) if words else self._fit.floats(probes)
-        )
+        fit = self._fit
+        batch = Batch(fit.builder, words, probes=probes) if words else fit.floats(probes)
         spiking = [name for name, probe in self._names.items() if probe == name]
         rows = []
         for sample in self._samples:
@@ -104,7 +114,7 @@ class Scores:
         return Score(outputs, classes, accuracy, batch.saturations, perf_counter() - started)
 
     def _at_output(self, values: dict[str, Floats]) -> Floats:
-        """Weights after the last neurons are no part of the network, so are applied here."""
+        """Apply the weights after the last neurons, which are no part of the network."""
         total: Any = 0
         for (source, delay), each in self._output.items():
             steps = np.roll(values[source], delay, axis=0) * 1.0
