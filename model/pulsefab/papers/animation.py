@@ -21,7 +21,7 @@ def glow(recording: PulseTrains, population: str, at_ms: Floats, fade_ms: float)
 
 
 def animate(path: Path, frames: Floats) -> None:
-    """A GIF of intensities from 0 to 1, enlarged three times."""
+    """Write a GIF of intensities from 0 to 1, enlarged three times."""
     shades = (17 * np.rint(15 * frames)).astype(np.uint8)
     first, *rest = map(Image.fromarray, shades.repeat(3, axis=1).repeat(3, axis=2))
     first.save(path, save_all=True, append_images=rest, duration=60, loop=0)

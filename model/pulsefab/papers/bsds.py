@@ -1,6 +1,4 @@
-"""The Berkeley segmentation data set (BSDS500): photographs, how people divided them, and
-the score for segments that is used on it.
-"""
+"""The Berkeley segmentation data set (BSDS500), and the score for segments that goes with it."""
 
 import zlib
 from dataclasses import dataclass
@@ -15,7 +13,7 @@ from pulsefab.errors import InputError, ToolError
 from pulsefab.io.pictures import load_picture
 from pulsefab.values import Floats, Ints
 
-# Of the pictures in order of file name. Our methods were designed on the first of these halves.
+# The two halves of the pictures, in order of file name. Our methods were designed on the first.
 DESIGN, KEPT_BACK = np.s_[::2], np.s_[1::2]
 
 
@@ -46,7 +44,7 @@ def require_skimage() -> None:
 
 
 def picture_paths(folder: Path) -> list[Path]:
-    """In order of file name; the validation pictures, if the folder has all of BSDS500."""
+    """List the pictures by file name: the validation ones, if the folder has all of BSDS500."""
     root = next((each for each in (folder, folder / "bsds") if (each / "images").is_dir()), None)
     if root is None:
         raise InputError(f"{folder}: expected the folders images and groundTruth of BSDS500")
@@ -67,9 +65,8 @@ def load_examples(folder: Path, shrink: float) -> list[Example]:
 
 
 def _example(picture: Path, shrink: float) -> Example:
-    root, part = (
-        (picture.parents[2], "val") if picture.parent.name == "val" else (picture.parents[1], "")
-    )
+    part = "val" if picture.parent.name == "val" else ""
+    root = picture.parents[2 if part else 1]
     shape = load_picture(picture).shape
     truths = _truths(root / "groundTruth" / part / f"{picture.stem}.mat", shape, picture.name)
     rows, columns = (int(side / shrink) for side in shape)

@@ -22,13 +22,13 @@ def _gradient(picture: Floats | None) -> Network:
     return gradient_detectors() if picture is None else gradient_bank(picture)
 
 
-def _seeing(name: str, build: Callable[[Floats], Network], picture: Floats | None) -> Network:
+def _with_picture(name: str, build: Callable[[Floats], Network], picture: Floats | None) -> Network:
     if picture is None:
         raise InputError(f"{name} needs a picture; give one with --image")
     return build(picture)
 
 
-def _blind(name: str, build: Callable[[], Network], picture: Floats | None) -> Network:
+def _without_picture(name: str, build: Callable[[], Network], picture: Floats | None) -> Network:
     if picture is not None:
         raise InputError(f"{name} takes no picture; leave out --image")
     return build()
@@ -37,12 +37,12 @@ def _blind(name: str, build: Callable[[], Network], picture: Floats | None) -> N
 BUILT_IN: dict[str, Callable[[Floats | None], Network]] = {
     "gradient": _gradient,
     "simple-cell": simple_cells,
-    "spots": partial(_seeing, "spots", spot_lattice),
-    "synchrony": partial(_blind, "synchrony", coupled_oscillators),
-    "waves": partial(_blind, "waves", wave_sheet),
-    "edges": partial(_seeing, "edges", edge_sheet),
-    "objects": partial(_seeing, "objects", object_lattice),
-    "album": partial(_blind, "album", trial_network),
+    "spots": partial(_with_picture, "spots", spot_lattice),
+    "synchrony": partial(_without_picture, "synchrony", coupled_oscillators),
+    "waves": partial(_without_picture, "waves", wave_sheet),
+    "edges": partial(_with_picture, "edges", edge_sheet),
+    "objects": partial(_with_picture, "objects", object_lattice),
+    "album": partial(_without_picture, "album", trial_network),
 }
 
 
@@ -52,7 +52,7 @@ def find_network(
     size: tuple[int, int] | None,
     frame_ms: float | EllipsisType | None = ...,
 ) -> Network:
-    """The built-in of that name, else the file; ``./spots`` reaches a file named like one.
+    """Build the built-in of that name, or else load the file; ``./spots`` names a file.
 
     A command that has no --frame-ms leaves `frame_ms` out, and is then not advised to give it.
     """

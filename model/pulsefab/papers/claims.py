@@ -1,6 +1,6 @@
 """What an experiment gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,34 +9,24 @@ class Control(NamedTuple):
     """What a claim's measure gives once the mechanism is taken away, and how it was."""
 
     how: str
-    measured: Any
+    measured: object
 
 
 @dataclass(frozen=True)
 class Claim:
-    """One statement, put to the test. It holds if it meets its bound and its control does not.
+    """One statement, put to the test. It holds if it meets its bound and its control does not."""
 
-    Attributes:
-        name: What is measured, with its unit and its bound.
-        paper: What the paper says, as a number or in a few words; None if it says nothing.
-        measured: What this run gave: a number, or a list or dict of numbers.
-        meets: Whether such a measurement is within the bound.
-        control: Or in its place, the reason for having none.
-        papers_bound: The bound is the paper's own figure, and not one of ours.
-        beside: Figures for comparison, which decide nothing.
-    """
-
-    name: str
-    paper: Any
-    measured: Any
-    meets: Callable[[Any], Any]
-    control: Control | str
+    name: str  # what is measured, with its unit and its bound
+    paper: object  # what the paper says, as a number or in a few words; None if it says nothing
+    measured: object  # what this run gave: a number, or a list or dict of numbers
+    meets: Callable[[Any], object]  # whether such a measurement is within the bound
+    control: Control | str  # the measurement without the mechanism, or why there is none
     _: KW_ONLY
-    papers_bound: bool = False
-    beside: dict[str, Any] | None = None
+    papers_bound: bool = False  # the bound is the paper's own figure, and not one of ours
+    beside: Mapping[str, object] | None = None  # figures for comparison, which decide nothing
 
-    def judged(self) -> dict[str, Any]:
-        """Its entry in results.json."""
+    def judged(self) -> dict[str, object]:
+        """Judge the claim, and return its entry in results.json."""
         if isinstance(self.control, str):
             note, without, misses = self.control, None, None
         else:
@@ -57,7 +47,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Findings:
-    """`measurements` keeps the numbers behind the claims and figures; numpy values are fine."""
+    """An experiment's claims, and the numbers behind them, which may be numpy values."""
 
     claims: list[Claim]
-    measurements: dict[str, Any] = field(default_factory=dict)
+    measurements: Mapping[str, object] = field(default_factory=dict)

@@ -20,10 +20,10 @@ def gabor(
 
     Args:
         wavelength: In pixels.
-        orientation: Of the wave's direction, in degrees anticlockwise from the right. At 0 the
+        orientation: The wave's direction, in degrees anticlockwise from the right. At 0 the
             stripes are upright.
         phase: In degrees. 0 prefers a bright line, and 90 an edge that darkens along the wave.
-        sigma: Of the round envelope, in pixels; by default 3/8 of the wavelength.
+        sigma: The round envelope's width in pixels; by default 3/8 of the wavelength.
     """
     size = whole("size", size, 2, LONGEST_SIDE)
     wavelength = float(reals("wavelength", wavelength, at_least=2))

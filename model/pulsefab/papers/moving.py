@@ -16,11 +16,11 @@ Builder = Callable[[Floats], Network]
 
 
 def watching(name: str, build: Builder, frames: Sequence[Floats], frame_ms: float) -> Network:
-    """It starts as for the first frame. Each frame then gives the inputs that it would alone."""
+    """Build a network for the first frame, then give it each frame's inputs in turn."""
     network = build(frames[0])
     speckled = np.random.default_rng(0).random(frames[0].shape)
     trials = [build(speckled), build(1 - speckled)]
-    if len({digest_of(_unlit(each)) for each in (network, *trials)}) > 1:
+    if len({digest_of(_without_inputs(each)) for each in (network, *trials)}) > 1:
         raise InputError(f"{name} takes more than its inputs from the picture, so takes no video")
     for population in network.populations:
         one, other = (each.populations[population].input for each in trials)
@@ -30,8 +30,8 @@ def watching(name: str, build: Builder, frames: Sequence[Floats], frame_ms: floa
     return network
 
 
-def _unlit(network: Network) -> Network:
-    """Without what may follow from a frame."""
+def _without_inputs(network: Network) -> Network:
+    """Return a copy without what a frame may set: inputs and initial potentials."""
     other, zero = copied(network), np.zeros(())
     for name, each in network.populations.items():
         other.populations[name] = replace(each, input=zero, initial_potential=zero)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError
-from pulsefab.values import Floats, reals
+from pulsefab.values import Floats, reals, shape_of
 
 INPUTS = (0.1, 0.9)  # of black and white: the paper's range. At 0 a neuron would never fire.
 
@@ -15,11 +15,8 @@ _DARK, _MIDDLE = 0.15, 0.6
 
 
 def intensities(picture: ArrayLike) -> Floats:
-    """`picture` as rows x columns of numbers from 0 to 1."""
-    try:
-        shape = np.shape(picture)
-    except ValueError:
-        shape = ()
+    """Validate `picture` as rows x columns of numbers from 0 to 1."""
+    shape = shape_of(picture)
     if len(shape) != 2 or 0 in shape:
         raise InputError(f"picture must be rows x columns of intensities, not of shape {shape}")
     grey = reals("picture", picture, shape).reshape(shape)
@@ -32,11 +29,8 @@ def intensities(picture: ArrayLike) -> Floats:
 
 
 def opponent_channels(picture: ArrayLike) -> list[Floats]:
-    """A grey picture alone; of an RGB one its brightness, red less green and yellow less blue."""
-    try:
-        shape = np.shape(picture)
-    except ValueError:
-        shape = ()
+    """Split an RGB picture into brightness, red-green and yellow-blue. A grey one stays one."""
+    shape = shape_of(picture)
     if len(shape) != 3:
         return [intensities(picture)]
     if shape[2] != 3:
@@ -49,13 +43,13 @@ def opponent_channels(picture: ArrayLike) -> list[Floats]:
 
 
 def receptor_input(picture: ArrayLike, inputs: tuple[float, float] = INPUTS) -> Floats:
-    """Black to white, spread evenly between the two `inputs`."""
+    """Map a picture's black to white evenly onto the two `inputs`."""
     black, white = np.broadcast_to(reals("inputs", inputs, (2,)), 2)
     return black + (white - black) * intensities(picture)
 
 
 def reduced(picture: Floats, longest: int) -> Floats:
-    """`picture` with no side over `longest`, resampled as `load_picture` does it."""
+    """Shrink `picture` until no side is over `longest`, resampling as `load_picture` does."""
     from PIL import Image
 
     if picture.ndim == 3:

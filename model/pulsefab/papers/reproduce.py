@@ -86,8 +86,8 @@ def describe(results: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _plain(value: Any) -> Any:
-    """`value` as strict JSON. Six digits keep the file the same on every processor."""
+def _plain(value: object) -> object:
+    """Convert `value` to strict JSON. Six digits keep the file the same on every processor."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
@@ -99,7 +99,7 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _shown(value: Any, *, nested: bool = False) -> str:
+def _shown(value: object, *, nested: bool = False) -> str:
     if isinstance(value, dict):
         text = ", ".join(f"{key} {_shown(each, nested=True)}" for key, each in value.items())
         return f"({text})" if nested else text

@@ -1,8 +1,7 @@
 """The folder that `pulsefab segment` leaves, whichever method finds the segments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,7 +11,7 @@ from PIL import Image
 from pulsefab import limits
 from pulsefab.io.files import staged_directory, write_json
 from pulsefab.io.pictures import load_for_reducing
-from pulsefab.values import Floats, Ints
+from pulsefab.values import Floats, Ints, Scalar
 
 from .receptors import reduced
 
@@ -33,7 +32,7 @@ def segment_to_folder(
     longest_side: int,
     colour: bool = False,
     overwrite: bool = False,
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """Label a picture by `method`, fill `out`, and return the content of its summary.json."""
     if size:
         limits.enforce(size[0] * size[1], MOST_PIXELS, "pixels (--size)")
@@ -44,9 +43,8 @@ def segment_to_folder(
         limits.enforce(count, MOST_SEGMENTS, "segments")
         labels = _resized(found.astype(np.uint16), (height, width))
         Image.fromarray(labels).save(folder / LABELS)
-        Image.fromarray(overlay(picture.mean(axis=2) if colour else picture, labels)).save(
-            folder / "overlay.png"
-        )
+        grey = picture.mean(axis=2) if colour else picture
+        Image.fromarray(overlay(grey, labels)).save(folder / "overlay.png")
         summary = {
             "format": VERSION,
             "segments": count,
@@ -60,7 +58,7 @@ def segment_to_folder(
 
 
 def _areas(labels: Ints) -> list[int]:
-    """Row by row, since bincount would copy the whole into 64 bits."""
+    """Count each label's pixels row by row, since bincount would copy the whole into 64 bits."""
     areas = np.zeros(int(labels.max()) + 1, np.int64)
     for row in labels:
         areas += np.bincount(row, minlength=len(areas))
@@ -78,8 +76,8 @@ def overlay(picture: Floats, labels: Ints) -> NDArray[np.uint8]:
     return (255 * shown).round().astype(np.uint8)
 
 
-def _resized(array: NDArray[Any], shape: Any) -> NDArray[Any]:
-    """By nearest neighbour, so that no new value appears."""
+def _resized(array: NDArray[Scalar], shape: Sequence[int]) -> NDArray[Scalar]:
+    """Resize by nearest neighbour, so that no new value appears."""
     rows, columns = (
         (2 * np.arange(new) + 1) * old // (2 * new)
         for old, new in zip(array.shape, shape, strict=True)

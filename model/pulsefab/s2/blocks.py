@@ -4,17 +4,21 @@ The cells lie in one flat array by scale, row, column and feature. The weights a
 that what a spike adds to one row of cells is one unbroken run of them.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.types import Array, Number, UniTuple
+from numba.core.typing import Signature
 from numba.extending import intrinsic
+from numpy.typing import DTypeLike
 
 from pulsefab.engines.caching import cached_kernel
-from pulsefab.values import Ints
+from pulsefab.values import Floats, Ints
 
 # A run is handled in whole vectors, so every array that holds runs has this many spare elements.
 SPARE = 32
@@ -24,7 +28,7 @@ _VECTOR_BITS = 512
 compiled = partial(cached_kernel, error_model="numpy")
 
 
-def mirrored(weights: np.ndarray, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
+def mirrored(weights: np.ndarray, dtype: DTypeLike) -> tuple[np.ndarray, np.ndarray]:
     """A flat copy of `weights` for `add_spike`, and a view of it with the usual indices."""
     flat = np.zeros(weights.size + SPARE, dtype)
     count, rows, columns, orientations = weights.shape
@@ -45,10 +49,10 @@ def first_cells(shapes: Ints, field: int) -> Ints:
 # Without reference counts, which would cost more than the sums.
 @njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def add_spike(
-    cells: Any,
-    weights: Any,
-    limits: Any,
-    factor: Any,
+    cells: Ints | Floats,
+    weights: Ints | Floats,
+    limits: Ints | Floats,
+    factor: float,
     spikes: Ints,
     index: int,
     shapes: Ints,
@@ -73,13 +77,16 @@ def add_spike(
 
 
 @intrinsic
-def _add_block(typing: Any, cells: Any, weights: Any, limits: Any, factor: Any, block: Any) -> Any:
-    """numba's own loops spend most of such short runs on their checks and remainders, so this
-    writes the vector code itself. LLVM fits it to whatever the processor has."""
+def _add_block(
+    _: object, cells: Array, weights: Array, limits: Array, factor: Number, block: UniTuple
+) -> tuple[object, Callable[..., ir.Value]]:
+    """Add a block of weights in LLVM vector code: numba's loops are slow on such short runs."""
     kind = cells.dtype
     real, lanes = isinstance(kind, types.Float), _VECTOR_BITS // kind.bitwidth
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
         cell_data, weight_data, limit_data = (
             context.make_array(signature.args[n])(context, builder, values[n]).data
             for n in range(3)
@@ -92,16 +99,16 @@ def _add_block(typing: Any, cells: Any, weights: Any, limits: Any, factor: Any, 
         add, multiply = (builder.fadd, builder.fmul) if real else (builder.add, builder.mul)
         compare = builder.fcmp_ordered if real else builder.icmp_unsigned
 
-        def spread(value: Any) -> Any:
+        def splat(value: ir.Value) -> ir.Value:
             first = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, i32(0))
             return builder.shuffle_vector(first, first, numbers.type(None))
 
-        def at(data: Any, *offsets: Any) -> Any:
+        def at(data: ir.Value, *offsets: ir.Value) -> ir.Value:
             for offset in offsets:
                 data = builder.gep(data, [offset])
             return builder.bitcast(data, vector.as_pointer())
 
-        times = spread(context.cast(builder, values[3], signature.args[3], kind))
+        times = splat(context.cast(builder, values[3], signature.args[3], kind))
         over = cgutils.alloca_once_value(builder, ir.IntType(lanes)(0))
         with cgutils.for_range(builder, rows) as row:
             cell_row = builder.add(target, builder.mul(stride, row.index))
@@ -109,7 +116,7 @@ def _add_block(typing: Any, cells: Any, weights: Any, limits: Any, factor: Any, 
             steps = cgutils.for_range_slice(builder, length.type(0), length, length.type(lanes))
             with steps as (start, _):
                 left = builder.trunc(builder.sub(length, start), i32)
-                inside = builder.icmp_signed("<", numbers, spread(left))
+                inside = builder.icmp_signed("<", numbers, splat(left))
                 there = at(cell_data, cell_row, start)
                 gain = multiply(builder.load(at(weight_data, weight_row, start), align=1), times)
                 total = add(
@@ -121,4 +128,4 @@ def _add_block(typing: Any, cells: Any, weights: Any, limits: Any, factor: Any, 
                 builder.store(builder.or_(builder.load(over), found), over)
         return cgutils.is_not_null(builder, builder.load(over))
 
-    return types.boolean(cells, weights, limits, factor, types.UniTuple(types.int64, 6)), generate
+    return types.boolean(cells, weights, limits, factor, UniTuple(types.int64, 6)), generate

@@ -62,7 +62,7 @@ def _propagate(
     reach: int,
     learn: bool,
 ) -> tuple[Ints, Ints]:
-    """The firings, and the potentials by cell and feature."""
+    """Run one wave. Return the firings, and the potentials by cell and feature."""
     origins = first_cells(shapes, field)
     flat = np.zeros(origins[-1] * count + SPARE, weights.dtype)
     cells = flat[:-SPARE].reshape(-1, count)
@@ -128,7 +128,7 @@ def _rates(spikes: Ints, scale: int, row: int, column: int, field: int) -> Ints:
 
 @compiled
 def _update(weights: Ints, rates: Ints, bits: int, shift: int, firings: int) -> None:
-    """Equation 3."""
+    """Update one feature's weights by equation 3, with dithered rounding."""
     one, dither = 1 << bits, firings * DITHER_PER_FIRING
     for at in np.ndindex(weights.shape):
         weight, rate = weights[at], rates[at]

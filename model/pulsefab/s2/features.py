@@ -144,7 +144,7 @@ class Firing(NamedTuple):
 
 
 class Response(NamedTuple):
-    """`peaks` has each feature's highest final potential, and is empty while learning."""
+    """S2's answer to a wave. `peaks` has each feature's highest potential, unless it learns."""
 
     firings: list[Firing]
     peaks: list[int]

@@ -8,7 +8,7 @@ from .waves import Wave
 
 
 def random_wave(rng: Generator, field: int, *, scales: int = 3, slack: int = 5) -> Wave:
-    """Maps a little larger than the field, with some places silent and perhaps few orientations."""
+    """Draw maps a little larger than the field, with silent places and maybe few orientations."""
     shapes = field + rng.integers(0, slack + 1, (rng.integers(1, scales + 1), 2))
     orientations = rng.integers(1, 5)
     spikes = [
@@ -21,7 +21,7 @@ def random_wave(rng: Generator, field: int, *, scales: int = 3, slack: int = 5) 
 
 
 def random_features(rng: Generator, field: int, weight_bits: int, *, most: int = 4) -> Features:
-    """Weights from very few values, both bounds among them, so that potentials often tie."""
+    """Draw weights from very few values, both bounds among them, so that potentials often tie."""
     one, count = 1 << weight_bits, int(rng.integers(1, most + 1))
     values = rng.choice(
         [1, 2, one // 2, one - 2, one - 1, int(rng.integers(1, one))], rng.integers(1, 4)

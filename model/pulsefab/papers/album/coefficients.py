@@ -21,7 +21,7 @@ LENGTH = 1000
 
 
 def gabor_coefficients(picture: ArrayLike) -> Ints:
-    """126 whole numbers, in order of scale, row, column, orientation and phase.
+    """Return a picture's 126 coefficients, by scale, row, column, orientation and phase.
 
     They are scaled to a vector of length 1000, so brightness and contrast do not matter. A blank
     picture gives zeros.

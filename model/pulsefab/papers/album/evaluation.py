@@ -18,6 +18,7 @@ from .faces import Album, Face
 from .recognition import LOWEST_VOLLEY, listen
 
 People: TypeAlias = list[list[Face]]
+Tally: TypeAlias = dict[str, dict[str, int]]
 
 KINDS = "stored", "unseen", "stranger"
 TUNING_PEOPLE = frozenset(f"s{number}" for number in range(11, 21))  # of ORL; never reported
@@ -35,7 +36,7 @@ class Answer:
 
 
 def load_people(data: Path, *, tuning: bool = False) -> People:
-    """The people to report on, or else those to choose settings on."""
+    """Load the people to report on, or with `tuning` those to choose settings on."""
     people = []
     for name, paths in find_classes(data).items():
         if (name in TUNING_PEOPLE) != tuning:
@@ -57,7 +58,7 @@ def load_people(data: Path, *, tuning: bool = False) -> People:
 
 
 def questions(people: People) -> Iterator[tuple[str, Album, Face]]:
-    """Each picture once as each of KINDS.
+    """Yield each picture once as each of KINDS, with the album to recognise it in.
 
     Of a group of ten people, an album stores half the pictures of eight; the other two are
     strangers.
@@ -84,15 +85,15 @@ def _halves(people: People, who: np.ndarray, half: int) -> list[Face]:
 def answers(
     people: People, kinds: Sequence[str] = KINDS, *, coupled: bool = True
 ) -> tuple[list[Answer], list[Answer]]:
-    """The network's, scored by volley, and nearest-neighbour's, scored by minus the distance."""
+    """Return the network's answers, scored by volley, and nearest-neighbour's, by -distance."""
     asked = [question for question in questions(people) if question[0] in kinds]
     network, nearest = [], []
     with progress_bar("recognising", len(asked), "pictures") as bar:
         for kind, album, face in asked:
             coefficients = np.array(face.coefficients)
             # Detectors do not affect each other, so this run answers for any higher min_volley.
-            heard = listen(album, coefficients, LOWEST_VOLLEY, coupled=coupled)
-            network.append(Answer(kind, heard.name == face.name, heard.volley or 0))
+            found = listen(album, coefficients, LOWEST_VOLLEY, coupled=coupled)
+            network.append(Answer(kind, found.name == face.name, found.volley or 0))
             gaps = np.linalg.norm(
                 [each.coefficients - coefficients for each in album.faces], axis=1
             )
@@ -101,7 +102,7 @@ def answers(
     return network, nearest
 
 
-def tally(given: list[Answer], least_score: float) -> dict[str, dict[str, int]]:
+def tally(given: list[Answer], least_score: float) -> Tally:
     """For each kind of picture, how many got the right name, a wrong one, or none."""
     counts = {answer.kind: {"right": 0, "wrong": 0, "unknown": 0} for answer in given}
     for answer in given:

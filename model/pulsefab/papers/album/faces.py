@@ -84,7 +84,7 @@ class Album:
 
     @property
     def names(self) -> list[str]:
-        """Each name once."""
+        """The names of the faces, each once."""
         return list(dict.fromkeys(face.name for face in self.faces))
 
     @classmethod
@@ -126,5 +126,5 @@ class Album:
 
 
 def _unprintable(text: str) -> bool:
-    """Control characters, or bytes of a file name that are not text. Any kind of space is fine."""
+    """Whether text has control characters or undecodable bytes. Spaces are all fine."""
     return any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text)

@@ -55,26 +55,19 @@ def timing_rule(tick_ms: float, learning: Learning = PRINTED) -> TimingRule:
     reach = int(LONGEST_LAG_MS / tick_ms)
     lags = np.arange(-reach, reach + 1) * tick_ms
     # Rounded, so that a saved network reads the same whichever library computed exp.
-    changes = (learning.strength * weight_change_mv(lags - learning.shift_ms) / THRESHOLD_MV).round(
-        9
-    )
+    changes_mv = learning.strength * weight_change_mv(lags - learning.shift_ms)
+    changes = (changes_mv / THRESHOLD_MV).round(9)
     bound = BOUND_MV / THRESHOLD_MV
     return TimingRule(lags_ms=lags, changes=changes, min_weight=-bound, max_weight=bound)
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """What differs from one W neuron to the next.
+    """What differs from one W neuron to the next."""
 
-    Attributes:
-        excitatory: Whether its pulses excite the others or inhibit them.
-        onsets_ms: When its current from the A-layer starts.
-        decays: How fast that current then falls, in mV/ms per ms.
-    """
-
-    excitatory: Ints
-    onsets_ms: Floats
-    decays: Floats
+    excitatory: Ints  # whether its pulses excite the others or inhibit them
+    onsets_ms: Floats  # when its current from the A-layer starts
+    decays: Floats  # how fast that current then falls, in mV/ms per ms
 
     @classmethod
     def draw(cls, seed: int, fan: float) -> Self:
@@ -98,13 +91,13 @@ class Layer:
         learning: Learning | None,
         coupled: bool = True,
     ) -> Network:
-        """Populations "W" and "G", as yet without input.
+        """Build the populations "W" and "G", as yet without input.
 
         Args:
             volleys: For each detector, how many W pulses at once take it from rest to its
                 threshold. That is the reciprocal of its weight.
             rc_ms: The detectors' time constants.
-            coupled: Without it, a control in which the W neurons do not hear each other.
+            coupled: Without it, a control in which the W neurons are not connected.
         """
         size, weights = len(self.decays), 1 / np.array(volleys, float, ndmin=1)
         rule = timing_rule(TICK_MS, learning) if learning else None

@@ -53,7 +53,7 @@ def recognise(
     """Show `picture` to the network, and name it by when a detector fires.
 
     Args:
-        min_volley: That of the most sensitive detector. More rejects more pictures.
+        min_volley: The volley that fires the most sensitive detector. More rejects more pictures.
     """
     return listen(album, gabor_coefficients(picture), min_volley, progress=progress)
 

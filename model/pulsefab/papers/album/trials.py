@@ -26,12 +26,12 @@ from .layers import (
 TRIAL_MS = 650.0  # for every point, so that the end of a trial gives nothing away
 PATIENCE_MS = 200.0  # the error of a detector that has not fired so long after the point
 VOLLEYS = np.arange(100, 260)  # from which one for all trials is chosen
-_DEAF = 512  # a volley that 126 refractory neurons cannot reach
+_UNREACHABLE = 512  # a volley that 126 refractory neurons cannot reach
 _HAIR = 0.01  # of a pulse, by which a volley stays under the peak
 
 
 class Currents(NamedTuple):
-    """They meet at `level`, in mV/ms, and the steepest falls by `fan` in a ms."""
+    """The A-layer's currents: they meet at `level` (mV/ms), and the steepest falls by `fan`/ms."""
 
     level: float
     fan: float
@@ -70,24 +70,17 @@ def trial_network(
 
 
 class Outcome(NamedTuple):
-    """What one trial gave, or with an axis in front, several.
+    """What one trial gave, or with an axis in front, several."""
 
-    Attributes:
-        volley: The largest at which the detector fires, and so fires once (section III-B).
-        late_ms: From the point to that pulse.
-        first_ms: From the point to the first pulse at each of VOLLEYS; inf if there is none.
-        weights_mv: The mean and the largest excitatory weight at the end.
-    """
-
-    volley: Floats
-    late_ms: Floats
-    first_ms: Floats
-    weights_mv: Floats
+    volley: Floats  # the largest at which the detector fires, and so fires once (section III-B)
+    late_ms: Floats  # from the point to that pulse
+    first_ms: Floats  # from the point to the first pulse at each of VOLLEYS; inf if there is none
+    weights_mv: Floats  # the mean and the largest excitatory weight at the end
 
 
 @dataclass(frozen=True)
 class Condition:
-    """Trials with one seed differ only in what is set here, so they are paired."""
+    """The conditions of a trial. Trials with one seed differ only in these, so are paired."""
 
     currents: Currents
     learning: Learning | None
@@ -100,9 +93,9 @@ class Condition:
         return network
 
     def firing_at(self, seed: int, point_ms: float, volley: float) -> Network:
-        """`network`, with the volley set by the threshold, whose word is finer than a weight's."""
-        network = self.network(seed, point_ms, _DEAF)
-        threshold = np.array(volley / _DEAF)
+        """Build `network` with the volley set by the threshold, which is finer than a weight."""
+        network = self.network(seed, point_ms, _UNREACHABLE)
+        threshold = np.array(volley / _UNREACHABLE)
         network.populations["G"] = replace(network.populations["G"], threshold=threshold)
         return network
 
@@ -110,10 +103,11 @@ class Condition:
         return Outcome(*map(np.array, zip(*(self._trial(s, point_ms) for s in seeds), strict=True)))
 
     def _trial(self, seed: int, point_ms: float) -> tuple[ArrayLike, ...]:
-        # Nothing hears the detector, and until it fires its potential is in proportion to its
+        # The detector feeds nothing, and until it fires its potential is in proportion to its
         # weight. So one that never fires tells when a detector of any weight first would.
-        recording = run(self.network(seed, point_ms, _DEAF), TRIAL_MS, probes=["G"], pulses=False)
-        free = _DEAF * recording.traces["G"][:, 0]
+        network = self.network(seed, point_ms, _UNREACHABLE)
+        recording = run(network, TRIAL_MS, probes=["G"], pulses=False)
+        free = _UNREACHABLE * recording.traces["G"][:, 0]
         times = np.append(TICK_MS * (1 + np.arange(len(free))), np.inf) - point_ms
         first = np.searchsorted(np.maximum.accumulate(free), VOLLEYS)
         weights = THRESHOLD_MV * recording.weights("excitatory") if self.coupled else np.zeros(1)
@@ -121,7 +115,7 @@ class Condition:
 
 
 def common_errors(outcome: Outcome) -> Floats:
-    """For each trial and each of VOLLEYS."""
+    """Return the timing error of each trial at each of VOLLEYS."""
     return np.abs(np.minimum(outcome.first_ms, PATIENCE_MS))
 
 

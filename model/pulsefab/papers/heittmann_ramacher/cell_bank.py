@@ -33,7 +33,7 @@ _MAP_SIDE = 48
 
 
 def gabor_bank(orientations: int, wavelength: float, phase: float) -> dict[str, Floats]:
-    """Kernels two wavelengths wide, by name."""
+    """Make Gabor kernels two wavelengths wide, by name."""
     size = round(2 * float(reals("wavelength", wavelength)))
     return {
         f"Gabor at {angle:.4g} degrees": gabor(
@@ -44,12 +44,7 @@ def gabor_bank(orientations: int, wavelength: float, phase: float) -> dict[str, 
 
 
 def cell_rates(
-    picture: ArrayLike,
-    kernel: ArrayLike,
-    *,
-    detectors: int = 64,
-    stride: int = 1,
-    ms: float = MS,
+    picture: ArrayLike, kernel: ArrayLike, *, detectors: int = 64, stride: int = 1, ms: float = MS
 ) -> Floats:
     """Pulses/s of the cells of `simple_cells` (first map), and of their opposites (second).
 
@@ -90,7 +85,8 @@ def bank_to_folder(
     maps = []
     with staged_directory(out, RESPONSES, overwrite=overwrite) as folder:
         for kernel in kernels.values():
-            padded = _padded(grey, kernel.shape)
+            # Mirrored borders, so that the kernel's centre meets every pixel.
+            padded = np.pad(grey, [(n // 2, (n - 1) // 2) for n in kernel.shape], "symmetric")
             maps.append(cell_rates(padded, kernel, detectors=detectors, stride=stride, ms=ms))
         rates = np.array(maps)
         responses = rates[:, 0] - rates[:, 1]
@@ -116,11 +112,6 @@ def bank_to_folder(
     return summary
 
 
-def _padded(picture: Floats, shape: tuple[int, ...]) -> Floats:
-    """Mirrored borders, so that a kernel's element (rows // 2, columns // 2) meets every pixel."""
-    return np.pad(picture, [(side // 2, (side - 1) // 2) for side in shape], mode="symmetric")
-
-
 def _overview(path: Path, picture: Floats, kernels: Mapping[str, Floats], maps: Floats) -> None:
     across = ceil(sqrt(len(maps) + 2))
     down = ceil((len(maps) + 2) / across)
@@ -141,7 +132,7 @@ def _overview(path: Path, picture: Floats, kernels: Mapping[str, Floats], maps: 
 
 
 def load_kernel(path: Path) -> Floats:
-    """A user's kernel, less its mean."""
+    """Read a user's kernel, and subtract its mean."""
     values = read_matrix(path, most_rows=1000)
     with located(path):
         return balanced(np.atleast_2d(values), str(path))

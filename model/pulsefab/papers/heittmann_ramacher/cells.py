@@ -37,7 +37,7 @@ def simple_cells(
 
     Args:
         picture: By default the kernel's own likeness, which makes a single cell.
-        kernel: Any rows x columns array; by default ``gabor()``.
+        kernel: An array of rows x columns; by default ``gabor()``.
     """
     weights = balanced(gabor() if kernel is None else kernel)
     if picture is None:

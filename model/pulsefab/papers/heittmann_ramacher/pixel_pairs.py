@@ -13,7 +13,7 @@ _SLIGHT_MEAN = 0.01  # of the mean size of a kernel's values, as rounding them l
 
 
 def balanced(kernel: ArrayLike, name: str = "kernel") -> Floats:
-    """`kernel` less its mean, which detectors cannot see, scaled so that each sign sums to 1."""
+    """Subtract a kernel's mean, which detectors cannot see, and scale each sign to sum to 1."""
     try:
         shape = np.shape(kernel)
     except ValueError:
@@ -55,7 +55,7 @@ def pixel_pairs(kernel: ArrayLike, detectors: int) -> tuple[Ints, Ints]:
 
 
 def _place(density: Floats, count: int) -> Ints:
-    """`count` pixels, each put where most is still missing nearby, so that weak lobes get some."""
+    """Place `count` pixels, each where most is still missing nearby, so weak lobes get some."""
     rows, columns = (_nearness(side) for side in density.shape)
     whole_ones = np.floor(density.round(9)).astype(int)
     missing = rows @ (density - whole_ones) @ columns

@@ -1,7 +1,6 @@
 """Regions of a grid, from a strength on each link between neighbouring pixels."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +32,7 @@ def outlined(labels: Ints) -> NDArray[np.bool_]:
 
 
 def joined(shape: tuple[int, ...], pairs: Ints) -> Ints:
-    """Labels for the regions that `pairs` of pixels connect, from 0 up in reading order."""
+    """Label the regions that `pairs` of pixels connect, from 0 up in reading order."""
     size = shape[0] * shape[1]
     graph = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(size, size))
     return connected_components(graph, directed=False)[1].reshape(shape)
@@ -104,8 +103,8 @@ def merge_regions(
     return Hierarchy(shape, np.concatenate(pairs)[order], np.concatenate(levels)[order])
 
 
-def _sums(groups: Ints, values: Floats) -> NDArray[Any]:
-    return np.bincount(groups, values)
+def _sums(groups: Ints, values: Floats) -> NDArray[np.float64]:
+    return np.asarray(np.bincount(groups, values), np.float64)
 
 
 def _cheapest(ends: Ints, cost: Floats, regions: int) -> Ints:

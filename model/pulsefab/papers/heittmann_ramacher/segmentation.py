@@ -18,13 +18,13 @@ COLOUR_WEIGHT = 2.5  # of an opponent channel against brightness
 
 
 def log_periods(recording: PulseTrains, population: str = "pixels") -> Floats:
-    """Locked neighbours share one; across an edge they slip by the difference, each cycle."""
+    """Each neuron's log period. Locked neighbours share one; across an edge they differ."""
     return np.log(periods(recording, population)).round(9)
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`mu` and `inputs` are the lattices'. The rest is the read-out's: see `merge_regions`."""
+    """The lattices' `mu` and `inputs`, and the read-out's arguments to `merge_regions`."""
 
     mu: float
     inputs: tuple[float, float]
@@ -33,20 +33,20 @@ class Setting:
     rate_share: float = 0.0
 
     def listen(self, picture: ArrayLike, *, progress: bool = False) -> Floats:
-        """The weighted `log_periods` of each channel's lattice: all that the read-out is given."""
+        """Run each channel's lattice. Its weighted `log_periods` are all the read-out sees."""
         lattices = (
             spot_lattice(each, mu=self.mu, inputs=self.inputs)
             for each in opponent_channels(picture)
         )
-        heard = np.array([log_periods(run(each, MS, progress=progress)) for each in lattices])
-        heard[1:] *= COLOUR_WEIGHT
-        return heard
+        maps = np.array([log_periods(run(each, MS, progress=progress)) for each in lattices])
+        maps[1:] *= COLOUR_WEIGHT
+        return maps
 
-    def hierarchy(self, heard: Floats) -> Hierarchy:
-        slips = np.linalg.norm([steps(each) for each in heard], axis=0)
-        values = heard.reshape(len(heard), -1) if self.rate_share else None
+    def hierarchy(self, maps: Floats) -> Hierarchy:
+        slips = np.linalg.norm([steps(each) for each in maps], axis=0)
+        values = maps.reshape(len(maps), -1) if self.rate_share else None
         powers = self.area_power, self.length_power
-        return merge_regions(heard.shape[1:], slips, *powers, values, self.rate_share)
+        return merge_regions(maps.shape[1:], slips, *powers, values, self.rate_share)
 
 
 # What `pulsefab reproduce spots --data` chooses on the design half, and where merging stops.

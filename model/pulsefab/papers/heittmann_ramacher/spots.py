@@ -20,7 +20,7 @@ def spot_lattice(
     Args:
         gamma: The decay of eq. 2, which the paper does not give.
         mu: Its gain, likewise. The two defaults lock neighbours on a photograph.
-        inputs: Those of a black and of a white pixel.
+        inputs: The inputs of a black and of a white pixel.
     """
     input = receptor_input(picture, inputs)
     network = Network()

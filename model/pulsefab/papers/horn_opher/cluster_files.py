@@ -1,7 +1,7 @@
 """The folder that `pulsefab cluster` leaves."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import eigh
@@ -16,6 +16,9 @@ from pulsefab.values import Floats, Ints
 from .clustering import find_clusters
 from .oscillators import CELLS
 from .point_files import Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 VERSION = 1
 CLUSTERS = "clusters.csv"
@@ -69,7 +72,7 @@ def clusters_to_folder(
     return summary
 
 
-def draw_points(axes: Any, places: Floats, labels: Ints) -> None:
+def draw_points(axes: "Axes", places: Floats, labels: Ints) -> None:
     for label in np.unique(labels):
         mark = _MARKS[label // 10 % len(_MARKS)]  # the colours repeat after ten
         axes.plot(*places[labels == label].T, mark, ms=4, color=f"C{label}", label=f"{label}")
@@ -77,8 +80,8 @@ def draw_points(axes: Any, places: Floats, labels: Ints) -> None:
         axes.legend(loc="best", fontsize=8, handletextpad=0, framealpha=0.5)
 
 
-def draw_volleys(axes: Any, recording: Recording, labels: Ints) -> None:
-    """The last pulses, with the neurons in order of their labels."""
+def draw_volleys(axes: "Axes", recording: Recording, labels: Ints) -> None:
+    """Draw the last pulses, with the neurons in order of their labels."""
     times, neurons = recording.pulses(CELLS)
     place = np.argsort(np.argsort(labels, kind="stable"))
     for label in np.unique(labels):

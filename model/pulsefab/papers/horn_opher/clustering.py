@@ -26,7 +26,7 @@ _OTHER_SEEDS = 2
 
 @dataclass(frozen=True)
 class Clustering:
-    """`agreement` is the adjusted Rand index between results from different starts."""
+    """A clustering, with the adjusted Rand index between different starts as `agreement`."""
 
     labels: Ints
     recording: Recording
@@ -99,9 +99,9 @@ def find_clusters(
         if radius is not None:
             raise InputError("the method neighbours couples points by rank, so takes no radius")
         networks = many_starts.networks(matrix, count, seed)
-        recording, heard = many_starts.listen(networks, progress=progress)
+        recording, phasors = many_starts.listen(networks, progress=progress)
         labels, *halves = (
-            many_starts.read(each, count) for each in (heard, heard[::2], heard[1::2])
+            many_starts.read(each, count) for each in (phasors, phasors[::2], phasors[1::2])
         )
         return Clustering(labels, recording, method, None, agreement(*halves))
     radius = usual_radius(matrix, count) if radius is None else radius
@@ -119,7 +119,7 @@ def read_clusters(recording: Recording, clusters: int | None = None) -> Ints:
 
 
 def usual_radius(matrix: Floats, clusters: int | None = None) -> float:
-    """Within it lie half the pairs that would share a cluster, if these were of one size."""
+    """Choose a radius that spans half the pairs within clusters, if these were of one size."""
     share = 0.5 / (3 if clusters is None else _count(matrix, clusters))
     radius = np.quantile(squareform(matrix), share)
     # Where that many points coincide, those that do not are kept out of reach.

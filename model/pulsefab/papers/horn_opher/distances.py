@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from pulsefab import limits
 from pulsefab.errors import InputError, warn
-from pulsefab.values import Floats, reals
+from pulsefab.values import Floats, reals, shape_of
 
 MOST_POINTS = 2000
 _LOPSIDED = 0.9  # of the variance, in one of three or more coordinates
@@ -29,10 +29,7 @@ def distance_matrix(
     points: ArrayLike, distances: bool = False, *, standardise: bool = False
 ) -> Floats:
     """The Euclidean distances between `points`, or with `distances` the same matrix, checked."""
-    try:
-        shape = np.shape(points)
-    except ValueError:
-        shape = ()
+    shape = shape_of(points)
     if len(shape) not in (1, 2) or 0 in shape or shape[0] < 2:
         raise InputError("needs two or more points, with a row of numbers for each")
     limits.enforce(shape[0], MOST_POINTS, "points")

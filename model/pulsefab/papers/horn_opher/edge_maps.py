@@ -24,17 +24,11 @@ _MARGIN = len(EDGE_KERNEL) // 2  # of repeated pixels, so that the frame is no e
 
 @dataclass(frozen=True)
 class EdgeReading:
-    """What a sheet did.
+    """An edge sheet's activity over a run, and the edge strength that follows from it."""
 
-    Attributes:
-        activity: The mean output at each tick.
-        firing: For each tick, a packed bit for each neuron: whether its output is above a half.
-        strength: For each neuron, the share of its output that its 3x3 neighbourhood lacked.
-    """
-
-    activity: Floats
-    firing: NDArray[np.uint8]
-    strength: Floats
+    activity: Floats  # the mean output at each tick
+    firing: NDArray[np.uint8]  # by tick, a packed bit for each neuron whose output is above 0.5
+    strength: Floats  # by neuron, the share of its output that its 3x3 neighbourhood lacked
 
     def minima(self, sign: int = 1) -> Ints:
         """The ticks of the activity's minima, or with a `sign` of -1 its maxima, once settled."""
@@ -73,7 +67,7 @@ def read_edges(network: Network, *, engine: str = "fast", progress: bool = False
 
 
 def shades(values: Floats) -> NDArray[np.uint8]:
-    """The top hundredth is white, unless so few pixels are lit at all."""
+    """Scale to 8 bits, with the top hundredth white, unless so few pixels are lit at all."""
     white = np.quantile(values, 0.99) or values.max() or 1
     return (255 * np.minimum(values / white, 1)).round().astype(np.uint8)
 

@@ -46,12 +46,11 @@ def clustering_network(distances: ArrayLike, radius: float, *, seed: int = 0) ->
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"distances must be a square matrix, not of shape {shape}")
     size, apart = shape[0], reals("distances", distances, shape, at_least=0).reshape(shape)
-    # A point that heard nobody would drift, and be read as a cluster of its own.
+    # A point with no input from others would drift, and be read as a cluster of its own.
     kept = min(size // 6, _LEAST_NEIGHBOURS)
     reach = np.maximum(reals("radius", radius, above=0), np.sort(apart)[:, [kept]])
-    near = np.maximum(1.5 - np.clip(apart, reach / 2, 2 * reach) / reach, 0) * ~np.eye(
-        size, dtype=bool
-    )
+    others = ~np.eye(size, dtype=bool)
+    near = np.maximum(1.5 - np.clip(apart, reach / 2, 2 * reach) / reach, 0) * others
     neighbours = np.maximum(near.sum(axis=1, keepdims=True), 1)
     share = near / np.sqrt(neighbours * neighbours.mean())
     network = oscillators(size, seed=seed, global_inhibition=0.4 / size)
@@ -61,7 +60,7 @@ def clustering_network(distances: ArrayLike, radius: float, *, seed: int = 0) ->
 
 
 def _connect(network: Network, weights: Floats, delay_ms: float) -> None:
-    """`weights` is targets x sources, with no synapse where it is 0."""
+    """Connect the cells by targets x sources of `weights`, with no synapse where one is 0."""
     weights = weights.round(6)  # finer than a weight word, and keeps saved networks short
     targets, sources = np.nonzero(weights)
     if len(targets):

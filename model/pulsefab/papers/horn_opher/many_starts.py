@@ -37,19 +37,19 @@ def networks(matrix: Floats, clusters: int | None, seed: int) -> Iterator[Networ
 
 
 def listen(each: Iterable[Network], *, progress: bool = False) -> tuple[Recording, list[Phasors]]:
-    """The last run, and a few late phasors of every run."""
-    heard = []
+    """Run each network. Return the last recording, and a few late phasors of every run."""
+    samples = []
     with progress_bar("simulating", STARTS, "starts", show=progress) as bar:
         for network in each:
             recording = run(network, MS)
-            heard.append(late_phasors(recording, CELLS, READ_MS)[:, ::4])
+            samples.append(late_phasors(recording, CELLS, READ_MS)[:, ::4])
             bar.update()
-    return recording, heard
+    return recording, samples
 
 
-def read(heard: list[Phasors], clusters: int | None) -> Ints:
-    """Without `clusters`, as many as give the highest mean silhouette."""
-    tree = Tree(np.hstack(heard))
+def read(samples: list[Phasors], clusters: int | None) -> Ints:
+    """Group neurons by their phasors: into `clusters`, or by the highest mean silhouette."""
+    tree = Tree(np.hstack(samples))
     if clusters is not None:
         return tree.groups(clusters)
     apart = squareform(pdist(tree.points))

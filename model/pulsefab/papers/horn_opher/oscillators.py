@@ -44,7 +44,7 @@ def oscillators(
             phases = np.random.default_rng(seed).random(shape)
         cycle = _cycle()
         potential, gate = cycle[:, np.floor(phases * cycle.shape[1]).astype(int) % cycle.shape[1]]
-    given: dict[str, Any] = {"input": INPUT, "initial_potential": potential} | constants
+    given = {"input": INPUT, "initial_potential": potential, **constants}
     neuron = TwoVariableNeuron(initial_gate=gate)
     network.add_population(CELLS, shape, input_weight=1, neuron=neuron, **given)
     return network

@@ -37,7 +37,7 @@ def phasors(recording: Recording, population: str, at_ms: ArrayLike) -> Phasors:
 
 
 def order_parameter(each: Phasors) -> Floats:
-    """Kuramoto's, at each time: 1 if all neurons share a phase, 0 if they spread evenly."""
+    """Kuramoto's order parameter at each time: 1 for one phase, 0 for an even spread."""
     return np.abs(each.mean(axis=0))
 
 
@@ -68,7 +68,7 @@ class Tree:
         return large and bool((pdist(centres) > _LEAST_DISTANCE).all())
 
     def groups(self, count: int) -> Ints:
-        """Numbered from 0 in order of first member. Equal pulse trains are never parted."""
+        """Cut into groups, numbered in order of first member. Equal trains stay together."""
         nearest = cdist(self.points, self._cut(count)[0]).argmin(axis=1)
         _, first, labels = np.unique(nearest, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first))[labels]

@@ -15,7 +15,7 @@ _LABEL_NAME = re.compile(r"(.*[ _])?id|index|no\.?|nr\.?|#|label|name|class|clus
 
 @dataclass(frozen=True)
 class Points:
-    """`values` has a row for each point: its coordinates, or its distance to every point."""
+    """A table's points. Each row of `values` has coordinates, or distances to every point."""
 
     values: Floats
     are_distances: bool
@@ -25,16 +25,16 @@ class Points:
 
 
 def points_in(sheet: Sheet, columns: list[str] | None, distances: bool | None) -> Points:
-    """By default every column of numbers counts, unless it seems to name or number the rows."""
+    """Read points from `columns`, by default all numeric ones that do not label the rows."""
     sheet.refuse_summary()
     notes = list(sheet.notes)
     count = len(sheet.rows)
     chosen = [sheet.find(name) for name in columns] if columns else sheet.numeric
     one_more = not columns and len(chosen) == count + 1
-    if one_more and (_hollow(sheet, chosen[1:]) if distances is None else distances):
+    if one_more and (_has_zero_diagonal(sheet, chosen[1:]) if distances is None else distances):
         chosen = chosen[1:]  # a matrix whose rows are numbered
     if distances is None:
-        distances = len(chosen) == count and _hollow(sheet, chosen)
+        distances = len(chosen) == count and _has_zero_diagonal(sheet, chosen)
     if not (columns or distances):
         naming = [column for column in chosen if _names_rows(sheet, column)]
         if len(naming) < len(chosen):
@@ -56,7 +56,7 @@ def points_in(sheet: Sheet, columns: list[str] | None, distances: bool | None) -
     return Points(sheet.numbers(chosen), distances, [*map(sheet.name, chosen)], labels, notes)
 
 
-def _hollow(sheet: Sheet, columns: list[int]) -> bool:
+def _has_zero_diagonal(sheet: Sheet, columns: list[int]) -> bool:
     diagonal = (row.cells[column] for row, column in zip(sheet.rows, columns, strict=True))
     return len(columns) > 1 and all(map(_NOTHING.fullmatch, diagonal))
 

@@ -48,7 +48,7 @@ def fixed_rates(
         return _TABLE.take((current + _ONE) >> _TABLE_SHIFT, mode="clip")
 
     def stepped(word: Ints, slope: Ints) -> Ints:
-        """`slope` has twice the fraction bits, so that each step rounds once."""
+        """Take one Euler step. `slope` has twice the fraction bits, so that it rounds once."""
         shift, top = FRACTION + STEP_SHIFT, 1 << BITS - 1
         return np.maximum(np.minimum(word + (slope + (1 << shift - 1) >> shift), top - 1), -top)
 

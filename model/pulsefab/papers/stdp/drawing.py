@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from pulsefab.s2.waves import ORIENTATIONS
@@ -46,7 +47,7 @@ def draw_features(path: Path, weights: np.ndarray) -> None:
 
 
 def draw_evolution(path: Path, stages: Sequence[Model]) -> None:
-    """A row for each stage, and a column for each of the first features."""
+    """Draw a row for each stage of learning, and a column for each of the first features."""
     rows = [stage.features.weights[:_MOST_COLUMNS] for stage in stages]
     with figure(path, 1 + 0.8 * len(rows[0]), 0.6 + 0.8 * len(rows)) as made:
         axes = made.subplots()
@@ -57,7 +58,7 @@ def draw_evolution(path: Path, stages: Sequence[Model]) -> None:
         axes.set(xlabel="feature", ylabel="presentations")
 
 
-def _sheet(axes: Any, rows: Sequence[np.ndarray]) -> int:
+def _sheet(axes: Axes, rows: Sequence[np.ndarray]) -> int:
     """Show the reconstructions side by side. Returns the distance from one to the next."""
     pitch = len(reconstruct(rows[0][0])) + _GAP
     sheet = np.ones((len(rows) * pitch, len(rows[0]) * pitch))
@@ -72,7 +73,7 @@ def _sheet(axes: Any, rows: Sequence[np.ndarray]) -> int:
 def draw_firings(
     path: Path, picture: Floats, result: Mapping[str, Any], size: tuple[int, int]
 ) -> None:
-    """The picture, stretched to `size`, with the fields of `classify`'s firings."""
+    """Draw the picture, stretched to `size`, with the fields of `classify`'s firings."""
     columns, rows = size
     with figure(path, 7, np.clip(7 * rows / columns, 1.5, 10) + 0.3) as made:
         axes = made.subplots()

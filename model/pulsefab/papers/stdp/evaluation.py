@@ -139,7 +139,7 @@ def _labelled(folder: PathLike, classes: list[str], chosen: bool) -> tuple[list[
 
 
 def classify(model: Model, picture: Floats) -> dict[str, Any]:
-    """What C2 and the read-out make of a picture. `class` is None if the model has no read-out.
+    """Classify a picture by C2 and the read-out. `class` is None if the model has no read-out.
 
     It is "unknown", and `known` is False, if the picture gives no evidence for any class.
     Each of `firings` has the `box` of its field: left, top, right, bottom in the picture's pixels.
@@ -147,8 +147,8 @@ def classify(model: Model, picture: Floats) -> dict[str, Any]:
     return classify_reduced(model, picture, np.shape(picture)[::-1])
 
 
-def classify_reduced(model: Model, picture: Floats, size: Any) -> dict[str, Any]:
-    """With the boxes in the pixels of an original of `size` (width, height)."""
+def classify_reduced(model: Model, picture: Floats, size: tuple[int, ...]) -> dict[str, Any]:
+    """Classify a reduced picture, with boxes in the pixels of its original `size`."""
     rule, layer = model.features.rule, start(model.features)
     responses = {
         height: layer.present(c1_wave(picture, height=height, field=rule.field))
@@ -178,7 +178,7 @@ def classify_reduced(model: Model, picture: Floats, size: Any) -> dict[str, Any]
     }
 
 
-def _box(firing: Firing, size: tuple[int, int], height: int, field: int) -> list[int]:
+def _box(firing: Firing, size: tuple[int, ...], height: int, field: int) -> list[int]:
     scaled = np.array(scale_sizes(size, height)[firing.scale])
     first = STRIDE * (np.array([firing.column, firing.row]) - [padding(n, field) for n in scaled])
     corners = np.array([first, first + STRIDE * (field - 1) + POOL + KERNEL - 1])

@@ -31,7 +31,7 @@ def c1_wave(
 
 
 def heights(height: int, more_scales: bool) -> list[int]:
-    """Those at which a picture is recognised. Its C2 cells take the highest response of all.
+    """List the heights at which a picture is recognised. C2 takes the highest response of all.
 
     Two more fill the gaps between the five scales, and go on to 200% for small objects.
     """
@@ -50,7 +50,7 @@ def pyramid(picture: ArrayLike, height: int) -> list[NDArray[np.uint8]]:
     return [np.array(image.resize(size, Image.Resampling.BICUBIC)) for size in sizes]
 
 
-def scale_sizes(size: tuple[int, int], height: int) -> list[tuple[int, int]]:
+def scale_sizes(size: tuple[int, ...], height: int) -> list[tuple[int, int]]:
     """The width and height at each scale. A panorama is made lower, so that its maps fit."""
     whole("height", height, LOWEST, WIDEST)
     to, of = (WIDEST, size[0]) if size[0] * height > WIDEST * size[1] else (height, size[1])
@@ -67,7 +67,7 @@ def padding(pixels: int, field: int) -> int:
 
 
 def wave_of_scales(scales: Sequence[NDArray[np.uint8]], field: int, engine: str) -> Wave:
-    """Equal latencies are ordered by scale, then as each map fired them: by row and column."""
+    """Merge the scales' spikes into one wave. Ties go by scale, then by row and column."""
     shapes, parts = [], []
     for scale, pixels in enumerate(scales):
         latency, orientation, row, column = _layers(engine)(pixels).T

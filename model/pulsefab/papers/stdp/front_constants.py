@@ -17,7 +17,7 @@ LATENCY_OF_FULL_CONTRAST = UNDELAYED * LATENCY_SCALE // (255 * _KERNEL_NORM)
 
 
 def _gabor(orientation: int) -> Ints:
-    """Wavelength 5 and width 2, as in the paper; odd, so it answers to edges."""
+    """Make an odd Gabor kernel, which finds edges: wavelength 5 and width 2, as in the paper."""
     angle = np.pi / 8 + orientation * np.pi / ORIENTATIONS
     y, x = np.mgrid[-2:3, -2:3]
     across, along = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
@@ -30,5 +30,5 @@ KERNELS = frozen(np.array([_gabor(orientation) for orientation in range(ORIENTAT
 
 
 def places_along(pixels: int) -> int:
-    """Only kernels and pools that lie wholly inside the picture count."""
+    """Count the C1 places along a side, from kernels and pools that lie wholly inside it."""
     return max(0, (pixels - KERNEL + 1 - POOL) // STRIDE + 1)

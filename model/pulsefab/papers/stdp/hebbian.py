@@ -14,7 +14,7 @@ _FIRST_RATE, _LAST_RATE, _RAMP, _RAMP_STEP = 0.002, 0.02, 2000, 10
 
 
 class HebbianLayer:
-    """Starts from the weights of `features`, and competes by their rule.
+    """A Hebbian S2 layer that starts from the weights of `features` and competes by their rule.
 
     As printed, an input is the inverse of a latency and a winner's threshold becomes 0.91 of its
     rate. A few strong edges then outweigh the rest of a field, and the features seldom win. So
@@ -32,7 +32,7 @@ class HebbianLayer:
         return self._respond(wave)[1].max(axis=0)
 
     def learn(self, wave: Wave) -> int:
-        """Returns how many features won."""
+        """Learn from one wave, and return how many features won."""
         rule = self._rule
         inputs, rates = self._respond(wave)
         ramp = min(self._presentations // _RAMP_STEP * _RAMP_STEP, _RAMP) / _RAMP
@@ -62,7 +62,7 @@ class HebbianLayer:
 def _rates(
     weights: Floats, count: int, shapes: Ints, spikes: Ints, inputs: Floats, field: int
 ) -> Floats:
-    """Equation 5, by cell and feature."""
+    """Compute the rates of equation 5, by cell and feature."""
     origins = first_cells(shapes, field)
     sums = np.zeros(origins[-1] * count + SPARE, np.float32)
     # Summed-area tables of the squared inputs, from which each field's norm takes four entries.

@@ -19,7 +19,7 @@ _BROAD = 25.0, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Roc:
-    """The shares of the others and of the targets that score above each threshold.
+    """A ROC curve: the shares of the others and of the targets that score above each threshold.
 
     Between two thresholds the curve is straight, which is what deciding ties by lot would give.
     """
@@ -51,18 +51,12 @@ class Roc:
 
 @dataclass(frozen=True, eq=False)
 class Rbf:
-    """One RBF network for each class against all others, with shared centres.
-
-    Attributes:
-        width: The sigma of the Gaussians along each input.
-        centres: Inputs of training pictures, a row each.
-        coefficients: A row for each centre and a column for each class.
-    """
+    """One RBF network for each class against all others, with shared centres."""
 
     classes: tuple[str, ...]
-    width: Floats
-    centres: Floats
-    coefficients: Floats
+    width: Floats  # the sigma of the Gaussians along each input
+    centres: Floats  # inputs of training pictures, a row each
+    coefficients: Floats  # centres x classes
 
     @classmethod
     def fit(
@@ -74,7 +68,7 @@ class Rbf:
         seed: int = 1,
         broad: bool = False,
     ) -> Self:
-        """`labels` index `classes`. A quarter of each class, drawn by `seed`, become centres."""
+        """Fit to `inputs`, whose `labels` index `classes`. A quarter of each become centres."""
         points, rng = np.asarray(inputs, float), np.random.default_rng(seed)
         variance, ridge = _BROAD if broad else _NARROW
         spread = np.where(points.std(axis=0) > 0, points.std(axis=0), 1)
@@ -111,5 +105,5 @@ def _gaussians(points: Floats, centres: Floats) -> Floats:
 
 
 def _rounded(values: Floats) -> Floats:
-    """The last digits depend on the linear algebra library, and would end up in a stored file."""
+    """Round off the last digits, which vary with the linear algebra library and get stored."""
     return values.round(6)

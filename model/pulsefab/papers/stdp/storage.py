@@ -30,7 +30,7 @@ class Model:
     """Features with all that is needed to use them, or to learn on.
 
     Attributes:
-        height: What pictures are brought to.
+        height: The height to which pictures are scaled.
         presentations, seed, pictures: How many were shown, what drew their order and the first
             weights, and a digest of their C1 waves.
         more_scales: Pictures are recognised at twelve scales, and the read-out is a broad one.

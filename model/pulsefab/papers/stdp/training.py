@@ -45,7 +45,7 @@ def learn(
     seed: int = 1,
     engine: str | Device = "fast",
 ) -> Features:
-    """`features` after so many presentations of `waves`, in an order drawn by `seed`."""
+    """Return `features` after so many presentations of `waves`, in an order drawn by `seed`."""
     whole("presentations", presentations, 0, 2**COUNT_BITS - 1)
     if not waves:
         raise InputError("there is no wave to learn from")
@@ -56,7 +56,6 @@ def learn(
 
 
 def read_waves(paths: Sequence[Path], model: Model, *, progress: bool = False) -> Iterator[Wave]:
-    """The C1 wave of each picture, as `model` wants it."""
     with progress_bar("S1 and C1", len(paths), "pictures", show=progress) as bar:
         for path in paths:
             wave = c1_wave(
@@ -69,12 +68,12 @@ def read_waves(paths: Sequence[Path], model: Model, *, progress: bool = False) -
 def folder_presentations(
     folder: PathLike, model: Model, learned: int, *, progress: bool = False
 ) -> list[Presentation]:
-    """What `learn_folder` would show first, and then the next picture without learning."""
+    """List what `learn_folder` would show first, and then one picture without learning."""
     paths = find_pictures(folder)
     whole("presentations", learned, 0, _LONGEST_VECTOR)
     order = list(presentation_order(len(paths), model.seed, learned + 1))
     used = sorted(set(order))
-    waves, _ = _held(folder, read_waves([paths[n] for n in used], model, progress=progress))
+    waves, _ = _collect(folder, read_waves([paths[n] for n in used], model, progress=progress))
     by_index = dict(zip(used, waves, strict=True))
     return [(by_index[index], done < learned) for done, index in enumerate(order)]
 
@@ -114,7 +113,7 @@ def learn_folder(
         raise InputError(f"{out / FEATURES}: already exists; replace it with --overwrite")
     if out.is_file():
         raise InputError(f"{out}: is a file; give a folder")
-    waves, digest = _held(folder, read_waves(paths, model, progress=progress))
+    waves, digest = _collect(folder, read_waves(paths, model, progress=progress))
     if resuming and digest != model.pictures:
         raise InputError(f"{earlier[-1]}: was learned from other pictures than those in {folder}")
     if not resuming:
@@ -144,7 +143,7 @@ def learn_folder(
     return model, len(paths)
 
 
-def _held(folder: PathLike, waves: Iterator[Wave]) -> tuple[list[Wave], str]:
+def _collect(folder: PathLike, waves: Iterator[Wave]) -> tuple[list[Wave], str]:
     held, spikes, digest = [], 0, hashlib.sha256()
     for wave in waves:
         held.append(wave)

@@ -51,7 +51,7 @@ def draw_windows(path: Path, points: Sequence[float], rows: Rows) -> None:
 
 
 def draw_trial(path: Path, seed: int, point_ms: float, conditions: dict[str, Condition]) -> None:
-    """The currents of one trial, the rule, and the pulses without and with learning."""
+    """Draw one trial's currents, the rule, and the pulses without and with learning."""
     level, fan = conditions["learning"].currents
     layer, end = Layer.draw(seed, fan), TRIAL_MS
     ranks = np.argsort(np.argsort(layer.decays))
@@ -61,10 +61,8 @@ def draw_trial(path: Path, seed: int, point_ms: float, conditions: dict[str, Con
         for onset, start, decay in list(lines)[::3]:
             currents.plot([onset, end], [start, start - decay * (end - onset)], "k", lw=0.4)
         currents.set(xlabel="time (ms)", ylabel="A-layer (mV/ms)", xlim=(0, end), ylim=(0, None))
-        for name, learning, style in (
-            ("as printed", PRINTED, "k:"),
-            ("calibrated", CALIBRATED, "C1"),
-        ):
+        rules = ("as printed", PRINTED, "k:"), ("calibrated", CALIBRATED, "C1")
+        for name, learning, style in rules:
             rule = timing_rule(TICK_MS, learning)
             table.plot(rule.lags_ms, np.multiply(rule.changes, THRESHOLD_MV), style, label=name)
         table.legend()

@@ -2,7 +2,6 @@
 
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.values import Floats
 
 from .. import evaluation
+from ..evaluation import Tally
 from ..layers import CALIBRATED, PRINTED
 from ..recognition import LOWEST_VOLLEY, MIN_VOLLEY
 from ..trials import GENTLE, STEEP, VOLLEYS, Condition, Outcome, common_errors, windows
@@ -44,7 +44,7 @@ def run(folder: Path, data: Path | None) -> Findings:
     claims = _rule_claims(quoted["gentle", "fixed"], quoted["gentle", "learning"])
     for currents in CURRENTS:
         claims += _learning_claims(currents, rows, quoted)
-    measurements: dict[str, Any] = {
+    measurements: dict[str, object] = {
         "points_ms": POINTS_MS,
         "conditions": [{"currents": key[0], "weights": key[1]} | row for key, row in rows.items()],
     }
@@ -66,7 +66,7 @@ def _interval(samples: Floats) -> Floats:
     return np.percentile(samples, [2.5, 97.5], axis=-1).T
 
 
-def _summary(condition: Condition, outcomes: list[Outcome]) -> dict[str, Any]:
+def _summary(condition: Condition, outcomes: list[Outcome]) -> dict[str, object]:
     # One weight serves all points: a weight for each could act as a timer set to the answer.
     tried = [common_errors(condition.trials(CALIBRATION_SEEDS, point)) for point in POINTS_MS]
     best = np.mean(tried, axis=(0, 1)).argmin()
@@ -93,7 +93,7 @@ def _weights(outcome: Outcome) -> dict[str, float]:
     return dict(zip(WEIGHTS_MV, outcome.weights_mv.mean(axis=0), strict=True))
 
 
-def _accurate(title: str, learning: Outcome, fixed: Outcome, **beside: Any) -> Claim:
+def _accurate(title: str, learning: Outcome, fixed: Outcome, **beside: object) -> Claim:
     return Claim(
         f"{title}: error at 400 ms with learning, mean {LEARNING_MS} ms or less",
         {"mean": LEARNING_MS, "sd": 22},
@@ -177,7 +177,7 @@ def _faces(people: evaluation.People) -> Findings:
     )
     pictures = sum(map(len, people))
 
-    def share(name: str, kind: str, verdict: str, least: float, how: str, without: Any) -> Claim:
+    def share(name: str, kind: str, verdict: str, least: float, how: str, without: Tally) -> Claim:
         return Claim(
             f"share of {name}",
             None,
@@ -186,20 +186,12 @@ def _faces(people: evaluation.People) -> Findings:
             Control(how, {"network": without[kind][verdict] / pictures}),
         )
 
-    keenest = (
-        f"detectors down to a volley of {LOWEST_VOLLEY}",
-        evaluation.tally(network, LOWEST_VOLLEY),
-    )
+    how = f"detectors down to a volley of {LOWEST_VOLLEY}"
+    keenest = how, evaluation.tally(network, LOWEST_VOLLEY)
+    unseen = "unseen pictures of stored people named rightly, half or more"
     claims = [
         share("stored pictures named rightly, all", "stored", "right", 1, "no coupling", bare),
-        share(
-            "unseen pictures of stored people named rightly, half or more",
-            "unseen",
-            "right",
-            0.5,
-            "no coupling",
-            bare,
-        ),
+        share(unseen, "unseen", "right", 0.5, "no coupling", bare),
         share("pictures of strangers rejected, half or more", "stranger", "unknown", 0.5, *keenest),
     ]
     kept = {"people": [faces[0].name for faces in people], "pictures": pictures}

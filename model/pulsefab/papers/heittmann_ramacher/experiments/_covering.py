@@ -1,6 +1,6 @@
 """The spot lattice beside other ways to segment: each half is scored with the other's settings."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -34,7 +34,7 @@ Labeller = Callable[[float], Ints]
 
 @dataclass(frozen=True)
 class Segmenter:
-    """`prepare(picture, settings)` gives, for each setting, the labels as a function of level."""
+    """A method to score. `prepare` gives, for each setting, labels as a function of level."""
 
     settings: list[Choice]
     levels: Floats
@@ -46,8 +46,8 @@ def _lattice(picture: Floats, settings: list[Choice]) -> Iterator[Labeller]:
     last = None
     for setting in (Setting(**each) for each in settings):
         if (setting.mu, setting.inputs) != last:
-            last, heard = (setting.mu, setting.inputs), setting.listen(picture)
-        yield setting.hierarchy(heard).at_level
+            last, maps = (setting.mu, setting.inputs), setting.listen(picture)
+        yield setting.hierarchy(maps).at_level
 
 
 def _linking(picture: Floats, settings: list[Choice]) -> Iterator[Labeller]:
@@ -67,7 +67,7 @@ def _felzenszwalb(picture: Floats, settings: list[Choice]) -> Iterator[Labeller]
         yield partial(felzenszwalb, seen, sigma=each["sigma"], min_size=each["min_size"])
 
 
-def _grid(**choices: Any) -> list[Choice]:
+def _grid(**choices: Sequence[object]) -> list[Choice]:
     return [dict(zip(choices, each, strict=True)) for each in product(*choices.values())]
 
 
@@ -77,12 +77,12 @@ def _levels(low: float, high: float) -> Floats:
     return np.array([float(f"{level:.2g}") for level in ladder])
 
 
-_SHARED = {
+_SHARED: dict[str, Sequence[object]] = {
     "inputs": [(0.1, 0.3), (0.1, 0.9)],
     "area_power": [0.25, 0.4],
     "length_power": [0.2, 0.4],
 }
-_COLOUR = {
+_COLOUR: dict[str, Sequence[object]] = {
     "inputs": [(0.1, 0.3)],
     "area_power": [0.15, 0.25],
     "length_power": [0.2],
@@ -116,9 +116,8 @@ def scores(method: Segmenter, examples: list[Example], name: str) -> Floats:
     table = []
     with progress_bar(name, len(examples), "pictures") as bar:
         for example in examples:
-            labellers = method.prepare(
-                example.colour if method.colour else example.grey, method.settings
-            )
+            picture = example.colour if method.colour else example.grey
+            labellers = method.prepare(picture, method.settings)
             table.append(
                 [[covering(at(x), example.truths) for x in method.levels] for at in labellers]
             )
@@ -126,8 +125,8 @@ def scores(method: Segmenter, examples: list[Example], name: str) -> Floats:
     return np.array(table)
 
 
-def _best(table: Floats) -> tuple[Any, ...]:
-    """The setting and level. A level is judged with its two neighbours: a lone peak is luck."""
+def _best(table: Floats) -> tuple[np.intp, ...]:
+    """Find the best setting and level, each level with its two neighbours: a lone peak is luck."""
     steady = uniform_filter1d(table.mean(axis=0), 3, mode="nearest")
     return np.unravel_index(steady.argmax(), steady.shape)
 
@@ -165,7 +164,7 @@ def compare(data: Path, path: Path) -> Findings:
     def clear(found: dict[str, float]) -> bool:
         return found["mean"] > 2 * found["standard_error"]
 
-    def shown(*names: str) -> dict[str, Any]:
+    def shown(*names: str) -> dict[str, dict[str, float]]:
         return {name: _mean(rows[name]["all"]) for name in names}
 
     pictures, peer = f"covering of {len(examples)} pictures", "felzenszwalb in colour"
@@ -200,7 +199,7 @@ def compare(data: Path, path: Path) -> Findings:
     return Findings(claims, {"covering": rows, "covering_of_one_segment": whole})
 
 
-def _draw(path: Path, rows: dict[str, dict[str, Any]], whole: float) -> None:
+def _draw(path: Path, rows: Mapping[str, Mapping[str, float]], whole: float) -> None:
     with figure(path, 7, 3.6) as made:
         axes = made.subplots()
         place = np.arange(len(rows))

@@ -2,7 +2,6 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -12,7 +11,7 @@ from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.papers.gabor import gabor, grating
 from pulsefab.papers.receptors import receptor_input
 from pulsefab.simulation.plots import figure
-from pulsefab.values import Floats
+from pulsefab.values import Floats, Ints
 
 from ..cells import summed_detectors
 from ..pixel_pairs import pixel_pairs
@@ -48,7 +47,7 @@ def run(folder: Path, data: Path | None) -> Findings:
         for count, least in LEAST_CORRELATION.items()
     ]
     tuning = _tuning(folder / "tuning.png", kernels, scattered)
-    return Findings(claims + tuning.claims, {"profiles": profiles} | tuning.measurements)
+    return Findings(claims + tuning.claims, {"profiles": profiles, **tuning.measurements})
 
 
 def sample_profiles(kernels: Floats, detectors: int) -> Floats:
@@ -155,12 +154,12 @@ def _tuning(path: Path, kernels: Floats, scattered: Floats) -> Findings:
     return Findings(claims, curves_kept)
 
 
-def _draw_profiles(path: Path, kernels: Floats, ideal: Floats, profiles: dict[int, Any]) -> None:
+def _draw_profiles(path: Path, kernels: Floats, ideal: Floats, profiles: dict[int, Floats]) -> None:
     wiring = []
     for kernel in kernels:
         one, two = (np.bincount(each, minlength=kernel.size) for each in pixel_pairs(kernel, 64))
         wiring.append((one - two).reshape(kernel.shape))
-    columns: dict[str, Any] = {
+    columns: dict[str, Floats | list[Ints]] = {
         "kernel": kernels,
         "128 connections": wiring,
         "ideal, smoothed\nby the spot": ideal,

@@ -71,10 +71,8 @@ def _synchrony(path: Path) -> list[Claim]:
         over_chance[name] = share[inside].mean() / chance[inside].mean()
         across[name] = share[~inside].mean() / share[inside].mean()
         slips = steps(np.log(periods(recording, "pixels")))
-        locked[name], slipping[name] = (
-            np.mean(slips[inside] < 0.01),
-            np.mean(slips[~inside] >= 0.01),
-        )
+        locked[name] = np.mean(slips[inside] < 0.01)
+        slipping[name] = np.mean(slips[~inside] >= 0.01)
     _draw_correlation(path, picture, {name: shares[name] for name in ("coupled", "uncoupled")})
     unaided = GREY.hierarchy(replace(GREY, mu=0).listen(picture)).at_level(GREY_LEVEL)
     return [

@@ -13,7 +13,7 @@ UNCOUPLED = "no synapses"
 
 
 def in_both(measure: Callable[[str], T]) -> dict[str, T]:
-    """`measure(engine)` for each arithmetic."""
+    """Call `measure(engine)` in fixed point and in float."""
     return {FIXED: measure("fast"), FLOAT: measure("float")}
 
 
@@ -24,14 +24,14 @@ def uncoupled(network: Network) -> Network:
 
 def paired_claim(
     name: str,
-    paper: Any,
+    paper: object,
     results: dict[str, T],
-    figure: Callable[[T], Any],
-    meets: Callable[[Any], Any],
+    figure: Callable[[T], object],
+    meets: Callable[[Any], object],
     control: tuple[str, T] | str,
     **more: Any,
 ) -> Claim:
-    """`figure` picks what is shown from one arithmetic's result, and `meets` judges that.
+    """Make a claim in which `figure` picks a value from each result, and `meets` judges it.
 
     A `control` says what was taken away, and has the result of that in fixed point.
     """

@@ -17,7 +17,7 @@ _TOUCHING = np.ones((3, 3))
 
 
 def late_times(recording: Recording, count: int, step_ms: float) -> Floats:
-    """They end early enough for every neuron to fire again."""
+    """Return times near the run's end, but early enough for every neuron to fire again."""
     return recording.ms - 25 - step_ms * np.arange(count)[::-1]
 
 
@@ -36,7 +36,7 @@ def plane_wave_share(recording: Recording) -> float:
 
 
 def born_at_border(recording: Recording) -> float:
-    """Of the late fronts that appear out of nothing, the share that touch the outer 3 rows."""
+    """The share of the late fronts that appear out of nothing that touch the outer 3 rows."""
     fronts = glow(recording, CELLS, late_times(recording, 200, 0.5), 2) > 0
     border = np.pad(np.zeros(np.subtract(fronts.shape[1:], 6), bool), 3, constant_values=True)
     born = outer = 0

@@ -2,7 +2,6 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.cluster.vq import kmeans, vq
@@ -57,8 +56,8 @@ def _scores(recording: Recording, truth: Ints) -> tuple[float, ...]:
 
 def run(folder: Path, data: Path | None) -> Findings:
     # By circuit and arithmetic, the scores of each seed.
-    rows: dict[str, dict[str, list[Any]]] = {CHAPTER: {}, OURS: {}}
-    bare: dict[str, list[Any]] = {CHAPTER: [], OURS: []}
+    rows: dict[str, dict[str, list[tuple[float, ...]]]] = {CHAPTER: {}, OURS: {}}
+    bare: dict[str, list[tuple[float, ...]]] = {CHAPTER: [], OURS: []}
     peer = []
     with progress_bar("clustering", len(SEEDS), "seeds") as bar:
         for seed in SEEDS:
@@ -123,8 +122,8 @@ def _peaks(recording: Recording) -> int:
     return max(harmonics, key=lambda n: np.abs((each**n).mean(axis=0)).mean().round(6))
 
 
-def _spread(shares: Any) -> dict[str, float]:
-    return {"mean": np.mean(shares), "lowest": min(shares), "highest": max(shares)}
+def _spread(shares: Floats | list[float]) -> dict[str, float]:
+    return {"mean": float(np.mean(shares)), "lowest": min(shares), "highest": max(shares)}
 
 
 def _draw(path: Path, points: Floats, runs: dict[str, Recording]) -> None:

@@ -35,7 +35,7 @@ def scan(seed: int, blur: float = BLUR) -> tuple[Floats, Mask]:
 
 
 def hit_rate(strength: Floats, edge: Mask) -> float:
-    """Of the strongest pixels, as many as the edges have, the share that lie on the edges."""
+    """The share of the strongest pixels that lie on edges, taking as many as edges have."""
     return float(edge.ravel()[np.argsort(-strength.ravel(), kind="stable")[: edge.sum()]].mean())
 
 

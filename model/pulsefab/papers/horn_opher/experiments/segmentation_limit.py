@@ -61,13 +61,9 @@ def run(folder: Path, data: Path | None) -> Findings:
                 shown[case] = rates[counts.argmax()], counts.max()
     _draw(folder / "segmentation.png", shown)
 
-    uninhibited = (
-        "no inhibitory unit",
-        {
-            case: segments(record(*case, "fast", CONSTANTS | {"a": 0}))
-            for case in CASES[: len(SIZES)]
-        },
-    )
+    without = CONSTANTS | {"a": 0}
+    bare = {case: segments(record(*case, "fast", without)) for case in CASES[: len(SIZES)]}
+    uninhibited = "no inhibitory unit", bare
     fixed, starts = found[FIXED], f"starts of {STARTS} that end fully segmented"
     claims = [
         paired_claim(

@@ -105,7 +105,7 @@ def _record(coupling: float, delay_ms: float, engine: str) -> Runs:
 
 
 def _record_bunched(coupling: float, engine: str) -> Runs:
-    """From random phases, neurons would stay apart without any inhibition."""
+    """Run from bunched phases: from random ones, neurons stay apart without any inhibition."""
     runs = []
     for seed in SEEDS:
         network = oscillators(SIZE, phases=BUNCH * np.random.default_rng(seed).random(SIZE))

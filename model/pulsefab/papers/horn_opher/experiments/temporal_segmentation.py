@@ -83,7 +83,7 @@ def run(folder: Path, data: Path | None) -> Findings:
 
 
 def _activity(recording: Recording, truth: Ints, bins: Floats) -> Floats:
-    """Pulses, as bins x objects."""
+    """Count pulses, as bins x objects."""
     times, neurons = recording.pulses(CELLS)
     return np.histogram2d(times, truth.ravel()[neurons], [bins, np.arange(1, 6)])[0]
 

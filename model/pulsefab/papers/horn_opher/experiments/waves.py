@@ -53,7 +53,7 @@ def chain(noise: float) -> Network:
 
 
 def _sheets() -> Iterator[tuple[str, Network, float]]:
-    """Built one at a time, since the disordered wide kernel has 3.3 million weights."""
+    """Yield the sheets one at a time, since the disordered wide one has 3.3 million weights."""
     wide = partial(wave_sheet, SHAPE, WIDE_KERNEL)
     chance = np.random.default_rng(0).random(SHAPE)
     ramp = 2 * np.arange(SHAPE[1]) / SHAPE[1]

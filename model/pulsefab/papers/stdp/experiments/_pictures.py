@@ -32,13 +32,13 @@ class Seen(NamedTuple):
 
 @dataclass(frozen=True)
 class Pictures:
-    """`waves` has each class's training pictures, and then those that test."""
+    """The data set as waves: for each class, its training pictures and then its test ones."""
 
     waves: dict[str, list[Seen]]
     described: dict[str, Any]
 
     def halves(self, name: str, seed: int | None) -> tuple[list[Seen], list[Seen]]:
-        """As the folders have them, or with a `seed` dealt at random into parts of those sizes."""
+        """Split a class into training and test: as the folders do, or at random by `seed`."""
         own, count = self.waves[name], self.described["train"][name]
         if seed is not None:
             rng = np.random.default_rng([seed, CLASSES.index(name)])

@@ -1,6 +1,6 @@
 """The runs behind the STDP experiment: learn on the training half, then score the test half."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain
@@ -39,7 +39,7 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    figures: dict[str, dict[str, Any]]  # by read-out
+    figures: dict[str, Mapping[str, Any]]  # by read-out
     weights: np.ndarray
     stages: list[Model]
 
@@ -47,7 +47,6 @@ class Scored:
 def run_settings(
     pictures: Pictures, settings: dict[Setting, tuple[int, ...]]
 ) -> dict[Setting, list[Scored]]:
-    """Each setting with each of its seeds."""
     jobs, stop = [(each, seed) for each, seeds in settings.items() for seed in seeds], Event()
     trials: dict[Setting, list[Scored]] = {setting: [] for setting in settings}
     with (
@@ -86,8 +85,8 @@ def _trial(pictures: Pictures, setting: Setting, seed: int, stop: Event) -> Scor
     rule = Rule(weight_bits=setting.weight_bits)
     features = Features.random(FEATURES * (1 + mixed), rule, seed=seed)
 
-    def judged(scores: np.ndarray) -> dict[str, Any]:
-        """`scores` has a row for each picture that was not fitted, and a column for each class."""
+    def scored(scores: np.ndarray) -> Mapping[str, object]:
+        """Score a read-out, from a row per picture that was not fitted and a column per class."""
         tested, rest = np.split(scores, [len(labels)])
         if mixed:
             table = confusion(labels, tested)
@@ -95,14 +94,13 @@ def _trial(pictures: Pictures, setting: Setting, seed: int, stop: Event) -> Scor
         figures, targets = Roc.of(tested[:, 0], labels == 0).figures(), tested[labels == 0, 0]
         if len(rest):
             both = np.concatenate([targets, rest[:, 0]])
-            figures["against_others"] = Roc.of(
-                both, np.arange(len(both)) < len(targets)
-            ).equilibrium
+            is_target = np.arange(len(both)) < len(targets)
+            figures["against_others"] = Roc.of(both, is_target).equilibrium
         return figures
 
-    def by_rbf(responses: np.ndarray, *, broad: bool = False) -> dict[str, Any]:
+    def by_rbf(responses: np.ndarray, *, broad: bool = False) -> Mapping[str, object]:
         fitted, rest = np.split(responses, [len(known)])
-        return judged(Rbf.fit(fitted, known, classes, seed=seed, broad=broad).scores(rest))
+        return scored(Rbf.fit(fitted, known, classes, seed=seed, broad=broad).scores(rest))
 
     if setting.learning.startswith("hebbian"):
         layer = HebbianLayer(features, as_printed=setting.learning != "hebbian")
@@ -119,7 +117,7 @@ def _trial(pictures: Pictures, setting: Setting, seed: int, stop: Event) -> Scor
     if mixed:
         figures["binary"] = by_rbf(fired)
     else:
-        figures["count"] = judged(fired[len(known) :].sum(axis=1, keepdims=True))
+        figures["count"] = scored(fired[len(known) :].sum(axis=1, keepdims=True))
     if not (mixed or setting.reduced or stop.is_set()) and rule == Rule():
         larger = [final_potentials(features, each.larger).max(axis=0) for each in seen]
         figures["more scales"] = by_rbf(np.maximum(potentials, larger), broad=True)

@@ -1,6 +1,8 @@
 """Masquelier and Thorpe's learned features on the Caltech pictures (--data): tables 1 and 2."""
 
 import csv
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +45,7 @@ Trials = dict[Setting, list[Scored]]  # one for each seed
 
 
 def _settings() -> dict[Setting, tuple[int, ...]]:
-    """With the seeds of each."""
+    """List the settings to run, with the seeds of each."""
     settings: dict[Setting, tuple[int, ...]] = {}
     for task in TARGETS:
         settings |= {Setting(task, weight_bits=bits): SEEDS[:1] for bits in WEIGHT_BITS}
@@ -102,12 +104,12 @@ def _reaching(
     least: dict[str, float],
     *,
     paper: bool = True,
-    beside: dict[str, Any] | None = None,
-    **change: Any,
+    beside: Mapping[str, object] | None = None,
+    **change: bool,
 ) -> Claim:
-    """The mean over the seeds, to the one decimal that the paper gives, is at `least`."""
+    """Claim that the mean over the seeds, to the paper's one decimal, reaches `least`."""
 
-    def shown(**setting: Any) -> dict[str, Any]:
+    def shown(**setting: bool) -> dict[str, float]:
         each = {name: _column(trials, task, column, name, **setting) for name in least}
         first = next(iter(each.values()))["seeds"]
         means = {name: round(found["mean"], 1) for name, found in each.items()}
@@ -125,7 +127,7 @@ def _reaching(
     )
 
 
-def _write(path: Path, rows: list[list[Any]]) -> None:
+def _write(path: Path, rows: Sequence[Sequence[object]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         shown = ([f"{x:.1f}" if isinstance(x, float) else x for x in row] for row in rows)
         csv.writer(file, lineterminator="\n").writerows(shown)
@@ -133,8 +135,8 @@ def _write(path: Path, rows: list[list[Any]]) -> None:
 
 def _table_1(trials: Trials, path: Path) -> Findings:
     claims = []
-    rows: list[list[Any]] = [["class", "method", "measure", "paper", "mean", "sd"]]
-    table: dict[str, Any] = {task: {} for task in TARGETS}
+    rows: list[list[object]] = [["class", "method", "measure", "paper", "mean", "sd"]]
+    table: dict[str, dict[str, dict[str, object]]] = {task: {} for task in TARGETS}
     for task, columns in TABLE_1.items():
         for column, papers in (columns | {"hebbian as printed": columns["hebbian"]}).items():
             least = dict(zip(_MEASURES, papers, strict=True))
@@ -187,18 +189,8 @@ def _more_scales(trials: Trials, with_others: bool) -> Findings:
                 "its_runs": five["seeds"].round(1),
             }
             full = f"more scales: {task}, {title}"
-            claims.append(
-                _reaching(
-                    trials,
-                    full,
-                    task,
-                    "more scales",
-                    least,
-                    paper=least is paper,
-                    beside=beside,
-                    **change,
-                )
-            )
+            claim = partial(_reaching, trials, full, task, "more scales", least)
+            claims.append(claim(paper=least is paper, beside=beside, **change))
     return Findings(claims)
 
 
@@ -238,7 +230,7 @@ def _weight_bits(trials: Trials, path: Path) -> Findings:
     return Findings([claim], {"weight_bits": table})
 
 
-def draw_weight_bits(path: Path, table: dict[str, Any]) -> None:
+def draw_weight_bits(path: Path, table: dict[str, dict[str, dict[int, float]]]) -> None:
     with figure(path, 8, 3.4) as made:
         panels = made.subplots(1, len(table), sharey=True)
         for axes, (task, readouts) in zip(panels, table.items(), strict=True):

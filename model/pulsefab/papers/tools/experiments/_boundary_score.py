@@ -23,7 +23,7 @@ def outline(labels: Ints) -> Mask:
 
 
 def crests(strength: Floats) -> Floats:
-    """`strength` where it is highest across its ridge, and 0 elsewhere."""
+    """Keep `strength` where it is highest across its ridge, and set it to 0 elsewhere."""
     yy, xy, xx = (gaussian_filter(strength, 1.5, order) for order in ((2, 0), (1, 1), (0, 2)))
     sign = np.sign(xx + yy)
     angle = np.arctan2(sign * 2 * xy, sign * (xx - yy)) / 2  # of the sharpest curvature
@@ -35,7 +35,7 @@ def crests(strength: Floats) -> Floats:
 
 
 def tally(found: Mask, outlines: list[Mask]) -> Ints:
-    """Found pixels that anyone drew, all found; drawn pixels that were found, all drawn.
+    """Count found pixels that someone drew, all found, drawn ones that were found, all drawn.
 
     A found pixel is paired with at most one of each person's, so thick lines gain nothing.
     """

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_gradient_magnitude, sobel
@@ -19,7 +18,7 @@ from pulsefab.simulation.plots import figure
 from pulsefab.values import Floats, Ints
 
 from ..edge_methods import edges
-from ._boundary_score import crests, f_measure, outline, tally
+from ._boundary_score import Mask, crests, f_measure, outline, tally
 
 SHRINK = 2.5  # to the size at which the command sees them
 SHARES = np.geomspace(0.02, 0.2, 14)  # of all pixels, that the thresholds to choose from pass
@@ -27,7 +26,7 @@ RESAMPLES = 2000
 
 
 def _sobel(picture: Floats) -> Floats:
-    """In colour it has our channels, with their weights."""
+    """Return Sobel's gradient magnitude; in colour, over our channels with their weights."""
     channels = opponent_channels(picture)
     weights = (1, COLOUR_WEIGHT, COLOUR_WEIGHT)[: len(channels)]
     slopes = [w * sobel(each, n) for w, each in zip(weights, channels, strict=True) for n in (0, 1)]
@@ -54,16 +53,15 @@ METHODS: dict[str, Callable[[Example], Floats]] = {
 }
 
 
-def _tallies(maps: list[Floats], outlines: list[Any]) -> tuple[Ints, float]:
-    """Those of the pictures kept back, at the design half's best threshold; and its F there."""
+def _tallies(maps: list[Floats], outlines: list[list[Mask]]) -> tuple[Ints, float]:
+    """Tally the pictures kept back at the design half's best threshold; also return its F."""
     thresholds = np.quantile(np.concatenate(maps[DESIGN], axis=None), 1 - SHARES)
     pictures = list(zip(maps, outlines, strict=True))
     design = [[tally(each > t, drawn) for t in thresholds] for each, drawn in pictures[DESIGN]]
     scores = f_measure(np.sum(design, axis=0))
     best = thresholds[scores.argmax()]
-    return np.array(
-        [tally(each > best, drawn) for each, drawn in pictures[KEPT_BACK]]
-    ), scores.max()
+    kept_back = [tally(each > best, drawn) for each, drawn in pictures[KEPT_BACK]]
+    return np.array(kept_back), scores.max()
 
 
 def run(folder: Path, data: Path | None) -> Findings:
@@ -84,7 +82,7 @@ def run(folder: Path, data: Path | None) -> Findings:
     count = len(examples[KEPT_BACK])
     draws = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
 
-    def lead(ours: str, other: str) -> dict[str, Any]:
+    def lead(ours: str, other: str) -> dict[str, object]:
         first, second = (f_measure(tallies[name][draws].sum(axis=1)) for name in (ours, other))
         behind = (f_measure(tallies[ours]) < f_measure(tallies[other])).sum()
         return {

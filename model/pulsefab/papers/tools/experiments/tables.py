@@ -2,7 +2,6 @@
 
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ SMALL = "iris", "wine", "breast_cancer"
 
 def _scores(
     points: Floats, truth: Ints, seeds: range, *, standardise: bool = False
-) -> dict[str, Any]:
+) -> dict[str, float]:
     """Adjusted Rand indices against the true classes."""
     from sklearn.cluster import KMeans
     from sklearn.preprocessing import scale
@@ -46,7 +45,7 @@ def _scores(
     }
 
 
-def _beside_k_means(title: str, row: dict[str, Any], margin: float) -> Claim:
+def _beside_k_means(title: str, row: dict[str, float], margin: float) -> Claim:
     bound = f"at most {margin} below" if margin else "at least"
     return Claim(
         f"{title}, by neighbours and told the count: adjusted Rand index {bound} that of k-means",
@@ -97,7 +96,7 @@ def run(folder: Path, data: Path | None) -> Findings:
     return Findings(claims, {"tables": rows})
 
 
-def _draw(path: Path, rows: dict[str, dict[str, Any]]) -> None:
+def _draw(path: Path, rows: dict[str, dict[str, float]]) -> None:
     with figure(path, 8, 2.8) as made:
         axes, place = made.subplots(), np.arange(len(rows))
         for key, label, shift in ("lowest", "pulsefab cluster", -0.2), ("k-means", "k-means", 0.2):
