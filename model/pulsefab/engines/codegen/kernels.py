@@ -177,7 +177,7 @@ class Stage(NamedTuple):
 
     address: int
     arguments: NDArray[np.int64]
-    arrays: list[NDArray[np.number]]
+    arrays: list[NDArray[np.generic]]
 
 
 class Kernel:
@@ -192,7 +192,7 @@ class Kernel:
         self._given, tick, row = function.args
         self.tick, self.row = Value(self, tick), Value(self, row)
         self._arguments: list[int] = []
-        self._arrays: list[NDArray[np.number]] = []
+        self._arrays: list[NDArray[np.generic]] = []
 
     def stage(self, *, keep: bool = False) -> Stage:
         self.prologue.branch(self.prologue.function.blocks[1])
@@ -207,7 +207,7 @@ class Kernel:
         loaded = self.prologue.load(self.prologue.gep(self._given, [I64(len(self._arguments) - 1)]))
         return Value(self, self.prologue.bitcast(loaded, REAL) if real else loaded)
 
-    def array(self, array: NDArray[np.number]) -> Array:
+    def array(self, array: NDArray[np.generic]) -> Array:
         assert array.flags.c_contiguous
         self._arrays.append(array)
         element = REAL if array.dtype.kind == "f" else ir.IntType(8 * array.itemsize)
