@@ -26,7 +26,7 @@ def judge_neuron(
     if population.graded:
         name, rate = "k", neuron_constants(population)["k"]
         gate = 2 ** (q.formats.timer_bits - 1)
-        _judge_decay(q, "the gate's rate", np.ones(()), options["gate_rate"], gate, "timer_bits")
+        _check_decay(q, "the gate's rate", np.ones(()), options["gate_rate"], gate, "timer_bits")
     if rate.any():
         # The loss is rounded down, so it is nothing below this potential.
         stall = one / np.where(rate > 0, options["leak"], np.inf)
@@ -83,10 +83,10 @@ def judge_synapse(
         text = f"rounding down changes what a pulse does to the weight by about {min(bias, 1):.0%}"
         q.effect("mu", text, True, *words)
     swing = np.minimum(np.maximum(swing, np.abs(table.weight - table.rest)), 2**f.weight_bits)
-    _judge_decay(q, "gamma", gamma, table.decay, swing, "weight_fraction")
+    _check_decay(q, "gamma", gamma, table.decay, swing, "weight_fraction")
 
 
-def _judge_decay(
+def _check_decay(
     q: Quantiser, name: str, per_ms: Floats, stored: Ints, steps: ArrayLike, word: str
 ) -> None:
     """A decay whose step is rounded up, from `steps` away from rest."""

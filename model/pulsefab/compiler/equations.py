@@ -34,10 +34,10 @@ def compile_rule(
             if np.any(evaluate(excess, named) > 1):
                 q.advise(f"rule {rule.name!r}: {place}", text, True, remedy)
         for each in rule.state:
-            _judge_decay(q, setting, each)
+            _check_decay(q, setting, each)
         for line in equations.lines:
             if line.target:
-                _judge_change(q, setting, line, formats[line.target])
+                _check_step_size(q, setting, line, formats[line.target])
             elif rule.kind == "neuron" and never_holds(setting, line):
                 place = f"rule {rule.name!r}: {line.place}"
                 q.advise(place, "can never hold within the ranges", True, "widen them")
@@ -60,7 +60,7 @@ def _words(
     return list(map(frozen, words))
 
 
-def _judge_change(q: Quantiser, setting: Setting, line: Line, state: StateFormat) -> None:
+def _check_step_size(q: Quantiser, setting: Setting, line: Line, state: StateFormat) -> None:
     """A change of less than half a step is lost, and one of a few steps is rounded hard."""
     if line.how == "=":
         return
@@ -76,7 +76,7 @@ def _judge_change(q: Quantiser, setting: Setting, line: Line, state: StateFormat
         q.advise(place, text, True, _more_bits(rule, name, 0.5 / LARGE / steps))
 
 
-def _judge_decay(q: Quantiser, setting: Setting, state: StateFormat) -> None:
+def _check_decay(q: Quantiser, setting: Setting, state: StateFormat) -> None:
     """Report a variable's time constant over all its lines, and how far from rest it stalls."""
     rule, name = setting.rule, state.name
     lines = setting.own_lines(name)

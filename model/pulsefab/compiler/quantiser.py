@@ -83,7 +83,7 @@ class Quantiser:
         if not (data and (part or np.abs(value).max(initial=0) > step / 2)):
             return self.fixed(name, value, step, span, wider=MORE_RANGE, finer=MORE_FRACTION)
         steps = self.fixed(name, value, step, span, wider=MORE_RANGE)
-        self._judge_data(name, value, steps * step)
+        self._check_lost_values(name, value, steps * step)
         return steps
 
     def ticks(self, name: str, ms: Floats) -> Ints:
@@ -153,7 +153,7 @@ class Quantiser:
         """An effect that no word length mends."""
         self._effects.append(Effect(f"{self._owner}: {name}", text, large, remedy=remedy))
 
-    def _judge_data(self, name: str, wanted: Floats, got: Floats) -> None:
+    def _check_lost_values(self, name: str, wanted: Floats, got: Floats) -> None:
         given = np.count_nonzero(wanted)
         if zeroed := given - np.count_nonzero(got):
             text = f"{zeroed:,} of {given:,} values round to zero"

@@ -1,7 +1,7 @@
 """What `pulsefab.simulation` asks of an engine."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,7 @@ class Stretch:
 
 @dataclass(frozen=True)
 class State:
-    """A copy of everything that changes, in the engine's own units."""
+    """What results and vectors read of the network's state, in the engine's own units."""
 
     potentials: NDArray[Any]
     timers: Ints
@@ -57,6 +57,10 @@ class State:
     saturations: dict[str, int]
     # Of each population and projection that has a user's rule: an array for each variable.
     variables: dict[str, list[NDArray[Any]]] = field(default_factory=dict)
+
+
+# All that a run needs to go on. A key is a part's number, populations first, and a word's name.
+Snapshot: TypeAlias = dict[str, NDArray[np.number]]
 
 
 class Engine(Protocol):
@@ -70,6 +74,16 @@ class Engine(Protocol):
         """Run at least one tick and at most `ticks`; fewer if a buffer fills."""
 
     def state(self) -> State: ...
+
+
+@runtime_checkable
+class Resumable(Protocol):
+    """An engine whose whole state can be taken out and put back. All give the same words."""
+
+    def snapshot(self) -> Snapshot: ...
+
+    def restore(self, tick: int, words: Snapshot) -> None:
+        """Go on from `words` at `tick`. A word that is not among them keeps its value."""
 
 
 class SourceEngine(Engine, Protocol):

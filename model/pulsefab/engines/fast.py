@@ -15,7 +15,8 @@ def is_core(program: Program, watch: Watch) -> bool:
     )
 
 
-def fast_engine(program: Program, watch: Watch) -> Engine:
+def fast_engine(program: Program, watch: Watch, *, resumable: bool = False) -> Engine:
+    """The fastest engine for `program`; if asked, the fastest that is `Resumable`."""
     # Imported here, because numba takes a third of a second to load.
     if is_core(program, watch):
         from .tuned import TunedEngine
@@ -23,8 +24,11 @@ def fast_engine(program: Program, watch: Watch) -> Engine:
         return TunedEngine(program, watch)
     from .codegen.engine import GeneratedEngine
     from .codegen.integers import integer_plan
+    from .codegen.resuming import ResumableEngine
     from .split import SplitEngine, can_run_ahead
 
+    if resumable:
+        return ResumableEngine(program.topology, integer_plan(program), watch)
     if not watch.signatures and (ahead := can_run_ahead(program)):
         return SplitEngine(program, watch, ahead)
     return GeneratedEngine(program.topology, integer_plan(program, as_given=True), watch)

@@ -26,7 +26,7 @@ from .options import OPTIONS, RAMP_FRACTION
 from .ports import saturation, sum_name
 from .two_variable import two_variable
 
-Words = Mapping[str, Node]
+Inputs = Mapping[str, Node]
 Outputs = dict[str, Node]
 
 
@@ -47,7 +47,7 @@ def neuron_words(f: Formats, *, sums: int, pool: int, ramps: bool) -> dict[str, 
 
 
 def neuron_graph(
-    f: Formats, w: Words, gate_bits: int, rules: Sequence[tuple[Node, FixedRule, str]] = ()
+    f: Formats, w: Inputs, gate_bits: int, rules: Sequence[tuple[Node, FixedRule, str]] = ()
 ) -> Graph:
     """Outputs: `fired`, `output`, `gate`, `pooled`, saturations, and each word that changes.
 
@@ -68,7 +68,7 @@ def neuron_graph(
     return Graph(outputs | {"noise_state": state, "ramp": toward_zero(w["ramp"], w["slope"])})
 
 
-def pulsed(w: Words, one: Node, rule: Callable[[Node], Outputs]) -> Outputs:
+def pulsed(w: Inputs, one: Node, rule: Callable[[Node], Outputs]) -> Outputs:
     """Wrap `rule`, which is told whether it is refractory, in the timer that shapes pulses."""
     outputs = rule(w["timer"] > w["refractory_end"])
     if "told" in w:  # by the host, as the neurons of a source are
@@ -95,7 +95,7 @@ def renamed(rule: FixedRule, prefix: str) -> dict[str, Node]:
 
 
 def _by_rule(
-    f: Formats, w: Words, gate_bits: int, inflow: Node, rule: FixedRule, prefix: str
+    f: Formats, w: Inputs, gate_bits: int, inflow: Node, rule: FixedRule, prefix: str
 ) -> Outputs:
     span, sums = signed_range(f.potential_bits), (w["total"].low, w["total"].high)
     currents = {"current": inflow}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from time import perf_counter
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from pulsefab.compiler.feed import Feed
 from pulsefab.compiler.grid import grid_effects
 from pulsefab.compiler.program import Program
 from pulsefab.compiler.unrounded import check_unrounded
-from pulsefab.engines.base import Engine, SourceEngine, Stretch, Watch
+from pulsefab.engines.base import Engine, Resumable, Snapshot, SourceEngine, Stretch, Watch
 from pulsefab.engines.fast import fast_engine, is_core
 from pulsefab.errors import InputError, unknown, warn
 from pulsefab.io.progress import progress_bar
@@ -67,10 +67,7 @@ class Runner:
         self.seconds = 0.0
         self._kept = kept_populations(self.topology, pulses)
         self._watch = self.probes.watch(pulses=bool(self._kept), signatures=signatures)
-        if resumable and engine != "reference" and (self.program or not signatures):
-            self.engine = _resumable_engine(network, self._watch)
-        else:
-            self.engine = _make_engine(engine, network, self._watch)
+        self.engine = _make_engine(engine, network, self._watch, resumable)
         self.feed = Feed.of(network)
 
     def stretches(self, ticks: int, *, progress: bool = False) -> Iterator[tuple[int, Stretch]]:
@@ -140,18 +137,18 @@ class Runner:
             scales=self.scales,
         )
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self) -> Snapshot:
         """The engine's whole state, if it was made `resumable`."""
         return self._resumable().snapshot()
 
-    def resume(self, tick: int, snapshot: dict[str, Any]) -> None:
-        """Of a runner that has not run yet."""
+    def resume(self, tick: int, snapshot: Snapshot) -> None:
+        """Continue from a snapshot. The runner must not have run yet."""
         self._resumable().restore(tick, snapshot)
         self.feed.skip_to(tick)
         self.tick = tick
 
-    def _resumable(self) -> Any:
-        if not hasattr(self.engine, "snapshot"):
+    def _resumable(self) -> Resumable:
+        if not isinstance(self.engine, Resumable):
             raise InputError(
                 "the reference engine only runs on; to save, restore or change a simulation, use "
                 "the fast one, which gives the same bits"
@@ -159,30 +156,20 @@ class Runner:
         return self.engine
 
 
-def _resumable_engine(network: Network | Program, watch: Watch) -> Engine:
-    from pulsefab.engines.codegen.integers import integer_plan
-    from pulsefab.engines.codegen.resuming import ResumableEngine
-    from pulsefab.engines.floating.plan import float_plan
-
-    if isinstance(network, Program):
-        return ResumableEngine(network.topology, integer_plan(network), watch)
-    topology = network.topology()
-    return ResumableEngine(topology, float_plan(network, topology), watch)
-
-
-def _make_engine(name: str, network: Network | Program, watch: Watch) -> Engine:
+def _make_engine(name: str, network: Network | Program, watch: Watch, resumable: bool) -> Engine:
     if isinstance(network, Network):
         from pulsefab.engines.codegen.engine import GeneratedEngine
+        from pulsefab.engines.codegen.resuming import ResumableEngine
         from pulsefab.engines.floating.plan import float_plan
 
         if watch.signatures:
             raise InputError("signatures are defined on integers; the float engine has none")
-        topology = network.topology()
-        return GeneratedEngine(topology, float_plan(network, topology), watch)
+        topology, engine = network.topology(), ResumableEngine if resumable else GeneratedEngine
+        return engine(topology, float_plan(network, topology), watch)
     if name == "float":
         raise InputError("the float engine runs a Network; a Program is already quantised")
     if name == "fast":
-        return fast_engine(network, watch)
+        return fast_engine(network, watch, resumable=resumable)
     from pulsefab.engines.reference.options import FullReferenceEngine
     from pulsefab.engines.reference.plain import ReferenceEngine
 

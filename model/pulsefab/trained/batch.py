@@ -10,7 +10,7 @@ from pulsefab.compiler.program import DriveChange
 from pulsefab.compiler.sources import ListedTrain
 from pulsefab.compiler.tables import quantise
 from pulsefab.network.network import InputChange, Network
-from pulsefab.network.nir.by_rules import Builder, Words
+from pulsefab.network.nir.by_rules import Builder, Quantisation
 from pulsefab.simulation.running import Runner, pulse_ticks
 from pulsefab.values import Floats
 
@@ -20,7 +20,12 @@ _LEAD = 1
 
 class Batch:
     def __init__(
-        self, builder: Builder, words: Words, *, floats: bool = False, probes: Sequence[str] = ()
+        self,
+        builder: Builder,
+        words: Quantisation,
+        *,
+        floats: bool = False,
+        probes: Sequence[str] = (),
     ) -> None:
         self._builder, self._words, self._layers = builder, words, builder.graph.layers
         network = Network(tick_ms=builder.graph.conventions.tick_ms)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pulsefab.network.nir.by_rules import LONGEST, Builder, Words
+from pulsefab.network.nir.by_rules import LONGEST, Builder, Quantisation
 from pulsefab.network.nir.layers import Layers
 from pulsefab.rules.formats import Formats
 from pulsefab.values import Floats
@@ -28,14 +28,14 @@ class Fit:
         ]
         self._peaks: dict[str, float] | None = None
         self._spikes: list[dict[str, Floats]] = []
-        self._exact: Words | None = None  # known to spike as in float, so not run again
+        self._exact: Quantisation | None = None  # known to spike as in float, so not run again
         if self._tried:
             self._measure()
 
     def floats(self, probes: Sequence[str]) -> Batch:
         return Batch(self.builder, self.builder.unbounded(), floats=True, probes=probes)
 
-    def words(self, formats: Formats | None = None, weight_bits: int | None = None) -> Words:
+    def words(self, formats: Formats | None = None, weight_bits: int | None = None) -> Quantisation:
         """Choose word lengths: the usual if the samples spike as in float, else the longest."""
         if formats is not None:
             return self.builder.words(formats, self._peaks, fit_sums=False)
@@ -47,7 +47,7 @@ class Fit:
             return usual
         return self.builder.words(LONGEST, self._peaks)
 
-    def differences(self, words: Words) -> int:
+    def differences(self, words: Quantisation) -> int:
         """Count the steps, over all neurons, in which the samples spike otherwise than in float."""
         if not self._tried or words is self._exact:
             return 0

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.files import PathLike
 from pulsefab.io.progress import progress_bar
-from pulsefab.network.nir.by_rules import Words
+from pulsefab.network.nir.by_rules import Quantisation
 from pulsefab.network.nir.graph import BIAS
 from pulsefab.network.nir.layers import Layers
 from pulsefab.network.nir.maps import as_array
@@ -92,7 +92,7 @@ class Scores:
                 "that the ranges were chosen from"
             )
 
-    def _score(self, words: Words | None, bar: "tqdm") -> Score:
+    def _score(self, words: Quantisation | None, bar: "tqdm") -> Score:
         started, probes = perf_counter(), self._probes
         fit = self._fit
         batch = Batch(fit.builder, words, probes=probes) if words else fit.floats(probes)

@@ -55,7 +55,7 @@ def draw_network(rng: Generator, config: ArrayConfig) -> Network:
                 continue
             # Each miss asks for less variety, until even the smallest array is served.
             if style != "drawn" or attempt >= 4:
-                network = _Tailor(rng, config, style, variety=8 >> attempt // 2).fit(network)
+                network = _Resizer(rng, config, style, variety=8 >> attempt // 2).fit(network)
             if rng.random() < 0.4:
                 _aim_at_thresholds(network, rng)
             if fits(network, config):
@@ -80,7 +80,7 @@ def _aim_at_thresholds(network: Network, rng: Generator) -> None:
         )
 
 
-class _Tailor:
+class _Resizer:
     """Gives a network new sizes and connections.
 
     A "full" one takes every neuron and slot, and a "funnel" gives one row all the slots.

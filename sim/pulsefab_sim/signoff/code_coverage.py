@@ -16,7 +16,7 @@ _NAMELESS = re.compile(r"_part(_n\d+)?\b")
 
 
 @dataclass
-class Tally:
+class Coverage:
     """Coverage counts. `missed` describes each point not hit; `excluded` counts those left out."""
 
     points: int = 0
@@ -28,7 +28,7 @@ class Tally:
         return self.points - len(self.missed)
 
 
-def measure(subject: Subject, scenarios: Iterable[Any]) -> dict[str, Tally]:
+def measure(subject: Subject, scenarios: Iterable[Any]) -> dict[str, Coverage]:
     """A line counts only if every block and branch on it has run."""
     verilog, played = subject.verilog(), list(scenarios)
     player = subject.player(verilog, ["--coverage-line", "--coverage-toggle"], subject.counters)
@@ -44,12 +44,12 @@ def measure(subject: Subject, scenarios: Iterable[Any]) -> dict[str, Tally]:
     return tally(counts, verilog, subject.top)
 
 
-def tally(counts: str, verilog: str, top: str) -> dict[str, Tally]:
+def tally(counts: str, verilog: str, top: str) -> dict[str, Coverage]:
     """Sum up the text of a coverage.dat."""
     source = verilog.splitlines()
     lines: dict[int, bool] = {}
     places: dict[int, str] = {}
-    toggles, blocks = Tally(), Tally()
+    toggles, blocks = Coverage(), Coverage()
     for keys, count in _POINT.findall(counts):
         point = dict(pair.split("\x02", 1) for pair in keys.split("\x01")[1:])
         if point["f"] != f"{top}.v":

@@ -134,7 +134,7 @@ class _Link:
         kind = FrameKind.ANSWER_RUNNING if self.running else FrameKind.ANSWER
         payload = bytes(self.replies[: frame.room])
         answer = Frame(kind, self.session, self.acknowledged, self.accepted, room, payload)
-        self._hear(bytes(answer)[1:], meanwhile)
+        self._expect(bytes(answer)[1:], meanwhile)
         self._settle()
 
     def _send(self, data: bytes, *, rough: bool = False, unstopped: int = -1) -> None:
@@ -155,7 +155,7 @@ class _Link:
                 script.wait(int(at * bit + phase) - int(start * bit + phase))
         script.set(rx=1)
 
-    def _hear(self, data: bytes, meanwhile: bytes) -> None:
+    def _expect(self, data: bytes, meanwhile: bytes) -> None:
         """Expect bytes, each edge within a cycle of its time. The host sends `meanwhile`."""
         script = self.script
         for number, byte in enumerate(data):

@@ -6,6 +6,7 @@ Programs are drawn as integers, so they reach corners of the words that the comp
 import sys
 from collections import Counter
 from dataclasses import asdict, replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from numba.core.dispatcher import Dispatcher
 import pulsefab as pf
 from pulsefab.compiler.program import DriveChange, NeuronTable, Program, SynapseTable
 from pulsefab.engines.base import Watch
+from pulsefab.engines.codegen.integers import integer_plan
+from pulsefab.engines.codegen.resuming import ResumableEngine
 from pulsefab.engines.reference.plain import ReferenceEngine
 from pulsefab.engines.tuned import KERNELS, TunedEngine, recorder, threads
 from pulsefab.engines.tuned.banks import BankKernel
@@ -191,6 +194,57 @@ def test_pulses_and_state_agree_on_one_two_and_three_threads(kernel, seed, pulse
 def test_probes_and_signatures_agree(kernel, seed):
     draw = Draw(kernel, seed)
     check(kernel, draw, draw.watch(), parts=(1, 2))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@settings(max_examples=40)
+@given(seeds, st.integers(1, 3))
+def test_a_kernel_goes_on_from_any_state_even_within_pulses(kernel, seed, parts):
+    draw = Draw(kernel, seed)
+    watch = draw.watch() if kernel in (LatticeKernel, EventKernel) and parts == 1 else Watch()
+    reference, resumed = ReferenceEngine(draw.program, watch), kernel(draw.program, watch, parts)
+    history(reference, [(draw.between(1, 70), "", None, None)])
+    resumed.start_from(before := reference.state())
+    script = draw.script()
+    expected = history(reference, script)
+    for state in (each for each in expected if "counts" in each):
+        state["counts"] -= before.counts
+        state["saturations"] = {
+            n: k - before.saturations[n] for n, k in state["saturations"].items()
+        }
+    np.testing.assert_equal(history(resumed, script), expected)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("seed", range(3))
+def test_tuned_and_generated_kernels_hand_a_run_to_each_other(kernel, seed):
+    draw = Draw(kernel, seed)
+    program, watch = draw.program, Watch()
+    tuned = TunedEngine(program, watch)
+    generated = ResumableEngine(program.topology, integer_plan(program), watch)
+    tick = 0
+    for (ticks, _, population, drive), ahead, behind in zip(
+        draw.script(), cycle([tuned, generated]), cycle([generated, tuned])
+    ):
+        ahead.set_drive(DriveChange(tick, population, drive))
+        tick += ahead.advance(ticks).ticks
+        behind.restore(tick, ahead.snapshot())
+        np.testing.assert_equal(asdict(behind.advance(20)), asdict(ahead.advance(20)))
+        ours, theirs = tuned.snapshot(), generated.snapshot()
+        np.testing.assert_equal(ours, theirs)
+        assert all((ours[n].shape, ours[n].dtype) == (v.shape, v.dtype) for n, v in theirs.items())
+        tick += 20
+
+
+@pytest.mark.parametrize("word", ["potential", "timer", "drive"])
+def test_a_word_out_of_range_is_refused(word):
+    engine = TunedEngine(pf.compile_network(lattice(4)), Watch())
+    with pytest.raises(pf.InputError, match=f"a {word} does not fit"):
+        engine.restore(0, engine.snapshot() | {f"0.{word}": np.full(16, 2**30)})
+
+
+def test_a_simulation_runs_on_the_same_kernel_as_a_single_run():
+    assert set(pf.Simulation(lattice(4))._runner.engine.kernels.values()) == {"lattice"}
 
 
 @pytest.mark.slow

@@ -81,13 +81,13 @@ class Plan:
 
 
 class Place(NamedTuple):
-    """Where a word of each neuron or synapse lies: at `seats` in `array`."""
+    """Where a word of each neuron or synapse lies: at `indices` in `array`."""
 
     array: NDArray[Any]
-    seats: NDArray[np.integer]
+    indices: NDArray[np.integer]
 
     def values(self) -> NDArray[np.number]:
-        return self.array[self.seats]
+        return self.array[self.indices]
 
 
 @dataclass

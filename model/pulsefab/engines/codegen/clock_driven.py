@@ -31,10 +31,10 @@ class ClockDriven(Projection):
         depths = np.zeros(-(-context.target.size // LANES), np.int64)
         np.maximum.at(depths, targets // LANES, layer + 1)
         firsts = np.concatenate([[0], np.cumsum(depths)])
-        self._seats = (firsts[targets // LANES] + layer) * LANES + targets % LANES
+        self._indices = (firsts[targets // LANES] + layer) * LANES + targets % LANES
         size = firsts[-1] * LANES
         order, taken = np.zeros(size, np.int32), np.zeros(size, bool)
-        order[self._seats], taken[self._seats] = np.arange(len(targets)), True
+        order[self._indices], taken[self._indices] = np.arange(len(targets)), True
         self._columns = columns = columns_of(context, graph, context.cells.numbers, size, order)
 
         k = Kernel()
@@ -66,11 +66,11 @@ class ClockDriven(Projection):
     def place(self, name: str) -> Place:
         if name not in self._context.cells.state:
             return super().place(name)
-        return Place(self._columns.arrays[name], self._seats)
+        return Place(self._columns.arrays[name], self._indices)
 
 
 class Sources:
-    """The source of each seat. Where they are consecutive, as on a lattice, they load at once."""
+    """The source of each lane. Where they are consecutive, as on a lattice, they load at once."""
 
     _SCATTERED = -LANES
 

@@ -156,7 +156,7 @@ class GeneratedEngine:
             chosen(*neurons, "output", watch.outputs) + chosen(*neurons, "gate", watch.gates),
             [_some(self._variables(name)[n], some) for name, n, some in watch.variables],
         ]
-        cuts = np.cumsum([0, *(sum(len(p.seats) for p in each) for each in tables)]).tolist()
+        cuts = np.cumsum([0, *(sum(len(p.indices) for p in each) for each in tables)]).tolist()
         self._tables, width = [slice(*each) for each in pairwise(cuts)], cuts[-1]
         rows = min(_LONGEST, 1 + _PROBED_VALUES // max(1, width))
         self._rows = np.empty((rows, width), np.float64 if self._plan.real else np.int32)
@@ -173,7 +173,7 @@ class GeneratedEngine:
 
 
 def _some(place: Place, which: Any) -> Place:
-    return Place(place.array, place.seats[which])
+    return Place(place.array, place.indices[which])
 
 
 def _populations(topology: Topology, plan: Plan) -> dict[str, Population]:

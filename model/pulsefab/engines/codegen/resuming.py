@@ -1,20 +1,16 @@
-"""An engine whose whole state can be taken out and put back, whatever its kernels' layout."""
-
-from collections.abc import Mapping
+"""Taking the generated kernels' whole state out and putting it back, whatever their layout."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pulsefab.errors import InputError
 
+from ..base import Snapshot
 from .cells import Place
 from .engine import GeneratedEngine
 
-Snapshot = dict[str, NDArray[np.number]]
-
 
 class ResumableEngine(GeneratedEngine):
-    """A snapshot's keys are a part's number, populations first, and the name of a word."""
+    """A generated engine that also keeps its neurons' past outputs, which a snapshot needs."""
 
     keeps_past = True
 
@@ -24,12 +20,11 @@ class ResumableEngine(GeneratedEngine):
             words |= {f"{number}.{n}s": past for n, past in population.past(self._tick).items()}
         return words
 
-    def restore(self, tick: int, words: Mapping[str, NDArray[np.number]]) -> None:
-        """A word that is not among `words` keeps its value."""
+    def restore(self, tick: int, words: Snapshot) -> None:
         self._tick = tick
         for key, place in self._places().items():
             if key in words:
-                place.array[place.seats] = words[key]
+                place.array[place.indices] = words[key]
                 if not np.array_equal(place.values(), words[key]):
                     raise InputError(
                         "the state does not suit these constants: where synapses had a constant "

@@ -56,7 +56,7 @@ class Timed(Projection):
             for entry in out_of.of(k, neuron):
                 with k.when((age := k.tick - fired[target_of[entry]]) < window):
                     learn(entry, 0 - age)
-        source_of, entry_of = k.array(sources[into.order]), k.array(self._place.seats[into.order])
+        source_of, entry_of = k.array(sources[into.order]), k.array(self._place.indices[into.order])
         for neuron in target.each(k, "fired", 0):
             for n in into.of(k, neuron):
                 age = k.tick - arrived[source_of[n]]

@@ -13,7 +13,7 @@ from .kernels import I32, Kernel, Stage, Value, Variable
 
 
 def addresses(place: Place) -> NDArray[np.int64]:
-    return place.array.ctypes.data + place.array.itemsize * place.seats.astype(np.int64)
+    return place.array.ctypes.data + place.array.itemsize * place.indices.astype(np.int64)
 
 
 def probe_stage(places: Sequence[Place], rows: NDArray[np.generic]) -> Stage:

@@ -5,9 +5,10 @@ synapses has a sending source. A few places run a whole stretch while they are i
 A weight is left alone while its source is silent, and catches up when that fires again.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsefab.compiler.program import Program
 from pulsefab.network.topology import PlacedPopulation
@@ -42,11 +43,11 @@ _BURST = 11  # ticks between jumps: a third of the default pulse and the tick th
 
 
 class _Bank(NamedTuple):
-    bounds: Ints  # part p owns seats bounds[p] to bounds[p + 1]
-    order: Ints  # seat: the circuit there
+    bounds: Ints  # part p owns positions bounds[p] to bounds[p + 1]
+    order: Ints  # position: the circuit there
     pulse_ticks: Ints
     pulses: Ints
-    heard: Any  # population: whether it is the source of any synapse
+    heard: NDArray[np.bool_]  # population: whether it is the source of any synapse
     taps: Ints  # slot: where its source's row starts
     places: Ints  # part: those that are running
     scratch: Ints  # part: for each of those
@@ -84,6 +85,9 @@ class BankKernel:
             aligned(parts, (_TOGETHER + 2) * SCRATCH),
             aligned(parts, t.populations + 4, LANES),
         )
+
+    def start_from(self, state: State) -> None:
+        self._layout.load(state)
 
     def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
         self._layout.tables.drive[population.start // population.size] = self._layout.rows([drive])

@@ -18,7 +18,7 @@ STATIC, POTENTIAL_RULE, CURRENT_RULE = map(int, (Kind.STATIC, Kind.POTENTIAL, Ki
 REST, DECAY, LEVEL, GAIN, SHIFT, SETTLE, QUIET, CONSTANTS = range(8)
 
 
-class Words(NamedTuple):
+class WordLimits(NamedTuple):
     top_weight: int
     lowest_potential: int
     coefficient_bits: int
@@ -28,8 +28,8 @@ class Words(NamedTuple):
     rate_fraction: int
 
 
-def words_of(f: Formats) -> Words:
-    return Words(
+def words_of(f: Formats) -> WordLimits:
+    return WordLimits(
         2**f.weight_bits - 1,
         -(2 ** (f.potential_bits - 1)),
         f.coefficient_bits,
@@ -63,14 +63,16 @@ def fits_32_bits(f: Formats, fan_in: int) -> bool:
 
 
 @inlined
-def decayed_weight(words: Words, weight: int, rest: int, decay: int) -> int:
+def decayed_weight(words: WordLimits, weight: int, rest: int, decay: int) -> int:
     """Rounding the step up is rounding what is left down."""
     left = abs(weight - rest) * ((1 << words.coefficient_bits) - decay) >> words.coefficient_bits
     return rest + left if weight > rest else rest - left
 
 
 @inlined
-def rested_weight(words: Words, weight: int, ticks: int, rest: int, decay: int, settle: int) -> int:
+def rested_weight(
+    words: WordLimits, weight: int, ticks: int, rest: int, decay: int, settle: int
+) -> int:
     """What `weight` becomes after so many ticks with a silent source."""
     if ticks >= settle:
         return rest

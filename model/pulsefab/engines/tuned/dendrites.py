@@ -27,7 +27,7 @@ class Chunk(NamedTuple):
     length: int
     scratch: Ints  # from `start` on, for each of them
     start: int
-    ends: Ints  # the source of a slot sends before the tick at taps[slot] + seat
+    ends: Ints  # the source of a slot sends before the tick at taps[slot] + position
     taps: Ints
     tick: int
     apart: bool  # then the weights of silent sources are also left alone
@@ -57,10 +57,13 @@ def _potential_slots(
         decay = load(t.constants, constants + DECAY * LANES)
         now, current = _now(c, own), load(c.scratch, own + BRANCH)
         for step in range(run):
-            seat = step * t.pitch + place
-            sending, old = load(c.ends, tap + seat) > now, load(t.weights, first * t.pitch + seat)
+            position = step * t.pitch + place
+            sending, old = (
+                load(c.ends, tap + position) > now,
+                load(t.weights, first * t.pitch + position),
+            )
             new = potential_rule(t, out, part, old, sending, decay, change)
-            _keep(t, c, first * t.pitch + seat, sending, old, new)
+            _keep(t, c, first * t.pitch + position, sending, old, new)
             current = where(sending, current + new, current)
         store(c.scratch, own + BRANCH, current)
 

@@ -6,7 +6,7 @@ projection, or each target's k-th synapse of a current-dependent one. A weight i
 while its source is silent, and catches up when it is next needed.
 """
 
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from .constants import (
     SETTLE,
     SHIFT,
     STATIC,
-    Words,
+    WordLimits,
     decayed_weight,
     rested_weight,
 )
@@ -67,6 +67,15 @@ class EventKernel:
         self._wiring = wiring = Wiring(program, self._lockstep.parts)
         self._probes = wiring.probes(watch)
         self._recorder = Recorder(program, watch, np.diff(wiring.neurons.bounds).tolist())
+
+    def start_from(self, state: State) -> None:
+        n = self._wiring.neurons
+        n.potential[:], n.until[:] = state.potentials, state.timers
+        self._wiring.synapses.weight[self._wiring.places] = state.weights
+        # The pulses that are under way are the news of the tick before the first.
+        for news, (first, last) in zip(n.news[-1], pairwise(n.bounds), strict=True):
+            sending = first + np.flatnonzero(state.timers[first:last])
+            news[: len(sending) + 1] = np.r_[len(sending), sending]
 
     def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
         self._wiring.neurons.drive[population.span] = drive
@@ -111,12 +120,16 @@ def _hold(n: Neurons, branch: int, weight: int) -> None:
 
 
 @inlined
-def _hear(n: Neurons, s: Synapses, part: int, tick: int) -> None:
+def _take_arrivals(n: Neurons, s: Synapses, part: int, tick: int) -> None:
     """Put the synapses whose pulse starts with `tick` into their buckets."""
     for sender in range(n.news.shape[1]):
         news = n.news[tick - 1 & 1, sender]
         for index in range(1, 1 + news[0]):
-            row, until = part * len(n.until) + news[index], tick + n.pulse_ticks[news[index]]
+            source = news[index]
+            # `until` is sooner for a pulse that was under way at the start. It is later only if
+            # another thread has fired the neuron again already.
+            until = min(tick + n.pulse_ticks[source], n.until[source])
+            row = part * len(n.until) + source
             _catch_up(s, row, tick)
             put(s.stamps, row, until)
             for synapse in range(at(s.rows, row), at(s.rows, row + 1)):
@@ -157,7 +170,9 @@ def _drop_ended(n: Neurons, s: Synapses, bucket: int, tick: int) -> None:
 
 
 @inlined
-def _updated(words: Words, kind: int, weight: int, sensed: int, rule: Any) -> tuple[int, int, int]:
+def _updated(
+    words: WordLimits, kind: int, weight: int, sensed: int, rule: tuple[int, ...]
+) -> tuple[int, int, int]:
     """A sending synapse's new weight, and whether it or the current saturated. No branches."""
     rest, decay, level, gain, shift = rule
     new, clipped = decayed_weight(words, weight, rest, decay), 0
@@ -298,7 +313,7 @@ def _advance(
         for part in range(first, last):
             if clocks[part * LINE] != tick:
                 continue
-            _hear(n, s, part, tick)
+            _take_arrivals(n, s, part, tick)
             _run_synapses(n, s, out, part, tick)
             _run_neurons(n, out, part, tick)
             finish(clocks, part, tick)

@@ -4,22 +4,22 @@ from typing import NamedTuple
 
 from pulsefab.values import Ints
 
+from .active_set import (
+    IN_USE,
+    NUMBER,
+    PLACES,
+    PULSE_TICKS,
+    PULSES,
+    RECORD,
+    SPARE,
+    ActiveSet,
+    news_at,
+    place_list_at,
+    prepare,
+)
 from .dendrites import Chunk, run_population
 from .jit import inlined, kernel
 from .layout import Tables
-from .pool import (
-    HOME,
-    IN_USE,
-    NUMBER,
-    PULSE_TICKS,
-    PULSES,
-    ROSTER,
-    SPARE,
-    Pool,
-    news_at,
-    prepare,
-    roster_at,
-)
 from .recorder import Output, log_pulse
 from .signature import folded, mixed_lanes
 from .simd import LANES, at, bits, greater, load, lowest_one, mask_of, put, splat, store, where
@@ -35,13 +35,15 @@ class LatticeProbes(NamedTuple):
 
 
 @inlined
-def _run_seats(t: Tables, p: Pool, out: Output, part: int, population: int, tick: int) -> None:
-    roster, start = roster_at(t, p, part, population), part * p.scratch.shape[1]
-    stop, fired = roster + ROSTER + at(p.rosters, roster + IN_USE), start + SPARE
+def _run_active(
+    t: Tables, p: ActiveSet, out: Output, part: int, population: int, tick: int
+) -> None:
+    place_list, start = place_list_at(t, p, part, population), part * p.scratch.shape[1]
+    stop, fired = place_list + PLACES + at(p.place_lists, place_list + IN_USE), start + SPARE
     last = news = news_at(t, p, part, population, tick)
-    for first in range(roster + ROSTER, stop, LANES):
+    for first in range(place_list + PLACES, stop, LANES):
         count = min(LANES, stop - first)
-        chunk = Chunk(p.rosters, first, count, p.scratch, start, p.heard, p.taps, tick, False)
+        chunk = Chunk(p.place_lists, first, count, p.scratch, start, p.heard, p.taps, tick, False)
         run_population(t, chunk, out, part, population, p.scratch, fired)
         # One loop over places and lanes alike has a single end to mispredict.
         left = bits(load(p.scratch, fired) != 0) & (1 << count) - 1
@@ -50,21 +52,21 @@ def _run_seats(t: Tables, p: Pool, out: Output, part: int, population: int, tick
             lanes = at(p.scratch, fired + k)
             put(p.scratch, fired + k, lanes & lanes - 1)
             left &= left - (lanes & lanes - 1 == 0)
-            cell = population * t.pitch + at(p.rosters, first + k) + lowest_one(lanes)
-            home = at(p.guests, cell) * HOME
-            until = tick + 1 + at(p.homes, home + PULSE_TICKS)
+            cell = population * t.pitch + at(p.place_lists, first + k) + lowest_one(lanes)
+            record = at(p.site_at, cell) * RECORD
+            until = tick + 1 + at(p.records, record + PULSE_TICKS)
             put(t.potential, cell, 0)
             put(t.until, cell, until)
-            put(p.homes, home + PULSES, at(p.homes, home + PULSES) + 1)
+            put(p.records, record + PULSES, at(p.records, record + PULSES) + 1)
             last += 1
-            put(p.news, last, until << 32 | home // HOME)
+            put(p.news, last, until << 32 | record // RECORD)
             if out.keep_pulses:
-                log_pulse(out, part, tick, at(p.homes, home + NUMBER))
+                log_pulse(out, part, tick, at(p.records, record + NUMBER))
     put(p.news, news, last - news)
 
 
 @inlined
-def _run_part(t: Tables, p: Pool, out: Output, part: int, tick: int) -> None:
+def _run_part(t: Tables, p: ActiveSet, out: Output, part: int, tick: int) -> None:
     for population in range(t.populations):
         for sender in range(p.news.shape[1]):
             news = news_at(t, p, sender, population, tick - 1)
@@ -73,7 +75,7 @@ def _run_part(t: Tables, p: Pool, out: Output, part: int, tick: int) -> None:
                 put(p.until, part * p.until.shape[1] + site, at(p.news, index) >> 32)
     for population in range(t.populations):
         prepare(t, p, part, population, tick)
-        _run_seats(t, p, out, part, population, tick)
+        _run_active(t, p, out, part, population, tick)
 
 
 @inlined
@@ -102,7 +104,7 @@ def _observe(t: Tables, probes: LatticeProbes, out: Output, tick: int) -> None:
 @kernel
 def advance(
     t: Tables,
-    p: Pool,
+    p: ActiveSet,
     probes: LatticeProbes,
     out: Output,
     clocks: Ints,

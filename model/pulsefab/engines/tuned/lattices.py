@@ -1,8 +1,8 @@
 """Lattices, with only the neurons that pulses are acting on packed into vector lanes.
 
-The others wait at *home*, where a potential is a known linear function of time and every weight
-is at rest. A neuron takes a seat when it is about to fire, or when a pulse arrives that could
-move a weight or its potential. Watched neurons keep the seats in which they start.
+Those are the *active set*. The others are *dormant*: a potential is a known linear function of
+time, and every weight is at rest. A neuron is activated when it is about to fire, or when a pulse
+arrives that could move a weight or its potential. Watched neurons stay active where they start.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from pulsefab.network.topology import PlacedPopulation
 from pulsefab.values import Ints
 
 from ..base import State, Stretch, Watch
-from . import pool, threads
+from . import active_set, threads
 from .constants import NEVER, REST
 from .lattice_ticks import LatticeProbes, advance
 from .layout import ACROSS, BASE, DOWN, SOURCE, STRIDE, TARGET, Layout, aligned, fits_lanes
@@ -33,60 +33,70 @@ class LatticeKernel:
         parts = parts or threads.count_parts(program.topology.neurons, _NEURONS_A_THREAD, 8)
         parts = 1 if every_tick(watch) else parts
         self._lockstep = threads.Lockstep(parts)
-        # Each part has spare seats, to which it delivers the pulses for neurons at home.
+        # Each part has spare positions, to which it delivers the pulses for dormant neurons.
         self._layout = layout = Layout(program, spare=2 * parts * LANES)
-        seats, neurons = layout.split(parts)
+        positions, neurons = layout.split(parts)
         self._recorder = Recorder(program, watch, neurons)
-        self._pool, self._sites = _make_pool(program, layout, seats)
-        self._probes = _make_probes(layout, watch, self._pool.pinned)
+        self._active, self._sites = _make_active_set(program, layout, positions)
+        self._probes = _make_probes(layout, watch, self._active.pinned)
+
+    def start_from(self, state: State) -> None:
+        t, p = self._layout.tables, self._active
+        self._layout.load(state)
+        p.until[:, self._sites.ravel()] = state.timers
+        sources = self._sites[t.slots[:, TARGET]] + p.steps[:, None]
+        p.heard[:, : t.size] = p.until[0, sources]
 
     def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
-        p, g, tick = self._pool, population.start // population.size, self._recorder.tick
+        p, g, tick = self._active, population.start // population.size, self._recorder.tick
         sites = self._sites[g]
-        homes = p.homes[sites]
-        homes[:, pool.POTENTIAL] = _potentials_at_home(homes, tick)
-        homes[:, pool.START] = np.maximum(homes[:, pool.START], tick)
-        homes[:, pool.DRIVE] = drive
-        p.homes[sites] = homes
-        seated, seats = _seats(homes)
-        self._layout.tables.drive[g, seats] = homes[seated, pool.DRIVE]
-        p.alarms[sites[~seated]] = p.rosters[:, g, pool.NEXT_REVIEW] = 0
+        records = p.records[sites]
+        records[:, active_set.POTENTIAL] = _dormant_potentials(records, tick)
+        records[:, active_set.START] = np.maximum(records[:, active_set.START], tick)
+        records[:, active_set.DRIVE] = drive
+        p.records[sites] = records
+        active, positions = _positions(records)
+        self._layout.tables.drive[g, positions] = records[active, active_set.DRIVE]
+        p.wake_times[sites[~active]] = p.place_lists[:, g, active_set.NEXT_REVIEW] = 0
 
     def advance(self, ticks: int) -> Stretch:
         out, end = self._recorder.open(ticks)
-        fixed = self._layout.tables, self._pool, self._probes, out, self._lockstep.clocks
+        fixed = self._layout.tables, self._active, self._probes, out, self._lockstep.clocks
         self._lockstep.advance(lambda *span: advance(*fixed, *span), end)
         return self._recorder.close(out)
 
     def state(self) -> State:
-        t, p, tick = self._layout.tables, self._pool, self._recorder.tick
+        t, p, tick = self._layout.tables, self._active, self._recorder.tick
         potentials, until, counts = np.empty((3, t.populations, t.size), np.int64)
         weights = np.empty((len(t.slots), t.size), np.int32)
         places, lanes = np.divmod(np.arange(t.size), LANES)
         for g, sites in enumerate(self._sites):
-            homes = p.homes[sites]
-            seated, seats = _seats(homes)
-            potentials[g] = _potentials_at_home(homes, tick)
-            until[g], counts[g] = homes[:, pool.START], homes[:, pool.PULSES]
-            potentials[g, seated], until[g, seated] = t.potential[g, seats], t.until[g, seats]
+            records = p.records[sites]
+            active, positions = _positions(records)
+            potentials[g] = _dormant_potentials(records, tick)
+            until[g], counts[g] = records[:, active_set.START], records[:, active_set.PULSES]
+            potentials[g, active], until[g, active] = (
+                t.potential[g, positions],
+                t.until[g, positions],
+            )
             for slot in range(*t.bounds[g : g + 2]):
                 base, stride = t.slots[slot, [BASE, STRIDE]]
                 weights[slot] = p.originals[base + (places * stride + REST) * LANES + lanes]
-                weights[slot, seated] = t.weights[slot, seats]
+                weights[slot, active] = t.weights[slot, positions]
         timers, saturations = np.maximum(until - tick, 0).ravel(), self._recorder.saturations()
         by_synapse = self._layout.by_synapse(weights)
         return State(potentials.ravel(), timers, by_synapse, counts.ravel(), saturations)
 
 
-def _seats(homes: Ints) -> tuple[NDArray[np.bool_], Ints]:
-    """Which of these neurons have a seat, and those seats."""
-    seated = homes[:, pool.WHERE] < 0
-    return seated, ~homes[seated, pool.WHERE]
+def _positions(records: Ints) -> tuple[NDArray[np.bool_], Ints]:
+    """Which of these neurons are active, and their positions."""
+    active = records[:, active_set.WHERE] < 0
+    return active, ~records[active, active_set.WHERE]
 
 
-def _potentials_at_home(homes: Ints, tick: int) -> Ints:
-    ticks = np.maximum(tick - homes[:, pool.START], 0)
-    return homes[:, pool.POTENTIAL] + homes[:, pool.DRIVE] * ticks
+def _dormant_potentials(records: Ints, tick: int) -> Ints:
+    ticks = np.maximum(tick - records[:, active_set.START], 0)
+    return records[:, active_set.POTENTIAL] + records[:, active_set.DRIVE] * ticks
 
 
 def _lane_bits(table: Ints) -> Ints:
@@ -94,9 +104,11 @@ def _lane_bits(table: Ints) -> Ints:
     return np.packbits(table != 0, -1, "little").view("<u2").astype(np.int32)
 
 
-def _make_pool(program: Program, layout: Layout, seats: Ints) -> tuple[pool.Pool, Ints]:
-    """The pool with every neuron in its own seat, and the sites as population by neuron."""
-    t, parts = layout.tables, len(seats) - 1
+def _make_active_set(
+    program: Program, layout: Layout, positions: Ints
+) -> tuple[active_set.ActiveSet, Ints]:
+    """The set with every neuron active, and the sites as population by neuron."""
+    t, parts = layout.tables, len(positions) - 1
     rows, columns = grid(program.topology.populations[0].shape)
     offsets = t.slots[:, [DOWN, ACROSS]]
     top, side = np.abs(offsets).max(axis=0, initial=0).tolist()
@@ -105,39 +117,46 @@ def _make_pool(program: Program, layout: Layout, seats: Ints) -> tuple[pool.Pool
     within = ((np.arange(rows)[:, None] + top) * line + side + np.arange(columns)).ravel()
     sites = within + plane * np.arange(t.populations)[:, None]
 
-    homes = aligned(t.populations * plane, pool.HOME)
-    homes[:, pool.WHERE] = NEVER
+    records = aligned(t.populations * plane, active_set.RECORD)
+    records[:, active_set.WHERE] = NEVER
     for population, own, table in zip(
         program.topology.populations, sites, program.neurons, strict=True
     ):
-        homes[own, pool.WHERE] = ~np.arange(t.size)
-        homes[own, pool.NUMBER] = population.start + np.arange(t.size)
-        homes[own, pool.DRIVE], homes[own, pool.THRESHOLD] = table.drive, table.threshold
-        homes[own, pool.PULSE_TICKS] = table.pulse_ticks
+        records[own, active_set.WHERE] = ~np.arange(t.size)
+        records[own, active_set.NUMBER] = population.start + np.arange(t.size)
+        records[own, active_set.DRIVE], records[own, active_set.THRESHOLD] = (
+            table.drive,
+            table.threshold,
+        )
+        records[own, active_set.PULSE_TICKS] = table.pulse_ticks
 
-    most = int(np.diff(seats).max())
-    rosters = np.zeros((parts, t.populations, pool.ROSTER + most // LANES + 2 * LANES), np.int32)
-    rosters[:, :, pool.IN_USE] = np.diff(seats)[:, None] // LANES
-    rosters[:, :, pool.ROSTER : -2 * LANES] = seats[:-1, None, None] + np.arange(0, most, LANES)
+    most = int(np.diff(positions).max())
+    place_lists = np.zeros(
+        (parts, t.populations, active_set.PLACES + most // LANES + 2 * LANES), np.int32
+    )
+    place_lists[:, :, active_set.IN_USE] = np.diff(positions)[:, None] // LANES
+    place_lists[:, :, active_set.PLACES : -2 * LANES] = positions[:-1, None, None] + np.arange(
+        0, most, LANES
+    )
     vacant = _lane_bits(layout.rows(np.zeros(t.populations, np.int32), beyond=1))
-    made = pool.Pool(
+    made = active_set.ActiveSet(
         plane=plane,
-        sites=np.append(within, plane)[np.minimum(seats, t.size)],
-        seats=seats,
+        sites=np.append(within, plane)[np.minimum(positions, t.size)],
+        positions=positions,
         steps=(t.slots[:, SOURCE] - t.slots[:, TARGET]) * plane + offsets @ (line, 1),
-        homes=homes,
-        alarms=np.full(t.populations * plane + 4 * LANES, NEVER, np.int32),
+        records=records,
+        wake_times=np.full(t.populations * plane + 4 * LANES, NEVER, np.int32),
         until=np.zeros((parts, t.populations * plane), np.int32),
         originals=t.constants.copy(),
-        guests=layout.rows(sites),
+        site_at=layout.rows(sites),
         heard=aligned(len(t.slots), t.pitch),
         taps=np.arange(len(t.slots)) * t.pitch,
         vacant=vacant,
         pinned=np.zeros_like(vacant),
-        rosters=rosters,
+        place_lists=place_lists,
         news=np.zeros((2, parts, t.populations, most + 2 * LANES), np.int64),
         queue=np.zeros((parts, most + 2 * LANES), np.int64),
-        scratch=aligned(parts, pool.SPARE + 8 * LANES),
+        scratch=aligned(parts, active_set.SPARE + 8 * LANES),
     )
     return made, sites
 
@@ -147,14 +166,15 @@ def _make_probes(layout: Layout, watch: Watch, pinned: Ints) -> LatticeProbes:
     t = layout.tables
     weights: Ints = np.empty(0, np.int64)
     if len(watch.synapses):
-        numbered = np.arange(t.weights.size).reshape(t.weights.shape)
-        weights = layout.by_synapse(numbered)[watch.synapses]
-    population, seat = np.divmod(watch.neurons.astype(np.int64), t.size)
+        weights = layout.synapse_indices()[watch.synapses]
+    population, position = np.divmod(watch.neurons.astype(np.int64), t.size)
     watched = np.full(t.potential.shape, watch.signatures)
-    watched[population, seat] = watched[t.slots[weights // t.pitch, TARGET], weights % t.pitch] = (
-        True
-    )
+    watched[population, position] = watched[
+        t.slots[weights // t.pitch, TARGET], weights % t.pitch
+    ] = True
     pinned[:] = _lane_bits(watched)
     present = _lane_bits(layout.rows(layout.present.T if watch.signatures else []))
     digests = aligned((t.populations * t.size + LANES) * watch.signatures)
-    return LatticeProbes(every_tick(watch), population * t.pitch + seat, weights, present, digests)
+    return LatticeProbes(
+        every_tick(watch), population * t.pitch + position, weights, present, digests
+    )

@@ -1,7 +1,7 @@
 """A network of lattice projections between populations of one shape, laid out in lanes.
 
-Tables have a row for each population or *slot*, which is one offset of one projection. Along a
-row lie *seats*, one for each neuron; 16 seats make a *place*, which is named by its first seat.
+Tables have a row for each population or *slot*, which is one offset of one projection. A row has
+a *position* for each neuron; 16 positions make a *place*, which is named by the first of them.
 Nothing is stored per synapse but its weight, and its constants if they are not shared.
 """
 
@@ -17,7 +17,8 @@ from pulsefab.network.topology import PlacedProjection
 from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
 
-from .constants import CONSTANTS, REST, Words, constants_of, fits_32_bits, words_of
+from ..base import State
+from .constants import CONSTANTS, REST, WordLimits, constants_of, fits_32_bits, words_of
 from .simd import LANES
 
 _MOST_SLOTS = 64
@@ -29,7 +30,7 @@ KIND, SOURCE, TARGET, OPENS_BRANCH, RUN, BASE, STRIDE, DOWN, ACROSS, SLOT = rang
 
 
 class Tables(NamedTuple):
-    words: Words
+    words: WordLimits
     populations: int
     size: int  # of a population
     pitch: int  # from one row to the next
@@ -70,16 +71,16 @@ def aligned(*shape: int) -> Ints:
 
 
 class Layout:
-    """The tables at the start of a run. Seat k holds neuron k, or with `order`, neuron order[k]."""
+    """The tables at the start of a run. Position k holds neuron k, or with `order`, order[k]."""
 
     def __init__(self, program: Program, order: Ints | None = None, *, spare: int = 0) -> None:
         self._program = program
         self._order = slice(None) if order is None else order
         self._back = slice(None) if order is None else np.argsort(order)
         self.size = program.topology.populations[0].size
-        self.seats = -(-self.size // LANES) * LANES
+        self.positions = -(-self.size // LANES) * LANES
         # An odd number of cache lines, or the rows would compete for the same few cache sets.
-        self.pitch = self.seats + spare | LANES
+        self.pitch = self.positions + spare | LANES
 
         projections = [projection for projection in program.topology.projections if projection.size]
         projections.sort(key=lambda projection: (projection.target.start, projection.branch))
@@ -163,7 +164,19 @@ class Layout:
             joined[projection.span] = table[:, span][self.present[:, span]]
         return joined
 
+    def synapse_indices(self) -> Ints:
+        """Where each synapse of the network lies in the flattened table of weights."""
+        weights = self.tables.weights
+        return self.by_synapse(np.arange(weights.size).reshape(weights.shape))
+
+    def load(self, state: State) -> None:
+        """Put the potentials, timers and weights of `state` into the tables, as at tick 0."""
+        t = self.tables
+        t.potential[:] = self.rows(state.potentials.reshape(-1, self.size))
+        t.until[:] = self.rows(state.timers.reshape(-1, self.size))
+        t.weights.flat[self.synapse_indices()] = state.weights
+
     def split(self, parts: int) -> tuple[Ints, list[int]]:
         """The bounds of so many runs of whole places, and the number of neurons in each."""
-        bounds = np.arange(parts + 1) * (self.seats // LANES) // parts * LANES
+        bounds = np.arange(parts + 1) * (self.positions // LANES) // parts * LANES
         return bounds, (np.diff(np.minimum(bounds, self.size)) * self.tables.populations).tolist()

@@ -67,17 +67,29 @@ class ListKernel:
         sizes = np.array([_whole_places(population.size) for population in topology.populations])
         firsts = np.cumsum(sizes) - sizes
         shares = firsts[:, None] + sizes[:, None] // LANES * np.arange(parts + 1) // parts * LANES
-        self._seats = topology.per_neuron(
+        self._positions = topology.per_neuron(
             [
                 first + np.arange(g.size)
                 for first, g in zip(firsts, topology.populations, strict=True)
             ]
         )
         self._recorder = Recorder(program, watch, np.diff(shares).sum(axis=0).tolist())
-        self._tables, self._stacks, self._order = _make_stacks(program, self._seats, shares)
+        self._tables, self._stacks, self._order = _make_stacks(program, self._positions, shares)
+
+    def start_from(self, state: State) -> None:
+        t, s = self._tables, self._stacks
+        t.potential[self._positions], t.until[self._positions] = state.potentials, state.timers
+        s.weight[:] = state.weights[self._order]
+        # The pulses that are under way are the news of the tick before the first.
+        for part, news in enumerate(s.news[-1]):
+            news[0] = t.populations + 1
+            for g, share in enumerate(s.shares):
+                sending = share[part] + np.flatnonzero(t.until[share[part] : share[part + 1]])
+                news[g + 1] = news[g] + len(sending)
+                news[news[g] : news[g + 1]] = 2 * (sending - share[0]) + 1
 
     def set_drive(self, population: PlacedPopulation, drive: Ints) -> None:
-        self._tables.drive[self._seats[population.span]] = drive
+        self._tables.drive[self._positions[population.span]] = drive
 
     def advance(self, ticks: int) -> Stretch:
         out, end = self._recorder.open(ticks)
@@ -91,13 +103,15 @@ class ListKernel:
         weights = np.empty(len(self._order), np.int64)
         weights[self._order] = s.weight
         potentials, until, counts = (
-            column[self._seats].astype(np.int64) for column in (t.potential, t.until, s.pulses)
+            column[self._positions].astype(np.int64) for column in (t.potential, t.until, s.pulses)
         )
         timers = np.maximum(until - tick, 0)
         return State(potentials, timers, weights, counts, self._recorder.saturations())
 
 
-def _make_stacks(program: Program, seats: Ints, shares: Ints) -> tuple[Tables, stacks.Stacks, Ints]:
+def _make_stacks(
+    program: Program, positions: Ints, shares: Ints
+) -> tuple[Tables, stacks.Stacks, Ints]:
     """The tables, and which synapse of the network each of their synapses is."""
     topology, shapes, parts = program.topology, _shapes(program), shares.shape[1] - 1
     index = {population: g for g, population in enumerate(topology.populations)}
@@ -130,7 +144,7 @@ def _make_stacks(program: Program, seats: Ints, shares: Ints) -> tuple[Tables, s
     def column(values: Ints | int, beyond: int = 0) -> Ints:
         made = aligned(shares[-1, -1])
         made[:] = beyond
-        made[seats] = values
+        made[positions] = values
         return made
 
     slots = np.array(layers, np.int64).reshape(-1, stacks.FIELDS)

@@ -1,8 +1,9 @@
 """Collecting what the kernels record. They log pulses in any order, each part for itself."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsefab.compiler.program import Program
 from pulsefab.rules.ports import SATURATIONS
@@ -25,7 +26,7 @@ class Output(NamedTuple):
     keep_pulses: bool
     log: Ints  # tick << 32 | neuron
     tallies: Ints
-    signatures: Any
+    signatures: NDArray[np.uint32]
     potentials: Ints
     weights: Ints
 

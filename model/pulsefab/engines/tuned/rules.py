@@ -2,7 +2,7 @@
 
 from typing import Any, TypeAlias
 
-from .constants import DECAY, GAIN, LEVEL, REST, SETTLE, SHIFT, Words
+from .constants import DECAY, GAIN, LEVEL, REST, SETTLE, SHIFT, WordLimits
 from .jit import inlined
 from .layout import BASE, SLOT, STRIDE, Tables
 from .recorder import CURRENT, POTENTIAL, WEIGHT, Output, tally
@@ -33,14 +33,14 @@ def constants_at(t: Tables, slot: int, place: int) -> int:
 
 
 @inlined
-def _shrink(words: Words, distance: Lanes, decay: Lanes) -> Lanes:
+def _shrink(words: WordLimits, distance: Lanes, decay: Lanes) -> Lanes:
     """Take one decay step, which is rounded up, from `distance`."""
     kept = (1 << words.coefficient_bits) - decay
     return unsigned_shift(distance * kept, words.coefficient_bits)
 
 
 @inlined
-def _decayed(words: Words, weight: Lanes, rest: Lanes, decay: Lanes) -> Lanes:
+def _decayed(words: WordLimits, weight: Lanes, rest: Lanes, decay: Lanes) -> Lanes:
     left = _shrink(words, greater(weight - rest, rest - weight), decay)
     return where(weight > rest, rest + left, rest - left)
 

@@ -21,16 +21,16 @@ KIND, CONSTANTS_AT, POPULATION, OPENS_BRANCH, FIRST_STACK, FIELDS = range(6)
 SOURCES, FIRST_ROW = OPENS_BRANCH, FIRST_STACK
 
 _AHEAD = 6  # rows
-_CHUNK = 64 * LANES  # seats that run layer by layer, while they are in the first-level cache
-# A part's scratch has three values for each seat of a chunk, and a list of its places.
+_CHUNK = 64 * LANES  # positions that run layer by layer, while they are in the first-level cache
+# A part's scratch has three values for each position of a chunk, and a list of its places.
 _BRANCH, _OTHER_BRANCHES, _CHANGE, _PLACES, SCRATCH = range(0, 5 * (_CHUNK + LANES), _CHUNK + LANES)
 
 
 class Stacks(NamedTuple):
-    shares: Ints  # of population g, part p owns seats shares[g, p] to shares[g, p + 1]
+    shares: Ints  # of population g, part p owns positions shares[g, p] to shares[g, p + 1]
     pulse_ticks: Ints
     pulses: Ints
-    numbers: Ints  # seat: the neuron there
+    numbers: Ints  # position: the neuron there
     projections: Ints
     rows: Ints  # projection, part, source: its first synapse
     stamps: Ints  # row: the tick from which its weights have yet to decay; NEVER while stacked
@@ -117,7 +117,7 @@ def _toggle(t: Tables, s: Stacks, projection: int, row: int, starts: int, tick: 
 
 
 @inlined
-def _hear(t: Tables, s: Stacks, part: int, tick: int) -> None:
+def _take_arrivals(t: Tables, s: Stacks, part: int, tick: int) -> None:
     """Push the synapses whose pulse starts with `tick`, and pull those whose pulse has ended."""
     # Rows lie all over memory. Listing them first lets many be fetched at once.
     queue, count = s.queue[part], 0
@@ -146,9 +146,9 @@ def _hear(t: Tables, s: Stacks, part: int, tick: int) -> None:
 
 @inlined
 def _run_layer(
-    t: Tables, s: Stacks, out: Output, part: int, layer: int, seat: int, offset: int, count: int
+    t: Tables, s: Stacks, out: Output, part: int, layer: int, position: int, offset: int, count: int
 ) -> None:
-    """Update `count` stacks from `offset` on in a layer, level by level; `seat` has the first."""
+    """Update a layer's `count` stacks from `offset` on, by level. The first is at `position`."""
     kind, own = at(t.slots, layer * FIELDS + KIND), at(t.slots, layer * FIELDS + CONSTANTS_AT)
     first, scratch = at(t.slots, layer * FIELDS + FIRST_STACK) + offset, s.scratch[part]
     if kind == STATIC:
@@ -160,7 +160,7 @@ def _run_layer(
         put(scratch, _PLACES + deep, k)
         deep += bits(load(s.depth, first + k) > 0) != 0
         if kind == POTENTIAL_RULE:
-            store(scratch, _CHANGE + k, potential_change(t, own, load(t.potential, seat + k)))
+            store(scratch, _CHANGE + k, potential_change(t, own, load(t.potential, position + k)))
     while deep:
         places, deep, row = deep, 0, level * t.pitch + first
         for index in range(places):
@@ -185,19 +185,19 @@ def _run_population(
 ) -> None:
     news, scratch, start = s.news[tick & 1, part], s.scratch[part], s.shares[population, 0]
     last = at(news, population)
-    for seat in range(s.shares[population, part], s.shares[population, part + 1], _CHUNK):
-        count = min(_CHUNK, s.shares[population, part + 1] - seat)
+    for position in range(s.shares[population, part], s.shares[population, part + 1], _CHUNK):
+        count = min(_CHUNK, s.shares[population, part + 1] - position)
         for layer in range(t.bounds[population], t.bounds[population + 1]):
             if layer > t.bounds[population] and t.slots[layer, OPENS_BRANCH]:
                 for k in range(0, count, LANES):
                     store(scratch, _OTHER_BRANCHES + k, _take_total(scratch, k))
-            _run_layer(t, s, out, part, layer, seat, seat - start, count)
+            _run_layer(t, s, out, part, layer, position, position - start, count)
         for k in range(0, count, LANES):
-            until, total = load(t.until, seat + k), _take_total(scratch, k)
-            fired = bits(integrate(t, out, part, seat + k, until <= tick, total))
+            until, total = load(t.until, position + k), _take_total(scratch, k)
+            fired = bits(integrate(t, out, part, position + k, until <= tick, total))
             changed = fired | bits(until == tick + 1)
             while changed:
-                cell, starts = seat + k + lowest_one(changed), fired >> lowest_one(changed) & 1
+                cell, starts = position + k + lowest_one(changed), fired >> lowest_one(changed) & 1
                 put(news, last, 2 * (cell - start) + starts)
                 last, changed = last + 1, changed & changed - 1
                 if starts:
@@ -225,7 +225,7 @@ def advance(
             return
         for part in range(first, last):
             if clocks[part * LINE] == tick:
-                _hear(t, s, part, tick)
+                _take_arrivals(t, s, part, tick)
                 s.news[tick & 1, part, 0] = t.populations + 1
                 for population in range(t.populations):
                     _run_population(t, s, out, part, population, tick)

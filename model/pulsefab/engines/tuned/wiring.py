@@ -9,7 +9,7 @@ from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
 
 from ..base import Watch
-from .constants import CONSTANTS, Words, constants_of, words_of
+from .constants import CONSTANTS, WordLimits, constants_of, words_of
 from .recorder import every_tick
 from .simd import LANES
 from .threads import LINE
@@ -38,7 +38,7 @@ class Neurons(NamedTuple):
 
 
 class Synapses(NamedTuple):
-    words: Words
+    words: WordLimits
     rows: Ints  # part * neurons + source: its first synapse
     stamps: Ints  # row: the tick from which its weights have yet to decay
     weight: Ints

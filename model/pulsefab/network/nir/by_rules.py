@@ -25,7 +25,7 @@ LONGEST = Formats(weight_bits=24, potential_bits=32, coefficient_bits=24)
 
 
 @dataclass(frozen=True)
-class Words:
+class Quantisation:
     """The word lengths and scales of an imported network."""
 
     formats: Formats
@@ -56,7 +56,7 @@ class Builder:
 
     def words(
         self, formats: Formats, peaks: Mapping[str, float] | None = None, *, fit_sums: bool = True
-    ) -> Words:
+    ) -> Quantisation:
         """Choose word lengths and scales, so that each layer's largest weight fills the word.
 
         Args:
@@ -85,9 +85,9 @@ class Builder:
             text: {n: _variable_table(own[n]) if n in own else wait for n in text.variables}
             for text, own in needs.items()
         }
-        return Words(formats, scales, state)
+        return Quantisation(formats, scales, state)
 
-    def unbounded(self) -> Words:
+    def unbounded(self) -> Quantisation:
         """Return the widest words, for the float engine, which saturates at ranges too."""
         words = self.words(LONGEST)
         wide = {"range": [-_WIDEST, _WIDEST]}
@@ -95,7 +95,9 @@ class Builder:
             words, state={text: dict.fromkeys(own, wide) for text, own in words.state.items()}
         )
 
-    def fill(self, network: Network, words: Words, input: Floats | None, *, lead: int = 0) -> None:
+    def fill(
+        self, network: Network, words: Quantisation, input: Floats | None, *, lead: int = 0
+    ) -> None:
         """Add the layers to `network`, `lead` ticks late. Without `input`, sources are silent."""
         tick, network.formats = network.tick_ms, words.formats
         for name, shape in self.graph.inputs.items() if self.spikes else ():
@@ -126,12 +128,12 @@ class Builder:
             elif rows.any():
                 network.set_input(name, shared(rows[0]), at_ms=start)
 
-    def rows(self, words: Words, name: str, input: Floats | None) -> Floats:
+    def rows(self, words: Quantisation, name: str, input: Floats | None) -> Floats:
         """A layer's input in each of its steps. A row that would round to nothing is 0."""
         rows = self.currents[name].rows(None if self.spikes else input) / words.scales[name]
         return rows * (np.abs(rows).max(axis=1, keepdims=True) > _half_step(words))
 
-    def dropped(self, words: Words) -> list[str]:
+    def dropped(self, words: Quantisation) -> list[str]:
         """Return a note for each layer that loses weights, or their exactness, to rounding."""
         lines = []
         for name, own in self.synapses.items():
@@ -162,7 +164,7 @@ class Builder:
             scales = [*map(_power_above, scales)]
         return next((each for each in scales if _fits(values / each, bits)), scales[0])
 
-    def _connect(self, network: Network, words: Words, name: str) -> None:
+    def _connect(self, network: Network, words: Quantisation, name: str) -> None:
         size, scale = self.graph.layers[name].size, words.scales[name]
         for source, each, delay in self.synapses[name]:
             if np.abs(weights_of(each)).max(initial=0) / scale > _half_step(words):
@@ -210,7 +212,7 @@ def _power_above(size: float) -> float:
     return 2.0 ** math.ceil(math.log2(size))
 
 
-def _half_step(words: Words) -> float:
+def _half_step(words: Quantisation) -> float:
     return 2.0**-words.formats.weight_fraction / 2
 
 
