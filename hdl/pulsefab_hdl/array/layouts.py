@@ -135,7 +135,7 @@ def step_entry() -> StructLayout:
 
 
 def steps(config: ArrayConfig) -> range:
-    """A tick has a step for each slot, and for each row without one."""
+    """The steps of a tick: one for each slot, and one for each row without a slot."""
     return range(len(slots(config)) + config.rows)
 
 

@@ -21,7 +21,7 @@ _LITE = {
 
 
 class AxiArray(wiring.Component):
-    """The streams have the protocol's bytes in memory order: the first in bits 7 to 0.
+    """The array behind AXI. Streams have the protocol's bytes in order, the first in bits 7 to 0.
 
     A `core` stands in for the array, so that the bus can be tested alone.
     """

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from pulsefab.commands import _options as options
+
+if TYPE_CHECKING:
+    from pulsefab.golden.cores import CoreConfig
 
 DEFAULT_BOARD = "ulx3s-85f"
 
@@ -106,7 +110,7 @@ surroundings = options.together(
 )
 
 
-def other_core(core: str, stdp: dict[str, int]) -> Any:
+def other_core(core: str, stdp: dict[str, int]) -> "CoreConfig | None":
     """The configuration that `core_choice` describes; None stands for the board's array."""
     from pulsefab.s2.config import StdpConfig
 
@@ -119,11 +123,12 @@ def board(function: Callable[..., None]) -> Callable[..., None]:
     """Adds the options, and hands `function` the `board` and `core` that they describe."""
 
     @wraps(function)
-    def with_board(board: str, fit: str | None, image: Any, size: Any, **given: Any) -> None:
+    def with_board(
+        board: str, fit: str | None, image: Path | None, size: tuple[int, int] | None, **given: Any
+    ) -> None:
         from dataclasses import replace
 
         from pulsefab.network.toml import rules_and_settings
-        from pulsefab.papers.catalogue import find_network
         from pulsefab_hdl.boards import find_board
         from pulsefab_hdl.build.sizing import sized
 
@@ -140,7 +145,7 @@ def board(function: Callable[..., None]) -> Callable[..., None]:
             return function(board=preset, core=core, **given)
         array = sized(
             preset.array,
-            fit=None if fit is None else find_network(fit, image, size),
+            fit=None if fit is None else options.chosen_network(fit, image, size),
             **{name: value for name, value in changes.items() if value is not None},
         )
         function(board=replace(preset, array=array), core=None, **given)

@@ -1,11 +1,15 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from pulsefab.commands import _options as options
 
 from . import _array
+
+if TYPE_CHECKING:
+    from pulsefab.golden.cores import CoreConfig
+    from pulsefab_hdl.boards import Board
 
 
 @click.command("synth")
@@ -16,8 +20,8 @@ from . import _array
 @options.out
 @options.as_json
 def command(
-    board: Any,
-    core: Any,
+    board: "Board",
+    core: "CoreConfig | None",
     clock: float | None,
     baud: int | None,
     seed: int,
@@ -40,8 +44,11 @@ def command(
     from pulsefab_hdl.build.report import describe
     from pulsefab_hdl.build.synthesis import synthesise
 
-    given = {"clock_mhz": clock, "baud": baud}
-    board = replace(board, **{name: value for name, value in given.items() if value is not None})
+    board = replace(
+        board,
+        clock_mhz=board.clock_mhz if clock is None else clock,
+        baud=board.baud if baud is None else baud,
+    )
     built = core and build_core(core)
     report = synthesise(board, out, core=built, seed=seed, overwrite=overwrite, progress=True)
     if report["timing_met"]:

@@ -1,11 +1,15 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from pulsefab.commands import _options as options
 
 from . import _array
+
+if TYPE_CHECKING:
+    from pulsefab.golden.cores import CoreConfig
+    from pulsefab_hdl.boards import Board
 
 
 @click.command("verilog")
@@ -15,8 +19,8 @@ from . import _array
 @options.overwrite
 @options.as_json
 def command(
-    board: Any,
-    core: Any,
+    board: "Board",
+    core: "CoreConfig | None",
     top: str | None,
     bus: str | None,
     events: bool,

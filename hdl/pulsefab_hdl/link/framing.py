@@ -25,7 +25,7 @@ def _serial_crc(m: Module, byte: Value, take: Value) -> Processor:
 
 
 class Deframer(wiring.Component):
-    """Bytes must come at least ten cycles apart.
+    """Unpacks the link's frames from a byte stream. Bytes must come at least ten cycles apart.
 
     Ports:
         line_data, line_strobe: From the UART.

@@ -16,7 +16,7 @@ OnFrame = Callable[[dict[str, Ints], float], object]
 
 
 def frame_ends(program: Program, ticks: int) -> Iterator[int]:
-    """The frames are those of the first video, and keep their pace after its last picture."""
+    """The tick at which each frame of the first video ends; the pace holds past its last one."""
     if not program.frames:
         raise InputError("counts for each frame need a network that sees a video")
     video, before = program.frames[0], 0

@@ -26,7 +26,7 @@ def framed(body: bytes) -> bytes:
 
 
 class FrameKind(IntEnum):
-    """The high four bits are the link's version."""
+    """The first byte of a frame. Its high four bits are the link's version."""
 
     EXCHANGE = 0x10
     RESET = 0x11

@@ -40,7 +40,7 @@ def rule_columns(
     return [topology.per_synapse(column)[topology.dendrites.synapse] for column in columns]
 
 
-def variables_in(program: Program, answers: Iterable[Record]) -> dict[str, list[Any]]:
+def variables_in(program: Program, answers: Iterable[Record]) -> dict[str, list[Ints]]:
     """Read `State.variables` from the answer to READ_STATE."""
     found, answers = {}, list(answers)
     for kind, tag in _VARIABLES.items():

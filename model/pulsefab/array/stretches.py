@@ -106,10 +106,10 @@ class ArrayRunner:
     def _play(
         self,
         batch: list[tuple[int, bytes]],
-        times: Any,
-        sources: Any,
+        times: "array[int]",
+        sources: "array[int]",
         frames: FrameCounts | None,
-        done: Callable[[int], Any],
+        done: Callable[[int], object],
     ) -> None:
         lengths, counts = (length for length, _ in batch), []
         for record in self._device.replies(b"".join(each for _, each in batch), len(batch)):

@@ -4,9 +4,13 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from types import EllipsisType
+from typing import TYPE_CHECKING, TypeVar
 
 import click
+
+if TYPE_CHECKING:
+    from pulsefab.network.network import Network
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -81,3 +85,15 @@ def report(result: Mapping[str, object], text: str, *, passed: bool = True) -> N
     click.echo(json.dumps(result) if ctx.meta.get("json") else text)
     if not passed:
         ctx.exit(1)
+
+
+def chosen_network(
+    name: str,
+    image: Path | None,
+    size: tuple[int, int] | None,
+    frame_ms: float | EllipsisType | None = ...,
+) -> "Network":
+    """The built-in network or the file that the options `network` and `frame_ms` name."""
+    from pulsefab.papers.catalogue import find_network
+
+    return find_network(name, image, size, frame_ms)

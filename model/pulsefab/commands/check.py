@@ -18,9 +18,8 @@ def command(network: str, image: Path | None, size: tuple[int, int] | None) -> N
       pulsefab check gradient
     """
     from pulsefab.compiler import compile_network
-    from pulsefab.papers.catalogue import find_network
 
-    program = compile_network(find_network(network, image, size))
+    program = compile_network(options.chosen_network(network, image, size))
     counts = {"neurons": program.topology.neurons, "synapses": program.topology.synapses}
     width = max(len(each.constant) for each in program.roundings)
     lines = [f"{'constant':{width}} {'given':>12} {'stored':>12} {'error':>9}"] + [

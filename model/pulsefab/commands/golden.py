@@ -35,9 +35,8 @@ def make(
       pulsefab golden make my-network.toml --ms 50 --out vectors/mine
     """
     from pulsefab.golden import make_vector
-    from pulsefab.papers.catalogue import find_network
 
-    found = find_network(network, image, size, frame_ms)
+    found = options.chosen_network(network, image, size, frame_ms)
     manifest = make_vector(
         found, ms, out, description=description, overwrite=overwrite, progress=True
     ).model_dump()

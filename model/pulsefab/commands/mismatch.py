@@ -64,11 +64,12 @@ def command(
       pulsefab golden make chip.toml --ms 100 --out vectors/chip
     """
     from pulsefab.network.toml_writer import save_network
-    from pulsefab.papers.catalogue import find_network
     from pulsefab.studies.capacity import capacity
     from pulsefab.studies.settings import changed
 
-    chip = changed(find_network(network, image, size), settings, sigmas, seed=seed, trial=trial)
+    chip = changed(
+        options.chosen_network(network, image, size), settings, sigmas, seed=seed, trial=trial
+    )
     needs = capacity(chip)
     save_network(chip, out, overwrite=overwrite)
     text = "It needs an array of {neuron_types:,} neuron types and {synapse_types:,} synapse types"

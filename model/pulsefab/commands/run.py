@@ -90,7 +90,6 @@ def command(
       pulsefab run gradient --ms 100 --from-state out/first/state.npz --out out/second
     """
     from pulsefab.network.network import ticks_in
-    from pulsefab.papers.catalogue import find_network
     from pulsefab.simulation.results import TRACES_PLOT, GoingOn, describe, run_to_folder
 
     if verdict and not report:
@@ -100,7 +99,7 @@ def command(
     going_on = GoingOn(
         from_state, learning, save_state, bool(save_network), save_network == "frozen"
     )
-    found = find_network(network, image, size, frame_ms)
+    found = options.chosen_network(network, image, size, frame_ms)
     run = partial(run_to_folder, found, ms, out, engine=engine, probes=probes, overwrite=overwrite)
     run = partial(run, write=write, going_on=going_on)
     if report is None:

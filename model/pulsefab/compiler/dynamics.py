@@ -38,8 +38,8 @@ def judge_neuron(
         q.effect(name, text, share > LARGE_STALL, "weight_fraction")
 
 
-def judge_noise(q: Quantiser, population: Population, noise: Ints) -> None:
-    """The product of a sample and `noise` is rounded down, so its mean is up to -1/2 a step."""
+def check_noise_bias(q: Quantiser, population: Population, noise: Ints) -> None:
+    """Report the drift from noise, which is rounded down, so has a mean of up to -1/2 a step."""
     fractions = 2**SAMPLE_FRACTION
     bias = (1 - np.gcd(noise, fractions) / fractions) / 2 * q.weight_step
     # It adds up until the neuron forgets it, or fires.

@@ -61,7 +61,7 @@ def _words(
 
 
 def _check_step_size(q: Quantiser, setting: Setting, line: Line, state: StateFormat) -> None:
-    """A change of less than half a step is lost, and one of a few steps is rounded hard."""
+    """Report a change that is lost, at under half a step, or is rounded hard, at a few steps."""
     if line.how == "=":
         return
     rule, name = setting.rule, line.target

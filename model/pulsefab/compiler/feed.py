@@ -17,7 +17,7 @@ _NONE: Ints = np.empty(0, np.int64)
 
 
 class Feed:
-    """Ticks must be asked for in ascending order."""
+    """A run's changes of drive and its sources' pulses. Ask for ticks in ascending order."""
 
     def __init__(
         self, changes: Iterable[DriveChange], trains: Iterable[Train], frames: Iterable[DriveSeries]

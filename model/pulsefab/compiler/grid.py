@@ -62,7 +62,7 @@ def _timing_table(network: Network) -> Iterator[Effect]:
 
 
 def _input_times(network: Network, name: str) -> Effect:
-    """An input is harmed if it lasts for much more or less than was given."""
+    """Report an input that, on the grid of ticks, lasts much more or less than was given."""
     population, tick = network.populations[name], network.tick_ms
     changes = [pair for pair in timed_changes(network) if pair[1].population == name]
     size = prod(population.shape) if any(c.neurons is not None for _, c in changes) else 1

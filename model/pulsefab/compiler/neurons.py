@@ -19,7 +19,7 @@ from pulsefab.rules.formats import signed_range, unsigned_range
 from pulsefab.rules.options import RAMP_FRACTION
 from pulsefab.values import Floats, Ints, frozen
 
-from .dynamics import judge_neuron, judge_noise
+from .dynamics import check_noise_bias, judge_neuron
 from .equations import compile_rule
 from .program import ZERO, NeuronTable
 from .quantiser import MORE_FRACTION, MORE_RANGE, Quantiser
@@ -136,7 +136,7 @@ def _currents(
             wider=MORE_RANGE,
             finer=MORE_FRACTION,
         )
-        judge_noise(q, population, options["noise"])
+        check_noise_bias(q, population, options["noise"])
         if population.noise_ms is not None:
             held = noise.held_ticks(population.noise_ms, q.tick)
             longest = 2**noise.MASK_BITS

@@ -81,12 +81,12 @@ def _renumbered(parts: Sequence[Any]) -> list[Any]:
     return [replace(each, start=start) for each, start in zip(parts, starts, strict=False)]
 
 
-def _numbers(parts: Sequence[Any]) -> Ints:
+def _numbers(parts: Sequence[PlacedPopulation | PlacedProjection]) -> Ints:
     return np.r_[(np.empty(0, np.int64), *(each.span for each in parts))]
 
 
 class SplitEngine:
-    """Signatures cannot be watched, since they run through both parts."""
+    """Runs both parts. It cannot watch signatures, which run through both."""
 
     def __init__(self, program: Program, watch: Watch, ahead: set[PlacedPopulation]) -> None:
         from .tuned import TunedEngine

@@ -19,7 +19,7 @@ runs_networks, config_type = True, ArrayConfig
 
 
 def check_stimulus(stimulus: bytes, ticks: int) -> None:
-    """A stimulus cut at a record's end would pass as a shorter test, so check its outline.
+    """Check a stimulus's outline: one cut at a record's end would pass as a shorter test.
 
     The expected bytes need no such check: the array answers the whole stimulus.
     """

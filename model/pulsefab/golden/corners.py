@@ -28,7 +28,7 @@ def corner_words(rng: Generator, bits: int, signed: bool, shape: tuple[int, ...]
 
 
 def random_lines(rng: Generator, **words: int) -> Iterator[Line]:
-    """A word's bits are negative if it is signed."""
+    """Random lines of `words`, whose bits are given as negative if they are signed."""
     columns = (corner_words(rng, abs(bits), bits < 0, (LINES,)).tolist() for bits in words.values())
     return (dict(zip(words, row, strict=True)) for row in zip(*columns, strict=True))
 

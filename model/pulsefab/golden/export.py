@@ -54,7 +54,7 @@ def export_vector(
 
 
 def _history(vector: Vector, *, needed: bool) -> History | None:
-    """The testbench is of use even if the vector has lost its network."""
+    """A vector's history. Unless `needed`, one that has lost its network gives None."""
     try:
         return History(vector)
     except InputError as error:

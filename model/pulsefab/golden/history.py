@@ -21,7 +21,7 @@ _FEW_UPDATES = 500_000
 
 
 class History:
-    """Neurons are numbered as in the array, and synapses in the order in which a tick takes them.
+    """A vector's run, tick by tick. Neurons and synapses are numbered in the array's order.
 
     Raises InputError unless the vector is what its network gives.
     """

@@ -154,7 +154,9 @@ class Scoreboard:
                     self._fail(tick, history.name(kind, n), wording, wanted[n], got)
                 self.compared, self._state_until = self.compared + 1, tick
 
-    def _fail(self, tick: int, where: str, field: str, wanted: Any, got: Any) -> NoReturn:
+    def _fail(
+        self, tick: int, where: str, field: str, wanted: int | str, got: int | str
+    ) -> NoReturn:
         note = f"your tick {tick + self._latency}" if self._latency else ""
         self.mismatch = Mismatch(tick, where, field, wanted, got, note)
         raise AssertionError(str(self.mismatch))
@@ -165,7 +167,7 @@ class Scoreboard:
 
 
 def _number(value: Any, *, signed: bool) -> int | str:
-    """A simulator's bits are read as the expected word is; unknown ones stay text."""
+    """Read a number or a simulator's bits as the expected word is. Unknown bits stay text."""
     if not hasattr(value, "is_resolvable"):
         return operator.index(value)
     if not value.is_resolvable:

@@ -68,7 +68,7 @@ def _neuron_lines(f: Formats, *, graded: bool) -> Iterator[Line]:
 
 
 def _input_lines(f: Formats) -> Iterator[Line]:
-    """The decaying drive is too long for one word, so its fraction stands apart."""
+    """Unit vectors for noise and the decaying drive, whose fraction needs a word of its own."""
     rng = np.random.default_rng(12)
     words = {"slope": 32, "noise": f.weight_bits, "noise_mask": MASK_BITS, "tick": MASK_BITS}
     words |= {"noise_state": 32, "drive": -f.weight_bits, "fraction": RAMP_FRACTION}

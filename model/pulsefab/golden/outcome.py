@@ -17,7 +17,7 @@ class Outcome:
     figures: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, vector: Vector, mismatch: Mismatch | None, **figures: Any) -> Self:
+    def of(cls, vector: Vector, mismatch: Mismatch | None, **figures: object) -> Self:
         return cls(str(vector.path), str(mismatch or ""), mismatch, figures)
 
     @property

@@ -88,7 +88,7 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
 
 
 def config_for(vector: Contents, lanes: int) -> StdpConfig:
-    """The core has a lane for each feature, whatever `lanes` is."""
+    """The smallest core for a vector. It has a lane for each feature, whatever `lanes` is."""
     features, presentations = decode(vector.stimulus)
     return StdpConfig.fitting(features, [wave for wave, _ in presentations])
 

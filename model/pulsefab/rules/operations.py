@@ -132,7 +132,7 @@ def _choice(*operands: Operand) -> float:
 
 
 def _multiplier(*operands: Operand) -> float:
-    """A multiplier gets a stage to itself, with registers on both sides. A flag only selects."""
+    """A product's delay: a whole stage, with registers on both sides. A flag only selects."""
     return 1 if any((each.low, each.high) == (0, 1) for each in operands) else STAGE_LEVELS
 
 

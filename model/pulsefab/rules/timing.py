@@ -45,7 +45,7 @@ class TimingRule:
             object.__setattr__(self, name, value)
 
     def window(self, tick_ms: float) -> int:
-        """Pulses pair while they are fewer than this many ticks apart."""
+        """The window in ticks: pulses pair while they are fewer than this apart."""
         longest = float(np.abs(self.lags_ms).max()) / tick_ms
         limits.enforce(longest, limits.DELAY_TICKS, "ticks (lags_ms)")
         return int(longest + 1e-6) + 1

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from pulsefab import limits
+from pulsefab.engines.base import Snapshot
 from pulsefab.errors import InputError, located
 from pulsefab.io.archives import read_archive
 from pulsefab.io.files import PathLike, staged_file
@@ -42,7 +43,7 @@ class SavedState:
             raise InputError(f"is damaged: it lacks {key}")
         return self.arrays[key]
 
-    def words(self, like: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    def words(self, like: Snapshot) -> Snapshot:
         """The engine's, which must be the ones that it has itself."""
         words = {key: self[f"state.{key}"] for key in like}
         for key, word in words.items():

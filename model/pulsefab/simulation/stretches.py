@@ -21,7 +21,7 @@ from pulsefab.network.populations import Source
 from pulsefab.network.pulses import Pulses, checked_pulses, nearest_tick
 from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.timing import TimingSynapse
-from pulsefab.values import reals
+from pulsefab.values import Floats, reals
 
 from .recording import Recording, recording_of
 from .run_data import kept_populations
@@ -263,7 +263,7 @@ class Simulation:
         return round(end / tick_ms) - now
 
     def _compiled(self, network: Network, learns: bool) -> Any:
-        """Only new constants get the compiler's warnings."""
+        """What the engine runs. Only new constants get the compiler's warnings."""
         running = network if learns else changing.without_learning(network)
         if self._floats:
             return running
@@ -304,7 +304,7 @@ class Simulation:
             for first in self._after(times, self._runner.tick)
         }
 
-    def _after(self, times_ms: Any, *ticks: int) -> list[int]:
+    def _after(self, times_ms: Floats, *ticks: int) -> list[int]:
         """Where the pulses begin that come after each of `ticks`."""
         place = partial(nearest_tick, tick_ms=self._network.tick_ms)
         return [bisect_right(times_ms, tick, key=place) for tick in ticks]

@@ -186,5 +186,5 @@ class SynapseStimuli:
 
 
 def _received(potential: Floats) -> Floats:
-    """A neuron takes no charge once it has reached its threshold."""
+    """The potential as a neuron has it, which takes no charge once at its threshold."""
     return np.where(np.maximum.accumulate(potential, axis=-1) >= 1, 1, np.maximum(potential, -1))

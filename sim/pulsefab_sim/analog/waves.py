@@ -113,7 +113,7 @@ def raw_signals(content: bytes, nodes: Iterable[str]) -> dict[str, Floats]:
 def _signals(
     names: list[str], read: Callable[[list[int]], Floats], nodes: Iterable[str]
 ) -> dict[str, Floats]:
-    """A node may be written `pulse`, `V(pulse)`, or `/pulse Y` with its time in `/pulse X`."""
+    """Find each node's signal: `pulse`, `V(pulse)`, or `/pulse Y` with its time in `/pulse X`."""
     plain = [re.sub(r"^v\((.*)\)$|^/", r"\1", name.lower().strip()) for name in names]
     plain = [re.sub(r" y$| ?[(\[][sv][)\]]$", "", name) for name in plain]
     plain = ["time" if name.endswith(" x") else name for name in plain]

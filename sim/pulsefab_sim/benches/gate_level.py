@@ -90,6 +90,6 @@ def _on_bench(export: Export, files: dict[str, str]) -> Design:
 
 
 def _used(models: str, size: dict[str, Any]) -> str:
-    """A library's other cells may be ones that a simulator cannot compile."""
+    """The models of the cells in use; a simulator may not compile a library's others."""
     found = re.finditer(r"^module \\?([^\s(]+).*?^endmodule\n", models, re.MULTILINE | re.DOTALL)
     return "".join(each[0] for each in found if each[1] in size["cells_by_type"])

@@ -1,10 +1,14 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from pulsefab.commands import _options as options
 from pulsefab_hdl.commands import _array
+
+if TYPE_CHECKING:
+    from pulsefab.golden.cores import CoreConfig
+    from pulsefab_hdl.boards import Board
 
 
 @click.command("asic")
@@ -36,8 +40,8 @@ from pulsefab_hdl.commands import _array
 @options.as_json
 def command(
     liberty: Path,
-    board: Any,
-    core: Any,
+    board: "Board",
+    core: "CoreConfig | None",
     top: str | None,
     bus: str | None,
     events: bool,

@@ -1,10 +1,15 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from pulsefab.commands import _options as options
 from pulsefab_hdl.commands import _array
+
+if TYPE_CHECKING:
+    from pulsefab.golden import Vector
+    from pulsefab.golden.cores import CoreConfig
+    from pulsefab_hdl.boards import Board
 
 
 def _port(*, required: bool = True, baud: int | None = 3_000_000) -> Any:
@@ -214,7 +219,7 @@ def verify(
             progress_bar("checking", len(found), "vectors") as bar,
         ):
 
-            def attempt(vector: Any) -> Outcome:
+            def attempt(vector: "Vector") -> Outcome:
                 bar.update()
                 return Outcome.of(vector, replay(vector, device))
 
@@ -226,7 +231,7 @@ def verify(
 @command.command()
 @_array.board
 @options.as_json
-def emulate(board: Any, core: Any) -> None:
+def emulate(board: "Board", core: "CoreConfig | None") -> None:
     """Serve a simulated board on a pseudo-terminal, until Ctrl-C.
 
     It prints the port, which the other commands take as --port. Its options are those of synth.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from numpy.random import Generator
 
@@ -64,6 +64,10 @@ class Reason(Enum):
         self.text, self.fault = text, fault
 
 
+# A reason, and a command that is refused for it: its tag, argument and first words.
+_Bad = tuple[Reason, int, int, *tuple[int, ...]]
+
+
 class Refusal(NamedTuple):
     """A refused command, which ends `commands`; any before it change no result."""
 
@@ -72,7 +76,7 @@ class Refusal(NamedTuple):
 
     @property
     def replies(self) -> bytes:
-        """A query is answered even so, if the array knows it."""
+        """The expected answer: a query gets one even if refused, provided the array knows it."""
         answered = self.commands[0] == Command.TAKE_COUNTS and self.reason is not Reason.UNKNOWN
         return bytes(Record(Reply.DONE, self.reason.fault)) * answered
 
@@ -115,8 +119,7 @@ def empty_refusals(config: ArrayConfig) -> Iterator[Refusal]:
         yield Refusal(Reason.WORDS if bit < 64 else Reason.VERSION, flipped)
 
 
-def _core(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
-    """Reasons to refuse, each with a tag, an argument and the first words that matter."""
+def _core(config: ArrayConfig, neurons: int) -> Iterator[_Bad]:
     absent = set() if config.rules else RULE_COMMANDS
     absent = absent | (set() if SOURCE in config.features else SOURCE_COMMANDS)
     absent = absent | (set() if VIDEO in config.features else VIDEO_COMMANDS)
@@ -143,7 +146,7 @@ def _core(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
         )
 
 
-def _optional(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
+def _optional(config: ArrayConfig, neurons: int) -> Iterator[_Bad]:
     features = config.features
     if "signed" not in features:
         yield Reason.SIGN, Command.SYNAPSE, 0, 0, -1
@@ -169,7 +172,7 @@ def _optional(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
             yield Reason.WINDOW, Command.TIMING_ENTRY, lag & ARGUMENT_MASK
 
 
-def _rules(config: ArrayConfig) -> Iterator[tuple[Any, ...]]:
+def _rules(config: ArrayConfig) -> Iterator[_Bad]:
     if not config.rules:
         return
     yield from ((Reason.WORD, Command.WORD, index) for index in _beyond(staged_words(config)))
@@ -192,7 +195,7 @@ def _rules(config: ArrayConfig) -> Iterator[tuple[Any, ...]]:
                 yield Reason[f"{kind}_type".upper()], tag, index, *words
 
 
-def _video(config: ArrayConfig, neurons: int) -> Iterator[tuple[Any, ...]]:
+def _video(config: ArrayConfig, neurons: int) -> Iterator[_Bad]:
     if VIDEO not in config.features:
         return
     yield Reason.PACKED, Command.PACKED_INPUTS, 0

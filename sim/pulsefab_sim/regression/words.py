@@ -32,7 +32,9 @@ def raw_constants(program: Program, rng: Generator) -> Program:
         }
 
     def raw_rule(table: RuleTable, size: int) -> RuleTable:
-        def some(words: tuple[Ints, ...], spans: list[tuple[int, int]], shape: Any) -> Any:
+        def some(
+            words: tuple[Ints, ...], spans: list[tuple[int, int]], shape: tuple[int, ...]
+        ) -> Any:
             corners = (
                 np.clip(corner_words(rng, span_bits(*s), s[0] < 0, shape), *s) for s in spans
             )

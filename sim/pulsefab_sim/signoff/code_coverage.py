@@ -29,7 +29,7 @@ class Coverage:
 
 
 def measure(subject: Subject, scenarios: Iterable[Any]) -> dict[str, Coverage]:
-    """A line counts only if every block and branch on it has run."""
+    """Measure coverage. A line counts only if every block and branch on it has run."""
     verilog, played = subject.verilog(), list(scenarios)
     player = subject.player(verilog, ["--coverage-line", "--coverage-toggle"], subject.counters)
     # One run, since writing the counts takes longer than a scenario.

@@ -128,7 +128,7 @@ def full_queue(config: ArrayConfig) -> Scenario:
 
 
 def large_counts(config: ArrayConfig) -> Scenario:
-    """A neuron in each lane counts to the top. Pulses of no length let it fire in every tick."""
+    """A scenario in which a neuron in each lane counts to the top, by pulses of no length."""
     network = integer_network(config)
     network.add_population("row", config.lanes, input=1, input_weight=1)
     program = quantise(network)

@@ -80,7 +80,7 @@ class _Link:
         return bytes(np.where(self.rng.random(count) < 0.1, awkward, drawn).tolist())
 
     def take(self, most: int) -> None:
-        """The core takes commands."""
+        """Let the core take at most `most` bytes of commands."""
         self._unsettle()
         self.script.set(core_command_ready=1)
         for byte in self.commands[:most]:

@@ -7,13 +7,16 @@ bits, so a fault on them would be no fault of the chip's.
 from collections.abc import Iterator
 from typing import Any
 
+# Both as in Yosys's JSON.
+YosysModule = dict[str, Any]
+Cell = dict[str, Any]
 Pin = tuple[str, str, int]  # cell, port, bit
 
 _BITWISE = {"$not", "$and", "$or", "$xor", "$mux", "$dff", "$dffe", "$sdff", "$sdffe", "$sdffce"}
 _CARRYING = {"$add", "$sub", "$neg", "$mul"}
 
 
-def driving_pins(module: dict[str, Any]) -> dict[int | str, Pin]:
+def driving_pins(module: YosysModule) -> dict[int | str, Pin]:
     """The output pin behind each net. `module` is in Yosys's JSON."""
     return {
         net: (name, port, bit)
@@ -24,7 +27,7 @@ def driving_pins(module: dict[str, Any]) -> dict[int | str, Pin]:
     }
 
 
-def live_pins(module: dict[str, Any]) -> set[Pin]:
+def live_pins(module: YosysModule) -> set[Pin]:
     """The pins that can affect an output. In doubt, a pin counts as live."""
     cells, drivers = module["cells"], driving_pins(module)
     ports = module["ports"].values()
@@ -42,7 +45,7 @@ def live_pins(module: dict[str, Any]) -> set[Pin]:
     return live
 
 
-def _inputs(cell: dict[str, Any], bit: int) -> Iterator[tuple[str, int]]:
+def _inputs(cell: Cell, bit: int) -> Iterator[tuple[str, int]]:
     """The input pins on which this bit of the cell's output can depend."""
     kind = cell["type"]
     for port, nets in cell["connections"].items():

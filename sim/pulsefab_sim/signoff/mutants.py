@@ -11,7 +11,7 @@ from typing import Any
 from pulsefab.errors import ToolError
 from pulsefab_hdl.build.verilog import core_rtlil
 
-from .liveness import live_pins
+from .liveness import YosysModule, live_pins
 from .naming import Names
 from .subjects import Subject
 from .yosys import yosys
@@ -56,7 +56,7 @@ class Netlist:
 
     subject: Subject
     rtlil: str
-    module: dict[str, Any]
+    module: YosysModule
     mutants: list[Mutant]
 
     def player(self, mutants: list[Mutant]) -> Any:
@@ -73,7 +73,7 @@ class Netlist:
         # A fault may select two arms of a case at once, which is for the scenario to notice.
         return self.subject.player(verilog, ["-DMUTANTS", "--no-assert"], counters)
 
-    def _register(self, name: str, mutated: dict[str, Any], verilog: str) -> str:
+    def _register(self, name: str, mutated: YosysModule, verilog: str) -> str:
         """What the Verilog calls the flip-flops behind the signal `name`; nothing if it is 0."""
         bits = self.module["netnames"][name]["bits"]
         if set(bits) == {"0"}:
@@ -117,7 +117,7 @@ def draw_mutants(subject: Subject, count: int, seed: int) -> Netlist:
     return Netlist(subject, rtlil, module, mutants)
 
 
-def _module(path: Path, top: str) -> dict[str, Any]:
+def _module(path: Path, top: str) -> YosysModule:
     return json.loads(path.read_text(encoding="utf-8"))["modules"][top]
 
 

@@ -2,11 +2,9 @@
 
 import re
 from itertools import groupby
-from typing import Any
 
-from .liveness import driving_pins
+from .liveness import Cell, YosysModule, driving_pins
 
-Cell = dict[str, Any]
 Net = int | str  # a string is a constant
 
 _LONGEST = 300  # characters of a cell's inputs: a state machine's enable has thousands
@@ -22,9 +20,9 @@ def _nets(cell: Cell, direction: str) -> set[Net]:
 
 
 class Names:
-    """Readable names for the cells and nets of `module`, which is in Yosys's JSON."""
+    """Readable names for the cells and nets of `module`."""
 
-    def __init__(self, module: dict[str, Any]) -> None:
+    def __init__(self, module: YosysModule) -> None:
         self._cells: dict[str, Cell] = module["cells"]
         self._drivers = {net: (name, bit) for net, (name, _, bit) in driving_pins(module).items()}
         # Of a net's names, a port's says most, and then the deepest in the hierarchy.

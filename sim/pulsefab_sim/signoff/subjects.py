@@ -15,8 +15,8 @@ from pulsefab_hdl.build.cores import build_core, core_verilog, top_name
 from pulsefab_hdl.build.verilog import core_rtlil, port_name
 from pulsefab_hdl.parts.records import CORE_PORTS
 from pulsefab_hdl.writer.modules import write_verilog
-from pulsefab_sim.benches.player import COUNTERS, Player
-from pulsefab_sim.benches.port_player import PortPlayer, Ports
+from pulsefab_sim.benches.player import COUNTERS, Player, Scenario
+from pulsefab_sim.benches.port_player import PortPlayer, Ports, PortScript
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Core:
     """A core, played through its byte streams. `suite` takes it and a number of seeds."""
 
     config: CoreConfig
-    suite: Callable[[Any, int], Iterable[Any]]
+    suite: Callable[[Any, int], Iterable[Scenario]]
 
     @property
     def top(self) -> str:
@@ -54,7 +54,7 @@ class Wrapper:
 
     top: str
     around: Callable[[wiring.Component], wiring.Component]
-    suite: Callable[[Ports, int], Iterable[Any]]
+    suite: Callable[[Ports, int], Iterable[PortScript]]
     counters = ()
 
     @cached_property

@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 class PowerUp(Enum):
-    """The usual one is the simulator's own: zeros under Verilator, and X under Icarus."""
+    """What registers hold at power-up. The usual is zeros under Verilator, and X under Icarus."""
 
     USUAL = "as usual"
     ZEROS = "zeros"

@@ -32,7 +32,7 @@ class Neurons:
     graph: Callable[[int], Graph]
     numbers: Mapping[str, Numbers]
     state: tuple[str, ...]
-    drive: tuple[str, Any]
+    drive: tuple[str, float]
     graded: bool
     brief: bool
     source: bool = False
@@ -61,8 +61,8 @@ class Synapses:
 
 class Timing(NamedTuple):
     changes: Numbers
-    low: Any
-    high: Any
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)

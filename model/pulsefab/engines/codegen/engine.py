@@ -1,16 +1,16 @@
 """Puts a network's kernels in order, and runs them."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pulsefab.compiler.program import DriveChange
-from pulsefab.network.topology import PlacedProjection, Topology
+from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
 from pulsefab.rules.ports import SATURATIONS, Role, port_named
 from pulsefab.values import Ints
 
@@ -96,7 +96,9 @@ class GeneratedEngine:
     def state(self) -> State:
         dtype = np.float64 if self._plan.real else np.int64
 
-        def joined(parts: Any, name: str, dtype: Any = dtype) -> NDArray[Any]:
+        def joined(
+            parts: Mapping[str, Population | Projection], name: str, dtype: DTypeLike = dtype
+        ) -> NDArray[Any]:
             values = (part.place(name).values() for part in parts.values())
             return np.concatenate([np.empty(0, dtype), *values]).astype(dtype)
 
@@ -141,7 +143,12 @@ class GeneratedEngine:
     def _watching(self) -> list[Stage]:
         watch, topology = self._watch, self._topology
 
-        def chosen(parts: Any, placed: Sequence[Any], name: str, numbers: Any) -> list[Place]:
+        def chosen(
+            parts: Mapping[str, Population | Projection],
+            placed: Sequence[PlacedPopulation | PlacedProjection],
+            name: str,
+            numbers: Ints,
+        ) -> list[Place]:
             """Probes of consecutive numbers in one part share a place."""
             owner = np.searchsorted([each.span.stop for each in placed], numbers, "right")
             cuts = np.flatnonzero(np.diff(owner)) + 1
@@ -172,7 +179,7 @@ class GeneratedEngine:
         return stages
 
 
-def _some(place: Place, which: Any) -> Place:
+def _some(place: Place, which: Ints) -> Place:
     return Place(place.array, place.indices[which])
 
 
@@ -211,5 +218,5 @@ def _driver(stages: list[Stage], counters: Counters, ticks_done: NDArray[np.int6
 
 
 @cache
-def _function(address: int) -> Any:
+def _function(address: int) -> Callable[[int, int, int], None]:
     return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)(address)

@@ -131,7 +131,7 @@ class Array:
         return Value(k, vector)
 
     def __setitem__(self, index: Value | int, value: "Value | float") -> None:
-        """A vector goes to consecutive places."""
+        """Store a value. A vector goes to consecutive places."""
         stored = self._kernel.value(value, self.type).to(self.type)
         self._kernel.code.store(stored.ir, self._at(index, stored.lanes), align=1)
 
@@ -259,7 +259,7 @@ class Kernel:
     def repeat(
         self, first: Value, goes_on: Callable[[Value], Value], following: Callable[[Value], Value]
     ) -> Iterator[Value]:
-        """The body of a `for` over this is emitted once, as the body of the loop."""
+        """Emit a loop. The body of a `for` over this is emitted once, as the loop's body."""
         code, counter = self.code, Variable(self, first)
         test, body, after = (code.append_basic_block() for _ in range(3))
         code.branch(test)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -65,7 +65,7 @@ class Population:
             if own or name in self._graph.inputs:
                 node = self._graph.inputs.get(name)
                 self.columns.add(name, values, self.size, node, own=own or name in changing)
-        self._sinks: dict[Any, tuple[str, NDArray[np.number]]] = {}
+        self._sinks: dict[tuple[int, int | None], tuple[str, NDArray[np.number]]] = {}
         self._lists: dict[str, Ring] = {}
         self._dense: dict[str, Ring] = {}
 
@@ -106,7 +106,7 @@ class Population:
             for name, ring in self._dense.items()
         }
 
-    def set_past(self, tick: int, past: dict[str, Any]) -> None:
+    def set_past(self, tick: int, past: dict[str, NDArray[np.number]]) -> None:
         for name, rows in past.items():
             for ago, row in enumerate(rows):
                 if name in self._dense:

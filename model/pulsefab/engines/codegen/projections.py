@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +33,7 @@ class Context:
         return np.broadcast_to(self.placed.spread(self.cells.numbers["weight"]), self.placed.size)
 
 
-def signal(k: Kernel, context: Context, name: str) -> Any:
+def signal(k: Kernel, context: Context, name: str) -> Array:
     """The array of one of the signals that a synapse sees of its ends."""
     if name == "potential":
         return k.array(context.target.place("potential").array)
@@ -43,7 +43,7 @@ def signal(k: Kernel, context: Context, name: str) -> Any:
 
 
 def columns_of(
-    context: Context, graph: Graph, names: Collection[str], size: int, order: Any
+    context: Context, graph: Graph, names: Collection[str], size: int, order: Ints | EllipsisType
 ) -> Columns:
     columns = Columns()
     for name, values in context.cells.numbers.items():

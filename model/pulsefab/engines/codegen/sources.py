@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsefab.network.topology import PlacedPopulation
 from pulsefab.values import Ints
@@ -30,11 +31,11 @@ class Source(Population):
         self._cursor[0] = self._waiting.ctypes.data
 
     def begin(self) -> None:
-        """A pulse at time 0 is under way from the start."""
-        sending = self.place("timer").values() > 0
+        """Start the pulses at time 0, which are under way before the first tick."""
+        sending = (self.place("timer").values() > 0).astype(np.int32)
         self.set_past(0, {"output": sending[None] * self._one, "fired": sending[None]})
 
-    def set_past(self, tick: int, past: dict[str, Any]) -> None:
+    def set_past(self, tick: int, past: dict[str, NDArray[np.number]]) -> None:
         super().set_past(tick, past)
         running = np.append(np.flatnonzero(self.place("timer").values()), self.size)
         self._running[tick % 2, : len(running)] = running

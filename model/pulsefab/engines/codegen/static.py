@@ -105,7 +105,7 @@ class Stamped(Projection):
 
 
 class Convolved(Projection):
-    """The outputs are laid on a sheet with margins, and each target reads its neighbourhood."""
+    """A static kernel, by target: each reads its neighbourhood on a grid with margins."""
 
     kernel_name = "convolved"
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pulsefab.network.connections import Listed
 from pulsefab.network.topology import PlacedPopulation
+from pulsefab.values import Ints
 
 from .kernels import Array, Kernel, Stage, Value, Variable, padded
 from .projections import Context
@@ -25,7 +26,7 @@ class Taps:
         self._delays, which = np.unique(context.cells.delay, return_inverse=True)
         self.size = len(self._delays) * context.source.size
         self._types = {"output": np.float64 if context.plan.real else np.int32, "fired": np.int32}
-        self._shown: dict[str, tuple[Any, Any]] = {}  # the list, and the dense row
+        self._shown: dict[str, tuple[Ints, Ints]] = {}  # the list, and the dense row
         sources, targets = context.placed.pairs()
         placed = replace(
             context.placed,
@@ -63,7 +64,7 @@ class Taps:
             listed[0] = end.value
         return k.stage()
 
-    def _arrays(self, name: str) -> tuple[Any, Any]:
+    def _arrays(self, name: str) -> tuple[Ints, Ints]:
         if name not in self._shown:
             self._shown[name] = (
                 padded(0, self.size + 1, np.int32),

@@ -26,7 +26,7 @@ from pulsefab.rules.kinds import Kind
 from pulsefab.rules.neuron_step import Outputs, pulsed, toward_zero
 from pulsefab.rules.ports import Role, numbered, sum_name
 from pulsefab.rules.synapses import constants, jumps
-from pulsefab.values import Floats
+from pulsefab.values import Floats, Ints
 
 from ..codegen.cells import Neurons, Plan, Synapses, Timing
 from .equations import FloatRule, Reals
@@ -91,7 +91,7 @@ def _neurons(network: Network, placed: PlacedPopulation, window: int) -> Neurons
 
 
 def _timers(population: Population, dt: float, window: int) -> dict[str, Any]:
-    def ticks(ms: Floats, least: int) -> Any:
+    def ticks(ms: Floats, least: int) -> Ints:
         return np.clip(np.rint(ms / dt), least, _LONGEST).astype(np.int64)
 
     pulse = ticks(population.pulse_ms, 1)

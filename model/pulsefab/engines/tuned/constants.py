@@ -64,7 +64,7 @@ def fits_32_bits(f: Formats, fan_in: int) -> bool:
 
 @inlined
 def decayed_weight(words: WordLimits, weight: int, rest: int, decay: int) -> int:
-    """Rounding the step up is rounding what is left down."""
+    """A weight after one tick's decay. Rounding the step up is rounding what is left down."""
     left = abs(weight - rest) * ((1 << words.coefficient_bits) - decay) >> words.coefficient_bits
     return rest + left if weight > rest else rest - left
 

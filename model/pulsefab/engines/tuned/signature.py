@@ -1,17 +1,16 @@
 """The state signature. It is linear over GF(2), so SIMD lanes can share it."""
 
-from typing import Any
-
 from pulsefab.values import Ints
 
 from .jit import inlined
+from .rules import Lanes
 from .simd import LANES, lane, load, splat, unsigned_shift
 
 _WORD = 0xFFFFFFFF
 
 
 @inlined
-def _reduced(top: Any) -> Any:
+def _reduced(top: Lanes) -> Lanes:
     """Multiply `top`, of at most 25 bits, by x**32 in the signature's field."""
     return top ^ top << 2 ^ top << 6 ^ top << 7
 
@@ -22,7 +21,7 @@ def mixed(digest: int, word: int) -> int:
 
 
 @inlined
-def mixed_lanes(digest: Any, word: Any) -> Any:
+def mixed_lanes(digest: Lanes, word: Lanes) -> Lanes:
     return digest << 19 ^ _reduced(unsigned_shift(digest, 13)) ^ digest ^ word
 
 

@@ -38,7 +38,7 @@ _ACCEPTS = {"v": (_Lanes, types.Integer), "m": _Mask, "i": types.Integer, "a": t
 _RETURNS = {"v": _lanes, "m": _mask, "i": types.int64, "-": types.none}
 
 
-def _define(function: Any, takes: str, gives: str, emit: Callable[..., Any]) -> None:
+def _define(function: Any, takes: str, gives: str, emit: Callable[..., ir.Value]) -> None:
     """Teach numba that `function` of such arguments is `emit(builder, *arguments)`."""
     is_operator = function.__module__ == "_operator"
 
@@ -79,7 +79,7 @@ def _define(function: Any, takes: str, gives: str, emit: Callable[..., Any]) -> 
 def primitive(takes: str, gives: str) -> Callable[[Callable[..., Any]], Any]:
     """Makes a function that emits LLVM code callable in kernels, without its first argument."""
 
-    def define(emit: Callable[..., Any]) -> Any:
+    def define(emit: Callable[..., ir.Value]) -> Any:
         _define(emit, takes, gives, emit)
         return emit
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab.values import Floats, Ints
 
@@ -80,7 +81,7 @@ class Constant(NamedTuple):
         rest = [(0, 2**self.split - 1)] if self.split else []
         return [(self.low >> self.split, self.high >> self.split), *rest]
 
-    def stored(self, values: Mapping[str, Any]) -> tuple[list[Ints], Floats, Any]:
+    def stored(self, values: Mapping[str, ArrayLike]) -> tuple[list[Ints], Floats, Any]:
         """The constant's words, the value that they stand for, and where it overflows."""
         with np.errstate(over="ignore"):
             exact = np.ldexp(evaluate(self.formula, values), self.fraction)
@@ -125,7 +126,7 @@ class RuleDigest:
 
 @dataclass(frozen=True, eq=False)
 class FixedRule(RuleDigest):
-    """The graph's inputs `s0` onward are the `state`, and `c0` onward the words of `constants`.
+    """A rule in integers. Inputs `s0` onward are its `state`, and `c0` onward its `constants`.
 
     Attributes:
         potential_fraction: Of a neuron's output `potential`, which synapses sense.

@@ -4,24 +4,25 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab.values import Floats
 
 from .parser import Tree
 
 
-def mantissa_rounded(value: Any, bits: Any) -> Floats:
+def mantissa_rounded(value: ArrayLike, bits: float | Floats) -> Floats:
     """Round `value` to a signed mantissa of `bits` times any power of two."""
     part, exponent = np.frexp(value)
     return np.ldexp(np.rint(np.ldexp(part, int(bits) - 1)), exponent - int(bits) + 1)
 
 
-def _matched(value: Any, slope: Any, bits: Any) -> Floats:
+def _matched(value: Floats, slope: Floats, bits: Floats) -> Floats:
     """Make `value` wrong by the same share as a mantissa of `bits` makes `slope`."""
     return value * np.where(slope == 0, 1, mantissa_rounded(slope, bits) / slope)
 
 
-def _power_above(value: Any) -> Floats:
+def _power_above(value: ArrayLike) -> Floats:
     return np.ldexp(1.0, np.frexp(value)[1])
 
 
@@ -53,7 +54,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
 }
 
 
-def evaluate(tree: Tree, values: Mapping[str, Any]) -> Floats:
+def evaluate(tree: Tree, values: Mapping[str, ArrayLike]) -> Floats:
     """Evaluate a formula. The result is not finite where the formula has no value."""
     if not isinstance(tree, tuple):
         return np.asarray(values[tree] if isinstance(tree, str) else tree, float)

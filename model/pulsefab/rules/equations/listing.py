@@ -1,6 +1,6 @@
 """A rule's integer steps as text, exact enough to write its cell by hand."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -122,6 +122,6 @@ def _meaning(rule: FixedRule, f: Formats, name: str) -> str:
     }.get(name) or rule.state[port.index].name
 
 
-def _aligned(rows: list[Any]) -> str:
+def _aligned(rows: Sequence[tuple[str, ...]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows)

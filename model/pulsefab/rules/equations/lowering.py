@@ -115,7 +115,7 @@ class _Fixed:
             return self.words.rounded(terms, fraction, span, scale)
 
         def direct(tree: Tree) -> tuple[Node, Node]:
-            """Choices are made in the result's own format, which loses no bit."""
+            """Lower `tree`, making choices in the result's own format, which loses no bit."""
             op = tree[0] if isinstance(tree, tuple) and self._varies(tree) else ""
             if op in ("min", "max"):
                 (a, a_held), (b, b_held) = direct(tree[1]), direct(tree[2])
@@ -140,7 +140,7 @@ class _Fixed:
         return clip(value, span), held | outside(value, span)
 
     def _keeping_rest(self, change: Sum, own: Number) -> Sum:
-        """A constant takes on the rounding of the factor beside it, so that rest stays put."""
+        """Give a constant the rounding of the factor beside it, so that rest stays put."""
         bits = float(self.words.mantissa_bits)
         return change | {
             Product(p.gates): formula("matched", change[Product(p.gates)], slope, bits)

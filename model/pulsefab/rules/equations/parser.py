@@ -84,7 +84,7 @@ class Parser:
         return tuple(lines)
 
     def expression(self, key: str, text: str) -> Line:
-        """A blank one is 0."""
+        """Parse one expression. A blank one is 0."""
         lines = list(_lines(key, text)) or [(key, "0")]
         if len(lines) > 1:
             raise InputError(f"{lines[1][0]}: {key} is one expression, on one line")

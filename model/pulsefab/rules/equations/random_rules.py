@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError
 from pulsefab.rules.formats import Formats
@@ -27,7 +28,8 @@ def random_rule(seed: int, kind: str) -> Equations:
             rule = _Writer(rng, kind).rule(f"{kind}{seed}")
             for tick_ms in TICKS_MS:
                 check_ranges(rule, rule().checked(()).values, tick_ms)
-            given = rule.constants | {"dt": np.array(TICKS_MS), POTENTIAL_STEP: 2.0**-17}
+            given: dict[str, ArrayLike] = {**rule.constants, "dt": TICKS_MS}
+            given[POTENTIAL_STEP] = 2.0**-17
             if not any(
                 np.any(each.stored(given)[2]) for each in lowered(rule, Formats()).constants
             ):
