@@ -19,13 +19,15 @@ _GROUP_UNITS, _MOST_GROUPS = 16, 4
 
 
 class Datapath(wiring.Component):
-    """Ports:
-    load, write_step, neurons, last_step, clear: From the loader.
-    start: Begin a tick. Its last row has been written when `done` strobes.
-    row, fired: The neurons that reach their threshold, a row at a time.
-    digest, signed: The tick's signature, and whether it is complete.
-    saturations: The counters, which stop at their top. Complete two cycles after `done`.
-    peek, place, wipe, step, views: For the readout; settled after `settle` cycles.
+    """The pipeline that computes a tick, from the sequencer to the signature.
+
+    Ports:
+        load, write_step, neurons, last_step, clear: From the loader.
+        start: Begin a tick. Its last row has been written when `done` strobes.
+        row, fired: The neurons that reach their threshold, a row at a time.
+        digest, signed: The tick's signature, and whether it is complete.
+        saturations: The counters, which stop at their top. Complete two cycles after `done`.
+        peek, place, wipe, step, views: For the readout; settled after `settle` cycles.
     """
 
     def __init__(self, config: ArrayConfig) -> None:

@@ -56,7 +56,9 @@ class _Updated(NamedTuple):
 
 
 class Dendrite(wiring.Component):
-    """Besides those of `dendrite_ports`:
+    """A lane's synapse units and their memories.
+
+    Ports, besides those of `dendrite_ports`:
         potential, target_since: Of the neuron of `steps[2]`.
         sums: The `total` and the other inputs of the row whose last step is `steps[latency]`.
 

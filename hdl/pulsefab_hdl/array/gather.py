@@ -19,11 +19,13 @@ from . import layouts
 
 
 class Gather(wiring.Component):
-    """Ports:
-    step_in: From the sequencer, which must hold still while `advance` is low.
-    step, contacts: The same step `latency` cycles on, and what each lane has in its columns.
-    sending: Strobe, row and bits for the bank that the next tick reads.
-    swap, clear: End of a tick; a new network.
+    """The stage that hands each lane its synapse, with the output of that one's source.
+
+    Ports:
+        step_in: From the sequencer, which must hold still while `advance` is low.
+        step, contacts: The same step `latency` cycles on, and what each lane has in its columns.
+        sending: Strobe, row and bits for the bank that the next tick reads.
+        swap, clear: End of a tick; a new network.
 
     A current-dependent synapse senses the weights just computed before it. When one receives a
     pulse, and only then, its step is held back for `wait` cycles. A user's rule that senses them

@@ -12,7 +12,7 @@ from . import layouts
 
 
 def option_words(config: ArrayConfig) -> data.StructLayout:
-    """Every option, and the ramp. One whose feature is not built has no bits, so reads as 0."""
+    """The layout of the options and the ramp. One that is not built has no bits, so reads as 0."""
     f = config.formats
     words = {
         name: layouts.only_with(config, option.feature, Shape(option.bits(f), option.signed))
@@ -38,10 +38,12 @@ def _told(config: ArrayConfig) -> dict[str, int]:
 
 
 class OptionStore(wiring.Component):
-    """Ports:
-    row, type: A neuron, whose `words` show two cycles later.
-    dendrite_row: A neuron whose `since` shows two cycles later, for its synapses.
-    store, store_row, changed: The end of a neuron's tick.
+    """The memories of one lane's neuron options.
+
+    Ports:
+        row, type: A neuron, whose `words` show two cycles later.
+        dendrite_row: A neuron whose `since` shows two cycles later, for its synapses.
+        store, store_row, changed: The end of a neuron's tick.
     """
 
     def __init__(self, config: ArrayConfig, lane: int) -> None:

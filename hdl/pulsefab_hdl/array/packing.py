@@ -15,11 +15,13 @@ from . import layouts
 
 
 class Unpacker(wiring.Component):
-    """Ports:
-    begin, clear: The `command` is an INPUTS, or a CLEAR.
-    open: Some neurons of the last INPUTS have had no value yet.
-    work, done: The `command` is a PACKED_INPUTS, and needed until `done`.
-    complete, neuron, value: Strobe for a neuron's input. `value` holds for one cycle more.
+    """Unpacks a frame's inputs from PACKED_INPUTS commands.
+
+    Ports:
+        begin, clear: The `command` is an INPUTS, or a CLEAR.
+        open: Some neurons of the last INPUTS have had no value yet.
+        work, done: The `command` is a PACKED_INPUTS, and needed until `done`.
+        complete, neuron, value: Strobe for a neuron's input. `value` holds for one cycle more.
     """
 
     def __init__(self, config: ArrayConfig) -> None:
@@ -73,10 +75,12 @@ class Unpacker(wiring.Component):
 
 
 class Packer(wiring.Component):
-    """Ports:
-    counts, bits: Each count is sent in so many bits, and stops at their top.
-    flush: There are no more counts: fill the record with zeros.
-    words, empty: Those of PACKED_COUNTS records, and whether none is under way.
+    """Packs pulse counts into PACKED_COUNTS records.
+
+    Ports:
+        counts, bits: Each count is sent in so many bits, and stops at their top.
+        flush: There are no more counts: fill the record with zeros.
+        words, empty: Those of PACKED_COUNTS records, and whether none is under way.
     """
 
     def __init__(self, count_bits: int) -> None:

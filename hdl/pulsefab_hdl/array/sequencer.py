@@ -11,11 +11,13 @@ from . import layouts
 
 
 class Sequencer(wiring.Component):
-    """Ports:
-    start: Begin a tick, whose steps are 0 to `last_step`.
-    advance: While low, everything holds still.
-    peek, place: While `peek` is high, `step` shows `place` without being valid.
-    write: Strobe, index and entry of a step to store.
+    """Issues the steps of a tick, one a cycle.
+
+    Ports:
+        start: Begin a tick, whose steps are 0 to `last_step`.
+        advance: While low, everything holds still.
+        peek, place: While `peek` is high, `step` shows `place` without being valid.
+        write: Strobe, index and entry of a step to store.
     """
 
     latency = 3  # from `place` to `step`

@@ -28,12 +28,14 @@ def mix(digest: Value) -> Value:
 
 
 class Signature(wiring.Component):
-    """Ports:
-    clear: Start a tick.
-    digests_valid, digests: Those of a row's weights, at least a cycle before its neurons.
-    valid, final, outcomes: A row of neurons, and whether it is the tick's last.
-    unused_lanes: How many lanes have no neuron in the last row.
-    ready, value: The signature, from a few cycles after the last row until `clear`.
+    """Folds the lanes' digests into the tick's signature.
+
+    Ports:
+        clear: Start a tick.
+        digests_valid, digests: Those of a row's weights, at least a cycle before its neurons.
+        valid, final, outcomes: A row of neurons, and whether it is the tick's last.
+        unused_lanes: How many lanes have no neuron in the last row.
+        ready, value: The signature, from a few cycles after the last row until `clear`.
     """
 
     def __init__(self, config: ArrayConfig) -> None:

@@ -49,7 +49,7 @@ def _address(bridge: ListPortInfo) -> str | None:
 
 
 def _rivals(first: ListPortInfo, second: ListPortInfo) -> bool:
-    """Two chips of one kind, and not two ports of one chip."""
+    """Whether two USB ports belong to different chips of one kind."""
 
     def chip(bridge: ListPortInfo) -> str:
         # Windows adds the port's letter to the serial number.

@@ -11,7 +11,7 @@ from .registers import ADDRESS_BITS
 
 
 class WishboneArray(wiring.Component):
-    """Every access ends in its second cycle, with `wb_ack_o` or `wb_err_o`.
+    """The array on a Wishbone bus. An access ends in its second cycle, with ACK or ERR.
 
     A `core` stands in for the array, so that the bus can be tested alone.
     """

@@ -71,9 +71,11 @@ class Deframer(wiring.Component):
 
 
 class Framer(wiring.Component):
-    """Ports:
-    symbols: The bytes of a frame, then its end.
-    line: To the UART, which must take at least ten cycles over each byte.
+    """Packs bytes into the link's frames, with their CRC and escapes.
+
+    Ports:
+        symbols: The bytes of a frame, then its end.
+        line: To the UART, which must take at least ten cycles over each byte.
     """
 
     def __init__(self) -> None:

@@ -29,9 +29,11 @@ def _bit_timer(m: Module, cycles_per_bit: Fraction, *, hold: Value, first: Fract
 
 
 class UartReceiver(wiring.Component):
-    """Ports:
-    pin: The line, which may be asynchronous.
-    data, strobe: Each byte, for one cycle. One without its stop bit is dropped.
+    """Receives bytes from a serial line.
+
+    Ports:
+        pin: The line, which may be asynchronous.
+        data, strobe: Each byte, for one cycle. One without its stop bit is dropped.
     """
 
     def __init__(self, cycles_per_bit: Fraction) -> None:
@@ -62,9 +64,11 @@ class UartReceiver(wiring.Component):
 
 
 class UartTransmitter(wiring.Component):
-    """Ports:
-    bytes: What to send. The stop bit lasts one cycle longer than the others.
-    pin: The line, straight from a register.
+    """Sends bytes on a serial line.
+
+    Ports:
+        bytes: What to send. The stop bit lasts one cycle longer than the others.
+        pin: The line, straight from a register.
     """
 
     def __init__(self, cycles_per_bit: Fraction) -> None:

@@ -96,7 +96,7 @@ def _clip(node: Node, args: list[Value]) -> Value:
 
 
 def _less(a: Value, b: Value) -> Value:
-    """Against 0 or a power of two, the high bits alone decide."""
+    """Compare two values. Against 0 or a power of two, the high bits alone decide."""
     if isinstance(a, Const) and is_boundary(a.value + 1):
         return ~_less(b, Const(a.value + 1))
     if not (isinstance(b, Const) and is_boundary(b.value)):

@@ -29,7 +29,7 @@ class Verilog:
 
 
 def write_verilog(rtlil: str, *, first_values: bool = False) -> Verilog:
-    """Every module's name starts with the top's. Only with `first_values` has any register one."""
+    """Write RTLIL as Verilog modules named after the top. `first_values` keeps registers' inits."""
     design = _Design(rtlil, first_values)
     texts = list(map(design.module, design.netlists))
     top = next(iter(design.netlists.values())).module

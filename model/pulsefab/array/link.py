@@ -32,7 +32,7 @@ class Line(Protocol):
     def write(self, data: bytes) -> None: ...
 
     def read(self, seconds: float) -> bytes:
-        """Whatever has arrived, after waiting up to `seconds` for a first byte."""
+        """Read whatever has arrived, after waiting up to `seconds` for a first byte."""
 
     def now(self) -> float:
         """The time in seconds."""

@@ -87,7 +87,7 @@ class ArrayRunner:
         )
 
     def change_to(self, program: Program) -> None:
-        """Other constants for the same devices. The feed starts anew from the present tick."""
+        """Go on with other constants. The feed starts anew from the present tick."""
         self._check_ours()
         for name in sorted(program.features - self._config.features):
             raise InputError(f"that needs the feature {name!r}, which the array was built without")

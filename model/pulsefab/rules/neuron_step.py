@@ -31,7 +31,7 @@ Outputs = dict[str, Node]
 
 
 def neuron_words(f: Formats, *, sums: int, pool: int, ramps: bool) -> dict[str, Node]:
-    """Every input. `sums` bounds the size of a sum of synapses, and `pool` that of the pool."""
+    """A neuron graph's inputs. `sums` bounds a sum of synapses, and `pool` the inhibition's."""
     potential = signed_range(f.potential_bits)
     spans = {
         name: (signed_range if option.signed else unsigned_range)(option.bits(f))

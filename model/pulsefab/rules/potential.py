@@ -31,5 +31,5 @@ def potential_sense(f: Formats, excess: Node) -> Node:
 
 
 def potential_change(f: Formats, product: Node) -> Node:
-    """Two bits more than a weight: whatever lies beyond saturates the sum just the same."""
+    """Eq. 2's second term, in two bits more than a weight: more would saturate the sum anyway."""
     return clip(product, signed_range(f.weight_bits + 2))

@@ -17,7 +17,7 @@ from .potential import potential_change, potential_sense
 
 
 def synapse_words(f: Formats, *, sums: int, gate_bits: int) -> dict[str, Node]:
-    """Every input of the built-in rules. `sums` bounds the size of a branch's sum."""
+    """The inputs of the built-in synapse rules. `sums` bounds the size of a branch's sum."""
     spans = dict.fromkeys(("weight", "rest"), unsigned_range(f.weight_bits))
     spans |= dict.fromkeys(("potential", "level"), signed_range(f.potential_bits))
     spans |= {"decay": unsigned_range(f.coefficient_bits), "gain": signed_range(f.coefficient_bits)}

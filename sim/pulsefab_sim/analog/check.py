@@ -31,7 +31,7 @@ def check(
     timeout: float,
     overwrite: bool,
 ) -> dict[str, Any]:
-    """Under ngspice. Returns the report."""
+    """Simulate a cell under ngspice and compare it with the model. Returns the report."""
     jobs = []
     for cell in cells:
         process = cell.own_circuit().process

@@ -43,7 +43,7 @@ class Comparison:
 
 
 class Stimuli(Protocol):
-    """First those for the fit, and then those for judging, on one axis of time."""
+    """A cell's stimuli on one axis of time: first those for the fit, then those for judging."""
 
     ms: float
     step_ms: float  # the longest step that may do for a simulator

@@ -285,7 +285,7 @@ class Script:
         return joined([idle, session.ask(*READS, faults=refusal.reason.fault)])
 
     def _sweep(self) -> None:
-        """Every refusal in turn, each after loading two neurons. There are hundreds: be brief."""
+        """Play every refusal, each after loading only two neurons, since there are hundreds."""
         config = self.case.config
         neuron = bytes(Record(Command.NEURON, 0, (0, 0)))
         load = bytes(clear_for(config.formats)) + 2 * neuron

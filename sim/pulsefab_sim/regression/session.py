@@ -37,7 +37,7 @@ def joined(steps: list[Step]) -> Step:
 
 
 def empty_answers(config: ArrayConfig, faults: int = 0) -> Step:
-    """Every query, as an array without a network answers it."""
+    """A step with every query, as an array without a network answers it."""
     done = bytes(Record(Reply.DONE, faults))
     commands = bytes(Record(Command.RUN, 2, (EVERYTHING,))) + encode.READ_ALL
     replies = 3 * done + bytes(Record(Reply.STATUS, 0, (0, 0, 0, 0))) + done

@@ -116,7 +116,7 @@ def lone_bits(config: ArrayConfig) -> Scenario:
 
 
 def full_queue(config: ArrayConfig) -> Scenario:
-    """Every neuron fires at once before a slow host, and then they drift apart."""
+    """A scenario in which every neuron fires at once before a slow host, then drifts apart."""
     network = integer_network(config)
     drive = np.random.default_rng(0).integers(1, 8, config.neurons)
     network.add_population(

@@ -60,7 +60,7 @@ def ramp_fractions(config: ArrayConfig) -> Scenario:
 
 
 def gate_steps(config: ArrayConfig) -> Scenario:
-    """Every gate at every rate of one bit, so that a step is whole or one bit rounds it up."""
+    """A scenario with every gate at every rate of one bit: a step is whole, or one bit rounds."""
     f, network, steps = config.formats, integer_network(config), []
     network.add_population("all", config.neurons)
     program = quantise(network)
@@ -73,7 +73,7 @@ def gate_steps(config: ArrayConfig) -> Scenario:
 
 
 def every_lag(config: ArrayConfig) -> Scenario:
-    """Two rows whose periods differ by a tick, so that they drift through every pair of ages."""
+    """A scenario with two rows whose periods differ by a tick, so meet at every pair of ages."""
     network, window = integer_network(config), config.window
     longest = 2**config.formats.timer_bits - 1
     for name, period in (("early", longest + 1), ("late", longest + 2)):

@@ -37,7 +37,7 @@ def scenarios(config: StdpConfig, seeds: int) -> Iterator[Scenario]:
 
 
 def _case(config: StdpConfig, seed: int) -> Scenario:
-    """Two sets of features in turn. In every other case, values and maps span their ranges."""
+    """A case with two sets of features in turn. In every other, values span their ranges."""
     rng, exchanges = np.random.default_rng([seed, 2]), []
     identify, identity = bytes(Record(StdpCommand.IDENTIFY)), bytes(config.identity())
     for _ in range(2):

@@ -17,7 +17,7 @@ from .shortcut import stepped
 
 
 class ClockDriven(Projection):
-    """Every synapse steps in every tick. A vector has one synapse of each of 16 targets.
+    """Synapses that all step in every tick. A vector has one synapse of each of 16 targets.
 
     So the targets' sums stay in registers, and each target meets its synapses in their order.
     """

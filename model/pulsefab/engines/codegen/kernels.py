@@ -111,7 +111,7 @@ class Value:
 
 
 class Array:
-    """Indexed by one number it gives one, and by a vector of them a vector."""
+    """An array in generated code. One index gives a number, and a vector of them a vector."""
 
     def __init__(self, kernel: "Kernel", pointer: ir.Value, *, unsigned: bool = False) -> None:
         self._kernel, self._pointer, self._unsigned = kernel, pointer, unsigned

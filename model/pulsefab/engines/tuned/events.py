@@ -197,7 +197,7 @@ def _rule(s: Synapses, own: int) -> tuple[int, int, int, int, int]:
 def _update(
     n: Neurons, s: Synapses, out: Output, part: int, bucket: int, first: int, count: int
 ) -> None:
-    """Some entries' weights. Gathering what they sense first lets the arithmetic vectorise."""
+    """Update some entries' weights. Gathering what they sense first lets it vectorise."""
     kind, base = at(s.buckets, bucket + KIND), at(s.buckets, bucket + BASE)
     sensed, source = s.sensed[part], n.potential if kind == POTENTIAL_RULE else n.current
     offset = at(s.buckets, bucket + NEURON) if kind == POTENTIAL_RULE else 0

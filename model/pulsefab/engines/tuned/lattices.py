@@ -75,10 +75,8 @@ class LatticeKernel:
             active, positions = _positions(records)
             potentials[g] = _dormant_potentials(records, tick)
             until[g], counts[g] = records[:, active_set.START], records[:, active_set.PULSES]
-            potentials[g, active], until[g, active] = (
-                t.potential[g, positions],
-                t.until[g, positions],
-            )
+            potentials[g, active] = t.potential[g, positions]
+            until[g, active] = t.until[g, positions]
             for slot in range(*t.bounds[g : g + 2]):
                 base, stride = t.slots[slot, [BASE, STRIDE]]
                 weights[slot] = p.originals[base + (places * stride + REST) * LANES + lanes]
@@ -124,20 +122,16 @@ def _make_active_set(
     ):
         records[own, active_set.WHERE] = ~np.arange(t.size)
         records[own, active_set.NUMBER] = population.start + np.arange(t.size)
-        records[own, active_set.DRIVE], records[own, active_set.THRESHOLD] = (
-            table.drive,
-            table.threshold,
-        )
+        records[own, active_set.DRIVE] = table.drive
+        records[own, active_set.THRESHOLD] = table.threshold
         records[own, active_set.PULSE_TICKS] = table.pulse_ticks
 
     most = int(np.diff(positions).max())
-    place_lists = np.zeros(
-        (parts, t.populations, active_set.PLACES + most // LANES + 2 * LANES), np.int32
-    )
+    length = active_set.PLACES + most // LANES + 2 * LANES
+    place_lists = np.zeros((parts, t.populations, length), np.int32)
     place_lists[:, :, active_set.IN_USE] = np.diff(positions)[:, None] // LANES
-    place_lists[:, :, active_set.PLACES : -2 * LANES] = positions[:-1, None, None] + np.arange(
-        0, most, LANES
-    )
+    places = positions[:-1, None, None] + np.arange(0, most, LANES)
+    place_lists[:, :, active_set.PLACES : -2 * LANES] = places
     vacant = _lane_bits(layout.rows(np.zeros(t.populations, np.int32), beyond=1))
     made = active_set.ActiveSet(
         plane=plane,
@@ -169,9 +163,8 @@ def _make_probes(layout: Layout, watch: Watch, pinned: Ints) -> LatticeProbes:
         weights = layout.synapse_indices()[watch.synapses]
     population, position = np.divmod(watch.neurons.astype(np.int64), t.size)
     watched = np.full(t.potential.shape, watch.signatures)
-    watched[population, position] = watched[
-        t.slots[weights // t.pitch, TARGET], weights % t.pitch
-    ] = True
+    watched[population, position] = True
+    watched[t.slots[weights // t.pitch, TARGET], weights % t.pitch] = True
     pinned[:] = _lane_bits(watched)
     present = _lane_bits(layout.rows(layout.present.T if watch.signatures else []))
     digests = aligned((t.populations * t.size + LANES) * watch.signatures)

@@ -110,7 +110,7 @@ def _counts_to_starts(counters: Ints) -> None:
 def _sort(
     log: Ints, spans: Ints, start: int, counts: Ints, spare: Ints, fired: Ints, neurons: Ints
 ) -> None:
-    """Two counting sorts: by neuron, then by tick."""
+    """Order the logged pulses with two counting sorts: by neuron, then by tick."""
     for part in range(len(spans)):
         for index in range(spans[part, 0], spans[part, 1]):
             _take(counts, at(log, index) & 0xFFFFFFFF)

@@ -59,7 +59,7 @@ def names_in(tree: Tree) -> set[str]:
 
 
 class Parser:
-    """Knows which names are `constants`, which are `state`, and what else a rule `reads`."""
+    """Parses a rule's text, knowing its `constants`, its `state`, and what else it `reads`."""
 
     def __init__(
         self, constants: Collection[str], state: Collection[str], reads: Collection[str]
