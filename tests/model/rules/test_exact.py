@@ -36,6 +36,11 @@ def test_random_expressions_agree_with_exact_fractions_or_draw_a_warning(seeds):
     assert len(warned) <= 0.01 * (len(seeds) - len(refused)) and len(refused) < 0.02 * len(seeds)
 
 
+def test_a_chosen_square_keeps_its_tie_and_a_cubed_current_that_cancels_is_warned_of():
+    faults, warned, refused = survey([5109, 12121, 18120])
+    assert (faults, len(warned), refused) == ([], 1, [])
+
+
 @pytest.mark.parametrize(
     ("step", "input", "pulses"),
     [

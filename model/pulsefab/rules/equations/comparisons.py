@@ -89,7 +89,9 @@ def on_one_grid(difference: Sum) -> bool:
     if not any(product.gates for product in difference):
         return True
     varying = {product: factor for product, factor in difference.items() if product != ONE}
-    if not is_built_in(varying):
+    # A power is compared by its root, which each case must take by itself.
+    is_power = any(len({*product.numbers}) == 1 < len(product.numbers) for product in varying)
+    if is_power or not is_built_in(varying):
         return False
     steps = {
         product: abs(factor) * math.prod(number.step for number in product.numbers)

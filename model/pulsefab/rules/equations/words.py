@@ -170,7 +170,8 @@ class Words:
 
     def _check_cancelling(self, terms: Sum, limit: float, full: float) -> None:
         """A term that saturates at `limit` does harm only if others bring the sum back in range."""
-        bounded = {product: factor for product, factor in terms.items() if not product.loose}
+        # One current seldom nears the end of its word, but a power of it soon passes any limit.
+        bounded = {p: f for p, f in terms.items() if sum(each.loose for each in p.numbers) != 1}
         loaded = [largest({p: f}) for p, f in bounded.items() if not isinstance(f, float)]
         if loaded and can_cancel(bounded):
             top = reduce(lambda a, b: formula("max", a, b), loaded)
