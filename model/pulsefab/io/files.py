@@ -162,7 +162,7 @@ def _staging(target: Path, marker: str, overwrite: bool) -> Iterator[Path]:
 def _locked(staging: Path) -> Iterator[Path]:
     """Hold a staging folder's lock, and remove both at the end. TimeoutError if it is taken."""
     lock = staging.with_suffix(".lock")
-    with FileLock(lock, blocking=False):
+    with FileLock(lock, timeout=0):
         try:
             yield staging
         finally:
