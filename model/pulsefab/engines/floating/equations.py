@@ -42,11 +42,8 @@ class FloatRule:
     def __init__(
         self, rule: Equations, values: Mapping[str, Any], tick_ms: float, reals: Reals
     ) -> None:
-        self._rule, self._constants, self._reals = (
-            rule,
-            Setting(rule, values, tick_ms).constants,
-            reals,
-        )
+        self._rule, self._reals = rule, reals
+        self._constants = Setting(rule, values, tick_ms).constants
         self.state = {
             numbered(Role.STATE, n): values[INITIAL + name] for n, name in enumerate(rule.state)
         }

@@ -90,8 +90,7 @@ def on_one_grid(difference: Sum) -> bool:
         return True
     varying = {product: factor for product, factor in difference.items() if product != ONE}
     # A power is compared by its root, which each case must take by itself.
-    is_power = any(len({*product.numbers}) == 1 < len(product.numbers) for product in varying)
-    if is_power or not is_built_in(varying):
+    if any(product.is_power for product in varying) or not is_built_in(varying):
         return False
     steps = {
         product: abs(factor) * math.prod(number.step for number in product.numbers)
@@ -126,7 +125,7 @@ def _sides(words: Words, difference: Sum) -> tuple[Node, Node]:
         beyond, divided = formula("*", level, 1e100), formula("/", level, ("abs", factor))
         level = level if level == 0.0 else ("where", ("==", factor, 0.0), beyond, divided)
     (product, number), *others = terms.items()
-    if not (others or product.gates) and len({*product.numbers}) == 1 < len(product.numbers):
+    if not (others or product.gates) and product.is_power:
         words.corrected = True
         terms, level = _root(product.numbers, number, level)
     node, fraction, _ = _plain_sum(words, terms, level)

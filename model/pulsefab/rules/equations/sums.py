@@ -43,6 +43,11 @@ class Product(NamedTuple):
         return math.prod((number.size for number in self.numbers), start=1.0)
 
     @property
+    def is_power(self) -> bool:
+        """Whether it is one variable times itself."""
+        return len({*self.numbers}) == 1 < len(self.numbers)
+
+    @property
     def loose(self) -> bool:
         return any(number.loose for number in self.numbers)
 

@@ -42,8 +42,8 @@ class Words:
 
     Attributes:
         constants: All that were asked for, in the order of their words.
-        risks: As in `FixedRule`.
-        corrected: Likewise.
+        risks: What the compiler must check of each use's constants.
+        corrected: Whether release 9df217d made other nodes for this rule.
         place: The line that is being worked on.
     """
 
