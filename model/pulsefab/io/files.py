@@ -1,6 +1,5 @@
 """Reading users' text, and writing results so that nothing is lost or left half done."""
 
-import codecs
 import json
 import os
 import shutil
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 from uuid import uuid4
 
+import chardet
 from filelock import FileLock
 
 from pulsefab import limits
@@ -22,17 +22,8 @@ from .inputs import inputs_among, note_input, results_so_far
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _PARTIAL = ".pulsefab-partial-"
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# As Windows reads it, with the five bytes that Python's codec refuses and other code pages use.
-_WINDOWS_1252 = "".join(
-    bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)
-)
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
+_ENCODINGS = ("ascii", "utf-8", *_MARKED, "utf-16-le", "utf-16-be", "cp1252")
 
 
 def read_text(path: PathLike) -> str:
@@ -54,42 +45,26 @@ def read_encoded(path: PathLike, encoding: str | None = None) -> tuple[str, bool
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
         limits.enforce(len(raw), limits.TEXT_BYTES, "bytes")
-        marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-        known, guessed = marked or encoding or _unmarked_utf16(raw), False
+        found = chardet.detect(
+            raw, max_bytes=limits.TEXT_BYTES, include_encodings=_ENCODINGS, compat_names=False
+        )["encoding"]
+        name = found if found in _MARKED else encoding or found or "utf-8"
+        guessed = found == "cp1252" and not (encoding or raw.isascii())
         try:
-            text = raw.decode(known or "utf-8")
+            # Other code pages use five bytes that Windows-1252 lacks, perhaps in a comment.
+            text = raw.decode(name, "backslashreplace" if guessed else "strict")
         except UnicodeDecodeError as error:
-            if known:
-                line = raw.count(b"\n", 0, error.start) + 1
-                raise InputError(
-                    f"line {line} is not {known.removesuffix('-sig').upper()} text "
-                    f"(byte 0x{error.object[error.start]:02x}); save the file as UTF-8"
-                ) from None
-            text, guessed = _decode_legacy(raw), True
+            line = error.object.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"line {line} is not {name.removesuffix('-sig').upper()} text "
+                f"(byte 0x{error.object[error.start]:02x}); save the file as UTF-8"
+            ) from None
         except (LookupError, ValueError):
             raise InputError(f"{encoding!r} is not the name of a text encoding") from None
         if "\0" in text:
             raise InputError("is binary, not text; save it as UTF-8")
         # DOS's tools end a file with Ctrl-Z.
         return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
-
-
-def _decode_legacy(raw: bytes) -> str:
-    """Decode as Windows-1252: only the stray bytes, if most of the rest is UTF-8."""
-    mixed = raw.decode("utf-8", "surrogateescape")
-    strays = len(mixed) - len(raw.decode("utf-8", "ignore"))
-    if 2 * strays <= len(mixed) - len(mixed.encode("ascii", "ignore")):
-        return mixed.translate({0xDC00 + byte: _WINDOWS_1252[byte] for byte in range(128, 256)})
-    return raw.decode("latin-1").translate(_WINDOWS_1252)
-
-
-def _unmarked_utf16(raw: bytes) -> str | None:
-    """Detect UTF-16 without a mark: our formats are mostly ASCII, so every other byte is 0."""
-    even, odd = raw[0:4096:2], raw[1:4096:2]
-    for name, low, high in ("utf-16-le", even, odd), ("utf-16-be", odd, even):
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
-            return name
-    return None
 
 
 def composed(name: str) -> str:

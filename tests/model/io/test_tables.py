@@ -108,7 +108,7 @@ def test_a_distance_matrix_is_recognised_under_any_names(read, names):
         ("x,y\n1,2%\n3,4%", "'2%' is not a plain number"),
         ("1.5,2\n" * 51, "51 rows is over the limit of 50"),
         ("1.5,2\n" * 5000, "more rows than the limit of 50"),
-        (b"\xef\xbb\xbfx,\x81\n1,2", "line 1 is not UTF-8"),
+        (b"\xef\xbb\xbfx,y\n1,\xc3", "line 2 is not UTF-8"),
     ],
     ids=lambda value: repr(value[:20]),
 )

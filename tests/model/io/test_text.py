@@ -5,8 +5,11 @@ import tomllib
 import warnings
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from pulsefab.errors import InputError, PulsefabWarning, unknown
+from pulsefab.io.files import read_encoded
 from pulsefab.io.schema import read_document
 
 
@@ -66,8 +69,18 @@ def test_a_hint_is_near_or_absent(name, hint):
     assert "known: listener" in message
 
 
-def test_one_stray_byte_does_not_garble_the_rest(tmp_path):
-    assert read(tmp_path, 'name = "Zoë José"'.encode() + b" # 5 \xb5s") == {"name": "Zoë José"}
+def test_a_stray_byte_that_garbles_a_name_is_told(tmp_path):
+    with pytest.warns(PulsefabWarning, match="not UTF-8"):
+        read(tmp_path, 'name = "Zoë José"'.encode() + b" # 5 \xb5s")
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\x1a\ufeff")))
+@example("BMI,age")
+@example("# coding: cp1252\né")
+@example("1,2\n" * 100_000 + "é")
+def test_utf8_is_never_taken_for_anything_else(tmp_path_factory, text):
+    (path := tmp_path_factory.getbasetemp() / "utf8").write_bytes(text.encode())
+    assert read_encoded(path) == (text, False)
 
 
 @pytest.mark.parametrize(
