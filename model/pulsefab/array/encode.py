@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab.compiler.feed import Feed
-from pulsefab.compiler.program import DriveChange, Program
+from pulsefab.compiler.program import SYNAPSE_CONSTANTS, DriveChange, Program
 from pulsefab.engines.base import State, Stretch
 from pulsefab.errors import InputError
 from pulsefab.rules.options import OPTIONS
-from pulsefab.rules.ports import SATURATIONS
+from pulsefab.rules.ports import SATURATIONS, Role
 from pulsefab.values import Ints
 
 from .fields import Table
@@ -18,7 +18,6 @@ from .packed import packed_inputs
 from .protocol import (
     ARGUMENT_MASK,
     COUNTER_MAX,
-    SYNAPSE_CONSTANTS,
     Command,
     Record,
     Reply,
@@ -81,10 +80,10 @@ def _constants(program: Program) -> tuple[list[Ints], list[Ints]]:
     """The columns that make up a neuron's type, and a synapse's."""
     names = "threshold", "pulse_ticks", *_shared_options(program)
     return (
-        [*map(program.neuron_column, names), *rule_columns(program, "neuron", "constants")],
+        [*map(program.neuron_column, names), *rule_columns(program, "neuron", Role.CONSTANT)],
         [
             *map(program.dendrite_column, SYNAPSE_CONSTANTS),
-            *rule_columns(program, "synapse", "constants"),
+            *rule_columns(program, "synapse", Role.CONSTANT),
         ],
     )
 
@@ -132,7 +131,7 @@ def _variables(
     program: Program, kind: str, tag: int, keys: Ints, state: State | None
 ) -> list[Keyed]:
     """Records of the state of users' rules, as it is or at the start, for `_merged`."""
-    columns = rule_columns(program, kind, state.variables if state else "state")
+    columns = rule_columns(program, kind, Role.STATE, state)
     if not columns:
         return []
     lengths = np.array([0, *(len(rule.state) for rule in program.rules.values())])[columns[0]]

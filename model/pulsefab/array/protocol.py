@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from pulsefab.compiler.program import SYNAPSE_CONSTANTS
 from pulsefab.errors import DeviceError
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.ports import SATURATIONS
@@ -110,7 +111,6 @@ WORD_LENGTHS = (
     "sense_bits",
     "count_bits",
 )
-SYNAPSE_CONSTANTS = ("rest", "decay", "level", "gain", "shift")
 
 _LENGTHS = bytes_named(*WORD_LENGTHS[:4]), bytes_named(*WORD_LENGTHS[4:])
 _DIGEST = "digest_high", "digest_low"

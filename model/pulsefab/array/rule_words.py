@@ -1,12 +1,16 @@
 """The words of users' rules in the order in which the array has its neurons and synapses."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable
+from itertools import zip_longest
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pulsefab.compiler.program import Program
+from pulsefab.compiler.program import NeuronTable, Program, RuleTable
+from pulsefab.engines.base import State
 from pulsefab.errors import DeviceError
+from pulsefab.network.topology import Part
+from pulsefab.rules.ports import Role
 from pulsefab.values import Ints
 
 from .protocol import Record, Reply, fields_of
@@ -14,27 +18,19 @@ from .protocol import Record, Reply, fields_of
 _VARIABLES = {"neuron": Reply.NEURON_VARIABLE, "synapse": Reply.SYNAPSE_VARIABLE}
 
 
-def rule_columns(
-    program: Program, kind: str, words: str | Mapping[str, Sequence[Ints]]
-) -> list[Ints]:
-    """Columns with each element's place in `program.rules`, from 1 on, and then its words.
+def rule_columns(program: Program, kind: str, role: Role, state: State | None = None) -> list[Ints]:
+    """Columns with each element's place in `program.rules`, from 1 on, and then its rule's words.
 
-    `words` is a field of RuleTable, or has each part's arrays. Without such a rule it is empty.
+    They are those of `state`, if it is given. Without such a rule there are no columns.
     """
-    topology, parts = program.topology, _parts(program, kind)
-    rows = [
-        [
-            list(program.rules).index(table.rule.name) + 1,
-            *(getattr(table, words) if isinstance(words, str) else words.get(placed.name, ())),
-        ]
-        if table
-        else []
-        for placed, table in parts
-    ]
-    columns = (
-        [row[n] if n < len(row) else 0 for row in rows]
-        for n in range(max(map(len, rows), default=0))
-    )
+    rows: list[list[ArrayLike]] = []
+    for placed, table in _parts(program, kind):
+        rows.append([list(program.rules).index(table.rule.name) + 1] if table else [])
+        if table:
+            rows[-1] += (
+                state.variables.get(placed.name, ()) if state else table.words(role).values()
+            )
+    columns, topology = zip_longest(*rows, fillvalue=0), program.topology
     if kind == "neuron":
         return [topology.per_neuron(column) for column in columns]
     return [topology.per_synapse(column)[topology.dendrites.synapse] for column in columns]
@@ -42,7 +38,8 @@ def rule_columns(
 
 def variables_in(program: Program, answers: Iterable[Record]) -> dict[str, list[Ints]]:
     """Read `State.variables` from the answer to READ_STATE."""
-    found, answers = {}, list(answers)
+    found: dict[str, list[Ints]] = {}
+    answers = list(answers)
     for kind, tag in _VARIABLES.items():
         words = np.array(
             [fields_of(each)["value"] for each in answers if each.tag == tag], np.int64
@@ -63,8 +60,6 @@ def variables_in(program: Program, answers: Iterable[Record]) -> dict[str, list[
     return found
 
 
-def _parts(program: Program, kind: str) -> list[tuple[Any, Any]]:
-    topology = program.topology
-    if kind == "neuron":
-        return [(p, t.rule) for p, t in zip(topology.populations, program.neurons, strict=True)]
-    return [(p, t.rule) for p, t in zip(topology.projections, program.synapses, strict=True)]
+def _parts(program: Program, kind: str) -> list[tuple[Part, RuleTable | None]]:
+    neurons = kind == "neuron"
+    return [(p, each.rule) for p, each in program.parts if isinstance(each, NeuronTable) == neurons]

@@ -12,18 +12,19 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsefab.network.topology import PlacedPopulation, Topology
+from pulsefab.network.topology import Part, PlacedPopulation, Topology
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import OPTIONS, RULE_FEATURES, SOURCE
-from pulsefab.rules.ports import Role, numbered
+from pulsefab.rules.ports import Role, numbered, port_named
 from pulsefab.values import Ints, frozen
 
 from .effects import Effect
 from .sources import Train
 
 ZERO: Ints = frozen(np.zeros((), np.int64))
+SYNAPSE_CONSTANTS = ("rest", "decay", "level", "gain", "shift")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +41,43 @@ class RuleTable:
         return {numbered(role, index): values for index, values in enumerate(own)}
 
 
+def _with_rule(words: dict[str, Ints], rule: RuleTable | None, role: Role) -> dict[str, Ints]:
+    return words | rule.words(role) if rule else words
+
+
 @dataclass(frozen=True, eq=False)
 class NeuronTable:
+    """A population in integers.
+
+    Back ends take it as `state` and `constants`, which name each word as `neuron_graph` does,
+    whether it is built in, an option, or of a user's rule.
+    """
+
     threshold: Ints
     pulse_ticks: Ints  # what the timer starts from
     potential: Ints  # at the start
     drive: Ints
-    options: Mapping[str, Ints] = field(default_factory=dict)  # of optional.OPTIONS; none is all 0
+    options: Mapping[str, Ints] = field(default_factory=dict)  # of OPTIONS; none is all 0
     timer: Ints = field(default_factory=lambda: ZERO)  # at the start
     rule: RuleTable | None = None
     source: bool = False  # it fires when it is told to
 
+    @property
+    def state(self) -> dict[str, Ints]:
+        own = {"potential": self.potential, "timer": self.timer}
+        return _with_rule(own, self.rule, Role.STATE)
+
+    @property
+    def constants(self) -> dict[str, Ints]:
+        own = {"threshold": self.threshold, "pulse_ticks": self.pulse_ticks}
+        options = {name: self.options.get(name, ZERO) for name in OPTIONS}
+        return _with_rule(own | options, self.rule, Role.CONSTANT)
+
 
 @dataclass(frozen=True, eq=False)
 class SynapseTable:
+    """A projection in integers. Back ends take it as `state` and `constants`, as for neurons."""
+
     kind: Kind
     weight: Ints  # at the start; a kernel has one for each offset
     rest: Ints = field(default_factory=lambda: ZERO)
@@ -65,6 +89,17 @@ class SynapseTable:
     jumps: bool = False  # the weight was given in thresholds, not as a current
     input: int = 0  # which of its target's inputs it feeds, if not the plain current
     rule: RuleTable | None = None
+
+    @property
+    def state(self) -> dict[str, Ints]:
+        if self.rule:
+            return self.rule.words(Role.STATE)
+        return {} if self.kind is Kind.STATIC else {"weight": self.weight}
+
+    @property
+    def constants(self) -> dict[str, Ints]:
+        own = {name: getattr(self, name) for name in SYNAPSE_CONSTANTS}
+        return _with_rule(own, self.rule, Role.CONSTANT)
 
     @property
     def signed(self) -> bool:
@@ -166,25 +201,28 @@ class Program:
     @cached_property
     def rules(self) -> dict[str, FixedRule]:
         """The rules that were written as equations, by name."""
-        tables = [each.rule for each in self.neurons] + [each.rule for each in self.synapses]
-        return {table.rule.name: table.rule for table in tables if table}
+        return {each.rule.rule.name: each.rule.rule for _, each in self.parts if each.rule}
+
+    @property
+    def parts(self) -> list[tuple[Part, NeuronTable | SynapseTable]]:
+        """Each population and then each projection, with its table."""
+        return list(zip(self.topology.parts, (*self.neurons, *self.synapses), strict=True))
 
     def neuron_column(self, field: str) -> Ints:
-        """A NeuronTable field, or an option, for all neurons."""
-        return self.topology.per_neuron(
-            [
-                table.options.get(field, 0) if field in OPTIONS else getattr(table, field)
-                for table in self.neurons
-            ]
-        )
+        """A word or a field of NeuronTable for all neurons. It is 0 where a neuron lacks it."""
+        return self.topology.per_neuron([_word(table, field) for table in self.neurons])
 
     def synapse_column(self, field: str) -> Ints:
-        """A SynapseTable field for all synapses."""
-        values = [getattr(table, field) for table in self.synapses]
-        return (self.topology.per_weight if field == "weight" else self.topology.per_synapse)(
-            values
-        )
+        """A word or a field of SynapseTable for all synapses, likewise."""
+        spread = self.topology.per_weight if field == "weight" else self.topology.per_synapse
+        return spread([_word(table, field) for table in self.synapses])
 
     def dendrite_column(self, field: str) -> Ints:
         """The same, in the order of `topology.dendrites`."""
         return self.synapse_column(field)[self.topology.dendrites.synapse]
+
+
+def _word(table: NeuronTable | SynapseTable, name: str) -> Ints:
+    words = table.state | table.constants
+    is_word = name in words or port_named(name).belongs_to_rule
+    return words.get(name, ZERO) if is_word else getattr(table, name)

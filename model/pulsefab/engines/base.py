@@ -1,12 +1,14 @@
 """What `pulsefab.simulation` asks of an engine."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab.compiler.program import DriveChange
+from pulsefab.network.topology import Part, PlacedPopulation
+from pulsefab.rules.ports import Role, numbered, port_named
 from pulsefab.values import Floats, Ints
 
 
@@ -48,19 +50,40 @@ class Stretch:
 
 @dataclass(frozen=True)
 class State:
-    """What results and vectors read of the network's state, in the engine's own units."""
+    """All that changes in a network, between two ticks, in the engine's own units.
+
+    Attributes:
+        weights: By number among all synapses, static ones too.
+        counts: Each neuron's pulses since the start, unlimited.
+        variables: For each part that has a user's rule, an array for each variable.
+        internals: For each part, the other words that a run needs to go on: its drive, its noise
+            generators and its pulses in transit. Only an engine that was made resumable gives them.
+        pool: The global inhibition's sum, likewise.
+    """
 
     potentials: NDArray[Any]
     timers: Ints
-    weights: NDArray[Any]  # by number among all synapses
-    counts: Ints  # pulses since the start, unlimited
+    weights: NDArray[Any]
+    counts: Ints
     saturations: dict[str, int]
-    # Of each population and projection that has a user's rule: an array for each variable.
     variables: dict[str, list[NDArray[Any]]] = field(default_factory=dict)
+    internals: dict[str, dict[str, NDArray[np.number]]] = field(default_factory=dict)
+    pool: NDArray[np.number] | None = None
+
+    def words_of(self, part: Part) -> dict[str, NDArray[np.number]]:
+        """A part's words, by the names that its graph has for them. They are views, not copies."""
+        if isinstance(part, PlacedPopulation):
+            words = {"potential": self.potentials[part.span], "timer": self.timers[part.span]}
+        else:
+            words = {"weight": self.weights[part.span]}
+        variables = enumerate(self.variables.get(part.name, ()))
+        words |= {numbered(Role.STATE, index): each for index, each in variables}
+        return words | self.internals.get(part.name, {})
 
 
-# All that a run needs to go on. A key is a part's number, populations first, and a word's name.
-Snapshot: TypeAlias = dict[str, NDArray[np.number]]
+def is_internal(word: str) -> bool:
+    """Whether a word of state belongs in `State.internals`, having no field of its own."""
+    return word not in ("potential", "timer", "weight") and port_named(word).role is not Role.STATE
 
 
 class Engine(Protocol):
@@ -77,13 +100,11 @@ class Engine(Protocol):
 
 
 @runtime_checkable
-class Resumable(Protocol):
-    """An engine whose whole state can be taken out and put back. All give the same words."""
+class Resumable(Engine, Protocol):
+    """An engine that can go on from the state of any that was made resumable."""
 
-    def snapshot(self) -> Snapshot: ...
-
-    def restore(self, tick: int, words: Snapshot) -> None:
-        """Go on from `words` at `tick`. A word that is not among them keeps its value."""
+    def restore(self, tick: int, state: State) -> None:
+        """Go on from `state` at `tick`. A word that it lacks keeps its value."""
 
 
 class SourceEngine(Engine, Protocol):

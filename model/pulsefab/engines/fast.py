@@ -3,7 +3,7 @@
 from pulsefab.compiler.program import Program
 from pulsefab.rules.options import CORE_FEATURES
 
-from .base import Engine, Watch
+from .base import Resumable, Watch
 
 
 def is_core(program: Program, watch: Watch) -> bool:
@@ -15,20 +15,19 @@ def is_core(program: Program, watch: Watch) -> bool:
     )
 
 
-def fast_engine(program: Program, watch: Watch, *, resumable: bool = False) -> Engine:
-    """The fastest engine for `program`; if asked, the fastest that is `Resumable`."""
-    # Imported here, because numba takes a third of a second to load.
+def fast_engine(program: Program, watch: Watch, *, resumable: bool = False) -> Resumable:
+    """The fastest engine for `program`. If `resumable`, its state is whole."""
+    # Imported here, because numba and LLVM take a third of a second to load.
     if is_core(program, watch):
-        from .tuned import TunedEngine
+        from .tuned import KERNELS, TunedEngine
 
-        return TunedEngine(program, watch)
-    from .codegen.engine import GeneratedEngine
-    from .codegen.integers import integer_plan
-    from .codegen.resuming import ResumableEngine
-    from .split import SplitEngine, can_run_ahead
+        if kernel := next((each for each in KERNELS if each.suits(program, watch)), None):
+            return TunedEngine(kernel, program, watch, resumable=resumable)
+    elif not watch.signatures:
+        from .split import SplitEngine, can_run_ahead
 
-    if resumable:
-        return ResumableEngine(program.topology, integer_plan(program), watch)
-    if not watch.signatures and (ahead := can_run_ahead(program)):
-        return SplitEngine(program, watch, ahead)
-    return GeneratedEngine(program.topology, integer_plan(program, as_given=True), watch)
+        if ahead := can_run_ahead(program):
+            return SplitEngine(program, watch, ahead, resumable=resumable)
+    from .codegen.integers import integer_engine
+
+    return integer_engine(program, watch, resumable=resumable)

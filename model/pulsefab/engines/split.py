@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab.compiler.program import DriveChange, NeuronTable, Program, SynapseTable
-from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
+from pulsefab.network.topology import Part, PlacedPopulation, PlacedProjection, Topology
 from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
 
 from .base import State, Stretch, Watch
-from .codegen.engine import GeneratedEngine
-from .codegen.integers import integer_plan
+from .codegen.integers import integer_engine
+from .fast import fast_engine
 
 WORTH_SPLITTING = 2048  # dynamic synapses
 
@@ -81,39 +81,40 @@ def _renumbered(parts: Sequence[Any]) -> list[Any]:
     return [replace(each, start=start) for each, start in zip(parts, starts, strict=False)]
 
 
-def _numbers(parts: Sequence[PlacedPopulation | PlacedProjection]) -> Ints:
+def _numbers(parts: Sequence[Part]) -> Ints:
     return np.r_[(np.empty(0, np.int64), *(each.span for each in parts))]
 
 
 class SplitEngine:
     """Runs both parts. It cannot watch signatures, which run through both."""
 
-    def __init__(self, program: Program, watch: Watch, ahead: set[PlacedPopulation]) -> None:
-        from .tuned import TunedEngine
-
+    def __init__(
+        self, program: Program, watch: Watch, ahead: set[PlacedPopulation], *, resumable: bool
+    ) -> None:
         populations, projections = program.topology.populations, program.topology.projections
         own = [each for each in projections if each.target in ahead]
         self._first = first = _Part(program, [each for each in populations if each in ahead], own)
         self._rest = rest = _Part(program, populations, [p for p in projections if p not in own])
         self._neurons = np.isin(watch.neurons, first.neurons)
         self._synapses = np.isin(watch.synapses, first.synapses)
-        self._tuned = TunedEngine(
+        self._tuned = fast_engine(
             first.program,
             Watch(
                 neurons=np.searchsorted(first.neurons, watch.neurons[self._neurons]),
                 synapses=np.searchsorted(first.synapses, watch.synapses[self._synapses]),
             ),
+            resumable=resumable,
         )
         tables = zip(populations, program.neurons, strict=True)
         told = tuple(replace(table, source=True) if p in ahead else table for p, table in tables)
-        self._generated = GeneratedEngine(
-            rest.program.topology,
-            integer_plan(replace(rest.program, neurons=told), as_given=True),
+        self._generated = integer_engine(
+            replace(rest.program, neurons=told),
             replace(
                 watch,
                 neurons=watch.neurons[~self._neurons],
                 synapses=np.searchsorted(rest.synapses, watch.synapses[~self._synapses]),
             ),
+            resumable=resumable,
         )
         self._tick, self._told = 0, np.empty((2, 0), np.int64)
 
@@ -153,7 +154,23 @@ class SplitEngine:
         weights = np.empty(len(first.weights) + len(rest.weights), np.int64)
         weights[self._first.synapses], weights[self._rest.synapses] = first.weights, rest.weights
         held = {name: count + first.saturations[name] for name, count in rest.saturations.items()}
+        for name in first.internals.keys() & rest.internals.keys():  # the populations ahead
+            rest.internals[name]["drive"] = first.internals[name]["drive"]
         return replace(rest, weights=weights, saturations=held)
+
+    def restore(self, tick: int, state: State) -> None:
+        own, self._tick = self._first.neurons, tick
+        first = replace(
+            state,
+            potentials=state.potentials[own],
+            timers=state.timers[own],
+            weights=state.weights[self._first.synapses],
+            counts=state.counts[own],
+            saturations=dict.fromkeys(state.saturations, 0),
+        )
+        self._tuned.restore(tick, first)
+        self._generated.restore(tick, replace(state, weights=state.weights[self._rest.synapses]))
+        self._told = self._told[:, :0]
 
 
 def _merged(is_first: NDArray[np.bool_], first: Ints, rest: Ints) -> Ints:

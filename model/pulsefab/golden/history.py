@@ -9,6 +9,7 @@ from pulsefab.array.protocol import Command, Reply, fields_of, records, signed
 from pulsefab.array.rule_words import rule_columns
 from pulsefab.engines.base import State
 from pulsefab.errors import InputError
+from pulsefab.rules.ports import Role
 from pulsefab.simulation.running import Runner
 from pulsefab.values import Ints
 
@@ -78,7 +79,7 @@ class History:
         own = {"potential": state.potentials, "timer": state.timers}
         if kind == "synapse":
             own = {"weight": state.weights[self.topology.dendrites.synapse]}
-        variables = rule_columns(self.program, kind, state.variables)[1:]
+        variables = rule_columns(self.program, kind, Role.STATE, state)[1:]
         return own | {f"variable{n}": column for n, column in enumerate(variables)}
 
     @cached_property
@@ -86,7 +87,7 @@ class History:
         """Each neuron's and each synapse's place in `program.rules`, from 1 on, or 0."""
         sizes = {"neuron": self.topology.neurons, "synapse": self.topology.synapses}
         return {
-            kind: next(iter(rule_columns(self.program, kind, "state")), np.zeros(size, np.int64))
+            kind: next(iter(rule_columns(self.program, kind, Role.STATE)), np.zeros(size, np.int64))
             for kind, size in sizes.items()
         }
 

@@ -18,6 +18,7 @@ from pulsefab.array.rule_words import rule_columns
 from pulsefab.errors import located, warn
 from pulsefab.io.files import write_json
 from pulsefab.rules.options import OPTIONS
+from pulsefab.rules.ports import Role
 
 from .history import History
 
@@ -97,8 +98,8 @@ def _constants(history: History) -> Iterator[tuple[str, Columns]]:
 
 def _of_rules(history: History, kind: str) -> dict[str, Any]:
     columns: dict[str, Any] = {}
-    for field, stem in {"constants": "constant", "state": "variable"}.items():
-        found = rule_columns(history.program, kind, field)
+    for role, stem in {Role.CONSTANT: "constant", Role.STATE: "variable"}.items():
+        found = rule_columns(history.program, kind, role)
         columns |= {f"{stem}{n - 1}" if n else "rule": each for n, each in enumerate(found)}
     return columns
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -71,6 +71,9 @@ class PlacedProjection:
         return within, fan_in
 
 
+Part: TypeAlias = PlacedPopulation | PlacedProjection
+
+
 @dataclass(frozen=True)
 class Dendrites:
     """All synapses in the order of a tick: neuron by neuron, branch by branch, far end first."""
@@ -87,6 +90,10 @@ class Dendrites:
 class Topology:
     populations: tuple[PlacedPopulation, ...]
     projections: tuple[PlacedProjection, ...]
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return *self.populations, *self.projections
 
     @property
     def neurons(self) -> int:
@@ -170,7 +177,7 @@ class Topology:
 
 def _spread(
     values: Sequence[ArrayLike],
-    parts: Sequence[PlacedPopulation | PlacedProjection],
+    parts: Sequence[Part],
     dtype: DTypeLike,
 ) -> NDArray[Any]:
     joined = np.empty(sum(part.size for part in parts), dtype)

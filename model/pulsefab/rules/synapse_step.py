@@ -7,6 +7,10 @@ fraction bits.
 
 from collections.abc import Mapping
 
+import numpy as np
+
+from pulsefab.values import Ints
+
 from .current import current_change, current_sense
 from .equations.fixed import FixedRule
 from .formats import SHIFT_BITS, Formats, signed_range, unsigned_range
@@ -52,6 +56,12 @@ def _decayed(f: Formats, w: Mapping[str, Node]) -> Node:
     gap, c = w["rest"] - w["weight"], f.coefficient_bits
     step = (gap * w["decay"] + where(gap < 0, 0, 2**c - 1)) >> c
     return within(w["weight"] + step, unsigned_range(f.weight_bits))
+
+
+def settling_ticks(f: Formats, decay: Ints) -> Ints:
+    """So many silent ticks bring any weight to rest: its whole distance shrinks geometrically."""
+    halvings = -np.log2(1 - np.maximum(decay, 1) / 2**f.coefficient_bits)
+    return np.where(decay > 0, f.weight_bits / halvings + 2, 2**31 - 1).astype(np.int64)
 
 
 def rule_outputs(

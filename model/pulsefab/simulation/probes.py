@@ -8,7 +8,7 @@ import numpy as np
 
 from pulsefab.engines.base import Stretch, Watch
 from pulsefab.errors import InputError, unknown
-from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
+from pulsefab.network.topology import Part, Topology
 from pulsefab.values import Floats
 
 from .scales import Scales
@@ -19,7 +19,7 @@ class Probes:
 
     def __init__(self, topology: Topology, scales: Scales, names: Iterable[str]) -> None:
         # For each name, the field of Watch that it belongs to and what it spans.
-        known: dict[str, tuple[str, PlacedPopulation | PlacedProjection]] = {
+        known: dict[str, tuple[str, Part]] = {
             f"{population.name}.{signal}": (f"{signal}s", population)
             for population in topology.populations
             for signal in ("output", "gate")

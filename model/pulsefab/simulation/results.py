@@ -58,7 +58,7 @@ class GoingOn:
         if self.learning is not None:
             simulation.learning = self.learning
         if self.save_state:
-            simulation._runner.snapshot()  # an engine that cannot must say so before it runs
+            simulation._runner.resumable()  # an engine that cannot must say so before it runs
         return simulation
 
     def leave(self, simulation: Simulation, folder: Path) -> None:

@@ -15,7 +15,7 @@ from pulsefab.compiler.feed import Feed
 from pulsefab.compiler.grid import grid_effects
 from pulsefab.compiler.program import Program
 from pulsefab.compiler.unrounded import check_unrounded
-from pulsefab.engines.base import Engine, Resumable, Snapshot, SourceEngine, Stretch, Watch
+from pulsefab.engines.base import Engine, Resumable, SourceEngine, State, Stretch, Watch
 from pulsefab.engines.fast import fast_engine, is_core
 from pulsefab.errors import InputError, unknown, warn
 from pulsefab.io.progress import progress_bar
@@ -137,17 +137,8 @@ class Runner:
             scales=self.scales,
         )
 
-    def snapshot(self) -> Snapshot:
-        """The engine's whole state, if it was made `resumable`."""
-        return self._resumable().snapshot()
-
-    def resume(self, tick: int, snapshot: Snapshot) -> None:
-        """Continue from a snapshot. The runner must not have run yet."""
-        self._resumable().restore(tick, snapshot)
-        self.feed.skip_to(tick)
-        self.tick = tick
-
-    def _resumable(self) -> Resumable:
+    def resumable(self) -> Resumable:
+        """The engine, whose state is whole if the runner was made `resumable`."""
         if not isinstance(self.engine, Resumable):
             raise InputError(
                 "the reference engine only runs on; to save, restore or change a simulation, use "
@@ -155,17 +146,22 @@ class Runner:
             )
         return self.engine
 
+    def resume(self, tick: int, state: State) -> None:
+        """Continue from a state. The runner must not have run yet."""
+        self.resumable().restore(tick, state)
+        self.feed.skip_to(tick)
+        self.tick = tick
+
 
 def _make_engine(name: str, network: Network | Program, watch: Watch, resumable: bool) -> Engine:
     if isinstance(network, Network):
         from pulsefab.engines.codegen.engine import GeneratedEngine
-        from pulsefab.engines.codegen.resuming import ResumableEngine
         from pulsefab.engines.floating.plan import float_plan
 
         if watch.signatures:
             raise InputError("signatures are defined on integers; the float engine has none")
-        topology, engine = network.topology(), ResumableEngine if resumable else GeneratedEngine
-        return engine(topology, float_plan(network, topology), watch)
+        topology = network.topology()
+        return GeneratedEngine(topology, float_plan(network, topology), watch, resumable=resumable)
     if name == "float":
         raise InputError("the float engine runs a Network; a Program is already quantised")
     if name == "fast":

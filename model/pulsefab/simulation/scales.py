@@ -70,12 +70,10 @@ def _variables(
 ) -> dict[str, list[tuple[str, float, tuple[float, float] | None]]]:
     """The name, the step and the range of each variable of the parts that have a user's rule."""
     if isinstance(network, Program):
-        parts = network.topology.populations + network.topology.projections
-        tables = [each.rule for each in network.neurons] + [each.rule for each in network.synapses]
         return {
-            part.name: [(each.name, each.step, each.range) for each in table.rule.state]
-            for part, table in zip(parts, tables, strict=True)
-            if table
+            part.name: [(each.name, each.step, each.range) for each in table.rule.rule.state]
+            for part, table in network.parts
+            if table.rule
         }
     uses: dict[str, object] = {name: each.neuron for name, each in network.populations.items()}
     uses |= {name: each.synapse for name, each in network.projections.items()}

@@ -1,7 +1,7 @@
 """A simulation's whole state as an .npz file; docs/reference/going-on.md describes it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from pulsefab import limits
-from pulsefab.engines.base import Snapshot
+from pulsefab.engines.base import State
 from pulsefab.errors import InputError, located
 from pulsefab.io.archives import read_archive
 from pulsefab.io.files import PathLike, staged_file
 from pulsefab.io.schema import Table
+from pulsefab.network import Network
+from pulsefab.rules.kinds import BUILT_IN_KINDS
+from pulsefab.rules.ports import SATURATIONS
 
 VERSION = 1
 
@@ -43,13 +46,30 @@ class SavedState:
             raise InputError(f"is damaged: it lacks {key}")
         return self.arrays[key]
 
-    def words(self, like: Snapshot) -> Snapshot:
-        """The engine's, which must be the ones that it has itself."""
-        words = {key: self[f"state.{key}"] for key in like}
-        for key, word in words.items():
-            if word.shape != like[key].shape or not np.can_cast(word, like[key].dtype, "same_kind"):
-                raise InputError(f"is damaged: state.{key} does not suit the network")
-        return words
+    def state(self, network: Network, fresh: State) -> State:
+        """Fill `fresh`, an engine's state of `network`, with the words that were saved."""
+        arrays = arrays_of(network, fresh)
+        for key, own in arrays.items():
+            if self[key].shape == own.shape and np.can_cast(self[key], own.dtype, "same_kind"):
+                own[...] = self[key]
+            if not np.array_equal(own, self[key]):
+                raise InputError(f"is damaged: {key} does not suit the network")
+        held = arrays["state.saturations"].tolist()
+        return replace(fresh, saturations=dict(zip(SATURATIONS, held, strict=True)))
+
+
+def arrays_of(network: Network, state: State) -> dict[str, NDArray[np.number]]:
+    """Views of a whole state, by the file's keys: a part's number, and a word's name."""
+    assert state.pool is not None
+    held = np.array([state.saturations[name] for name in SATURATIONS])
+    arrays = {"saturations": held, "counts": state.counts, "pool": state.pool}
+    for number, part in enumerate(network.topology().parts):
+        words = state.words_of(part)
+        projection = network.projections.get(part.name)
+        if projection and projection.synapse.kind not in BUILT_IN_KINDS[1:]:
+            del words["weight"]  # it is static, or its rule has variables instead
+        arrays |= {f"{number}.{name}": each for name, each in words.items()}
+    return {f"state.{key}": each for key, each in arrays.items()}
 
 
 def write_state(path: PathLike, state: SavedState, *, overwrite: bool) -> None:

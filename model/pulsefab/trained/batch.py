@@ -1,6 +1,7 @@
 """An imported graph that is compiled once, and then runs one sample after another."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,12 +42,11 @@ class Batch:
             name: Listener.of(network, name, None if floats else words.formats)
             for name in self._layers
         }
-        self._first = self._runner.snapshot()
-        del self._first["saturations"]  # so that they add up
+        self._first = replace(self._runner.engine.state(), saturations={})  # so that they add up
 
     @property
     def saturations(self) -> int:
-        return int(self._runner.snapshot()["saturations"].sum())
+        return sum(self._runner.engine.state().saturations.values())
 
     def run(self, sample: Floats, layers: Sequence[str]) -> dict[str, Floats]:
         """Run a sample. Return the spikes of `layers` and each probe's trace, a row per step."""

@@ -14,7 +14,7 @@ import pulsefab as pf
 from pulsefab.cli import main
 from pulsefab.compiler.tables import quantise
 from pulsefab.engines import split
-from pulsefab.engines.codegen import engine, machine, shortcut, static
+from pulsefab.engines.codegen import engine, event_driven, machine, shortcut, static
 from pulsefab.network.random_networks import random_network
 from pulsefab.rules.options import FEATURES
 from pulsefab.simulation.running import Runner
@@ -33,15 +33,16 @@ def kernels_that_agree(network, ticks=30):
 
 def test_random_networks_of_several_vectors(monkeypatch):
     monkeypatch.setattr(static, "_CACHED", 50)
+    monkeypatch.setattr(event_driven, "_WORTH_SETTLING", 50)
     monkeypatch.setattr(static, "_MOST_LISTED", 50)
     seen = set()
     for seed in range(12):
         seen |= kernels_that_agree(random_network(seed, side=7, features=FEATURES), 20)
-    assert seen >= {"generated", "pushed", "swept", "timed"}
+    assert seen >= {"generated", "pushed", "swept", "timed", "event"}
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_part_that_runs_ahead_gives_the_same_bits(seed, monkeypatch):
+def test_a_part_that_runs_ahead_gives_the_same_bits(seed, monkeypatch, tmp_path):
     monkeypatch.setattr(split, "WORTH_SPLITTING", 1)
     monkeypatch.setattr(engine, "_PROBED_VALUES", 2000)  # so that the rest must catch up
     for attempt in range(100):
@@ -59,7 +60,17 @@ def test_a_part_that_runs_ahead_gives_the_same_bits(seed, monkeypatch):
                 network.connect("leaky", last, pf.AllToAll(), pf.StaticSynapse(-0.2))
             if split.can_run_ahead(quantise(network)):
                 break
-    assert kernels_that_agree(network) & {"lattice", "event"}
+    assert isinstance(Runner(quantise(network)).engine, split.SplitEngine)
+    kernels_that_agree(network)
+    whole, parts = pf.run(quantise(network), 40 * tick), pf.Simulation(network)
+    parts.run(17 * tick)
+    parts.save(tmp_path / "state.npz")
+    (parts := pf.Simulation(network)).restore(tmp_path / "state.npz")
+    rest = parts.run(23 * tick)
+    for name in network.populations:
+        np.testing.assert_equal(rest.potentials(name), whole.potentials(name))
+    for name in network.projections:
+        np.testing.assert_equal(rest.weights(name), whole.weights(name))
 
 
 @pytest.mark.parametrize("periodic", [False, True])

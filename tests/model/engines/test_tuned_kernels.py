@@ -17,12 +17,13 @@ from numba.core.dispatcher import Dispatcher
 import pulsefab as pf
 from pulsefab.compiler.program import DriveChange, NeuronTable, Program, SynapseTable
 from pulsefab.engines.base import Watch
-from pulsefab.engines.codegen.integers import integer_plan
-from pulsefab.engines.codegen.resuming import ResumableEngine
+from pulsefab.engines.codegen import event_driven
+from pulsefab.engines.codegen.engine import GeneratedEngine
+from pulsefab.engines.codegen.integers import integer_engine
+from pulsefab.engines.fast import fast_engine
 from pulsefab.engines.reference.plain import ReferenceEngine
 from pulsefab.engines.tuned import KERNELS, TunedEngine, recorder, threads
 from pulsefab.engines.tuned.banks import BankKernel
-from pulsefab.engines.tuned.events import EventKernel
 from pulsefab.engines.tuned.lattices import LatticeKernel
 from pulsefab.engines.tuned.lists import ListKernel
 from pulsefab.papers.heittmann_ramacher.gradient import gradient_detectors
@@ -49,7 +50,7 @@ class Draw:
     def word_lengths(self):
         if self.rng.random() < 0.3:
             return pf.Formats()
-        narrow = self.kernel is not EventKernel
+        narrow = self.kernel is not GeneratedEngine
         weight, sense = (
             self.between(4, 20 if self.kernel is ListKernel else 24),
             self.between(4, 24),
@@ -66,7 +67,7 @@ class Draw:
         shape = (self.between(1, 10), self.between(1, 10))
         shape = (self.between(1, 50),) if rng.random() < 0.2 else shape
         names = [network.add_population(f"p{k}", shape) for k in range(self.between(1, 3))]
-        if self.kernel in (ListKernel, EventKernel):
+        if self.kernel in (ListKernel, GeneratedEngine):
             names.append(network.add_population("odd", self.between(1, 9)))
         for _ in range(self.between(0, 5)):
             ends = rng.choice(names, 2).tolist()
@@ -78,7 +79,9 @@ class Draw:
         rng, sizes = self.rng, (np.prod(source), np.prod(target))
         if self.kernel is BankKernel:
             return pf.OneToOne()
-        if source != target or (self.kernel in (ListKernel, EventKernel) and rng.random() < 0.5):
+        if source != target or (
+            self.kernel in (ListKernel, GeneratedEngine) and rng.random() < 0.5
+        ):
             if np.prod(sizes) < 300 and rng.random() < 0.5:
                 return pf.AllToAll(diagonal=rng.random() < 0.5)
             if rng.random() < 0.2:  # more than one layer
@@ -161,7 +164,7 @@ def history(engine, script):
             stretches.append(asdict(engine.advance(ticks)))
             ticks -= len(stretches[-1]["fired"])
         seen.append({key: np.concatenate([s[key] for s in stretches]) for key in stretches[0]})
-        if then == "drive" and isinstance(engine, ReferenceEngine):
+        if then == "drive" and isinstance(engine, ReferenceEngine | GeneratedEngine):
             engine.set_drive(DriveChange(0, population, drive))
         elif then == "drive":
             engine.set_drive(population, drive)
@@ -188,12 +191,25 @@ def test_pulses_and_state_agree_on_one_two_and_three_threads(kernel, seed, pulse
     check(kernel, Draw(kernel, seed), Watch(pulses), parts=(1, 2, 3))
 
 
-@pytest.mark.parametrize("kernel", [LatticeKernel, EventKernel])
 @settings(max_examples=25)
 @given(seeds)
-def test_probes_and_signatures_agree(kernel, seed):
-    draw = Draw(kernel, seed)
-    check(kernel, draw, draw.watch(), parts=(1, 2))
+def test_probes_and_signatures_agree(seed):
+    draw = Draw(LatticeKernel, seed)
+    check(LatticeKernel, draw, draw.watch(), parts=(1, 2))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_generated_kernels_that_let_silent_synapses_lag_agree(seed, monkeypatch):
+    monkeypatch.setattr(event_driven, "_WORTH_SETTLING", 0)
+    draws = (Draw(GeneratedEngine, 100 * seed + attempt) for attempt in range(100))
+    draw = next(each for each in draws if each.program.synapse_column("kind").any())
+    watch, script = replace(draw.watch(), signatures=False), draw.script()
+    engine = integer_engine(draw.program, watch, resumable=True)
+    assert "event" in engine.kernels.values()
+    expected, got = history(ReferenceEngine(draw.program, watch), script), history(engine, script)
+    for theirs, ours in zip(expected, got, strict=True):
+        for key in theirs.keys() - {"internals", "pool", "signals", "variables"}:
+            np.testing.assert_equal(ours[key], theirs[key])
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -201,7 +217,7 @@ def test_probes_and_signatures_agree(kernel, seed):
 @given(seeds, st.integers(1, 3))
 def test_a_kernel_goes_on_from_any_state_even_within_pulses(kernel, seed, parts):
     draw = Draw(kernel, seed)
-    watch = draw.watch() if kernel in (LatticeKernel, EventKernel) and parts == 1 else Watch()
+    watch = draw.watch() if kernel is LatticeKernel and parts == 1 else Watch()
     reference, resumed = ReferenceEngine(draw.program, watch), kernel(draw.program, watch, parts)
     history(reference, [(draw.between(1, 70), "", None, None)])
     resumed.start_from(before := reference.state())
@@ -217,31 +233,38 @@ def test_a_kernel_goes_on_from_any_state_even_within_pulses(kernel, seed, parts)
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("seed", range(3))
-def test_tuned_and_generated_kernels_hand_a_run_to_each_other(kernel, seed):
+def test_tuned_and_generated_kernels_hand_a_run_to_each_other(kernel, seed, monkeypatch):
+    monkeypatch.setattr(event_driven, "_WORTH_SETTLING", 0 if seed else 2**30)
     draw = Draw(kernel, seed)
     program, watch = draw.program, Watch()
-    tuned = TunedEngine(program, watch)
-    generated = ResumableEngine(program.topology, integer_plan(program), watch)
+    tuned = TunedEngine(kernel, program, watch, resumable=True)
+    generated = integer_engine(program, watch, resumable=True)
     tick = 0
     for (ticks, _, population, drive), ahead, behind in zip(
         draw.script(), cycle([tuned, generated]), cycle([generated, tuned])
     ):
         ahead.set_drive(DriveChange(tick, population, drive))
         tick += ahead.advance(ticks).ticks
-        behind.restore(tick, ahead.snapshot())
+        behind.restore(tick, ahead.state())
         one, other = behind.advance(20), ahead.advance(20)
         np.testing.assert_equal((one.fired, one.neurons), (other.fired, other.neurons))
-        ours, theirs = tuned.snapshot(), generated.snapshot()
-        np.testing.assert_equal(ours, theirs)
-        assert all((ours[n].shape, ours[n].dtype) == (v.shape, v.dtype) for n, v in theirs.items())
+        ours, theirs = tuned.state(), generated.state()
+        for part in program.topology.parts:
+            np.testing.assert_equal(ours.words_of(part), theirs.words_of(part))
+        np.testing.assert_equal(
+            (ours.counts, ours.saturations), (theirs.counts, theirs.saturations)
+        )
         tick += 20
 
 
 @pytest.mark.parametrize("word", ["potential", "timer", "drive"])
 def test_a_word_out_of_range_is_refused(word):
-    engine = TunedEngine(pf.compile_network(lattice(4)), Watch())
+    program = pf.compile_network(lattice(4))
+    engine = fast_engine(program, Watch(), resumable=True)
+    state = engine.state()
+    state.words_of(program.topology.populations[0])[word][:] = 2**30
     with pytest.raises(pf.InputError, match=f"a {word} does not fit"):
-        engine.restore(0, engine.snapshot() | {f"0.{word}": np.full(16, 2**30)})
+        engine.restore(0, state)
 
 
 def test_a_simulation_runs_on_the_same_kernel_as_a_single_run():
@@ -270,7 +293,7 @@ def test_the_random_programs_reach_every_saturation(kernel):
 def test_no_program_needs_a_new_compilation(kernel):
     for seed in range(20):
         draw = Draw(kernel, seed)
-        watch = draw.watch() if kernel in (LatticeKernel, EventKernel) else Watch(seed % 2)
+        watch = draw.watch() if kernel is LatticeKernel else Watch(seed % 2)
         history(kernel(draw.program, watch, 1 + seed % 2), draw.script())
     modules = [module for name, module in sys.modules.items() if "engines.tuned." in name]
     compiled = [each for module in modules for each in vars(module).values()]
@@ -285,7 +308,7 @@ def test_a_full_pulse_log_only_shortens_the_stretch(kernel, seed, monkeypatch):
     check(kernel, Draw(kernel, seed), Watch(), parts=(2,))
 
 
-@pytest.mark.parametrize("kernel", [LatticeKernel, ListKernel, EventKernel])
+@pytest.mark.parametrize("kernel", [LatticeKernel, ListKernel])
 @pytest.mark.parametrize("late", [0, 1])
 def test_one_thread_takes_over_when_another_never_gets_a_core(kernel, late, monkeypatch):
     monkeypatch.setattr(threads, "side_by_side", lambda run, parts: run(1 - late))
@@ -322,11 +345,13 @@ def listed(count):
     ("kernel", "network"),
     [(BankKernel, detectors(700)), (LatticeKernel, lattice(50)), (ListKernel, listed(2500))],
 )
-def test_networks_too_large_for_the_reference_agree_with_the_event_kernel(kernel, network):
+def test_networks_too_large_for_the_reference_agree_with_generated_kernels(kernel, network):
     program = pf.compile_network(network)
-    assert type(TunedEngine(program, Watch()).kernel) is kernel
+    assert type(fast_engine(program, Watch()).kernel) is kernel
     script = [(1500, "look", None, None)] * 2
-    expected = history(EventKernel(program, Watch(), 1), script)
+    expected = history(integer_engine(program, Watch()), script)
+    for stretch in expected[:4:2]:
+        stretch |= {"signals": np.empty((0, 0)), "variables": np.empty((0, 0))}
     assert len(expected[0]["neurons"]) > 1000
     for parts in 1, 2:
         np.testing.assert_equal(history(kernel(program, Watch(), parts), script), expected)
@@ -346,10 +371,10 @@ def test_a_faint_drive_fires_and_reaches_the_floor_in_the_right_tick(kernel):
 @pytest.mark.parametrize(
     "formats", [pf.Formats(coefficient_bits=15), pf.Formats(potential_bits=31)]
 )
-def test_words_too_long_for_the_lanes_get_the_event_kernel(formats):
+def test_words_too_long_for_the_lanes_get_generated_kernels(formats):
     for network in detectors(2), lattice(2), listed(2):
         program = replace(pf.compile_network(network), formats=formats)
-        assert type(TunedEngine(program, Watch()).kernel) is EventKernel
+        assert isinstance(fast_engine(program, Watch()), GeneratedEngine)
 
 
 def test_a_lattice_is_not_flattened():

@@ -47,6 +47,7 @@ class Synapses:
         largest: A bound on the size of what one delivers, with an output of 1.
         input: Which of its target's inputs it feeds.
         learns: By the timing rule.
+        settles: For a built-in rule in integers, the silent ticks that bring any weight to rest.
     """
 
     numbers: Mapping[str, Numbers]
@@ -57,6 +58,7 @@ class Synapses:
     graph: Callable[[int], Graph] | None = None
     senses_branch: bool = False
     learns: bool = False
+    settles: int = 0
 
 
 class Timing(NamedTuple):
@@ -111,10 +113,13 @@ class Columns:
         else:
             self.shared[name] = values
 
+    def constants(self, k: Kernel, graph: Graph) -> dict[str, Value]:
+        """The shared words that are inputs of `graph`."""
+        return {n: k.number(each) for n, each in self.shared.items() if n in graph.inputs}
+
     def read(self, k: Kernel, graph: Graph, index: Value, lanes: int) -> dict[str, Value]:
         """Load the columns that are inputs of `graph`."""
-        shared = {n: k.number(each) for n, each in self.shared.items() if n in graph.inputs}
-        return shared | {
+        return self.constants(k, graph) | {
             n: k.array(each).load(index, lanes)
             for n, each in self.arrays.items()
             if n in graph.inputs

@@ -1,8 +1,6 @@
 """Puts a network's kernels in order, and runs them."""
 
-import ctypes
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -10,11 +8,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pulsefab.compiler.program import DriveChange
-from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
+from pulsefab.errors import InputError
+from pulsefab.network.topology import Part, PlacedProjection, Topology
 from pulsefab.rules.ports import SATURATIONS, Role, port_named
 from pulsefab.values import Ints
 
-from ..base import State, Stretch, Watch
+from ..base import State, Stretch, Watch, is_internal
 from .cells import Place, Plan
 from .event_driven import dynamic_projection
 from .kernels import I64, SIGNATURE, Kernel, Stage
@@ -27,13 +26,17 @@ from .timed import Timed
 from .watching import probe_stage, signature_stage
 
 _LOGGED_PULSES, _PROBED_VALUES, _LONGEST = 2**20, 2**20, 2**16
+_ALL = slice(None)
 
 
 class GeneratedEngine:
-    keeps_past = False
+    """Runs a plan. If `resumable`, it also keeps its neurons' past outputs, for `State`."""
 
-    def __init__(self, topology: Topology, plan: Plan, watch: Watch) -> None:
+    def __init__(
+        self, topology: Topology, plan: Plan, watch: Watch, *, resumable: bool = False
+    ) -> None:
         self._topology, self._plan, self._watch, self._tick = topology, plan, watch, 0
+        self._resumable = resumable
         self._counters = Counters(
             np.zeros(len(SATURATIONS), np.int64),
             np.zeros(2, np.float64 if plan.real else np.int64),
@@ -44,8 +47,10 @@ class GeneratedEngine:
         self._populations = _populations(topology, plan)
         self._projections = {each.name: self._projection(each) for each in topology.projections}
         self._sources = [each for each in self._populations.values() if isinstance(each, Source)]
-        for population in self._populations.values() if self.keeps_past else ():
+        for population in self._populations.values() if resumable else ():
             population.keep_past()
+        self._parts: dict[str, Population | Projection] = self._populations | self._projections
+        self._settling = [s for each in self._projections.values() for s in each.settling(_ALL)]
         late = self._watching()
         stages = [stage for each in self._projections.values() for stage in each.stages]
         stages += [each.stage(self._counters, plan.keep) for each in self._populations.values()]
@@ -75,8 +80,7 @@ class GeneratedEngine:
     def advance(self, ticks: int) -> Stretch:
         logged = self._counters.logged
         logged[0] = 0
-        address, arguments, _ = self._driver
-        _function(address)(arguments.ctypes.data, self._tick, min(ticks, len(self._rows)))
+        self._driver.run(self._tick, min(ticks, len(self._rows)))
         ticks = int(self._done[0])
         self._tick += ticks
         fired = logged[1 : 1 + ticks] * self._watch.pulses
@@ -95,6 +99,8 @@ class GeneratedEngine:
 
     def state(self) -> State:
         dtype = np.float64 if self._plan.real else np.int64
+        for stage in self._settling:
+            stage.run(self._tick - 1, 0)
 
         def joined(
             parts: Mapping[str, Population | Projection], name: str, dtype: DTypeLike = dtype
@@ -110,10 +116,47 @@ class GeneratedEngine:
             dict(zip(SATURATIONS, self._counters.saturations.tolist(), strict=True)),
             {
                 name: [each.values().astype(dtype) for each in places]
-                for name in (*self._populations, *self._projections)
+                for name in self._parts
                 if (places := self._variables(name))
             },
+            {name: self._internals(name) for name in self._parts if self._resumable},
+            self._counters.pool[:1].copy() if self._resumable else None,
         )
+
+    def restore(self, tick: int, state: State) -> None:
+        self._tick = tick
+        for placed in self._topology.parts:
+            part, words = self._parts[placed.name], state.words_of(placed)
+            for name, place in self._places(part).items():
+                if name in words:
+                    place.array[place.indices] = words[name]
+                if name in words and not np.array_equal(place.values(), words[name]):
+                    raise InputError(
+                        "the state does not suit these constants: where synapses had a constant "
+                        "each, go on giving one for each"
+                    )
+            if isinstance(part, Population):
+                part.set_past(tick, {name: words[f"{name}s"] for name in ("output", "fired")})
+            else:
+                part.resume_at(tick)
+        for name, count in state.saturations.items():
+            self._counters.saturations[SATURATIONS.index(name)] = count
+        assert state.pool is not None
+        self._counters.counts[:], self._counters.pool[:1] = state.counts, state.pool
+
+    def _places(self, part: Population | Projection) -> dict[str, Place]:
+        """Where each word that changes lies, but for pulses in transit."""
+        if isinstance(part, Population):
+            noisy = ["noise_state"] * ("noise_state" in part.columns.arrays)
+            return {n: part.place(n) for n in (*part.cells.state, part.cells.drive[0], *noisy)}
+        own = {n: part.place(n) for n in part.cells.state}
+        return own | {n: Place(each, np.arange(len(each))) for n, each in part.memories.items()}
+
+    def _internals(self, name: str) -> dict[str, NDArray[np.number]]:
+        part = self._parts[name]
+        words = {n: place.values() for n, place in self._places(part).items() if is_internal(n)}
+        past = part.past(self._tick) if isinstance(part, Population) else {}
+        return words | {f"{signal}s": rows for signal, rows in past.items()}
 
     def _projection(self, placed: PlacedProjection) -> Projection:
         pairs = list(zip(self._topology.projections, self._plan.synapses, strict=True))
@@ -135,7 +178,7 @@ class GeneratedEngine:
 
     def _variables(self, name: str) -> list[Place]:
         """The state of a user's rule."""
-        part = self._populations.get(name) or self._projections[name]
+        part = self._parts[name]
         return [
             part.place(word) for word in part.cells.state if port_named(word).role is Role.STATE
         ]
@@ -145,7 +188,7 @@ class GeneratedEngine:
 
         def chosen(
             parts: Mapping[str, Population | Projection],
-            placed: Sequence[PlacedPopulation | PlacedProjection],
+            placed: Sequence[Part],
             name: str,
             numbers: Ints,
         ) -> list[Place]:
@@ -168,7 +211,13 @@ class GeneratedEngine:
         rows = min(_LONGEST, 1 + _PROBED_VALUES // max(1, width))
         self._rows = np.empty((rows, width), np.float64 if self._plan.real else np.int32)
         self._signatures = np.empty(rows * watch.signatures, np.uint32)
-        stages = [probe_stage([p for each in tables for p in each], self._rows)] if width else []
+        stages = []
+        for each in topology.projections:
+            own = watch.synapses[(watch.synapses >= each.start) & (watch.synapses < each.span.stop)]
+            watched = [some for name, _, some in watch.variables if name == each.name]
+            if len(some := np.concatenate([own - each.start, *watched])):
+                stages += self._projections[each.name].settling(some)
+        stages += [probe_stage([p for each in tables for p in each], self._rows)] if width else []
         if watch.signatures:
             synapses, somas = (
                 [self._variables(name) or [part.place(word)] for name, part in parts.items()]
@@ -215,8 +264,3 @@ def _driver(stages: list[Stage], counters: Counters, ticks_done: NDArray[np.int6
     driver = k.stage()
     driver.arrays.extend(array for each in stages for array in (each.arguments, *each.arrays))
     return driver
-
-
-@cache
-def _function(address: int) -> Callable[[int, int, int], None]:
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)(address)

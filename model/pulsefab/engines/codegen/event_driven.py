@@ -7,23 +7,29 @@ import numpy as np
 from pulsefab.rules.analysis import SIGNALS, SynapseParts, split_by_end
 from pulsefab.rules.graph import Graph
 
+from .batches import Batch
 from .cells import Place
 from .clock_driven import ClockDriven
-from .evaluation import SaturationCounter, dtype_of
-from .kernels import LANES, Kernel, Stage, Value, Variable, padded
+from .evaluation import SaturationCounter
+from .kernels import LANES, Kernel, Stage, Value, padded
 from .neurons import Population
 from .projections import Context, Projection, RowIndex, columns_of, narrow, signal
+from .settling import Settling
 from .shortcut import stepped
+
+_WORTH_SETTLING = 256  # synapses
 
 
 def dynamic_projection(context: Context) -> Projection:
+    """Choose how a projection with a graph runs: the less often its synapses step, the better."""
     assert context.cells.graph
     graph = context.cells.graph(context.target.sums)
     uniform = [name for name, values in context.cells.numbers.items() if not values.ndim]
     parts = split_by_end(graph, context.cells.state, uniform)
     if parts.rests and not context.cells.senses_branch:
         return EventDriven(context, graph, parts)
-    return ClockDriven(context, graph)
+    suits = context.placed.size >= _WORTH_SETTLING and not context.source.cells.graded
+    return (Settling if suits and context.cells.settles else ClockDriven)(context, graph)
 
 
 class EventDriven(Projection):
@@ -66,63 +72,30 @@ class EventDriven(Projection):
         return seen | self._traces[end].read(k, graph, neuron, lanes)
 
     def _visits(self, graph: Graph, near: str) -> Stage:
-        """The stage that steps the synapses of each neuron at the `near` end that has a pulse.
-
-        What they need is laid side by side, stepped a vector at a time, and put back.
-        """
+        """The stage that steps the synapses of each neuron at the `near` end that has a pulse."""
         context, k, onward = self._context, Kernel(), near == "source"
-        far, fan = "target" if onward else "source", self._out_of
+        far, rows = "target" if onward else "source", self._out_of
         if not onward:
-            fan = RowIndex(self._pairs[near], context.target.size)
-            entry_of = k.array(self._out_of.inverse()[fan.order].astype(np.uint32))
+            rows = RowIndex(self._pairs[near], context.target.size)
+            entry_of = k.array(self._out_of.inverse()[rows.order].astype(np.uint32))
             sending = signal(k, context, "output")
             graph = Graph(graph({"output": 0, "onset": 0, "target_onset": 1}))
-        far_of = k.array(narrow(self._pairs[far][fan.order], self._sides[far].size))
-        saturated, sink = SaturationCounter(k, graph, LANES), k.array(context.sink)
-        changing = [name for name in self._own.arrays if graph.changes(name)]
-        kept = {name: self._own.arrays[name].dtype for name in changing}
-        kept |= {"flow": context.sink.dtype} if onward else {}
-        types = {name: dtype_of(node) for name, node in graph.inputs.items()} | {"": np.int64}
-        before, after = (
-            {name: k.array(padded(0, fan.longest, dtype)) for name, dtype in each.items()}
-            for each in (types, kept)
-        )
+        far_of = k.array(narrow(self._pairs[far][rows.order], self._sides[far].size))
+        batch = Batch(k, context, graph, self._own, rows.longest)
         pulses = ("output", context.cells.delay) if onward else ("fired", 0)
         for neuron in self._sides[near].each(k, *pulses):
-            fan.prefetch(
-                k,
-                neuron,
-                far_of,
-                *map(k.array, self._own.arrays.values()) if onward else [entry_of],
-            )
+            needed = map(k.array, self._own.arrays.values()) if onward else [entry_of]
+            rows.prefetch(k, neuron, far_of, *needed)
         for neuron in self._sides[near].each(k, *pulses):
-            laid = Variable(k, k.value(0))
-            for n in fan.of(k, neuron):
-                entry, other = n if onward else entry_of[n], far_of[n]
-                read = self._seen(k, graph, far, other, 1) | self._own.read(k, graph, entry, 1)
-                own = [name for name in read if name not in self._own.shared]
-                for name, value in ({name: read[name] for name in own} | {"": entry}).items():
-                    before[name][laid.value] = value
-                # A synapse whose source sends has had its visit.
-                laid.value += 1 if onward else sending[other].equals(0)
-            alike = self._seen(k, graph, near, neuron, 1) | self._constants(k, graph)
-            for n in k.range(0, laid.value, LANES):
-                seen = alike | {name: before[name].load(n, LANES) for name in own}
-                count = partial(saturated.add, k.below(n, laid.value))
-                new = stepped(k, graph, seen, LANES, self.cells.numbers, count)
-                for name, array in after.items():
-                    array[n] = new[name]
-            for n in k.range(0, laid.value):
-                entry = before[""][n]
-                for name in changing:
-                    k.array(self._own.arrays[name])[entry] = after[name][n]
+            for n in rows.of(k, neuron):
+                seen = self._seen(k, graph, far, far_of[n], 1)
                 if onward:
-                    sink[far_of[entry]] += after["flow"][n]
-        saturated.hand_in(context.counters.saturations)
+                    batch.add(n, seen)
+                else:  # a synapse whose source sends has had its visit
+                    batch.add(entry_of[n], seen, sending[far_of[n]].equals(0))
+            batch.step(self._seen(k, graph, near, neuron, 1), far_of if onward else None)
+        batch.saturated.hand_in(context.counters.saturations)
         return k.stage(keep=context.plan.keep)
-
-    def _constants(self, k: Kernel, graph: Graph) -> dict[str, Value]:
-        return {n: k.number(each) for n, each in self._own.shared.items() if n in graph.inputs}
 
     def _trace(self, end: str, side: Population, graph: Graph) -> Stage:
         k = Kernel()
@@ -131,7 +104,7 @@ class EventDriven(Projection):
         low, high = self._pairs[end].min() // LANES * LANES, self._pairs[end].max() + 1
         for first in k.range(k.number(low), k.number(high), LANES):
             seen = self._seen(k, graph, end, first, LANES)
-            seen |= self._constants(k, graph)
+            seen |= self._own.constants(k, graph)
             count = partial(saturated.add, k.array(synapses).load(first, LANES))
             new = stepped(k, graph, seen, LANES, self.cells.numbers, count, mostly_silent=True)
             self._traces[end].write(k, graph, new, first)

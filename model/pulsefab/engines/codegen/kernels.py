@@ -3,6 +3,7 @@
 A kernel's arrays and numbers reach it at run time, so its text holds nothing of the user's.
 """
 
+import ctypes
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ FLAG, I32, I64, I128, REAL = *map(ir.IntType, (1, 32, 64, 128)), ir.DoubleType()
 # Every kernel takes its arguments, the tick, and the tick's row in the stretch.
 SIGNATURE = ir.FunctionType(ir.VoidType(), [I64.as_pointer(), I64, I64])
 
+_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 _LOW_HALF = int(sys.byteorder == "big")
 _RANKS = [FLAG, *map(ir.IntType, (8, 16)), I32, I64, I128, REAL]
 
@@ -179,6 +181,9 @@ class Stage(NamedTuple):
     arguments: NDArray[np.int64]
     arrays: list[NDArray[np.generic]]
 
+    def run(self, tick: int, row: int) -> None:
+        _FUNCTION(self.address)(self.arguments.ctypes.data, tick, row)
+
 
 class Kernel:
     """Builds one LLVM function. `tick` and `row` are its own arguments."""
@@ -274,6 +279,10 @@ class Kernel:
 
     def range(self, start: Value | int, stop: Value, step: int = 1) -> Iterator[Value]:
         return self.repeat(self.value(start).to(I64), lambda n: n < stop, lambda n: n + step)
+
+    def until_zero(self, left: Variable) -> Iterator[Value]:
+        """Emit a loop that runs while `left`, which its body sets, is not 0."""
+        return self.repeat(left.value, lambda n: n.differs(0), lambda n: left.value)
 
     def lanes_set(self, flags: Value, end: Value) -> Iterator[Value]:
         """The number of each lane below `end` whose flag is set, in ascending order."""

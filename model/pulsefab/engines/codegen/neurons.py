@@ -108,7 +108,7 @@ class Population:
 
     def set_past(self, tick: int, past: dict[str, NDArray[np.number]]) -> None:
         for name, rows in past.items():
-            for ago, row in enumerate(rows):
+            for ago, row in enumerate(rows[: self._ticks]):
                 if name in self._dense:
                     self._dense[name].row(tick - ago)[: self.size] = row
                 if name in self._lists:

@@ -61,15 +61,20 @@ class Projection:
     def __init__(self, context: Context) -> None:
         self._context, self.cells = context, context.cells
         self.stages: list[Stage] = []
-        self.memories: dict[
-            str, NDArray[np.number]
-        ] = {}  # any state that is not a word of a synapse
+        self.memories: dict[str, NDArray[np.number]] = {}  # state that belongs to no one synapse
 
     def place(self, name: str) -> Place:
         """Where a word of each synapse lies. This class has only weights, which never change."""
         context = self._context
         weights = context.weights().astype(np.float64 if context.plan.real else np.int32)
         return Place(weights, np.arange(len(weights)))
+
+    def settling(self, synapses: Ints | slice) -> list[Stage]:
+        """The stages that bring these synapses up to date after a tick, if they may lag."""
+        return []
+
+    def resume_at(self, tick: int) -> None:
+        """Take the words of all synapses to be those at the start of `tick`."""
 
 
 class RowIndex:
@@ -92,16 +97,19 @@ class RowIndex:
         inverse[self.order] = np.arange(len(inverse))
         return inverse
 
+    def span(self, k: Kernel, neuron: Value) -> tuple[Value, Value]:
+        """Where the entries of one neuron start and end."""
+        bounds = k.array(self._bounds)
+        return bounds[neuron], bounds[neuron + 1]
+
     def of(self, k: Kernel, neuron: Value) -> Iterator[Value]:
         """A loop over the entries of one neuron."""
-        bounds = k.array(self._bounds)
-        return k.range(bounds[neuron], bounds[neuron + 1])
+        return k.range(*self.span(k, neuron))
 
     def prefetch(self, k: Kernel, neuron: Value, *arrays: Array) -> None:
         """Send for its entries. Done for all neurons before any is used, the waits overlap."""
-        bounds = k.array(self._bounds)
         for array in arrays:
-            array.prefetch(bounds[neuron], bounds[neuron + 1])
+            array.prefetch(*self.span(k, neuron))
 
 
 def narrow(indices: Ints, size: int) -> Ints:

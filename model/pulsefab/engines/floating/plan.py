@@ -145,7 +145,8 @@ def _synapses(network: Network, placed: PlacedProjection) -> Synapses:
     elif "weight" in own:
         scale = 1 if projection.connection.values is None else projection.connection.values
         weights = np.asarray(own["weight"] * scale / (dt if jumps(synapse) else 1))
-        return cells({"weight": weights}, (), learns=synapse.kind is Kind.TIMING)
+        learns = synapse.kind is Kind.TIMING
+        return cells({"weight": weights}, ("weight",) * learns, learns=learns)
     else:
         weight = _dynamic(network, placed, given, output > 0)
         outputs = {"weight": weight, "flow": weight * output}  # eq. 9

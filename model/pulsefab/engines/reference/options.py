@@ -5,12 +5,12 @@ With every option at zero it gives the same bits as the reference engine that it
 
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pulsefab import limits
-from pulsefab.compiler.program import DriveChange, Program, RuleTable, TimingTable
+from pulsefab.compiler.program import DriveChange, NeuronTable, Program, RuleTable, TimingTable
 from pulsefab.rules.formats import Formats, signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.noise import SAMPLE_FRACTION, SAMPLE_MEAN
@@ -160,20 +160,13 @@ class FullReferenceEngine(ReferenceEngine):
         inputs = program.synapse_column("input").tolist()
         self._input = {id(s): input for s, input in zip(self._synapses, inputs, strict=True)}
         self._ruled: dict[str, tuple[int, list[ByRule]]] = {}  # the number of variables, and each
-        topology = program.topology
-        parts: Any = zip(
-            (*topology.populations, *topology.projections),
-            (*program.neurons, *program.synapses),
-            strict=True,
-        )
-        for placed, table in parts:
+        for placed, table in program.parts:
             if table.rule:
-                devices: Any = (
-                    self._neurons if placed in topology.populations else self._synapses
-                )[placed.span]
-                for index, device in enumerate(devices):
-                    device.by_rule = _by_rule(table.rule, index)
-                self._ruled[placed.name] = len(table.rule.state), [each.by_rule for each in devices]
+                devices = self._neurons if isinstance(table, NeuronTable) else self._synapses
+                ruled = [_by_rule(table.rule, index) for index in range(placed.size)]
+                for device, each in zip(devices[placed.span], ruled, strict=True):
+                    device.by_rule = each
+                self._ruled[placed.name] = len(table.rule.state), ruled
 
     def tick(self) -> list[int]:
         f, saturations = self._formats, self._saturations

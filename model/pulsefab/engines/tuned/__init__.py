@@ -1,18 +1,20 @@
-"""The integer model, compiled by numba. docs/reference/engines.md explains its four kernels."""
+"""The integer model, compiled by numba. docs/reference/engines.md explains its kernels."""
 
 from dataclasses import replace
 from typing import Protocol
 
+import numpy as np
+
 from pulsefab.compiler.program import DriveChange, Program
+from pulsefab.errors import InputError
 from pulsefab.network.topology import PlacedPopulation
+from pulsefab.rules.formats import signed_range
 from pulsefab.values import Ints
 
-from ..base import Snapshot, State, Stretch, Watch
+from ..base import State, Stretch, Watch
 from .banks import BankKernel
-from .events import EventKernel
 from .lattices import LatticeKernel
 from .lists import ListKernel
-from .snapshots import snapshot_of, state_in
 
 
 class TunedKernel(Protocol):
@@ -34,18 +36,19 @@ class TunedKernel(Protocol):
 
 
 # Fastest first.
-KERNELS: tuple[type[TunedKernel], ...] = BankKernel, LatticeKernel, ListKernel, EventKernel
+KERNELS: tuple[type[TunedKernel], ...] = BankKernel, LatticeKernel, ListKernel
 
 
 class TunedEngine:
-    """Runs a program on the fastest kernel that suits its structure and word lengths."""
+    """Runs a program on the `chosen` kernel, which must suit it."""
 
-    def __init__(self, program: Program, watch: Watch) -> None:
-        self._program, self._watch = program, watch
-        chosen = next(kernel for kernel in KERNELS if kernel.suits(program, watch))
+    def __init__(
+        self, chosen: type[TunedKernel], program: Program, watch: Watch, *, resumable: bool = False
+    ) -> None:
+        self._program, self._watch, self._resumable = program, watch, resumable
         self.kernel = chosen(program, watch)
-        parts = [each.name for each in program.topology.populations]
-        parts += [each.name for each in program.topology.projections]
+        self._populations = program.topology.populations
+        parts = [each.name for each in program.topology.parts]
         self.kernels = dict.fromkeys(parts, chosen.__name__.removesuffix("Kernel").lower())
         self._drive = program.neuron_column("drive")  # kernels take a whole population's
         self._restored: State | None = None  # its counts go on
@@ -61,21 +64,41 @@ class TunedEngine:
         return self.kernel.advance(ticks)
 
     def state(self) -> State:
-        state, before = self.kernel.state(), self._restored
-        if before is None:
+        state = self.kernel.state()
+        if before := self._restored:
+            held = {name: n + before.saturations[name] for name, n in state.saturations.items()}
+            state = replace(state, counts=state.counts + before.counts, saturations=held)
+        if not self._resumable:
             return state
-        held = {name: count + before.saturations[name] for name, count in state.saturations.items()}
-        return replace(state, counts=state.counts + before.counts, saturations=held)
+        internals = {
+            each.name: {
+                "drive": self._drive[each.span].copy(),
+                "outputs": (state.timers[None, each.span] > 0).astype(np.int32),
+                "fireds": (state.timers[None, each.span] == table.pulse_ticks).astype(np.int32),
+            }
+            for each, table in zip(self._populations, self._program.neurons, strict=True)
+        }
+        return replace(state, internals=internals, pool=np.zeros(1, np.int64))
 
-    def snapshot(self) -> Snapshot:
-        return snapshot_of(self._program, self.state(), self._drive)
-
-    def restore(self, tick: int, words: Snapshot) -> None:
+    def restore(self, tick: int, state: State) -> None:
+        program, f = self._program, self._program.formats
+        drives = [state.internals[each.name]["drive"] for each in self._populations]
+        drive, static = program.topology.per_neuron(drives), program.synapse_column("kind") == 0
+        weights = np.where(static, program.synapse_column("weight"), state.weights)
+        # The kernels skip work on the strength of these bounds.
+        for name, words, (low, high) in (
+            ("potential", state.potentials, signed_range(f.potential_bits)),
+            ("timer", state.timers, (0, program.neuron_column("pulse_ticks"))),
+            ("drive", drive, signed_range(f.weight_bits)),
+            ("weight", weights, (0, 2**f.weight_bits - 1)),
+        ):
+            if ((words < low) | (words > high)).any():
+                raise InputError(f"the state is damaged: a {name} does not fit its word")
+        held = self.state().saturations | state.saturations
         # Nothing in these programs depends on the time, so the kernel counts from 0 again.
-        now = self.state()
-        self._restored, self._drive = state_in(self._program, words, now, self._drive)
         if self._has_run:
-            self.kernel, self._has_run = type(self.kernel)(self._program, self._watch), False
+            self.kernel, self._has_run = type(self.kernel)(program, self._watch), False
+        self._restored, self._drive = replace(state, weights=weights, saturations=held), drive
         self.kernel.start_from(self._restored)
-        for population in self._program.topology.populations:
-            self.kernel.set_drive(population, self._drive[population.span])
+        for population in self._populations:
+            self.kernel.set_drive(population, drive[population.span])

@@ -7,6 +7,7 @@ import numpy as np
 from pulsefab.compiler.program import SynapseTable
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.kinds import Kind
+from pulsefab.rules.synapse_step import settling_ticks
 from pulsefab.values import Ints
 
 from .jit import inlined
@@ -43,12 +44,10 @@ def words_of(f: Formats) -> WordLimits:
 def constants_of(table: SynapseTable, formats: Formats) -> list[Ints]:
     """The columns REST to QUIET, each 0-d if shared.
 
-    After SETTLE silent ticks any weight is at rest: its distance shrinks at least geometrically,
-    and is a whole number. While the target's potential is below QUIET, a pulse leaves a weight of
-    0 at 0.
+    After SETTLE silent ticks any weight is at rest. While the target's potential is below QUIET,
+    a pulse leaves a weight of 0 at 0.
     """
-    halvings = -np.log2(1 - np.maximum(table.decay, 1) / 2**formats.coefficient_bits)
-    settle = np.where(table.decay > 0, formats.weight_bits / halvings + 2, NEVER).astype(np.int64)
+    settle = settling_ticks(formats, table.decay)
     quiet = np.where((table.kind is Kind.POTENTIAL) & (table.gain >= 0), table.level, BUSY)
     return [table.rest, table.decay, table.level, table.gain, table.shift, settle, quiet]
 
@@ -63,20 +62,16 @@ def fits_32_bits(f: Formats, fan_in: int) -> bool:
 
 
 @inlined
-def decayed_weight(words: WordLimits, weight: int, rest: int, decay: int) -> int:
-    """A weight after one tick's decay. Rounding the step up is rounding what is left down."""
-    left = abs(weight - rest) * ((1 << words.coefficient_bits) - decay) >> words.coefficient_bits
-    return rest + left if weight > rest else rest - left
-
-
-@inlined
 def rested_weight(
     words: WordLimits, weight: int, ticks: int, rest: int, decay: int, settle: int
 ) -> int:
     """What `weight` becomes after so many ticks with a silent source."""
     if ticks >= settle:
         return rest
+    kept = (1 << words.coefficient_bits) - decay
     while ticks > 0 and decay and weight != rest:
-        weight = decayed_weight(words, weight, rest, decay)
+        # Rounding the step up is rounding what is left down.
+        left = abs(weight - rest) * kept >> words.coefficient_bits
+        weight = rest + left if weight > rest else rest - left
         ticks -= 1
     return weight

@@ -20,7 +20,6 @@ from .constants import CONSTANTS, constants_of, fits_32_bits, words_of
 from .layout import Tables, aligned
 from .recorder import Recorder, every_tick
 from .simd import LANES
-from .wiring import ranks
 
 _DEPTH = 64
 _WORK_A_THREAD = 20_000  # neurons, and a tenth of the synapses
@@ -126,7 +125,7 @@ def _make_stacks(
         part = np.searchsorted(share, targets, "right") - 1
         row[projection.span] = rows + part * projection.source.size + sources
         layer, rank[projection.span] = np.divmod(
-            0 if kind is Kind.STATIC else ranks(targets), _DEPTH
+            0 if kind is Kind.STATIC else projection.positions(targets)[0], _DEPTH
         )
         stack[projection.span] = pitch + layer * share[-1] + targets
         own = k * CONSTANTS * LANES

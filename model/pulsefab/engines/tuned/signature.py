@@ -16,11 +16,6 @@ def _reduced(top: Lanes) -> Lanes:
 
 
 @inlined
-def mixed(digest: int, word: int) -> int:
-    return (digest << 19 ^ _reduced(digest >> 13) ^ digest ^ word) & _WORD
-
-
-@inlined
 def mixed_lanes(digest: Lanes, word: Lanes) -> Lanes:
     return digest << 19 ^ _reduced(unsigned_shift(digest, 13)) ^ digest ^ word
 

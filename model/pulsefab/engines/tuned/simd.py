@@ -190,11 +190,6 @@ def lowest_one(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
 
 
 @primitive("i", "i")
-def highest_one(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
-    return builder.sub(_I64(63), builder.ctlz(word, ir.IntType(1)(1)))
-
-
-@primitive("i", "i")
 def rarely(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     """Return `word`, and tell LLVM that it is nearly always 0."""
     expect = builder.module.declare_intrinsic(
