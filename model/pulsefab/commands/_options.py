@@ -44,6 +44,7 @@ def _note_json(ctx: click.Context, param: click.Parameter, wanted: bool) -> None
 size = click.option(
     "--size", metavar="WxH", callback=_parse_size, help="Resample the picture to this size."
 )
+picture = together(click.argument("picture", type=PATH), size)
 network = together(
     click.argument("network"),
     click.option("--image", type=PATH, help="The picture that the network looks at."),
@@ -61,6 +62,11 @@ out = together(
     click.option("--out", type=PATH, metavar="DIR", required=True, help="Folder for the results."),
     overwrite,
 )
+out_network = together(
+    click.option("--out", type=PATH, metavar="FILE", required=True, help="The network file."),
+    overwrite,
+)
+description = click.option("--description", default="", help="A line for the manifest.")
 html_report = click.option(
     "--report", type=PATH, metavar="FILE", help="Also write one self-contained HTML page."
 )

@@ -1,10 +1,13 @@
+from functools import partial
 from pathlib import Path
 
 import click
 
 from . import _options as options
 
-_DEFAULT_FILE = "album.json"
+_album_option = partial(
+    click.option, type=options.PATH, metavar="FILE", default="album.json", show_default=True
+)
 
 
 @click.group("album")
@@ -14,14 +17,7 @@ def command() -> None:
 
 @command.command()
 @click.argument("folder", type=options.PATH)
-@click.option(
-    "--out",
-    type=options.PATH,
-    metavar="FILE",
-    default=_DEFAULT_FILE,
-    show_default=True,
-    help="The album to write.",
-)
+@_album_option("--out", help="The album to write.")
 @options.overwrite
 @options.as_json
 def build(folder: Path, out: Path, overwrite: bool) -> None:
@@ -48,15 +44,7 @@ def build(folder: Path, out: Path, overwrite: bool) -> None:
 
 @command.command()
 @click.argument("picture", type=options.PATH)
-@click.option(
-    "--album",
-    "album_file",
-    type=options.PATH,
-    metavar="FILE",
-    default=_DEFAULT_FILE,
-    show_default=True,
-    help="An album from `pulsefab album build`.",
-)
+@_album_option("--album", "album_file", help="An album from `pulsefab album build`.")
 @click.option(
     "--min-volley",
     type=int,

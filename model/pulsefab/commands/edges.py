@@ -6,8 +6,7 @@ from . import _options as options
 
 
 @click.command("edges")
-@click.argument("picture", type=options.PATH)
-@options.size
+@options.picture
 @click.option(
     "--method",
     type=click.Choice(["sheet", "spots"]),

@@ -8,8 +8,7 @@ _GABOR_OPTIONS = ("orientations", "wavelength", "phase")
 
 
 @click.command("features")
-@click.argument("picture", type=options.PATH)
-@options.size
+@options.picture
 @click.option(
     "--orientations",
     type=click.IntRange(1, 64),

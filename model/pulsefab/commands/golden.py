@@ -14,7 +14,7 @@ def command() -> None:
 @options.network
 @options.frame_ms
 @options.ms
-@click.option("--description", default="", help="A line for the manifest.")
+@options.description
 @options.out
 @options.as_json
 def make(

@@ -14,8 +14,7 @@ from . import _options as options
     type=options.PATH,
     help="A CSV or .npy file with a row for each step, or a list of time_ms and index.",
 )
-@click.option("--out", type=options.PATH, metavar="FILE", required=True, help="The network file.")
-@options.overwrite
+@options.out_network
 @options.as_json
 def command(
     graph: Path, input: Path | None, header: bool | None, out: Path, overwrite: bool, **given: Any

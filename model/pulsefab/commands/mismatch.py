@@ -40,8 +40,7 @@ def _settings(
 )
 @click.option("--seed", default=0, show_default=True, help="For all draws.")
 @click.option("--trial", default=0, show_default=True, help="Which chip of that seed.")
-@click.option("--out", type=options.PATH, metavar="FILE", required=True, help="The network file.")
-@options.overwrite
+@options.out_network
 @options.as_json
 def command(
     network: str,

@@ -16,8 +16,7 @@ _METHODS = {
 
 
 @click.command("segment")
-@click.argument("picture", type=options.PATH)
-@options.size
+@options.picture
 @click.option(
     "--method",
     type=click.Choice(list(_METHODS)),

@@ -189,7 +189,7 @@ def classify(picture: Path, features: Path, out: Path | None, overwrite: bool) -
 @_folder
 @_number("--presentations", 100, "Pictures to learn from; one more is then only recognised.")
 @_untrained
-@click.option("--description", default="", help="A line for the manifest.")
+@options.description
 @options.out
 @options.as_json
 def vector(
