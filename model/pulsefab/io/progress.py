@@ -1,15 +1,17 @@
 """Progress on stderr, for work that lasts."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from functools import cache
 from threading import Event, RLock, Thread
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     from tqdm import tqdm
+
+T = TypeVar("T")
 
 FIRST_LINE_SECONDS, LINE_SECONDS = 3.0, 30.0
 
@@ -26,6 +28,15 @@ def progress_bar(label: str, total: int | None, unit: str, *, show: bool = True)
         leave=False,
         mininterval=0.2,
     )
+
+
+def with_progress(items: Iterable[T], label: str, unit: str, *, show: bool = True) -> Iterator[T]:
+    """Yield `items` under a progress bar, which counts each when the loop has finished with it."""
+    total = len(items) if isinstance(items, Sized) else None
+    with progress_bar(label, total, unit, show=show) as bar:
+        for item in items:
+            yield item
+            bar.update()
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from pulsefab.values import Floats
 
 
 def glow(recording: PulseTrains, population: str, at_ms: Floats, fade_ms: float) -> Floats:
-    """A frame for each time: 1 where a pulse starts, fading to 0 in `fade_ms`."""
+    """Draw a frame for each time: 1 where a pulse starts, fading to 0 in `fade_ms`."""
     times, neurons = recording.pulses(population)
     counts = recording.counts(population)
     frames = np.zeros((len(at_ms), counts.size))

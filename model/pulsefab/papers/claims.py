@@ -51,3 +51,11 @@ class Findings:
 
     claims: list[Claim]
     measurements: Mapping[str, object] = field(default_factory=dict)
+
+
+def combined(*parts: Findings) -> Findings:
+    """Join the findings of an experiment's parts, in order."""
+    return Findings(
+        [claim for part in parts for claim in part.claims],
+        {name: value for part in parts for name, value in part.measurements.items()},
+    )

@@ -11,14 +11,14 @@ import numpy as np
 from pulsefab.errors import InputError, located
 from pulsefab.io.folders import find_classes
 from pulsefab.io.pictures import load_for_reducing
-from pulsefab.io.progress import progress_bar
+from pulsefab.io.progress import with_progress
 
 from .coefficients import gabor_coefficients
 from .faces import Album, Face
 from .recognition import LOWEST_VOLLEY, listen
 
 People: TypeAlias = list[list[Face]]
-Tally: TypeAlias = dict[str, dict[str, int]]
+Counts: TypeAlias = dict[str, dict[str, int]]
 
 KINDS = "stored", "unseen", "stranger"
 TUNING_PEOPLE = frozenset(f"s{number}" for number in range(11, 21))  # of ORL; never reported
@@ -88,21 +88,17 @@ def answers(
     """Return the network's answers, scored by volley, and nearest-neighbour's, by -distance."""
     asked = [question for question in questions(people) if question[0] in kinds]
     network, nearest = [], []
-    with progress_bar("recognising", len(asked), "pictures") as bar:
-        for kind, album, face in asked:
-            coefficients = np.array(face.coefficients)
-            # Detectors do not affect each other, so this run answers for any higher min_volley.
-            found = listen(album, coefficients, LOWEST_VOLLEY, coupled=coupled)
-            network.append(Answer(kind, found.name == face.name, found.volley or 0))
-            gaps = np.linalg.norm(
-                [each.coefficients - coefficients for each in album.faces], axis=1
-            )
-            nearest.append(Answer(kind, album.faces[gaps.argmin()].name == face.name, -gaps.min()))
-            bar.update()
+    for kind, album, face in with_progress(asked, "recognising", "pictures"):
+        coefficients = np.array(face.coefficients)
+        # Detectors do not affect each other, so this run answers for any higher min_volley.
+        found = listen(album, coefficients, LOWEST_VOLLEY, coupled=coupled)
+        network.append(Answer(kind, found.name == face.name, found.volley or 0))
+        gaps = np.linalg.norm([each.coefficients - coefficients for each in album.faces], axis=1)
+        nearest.append(Answer(kind, album.faces[gaps.argmin()].name == face.name, -gaps.min()))
     return network, nearest
 
 
-def tally(given: list[Answer], least_score: float) -> Tally:
+def tally(given: list[Answer], least_score: float) -> Counts:
     """For each kind of picture, how many got the right name, a wrong one, or none."""
     counts = {answer.kind: {"right": 0, "wrong": 0, "unknown": 0} for answer in given}
     for answer in given:

@@ -11,10 +11,10 @@ import numpy as np
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located
-from pulsefab.io.files import PathLike, staged_file
+from pulsefab.io.files import PathLike, composed, staged_file
 from pulsefab.io.folders import find_pictures
 from pulsefab.io.pictures import load_for_reducing
-from pulsefab.io.progress import progress_bar
+from pulsefab.io.progress import with_progress
 from pulsefab.io.schema import Table, read_json
 from pulsefab.values import whole
 
@@ -94,14 +94,12 @@ class Album:
         with located(folder):
             limits.enforce(len(paths), MOST_FACES, "pictures")
         faces = []
-        with progress_bar("reading", len(paths), "pictures", show=progress) as bar:
-            for path in paths:
-                coefficients = gabor_coefficients(load_for_reducing(path)[0])
-                source = Path(unicodedata.normalize("NFC", str(path.relative_to(folder))))
-                name = source.parts[0] if len(source.parts) > 1 else source.stem
-                with located(path):
-                    faces.append(Face(name, source.as_posix(), tuple(coefficients)))
-                bar.update()
+        for path in with_progress(paths, "reading", "pictures", show=progress):
+            coefficients = gabor_coefficients(load_for_reducing(path)[0])
+            source = Path(composed(str(path.relative_to(folder))))
+            name = source.parts[0] if len(source.parts) > 1 else source.stem
+            with located(path):
+                faces.append(Face(name, source.as_posix(), tuple(coefficients)))
         with located(folder):
             return cls(faces)
 
@@ -113,7 +111,7 @@ class Album:
             faces = []
             for index, each in enumerate(_StoredAlbum.parse(content).faces):
                 with located(f"faces[{index}]"):
-                    name = unicodedata.normalize("NFC", each.name)  # as folders' names are
+                    name = composed(each.name)  # as folders' names are
                     faces.append(Face(name, each.picture, tuple(each.coefficients)))
             return cls(faces)
 

@@ -63,7 +63,7 @@ def timing_rule(tick_ms: float, learning: Learning = PRINTED) -> TimingRule:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """What differs from one W neuron to the next."""
+    """The W-layer, as the constants that differ from one neuron to the next."""
 
     excitatory: Ints  # whether its pulses excite the others or inhibit them
     onsets_ms: Floats  # when its current from the A-layer starts

@@ -27,7 +27,7 @@ TRIAL_MS = 650.0  # for every point, so that the end of a trial gives nothing aw
 PATIENCE_MS = 200.0  # the error of a detector that has not fired so long after the point
 VOLLEYS = np.arange(100, 260)  # from which one for all trials is chosen
 _UNREACHABLE = 512  # a volley that 126 refractory neurons cannot reach
-_HAIR = 0.01  # of a pulse, by which a volley stays under the peak
+_UNDER_PEAK = 0.01  # of a pulse, by which a volley stays under the peak
 
 
 class Currents(NamedTuple):
@@ -63,7 +63,8 @@ def trial_network(
     currents, rule = (STEEP, CALIBRATED) if calibrated else (STEEPEST, PRINTED)
     condition, seed = Condition(currents, rule if learning else None), whole("seed", seed, 0)
     if volley is None and calibrated:
-        return condition.firing_at(seed, point, condition.trials([seed], point).volley[0] - _HAIR)
+        peak = condition.trials([seed], point).volley[0]
+        return condition.firing_at(seed, point, peak - _UNDER_PEAK)
     return condition.network(
         seed, point, reals("volley", 212 if volley is None else volley, above=0)
     )

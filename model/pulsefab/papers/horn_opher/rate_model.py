@@ -69,7 +69,7 @@ def float_rates(
     inputs: Iterable[Floats],
     constants: Mapping[str, float] = CONSTANTS,
 ) -> Iterator[Floats]:
-    """`fixed_rates` without quantisation."""
+    """Yield the rates M as `fixed_rates` does, but without quantisation."""
     a, b, c, e, f, g = (constants[name] for name in "abcefg")
     u, theta = currents, thresholds
     u_i = np.zeros_like(u[..., :1])

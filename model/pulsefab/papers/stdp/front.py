@@ -62,7 +62,7 @@ def scale_sizes(size: tuple[int, ...], height: int) -> list[tuple[int, int]]:
 
 
 def padding(pixels: int, field: int) -> int:
-    """The silent places before the first real one."""
+    """Count the silent places that pad a short side of a map, before its first real one."""
     return max(0, field - places_along(pixels)) // 2
 
 

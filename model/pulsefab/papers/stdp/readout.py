@@ -83,7 +83,7 @@ class Rbf:
         return cls(tuple(classes), width, centres, _rounded(solved))
 
     def scores(self, inputs: ArrayLike) -> Floats:
-        """A row for each input, with about 1 for its class and -1 for the others."""
+        """Score each input as a row, with about 1 for its class and -1 for the others."""
         points = np.asarray(inputs, float)
         return _gaussians(points / self.width, self.centres / self.width) @ self.coefficients
 

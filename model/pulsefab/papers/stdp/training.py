@@ -13,7 +13,7 @@ from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.folders import find_pictures
 from pulsefab.io.pictures import load_for_reducing
-from pulsefab.io.progress import progress_bar
+from pulsefab.io.progress import progress_bar, with_progress
 from pulsefab.s2.engines import start
 from pulsefab.s2.features import COUNT_BITS, Features
 from pulsefab.s2.protocol import Presentation
@@ -56,13 +56,10 @@ def learn(
 
 
 def read_waves(paths: Sequence[Path], model: Model, *, progress: bool = False) -> Iterator[Wave]:
-    with progress_bar("S1 and C1", len(paths), "pictures", show=progress) as bar:
-        for path in paths:
-            wave = c1_wave(
-                load_for_reducing(path)[0], height=model.height, field=model.features.rule.field
-            )
-            yield replace(wave, latencies=None)
-            bar.update()
+    for path in with_progress(paths, "S1 and C1", "pictures", show=progress):
+        picture, _ = load_for_reducing(path)
+        wave = c1_wave(picture, height=model.height, field=model.features.rule.field)
+        yield replace(wave, latencies=None)
 
 
 def folder_presentations(

@@ -46,7 +46,7 @@ def _check(picture: ArrayLike, method: str) -> None:
 def edges_to_folder(
     picture: Floats, out: Path, method: str, *, overwrite: bool = False
 ) -> dict[str, Any]:
-    """Fill `out`, and return the content of its summary.json."""
+    """Find a picture's edges, fill `out`, and return the content of its summary.json."""
     _check(picture, method)
     size = picture.shape[1], picture.shape[0]
     summary = {"format": VERSION, "size": size, "method": method, "colour": picture.ndim == 3}

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsefab.io.progress import progress_bar
+from pulsefab.io.progress import with_progress
 from pulsefab.papers.claims import Claim, Control, Findings
 from pulsefab.values import Floats
 
 from .. import evaluation
-from ..evaluation import Tally
+from ..evaluation import Counts
 from ..layers import CALIBRATED, PRINTED
 from ..recognition import LOWEST_VOLLEY, MIN_VOLLEY
 from ..trials import GENTLE, STEEP, VOLLEYS, Condition, Outcome, common_errors, windows
@@ -31,12 +31,10 @@ WEIGHTS_MV = {"mean": 0.19, "largest": 1.0}
 def run(folder: Path, data: Path | None) -> Findings:
     people = None if data is None else evaluation.load_people(data)
     rows, quoted = {}, {}
-    with progress_bar("trials", len(CURRENTS) * len(LEARNING), "conditions") as bar:
-        for key in product(CURRENTS, LEARNING):
-            condition = Condition(CURRENTS[key[0]], LEARNING[key[1]])
-            outcomes = [condition.trials(SEEDS, point) for point in POINTS_MS]
-            rows[key], quoted[key] = _summary(condition, outcomes), outcomes[QUOTED]
-            bar.update()
+    for key in with_progress(list(product(CURRENTS, LEARNING)), "trials", "conditions"):
+        condition = Condition(CURRENTS[key[0]], LEARNING[key[1]])
+        outcomes = [condition.trials(SEEDS, point) for point in POINTS_MS]
+        rows[key], quoted[key] = _summary(condition, outcomes), outcomes[QUOTED]
     figures.draw_errors(folder / "errors.png", POINTS_MS, rows)
     figures.draw_windows(folder / "windows.png", POINTS_MS, rows)
     drawn = {name: Condition(STEEP, rule) for name, rule in LEARNING.items()}
@@ -177,7 +175,7 @@ def _faces(people: evaluation.People) -> Findings:
     )
     pictures = sum(map(len, people))
 
-    def share(name: str, kind: str, verdict: str, least: float, how: str, without: Tally) -> Claim:
+    def share(name: str, kind: str, verdict: str, least: float, how: str, without: Counts) -> Claim:
         return Claim(
             f"share of {name}",
             None,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter1d
 
-from pulsefab.io.progress import progress_bar
+from pulsefab.io.progress import with_progress
 from pulsefab.papers.bsds import (
     DESIGN,
     KEPT_BACK,
@@ -72,7 +72,7 @@ def _grid(**choices: Sequence[object]) -> list[Choice]:
 
 
 def _levels(low: float, high: float) -> Floats:
-    """Steps of 15%, to two digits."""
+    """List levels from `low` towards `high`, in steps of 15% and to two digits."""
     ladder = low * 1.15 ** np.arange(np.log(high / low) / np.log(1.15))
     return np.array([float(f"{level:.2g}") for level in ladder])
 
@@ -114,14 +114,10 @@ METHODS = {
 def scores(method: Segmenter, examples: list[Example], name: str) -> Floats:
     """Covering by picture, setting and level."""
     table = []
-    with progress_bar(name, len(examples), "pictures") as bar:
-        for example in examples:
-            picture = example.colour if method.colour else example.grey
-            labellers = method.prepare(picture, method.settings)
-            table.append(
-                [[covering(at(x), example.truths) for x in method.levels] for at in labellers]
-            )
-            bar.update()
+    for example in with_progress(examples, name, "pictures"):
+        picture = example.colour if method.colour else example.grey
+        labellers = method.prepare(picture, method.settings)
+        table.append([[covering(at(x), example.truths) for x in method.levels] for at in labellers])
     return np.array(table)
 
 
@@ -131,7 +127,7 @@ def _best(table: Floats) -> tuple[np.intp, ...]:
     return np.unravel_index(steady.argmax(), steady.shape)
 
 
-def _crossed(method: Segmenter, table: Floats) -> dict[str, Any]:
+def _cross_validated(method: Segmenter, table: Floats) -> dict[str, Any]:
     """Each picture's covering at the best setting of the half that it is not in."""
     each = np.empty(len(table))
     for tuning, scored in (KEPT_BACK, DESIGN), (DESIGN, KEPT_BACK):
@@ -153,7 +149,9 @@ def _mean(values: Floats) -> dict[str, float]:
 def compare(data: Path, path: Path) -> Findings:
     require_skimage()
     examples = load_examples(data, SHRINK)
-    rows = {name: _crossed(each, scores(each, examples, name)) for name, each in METHODS.items()}
+    rows = {
+        name: _cross_validated(each, scores(each, examples, name)) for name, each in METHODS.items()
+    }
     whole = np.mean([covering(np.zeros(e.grey.shape, int), e.truths) for e in examples])
     _draw(path, rows, float(whole))
 

@@ -25,7 +25,7 @@ UNMARKED = {"w43": StaticSynapse(0)}  # the detector without neuron 3's current
 
 
 def three_pulses(synapses: Mapping[str, Synapse] | None = None) -> Network:
-    """Neuron 2 fires once, then neuron 1 twice."""
+    """Build a detector in which neuron 2 fires once, and then neuron 1 twice."""
     return gradient_detectors(*INPUTS, phases=PHASES, synapses=synapses)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pulsefab import simulation
 from pulsefab.network import Network
-from pulsefab.papers.claims import Claim, Control, Findings
+from pulsefab.papers.claims import Claim, Control, Findings, combined
 from pulsefab.simulation.plots import figure
 from pulsefab.simulation.recording import Recording
 from pulsefab.values import Floats
@@ -21,15 +21,11 @@ _STEADY = "a detector without marking is steady too; figure 4's rows test the me
 
 
 def run(folder: Path, data: Path | None) -> Findings:
-    parts = [
+    return combined(
         Findings(single_events(folder / "traces.png")),
         _characteristic(folder / "characteristic.png"),
         _spread(folder / "spread.png"),
         _accuracy(folder / "accuracy.png"),
-    ]
-    return Findings(
-        [claim for part in parts for claim in part.claims],
-        {name: value for part in parts for name, value in part.measurements.items()},
     )
 
 

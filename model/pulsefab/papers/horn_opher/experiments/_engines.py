@@ -1,10 +1,12 @@
 """Claims that are judged in fixed point, with the float engine's figure beside them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from pulsefab.network import Network
 from pulsefab.papers.claims import Claim, Control
+from pulsefab.simulation import run
+from pulsefab.simulation.recording import Recording
 
 T = TypeVar("T")
 
@@ -15,6 +17,10 @@ UNCOUPLED = "no synapses"
 def in_both(measure: Callable[[str], T]) -> dict[str, T]:
     """Call `measure(engine)` in fixed point and in float."""
     return {FIXED: measure("fast"), FLOAT: measure("float")}
+
+
+def run_in_both(network: Network, ms: float, probes: Sequence[str] = ()) -> dict[str, Recording]:
+    return in_both(lambda engine: run(network, ms, engine=engine, probes=probes))
 
 
 def uncoupled(network: Network) -> Network:

@@ -21,7 +21,7 @@ def late_times(recording: Recording, count: int, step_ms: float) -> Floats:
     return recording.ms - 25 - step_ms * np.arange(count)[::-1]
 
 
-def _fields(recording: Recording, at_ms: Floats) -> Phasors:
+def _phase_fields(recording: Recording, at_ms: Floats) -> Phasors:
     return phasors(recording, CELLS, at_ms).T.reshape(-1, *recording.counts(CELLS).shape)
 
 
@@ -31,7 +31,8 @@ def _fronts(recording: Recording) -> NDArray[np.bool_]:
 
 def plane_wave_share(recording: Recording) -> float:
     """The power of the phase field in its strongest travelling Fourier mode: 1 for stripes."""
-    power = np.abs(np.fft.fft2(_fields(recording, late_times(recording, 1, 0))[0])).ravel() ** 2
+    field = _phase_fields(recording, late_times(recording, 1, 0))[0]
+    power = np.abs(np.fft.fft2(field)).ravel() ** 2
     return float(power[1:].max() / power.sum())
 
 
@@ -66,7 +67,7 @@ def surplus_pulses(recording: Recording) -> float:
 
 def spiral_tips(recording: Recording) -> int:
     """The fewest points, over six late cycles, round which the phase makes a whole turn."""
-    z = _fields(recording, late_times(recording, 24, 3))
+    z = _phase_fields(recording, late_times(recording, 24, 3))
     corners = [z[:, :-1, :-1], z[:, :-1, 1:], z[:, 1:, 1:], z[:, 1:, :-1]]
     turn = sum(np.angle(corners[n] * corners[n - 1].conj()) for n in range(4))
     return int((np.abs(turn) > np.pi).sum(axis=(1, 2)).min())

@@ -1,6 +1,5 @@
 """Three overlapping Gaussians, clustered by firing in turn: figure 11.3."""
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +7,7 @@ from scipy.cluster.vq import kmeans, vq
 from scipy.optimize import linear_sum_assignment
 
 from pulsefab import simulation
-from pulsefab.io.progress import progress_bar
-from pulsefab.network import Network
+from pulsefab.io.progress import with_progress
 from pulsefab.papers.claims import Findings
 from pulsefab.simulation.plots import figure
 from pulsefab.simulation.recording import Recording
@@ -21,7 +19,7 @@ from ..distances import distance_matrix
 from ..grouping import chapter_clustering, clustering_network
 from ..oscillators import CELLS
 from ..phases import MOST_ASSEMBLIES, late_phasors
-from ._engines import FIXED, in_both, paired_claim, uncoupled
+from ._engines import FIXED, paired_claim, run_in_both, uncoupled
 
 SEEDS = range(10)  # the strengths were chosen on seeds from 100 on
 POINTS, RADIUS = 547, 6.0  # the chapter's
@@ -44,10 +42,6 @@ def accuracy(found: Ints, truth: Ints) -> float:
     return float(both[linear_sum_assignment(both, maximize=True)].sum() / truth.size)
 
 
-def _record(network: Network, engine: str) -> Recording:
-    return simulation.run(network, MS, engine=engine)
-
-
 def _scores(recording: Recording, truth: Ints) -> tuple[float, ...]:
     """The share right if told three and if not told, the count found, and the peaks."""
     told, free = read_clusters(recording, 3), read_clusters(recording)
@@ -59,23 +53,21 @@ def run(folder: Path, data: Path | None) -> Findings:
     rows: dict[str, dict[str, list[tuple[float, ...]]]] = {CHAPTER: {}, OURS: {}}
     bare: dict[str, list[tuple[float, ...]]] = {CHAPTER: [], OURS: []}
     peer = []
-    with progress_bar("clustering", len(SEEDS), "seeds") as bar:
-        for seed in SEEDS:
-            points, truth = gaussians(seed)
-            matrix = distance_matrix(points)
-            networks = {
-                CHAPTER: chapter_clustering(matrix, RADIUS),
-                OURS: clustering_network(matrix, usual_radius(matrix)),
-            }
-            runs = {name: in_both(partial(_record, each)) for name, each in networks.items()}
-            for name, both in runs.items():
-                for arithmetic, each in both.items():
-                    rows[name].setdefault(arithmetic, []).append(_scores(each, truth))
-                bare[name].append(_scores(_record(uncoupled(networks[name]), "fast"), truth))
-            peer.append(accuracy(vq(points, kmeans(points, 3, seed=seed)[0])[0], truth))
-            if seed == SEEDS[0]:
-                _draw(folder / "clusters.png", points, {name: runs[name][FIXED] for name in runs})
-            bar.update()
+    for seed in with_progress(SEEDS, "clustering", "seeds"):
+        points, truth = gaussians(seed)
+        matrix = distance_matrix(points)
+        networks = {
+            CHAPTER: chapter_clustering(matrix, RADIUS),
+            OURS: clustering_network(matrix, usual_radius(matrix)),
+        }
+        runs = {name: run_in_both(each, MS) for name, each in networks.items()}
+        for name, both in runs.items():
+            for arithmetic, each in both.items():
+                rows[name].setdefault(arithmetic, []).append(_scores(each, truth))
+            bare[name].append(_scores(simulation.run(uncoupled(networks[name]), MS), truth))
+        peer.append(accuracy(vq(points, kmeans(points, 3, seed=seed)[0])[0], truth))
+        if seed == SEEDS[0]:
+            _draw(folder / "clusters.png", points, {name: runs[name][FIXED] for name in runs})
     chapter, ours = ({k: np.array(v).T for k, v in both.items()} for both in rows.values())
     controls = {name: ("global inhibition alone", np.array(v).T) for name, v in bare.items()}
     claims = [

@@ -70,7 +70,7 @@ def run(folder: Path, data: Path | None) -> Findings:
             f"{starts}, for 2 to 8 oscillators: some for each up to 5, and none above",
             "full segmentation only up to 5",
             found,
-            lambda each: [_full(each, STEADY, size) for size in SIZES],
+            lambda each: [_fully_segmented(each, STEADY, size) for size in SIZES],
             lambda counts: all(counts[:4]) and not any(counts[4:]),
             uninhibited,
             papers_bound=True,
@@ -88,7 +88,7 @@ def run(folder: Path, data: Path | None) -> Findings:
             f"{starts}, for 3 oscillators with noise: all",
             "noise leaves only full segmentation",
             found,
-            lambda each: _full(each, NOISY, 3),
+            lambda each: _fully_segmented(each, NOISY, 3),
             lambda count: count == STARTS,
             ("no noise", {(NOISY, 3): fixed[STEADY, 3]}),
             papers_bound=True,
@@ -97,7 +97,7 @@ def run(folder: Path, data: Path | None) -> Findings:
             f"{starts}, for 8 with noise on five at a time: all",
             "it segments any number, and simple noise does not",
             found,
-            lambda each: _full(each, SELECTIVE, 8),
+            lambda each: _fully_segmented(each, SELECTIVE, 8),
             lambda count: count == STARTS,
             ("noise on all at once", {(SELECTIVE, 8): fixed[NOISY, 8]}),
         ),
@@ -109,7 +109,7 @@ def run(folder: Path, data: Path | None) -> Findings:
     return Findings(claims, {"distinct_beats": beats})
 
 
-def _full(found: dict[tuple[str, int], Ints], kind: str, size: int) -> int:
+def _fully_segmented(found: dict[tuple[str, int], Ints], kind: str, size: int) -> int:
     return int((found[kind, size] == size).sum())
 
 

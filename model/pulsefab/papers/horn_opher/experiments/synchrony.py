@@ -15,7 +15,7 @@ from pulsefab.values import Floats
 
 from ..oscillators import CELLS, PERIOD_MS, coupled_oscillators, oscillators
 from ..phases import order_parameter, phasors
-from ._engines import FIXED, FLOAT, UNCOUPLED, in_both, paired_claim
+from ._engines import FIXED, FLOAT, UNCOUPLED, in_both, paired_claim, run_in_both
 
 SEEDS, MS = range(8), 600  # the couplings were chosen on seeds from 100 on
 SIZE, BUNCH = 150, 0.25  # the share of a cycle over which a bunched start is spread
@@ -136,10 +136,7 @@ def _irregularity(recording: Recording) -> float:
 
 def _lone_neuron(path: Path) -> Claim:
     gate, output = f"{CELLS}.gate", f"{CELLS}.output"
-    lone = oscillators(1, phases=None)
-    runs = in_both(
-        lambda name: simulation.run(lone, 300, engine=name, probes=[CELLS, gate, output])
-    )
+    runs = run_in_both(oscillators(1, phases=None), 300, probes=[CELLS, gate, output])
     with figure(path, 7, 4.2) as made:
         panels = made.subplots(3, sharex=True)
         for (name, each), style in zip(runs.items(), ("-", "k:"), strict=True):

@@ -48,7 +48,7 @@ def run(folder: Path, data: Path | None) -> Findings:
         return [accuracy(read_segments(each)[truth > 0], truth[truth > 0]) for each in recordings]
 
     def alone(recordings: list[Recording]) -> float:
-        return float(np.mean([_alone(each, truth) for each in recordings]))
+        return float(np.mean([_leading_share(each, truth) for each in recordings]))
 
     claims = [
         paired_claim(
@@ -88,7 +88,7 @@ def _activity(recording: Recording, truth: Ints, bins: Floats) -> Floats:
     return np.histogram2d(times, truth.ravel()[neurons], [bins, np.arange(1, 6)])[0]
 
 
-def _alone(recording: Recording, truth: Ints) -> float:
+def _leading_share(recording: Recording, truth: Ints) -> float:
     counts = _activity(recording, truth, np.arange(MS - READ_MS, MS, 2))
     return counts.max(axis=1).sum() / counts.sum()
 

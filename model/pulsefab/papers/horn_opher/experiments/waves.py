@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pulsefab import simulation
-from pulsefab.io.progress import progress_bar
+from pulsefab.io.progress import with_progress
 from pulsefab.network import Network
 from pulsefab.network.connections import Kernel, Listed
 from pulsefab.papers.animation import animate, glow
@@ -22,7 +22,7 @@ from pulsefab.values import Floats
 from ..oscillators import CELLS, PERIOD_MS, oscillators
 from ..sheets import EIGHT_NEIGHBOURS, WIDE_KERNEL, wave_sheet
 from . import _wave_measures as measures
-from ._engines import FIXED, UNCOUPLED, in_both, paired_claim, uncoupled
+from ._engines import FIXED, UNCOUPLED, in_both, paired_claim, run_in_both, uncoupled
 
 SHAPE = 60, 60
 NOISE: dict[str, Any] = {"noise": 0.25, "noise_ms": 4}  # figure 11.11b; the 4 ms are ours
@@ -67,10 +67,6 @@ def _sheets() -> Iterator[tuple[str, Network, float]]:
     yield "noise", wave_sheet(SHAPE, **NOISE), 250
 
 
-def _record(network: Network, ms: float) -> dict[str, Recording]:
-    return in_both(lambda engine: simulation.run(network, ms, engine=engine))
-
-
 def run(folder: Path, data: Path | None) -> Findings:
     starts = in_both(
         lambda engine: [simulation.run(wave_sheet(seed=s), 250, engine=engine) for s in SEEDS]
@@ -83,12 +79,10 @@ def run(folder: Path, data: Path | None) -> Findings:
     }
     bare_starts = [simulation.run(uncoupled(wave_sheet(seed=s)), 250) for s in SEEDS]
     bare = {"rings": bare_starts[ringed[0]]}
-    with progress_bar("waves", None, "sheets") as bar:
-        for name, network, ms in _sheets():
-            for arithmetic, recording in _record(network, ms).items():
-                runs[arithmetic][name] = recording
-            bare[name] = simulation.run(uncoupled(network), ms)
-            bar.update()
+    for name, network, ms in with_progress(_sheets(), "waves", "sheets"):
+        for arithmetic, recording in run_in_both(network, ms).items():
+            runs[arithmetic][name] = recording
+        bare[name] = simulation.run(uncoupled(network), ms)
     stills = {}
     for name, recording in runs[FIXED].items():
         frames = glow(recording, CELLS, recording.ms + np.arange(-50, 0, 0.5), 2)
@@ -165,7 +159,7 @@ def _sheet_claims(runs: dict[str, dict[str, Recording]], bare: dict[str, Recordi
 
 
 def _chain_claims(folder: Path) -> list[Claim]:
-    runs = _record(chain(np.sqrt(CHAIN_INPUT)), CHAIN_MS)
+    runs = run_in_both(chain(np.sqrt(CHAIN_INPUT)), CHAIN_MS)
     times, neurons = runs[FIXED].pulses(CELLS)
     with figure(folder / "chain.png", 9, 2.6) as made:
         axes = made.subplots()
@@ -173,10 +167,9 @@ def _chain_claims(folder: Path) -> list[Claim]:
         axes.set(xlabel="time (ms)", ylabel="neuron", xlim=(0, CHAIN_MS), ylim=(0, CHAIN))
     line = glow(runs[FIXED], CELLS, times[0] + np.arange(-2, 150, 0.5), 2)[:, None, ::2]
     animate(folder / "chain.gif", line.repeat(12, axis=1))
+    as_printed = run_in_both(chain(CHAIN_INPUT), CHAIN_MS)
     readings = {
-        f"as printed, with a standard deviation of {CHAIN_INPUT}": _record(
-            chain(CHAIN_INPUT), CHAIN_MS
-        ),
+        f"as printed, with a standard deviation of {CHAIN_INPUT}": as_printed,
         f"reading {CHAIN_INPUT} as the variance": runs,
     }
     noiseless = simulation.run(chain(0), CHAIN_MS)

@@ -47,7 +47,7 @@ class Pictures:
 
 
 def read_pictures(data: Path) -> Pictures:
-    """`data` holds the halves, or a folder caltech that does; and perhaps a folder bsds."""
+    """Read the halves from `data` or its folder caltech, and others from any folder bsds."""
     root = data / "caltech" if (data / "caltech").is_dir() else data
     paths = {key: find_pictures(root.joinpath(*key)) for key in product(HALVES, CLASSES)}
     others = picture_paths(data / "bsds")[KEPT_BACK] if (data / "bsds").is_dir() else []

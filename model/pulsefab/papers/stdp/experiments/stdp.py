@@ -1,6 +1,5 @@
 """Masquelier and Thorpe's learned features on the Caltech pictures (--data): tables 1 and 2."""
 
-import csv
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from pulsefab.errors import InputError, warn
-from pulsefab.papers.claims import Claim, Control, Findings
+from pulsefab.io.tables import write_table
+from pulsefab.papers.claims import Claim, Control, Findings, combined
 from pulsefab.s2.features import Rule
 from pulsefab.simulation.plots import figure
 
@@ -71,29 +71,23 @@ def run(folder: Path, data: Path | None) -> Findings:
             first = trials[Setting(task, learning)][0]
             draw_features(folder / f"{task}-{learning}.png", first.weights)
         draw_evolution(folder / f"{task}-evolution.png", trials[Setting(task)][0].stages)
-    parts = [
+    return combined(
+        Findings([], {"pictures": pictures.described}),
         _table_1(trials, folder / "table-1.csv"),
         _table_2(trials, folder / "table-2.csv"),
         _more_scales(trials, OTHERS in pictures.waves),
         _resolution(trials),
         _weight_bits(trials, folder / "weight-bits.png"),
-    ]
-    return Findings(
-        [claim for part in parts for claim in part.claims],
-        {"pictures": pictures.described}
-        | {k: v for part in parts for k, v in part.measurements.items()},
     )
 
 
-def _over_seeds(trials: list[Scored], readout: str, name: str) -> dict[str, Any]:
-    values = np.array([trial.figures[readout][name] for trial in trials])
+def _column(trials: Trials, task: str, column: str, name: str, **change: bool) -> dict[str, Any]:
+    """Summarise the figure `name` in one column of the paper's tables, over its seeds."""
+    learning, readout = (column, "potential") if column.startswith("hebbian") else ("stdp", column)
+    runs = trials[Setting(task, learning, **change)]
+    values = np.array([each.figures[readout][name] for each in runs])
     spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.nan
     return {"mean": values.mean(axis=0), "sd": spread, "seeds": values}
-
-
-def _column(trials: Trials, task: str, column: str, name: str, **change: Any) -> dict[str, Any]:
-    learning, readout = (column, "potential") if column.startswith("hebbian") else ("stdp", column)
-    return _over_seeds(trials[Setting(task, learning, **change)], readout, name)
 
 
 def _reaching(
@@ -128,9 +122,7 @@ def _reaching(
 
 
 def _write(path: Path, rows: Sequence[Sequence[object]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        shown = ([f"{x:.1f}" if isinstance(x, float) else x for x in row] for row in rows)
-        csv.writer(file, lineterminator="\n").writerows(shown)
+    write_table(path, ([f"{x:.1f}" if isinstance(x, float) else x for x in row] for row in rows))
 
 
 def _table_1(trials: Trials, path: Path) -> Findings:
@@ -194,13 +186,13 @@ def _more_scales(trials: Trials, with_others: bool) -> Findings:
     return Findings(claims)
 
 
-def _first(trials: Trials, setting: Setting, readout: str = "potential") -> float:
+def _first_run(trials: Trials, setting: Setting, readout: str = "potential") -> float:
     return trials[setting][0].figures[readout]["equilibrium"]
 
 
 def _resolution(trials: Trials) -> Findings:
     losses = {
-        task: _first(trials, Setting(task)) - _first(trials, Setting(task, reduced=True))
+        task: _first_run(trials, Setting(task)) - _first_run(trials, Setting(task, reduced=True))
         for task in TARGETS
     }
     name = "points lost at the backgrounds' resolution, one seed, at most 2"
@@ -212,7 +204,7 @@ def _weight_bits(trials: Trials, path: Path) -> Findings:
     table = {
         task: {
             readout: {
-                bits: _first(trials, Setting(task, weight_bits=bits), readout)
+                bits: _first_run(trials, Setting(task, weight_bits=bits), readout)
                 for bits in WEIGHT_BITS
             }
             for readout in ("potential", "count")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_gradient_magnitude, sobel
 
 from pulsefab.errors import InputError
-from pulsefab.io.progress import progress_bar
+from pulsefab.io.progress import with_progress
 from pulsefab.papers.bsds import DESIGN, KEPT_BACK, Example, load_examples, require_skimage
 from pulsefab.papers.claims import Claim, Findings
 from pulsefab.papers.heittmann_ramacher.boundaries import SETTING, boundaries
@@ -74,10 +74,8 @@ def run(folder: Path, data: Path | None) -> Findings:
     examples = load_examples(data, SHRINK)
     outlines = [[*map(outline, each.truths)] for each in examples]
     tallies, design = {}, {}
-    with progress_bar("edges", len(METHODS), "methods") as bar:
-        for name, method in METHODS.items():
-            tallies[name], design[name] = _tallies([*map(method, examples)], outlines)
-            bar.update()
+    for name, method in with_progress(METHODS.items(), "edges", "methods"):
+        tallies[name], design[name] = _tallies([*map(method, examples)], outlines)
     scores = {name: float(f_measure(each.sum(axis=0))) for name, each in tallies.items()}
     count = len(examples[KEPT_BACK])
     draws = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
