@@ -8,7 +8,7 @@ from pulsefab.io.pictures import load_for_reducing, load_picture
 from pulsefab.network import Network
 from pulsefab.network.connections import Neighbours
 from pulsefab.papers.animation import glow
-from pulsefab.papers.heittmann_ramacher.segmentation import GREY_LEVEL, READ_OUT
+from pulsefab.papers.heittmann_ramacher.segmentation import GREY_LEVEL, READ_OUT, log_periods
 from pulsefab.papers.segment_files import overlay
 from pulsefab.rules.potential import PotentialSynapse
 from pulsefab.simulation.pulse_trains import PulseTrains, periods
@@ -96,7 +96,7 @@ def _segments(name: str, trains: PulseTrains, seen: Floats) -> Picture:
 
 
 def _edges(name: str, trains: PulseTrains) -> Picture:
-    slip = np.hypot(*np.gradient(np.log(periods(trains, name)).round(9)))
+    slip = np.hypot(*np.gradient(log_periods(trains, name)))
     black = np.quantile(slip, 0.98) or slip.max() or 1
     caption = (
         "Where neighbours fail to keep step. The darker a line, the more the periods on its two "

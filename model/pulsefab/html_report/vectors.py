@@ -38,7 +38,7 @@ def vector_sections(vectors: Sequence[Vector]) -> list[Section | None]:
 
 
 def _section(vector: Vector) -> Section | None:
-    """None if its network.toml is missing or does not suit it: checking needs only the bytes."""
+    """Draw a vector's pulses. None if its network.toml, which no check needs, does not suit it."""
     if not vector.core.runs_networks:
         return None
     tick, pulses = 1, []

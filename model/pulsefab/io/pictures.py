@@ -55,11 +55,9 @@ def load_picture(
         size: (width, height) to resample to.
         colour: Give rows x columns x 3: red, green and blue.
     """
-    if size is None:
-        return _load(path, lambda own: own, colour)[0]
     with located(path):
-        wanted = checked_size(size)
-    return _load(path, lambda own: wanted, colour)[0]
+        wanted = None if size is None else checked_size(size)
+    return _load(path, lambda own: wanted or own, colour)[0]
 
 
 def checked_size(size: Size) -> Size:
@@ -161,7 +159,7 @@ class PictureFile:
         return bool(self._image.info.get("default_image")) and not _still(self._image)
 
     def _clear_poster(self, place: int) -> None:
-        """An animation starts on a clear canvas, where Pillow would draw it over the poster."""
+        """Clear the canvas for an animation, which Pillow would draw over the poster."""
         image = self._image
         if not 0 < image.tell() <= place:
             image.seek(0)

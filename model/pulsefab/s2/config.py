@@ -74,11 +74,8 @@ class StdpConfig:
         """A core that fits, from a coarse ladder of sizes so that builds can be reused."""
         rule = features.rule
         config = cls(weight_bits=rule.weight_bits, field=rule.field)
-        grown = {
-            name: 1 << (needed - 1).bit_length()
-            for name, needed in _sizes(features, waves).items()
-            if needed > getattr(config, name)
-        }
+        exceeded = config._exceeded(features, waves)
+        grown = {name: 1 << (needed - 1).bit_length() for name, needed in exceeded.items()}
         return replace(config, **{"features": 4} if len(features) <= 4 else {}, **grown)
 
     def admit(self, features: Features, waves: Sequence[Wave] = ()) -> None:
@@ -90,16 +87,16 @@ class StdpConfig:
         ]
         lacks += [
             f"it needs {needed:,} {name}, the core has {getattr(self, name):,}"
-            for name, needed in _sizes(features, waves).items()
-            if needed > getattr(self, name)
+            for name, needed in self._exceeded(features, waves).items()
         ]
         if lacks:
             raise InputError(f"the network does not fit the STDP core: {'; '.join(lacks)}")
 
-
-def _sizes(features: Features, waves: Sequence[Wave]) -> dict[str, int]:
-    return {
-        "features": len(features),
-        "cells": max((wave.cells(features.rule.field) for wave in waves), default=0),
-        "places": max((wave.places() for wave in waves), default=0),
-    }
+    def _exceeded(self, features: Features, waves: Sequence[Wave]) -> dict[str, int]:
+        """What the work needs of each capacity that is too small for it."""
+        needs = {
+            "features": len(features),
+            "cells": max((wave.cells(features.rule.field) for wave in waves), default=0),
+            "places": max((wave.places() for wave in waves), default=0),
+        }
+        return {name: needed for name, needed in needs.items() if needed > getattr(self, name)}

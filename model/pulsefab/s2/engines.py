@@ -26,8 +26,7 @@ def start(features: Features, engine: str | Device = "fast") -> S2Engine:
 
 
 def identify(device: Device) -> StdpConfig:
-    identity = device._identity()
-    return StdpConfig.from_identity(identity)
+    return StdpConfig.from_identity(device._identity())
 
 
 class _CoreEngine:

@@ -156,7 +156,7 @@ def stimulus_for(features: Features, presentations: Iterable[Presentation]) -> b
 
 
 def decode(stimulus: bytes) -> tuple[Features, list[Presentation]]:
-    """The reverse of `stimulus_for`. Raises InputError for bytes that it cannot have made."""
+    """Parse the bytes that `stimulus_for` makes. Raises InputError for any others."""
     clear = next(records(stimulus), Record(0))
     if clear.tag != StdpCommand.CLEAR or clear.argument != VERSION:
         raise InputError(f"must start with the STDP core's CLEAR, not {describe(clear)}")
@@ -187,7 +187,7 @@ def _from_rows(tag: int, rows: Ints) -> bytes:
 
 
 def _rows_in(words: Ints, tag: int) -> Ints:
-    """The reverse, for the records of that tag among some records of one word each."""
+    """Return a row of fields for each record of that tag, among records of one word each."""
     table = words[words >> 24 == tag, None].astype(np.int64)
     return np.column_stack([field.column(table) for field in LAYOUTS[tag].values()])
 

@@ -1,4 +1,4 @@
-"""What C1 sends to S2 for one picture."""
+"""A wave: the spikes that C1 sends to S2 for one picture."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""A number from each trial, and the bounds that it should keep."""
+"""A measure: a number from each trial, and the bounds that it should keep."""
 
 import inspect
 from collections.abc import Callable

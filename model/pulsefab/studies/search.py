@@ -167,11 +167,7 @@ class _Searcher:
                 shorter = [each for each in shorter if not refusal(self.study, each)]
                 verdicts = self._evaluate(shorter, self.own, fail_fast=True)
                 met = compress(shorter, (verdict["met"] for verdict in verdicts))
-                sure = (
-                    each
-                    for each in met
-                    if self._evaluate([each], self.fresh, fail_fast=True)[0]["met"]
-                )
+                sure = filter(self._passes_fresh, met)
                 bits[key] = next((each[key] for each in sure), variable.bits)
         return bits
 
@@ -194,10 +190,13 @@ class _Searcher:
         for each in ranked:
             entry = self.tried[each]
             if entry["met"] and "met_fresh" not in entry:
-                entry["met_fresh"] = self._evaluate([each], self.fresh, fail_fast=True)[0]["met"]
+                entry["met_fresh"] = self._passes_fresh(each)
             if entry.get("met_fresh"):
                 return each
         return None
+
+    def _passes_fresh(self, candidate: _Candidate) -> bool:
+        return self._evaluate([candidate], self.fresh, fail_fast=True)[0]["met"]
 
     def _evaluate(
         self, given: Sequence[_Candidate], trials: range, *, fail_fast: bool = False

@@ -1,4 +1,4 @@
-"""What is to be varied, how often, and what is to be measured."""
+"""A study: what is to be varied, how often, and what is to be measured."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -236,8 +236,7 @@ class Study:
     def _axis(self, draft: Draft, name: str, values: object) -> Sequence[Value]:
         if name == EACH:
             return self._each
-        listed = _listed(name, values)
-        checked = [self._value(draft, name, value) for value in listed]
+        checked = [self._value(draft, name, value) for value in _listed(name, values)]
         return list(dict.fromkeys(checked))
 
     def _measures(

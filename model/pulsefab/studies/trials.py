@@ -187,8 +187,8 @@ def _run_together(study: Chips, settings: Settings, block: range) -> Iterator[Re
     if isinstance(ready, Program):
         ready = _with_own_noise(ready, single, draft.noise_seeds())
     whole = _record(ready, study.ms, settings)
-    alone = (partial(_run_alone, study, settings, trial) for trial in block)
-    yield from _split_copies(whole, single, list(alone))
+    alone = [partial(_run_alone, study, settings, trial) for trial in block]
+    yield from _split_copies(whole, single, alone)
 
 
 def _with_own_noise(program: Program, single: Topology, seeds: list[int]) -> Program:

@@ -11,7 +11,7 @@ from pulsefab.rules.static import DeltaSynapse
 from pulsefab.values import Floats
 
 from ..network import Network
-from .layers import Layer, Layers
+from .layers import Layers
 from .maps import Map, after, weights_of, wiring
 
 # The threshold is kept this many bits below the end of a potential, as room for inhibition.
@@ -81,8 +81,7 @@ class _Increments:
     """What one tick adds to a layer's potentials, in the graph's own units."""
 
     def __init__(self, graph: Layers, name: str, input: Floats | None) -> None:
-        layer: Layer = graph.layers[name]
-        own = layer.dynamics
+        own = graph.layers[name].dynamics
         assert own.threshold is not None
         assert own.reset_to is not None
         self.reset, self.span = own.reset_to, own.threshold - own.reset_to
