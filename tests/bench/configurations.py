@@ -32,31 +32,13 @@ from pulsefab_sim.simulators.simulator import LOG, Simulator
 REAL_TIME = 32_000  # ticks a second
 TYPICAL_TICKS, WORST_TICKS = 320, 30  # a pulse lasts 32
 
-# The words that docs/studies/spots-search.toml finds, and counters that leave room for them.
-NARROW = pf.Formats(
-    weight_bits=8,
-    weight_fraction=9,
-    potential_bits=16,
-    timer_bits=6,
-    coefficient_bits=4,
-    sense_bits=11,
-    count_bits=11,
-)
-_LATTICE = BOARDS["ulx3s-85f-lattice"]
-_NARROW_ARRAY = replace(_LATTICE.array, formats=NARROW, lanes=16, neurons=2**15, synapses=2**17)
-CONFIGURATIONS = BOARDS | {
-    "narrow": replace(_LATTICE, name="narrow", clock_mhz=70, array=_NARROW_ARRAY)
-}
-
 
 def photograph(side):
     return pf.load_picture(get_sample_data("grace_hopper.jpg", asfileobj=False), (side, side))
 
 
-def lattice(side, formats=None):
-    network = pf.circuits.spot_lattice(photograph(side))
-    network.formats = formats or network.formats
-    return f"spot lattice {side}x{side}", network
+def lattice(side):
+    return f"spot lattice {side}x{side}", pf.circuits.spot_lattice(photograph(side))
 
 
 def bank(side):
@@ -82,7 +64,6 @@ def random_network(neurons):
 WORKLOADS = {
     "ulx3s-85f": lambda: [lattice(64), bank(32), random_network(1024)],
     "ulx3s-85f-lattice": lambda: [lattice(128)],
-    "narrow": lambda: [lattice(181, NARROW)],
     "icebreaker": lambda: [
         lattice(11),
         bank(11),
@@ -144,7 +125,7 @@ def largest_side(board, side, cycles):
     array = board.array
 
     def steps(side):
-        needs = Needs.of(load_commands(pf.compile_network(lattice(side, array.formats)[1])))
+        needs = Needs.of(load_commands(pf.compile_network(lattice(side)[1])))
         return needs.slots(array.lanes, array.lane_width)
 
     spare = (board.clock_mhz * 1e6 / REAL_TIME - cycles) * array.lanes * array.lane_width
@@ -162,7 +143,7 @@ def speed_rows(board):
     first = int(rows[0][0].rpartition("x")[2])
     if (side := largest_side(board, first, rows[0][2])) == first:
         return rows, rows[0]
-    name, network = lattice(side, board.array.formats)
+    name, network = lattice(side)
     cycles, rate = typical(simulator, network)
     rows.insert(1, (name, rate, cycles, worst(simulator, network)))
     return rows, rows[1]
@@ -199,7 +180,7 @@ def column(name, report, lattice_name, cycles):
 @click.option("--builds", type=click.Path(path_type=Path), metavar="DIR")
 def main(names, builds):
     columns, speeds, passed = [], [], True
-    for board in (CONFIGURATIONS[name] for name in names or WORKLOADS):
+    for board in (BOARDS[name] for name in names or WORKLOADS):
         rows, (largest, _, cycles, _) = speed_rows(board)
         budget = board.clock_mhz * 1e6 / REAL_TIME
         passed &= budget >= cycles
