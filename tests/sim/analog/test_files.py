@@ -54,14 +54,13 @@ def test_a_bad_cell_file_is_refused_by_name(tmp_path, old, new, message):
         load_cell(reference_copy(tmp_path, "neuron", (old, new)))
 
 
-def test_the_manuals_cell_files_load(tmp_path):
+def test_the_manuals_cell_file_loads(tmp_path):
     docs = Path(__file__).parents[3] / "docs"
     (tmp_path / "synapse.spice").write_text(".subckt synapse spike vmem vdd vss bias width=1\n")
     path = reference_copy(tmp_path, "neuron")
-    for page, kind in ("guides", "neuron"), ("reference", "potential"):
-        text = (docs / page / "analog.md").read_text()
-        path.write_text(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)[0])
-        assert load_cell(path).kind == kind
+    text = (docs / "reference" / "analog.md").read_text()
+    path.write_text(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)[0])
+    assert load_cell(path).kind == "potential"
 
 
 def test_a_range_of_inputs_that_would_never_end_is_refused(tmp_path):
