@@ -14,17 +14,17 @@ _FTDI = 0x0403
 
 
 def selection(port: str, *, spi: bool) -> list[str]:
-    """The options that choose it. Raises InputError if they might choose another.
+    """The options that choose the board on `port`. Raises InputError if they might choose another.
 
     Over `spi`, as for an iCE40, openFPGALoader heeds only the USB address.
     """
     bridges = [each for each in list_ports.comports() if each.vid == _FTDI]
-    own = next((each for each in bridges if _same(each.device, port)), None)
+    own = next((each for each in bridges if _same_device(each.device, port)), None)
     if own and (address := _address(own)):
         return ["--busdev-num", address]
     if not spi and own and own.serial_number and sys.platform != "win32":
         return ["--ftdi-serial", own.serial_number]
-    others = [each.device for each in bridges if own is None or _rivals(each, own)]
+    others = [each.device for each in bridges if own is None or _are_like_chips(each, own)]
     if not others:
         return []
     # The last resort, as only a build with udev knows it; any other then opens no board.
@@ -36,7 +36,7 @@ def selection(port: str, *, spi: bool) -> list[str]:
     )
 
 
-def _same(first: str, second: str) -> bool:
+def _same_device(first: str, second: str) -> bool:
     return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
 
 
@@ -48,13 +48,12 @@ def _address(bridge: ListPortInfo) -> str | None:
     return None
 
 
-def _rivals(first: ListPortInfo, second: ListPortInfo) -> bool:
+def _are_like_chips(first: ListPortInfo, second: ListPortInfo) -> bool:
     """Whether two USB ports belong to different chips of one kind."""
 
     def chip(bridge: ListPortInfo) -> str:
+        socket = (bridge.location or "").partition(":")[0]
         # Windows adds the port's letter to the serial number.
-        return (bridge.location or "").partition(":")[0] or (bridge.serial_number or "").rstrip(
-            "AB"
-        )
+        return socket or (bridge.serial_number or "").rstrip("AB")
 
     return first.pid == second.pid and chip(first) != chip(second)

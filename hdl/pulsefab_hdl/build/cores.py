@@ -1,6 +1,6 @@
 """The gateware for any core's configuration."""
 
-from typing import Any
+from collections.abc import Callable
 
 from amaranth.lib import wiring
 
@@ -10,10 +10,11 @@ from pulsefab.s2.config import StdpConfig
 from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.stdp import StdpCore
 
-from .verilog import TOP, verilog_of
+from .cache import core_key
+from .verilog import TOP, cached_verilog
 
 # The Verilog module's name and the component, by the type of the configuration.
-_GATEWARE: dict[type, tuple[str, Any]] = {
+_GATEWARE: dict[type, tuple[str, Callable[..., wiring.Component]]] = {
     ArrayConfig: (TOP, NeuronArray),
     StdpConfig: ("pulsefab_stdp", StdpCore),
 }
@@ -30,4 +31,4 @@ def top_name(config: CoreConfig) -> str:
 
 def core_verilog(config: CoreConfig) -> str:
     """The core as one Verilog text, whose top module is `top_name(config)`."""
-    return verilog_of(config, *_GATEWARE[type(config)])
+    return cached_verilog(core_key(config), top_name(config), lambda: build_core(config))

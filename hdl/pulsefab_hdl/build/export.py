@@ -81,7 +81,7 @@ class Export:
 
     @property
     def ports(self) -> dict[str, tuple[str, int]]:
-        """The direction and width of each."""
+        """The top module's ports by name, each with its direction and width."""
         return self._verilog.ports
 
     @property
@@ -91,14 +91,13 @@ class Export:
     @property
     def text(self) -> str:
         config, core, rams = self.config, core_of(self.config), self._verilog.rams
+        ports = _BUS_PORTS if self.bus else _PORTS
         header = _HEADER.format(
             top=self.top,
             kind=core.title,
             version=config.identity().argument & 0xFFFF,
             core=describe_core(core_summary(config)),
-            ports=_BUS_PORTS.format(bus=self.bus)
-            if self.bus
-            else _PORTS.format(run=core.busy_during),
+            ports=ports.format(bus=self.bus, run=core.busy_during),
             page=core.page,
             rams="\n".join(f"{ram.depth:8} x {ram.width:<4} {ram.instance}" for ram in rams),
         )

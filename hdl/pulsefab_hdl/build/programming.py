@@ -48,7 +48,7 @@ def program(
             always loaded that way. What is written to flash is read back.
         port: The board's serial port, which tells it from others that are plugged in.
     """
-    bitstream, loader, _ = _find(Path(build), None if board is None else find_board(board))
+    bitstream, loader, _ = _find(Path(build), board)
     tool = named_by_environment(_LOADER) or shutil.which(_LOADER)
     if tool is None:
         raise ToolError(
@@ -73,14 +73,15 @@ def program(
 
 def baud_of(build: PathLike, board: str | None, given: int | None) -> int:
     """The rate at which the design in `build` talks. Raises InputError if `given` is another."""
-    _, _, built = _find(Path(build), None if board is None else find_board(board))
+    _, _, built = _find(Path(build), board)
     if built and given not in (None, built):
         raise InputError(f"{build}: was built for {built:,} baud, not {given:,}; leave out --baud")
     return built or (BAUD if given is None else given)
 
 
-def _find(path: Path, board: Board | None) -> tuple[Path, str, int | None]:
+def _find(path: Path, chosen: Board | str | None) -> tuple[Path, str, int | None]:
     """The bitstream, openFPGALoader's name for its board, and its baud rate if known."""
+    board = None if chosen is None else find_board(chosen)
     if not path.exists():
         raise InputError(f"{path}: no such folder or file; `pulsefab synth` builds one")
     report = (path if path.is_dir() else path.parent) / REPORT

@@ -30,9 +30,8 @@ def room_for(network: Network) -> dict[str, dict[str, Any]]:
     """
     synapses = sum(each.size for each in network.projections.values())
     bits, config = synapses * network.formats.weight_bits, None
-    if bits <= max(
-        each.ram_bits for each in _FPGAS.values()
-    ):  # else the weights alone are too many
+    most_bits = max(each.ram_bits for each in _FPGAS.values())
+    if bits <= most_bits:  # else the weights alone are too many
         config = sized(next(iter(BOARDS.values())).array, fit=network, lanes=1)
         bits = sum(_memory_bits(Fragment.get(NeuronArray(config), None)))
     found = {}

@@ -131,7 +131,7 @@ def _product(folder: Path, pattern: str) -> Path:
 
 
 def _check_fit(board: Board, work: Path) -> None:
-    """nextpnr logs what the design needs, and may then try for long to place what cannot fit."""
+    """Raise InputError if nextpnr has logged a lack, as it may go on trying for long."""
     log = work / f"{TOP}.tim"
     usage = _USAGE.findall(log.read_text(errors="replace")) if log.exists() else []
     lacks = [

@@ -70,9 +70,8 @@ def run_tool(
     so_far = b""
 
     def first_start() -> str:
-        return "its first start, which compiles it, can take minutes" * (
-            b"Preparing to run" in so_far
-        )
+        compiling = b"Preparing to run" in so_far
+        return "its first start, which compiles it, can take minutes" if compiling else ""
 
     with (
         subprocess.Popen(

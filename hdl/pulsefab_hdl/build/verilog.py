@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from amaranth.back import rtlil
 from amaranth.hdl import Fragment
@@ -40,11 +39,8 @@ def core_rtlil(core: wiring.Component, name: str, *, sources: bool = False) -> s
     """
     ports = {port_name(path): (signal, None) for path, _, signal in core.signature.flatten(core)}
     netlist = build_netlist(Fragment.get(core, None), ports=ports, name=name)
-    design, empty, names = (
-        rtlil.Design(emit_src=sources),
-        rtlil.EmptyModuleChecker(netlist),
-        SignalDict(),
-    )
+    design, names = rtlil.Design(emit_src=sources), SignalDict()
+    empty = rtlil.EmptyModuleChecker(netlist)
     for index, module in enumerate(netlist.modules):
         if not empty.is_empty(index):
             builder = design.module(".".join(module.name), src_loc=module.src_loc)
@@ -56,14 +52,16 @@ def core_rtlil(core: wiring.Component, name: str, *, sources: bool = False) -> s
 
 def array_verilog(config: ArrayConfig) -> str:
     """The neuron array as one Verilog text, whose top module is `pulsefab_array`."""
-    return verilog_of(config, TOP, NeuronArray)
+    return cached_verilog(core_key(config), TOP, lambda: NeuronArray(config))
 
 
-def verilog_of(config: Any, top: str, component: Callable[[Any], Any]) -> str:
-    """Return the Verilog of `component(config)`, cached by configuration."""
+def cached_verilog(
+    key: object, top: str, component: Callable[[], wiring.Component], *, first_values: bool = False
+) -> str:
+    """Return the Verilog of `component()`, cached by `key`, which must name all that shapes it."""
 
     def emit(folder: Path) -> None:
-        text = write_verilog(core_rtlil(component(config), top)).text
+        text = write_verilog(core_rtlil(component(), top), first_values=first_values).text
         (folder / "core.v").write_text(text, encoding="utf-8")
 
-    return (cached("verilog", (core_key(config), top), emit) / "core.v").read_text(encoding="utf-8")
+    return (cached("verilog", (key, top), emit) / "core.v").read_text(encoding="utf-8")

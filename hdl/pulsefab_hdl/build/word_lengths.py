@@ -59,14 +59,9 @@ def search_to_folder(
         with progress_bar("synthesis", 2, "arrays", show=synthesise) as bar:
             for name, formats in {"narrowest": found.formats, "start": found.start}.items():
                 if formats and found.formats:
-                    content[name] = _size(
-                        study,
-                        formats,
-                        found.bits if name == "narrowest" else {},
-                        synthesise,
-                        liberty,
-                    )
-                    if bit_area is not None and "area_um2" in (size := content[name]):
+                    bits = found.bits if name == "narrowest" else {}
+                    content[name] = size = _size(study, formats, bits, synthesise, liberty)
+                    if bit_area is not None and "area_um2" in size:
                         size["total_um2"] = size["area_um2"] + round(bit_area * size["memory_bits"])
                 bar.update()
         content["checks"] = found.checks
@@ -82,7 +77,7 @@ def _design(study: Study, formats: Formats, bits: dict[str, int]) -> Network:
 
 
 def _area_of(study: Study, liberty: Path, bit_area: float) -> Price:
-    """Mapping each candidate would take hours, so the logic's area is fitted to a few arrays."""
+    """Price candidates by area. Mapping each would take hours, so a few arrays are fitted."""
 
     def terms(f: Formats) -> list[int]:
         return [1, multiplier_size(f), f.weight_bits, f.potential_bits]

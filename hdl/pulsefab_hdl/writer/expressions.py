@@ -49,7 +49,7 @@ class Expressions:
         return parts[0] if len(parts) == 1 else f"{{{', '.join(reversed(parts))}}}"
 
     def bare(self, bits: Bits) -> str:
-        """The same, to stand alone."""
+        """An expression without its outer brackets, to stand alone."""
         text = self(bits)
         return text[1:-1] if text[0] == "(" else text
 
@@ -85,13 +85,8 @@ class Expressions:
         self.reads[net] += copies
         nameless = net not in self.names and net.bits not in self._given
         narrows = len(run) == net.width or net.kind in (*WORDWISE, "$mux", "$shl")
-        if (
-            nameless
-            and net.kind[0] == "$"
-            and self._earlier_reads[net] == 1
-            and narrows
-            and not low
-        ):
+        read_once = net.kind[0] == "$" and self._earlier_reads[net] == 1
+        if nameless and read_once and narrows and not low:
             text = self._operation(net, len(run))
             if len(text) <= _LONGEST and run not in self._given:
                 text = f"({text})"
@@ -171,18 +166,18 @@ class Expressions:
             if condition == ("1",):
                 yield from ["end else begin" if number else "begin", *_indented(lines)]
                 break
-            self._fresh(condition)
+            self._mark_read_once(condition)
             yield f"{'end else ' if number else ''}if ({self.bare(condition)}) begin"
             yield from _indented(lines)
         if cases:
             yield "end"
 
-    def _fresh(self, bits: Bits) -> None:
+    def _mark_read_once(self, bits: Bits) -> None:
         """Note that the nets which `matches` has just made are read once."""
         for bit in bits:
             if isinstance(bit, tuple) and isinstance(bit[0], Net):
                 self._earlier_reads[bit[0]] = 1
-                self._fresh(bit[0].operands[0])
+                self._mark_read_once(bit[0].operands[0])
 
 
 def _whole(bits: Bits) -> Net | None:

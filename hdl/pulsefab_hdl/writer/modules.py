@@ -65,10 +65,10 @@ class _Design:
     def rams_in(self, module: str, path: str = "") -> list[Ram]:
         found = []
         for name, held in self._held[module].items():
-            inner = f"{path}{name}"
-            found += (
-                self.rams_in(held, f"{inner}.") if isinstance(held, str) else [Ram(inner, *held)]
-            )
+            if isinstance(held, str):
+                found += self.rams_in(held, f"{path}{name}.")
+            else:
+                found.append(Ram(path + name, *held))
         return found
 
     def module(self, name: str) -> str:
@@ -116,7 +116,11 @@ class _Design:
         reads = [each for each in ports if each.kind == "$memrd_v2"]
         if not width:
             return []
-        if not reads or len(writes) != 1 or not all(_simple(writes[0], each) for each in reads):
+        if (
+            not reads
+            or len(writes) != 1
+            or not all(_suits_ram_module(writes[0], each) for each in reads)
+        ):
             raise ToolError(f"the memory {plain(memory)} does not fit the memory module")
         write, bits, lines = writes[0].ports, max(1, (depth - 1).bit_length()), []
         for read in reads:
@@ -145,8 +149,8 @@ class _Design:
         return lines
 
 
-def _simple(write: Cell, read: Cell) -> bool:
-    """Whole words are written, and a read does not see the write of its own cycle."""
+def _suits_ram_module(write: Cell, read: Cell) -> bool:
+    """Whether whole words are written, and a read does not see the write of its own cycle."""
     transparent = "1" in read.parameters["TRANSPARENCY_MASK"].partition("'")[2]
     return len(set(write.ports["\\EN"])) == 1 and not transparent
 

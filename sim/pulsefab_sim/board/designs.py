@@ -13,9 +13,8 @@ from pulsefab_hdl.build.cache import core_key, gateware_version
 from pulsefab_hdl.build.cores import build_core
 from pulsefab_hdl.build.synthesis import NETLIST, TOP, prepare
 from pulsefab_hdl.build.toolchain import run_tool, tool_version
-from pulsefab_hdl.build.verilog import core_rtlil
+from pulsefab_hdl.build.verilog import cached_verilog
 from pulsefab_hdl.link import SerialCore
-from pulsefab_hdl.writer.modules import write_verilog
 
 # The PLLs have no models, so the bench drives the oscillator's pad at the PLL's frequency.
 # An ECP5's pads become wires, since Verilator refuses their model; none is ever switched off.
@@ -45,14 +44,12 @@ endmodule
 def serial_verilog(config: CoreConfig, cycles_per_bit: float, buffer_bytes: int) -> str:
     """A core behind the link, as the module `pulsefab_serial`."""
 
-    def emit(folder: Path) -> None:
+    def serial() -> SerialCore:
         core = build_core(config)
-        serial = SerialCore(core, cycles_per_bit=cycles_per_bit, buffer_bytes=buffer_bytes)
-        text = write_verilog(core_rtlil(serial, "pulsefab_serial"), first_values=True).text
-        (folder / "serial.v").write_text(text, encoding="utf-8")
+        return SerialCore(core, cycles_per_bit=cycles_per_bit, buffer_bytes=buffer_bytes)
 
-    key = core_key(config), "serial", cycles_per_bit, buffer_bytes
-    return (cached("verilog", key, emit) / "serial.v").read_text(encoding="utf-8")
+    key = core_key(config), cycles_per_bit, buffer_bytes
+    return cached_verilog(key, "pulsefab_serial", serial, first_values=True)
 
 
 def netlist_verilog(board: Board, config: CoreConfig) -> str:
