@@ -25,7 +25,7 @@ class Wishbone:
         script.steady |= {"wb_ack_o": 0, "wb_err_o": 0}
 
     def play(self, *accesses: Access, after: Levels = ANY) -> None:
-        """Back to back, in two cycles each. `after` must hold in the cycle after one is taken."""
+        """Make accesses back to back, two cycles each. `after` must hold in each second cycle."""
         script, rng = self.script, self.rng
         for write, address, data, refused, strobes in accesses:
             given = data if write else int(rng.integers(2**32))
@@ -42,9 +42,8 @@ class Wishbone:
                 script.wait(1, after)
                 continue
             read = {} if write else {"wb_dat_o": 0 if refused else data}
-            script.wait(
-                1, {**read, **after}, holding={"wb_ack_o": not refused, "wb_err_o": refused}
-            )
+            answer = {"wb_ack_o": not refused, "wb_err_o": refused}
+            script.wait(1, {**read, **after}, holding=answer)
         script.set(wb_cyc_i=0, wb_stb_i=0)
 
     def leave_unanswered(self) -> None:

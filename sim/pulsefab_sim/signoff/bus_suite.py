@@ -264,9 +264,8 @@ class _Bus:
         rng, script = self.rng, self.script
         match rng.integers(12):
             case 0 | 1:
-                self._accesses(
-                    *(self._any_access() for _ in range(1 if self.stuck else rng.integers(1, 5)))
-                )
+                count = 1 if self.stuck else rng.integers(1, 5)
+                self._accesses(*(self._any_access() for _ in range(count)))
             case 2 | 3 | 4 if not self.stuck:
                 self._give_reply()
             case 2 | 3 | 4 | 5 | 6 if self.outlets:

@@ -49,7 +49,7 @@ def tally(counts: str, verilog: str, top: str) -> dict[str, Coverage]:
     source = verilog.splitlines()
     lines: dict[int, bool] = {}
     places: dict[int, str] = {}
-    toggles, blocks = Coverage(), Coverage()
+    toggles = Coverage()
     for keys, count in _POINT.findall(counts):
         point = dict(pair.split("\x02", 1) for pair in keys.split("\x01")[1:])
         if point["f"] != f"{top}.v":
@@ -66,10 +66,11 @@ def tally(counts: str, verilog: str, top: str) -> dict[str, Coverage]:
         for number in _numbers(point.get("S", point["l"])):
             lines[number] = lines.get(number, True) and count != "0"
             places[number] = where
+    blocks = Coverage(points=len(lines))
     for number, hit in sorted(lines.items()):
-        text = source[number - 1].strip()
-        blocks.points += 1
-        blocks.missed += [f"{places[number]}, line {number}: {text[:100]}"] * (not hit)
+        if not hit:
+            text = source[number - 1].strip()[:100]
+            blocks.missed.append(f"{places[number]}, line {number}: {text}")
     return {"line": blocks, "toggle": toggles}
 
 

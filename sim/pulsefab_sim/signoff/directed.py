@@ -43,6 +43,10 @@ def tried(program: Program, config: ArrayConfig, ticks: int) -> list[Step]:
     return [load, session.run(ticks), session.ask(Command.STATUS)]
 
 
+def scenario_of(name: str, steps: list[Step], quiet_ticks: int = 1) -> Scenario:
+    return Scenario(f"directed: {name}", 0, (Exchange(*joined(steps)),), quiet_ticks)
+
+
 def having(table: Any, **words: int) -> Any:
     return replace(table, **{name: np.array(word) for name, word in words.items()})
 
@@ -82,7 +86,7 @@ def large_sums(config: ArrayConfig) -> Scenario:
         level = np.array(clip((count << f.weight_bits) - sensed, span))
         last = replace(program.synapses[-1], level=level, gain=np.array(1))
         steps += tried(replace(program, synapses=(*program.synapses[:-1], last)), config, 4)
-    return Scenario("directed: large sums", 0, (Exchange(*joined(steps)),))
+    return scenario_of("large sums", steps)
 
 
 def lone_bits(config: ArrayConfig) -> Scenario:
@@ -112,7 +116,7 @@ def lone_bits(config: ArrayConfig) -> Scenario:
         neurons = program.neurons[0], having(program.neurons[1], potential=potential)
         changed = replace(program, neurons=neurons, synapses=(by_current, by_potential))
         steps += tried(changed, config, 2)
-    return Scenario("directed: lone bits", 0, (Exchange(*joined(steps)),))
+    return scenario_of("lone bits", steps)
 
 
 def full_queue(config: ArrayConfig) -> Scenario:
@@ -137,4 +141,4 @@ def large_counts(config: ArrayConfig) -> Scenario:
     steps, third = [load], 2**config.formats.count_bits // 3
     for ticks in (third, third, third - 1, 3):
         steps += [session.run(ticks, Stream(0)), session.ask(Command.READ_COUNTS)]
-    return Scenario("directed: large counts", 0, (Exchange(*joined(steps)),), third)
+    return scenario_of("large counts", steps, third)

@@ -15,13 +15,12 @@ from pulsefab.rules.kinds import Kind
 from pulsefab.rules.noise import MASK_BITS
 from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
 from pulsefab.rules.static import StaticSynapse
-from pulsefab_sim.benches.player import Exchange, Scenario
-from pulsefab_sim.regression.session import joined
+from pulsefab_sim.benches.player import Scenario
 
-from .directed import add_silent_row, having, integer_network, loaded, tried
+from .directed import add_silent_row, having, integer_network, loaded, scenario_of, tried
 
 
-def _optioned(table: NeuronTable, **options: int) -> NeuronTable:
+def _with_options(table: NeuronTable, **options: int) -> NeuronTable:
     return replace(table, options={name: np.array(word) for name, word in options.items()})
 
 
@@ -32,14 +31,14 @@ def lone_options(config: ArrayConfig) -> Scenario:
     add_silent_row(network, config, "hearing")
     network.connect("speaking", "hearing", OneToOne(), StaticSynapse(7))
     program = quantise(network)
-    hearing = _optioned(program.neurons[1], inhibition=1)
+    hearing = _with_options(program.neurons[1], inhibition=1)
     for name, option in OPTIONS.items():
         for bit in range(option.bits(f) - option.signed):
             # The timer passes an option that is compared with it in the first ticks.
             speaking = having(program.neurons[0], pulse_ticks=min(2**bit + 2, 2**f.timer_bits - 1))
-            neurons = _optioned(speaking, **{name: 2**bit}), hearing
+            neurons = _with_options(speaking, **{name: 2**bit}), hearing
             steps += tried(replace(program, neurons=neurons), config, 7)
-    return Scenario("directed: lone options", 0, (Exchange(*joined(steps)),))
+    return scenario_of("lone options", steps)
 
 
 def ramp_fractions(config: ArrayConfig) -> Scenario:
@@ -54,9 +53,9 @@ def ramp_fractions(config: ArrayConfig) -> Scenario:
     program = quantise(network)
     for ticks, side in product(range(3, 32, 2), (1, -1)):
         slope = pow(side * ticks, -1, 2**RAMP_FRACTION)
-        neurons = tuple(_optioned(table, slope=slope) for table in program.neurons)
+        neurons = tuple(_with_options(table, slope=slope) for table in program.neurons)
         steps += tried(replace(program, neurons=neurons), config, ticks + 1)
-    return Scenario("directed: ramp fractions", 0, (Exchange(*joined(steps)),))
+    return scenario_of("ramp fractions", steps)
 
 
 def gate_steps(config: ArrayConfig) -> Scenario:
@@ -67,9 +66,9 @@ def gate_steps(config: ArrayConfig) -> Scenario:
     gates = np.repeat(np.arange(2 ** (f.timer_bits - 1)), config.lanes)
     for bit, first in product(range(f.coefficient_bits), range(0, len(gates), config.neurons)):
         timer = 2 * np.resize(gates[first:], config.neurons)
-        table = replace(_optioned(program.neurons[0], gate_rate=2**bit), timer=timer)
+        table = replace(_with_options(program.neurons[0], gate_rate=2**bit), timer=timer)
         steps += tried(replace(program, neurons=(table,)), config, 2)
-    return Scenario("directed: gate steps", 0, (Exchange(*joined(steps)),))
+    return scenario_of("gate steps", steps)
 
 
 def every_lag(config: ArrayConfig) -> Scenario:
@@ -83,7 +82,7 @@ def every_lag(config: ArrayConfig) -> Scenario:
     # Pulses of no length, so that the weight that is learnt moves no pulse.
     timer = {"pulse_end": longest, "refractory_end": longest}
     neurons = tuple(
-        _optioned(having(table, pulse_ticks=longest), **timer) for table in program.neurons
+        _with_options(having(table, pulse_ticks=longest), **timer) for table in program.neurons
     )
     changes = np.random.default_rng(0).permutation(np.arange(1 - window, window))
     program = replace(
@@ -93,11 +92,11 @@ def every_lag(config: ArrayConfig) -> Scenario:
         timing=TimingTable(changes, *signed_range(config.formats.weight_bits)),
     )
     steps = tried(program, config, (longest + 2) ** 2)
-    return Scenario("directed: every lag", 0, (Exchange(*joined(steps)),))
+    return scenario_of("every lag", steps)
 
 
 def long_noise(config: ArrayConfig) -> Scenario:
-    """Ticks enough for the top of the noise's mask to act, and a ramp's lowest bit to add up."""
+    """A run in which the top of the noise's mask acts, and a ramp's lowest bit adds up."""
     f, network = config.formats, integer_network(config)
     lengths = range(0, MASK_BITS + 1, 4)
     for index, bits in enumerate(lengths):
@@ -105,11 +104,11 @@ def long_noise(config: ArrayConfig) -> Scenario:
     program = quantise(network)
     shared = {"leak": 2 ** (f.coefficient_bits - 1), "slope": 3, "noise": 200, "noise_state": 1}
     neurons = tuple(
-        _optioned(table, noise_mask=2**bits - 1, **shared)
+        _with_options(table, noise_mask=2**bits - 1, **shared)
         for table, bits in zip(program.neurons, lengths, strict=True)
     )
     session, load = loaded(replace(program, neurons=neurons), config, watched=False)
     steps, piece = [load], 2**MASK_BITS // 8 + 1
     for _ in range(8):
         steps += [session.run(piece, Stream(0)), session.ask(Command.READ_STATE)]
-    return Scenario("directed: long noise", 0, (Exchange(*joined(steps)),), piece)
+    return scenario_of("long noise", steps, piece)

@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from pulsefab.errors import ToolError
 
 from .mutants import Mutant, Netlist
-from .yosys import yosys
+from .yosys import LOG, yosys
 
 _ENDING = re.compile(r"^SAT proof finished - (no )?model found", re.MULTILINE)
 
@@ -33,9 +31,8 @@ def prove_equivalent(netlist: Netlist, mutants: Sequence[Mutant]) -> set[Mutant]
         commands += ["opt_merge", "opt_clean", "opt_expr -fine", "opt_clean"]  # to the fault's cone
         # With unknown values, two arms of a case that a fault selects at once count as a change.
         commands += ["sat -enable_undef -set-def-inputs -prove trigger 0"]
-    with TemporaryDirectory(prefix="pulsefab-") as scratch:
-        Path(scratch, "netlist.il").write_text(netlist.rtlil, encoding="utf-8")
-        endings = _ENDING.findall(yosys(commands, Path(scratch)))
+    (log,) = yosys(commands, {"netlist.il": netlist.rtlil}, LOG)
+    endings = _ENDING.findall(log)
     if len(endings) != len(mutants):
         raise ToolError("Yosys did not compare every mutant with its design")
     return {mutant for mutant, ending in zip(mutants, endings, strict=True) if ending}

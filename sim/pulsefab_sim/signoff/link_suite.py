@@ -196,15 +196,11 @@ class _Link:
             case 4 | 5:
                 self.offer(int(rng.choice([1, 5, BUFFER])))
             case 6:
-                self.exchange(
-                    frame._replace(payload=self._bytes(self.room() + int(rng.integers(3))))
-                )
+                payload = self._bytes(self.room() + int(rng.integers(3)))
+                self.exchange(frame._replace(payload=payload))
             case 7:
-                self.exchange(
-                    frame._replace(
-                        received=(self.acknowledged + len(self.replies) + 1) % COUNT_MODULUS
-                    )
-                )
+                too_many = self.acknowledged + len(self.replies) + 1
+                self.exchange(frame._replace(received=too_many % COUNT_MODULUS))
             case 8:
                 changed = whole[at] ^ 1 << int(rng.integers(8))
                 self.ignored(whole[:at] + bytes([changed]) + whole[at + 1 :])

@@ -4,8 +4,6 @@ import json
 import re
 import shlex
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from pulsefab.errors import ToolError
@@ -61,14 +59,11 @@ class Netlist:
 
     def player(self, mutants: list[Mutant]) -> Any:
         """A build with these of the `mutants`, none of which has the number 0."""
-        with TemporaryDirectory(prefix="pulsefab-") as scratch:
-            folder = Path(scratch)
-            (folder / "netlist.il").write_text(self.rtlil, encoding="utf-8")
-            commands = [f"{each.command} -ctrl mutant 16 {each.number}" for each in mutants]
-            writing = ["write_json mutated.json", "write_verilog -norename -noattr mutated.v"]
-            yosys(["read_rtlil netlist.il", *commands, *writing], folder)
-            verilog = (folder / "mutated.v").read_text(encoding="utf-8")
-            mutated = _module(folder / "mutated.json", self.subject.top)
+        commands = ["read_rtlil netlist.il"]
+        commands += [f"{each.command} -ctrl mutant 16 {each.number}" for each in mutants]
+        commands += ["write_json mutated.json", "write_verilog -norename -noattr mutated.v"]
+        verilog, design = yosys(commands, {"netlist.il": self.rtlil}, "mutated.v", "mutated.json")
+        mutated = json.loads(design)["modules"][self.subject.top]
         counters = [self._register(name, mutated, verilog) for name in self.subject.counters]
         # A fault may select two arms of a case at once, which is for the scenario to notice.
         return self.subject.player(verilog, ["-DMUTANTS", "--no-assert"], counters)
@@ -90,20 +85,14 @@ class Netlist:
 
 def draw_mutants(subject: Subject, count: int, seed: int) -> Netlist:
     """The first `count` of Yosys's random draw that change a live, synchronous pin."""
-    with TemporaryDirectory(prefix="pulsefab-") as scratch:
-        folder = Path(scratch)
-        text = core_rtlil(subject.component(), subject.top, sources=True)
-        (folder / "design.il").write_text(text, encoding="utf-8")
-        reading = "read_rtlil design.il", f"hierarchy -top {subject.top}"
-        yosys(
-            [*reading, *_PREPARE, f"mutate -list {2 * count + 20} -seed {seed} -o list.txt"], folder
-        )
-        module = _module(folder / "netlist.json", subject.top)
-        listed = (folder / "list.txt").read_text(encoding="utf-8").splitlines()
-        rtlil = (folder / "netlist.il").read_text(encoding="utf-8")
+    files = {"design.il": core_rtlil(subject.component(), subject.top, sources=True)}
+    commands = ["read_rtlil design.il", f"hierarchy -top {subject.top}", *_PREPARE]
+    commands.append(f"mutate -list {2 * count + 20} -seed {seed} -o list.txt")
+    rtlil, design, listed = yosys(commands, files, "netlist.il", "netlist.json", "list.txt")
+    module = json.loads(design)["modules"][subject.top]
     mutants: list[Mutant] = []
     live, names = live_pins(module), Names(module)
-    for command in listed:
+    for command in listed.splitlines():
         words = shlex.split(command, posix=False)
         given = dict(zip(words[1::2], words[2::2], strict=True))
         name, port, bit = pin = given["-cell"], given["-port"], int(given["-portbit"])
@@ -115,10 +104,6 @@ def draw_mutants(subject: Subject, count: int, seed: int) -> Netlist:
         if len(mutants) == count:
             break
     return Netlist(subject, rtlil, module, mutants)
-
-
-def _module(path: Path, top: str) -> YosysModule:
-    return json.loads(path.read_text(encoding="utf-8"))["modules"][top]
 
 
 def _fault(given: dict[str, str], kind: str, names: Names) -> str:

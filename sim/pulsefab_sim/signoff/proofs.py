@@ -4,15 +4,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import ToolError
 from pulsefab.rules.formats import Formats
 
 from . import properties
-from .yosys import yosys
+from .yosys import LOG, yosys
 
 
 @dataclass(frozen=True)
@@ -44,8 +42,7 @@ def from_reset(cycles: int) -> Method:
     )
 
 
-def by_induction() -> Method:
-    return Method("unbounded: by induction", ("sat -tempinduct -maxsteps 12 -prove ok 1",))
+BY_INDUCTION = Method("unbounded: by induction", ("sat -tempinduct -maxsteps 12 -prove ok 1",))
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,7 @@ PROOFS = {
         "each reply word leaves as its four bytes, once and in order",
         "32 bits",
         properties.whole_words,
-        by_induction(),
+        BY_INDUCTION,
         "the writer does not store its word",
         ("top.part", "word", "words__payload"),
     ),
@@ -140,9 +137,7 @@ def prove(proof: Proof) -> tuple[bool, bool]:
         commands += ["design -reset", "read_rtlil harness.il", "proc -norom", *edit]
         commands += ["select -clear", "hierarchy -top top", "flatten", "memory_collect"]
         commands += proof.method.commands
-    with TemporaryDirectory(prefix="pulsefab-") as scratch:
-        Path(scratch, "harness.il").write_text(proof.harness(), encoding="utf-8")
-        log = yosys(commands, Path(scratch))
+    (log,) = yosys(commands, {"harness.il": proof.harness()}, LOG)
     endings = re.findall("|".join(map(re.escape, _ENDINGS)), log)
     if len(endings) != 2:
         raise ToolError(f"Yosys neither proved nor refuted that {proof.claim}")

@@ -4,8 +4,6 @@ A harness's inputs are free, and its output `ok` must always be 1. What it assum
 inputs, it makes true by gating them, so no assumption can empty a proof unnoticed.
 """
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value
 from amaranth.back import rtlil
 from amaranth.lib import wiring
@@ -53,7 +51,7 @@ def _implies(cause: Value, effect: Value) -> Value:
     return ~cause | effect
 
 
-def _held(value: Value, low: int, high: int) -> Value:
+def _clipped(value: Value, low: int, high: int) -> Value:
     return Mux(value < low, low, Mux(value > high, high, value))
 
 
@@ -104,7 +102,7 @@ def whole_records(words: int) -> str:
 
 
 def each_event_once(config: ArrayConfig) -> str:
-    """Rows come in order, at any pace, and a new tick begins only with the queue empty."""
+    """The event queue's harness. Rows come in order, and a tick begins only with it empty."""
     h = Harness(queue := EventQueue(config))
     words, row = queue.words, Signal(range(config.rows + 1))
     wanted, advance = Signal(config.lanes), Signal()
@@ -131,27 +129,29 @@ def each_event_once(config: ArrayConfig) -> str:
     )
 
 
-def _synapse(f: Formats) -> tuple[Harness, Any]:
+def _synapse(f: Formats) -> tuple[Harness, SynapseUnit]:
     h = Harness(unit := SynapseUnit(f, CORE_FEATURES, f.weight_bits + 3))
     h.free(unit.constants, unit.weight, unit.senses_current, unit.potential, unit.current)
     return h, unit
 
 
 def bounded_weights(f: Formats) -> str:
-    """Amaranth widens every result, so `new` is the exact integer of the specification."""
+    """The harness for a weight's update. Amaranth widens every result, so `new` is exact."""
     h, unit = _synapse(f)
     h.free(unit.pulse)
     c, weight, top = unit.constants, unit.weight, 2**f.weight_bits - 1
     step = (abs(weight - c.rest) * c.decay + 2**f.coefficient_bits - 1) >> f.coefficient_bits
     by_potential = c.gain * ((unit.potential - c.level) >> f.sense_shift) >> c.shift
-    sense = _held(unit.current - c.level, *signed_range(f.sense_bits))[: f.sense_bits].as_signed()
-    rate = _held(c.gain * sense >> c.shift, *signed_range(f.coefficient_bits))
+    sense = _clipped(unit.current - c.level, *signed_range(f.sense_bits))[
+        : f.sense_bits
+    ].as_signed()
+    rate = _clipped(c.gain * sense >> c.shift, *signed_range(f.coefficient_bits))
     by_current = rate[: f.coefficient_bits].as_signed() * weight >> f.rate_fraction
     new = Mux(weight > c.rest, weight - step, weight + step)
     new = h.past(
         new + Mux(unit.pulse, Mux(unit.senses_current, by_current, by_potential), 0), unit.latency
     )
-    return h.claim(unit.new_weight == _held(new, 0, top), unit.weight_saturated == (new > top))
+    return h.claim(unit.new_weight == _clipped(new, 0, top), unit.weight_saturated == (new > top))
 
 
 def strict_decay(f: Formats) -> str:

@@ -44,7 +44,7 @@ def _case(config: StdpConfig, seed: int) -> Scenario:
         features = random_features(rng, config.field, config.weight_bits, most=config.features)
         shown = random_presentations(rng, config.field, 4, scales=MOST_SCALES)
         if seed % 2:
-            features = _anywhere(features, rng)
+            features = _over_whole_ranges(features, rng)
             shown += [(_far_wave(config, rng), learn) for learn in (True, True, False)]
         stimulus = protocol.stimulus_for(features, shown) + identify
         replies = b"".join([*expected_from(features, shown, "reference"), identity, protocol.DONE])
@@ -58,7 +58,7 @@ def _case(config: StdpConfig, seed: int) -> Scenario:
     return Scenario(f"seed {seed}", seed, tuple(exchanges))
 
 
-def _anywhere(features: Features, rng: Generator) -> Features:
+def _over_whole_ranges(features: Features, rng: Generator) -> Features:
     rule = features.rule
     weights = rng.integers(rng.choice([1, rule.one // 2]), rule.one, features.weights.shape)
     first, doubling = int(rng.integers(16)), int(2 ** rng.uniform(0, COUNT_BITS))
@@ -103,10 +103,8 @@ def _rounding(config: StdpConfig) -> Exchange:
     rng, commands, replies, turn = np.random.default_rng(3), b"", b"", 2**DITHER_BITS
     shown = [(Wave([(config.field,) * 2], [(0, 0, 0, 0)]), True)]  # only synapse 0 gains
     for _ in range(200):
-        shift, synapse = (
-            int(rng.integers(16)),
-            int(rng.choice([0, int(rng.integers(config.synapses))])),
-        )
+        shift = int(rng.integers(16))
+        synapse = int(rng.choice([0, int(rng.integers(config.synapses))]))
         rule = Rule(
             weight_bits=config.weight_bits,
             field=config.field,
@@ -118,9 +116,8 @@ def _rounding(config: StdpConfig) -> Exchange:
         weight = int(weights.flat[synapse])
         step = (3 + (synapse == 0)) * weight * (rule.one - weight) * turn // (4 * rule.one) >> shift
         dither = -step - int(rng.integers(2)) - synapse * DITHER_PER_SYNAPSE
-        features = Features(
-            rule, weights, np.array([dither * pow(DITHER_PER_FIRING, -1, turn) % turn])
-        )
+        firings = dither * pow(DITHER_PER_FIRING, -1, turn) % turn
+        features = Features(rule, weights, np.array([firings]))
         commands += protocol.stimulus_for(features, shown)
         replies += b"".join(expected_from(features, shown, "reference"))
     return Exchange(commands, replies)
@@ -145,13 +142,8 @@ def _refusals(config: StdpConfig) -> Iterator[Exchange]:
     unready = bytes(Record(StdpCommand.FEATURE)) + protocol.READ_STATE  # no CLEAR since the reset
     yield Exchange(unready, bytes(Record(StdpReply.DONE, Fault.COMMAND)), fault=True)
     most = config.cells // (LONGEST_SIDE - config.field + 1)
-    yield Exchange(
-        load + _commands((StdpCommand.START, 0), _map(LONGEST_SIDE, config.field - 1 + most)),
-        b"",
-        linger=config.places,
-        running=True,
-        fault=False,
-    )
+    largest = _commands((StdpCommand.START, 0), _map(LONGEST_SIDE, config.field - 1 + most))
+    yield Exchange(load + largest, b"", linger=config.places, running=True, fault=False)
 
 
 def _commands(*records: tuple[int, ...]) -> bytes:
@@ -182,22 +174,15 @@ def _refused(config: StdpConfig, load: bytes) -> Iterator[tuple[bytes, Fault, in
             yield started + _commands(_map(*sides)), Fault.COMMAND, 1
     yield started + _commands(*[_map(side, side)] * (MOST_SCALES + 1)), Fault.CAPACITY, 1
     thin = [_map(side, LONGEST_SIDE)] * (config.places // side // LONGEST_SIDE)
-    yield (
-        started + _commands(*thin, _map(config.places // side % LONGEST_SIDE + 1, side)),
-        Fault.CAPACITY,
-        1,
-    )
+    overflow = _map(config.places // side % LONGEST_SIDE + 1, side)
+    yield started + _commands(*thin, overflow), Fault.CAPACITY, 1
     for cells in (config.cells + 1, *(2**bit for bit in range(config.cells.bit_length(), 16))):
         rows = int(np.ceil(cells**0.5))
         for extra in (0, side - 1):
             if (rows + extra) ** 2 > config.places or (rows + extra - side + 1) ** 2 > config.cells:
                 yield started + _commands(_map(rows + extra, rows + extra)), Fault.CAPACITY, 1
     mapped = started + _commands(_map(side, side + 1))
-    beyond = [
-        side << 8,
-        side + 1,
-        *(1 << bit for bit in range(24) if bit not in (0, 1, 2, 8, 9, 16, 17)),
-    ]
-    for spike in beyond:
+    beyond = [1 << bit for bit in range(24) if bit not in (0, 1, 2, 8, 9, 16, 17)]
+    for spike in (side << 8, side + 1, *beyond):
         yield mapped + _commands((c.SPIKE, spike)), Fault.COMMAND, 1
     yield mapped + _commands((c.SPIKE, 0x000102), (c.SPIKE, 0x010102)), Fault.COMMAND, 1

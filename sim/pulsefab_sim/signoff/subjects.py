@@ -74,7 +74,7 @@ class Wrapper:
         return Ports(inputs | {"rst": 1}, outputs)
 
     def component(self) -> wiring.Component:
-        return _Opened(self.around)
+        return _WithCorePorts(self.around)
 
     def verilog(self) -> str:
         return write_verilog(core_rtlil(self.component(), self.top)).text
@@ -101,7 +101,7 @@ class _Socket(wiring.Component):
         return m
 
 
-class _Opened(wiring.Component):
+class _WithCorePorts(wiring.Component):
     def __init__(self, around: Callable[[wiring.Component], wiring.Component]) -> None:
         self._socket = _Socket()
         self._wrapper = around(self._socket)
