@@ -44,7 +44,7 @@ _HALVINGS = 3  # of the gap between the last ratio that locks and the first that
 
 
 def wired(network: Network, cells: Mapping[str, Cell], ms: float, name: str) -> Deck:
-    """A network of single neurons. The cells share their units."""
+    """The deck for a network of single neurons. The cells share their units."""
     numbers, lines = {each: n for n, each in enumerate(network.populations)}, []
     units = cells[next(iter(numbers))].units
     for each, n in numbers.items():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pulsefab.errors import InputError, located
+from pulsefab.values import Floats
 
 from .bench import NODES, bench
 from .cell import NEURON, Cell
@@ -41,7 +42,7 @@ class Verdict:
 
 
 def stimuli_for(cell: Cell, seed: int | None) -> Stimuli:
-    """The seed draws those for judging. Without one, there are only those for the fit."""
+    """A cell's stimuli: those for the fit and, given a seed, those for judging."""
     return (NeuronStimuli if cell.kind == NEURON else SynapseStimuli)(cell, seed)
 
 
@@ -53,11 +54,12 @@ def simulated(
     ngspice can step over a sharp edge. A fine step throughout would be slow for transistors,
     whose smooth currents make it choose well by itself.
     """
-    process, step_ms, before = cell.own_circuit().process, stimuli.step_ms, np.empty(0)
+    process, step_ms = cell.own_circuit().process, stimuli.step_ms
+    before: Floats = np.empty(0)
     while True:
         deck = bench(cell, stimuli, step_ms)
         waves = Waves.of(simulate(deck, process, condition, timeout=timeout, seed=seed), cell.units)
-        spans = np.diff(np.sort(np.append(waves.pulse_starts(), waves.pulse_ends())))
+        spans = np.diff(waves.pulse_edges())
         settled = len(spans) == len(before) > 0 and np.allclose(spans, before, rtol=_SETTLED)
         if settled or step_ms <= stimuli.fine_step_ms:
             return waves

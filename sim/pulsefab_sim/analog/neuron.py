@@ -65,9 +65,8 @@ class NeuronStimuli:
         recording = run(network, self.ms, engine="float", probes=["cell"])
         ms, potential = np.append(0, recording.times_ms), np.append(0, recording.traces["cell"])
         starts = recording.pulses("cell")[0]
-        sending = np.searchsorted(starts, ms, "right") - np.searchsorted(
-            starts + constants["pulse_ms"], ms, "right"
-        )
+        ends = starts + constants["pulse_ms"]
+        sending = np.searchsorted(starts, ms, "right") - np.searchsorted(ends, ms, "right")
         # Between its corners the potential is a straight line.
         bends = (np.abs(np.diff(potential, 2)) > 1e-12) | (np.diff(sending, 2) != 0)
         kept = np.concatenate([[True], bends, [True]])
@@ -99,9 +98,8 @@ class NeuronStimuli:
             error = own / wanted - 1 if wanted else 1.0
             rows.append({"stimulus": label, "cell": own, "model": wanted, "error": error})
             # From a pulse of each, since the small errors of earlier periods add up.
-            ms = np.linspace(
-                0, 1.15 * (cycles[1].period if cycles[1] else self._periods[place]), 400
-            )
+            period = cycles[1].period if cycles[1] else self._periods[place]
+            ms = np.linspace(0, 1.15 * period, 400)
             begin = [each.start if each else self._starts[place] for each in cycles]
             shown = waves.potential_at(begin[0] + ms), model.potential_at(begin[1] + ms)
             traces.append(Trace(label, ms, *shown))
@@ -138,13 +136,12 @@ class NeuronStimuli:
         if not len(widths) or widths.max() < _STUCK * designed:
             return []
         start = starts[widths.argmax()]
-        lasts = (
-            "never ends" if start > ends[:-1].max(initial=-1) else f"lasts {widths.max():.3g} ms"
-        )
+        endless = start > ends[:-1].max(initial=-1)
+        lasts = "never ends" if endless else f"lasts {widths.max():.3g} ms"
         return [f"the timer is stuck: the pulse at {start:.4g} ms {lasts}; it is {designed:g} ms"]
 
     def _leak(self, waves: Waves) -> list[str]:
-        """A leak costs the lowest input a far larger share of its slope than the highest."""
+        """Find a leak, which costs the lowest input a larger share of its slope than the top."""
         low, high = int(self.inputs.argmin()), int(self.inputs.argmax())
         slow, fast = self._slope(waves, low), self._slope(waves, high)
         wanted = fast * self.inputs[low] / self.inputs[high]
@@ -158,7 +155,7 @@ class NeuronStimuli:
         ]
 
     def _slope(self, waves: Waves, place: int) -> float:
-        """While the neuron is not sending."""
+        """The potential's median slope while the neuron is not sending."""
         ms = np.linspace(*self._settled(place), 2000)
         idle = np.interp(ms, waves.ms, waves.pulse) < 0.5
         slopes = (np.diff(waves.potential_at(ms)) / np.diff(ms))[idle[1:] & idle[:-1]]

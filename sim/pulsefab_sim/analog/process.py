@@ -27,7 +27,7 @@ class Process:
     mismatch: str | None  # the section with the statistics
 
     def models(self) -> Path | None:
-        """Looked up where it is needed, as a worker may keep its packages elsewhere."""
+        """Find the library's file. It is not stored, as a worker may keep it elsewhere."""
         if self.library == SKY130:
             return sky130_models()
         if self.library and not Path(self.library).is_file():

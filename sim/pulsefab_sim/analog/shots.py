@@ -87,9 +87,8 @@ def _shot(cell: Cell, place: float, active: bool) -> Shot:
     given = cell.constants
     if cell.kind == "current":
         share = 0.8 * place if active else 0.8 + 2.7 * place
-        return Shot(
-            round(0.4 * (7 * place % 1), 3), float(f"{share * given['current_threshold']:.3g}")
-        )
+        sensed = float(f"{share * given['current_threshold']:.3g}")
+        return Shot(round(0.4 * (7 * place % 1), 3), sensed)
     if cell.kind == "static":
         return Shot(round(0.9 * place, 3))
     if active == (given["mu"] > 0):
@@ -100,7 +99,7 @@ def _shot(cell: Cell, place: float, active: bool) -> Shot:
 
 
 def potentials(kind: str, constants: Sequence[Constants], shots: Sequence[Shot]) -> Floats:
-    """The float engine's, as sets of constants x shots x ticks, from when each shot begins."""
+    """The float engine's potentials, as sets of constants x shots x ticks of each shot."""
     every = [*shots] * len(constants)
     size, ms = len(every), max(shot.ms for shot in shots)
     starts, sensed = np.transpose([(shot.start, shot.sensed) for shot in every])

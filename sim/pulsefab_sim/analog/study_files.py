@@ -32,7 +32,7 @@ _HEAD = """\
 
 
 def sigma_name(constant: str) -> str:
-    """The comparator moves the threshold but not the synapses' midpoint, which is an offset."""
+    """A study's name for a sigma. A threshold's is an offset, as it leaves midpoints alone."""
     return "offset" if constant == "threshold" else constant
 
 
@@ -92,7 +92,7 @@ class BaseStudy:
     def write(
         self, folder: Path, home: Path, cells: Sequence[Cell], sigmas: Sequence[list[Any]]
     ) -> None:
-        """Into `folder`, whose files then move to `home`."""
+        """Write the study with its sigmas into `folder`, whose files then move to `home`."""
         content, found = dict(self.content), places(self.network, cells)
         for key in "network", "image":
             if key in content and not (key == "network" and content[key] in BUILT_IN):
@@ -128,7 +128,7 @@ class BaseStudy:
 
 
 def base_studies(cells: Sequence[Cell], path: Path | None, image: Path | None) -> list[BaseStudy]:
-    """The user's; or the detector's and the lattice's, if the cells have a place in them."""
+    """The user's study, or else the detector's and lattice's if the cells have a place there."""
     if path:
         bases = [BaseStudy.read("study.toml", path, image)]
     else:

@@ -68,7 +68,7 @@ class SynapseStimuli:
 
     def check_answer(self, waves: Waves) -> None:
         wanted = np.array([ms for ms, _ in self.steps()["pulse"][1:]])
-        found = np.sort(np.append(waves.pulse_starts(), waves.pulse_ends()))
+        found = waves.pulse_edges()
         if len(found) != len(wanted) or np.abs(found - wanted).max() > self.step_ms:
             raise InputError(
                 "its pulses are not those of the stimuli; export them from the same cell file "

@@ -55,6 +55,9 @@ class Waves:
     def pulse_ends(self) -> Floats:
         return crossings(self.ms, -self.pulse, -0.5)
 
+    def pulse_edges(self) -> Floats:
+        return np.sort(np.append(self.pulse_starts(), self.pulse_ends()))
+
 
 def crossings(times: Floats, values: Floats, level: float) -> Floats:
     """The times at which `values` rise through `level`."""

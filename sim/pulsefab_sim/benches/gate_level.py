@@ -71,7 +71,7 @@ def estimate(
 
 
 def noisy_ram(top: str) -> str:
-    """Unknown bits from a memory would spread through gates that known ones cannot pass."""
+    """A memory module that returns noise for X, which would spread through closed gates."""
     return Path(__file__).with_name("noisy_ram.v").read_text(encoding="utf-8").replace("@TOP@", top)
 
 

@@ -37,7 +37,7 @@ def read_design(paths: Sequence[PathLike], top: str, *, sim: str = "verilator") 
     texts: dict[str, str] = {}
 
     def copied(path: Path) -> str:
-        """The build happens elsewhere, so each file gets a name that is safe and its own."""
+        """Copy a file for the build, which happens elsewhere. Returns its safe, unique name."""
 
         def included(found: re.Match[str]) -> str:
             places = [folder / found[1] for folder in (path.parent, *folders)] if found[1] else []

@@ -155,10 +155,10 @@ class Player:
         text = verilog or core_verilog(config)
         return cls(config, build_bench("player.v", macros, top_name(config), text, sim, options))
 
-    def play(self, scenario: Scenario, *plusargs: str) -> Verdict:
+    def play(self, scenario: Scenario) -> Verdict:
         with TemporaryDirectory(prefix="pulsefab-") as folder:
             scenario.write(Path(folder))
-            return self.play_written(scenario, Path(folder), *plusargs)
+            return self.play_written(scenario, Path(folder))
 
     def play_written(self, scenario: Scenario, folder: Path, *plusargs: str) -> Verdict:
         """Play a scenario that has been written into `folder`."""
@@ -198,11 +198,8 @@ def run_bench(
     if simulator.name == "icarus":
         program = ["vvp", "-n", str(simulator.folder / "sim.vvp")]
     else:
-        program = [
-            str(simulator.folder / "player"),
-            "+verilator+rand+reset+2",
-            f"+verilator+seed+{seed}",
-        ]
+        random_state = "+verilator+rand+reset+2", f"+verilator+seed+{seed}"
+        program = [str(simulator.folder / "player"), *random_state]
     output = call([*program, f"+seed={seed}", *arguments], folder)
     if (found := verdict.search(output)) is None:
         raise ToolError(f"the simulator gave no verdict; it said: {output.strip()[-300:]}")

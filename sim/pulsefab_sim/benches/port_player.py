@@ -72,12 +72,12 @@ class PortScript:
         mask, value = self.ports.packed(levels)
         self._inputs = self._inputs & ~mask | value
 
-    def reset(self, cycles: int = 1, *, holding: Levels = ANY) -> None:
+    def reset(self, *, holding: Levels = ANY) -> None:
         """Reset the design. No level is expected to be steady afterwards."""
         name, active = self.ports.reset
         self.steady = {}
         self.set(**{name: active})
-        self.wait(cycles, holding=holding)
+        self.wait(holding=holding)
         self.set(**{name: not active})
 
     def wait(self, cycles: int = 1, then: Levels = ANY, *, holding: Levels = ANY) -> None:
@@ -86,7 +86,7 @@ class PortScript:
             self._step(cycles, {**self.steady, **holding}, {}, then)
 
     def until(self, awaited: Levels, then: Levels = ANY, *, within: int = 16) -> None:
-        """Up to the first cycle with the `awaited` levels, which need not be steady meanwhile."""
+        """Wait for the first cycle with the `awaited` levels, which may change meanwhile."""
         held = {name: level for name, level in self.steady.items() if name not in awaited}
         self._step(within, held, awaited, then)
 

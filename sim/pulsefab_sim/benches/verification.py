@@ -78,7 +78,7 @@ def verify(
                 if vector not in outcomes:
                     outcomes[vector] = outcome
                 elif not outcome.passed:
-                    outcomes[vector] = _blaming(outcome, power_up)
+                    outcomes[vector] = _with_power_up_hint(outcome, power_up)
         if design and design.is_users:
             pass_on_warnings(simulator, list(latest.values()))
         if keep is not None:
@@ -106,7 +106,7 @@ def _run(batches: list[Batch], cores: int, *, progress: bool) -> dict[Vector, Ou
         pool.shutdown(cancel_futures=True)
 
 
-def _blaming(outcome: Outcome, power_up: PowerUp) -> Outcome:
+def _with_power_up_hint(outcome: Outcome, power_up: PowerUp) -> Outcome:
     cause = (
         f"it fails with {power_up.value} in place of unknown bits: look for a register without "
         "reset, a memory that is read before it is written, or an X"

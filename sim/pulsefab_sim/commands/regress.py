@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pulsefab.commands import _options as options
-from pulsefab.commands._studies import workers as where
+from pulsefab.commands import _studies
 
 from . import _options as shared
 
@@ -32,7 +32,7 @@ _LISTED = 20
     help="Do not also check each network's file, fast engine and vector.",
 )
 @shared.sim
-@where
+@_studies.workers
 @click.option(
     "--out",
     type=options.PATH,
@@ -70,13 +70,8 @@ def command(
     # Entering the folder now refuses an earlier report before the work and not after it.
     with staged_directory(out, _REPORT, overwrite=overwrite) if out else nullcontext() as folder:
         with mapper(workers, scheduler) as spread:
-            result = regress(
-                range(first, first + seeds),
-                sim=sim,
-                mapper=spread,
-                progress=True,
-                rtl_only=rtl_only,
-            )
+            chosen = range(first, first + seeds)
+            result = regress(chosen, sim=sim, mapper=spread, progress=True, rtl_only=rtl_only)
         failures: list[dict[str, Any]] = [
             {"seed": seed, "array": describe(array_for(seed)), "failure": failure}
             for seed, failure in result.failures.items()

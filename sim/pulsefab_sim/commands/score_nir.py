@@ -1,10 +1,13 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from pulsefab.commands import _nir
 from pulsefab.commands import _options as options
+
+if TYPE_CHECKING:
+    from pulsefab.trained.scoring import Score, Scores
 
 
 @click.command("score-nir")
@@ -78,7 +81,7 @@ def command(
     options.report(result, "\n".join(lines), passed=not failures)
 
 
-def _summary(score: Any, scores: Any) -> dict[str, Any]:
+def _summary(score: "Score", scores: "Scores") -> dict[str, Any]:
     return {
         "accuracy": score.accuracy,
         "as_in_float": float((score.classes == scores.floats.classes).mean()),
@@ -90,18 +93,17 @@ def _summary(score: Any, scores: Any) -> dict[str, Any]:
 
 def _room(board: str, room: dict[str, Any]) -> str:
     words = {"ram_bits": "bits of memory", "multipliers": "multipliers"}
-    uses = (
-        "{needed:,} of {available:,} ".format(**room[key]) + words[key]
-        for key in words
+    uses = ", ".join(
+        f"{room[key]['needed']:,} of {room[key]['available']:,} {word}"
+        for key, word in words.items()
         if key in room
     )
-    verdict = "has room" if room["fits"] else "is too small"
-    return (
-        f"{board} {verdict}: {', '.join(uses)}" + "; `synth --fit` counts the logic" * room["fits"]
-    )
+    if room["fits"]:
+        return f"{board} has room: {uses}; `synth --fit` counts the logic"
+    return f"{board} is too small: {uses}"
 
 
-def _on_the_rtl(scores: Any, count: int, sim: str) -> list[str]:
+def _on_the_rtl(scores: "Scores", count: int, sim: str) -> list[str]:
     """A line for each sample that fails."""
     from tempfile import TemporaryDirectory
 
@@ -113,8 +115,7 @@ def _on_the_rtl(scores: Any, count: int, sim: str) -> list[str]:
         paths = [Path(folder, f"sample-{n}") for n in range(count)]
         for number, path in enumerate(paths):
             network = scores.network(number)
-            make_vector(
-                network, (scores.steps + max(network.lags.values())) * network.tick_ms, path
-            )
+            ticks = scores.steps + max(network.lags.values())
+            make_vector(network, ticks * network.tick_ms, path)
         outcomes = verify(list(map(read_vector, paths)), sim=sim, progress=True)
     return [f"sample {n}: {each.failure}" for n, each in enumerate(outcomes) if not each.passed]

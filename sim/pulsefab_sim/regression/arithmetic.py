@@ -170,10 +170,8 @@ class Trace:
         yield "opens a branch right after a flowing current", opens
         ending, firing = self.timer[:, flat.source] == 1, self.fired[:, flat.source]
         yield "hears a neuron of an earlier row whose pulse ends in this tick", earlier & ending
-        yield (
-            "must not yet hear a neuron of an earlier row that fires in this tick",
-            earlier & firing,
-        )
+        unheard = earlier & firing
+        yield "must not yet hear a neuron of an earlier row that fires in this tick", unheard
         across = (row == 0) & (source_row == last_row) & (last_row > 0)
         began = across & firing[:-1] & self.pulse[1:]
         yield "the first row hears a pulse that the last row began a tick ago", began

@@ -71,23 +71,24 @@ _SMALLEST = 16  # the row that gets the least capacity that an array can have
 def array_for(seed: int) -> ArrayConfig:
     number = seed // SEEDS_PER_ARRAY
     rng = np.random.default_rng([number, 0])
-    lanes, addressing, features, formats = _ROTA[number % len(_ROTA)]
+    row = number % len(_ROTA)
+    lanes, addressing, features, formats = _ROTA[row]
     if features is None:
         features = frozenset(name for name in FEATURES if rng.random() < 0.6)
     if addressing == "offset":
         features -= {"delay", "timing", "graded"}
     if "timing" in features:
         features |= {"signed"}
-    if number % len(_ROTA) in _SOURCES:
+    if row in _SOURCES:
         features |= {SOURCE}
-    if number % len(_ROTA) in _VIDEO:
+    if row in _VIDEO:
         features |= {VIDEO}
-    if (width := _WIDTHS.get(number % len(_ROTA), 1)) > 1:
+    if (width := _WIDTHS.get(row, 1)) > 1:
         features -= {"current"}
     words = formats or random_formats(rng)
     if "graded" in features:
         words = replace(words, timer_bits=max(5, words.timer_bits))
-    counts = zip(("neuron", "synapse"), _RULES.get(number % len(_ROTA), (0, 0)), strict=True)
+    counts = zip(("neuron", "synapse"), _RULES.get(row, (0, 0)), strict=True)
     units = lanes * width
     config = ArrayConfig(
         rules=[random_rule(10 * number + n, kind) for kind, count in counts for n in range(count)],
@@ -103,26 +104,24 @@ def array_for(seed: int) -> ArrayConfig:
         history=int(rng.choice([4, 8, 8, 16])),
         window=int(rng.choice([4, 8, 8, 16])),
     )
-    if number % len(_ROTA) == _SMALLEST:
+    if row == _SMALLEST:
         return replace(config, neurons=2, synapses=2, neuron_types=2, synapse_types=2)
     return config
 
 
 def _size(rng: Generator, low: int, high: int) -> int:
-    """Often a power of two or one more, where an index needs another bit."""
+    """Draw a size, often a power of two or one more, where an index needs another bit."""
     size = int(rng.integers(low, high + 1))
     power = 1 << size.bit_length() - 1
     return (size, size, power, power + 1)[rng.integers(4)]
 
 
 def describe(config: ArrayConfig) -> str:
-    f = config.formats
+    lanes = f"{config.lanes} lane{'s' * (config.lanes > 1)}"
+    wide = f" {config.lane_width} wide" if config.lane_width > 1 else ""
+    rules = f", {len(config.rules)} random rule(s)" if config.rules else ""
     return (
-        f"{config.lanes} lane{'s' * (config.lanes > 1)}"
-        + f" {config.lane_width} wide" * (config.lane_width > 1)
-        + f", {config.addressing}, "
-        f"{config.neurons} neurons, {config.synapses} slots, {f.weight_bits}-bit weights, "
-        f"features: {', '.join(sorted(config.features)) or 'none'}"
-        + f", {len(config.rules)} random rule(s)"
-        * bool(config.rules)
+        f"{lanes}{wide}, {config.addressing}, {config.neurons} neurons, {config.synapses} slots, "
+        f"{config.formats.weight_bits}-bit weights, "
+        f"features: {', '.join(sorted(config.features)) or 'none'}{rules}"
     )

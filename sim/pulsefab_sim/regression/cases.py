@@ -122,10 +122,10 @@ class Script:
         return Pauses(idle, stall, int(rng.choice([1, 1, 7, 150])), bool(rng.random() < 0.2))
 
     def _add(self, *steps: Step, fault: bool = False, preset: tuple[int, ...] = ()) -> None:
-        """Steps that end with a query, and so leave the array at rest."""
-        levels = {"running": False, "fault": fault}
+        """Add steps that end with a query, and so leave the array at rest."""
+        commands, replies = joined(steps)
         self._exchanges.append(
-            Exchange(*joined(list(steps)), self._pauses(), preset=preset, **levels)  # type: ignore[arg-type]
+            Exchange(commands, replies, self._pauses(), running=False, fault=fault, preset=preset)
         )
 
     def _cut(self, step: Step, rng: Generator, **details: int) -> None:
@@ -180,9 +180,8 @@ class Script:
         rng, bits, steps = self._rng(VIDEO), self.case.config.formats.weight_bits, []
         cuts = sorted({0, len(drives), *rng.integers(len(drives), size=rng.integers(3)).tolist()})
         for first, end in reversed(list(pairwise(cuts))):
-            commands = packed.packed_inputs(
-                first, drives[first:end], bits, int(rng.choice([1, bits]))
-            )
+            least_bits = int(rng.choice([1, bits]))
+            commands = packed.packed_inputs(first, drives[first:end], bits, least_bits)
             span, *rows = records(commands)
             spare = -(end - first) * fields_of(span)["bits"] % PACKED_BITS
             noisy = (int.from_bytes(bytes(rows[-1])) | 2**spare - 1).to_bytes(len(bytes(rows[-1])))
@@ -192,9 +191,8 @@ class Script:
 
     def _take(self) -> Step:
         rng, neurons = self._rng(VIDEO), self.session.program.topology.neurons
-        first, last = sorted(
-            rng.choice([0, neurons - 1, *rng.integers(neurons, size=2)], 2).tolist()
-        )
+        ends = [0, neurons - 1, *rng.integers(neurons, size=2)]
+        first, last = sorted(rng.choice(ends, 2).tolist())
         bits = int(rng.integers(1, self.case.config.formats.count_bits + 1))
         step = self.session.take(first, last + 1, bits)
         several = (last + 1 - first) * bits > PACKED_BITS
@@ -205,12 +203,8 @@ class Script:
         """Short RUNs that report more or less, with queries between them."""
         rng, steps = self._rng("chopped"), []
         while ticks:
-            length = min(
-                ticks,
-                int(
-                    rng.choice([0, 1, 2, int(rng.integers(3, _LONGEST_PIECE))], p=[0.1] * 3 + [0.7])
-                ),
-            )
+            lengths = [0, 1, 2, int(rng.integers(3, _LONGEST_PIECE))]
+            length = min(ticks, int(rng.choice(lengths, p=[0.1] * 3 + [0.7])))
             stream = Stream(int(rng.choice([0, 1, 1, 2, 3, 3])))
             steps.append(self.session.run(length, stream))
             ticks -= length
@@ -247,7 +241,7 @@ class Script:
             self._cut(joined([before, Step(commands[: rng.integers(len(commands) + 1)])]), rng)
 
     def _endless(self) -> None:
-        """A RUN too long to finish shows at least that no bit of its length is lost."""
+        """Start a RUN too long to finish, which shows that no bit of its length is lost."""
         rng, session = self._rng("endless"), self.session
         ticks = 6
         program = session.program
@@ -256,7 +250,7 @@ class Script:
             self._cut(step, rng, running=True)
 
     def _refuse(self) -> None:
-        rng, config, session = self._rng("refusal"), self.case.config, self.session
+        rng, config = self._rng("refusal"), self.case.config
         options = [*refusals(config, Needs.of(self.load), rng), *empty_refusals(config)]
         reason = rng.choice(sorted({each.reason.name for each in options}))
         options = [each for each in options if each.reason.name == reason]
@@ -265,24 +259,22 @@ class Script:
         ignored = self.load[len(bytes(next(records(self.load)))) :][:2000]
         ignored = b"".join(map(bytes, records(ignored))) + bytes(Record(0))
         ignored += bytes(Record(Command.INPUT, 2**24 - 1, (0,)))
-        steps = [Step(refusal.commands + ignored, refusal.replies), self._after(refusal, session)]
+        steps = [Step(refusal.commands + ignored, refusal.replies), self._after(refusal)]
         if VIDEO in config.features:
-            steps.insert(
-                1,
-                Step(packed.take_counts(0, 1, 1), bytes(Record(Reply.DONE, refusal.reason.fault))),
-            )
+            done = bytes(Record(Reply.DONE, refusal.reason.fault))
+            steps.insert(1, Step(packed.take_counts(0, 1, 1), done))
         self._add(*steps, fault=True)
         self.notes.add(refusal.reason.text)
         if rng.random() < 0.3:
             self._cut(Step(b""), rng, fault=True)
             self.notes.add("reset ends a fault")
 
-    def _after(self, refusal: Refusal, session: Session) -> Step:
+    def _after(self, refusal: Refusal) -> Step:
         if refusal.commands[0] == Command.CLEAR:
             return empty_answers(self.case.config, refusal.reason.fault)
         run = bytes(Record(Command.RUN, 3, (EVERYTHING,)))
         idle = Step(run, bytes(Record(Reply.DONE, refusal.reason.fault)))
-        return joined([idle, session.ask(*READS, faults=refusal.reason.fault)])
+        return joined([idle, self.session.ask(*READS, faults=refusal.reason.fault)])
 
     def _sweep(self) -> None:
         """Play every refusal, each after loading only two neurons, since there are hundreds."""

@@ -28,11 +28,9 @@ def picked(part: Any, pick: Picker) -> Any:
             return np.asarray(source[pick(name, len(source))])
         if isinstance(value, dict):
             return {key: chosen(key, each) for key, each in value.items()}
-        return (
-            picked(value, pick)
-            if is_dataclass(value) and not isinstance(value, Connection | Pulses)
-            else value
-        )
+        if is_dataclass(value) and not isinstance(value, Connection | Pulses):
+            return picked(value, pick)
+        return value
 
     return replace(
         part, **{each.name: chosen(each.name, getattr(part, each.name)) for each in fields(part)}

@@ -156,8 +156,10 @@ class _Resizer:
         network = with_populations(donor, names)
         for name in names:
             network = resized(network, name, shape, self._picker(size))
-        rules = [replace(each, source=names[0], target=names[0]) for each in _values(donor)]
-        rules = rules if len(names) == 1 else _values(network)
+        rules = list(network.projections.values())
+        if len(names) == 1:
+            (only,) = names
+            rules = [replace(p, source=only, target=only) for p in donor.projections.values()]
         projections: list[Projection] = []
         room = self.slots // -(-size // lanes)
         for each in cycle(rules):
@@ -177,7 +179,3 @@ class _Resizer:
         reach = self.rng.random() ** 2
         down, across = (round(self.rng.uniform(-1, 1) * reach * (side - 1)) for side in shape)
         return OneToOne((down, across))
-
-
-def _values(network: Network) -> list[Projection]:
-    return list(network.projections.values())

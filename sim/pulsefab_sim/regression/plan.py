@@ -193,10 +193,8 @@ def _sources(script: Script) -> Iterator[tuple[str, ArrayLike]]:
         yield f"a {'listed' if isinstance(train, ListedTrain) else 'Poisson'} source fires", ticks
         yield "a pulse in the last tick", ticks == end
         yield "pulses of one neuron in consecutive ticks", same & (gaps == 1)
-        yield (
-            "a pulse begins before the last has ended",
-            same & (gaps < lengths[neurons[order]][1:]),
-        )
+        overlap = same & (gaps < lengths[neurons[order]][1:])
+        yield "a pulse begins before the last has ended", overlap
         yield "two neurons of one row are told to fire together", together
     yield "a pulse at time 0", program.neuron_column("timer") * program.neuron_column("source")
     for table, placed in zip(program.synapses, program.topology.projections, strict=True):

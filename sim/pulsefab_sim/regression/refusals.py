@@ -138,12 +138,8 @@ def _core(config: ArrayConfig, neurons: int) -> Iterator[_Bad]:
     if neurons == config.neurons:
         yield Reason.NEURONS, Command.NEURON, 0
     for kind in sorted(set(range(16)) - set(built_kinds(config))):
-        yield (
-            Reason.RULE,
-            Command.SYNAPSE,
-            0,
-            *record_of(Command.SYNAPSE, kind=kind, weight=1).words,
-        )
+        words = record_of(Command.SYNAPSE, kind=kind, weight=1).words
+        yield Reason.RULE, Command.SYNAPSE, 0, *words
 
 
 def _optional(config: ArrayConfig, neurons: int) -> Iterator[_Bad]:
@@ -177,12 +173,8 @@ def _rules(config: ArrayConfig) -> Iterator[_Bad]:
         return
     yield from ((Reason.WORD, Command.WORD, index) for index in _beyond(staged_words(config)))
     for input in range(inputs(config) + 1, 8):
-        yield (
-            Reason.RULE_INPUT,
-            Command.SYNAPSE,
-            0,
-            *record_of(Command.SYNAPSE, input=input, weight=1).words,
-        )
+        synapse = record_of(Command.SYNAPSE, input=input, weight=1)
+        yield Reason.RULE_INPUT, Command.SYNAPSE, 0, *synapse.words
     for rule in config.rules:
         for kind, tag in RULE_TAGS.items():
             words = digest_fields(rule.digest).values()

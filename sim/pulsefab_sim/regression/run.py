@@ -33,8 +33,8 @@ class Result:
     """The totals of a regression.
 
     Attributes:
-    failures: What went wrong, by seed.
-    hits: For each bin of the coverage plan, how many of the seeds that passed have hit it.
+        failures: What went wrong, by seed.
+        hits: For each bin of the coverage plan, how many of the seeds that passed have hit it.
     """
 
     seeds: int = 0
@@ -79,9 +79,10 @@ def run_job(job: Job) -> Result:
         verdict = player.play(script.scenario)
         result.ticks += script.case.ticks
         result.cycles += verdict.cycles
-        if failure := verdict.failure or (
-            "" if job.rtl_only else check_as_a_user(script.case, player)
-        ):
+        failure = verdict.failure
+        if not failure and not job.rtl_only:
+            failure = check_as_a_user(script.case, player)
+        if failure:
             result.failures[seed] = failure
         else:
             result.hits.update(sorted(hits(script).union(verdict.events)))

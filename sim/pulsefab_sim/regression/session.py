@@ -1,6 +1,6 @@
 """One network's stay in the array, as commands with the replies that the reference engine gives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ class Step(NamedTuple):
     replies: bytes = b""
 
 
-def joined(steps: list[Step]) -> Step:
+def joined(steps: Iterable[Step]) -> Step:
     return Step(*(b"".join(side) for side in zip(Step(b""), *steps, strict=True)))
 
 
@@ -115,9 +115,8 @@ class Session:
             state, saturations=state.saturations | added, counts=state.counts - self._taken
         )
         answers = [b""]
-        for record in records(
-            encode.final_replies(self.program, state, ticks + self.simulation.tick)
-        ):
+        replies = encode.final_replies(self.program, state, ticks + self.simulation.tick)
+        for record in records(replies):
             if record.tag == Reply.DONE:
                 answers.append(b"")
             else:

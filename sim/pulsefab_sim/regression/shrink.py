@@ -34,12 +34,11 @@ def shrink(case: Case, fails: Callable[[Case], bool]) -> Case:
 
 
 def _smaller(case: Case) -> Iterator[Case]:
-    """The boldest cuts come first."""
+    """Yield smaller cases, the boldest cuts first."""
     if case.twists:
         yield replace(case, twists=frozenset())
-    for ticks in sorted(
-        {1, case.ticks // 2, case.ticks * 3 // 4, case.ticks - 1} - {0, case.ticks}
-    ):
+    shorter = {1, case.ticks // 2, case.ticks * 3 // 4, case.ticks - 1}
+    for ticks in sorted(shorter - {0, case.ticks}):
         yield replace(case, ticks=ticks)
     for twist in sorted(case.twists):
         yield replace(case, twists=case.twists - {twist})

@@ -34,14 +34,12 @@ def raw_constants(program: Program, rng: Generator) -> Program:
     def raw_rule(table: RuleTable, size: int) -> RuleTable:
         def some(
             words: tuple[Ints, ...], spans: list[tuple[int, int]], shape: tuple[int, ...]
-        ) -> Any:
-            corners = (
-                np.clip(corner_words(rng, span_bits(*s), s[0] < 0, shape), *s) for s in spans
-            )
-            return tuple(
-                new if rng.random() < share else old
-                for old, new in zip(words, corners, strict=True)
-            )
+        ) -> tuple[Ints, ...]:
+            chosen = []
+            for old, span in zip(words, spans, strict=True):
+                new = np.clip(corner_words(rng, span_bits(*span), span[0] < 0, shape), *span)
+                chosen.append(new if rng.random() < share else old)
+            return tuple(chosen)
 
         state = some(table.state, [each.span for each in table.rule.state], (size,))
         return RuleTable(table.rule, some(table.constants, table.rule.word_spans, ()), state)
@@ -74,7 +72,7 @@ def raw_constants(program: Program, rng: Generator) -> Program:
 
 
 def raw_options(program: Program, config: ArrayConfig, rng: Generator) -> Program:
-    """The same for the words of the optional features that `config` has, used or not."""
+    """Copy `program` with raw words for the optional features of `config`, used or not."""
     f, share = program.formats, rng.choice([0.15, 0.3, 0.6])
     neurons = []
     for table, population in zip(program.neurons, program.topology.populations, strict=True):

@@ -211,13 +211,11 @@ def _preprocess(design: Design, name: str) -> str:
         design.write(folder)
         if name == "verilator":
             options = [*design.options, *_search_path(design)]
-            return verilator.preprocess(folder, list(design.files), options).replace(
-                f"{folder}/", ""
-            )
-        _iverilog(design, folder, "-E", "-o", "pulsefab_bench.out")
-        return (folder / "pulsefab_bench.out").read_text(
-            encoding="utf-8", errors="backslashreplace"
-        )
+            text = verilator.preprocess(folder, list(design.files), options)
+            return text.replace(f"{folder}/", "")
+        output = folder / "pulsefab_bench.out"
+        _iverilog(design, folder, "-E", "-o", output.name)
+        return output.read_text(encoding="utf-8", errors="backslashreplace")
 
 
 def _search_path(design: Design) -> list[str]:

@@ -58,10 +58,6 @@ def _of_system(program: str) -> Installation:
     return Installation(Path(root), said, Path(program), {})
 
 
-def _root() -> Path:
-    return installation().root
-
-
 def _compiler() -> str:
     return require(os.environ.get("CXX", "g++"), "Verilator needs a C++20 compiler, such as g++")
 
@@ -74,13 +70,14 @@ def identity() -> tuple[object, ...]:
 
 def _compile(folder: Path, source: Path | str, flags: Sequence[str]) -> Path:
     target = folder / f"{Path(source).stem}.o"
-    includes = [f"-I{each}" for each in (".", _root() / "include", _root() / "include" / "vltstd")]
+    headers = installation().root / "include"
+    includes = [f"-I{each}" for each in (".", headers, headers / "vltstd")]
     call([_compiler(), "-std=c++20", "-w", *flags, *includes, "-c", source, "-o", target], folder)
     return target
 
 
 def _runtime_object(name: str) -> Path:
-    source = _root() / "include" / f"{name}.cpp"
+    source = installation().root / "include" / f"{name}.cpp"
     folder = cached("runtime", (identity(), name), lambda into: _compile(into, source, ["-O1"]))
     return folder / f"{name}.o"
 
@@ -114,9 +111,7 @@ def build(
 ) -> str:
     """Turn the Verilog `files` in `folder` into the executable `folder / top`.
 
-    Returns what Verilator printed.
-
-    Without `cocotb`, the executable runs on its own until `$finish`.
+    Returns what Verilator printed. Without `cocotb`, the result runs on its own until `$finish`.
     """
     coverage = any(option.startswith("--coverage") for option in options)
     said = call(
