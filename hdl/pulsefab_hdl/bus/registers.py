@@ -39,4 +39,5 @@ class Irq(IntFlag):
 
 
 def bit(flag: IntFlag) -> int:
+    """The place of a flag in its register."""
     return flag.bit_length() - 1
