@@ -8,6 +8,7 @@ TICKS = 2_000_000_000
 DELAY_TICKS = 65_534
 KEPT_OUTPUTS = 250_000_000  # neurons times the longest delay in ticks
 PULSES = 200_000_000  # listed for one source
+EVENT_PULSES = 2**20  # that events cause in one tick
 PIXELS = 150_000_000
 NESTING = 32  # tables and lists inside each other, in TOML and JSON
 TEXT_BYTES = 256_000_000
@@ -28,6 +29,8 @@ RULE_TERMS = 48  # in a line with its brackets multiplied out
 RULE_FACTORS = 6  # variables in one term
 RULE_FORMULA = 4000  # operations on the constants of one term
 RULE_STEPS = 4000  # nodes of its graph
+RULE_BITS = 127  # of one of those
+RULE_TABLE = 1024  # entries
 
 
 def enforce(amount: float, limit: int, what: str) -> None:

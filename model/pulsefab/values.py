@@ -107,12 +107,17 @@ def indices(name: str, value: ArrayLike, size: int) -> Ints:
     return frozen(array)
 
 
-def refuse(name: str, value: Floats, bad: NDArray[np.bool_], cause: str) -> None:
+def refuse(name: str, value: Floats | Ints, bad: NDArray[np.bool_], cause: str) -> None:
     """Raise for the first element of `value` that is `bad`."""
     if np.any(bad):
         index = int(np.argmax(bad)) if np.ndim(value) else 0
         which = f"{name}[{index}]" if np.ndim(value) else name
-        raise InputError(f"{which} = {np.ravel(value)[index]:g} {cause}")
+        raise InputError(f"{which} = {_digits(np.ravel(value)[index])} {cause}")
+
+
+def _digits(number: float) -> str:
+    """A number for a message. A whole one keeps all its digits."""
+    return f"{number:.0f}" if abs(number) < 1e15 and number % 1 == 0 else f"{number:g}"
 
 
 def frozen(array: NDArray[Scalar]) -> NDArray[Scalar]:

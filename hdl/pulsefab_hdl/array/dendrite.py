@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from pulsefab import limits
 from pulsefab.array.config import ArrayConfig
-from pulsefab.rules.ports import SATURATIONS, sum_name
+from pulsefab.rules.ports import SATURATIONS, sum_name, target_variable
 from pulsefab.rules.schedule import latency_of
 from pulsefab_hdl.parts.generated import GeneratedUnit
 from pulsefab_hdl.parts.logic import READ, delay, ram, register, taps, tree, write_either
@@ -59,7 +59,7 @@ class Dendrite(wiring.Component):
     """A lane's synapse units and their memories.
 
     Ports, besides those of `dendrite_ports`:
-        potential, target_since: Of the neuron of `steps[2]`.
+        potential, target, target_since: Of the neuron of `steps[2]`.
         sums: The `total` and the other inputs of the row whose last step is `steps[latency]`.
 
     Attributes:
@@ -67,11 +67,13 @@ class Dendrite(wiring.Component):
     """
 
     def __init__(self, config: ArrayConfig, lane: int) -> None:
-        self._config, self._lane = config, lane
+        self._config, self._lane, self._target = config, lane, layouts.target(config)
         f, self._gate_bits = config.formats, layouts.gate_bits(config)
         ruled = bool(layouts.rules(config, "synapse"))
         # Wide enough for a dendrite that fills the lane, so that sums are exact.
-        bits = (f.potential_bits if ruled else f.weight_bits) + (config.depth - 1).bit_length() + 1
+        flows = [rule.graph.outputs["flow"].bits for rule in layouts.rules(config, "synapse")]
+        bits = max([f.potential_bits, *flows]) if ruled else f.weight_bits
+        bits += (config.depth - 1).bit_length() + 1
         self.sum_bits = bits + self._gate_bits
         # The built-in rules have units by hand, which are smaller. The others are generated.
         graph = rule_synapse_graph(config, self.sum_bits) if ruled else None
@@ -95,6 +97,7 @@ class Dendrite(wiring.Component):
                 "target_since": In(layouts.message(config)["since"].shape),
                 "sums": Out(data.StructLayout(sums)),
             }
+            | ({"target": In(self._target)} if self._target.size else {})
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -188,6 +191,7 @@ class Dendrite(wiring.Component):
             "target_onset": self.target_since == 1,
             "output": Mux(contact.pulse, contact.output if self._gate_bits else 1, 0),
         }
+        given |= {target_variable(n): self.target[name] for n, (name, _) in enumerate(self._target)}
         unit.feed(m, store.inputs() | given)
         store.take(m, unit)
         m.d.comb += [

@@ -79,6 +79,11 @@ class Lane(wiring.Component):
         if store := self._store:
             m.submodules.neuron_rules = store
             m.d.comb += [store.load.eq(self.load), self.view.neuron.eq(store.view)]
+            if store.is_read:
+                m.d.comb += [
+                    store.dendrite_row.eq(self.steps[0].row),
+                    dendrite.target.eq(store.target),
+                ]
         self._soma(m, dendrite.potential, {n: dendrite.sums[n] for n, _ in dendrite.sums.shape()})
         return m
 

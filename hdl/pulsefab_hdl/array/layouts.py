@@ -45,6 +45,16 @@ def variables(config: ArrayConfig, kind: str) -> StructLayout:
     return StructLayout({"count": range(len(state.members) + 1), "words": state})
 
 
+def target(config: ArrayConfig) -> StructLayout:
+    """The variables that synapses can read of their neuron; none unless one of their rules does."""
+    read = any(
+        rule.targets or (rule.integer and "potential" in rule.graph.inputs)
+        for rule in rules(config, "synapse")
+    )
+    spans = [[each.span for each in rule.state] for rule in rules(config, "neuron")]
+    return words(spans if read else [], Role.STATE)
+
+
 def staged_words(config: ArrayConfig) -> int:
     return max((len(own) for r in config.rules for own in (r.state, r.word_spans)), default=0)
 

@@ -41,6 +41,7 @@ class RuleStore(wiring.Component):
         place, type: A neuron's row or a synapse's slot. Its words show two cycles later.
         rule: Which one it follows, from 1 on; 0 for a built-in one.
         store, store_place, changed: The end of a device's tick.
+        dendrite_row, target: If synapses read a neuron's variables: likewise, but earlier.
     """
 
     def __init__(self, config: ArrayConfig, kind: str, lane: int) -> None:
@@ -51,8 +52,11 @@ class RuleStore(wiring.Component):
             else (config.depth, config.synapse_types)
         )
         state = layouts.variables(config, kind)
+        self.is_read = kind == "neuron" and bool(layouts.target(config).size)
+        early = {"dendrite_row": In(range(self._places)), "target": Out(state["words"].shape)}
         super().__init__(
-            {
+            (early if self.is_read else {})
+            | {
                 "load": In(layouts.load(config)),
                 "place": In(range(self._places)),
                 "type": In(range(self._types)),
@@ -95,19 +99,24 @@ class RuleStore(wiring.Component):
             self.view.words.eq(self.state),
         ]
         if self.state.shape().size:
-            write, read = ram(m, "states", self.state.shape(), self._places)
-            first, at = (
-                self._staged(m, self.state, "first"),
-                load.row if kind == "neuron" else load.slot,
-            )
-            m.d.comb += [
-                write.en.eq(self.store | load[kind] & load.lanes[self._lane]),
-                write.addr.eq(Mux(self.store, self.store_place, at)),
-                write.data.eq(Mux(self.store, self.changed, first)),
-                read.addr.eq(self.place),
-                self.state.eq(register(m, read.data, "state")),
-            ]
+            first = self._staged(m, self.state, "first")
+            self._states(m, "state", first, self.place, self.state)
+            if self.is_read:  # a block RAM has one port to read by, so this takes a copy
+                self._states(m, "target", first, self.dendrite_row, self.target)
         return m
+
+    def _states(self, m: Module, name: str, first: Value, place: Value, shown: data.View) -> None:
+        """A memory of the state, in which `place` is `shown` two cycles later."""
+        load, kind = self.load, self._kind
+        write, read = ram(m, f"{name}s", self.state.shape(), self._places)
+        at = load.row if kind == "neuron" else load.slot
+        m.d.comb += [
+            write.en.eq(self.store | load[kind] & load.lanes[self._lane]),
+            write.addr.eq(Mux(self.store, self.store_place, at)),
+            write.data.eq(Mux(self.store, self.changed, first)),
+            read.addr.eq(place),
+            shown.eq(register(m, read.data, name)),
+        ]
 
     def _staged(self, m: Module, like: data.View, name: str) -> data.View:
         """The words that WORD has sent, in the layout of `like`."""

@@ -95,6 +95,20 @@ def _clip(node: Node, args: list[Value]) -> Value:
     return Mux(_less(value, low), low, held) if given.low < least.high else held
 
 
+def _lookup(node: Node, args: list[Value]) -> Value:
+    """A table as a tree of multiplexers, one level for each bit of the index."""
+    (index, *level), given = args, node.args[0]
+    last = Const(len(level) - 1)
+    held = Mux(_less(last, index), last, index) if given.high > last.value else index
+    held = Mux(_less(index, Const(0)), 0, held) if given.signed else held
+    for bit in held[: len(last)]:
+        level = [
+            Mux(bit, *level[n : n + 2][::-1]) if level[n + 1 :] else level[n]
+            for n in range(0, len(level), 2)
+        ]
+    return level[0]
+
+
 def _less(a: Value, b: Value) -> Value:
     """Compare two values. Against 0 or a power of two, the high bits alone decide."""
     if isinstance(a, Const) and is_boundary(a.value + 1):
@@ -130,6 +144,7 @@ _CASES = for_each_operation(
         "max": _plain(lambda a, b: Mux(_less(a, b), b, a)),
         "abs": _plain(abs),
         "clip": _clip,
+        "lookup": _lookup,
         "within": _plain(lambda value, low, high: value),
     },
 )

@@ -229,7 +229,10 @@ class ArrayConfig:
 def _fixed(rule: Any, formats: Formats) -> RuleDigest:
     if not isinstance(rule, Equations | RuleDigest):
         raise InputError(f"rules must be of NeuronRule or SynapseRule, not {rule!r}")
-    return lowered(rule, formats) if isinstance(rule, Equations) else rule
+    fixed = lowered(rule, formats) if isinstance(rule, Equations) else rule
+    if isinstance(fixed, FixedRule):
+        fixed.check_suits_cores()
+    return fixed
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab.compiler.feed import Feed
-from pulsefab.compiler.program import SYNAPSE_CONSTANTS, DriveChange, Program
+from pulsefab.compiler.program import SYNAPSE_CONSTANTS, DriveChange, NeuronTable, Program
 from pulsefab.engines.base import State, Stretch
 from pulsefab.errors import InputError
+from pulsefab.rules.formats import Formats, signed_range, unsigned_range
 from pulsefab.rules.options import OPTIONS
 from pulsefab.rules.ports import SATURATIONS, Role
-from pulsefab.values import Ints
+from pulsefab.values import Ints, refuse
 
 from .fields import Table
 from .packed import packed_inputs
@@ -39,6 +40,7 @@ READ_ALL = b"".join(
 
 def load_commands(program: Program) -> bytes:
     """Commands that replace whatever the array holds by `program` in its initial state."""
+    _check_suits_cores(program)
     (neuron_types, neuron_type), (synapse_types, synapse_type) = map(_types, _constants(program))
     own = (name for name in _options_of(program) if OPTIONS[name].own)
     return b"".join(
@@ -49,6 +51,27 @@ def load_commands(program: Program) -> bytes:
             *(_option(name, program.neuron_column(name)).tobytes() for name in own),
         ]
     )
+
+
+def _check_suits_cores(program: Program) -> None:
+    """Refuse what integer rules may have in the model, but not in a core."""
+    for rule in program.rules.values():
+        rule.check_suits_cores()
+    for part, table in program.parts:
+        if isinstance(table, NeuronTable):
+            _check_fits(f"population {part.name!r}: input", table.drive, program.formats)
+        elif table.whole:
+            name = f"projection {part.name!r}: weight"
+            _check_fits(name, table.weight, program.formats, signed=table.signed)
+
+
+def _check_fits(name: str, values: Ints, formats: Formats, *, signed: bool = True) -> None:
+    low, high = (signed_range if signed else unsigned_range)(formats.weight_bits)
+    cause = (
+        f"does not fit a core with weight_bits = {formats.weight_bits}, which holds {low} to "
+        f"{high}; [formats] may give it up to 24, and --core none takes any network"
+    )
+    refuse(name, values, (values < low) | (values > high), cause)
 
 
 def change_commands(loaded: Program, changed: Program) -> bytes:
@@ -186,11 +209,12 @@ def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Int
 class Runs:
     """Commands that run a loaded program, and keep its inputs and pulses coming.
 
-    Only an array with the feature "video" takes those that are `packed`.
+    Only an array with the feature "video" takes those that are `packed`. Unless `checked`, they
+    are for no core, and an input need not fit one.
     """
 
-    def __init__(self, program: Program, *, packed: bool = False) -> None:
-        self._packed, self._weight_bits = packed, program.formats.weight_bits
+    def __init__(self, program: Program, *, packed: bool = False, checked: bool = True) -> None:
+        self._packed, self._checked, self._formats = packed, checked, program.formats
         self.tick, self.feed = 0, Feed.of(program)
         self._drive = program.neuron_column("drive")
         self._decays = program.neuron_column("slope") != 0
@@ -212,6 +236,10 @@ class Runs:
     def _inputs(self, change: DriveChange) -> bytes:
         drive, places = self._drive, change.places
         numbers = np.r_[places]
+        if self._checked:
+            _check_fits(
+                f"population {change.population.name!r}: input", change.drive, self._formats
+            )
         # Setting an input that decays restarts it, so then even an unchanged one is sent.
         changed = numbers[(drive[places] != change.drive) | self._decays[places]]
         drive[places] = change.drive
@@ -220,17 +248,24 @@ class Runs:
             return singly
         first, last = changed[[0, -1]].tolist()
         return min(
-            singly, packed_inputs(first, drive[first : last + 1], self._weight_bits), key=len
+            singly,
+            packed_inputs(first, drive[first : last + 1], self._formats.weight_bits),
+            key=len,
         )
 
 
 def run_commands(
-    program: Program, ticks: int, stream: Stream, *, longest: int = ARGUMENT_MASK
+    program: Program,
+    ticks: int,
+    stream: Stream,
+    *,
+    longest: int = ARGUMENT_MASK,
+    checked: bool = True,
 ) -> Iterator[tuple[int, bytes]]:
     """The first `ticks` of a loaded program as RUNs: each one's length and its commands."""
     waiting, commands = 0, b""
     # How a feed happens to cut a quiet time must not show in a vector.
-    for length, each in Runs(program).commands(ticks, stream, longest):
+    for length, each in Runs(program, checked=checked).commands(ticks, stream, longest):
         before = each[:-8]
         if waiting and (before or not program.trains or waiting + length > longest):
             yield waiting, commands + bytes(Record(Command.RUN, waiting, (stream,)))

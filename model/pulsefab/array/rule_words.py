@@ -55,7 +55,9 @@ def variables_in(program: Program, answers: Iterable[Record]) -> dict[str, list[
         for placed, table in parts:
             if table and table.state:
                 found[placed.name] = [
-                    words[firsts[placed.span] + n] for n in range(len(table.state))
+                    # The reply has a sign, which an unsigned word of 32 bits lacks.
+                    words[firsts[placed.span] + n] & (-1 if each.low < 0 else 2**32 - 1)
+                    for n, each in enumerate(table.rule.state)
                 ]
     return found
 

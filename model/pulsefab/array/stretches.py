@@ -15,6 +15,7 @@ from pulsefab.errors import DeviceError, InputError, warn
 from pulsefab.io.files import PathLike
 from pulsefab.io.progress import progress_bar
 from pulsefab.network import Network
+from pulsefab.network.changing import copied
 from pulsefab.rules.options import VIDEO
 from pulsefab.simulation.run_data import RunData, kept_populations, opening_pulses, pulses_of, since
 from pulsefab.simulation.scales import scales_of
@@ -155,6 +156,8 @@ def _batches(asked: Iterator[tuple[int, bytes]]) -> Iterator[list[tuple[int, byt
 class ArraySimulation(Simulation):
     def __init__(self, device: Any, network: Network, *, pulses: bool | Iterable[str]) -> None:
         self._device = device
+        if isinstance(network, Network):  # new constants must not change an array's word lengths
+            network = copied(network, pin_formats=True)
         super().__init__(network, pulses=pulses)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> NoReturn:

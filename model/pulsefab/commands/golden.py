@@ -14,6 +14,13 @@ def command() -> None:
 @options.network
 @options.frame_ms
 @options.ms
+@click.option(
+    "--core",
+    type=click.Choice(["array", "none"]),
+    default="array",
+    show_default=True,
+    help="With none it has no command bytes, and takes any network: for a chip of your own.",
+)
 @options.description
 @options.out
 @options.as_json
@@ -23,6 +30,7 @@ def make(
     size: tuple[int, int] | None,
     frame_ms: float | None,
     ms: float,
+    core: str,
     description: str,
     out: Path,
     overwrite: bool,
@@ -38,7 +46,7 @@ def make(
 
     found = options.chosen_network(network, image, size, frame_ms)
     manifest = make_vector(
-        found, ms, out, description=description, overwrite=overwrite, progress=True
+        found, ms, out, core=core, description=description, overwrite=overwrite, progress=True
     ).model_dump()
     counts = "{neurons:,} neurons, {synapses:,} synapses, {ticks:,} ticks, {pulses:,} pulses"
     options.report(manifest, f"{counts.format(**manifest)}\nThe vector is in {out}")

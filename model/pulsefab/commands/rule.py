@@ -21,7 +21,7 @@ def list_library() -> None:
 
     rules = {name: load_rule(name) for name in LIBRARY}
     lines = [
-        f"{name} ({rule.kind}): " + ", ".join(f"{k} = {v:g}" for k, v in rule.constants.items())
+        f"{name} ({rule.kind}): " + ", ".join(f"{k} = {v:.10g}" for k, v in rule.constants.items())
         for name, rule in rules.items()
     ]
     lines.append(f"Their files are in {next(iter(LIBRARY.values())).parent}")

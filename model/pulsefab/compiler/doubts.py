@@ -87,6 +87,8 @@ def _branch(network: Network, projection: Projection) -> Iterator[Effect]:
         return
     read = [name for name in rule.inputs if rule.reads(name)]
     heard_as = branch if branch and branch in rule.inputs else "current"
+    if rule.on_event and heard_as == "current":  # it makes events, whatever these read
+        return
     remedy = f"give it one of the branches {', '.join(read)}" if read else ""
     if not rule.reads(heard_as):
         text = f"has no effect, as the rule {rule.name!r} never reads {heard_as}"
@@ -103,6 +105,8 @@ def _branch(network: Network, projection: Projection) -> Iterator[Effect]:
 
 def _start_off_rest(population: Population, rule: Equations, tick_ms: float) -> Iterator[Effect]:
     """A variable whose default start is its rest, but only with the rule's default constants."""
+    if rule.integer:
+        return
     values = rule_values(population)
     usual, setting = (Setting(rule, each, tick_ms) for each in (rule().checked(()).values, values))
     for line in rule.step:

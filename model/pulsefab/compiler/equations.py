@@ -6,11 +6,15 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.rules.equations.definition import DEFAULT_BITS, INITIAL, Equations
+from pulsefab.errors import nearest
+from pulsefab.rules.equations.declarations import DEFAULT_BITS
+from pulsefab.rules.equations.definition import INITIAL, Equations
 from pulsefab.rules.equations.fixed import Constant, FixedRule, StateFormat
 from pulsefab.rules.equations.formulas import evaluate, written
+from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.equations.parser import Line, names_in
 from pulsefab.rules.equations.ranges import Setting, never_holds
+from pulsefab.rules.ports import Role
 from pulsefab.values import Floats, Ints, frozen
 
 from .effects import LARGE, LARGE_STALL
@@ -21,6 +25,8 @@ from .quantiser import Quantiser
 def compile_rule(
     q: Quantiser, equations: Equations, rule: FixedRule, values: Mapping[str, Floats]
 ) -> RuleTable:
+    if equations.integer:
+        return _compile_integers(q, equations, rule, values)
     setting = Setting(equations, values, q.tick)
     named: dict[str, ArrayLike] = {**values, **setting.constants}
     constants = [word for each in rule.constants for word in _words(q, rule, each, named)]
@@ -44,6 +50,29 @@ def compile_rule(
     return RuleTable(rule, tuple(constants), tuple(state))
 
 
+def _compile_integers(
+    q: Quantiser, equations: Equations, rule: FixedRule, values: Mapping[str, Floats]
+) -> RuleTable:
+    for missing in {each.formula for each in rule.constants} - values.keys():
+        q.fail(f"the stored rule {rule.name!r} needs a constant {missing!r}")
+    constants = tuple(q.whole(values[each.formula]) for each in rule.constants)
+    state = tuple(q.whole(values.get(INITIAL + each.name, np.zeros(()))) for each in rule.state)
+    table = RuleTable(rule, constants, state)
+    words = table.words(Role.CONSTANT)
+    for place, graph, cause in lowered(equations, q.formats).demands:
+        columns = np.broadcast_arrays(*(words[name].ravel() for name in graph.inputs))
+        for row in np.unique(np.column_stack(columns), axis=0).tolist():
+            if (found := graph.run(dict(zip(graph.inputs, row, strict=True))))["broken"]:
+                q.fail(f"rule {rule.name!r}: {place}: {cause.format(found['value'])}")
+    for line in equations.lines:
+        if line.target not in (*equations.state, "") and not equations.reads(line.target):
+            near = nearest(line.target, list(equations.state))
+            remedy = f"the nearest variable is {near!r}" if near else "declare it under state"
+            text = f"the temporary {line.target!r} is never read"
+            q.advise(f"rule {rule.name!r}: {line.place}", text, True, remedy)
+    return table
+
+
 def _words(
     q: Quantiser, rule: FixedRule, constant: Constant, values: Mapping[str, ArrayLike]
 ) -> list[Ints]:
@@ -55,7 +84,7 @@ def _words(
     q.refuse(f"{place}: {name}", wanted, ~np.isfinite(wanted), "is no number")
     words, got, overflows = constant.stored(values)
     q.refuse(f"{place}: {name}", wanted, overflows, "is far too large for the range of the result")
-    if constant.form != "level":
+    if constant.form not in ("level", "whole"):
         q.note(name, wanted, got)
     return list(map(frozen, words))
 

@@ -5,6 +5,7 @@ from math import prod
 
 import numpy as np
 
+from pulsefab.errors import located
 from pulsefab.network.populations import (
     Population,
     Source,
@@ -82,7 +83,10 @@ def compile_drive(
     frame: bool = False,
 ) -> Ints:
     """The external current. A `frame` of a video may be so dark that all of it rounds to zero."""
-    current = input_current(population, input, neurons)
+    with located(q.owner):
+        current = input_current(population, input, neurons)
+    if population.integer:
+        return q.whole(current)
     return q.weight(
         "input * input_weight", current, signed=True, data=True, part=frame or neurons is not None
     )

@@ -89,6 +89,7 @@ class SynapseTable:
     jumps: bool = False  # the weight was given in thresholds, not as a current
     input: int = 0  # which of its target's inputs it feeds, if not the plain current
     rule: RuleTable | None = None
+    whole: bool = False  # the weight reaches an integer neuron as it was given
 
     @property
     def state(self) -> dict[str, Ints]:
@@ -202,6 +203,11 @@ class Program:
     def rules(self) -> dict[str, FixedRule]:
         """The rules that were written as equations, by name."""
         return {each.rule.rule.name: each.rule.rule for _, each in self.parts if each.rule}
+
+    @property
+    def has_events(self) -> bool:
+        """Whether a rule has `on_event`, so that the order of a tick's pulses counts."""
+        return any(rule.event for rule in self.rules.values())
 
     @property
     def parts(self) -> list[tuple[Part, NeuronTable | SynapseTable]]:

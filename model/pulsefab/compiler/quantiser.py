@@ -33,7 +33,7 @@ class Quantiser:
     ) -> None:
         self.formats, self.tick = formats, tick_ms
         self.weight_step = 2.0**-formats.weight_fraction
-        self._owner = owner
+        self.owner = owner
         self._roundings, self._effects = roundings, effects
 
     def fixed(
@@ -86,6 +86,10 @@ class Quantiser:
         self._check_lost_values(name, value, steps * step)
         return steps
 
+    def whole(self, values: Floats) -> Ints:
+        """Numbers that the network has checked to be whole, and to fit a word."""
+        return _integers(values)
+
     def ticks(self, name: str, ms: Floats) -> Ints:
         span = unsigned_range(self.formats.timer_bits)
         return self.fixed(name, ms, self.tick, span, wider="raise timer_bits", finer=SHORTER_TICK)
@@ -127,18 +131,18 @@ class Quantiser:
         return _integers(mantissa), _integers(shift)
 
     def refuse(self, name: str, value: Floats, bad: NDArray[np.bool_], cause: str) -> None:
-        with located(self._owner):
+        with located(self.owner):
             refuse(name, value, bad, cause)
 
     def fail(self, cause: str) -> NoReturn:
-        raise InputError(f"{self._owner}: {cause}")
+        raise InputError(f"{self.owner}: {cause}")
 
     def note(self, name: str, wanted: Floats, got: Floats, word: str | None = None) -> None:
         """Record a rounding. If `word` names its word length, a large one is an effect too."""
         if not np.size(wanted):
             return
         _, given, stored = at_worst(got - wanted, wanted, got)
-        self._roundings.append(Rounding(f"{self._owner}: {name}", given, stored))
+        self._roundings.append(Rounding(f"{self.owner}: {name}", given, stored))
         if word:
             error, given, stored = at_worst(relative_error(wanted, got), wanted, got)
             if abs(error) > LARGE:
@@ -147,11 +151,11 @@ class Quantiser:
                 )
 
     def effect(self, name: str, text: str, large: bool | np.bool_, *words: str) -> None:
-        self._effects.append(Effect(f"{self._owner}: {name}", text, bool(large), words))
+        self._effects.append(Effect(f"{self.owner}: {name}", text, bool(large), words))
 
     def advise(self, name: str, text: str, large: bool, remedy: str) -> None:
         """An effect that no word length mends."""
-        self._effects.append(Effect(f"{self._owner}: {name}", text, large, remedy=remedy))
+        self._effects.append(Effect(f"{self.owner}: {name}", text, large, remedy=remedy))
 
     def _check_lost_values(self, name: str, wanted: Floats, got: Floats) -> None:
         given = np.count_nonzero(wanted)

@@ -6,10 +6,12 @@ import numpy as np
 
 from pulsefab.network import Network
 from pulsefab.network.network import Projection
+from pulsefab.network.suiting import static_weights
 from pulsefab.network.topology import PlacedProjection
 from pulsefab.rules.equations.comparisons import POTENTIAL_STEP
 from pulsefab.rules.equations.definition import RuleUse
-from pulsefab.rules.equations.fixed import FixedRule
+from pulsefab.rules.equations.fixed import FixedRule, number_of, step_of
+from pulsefab.rules.equations.parser import TARGET
 from pulsefab.rules.formats import signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapses import constants, jumps
@@ -36,9 +38,15 @@ def compile_synapses(
         threshold = np.array(round(1 / step))
     if isinstance(use := projection.synapse, RuleUse):
         values = given | {POTENTIAL_STEP: np.array(step)}
+        for number, each in enumerate(target.rule.rule.state if target.rule else ()):
+            values[number_of(TARGET + each.name)] = np.array(float(number))
+            values[step_of(TARGET + each.name)] = np.array(each.step)
         if "branch_current" not in rules[use.name].graph.inputs:  # it may have dropped out
             kind = Kind.RULE
         return SynapseTable(kind, ZERO, rule=compile_rule(q, use.rule, rules[use.name], values))
+    if network.populations[projection.target].integer:
+        weights = q.whole(static_weights(projection.synapse, projection.connection))
+        return SynapseTable(kind, weights, whole=True)
     if "weight" in given:
         return SynapseTable(kind, _plain_weight(q, projection), jumps=jumps(projection.synapse))
     decay = q.rate("gamma", given["gamma"])
@@ -62,10 +70,8 @@ def compile_synapses(
 
 
 def _plain_weight(q: Quantiser, projection: Projection) -> Ints:
-    synapse, connection = projection.synapse, projection.connection
-    weight = constants(synapse)["weight"]
-    if connection.values is not None:
-        weight = weight * connection.values
+    synapse = projection.synapse
+    weight = static_weights(synapse, projection.connection)
     signed = synapse.kind is Kind.TIMING or bool((weight < 0).any())
     jump = jumps(synapse)
     return q.weight("weight", weight, signed=signed, jump=jump, data=True)

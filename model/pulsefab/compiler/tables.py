@@ -1,13 +1,15 @@
 """A whole network as the integer tables of a Program."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pulsefab.errors import located
 from pulsefab.network import Network
 from pulsefab.network.network import input_number, rules_of, timed_changes
+from pulsefab.network.topology import Topology
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.formats import Formats
@@ -17,7 +19,7 @@ from .effects import Effect
 from .frames import frames_of
 from .grid import grid_effects
 from .neurons import compile_drive, compile_neurons
-from .program import DriveChange, Program, Rounding
+from .program import DriveChange, NeuronTable, Program, Rounding, SynapseTable
 from .quantiser import Quantiser
 from .sources import trains_of
 from .stability import check_stable
@@ -49,28 +51,7 @@ def quantise(
             n: (stored or {}).get(n) or lowered(rule, formats)
             for n, rule in rules_of(network).items()
         }
-        windows = network.timing_windows()
-        neurons = {
-            population.name: compile_neurons(
-                quantiser(f"population {population.name!r}"),
-                network.populations[population.name],
-                rules,
-                noise_stream=(network.seed, population.start),
-                window=windows.get(population.name, 0),
-                has_frames=any(each.population == population.name for each in network.frames),
-            )
-            for population in topology.populations
-        }
-        synapses = []
-        for projection, each in zip(
-            topology.projections, network.projections.values(), strict=True
-        ):
-            q = quantiser(f"projection {projection.name!r}")
-            table = compile_synapses(q, network, projection, neurons[each.target], rules)
-            table = replace(table, input=input_number(network, each))
-            if np.any(each.delay_ms):
-                table = replace(table, delay=q.delay(each.delay_ms))
-            synapses.append(table)
+        neurons, synapses = compile_parts(network, topology, quantiser, rules)
         changes = []
         for tick, change in timed_changes(network):
             q = quantiser(f"population {change.population!r} at {change.at_ms:g} ms")
@@ -81,6 +62,43 @@ def quantise(
                 DriveChange(tick, topology.population(change.population), drive, change.neurons)
             )
         effects += [*grid_effects(network), *doubts(network)]
-    tables = tuple(neurons.values()), tuple(synapses), tuple(changes), tuple(roundings)
+    tables = tuple(neurons.values()), tuple(synapses.values()), tuple(changes), tuple(roundings)
     fed = trains_of(network, topology), frames_of(network, formats)
     return Program(network.tick_ms, formats, topology, *tables, timing, tuple(effects), *fed)
+
+
+class Tables(NamedTuple):
+    """The tables of some populations and projections, by name."""
+
+    neurons: dict[str, NeuronTable]
+    synapses: dict[str, SynapseTable]
+
+
+def compile_parts(
+    network: Network,
+    parts: Topology,
+    quantiser: Callable[[str], Quantiser],
+    rules: Mapping[str, FixedRule],
+) -> Tables:
+    """Compile these `parts` of a network. `quantiser` makes one for an owner's name."""
+    windows = network.timing_windows()
+    neurons = {
+        population.name: compile_neurons(
+            quantiser(f"population {population.name!r}"),
+            network.populations[population.name],
+            rules,
+            noise_stream=(network.seed, population.start),
+            window=windows.get(population.name, 0),
+            has_frames=any(each.population == population.name for each in network.frames),
+        )
+        for population in parts.populations
+    }
+    synapses = {}
+    for placed in parts.projections:
+        q, projection = quantiser(f"projection {placed.name!r}"), network.projections[placed.name]
+        table = compile_synapses(q, network, placed, neurons[projection.target], rules)
+        table = replace(table, input=input_number(network, projection))
+        if np.any(projection.delay_ms):
+            table = replace(table, delay=q.delay(projection.delay_ms))
+        synapses[placed.name] = table
+    return Tables(neurons, synapses)

@@ -6,10 +6,16 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsefab import limits
 from pulsefab.compiler.program import DriveChange
 from pulsefab.network.topology import Part, PlacedPopulation
 from pulsefab.rules.ports import Role, numbered, port_named
 from pulsefab.values import Floats, Ints
+
+TOO_MANY = (
+    f"events caused more than the limit of {limits.EVENT_PULSES:,} pulses in one tick: each "
+    "pulse sets off more than one other, so the activity explodes"
+)
 
 
 def _nothing() -> Ints:
@@ -34,8 +40,8 @@ class Watch:
 class Stretch:
     """What some consecutive ticks gave. Row i holds the values after the stretch's tick i."""
 
-    fired: Ints  # how many neurons reached their threshold in each tick; zeros if not watched
-    neurons: Ints  # those neurons, tick by tick, ascending within a tick
+    fired: Ints  # how many pulses began in each tick; zeros if not watched
+    neurons: Ints  # tick by tick, as they were sent: ascending, unless a rule has on_event
     signatures: NDArray[np.uint32]  # empty if not watched
     potentials: NDArray[Any]  # ticks x watched neurons
     weights: NDArray[Any]  # ticks x watched synapses
@@ -59,6 +65,7 @@ class State:
         internals: For each part, the other words that a run needs to go on: its drive, its noise
             generators and its pulses in transit. Only an engine that was made resumable gives them.
         pool: The global inhibition's sum, likewise.
+        queue: Likewise, if a rule has `on_event`: the last tick's pulses, as they were sent.
     """
 
     potentials: NDArray[Any]
@@ -69,6 +76,7 @@ class State:
     variables: dict[str, list[NDArray[Any]]] = field(default_factory=dict)
     internals: dict[str, dict[str, NDArray[np.number]]] = field(default_factory=dict)
     pool: NDArray[np.number] | None = None
+    queue: Ints | None = None
 
     def words_of(self, part: Part) -> dict[str, NDArray[np.number]]:
         """A part's words, by the names that its graph has for them. They are views, not copies."""

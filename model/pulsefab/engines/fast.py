@@ -23,7 +23,7 @@ def fast_engine(program: Program, watch: Watch, *, resumable: bool = False) -> R
 
         if kernel := next((each for each in KERNELS if each.suits(program, watch)), None):
             return TunedEngine(kernel, program, watch, resumable=resumable)
-    elif not watch.signatures:
+    elif not (watch.signatures or program.has_events):
         from .split import SplitEngine, can_run_ahead
 
         if ahead := can_run_ahead(program):

@@ -1,5 +1,6 @@
 """The neuron array as a `Core`: checking, regenerating and replaying its vectors."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.device import Device
 from pulsefab.array.protocol import Command, Record, Reply, Stream, records
+from pulsefab.compiler.program import Program
 from pulsefab.errors import DeviceError, InputError, located
 from pulsefab.simulation.running import Runner
 
@@ -34,7 +36,9 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
         raise InputError(f"runs {run:,} ticks, but the manifest says {ticks:,}")
 
 
-def regenerate(vector: Contents, engine: str) -> Mismatch | None:
+def regenerate(
+    vector: Contents, engine: str, commands: Callable[[Program, int], bytes] = stimulus_for
+) -> Mismatch | None:
     program = program_in(vector)
     for name, rule in rules_in(vector).items():
         if (today := program.rules.get(name, rule)) != rule:
@@ -42,8 +46,7 @@ def regenerate(vector: Contents, engine: str) -> Mismatch | None:
             note = f"its text in {NETWORK} is not what the vector was made from"
             return Mismatch(0, f"rule {name!r}", "digest", *digests, note)
     ticks = vector.manifest.ticks
-    stimulus = stimulus_for(program, ticks)
-    if mismatch := compare_stimulus(vector, stimulus):
+    if mismatch := compare_stimulus(vector, commands(program, ticks)):
         return mismatch
     simulation = Runner(program, engine=engine, signatures=True)
     return compare(vector, records(expected_from(simulation, ticks)))

@@ -19,7 +19,8 @@ from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.equations.stored import read_rules
 from pulsefab.rules.formats import Formats
 
-VERSION = 2  # it has RULES. A network file of format 1 makes a vector of version 1, without
+# A vector has the version of its network file, and RULES from 2 on. One for no core is of 3.
+VERSION = 3
 RULES = "rules.json"
 MANIFEST, STIMULUS, EXPECTED, NETWORK = (
     "manifest.json",
@@ -36,7 +37,7 @@ class Manifest(Table):
     core: str
     description: str
     ticks: int = Field(ge=1)
-    stimulus_bytes: int = Field(ge=1)
+    stimulus_bytes: int = Field(ge=0)
     expected_bytes: int = Field(ge=1)
     # For the reader's information; the stimulus says the same to the core.
     tick_ms: float | None

@@ -1,12 +1,14 @@
 """The cores that a vector can be for. All use the same ports, record framing and vector folder."""
 
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeVar
 
 from pulsefab.array.device import Device
 from pulsefab.array.protocol import Record
+from pulsefab.compiler.program import Program
 from pulsefab.errors import unknown
 
-from . import array_core, stdp_core
+from . import array_core, no_core, stdp_core
 from .contents import Contents
 from .scoreboard import Mismatch
 
@@ -26,7 +28,7 @@ class Core(Protocol):
         title: What the manual calls it.
         page: The page of the manual that has its protocol.
         busy_during: What it does while its port `running` is high.
-        runs_networks: Whether it takes a `Network` and speaks the array's protocol. Then it has
+        runs_networks: Whether it takes a `Network` and gives the array's replies. Then it has
             ticks, lanes, counters, tables and unit vectors, and can stand behind a bus.
         config_type: The class of its `CoreConfig`.
     """
@@ -65,15 +67,33 @@ class Core(Protocol):
         """A bound on the cycles without a reply byte, if `quiet_ticks` may send nothing."""
 
 
+class NetworkCore(Core, Protocol):
+    """A core that `runs_networks`."""
+
+    def stimulus_for(self, program: Program, ticks: int) -> bytes:
+        """The commands that load a program, run it, and read it back."""
+
+
+Kind = TypeVar("Kind", bound=Core)
+
 # A core's place here is the top byte of its IDENTITY's version.
 CORES: tuple[Core, ...] = (array_core, stdp_core)
+NETWORK_CORES: tuple[NetworkCore, ...] = (array_core, no_core)
 
 
 def core_named(name: str) -> Core:
-    for core in CORES:
+    return _named(name, (*CORES, no_core))
+
+
+def network_core(name: str) -> NetworkCore:
+    return _named(name, NETWORK_CORES)
+
+
+def _named(name: str, cores: Sequence[Kind]) -> Kind:
+    for core in cores:
         if core.name == name:
             return core
-    raise unknown("core", name, (core.name for core in CORES))
+    raise unknown("core", name, (core.name for core in cores))
 
 
 def core_of(config: object) -> Core:

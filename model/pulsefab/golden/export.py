@@ -33,22 +33,27 @@ def export_vector(
     """Write a testbench for the module `top` into the folder `out`, and return the files' names.
 
     A vector for the array also gets unit vectors with its word lengths, and tables that need no
-    protocol. With `state`, those have every state word after every tick.
+    protocol. With `state`, those have every state word after every tick. A vector for no
+    core gets no testbench.
     """
     manifest = vector.manifest
-    files = testbench_files(vector, f"pulsefab_{manifest.core}" if top is None else top)
+    files = {}
+    if vector.stimulus:
+        files = testbench_files(vector, f"pulsefab_{manifest.core}" if top is None else top)
     with (
         guarding_inputs(vector.path / STIMULUS),
-        staged_directory(out, TESTBENCH, overwrite=overwrite) as folder,
+        staged_directory(
+            out, TESTBENCH if files else f"{TABLES}/tables.json", overwrite=overwrite
+        ) as folder,
     ):
         if vector.core.runs_networks:
             with located(vector.path / STIMULUS):
-                formats = Needs.of(vector.stimulus).formats
+                formats = Needs.of(vector.stimulus).formats if files else vector.network().formats
             files |= unit_files(formats, _rule_tables(vector))
         for name, content in files.items():
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_bytes(content)
-        if history := _history(vector, needed=state):
+        if history := _history(vector, needed=state or not vector.stimulus):
             write_tables(history, folder / TABLES, state=state)
         return [*files, *sorted(f"{TABLES}/{each.name}" for each in folder.glob(f"{TABLES}/*"))]
 

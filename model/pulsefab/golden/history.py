@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from pulsefab.array.protocol import Command, Reply, fields_of, records, signed
+from pulsefab.array.encode import run_commands
+from pulsefab.array.protocol import Command, Reply, Stream, fields_of, records, signed
 from pulsefab.array.rule_words import rule_columns
 from pulsefab.engines.base import State
 from pulsefab.errors import InputError
@@ -14,8 +16,7 @@ from pulsefab.simulation.running import Runner
 from pulsefab.values import Ints
 
 from .contents import EXPECTED, NETWORK, STIMULUS, Contents, program_in
-from .cores import core_named
-from .make import stimulus_for
+from .cores import core_named, network_core
 
 # Below so many updates, the reference engine is done before the fast one has been compiled.
 _FEW_UPDATES = 500_000
@@ -35,7 +36,10 @@ class History:
         self.vector, self.ticks = vector, vector.manifest.ticks
         self.program = program_in(vector)
         self.topology = self.program.topology
-        if stimulus_for(self.program, self.ticks) != vector.stimulus:
+        if (
+            network_core(vector.manifest.core).stimulus_for(self.program, self.ticks)
+            != vector.stimulus
+        ):
             raise self._stale(STIMULUS)
         self.pulses: list[list[int]] = [[]]
         self._signatures = []
@@ -49,6 +53,9 @@ class History:
             raise self._stale(EXPECTED)
         if sum(map(len, self.pulses)) != vector.manifest.pulses:
             raise self._stale(EXPECTED)
+        if not vector.stimulus:  # then only a run can show that the network is the vector's own
+            self.state_after(self.ticks - 1)
+            del self._runner
 
     def _stale(self, file: str) -> InputError:
         return InputError(
@@ -59,20 +66,27 @@ class History:
     def commands(self, tag: Command) -> Iterator[tuple[int, ...]]:
         """For each such command, the first tick that it affects, its argument and its words."""
         tick = 0
-        for record in records(self.vector.stimulus):
+        runs = run_commands(self.program, self.ticks, Stream(0), checked=False)
+        for record in records(commands for _, commands in runs):
             if record.tag == tag:
                 yield tick, record.argument, *map(signed, record.words)
             tick += record.argument if record.tag == Command.RUN else 0
 
-    def states(self) -> Iterator[State]:
-        """The model's state after each tick, checked against the vector's signature."""
-        few = self.ticks * (self.topology.neurons + self.topology.synapses) < _FEW_UPDATES
-        run = Runner(self.program, engine="reference" if few else "fast", signatures=True)
-        for signature in self._signatures:
-            ((_, stretch),) = run.stretches(1)
-            if stretch.signatures[0] != signature:
+    def state_after(self, tick: int) -> State:
+        """The model's state after a tick, checked against the vector. Ask in ascending order."""
+        for first, stretch in self._runner.stretches(tick + 1 - self._runner.tick):
+            if stretch.signatures.tolist() != self._signatures[first : first + stretch.ticks]:
                 raise self._stale(EXPECTED)
-            yield run.engine.state()
+            pulses = chain(*self.pulses[first : first + stretch.ticks])
+            if not self.vector.stimulus and stretch.neurons.tolist() != list(pulses):
+                raise self._stale(EXPECTED)
+        return self._runner.engine.state()
+
+    @cached_property
+    def _runner(self) -> Runner:
+        few = self.ticks * (self.topology.neurons + self.topology.synapses) < _FEW_UPDATES
+        engine = "reference" if few and not self.program.rules else "fast"
+        return Runner(self.program, engine=engine, signatures=True)
 
     def words(self, state: State, kind: str) -> dict[str, Ints]:
         """The words of each neuron or each synapse. A rule's variables are `variable0` onward."""

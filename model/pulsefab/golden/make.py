@@ -1,7 +1,6 @@
 """Making a vector with the model, and checking that today's model still reproduces one."""
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import asdict, replace
 
 from pulsefab import limits
@@ -12,6 +11,7 @@ from pulsefab.compiler.program import Program
 from pulsefab.errors import located, warn
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab.network import Network
+from pulsefab.network.changing import copied
 from pulsefab.network.network import ticks_in
 from pulsefab.network.populations import Source
 from pulsefab.network.toml_writer import write_network
@@ -36,7 +36,7 @@ def expected_from(simulation: Runner, ticks: int, *, progress: bool = False) -> 
     """The replies to `stimulus_for`, in pieces of whole records."""
     program = simulation.program
     assert program is not None
-    for length, _ in encode.run_commands(program, ticks, _EVERYTHING):
+    for length, _ in encode.run_commands(program, ticks, _EVERYTHING, checked=False):
         for first, stretch in simulation.stretches(length, progress=progress):
             yield encode.tick_replies(first, stretch)
         yield encode.DONE
@@ -48,17 +48,25 @@ def make_vector(
     ms: float,
     out: PathLike,
     *,
+    core: str = "array",
     description: str = "",
     overwrite: bool = False,
     progress: bool = False,
 ) -> Manifest:
-    """Run `network` for `ms` and write a vector into the folder `out`."""
+    """Run `network` for `ms` and write a vector into the folder `out`.
+
+    With ``core="none"`` it has no commands, and may be of a network that no core of ours can run.
+    """
+    from .cores import network_core  # whose modules use this one
+
+    target = network_core(core)
     ticks = ticks_in(ms, network.tick_ms)
     topology = network.topology()
     _enforce_size(max(8 * ticks, 12 * (topology.neurons + topology.synapses)))
     with staged_directory(out, MANIFEST, overwrite=overwrite) as folder:
         program = compile_network(network)
-        stimulus = stimulus_for(program, ticks)
+        with located(network.origin):
+            stimulus = target.stimulus_for(program, ticks)
         _enforce_size(len(stimulus))
         (folder / STIMULUS).write_bytes(hex_text(stimulus))
         simulation = Runner(program, signatures=True)
@@ -68,14 +76,14 @@ def make_vector(
                 length += len(piece)
                 _enforce_size(length)
                 file.write(hex_text(piece))
-        new = write_network(_with_frames_until(network, ticks), folder / NETWORK) > 1
-        if new:
+        version = write_network(_with_frames_until(network, ticks), folder / NETWORK)
+        if (version := version if stimulus else VERSION) > 1:
             write_json(folder / RULES, stored_rules(program.rules.values()))
         counts = simulation.engine.state().counts
         _warn_of_silence(network, counts, ms)
         manifest = Manifest(
-            format=VERSION if new else 1,
-            core="array",
+            format=version,
+            core=core,
             description=description,
             ticks=ticks,
             stimulus_bytes=len(stimulus),
@@ -110,7 +118,7 @@ def _warn_of_silence(network: Network, counts: Ints, ms: float) -> None:
 
 def _with_frames_until(network: Network, ticks: int) -> Network:
     """A long video need not be copied for a short run."""
-    shorter = copy(network)
+    shorter = copied(network, pin_formats=True)
     shorter.frames = [
         replace(each, frames=each.frames[: max(1, 2 + int(left / each.frame_ms))])
         for each in network.frames

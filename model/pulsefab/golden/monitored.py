@@ -2,10 +2,9 @@
 
 import operator
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn
 
-from pulsefab.engines.base import State
 from pulsefab.errors import InputError, unknown
 
 from .history import History
@@ -14,14 +13,14 @@ from .vector import Vector
 
 
 class Scoreboard:
-    """Compares what your monitor sees, tick by tick, with a vector for the array.
+    """Compares what your monitor sees, tick by tick, with a vector of a network.
 
     It needs no simulator: call it from a cocotb test, or with the lines of a log. At the first
     difference it raises AssertionError, which fails a test, and keeps it in `mismatch`.
 
     Args:
         latency: Your core reports the vector's tick t as its tick t + `latency`.
-        any_order: Accept the pulses of a tick in any order, and not only ascending.
+        any_order: Accept the pulses of a tick in any order, and not only ascending or as sent.
         pulses: False if your monitor cannot see pulses. It must then give state in the last tick.
 
     Attributes:
@@ -42,7 +41,6 @@ class Scoreboard:
         self._state_until = -1  # the last tick in which a word was compared
         self._sources = set(history.program.neuron_column("source").nonzero()[0].tolist())
         self._echoes: bool | None = None  # whether the core reports its sources' pulses
-        self._states: Iterator[tuple[int, State]] = enumerate(history.states())
         # Each name's kind of device, column, rule and wording; causes come before their effects.
         self._fields = {"weight": ("synapse", "weight", 0, "weight")}
         for number, rule in enumerate(history.program.rules.values(), 1):
@@ -127,14 +125,14 @@ class Scoreboard:
             if ours[n] != theirs[n]:
                 self._fail(tick, self._history.name("neuron", n), "pulse", ours[n], theirs[n])
         for place, n in enumerate(wanted):
-            if not self._any_order and got[place] != n:
+            if not (self._any_order or got == sorted(wanted)) and got[place] != n:
                 where = self._history.name("neuron", n)
                 self._fail(tick, where, "place among the tick's pulses", place, got.index(n))
         self.compared += len(wanted)
 
     def _compare_state(self, tick: int, seen: Mapping[str, Any]) -> None:
         history = self._history
-        state = next(each for number, each in self._states if number == tick)
+        state = history.state_after(tick)
         words = {kind: history.words(state, kind) for kind in history.rules}
         for name in filter(seen.__contains__, self._fields):
             kind, column, rule, wording = self._fields[name]

@@ -20,7 +20,8 @@ def read_back(folder: Path, manifest: Manifest) -> None:
     replies = {Reply.SIGNATURE: manifest.ticks, Reply.NEURON: manifest.neurons, Reply.STATUS: 1}
     replies |= {Reply.PULSE: manifest.pulses}
     try:
-        _check(folder / STIMULUS, manifest.stimulus_bytes, Command, commands)
+        if manifest.stimulus_bytes:
+            _check(folder / STIMULUS, manifest.stimulus_bytes, Command, commands)
         _check(folder / EXPECTED, manifest.expected_bytes, Reply, replies)
         load_network(folder / NETWORK)
     except InputError as error:

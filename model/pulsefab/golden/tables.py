@@ -68,7 +68,8 @@ def write_tables(history: History, folder: Path, *, state: bool) -> None:
         for name, columns in (*_constants(history), *_timed(history)):
             writer.add(name, columns)
         _bitmap(history, writer)
-        for tick, each in enumerate(history.states() if state else ()):
+        for tick in range(history.ticks if state else 0):
+            each = history.state_after(tick)
             for kind, numbers in history.rules.items():
                 place: Columns = {"tick": tick, kind: np.arange(len(numbers))}
                 writer.add(f"{kind}_states", {**place, **history.words(each, kind)})

@@ -34,6 +34,8 @@ def unit_files(formats: Formats, tables: Iterable[RuleTable] = ()) -> dict[str, 
     cells |= option_lines(formats)
     for table in tables:
         cells.setdefault(f"rule-{table.rule.name}", rule_lines(table))
+        if table.rule.event:
+            cells.setdefault(f"rule-{table.rule.name}.on_event", rule_lines(table, event=True))
     return {f"units/{name}.hex": _text(name, formats, list(lines)) for name, lines in cells.items()}
 
 
@@ -95,9 +97,10 @@ def synapse_lines(f: Formats, kind: Kind, *, edges: bool = False) -> Iterator[Li
         yield line | {"new_weight": synapse.weight} | flags
 
 
-def rule_lines(table: RuleTable, count: int = LINES) -> Iterator[Line]:
+def rule_lines(table: RuleTable, count: int = LINES, *, event: bool = False) -> Iterator[Line]:
     """Unit vectors for a rule's graph. Every other line has constants that the network uses."""
-    rng, graph = np.random.default_rng(table.rule.digest), table.rule.graph
+    rng = np.random.default_rng(table.rule.digest)
+    graph = table.rule.event if event and table.rule.event else table.rule.graph
     columns = {
         name: np.clip(corner_words(rng, node.bits, node.signed, (count,)), node.low, node.high)
         for name, node in sorted(graph.inputs.items())

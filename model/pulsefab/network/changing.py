@@ -33,9 +33,14 @@ from .toml_writer import tables_of
 _LIVE = "threshold", "leak", "noise", "noise_ms"
 
 
-def copied(network: Network) -> Network:
-    """Return an independent copy of `network`. The arrays are shared, as they never change."""
+def copied(network: Network, *, pin_formats: bool = False) -> Network:
+    """Return an independent copy of `network`. The arrays are shared, as they never change.
+
+    With `pin_formats`, word lengths that follow from the network stay as they are now.
+    """
     other = copy(network)
+    if pin_formats:
+        other.formats = network.formats
     other.populations, other.projections = dict(network.populations), dict(network.projections)
     other.changes, other.frames = list(network.changes), list(network.frames)
     return other

@@ -13,13 +13,13 @@ from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.series import Frames
 from pulsefab.rules.equations.definition import Equations, NeuronRule, RuleUse, SynapseRule
-from pulsefab.rules.formats import Formats
+from pulsefab.rules.formats import Formats, fitting_formats
+from pulsefab.rules.operations import span_bits
 from pulsefab.rules.synapses import (
     BUILT_IN_SYNAPSES,
     Synapse,
     checked,
     constants,
-    jumps,
     with_constants,
 )
 from pulsefab.rules.timing import TimingRule, TimingSynapse
@@ -29,7 +29,15 @@ from pulsefab.values import Floats, Ints, indices, reals, whole
 from .chance import stream_of
 from .connections import Connection, Listed, RandomPairs
 from .matrices import at_synapses, is_sparse, listed_from
-from .populations import CONSTANTS, Population, Source, checked_population, checked_source
+from .populations import (
+    CONSTANTS,
+    Population,
+    Source,
+    check_whole,
+    checked_population,
+    checked_source,
+)
+from .suiting import check_ends, static_weights
 from .topology import PlacedPopulation, PlacedProjection, Topology
 
 if TYPE_CHECKING:
@@ -72,7 +80,8 @@ class Network:
 
     Args:
         tick_ms: The time step.
-        formats: The word lengths to compile for.
+        formats: The word lengths to compile for. Without them, a network of integer neurons gets
+            the shortest that hold its weights, inputs and potentials.
         seed: The seed of noise, Poisson sources and random connections.
         timing_rule: How every `TimingSynapse` learns.
     """
@@ -86,7 +95,7 @@ class Network:
         timing_rule: TimingRule | None = None,
     ) -> None:
         self.tick_ms = float(reals("tick_ms", tick_ms, at_least=1e-9))
-        self.formats = formats or Formats()
+        self._formats = formats
         self.seed = whole("seed", seed, 0, 2**32 - 1)
         self.timing_rule = timing_rule
         self.populations: dict[str, Population] = {}
@@ -97,13 +106,22 @@ class Network:
         # The populations that were given no pulse_ms and so send for one tick, whatever its length.
         self._one_tick_pulses: frozenset[str] = frozenset()
 
+    @property
+    def formats(self) -> Formats:
+        """The word lengths to compile for."""
+        return self._formats or _fitted_formats(self) or Formats()
+
+    @formats.setter
+    def formats(self, formats: Formats) -> None:
+        self._formats = formats
+
     def add_population(
         self,
         name: str,
         shape: int | Sequence[int],
         *,
         input: ArrayLike = 0.0,
-        input_weight: ArrayLike = 0.08,
+        input_weight: ArrayLike | None = None,
         initial_potential: ArrayLike | None = None,
         threshold: ArrayLike = 1.0,
         pulse_ms: ArrayLike | None = None,
@@ -123,6 +141,7 @@ class Network:
         ``input * input_weight``.
 
         Args:
+            input_weight: By default 0.08. The input of an integer neuron arrives as it is.
             initial_potential: By default 0, or what the neuron's rule says.
             pulse_ms: How long a pulse lasts; by default 1 ms, or with a rule one tick.
             refractory_ms: How long from a pulse's start input is ignored; by default the pulse.
@@ -150,6 +169,11 @@ class Network:
             if pulses is not None or poisson_rate is not None:
                 population = checked_source(population, pulses, poisson_rate, self.tick_ms)
             self._check_rule_name(population.neuron)
+            every = [population, *self.populations.values()]
+            if any(p.graded for p in every) and any(p.counts or p.has_events for p in every):
+                raise InputError(
+                    "a network cannot have both graded outputs and several pulses in a tick"
+                )
             self.populations[name] = population
             if population.rule and pulse_ms is None:
                 self._one_tick_pulses |= {name}
@@ -221,6 +245,8 @@ class Network:
             shape = self._receiver(population).shape
             chosen = None if neurons is None else indices("neurons", neurons, prod(shape))
             values = reals("input", input, shape if chosen is None else chosen.shape)
+            if self.populations[population].integer:
+                check_whole("input", values)
             when = float(reals("at_ms", at_ms, at_least=0))
             limits.enforce(when / self.tick_ms, limits.TICKS, "ticks (at_ms)")
         self.changes.append(InputChange(when, population, values, chosen))
@@ -316,28 +342,15 @@ class Network:
             raise InputError("a kernel takes a static or delta synapse with a single weight")
         if shared and np.ndim(projection.delay_ms):
             raise InputError("a kernel takes a single delay_ms")
-        one_tick = not source.graded and (np.rint(source.pulse_ms / self.tick_ms) == 1).all()
-        if jumps(synapse) and not one_tick:
+        check_ends(synapse, source, target, self.tick_ms, self.timing_rule)
+        self._check_rule_name(synapse)
+        if target.integer and not synapse.kind:
+            check_whole("weight", static_weights(synapse, projection.connection))
+        if target.has_events and np.any(projection.delay_ms):
             raise InputError(
-                f"a {synapse.name} synapse needs pulses of one tick; give {source.name!r} "
-                f"pulse_ms = {self.tick_ms:g}, and refractory_ms if it should rest for longer"
+                f"{target.name!r} has on_event, so takes no delay: events keep the order in which "
+                "their pulses were sent"
             )
-        if isinstance(synapse, RuleUse):
-            if synapse.rule.kind != "synapse":
-                raise InputError(f"the rule {synapse.name!r} is for a neuron, not for a synapse")
-            self._check_rule_name(synapse)
-            events = synapse.rule.events.items()
-            for end, (key, lines) in zip((source, target), events, strict=True):
-                if lines and end.graded:
-                    raise InputError(f"{key} needs pulses, but {end.name!r} has a graded output")
-        if isinstance(synapse, TimingSynapse):
-            if self.timing_rule is None:
-                raise InputError("a timing synapse needs the network to have a timing rule")
-            if target.graded:
-                raise InputError(
-                    "a timing synapse needs a target that sends pulses, not a graded output"
-                )
-            self.timing_rule.check_weights(constants(synapse)["weight"])
         neurons = sum(prod(each.shape) for each in self.populations.values())
         kept = neurons * float(np.max(projection.delay_ms)) / self.tick_ms
         limits.enforce(
@@ -360,6 +373,24 @@ class Network:
             )
         if name in self.populations or name in self.projections:
             raise InputError(f"the name {name!r} is already in use")
+
+
+def _fitted_formats(network: Network) -> Formats | None:
+    """The shortest words for a network of integer neurons and sources. None for any other."""
+    receivers = [each for each in network.populations.values() if not isinstance(each, Source)]
+    if not receivers or not all(each.integer for each in receivers):
+        return None
+
+    def bits(values: Floats, lowest: int = 0) -> int:
+        return span_bits(int(values.min(initial=lowest)), int(values.max(initial=0)))
+
+    inputs: list[Population | InputChange] = [*receivers, *network.changes]
+    lengths = [bits(each.input, -1) for each in inputs]  # an input always has a sign
+    lengths += [Formats().weight_bits for _ in network.frames]  # they are read only as it runs
+    static = (each for each in network.projections.values() if not each.synapse.kind)
+    lengths += [bits(static_weights(each.synapse, each.connection)) for each in static]
+    firsts = (next(iter(each.rule.state.values())) for each in receivers if each.rule)
+    return fitting_formats(max(lengths), max(span_bits(-1, v.span[1]) for v in firsts))
 
 
 def rules_of(network: Network) -> dict[str, Equations]:

@@ -8,8 +8,11 @@ from typing import TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.errors import InputError
+from pulsefab.errors import InputError, located
+from pulsefab.rules.equations.declarations import WIDEST_WORD
 from pulsefab.rules.equations.definition import INITIAL, Equations, RuleUse
+from pulsefab.rules.equations.lowering import lowered
+from pulsefab.rules.formats import Formats
 from pulsefab.rules.two_variable import TwoVariableNeuron, gate_constants
 from pulsefab.values import Floats, Ints, frozen, reals, refuse
 
@@ -41,6 +44,20 @@ class Population:
     @property
     def rule(self) -> Equations | None:
         return self.neuron.rule if isinstance(self.neuron, RuleUse) else None
+
+    @property
+    def integer(self) -> bool:
+        return bool(self.rule and self.rule.integer)
+
+    @property
+    def has_events(self) -> bool:
+        return bool(self.rule and self.rule.on_event)
+
+    @property
+    def counts(self) -> bool:
+        """Whether its rule's `fires` is a count."""
+        rule = self.rule
+        return bool(rule and rule.integer and "pulses" in lowered(rule, Formats()).graph.outputs)
 
     @property
     def graded(self) -> bool:
@@ -81,12 +98,13 @@ def checked_population(
 ) -> Population:
     """Build a population from validated constants. A constant of None takes its default."""
     values = {key: value for key, value in given.items() if value is not None}
-    defaults: dict[str, ArrayLike] = {"initial_potential": 0, "pulse_ms": 1}
+    defaults: dict[str, ArrayLike] = {"initial_potential": 0, "pulse_ms": 1, "input_weight": 0.08}
     if isinstance(neuron, Equations):
         neuron = neuron()
     if isinstance(neuron, RuleUse):
         neuron, potential = _checked_rule(neuron, shape, values)
-        defaults = {"initial_potential": potential, "pulse_ms": tick_ms, "refractory_ms": 0}
+        defaults |= {"initial_potential": potential, "pulse_ms": tick_ms, "refractory_ms": 0}
+        defaults |= {"input_weight": 1} if neuron.rule.integer else {}
     values = defaults | values
     arrays = {
         k: reals(k, values[k], shape, **bounds) for k, bounds in CONSTANTS.items() if k in values
@@ -107,7 +125,31 @@ def checked_population(
         raise InputError(
             f"neuron must be a NeuronRule, a TwoVariableNeuron or None, not {neuron!r}"
         )
-    return Population(name, shape, neuron=neuron, **arrays)
+    population = Population(name, shape, neuron=neuron, **arrays)
+    if population.integer:
+        _check_integer(population, tick_ms)
+    return population
+
+
+def _check_integer(population: Population, tick_ms: float) -> None:
+    idle = {"input_weight": 1, "noise": 0, "input_decay": 0, "global_inhibition": 0}
+    for key, value in idle.items():
+        if np.any(getattr(population, key) != value):
+            raise InputError(f"an integer neuron's input arrives as it is, so it takes no {key}")
+    check_whole("input", population.input)
+    long = np.any(np.rint(population.pulse_ms / tick_ms) > 1)
+    if (population.counts or population.has_events) and long:
+        raise InputError("its rule may send several pulses in a tick, so pulse_ms must be one tick")
+    if population.has_events and np.any(population.refractory_ms):
+        raise InputError(
+            "a rule with on_event takes no refractory_ms; count the time in a variable"
+        )
+
+
+def check_whole(name: str, values: Floats) -> None:
+    """Refuse what cannot reach an integer neuron as it is."""
+    with located("for an integer neuron"):
+        WIDEST_WORD.check(name, values, integer=True)
 
 
 def checked_source(
@@ -178,5 +220,7 @@ def rule_values(population: Population) -> dict[str, Floats]:
 def input_current(population: Population, input: Floats, neurons: Ints | None = None) -> Floats:
     """Return ``input * input_weight``, for all of `population` or for those `neurons`."""
     weight = population.input_weight
+    if population.integer:
+        check_whole("input", input)
     with np.errstate(over="ignore"):
         return input * (weight[neurons] if weight.ndim and neurons is not None else weight)

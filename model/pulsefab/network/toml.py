@@ -171,6 +171,8 @@ class _Reader:
         if file.rules:
             self.require_format(2, "rules: need")
         self.rules = rules_from(file.rules)
+        for name, rule in self.rules.items():
+            self.require_format(rule.format, f"rule {name!r}: needs")
         for name in self.rules.keys() & BUILT_IN_RULES.keys():
             raise InputError(f"rule {name!r}: a built-in rule has that name; rename this one")
 
@@ -181,7 +183,7 @@ class _Reader:
 
     def network(self) -> Network:
         with located("formats"):
-            formats = _construct(Formats, self.file.formats)
+            formats = _construct(Formats, self.file.formats) if self.file.formats else None
         with located("timing_rule"):
             keys = self.file.timing_rule
             rule = None if keys is None else _construct(TimingRule, with_lists(self.folder, keys))
@@ -286,8 +288,9 @@ class _Reader:
                 raise unknown("kind", kind, known)
             if kind in built_in:
                 return _construct(built_in[kind], given)
-            self.require_format(2, f"the library's {kind!r} needs")
-            return (self.rules.get(kind) or load_rule(kind))(**given)
+            rule = self.rules.get(kind) or load_rule(kind)
+            self.require_format(rule.format, f"the library's {kind!r} needs")
+            return rule(**given)
 
     def shape(self, table: _Population) -> list[int]:
         if (table.size is None) == (table.shape is None):

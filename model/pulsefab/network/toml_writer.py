@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pulsefab.errors import InputError
 from pulsefab.io.files import PathLike, staged_file
 from pulsefab.io.series import Frames
+from pulsefab.rules.formats import Formats
 from pulsefab.rules.synapses import constants
 from pulsefab.values import Floats, reals
 
@@ -45,7 +46,8 @@ def write_network(network: Network, target: Path, *, overwrite: bool = False) ->
     files = SideFiles(target.stem, _LONGEST if _needs_format_2(network) else _LONGEST_IN_FORMAT_1)
     content = files.plain(tables_of(network))
     # Saved states and journals hash this text, so a newer format must not change it.
-    version = 2 if _needs_format_2(network) or files.writers or rules_of(network) else 1
+    version = 2 if _needs_format_2(network) or files.writers else 1
+    version = max([version, *(rule.format for rule in rules_of(network).values())])
     text = tomli_w.dumps({"format": version} | content, indent=1, multiline_strings=True)
     with ExitStack() as stack:  # the network file arrives last
         staging = stack.enter_context(staged_file(target, overwrite=overwrite))
@@ -58,11 +60,13 @@ def write_network(network: Network, target: Path, *, overwrite: bool = False) ->
 def tables_of(network: Network) -> dict[str, object]:
     """Return the tables of a network's file, with lists still as arrays."""
     inputs: list[InputChange | InputFrames] = [*network.changes, *network.frames]
+    # Word lengths that follow from an integer network's weights should go on doing so.
+    fitted = network._formats is None and network.formats != Formats()
     content = {
         "tick_ms": network.tick_ms,
         "seed": network.seed,
         "timing_rule": network.timing_rule and asdict(network.timing_rule),
-        "formats": asdict(network.formats),
+        "formats": None if fitted else asdict(network.formats),
         "rules": {name: rule.table() for name, rule in rules_of(network).items()},
         "populations": {name: _population_table(p) for name, p in network.populations.items()},
         "projections": [_projection_table(each) for each in network.projections.values()],
@@ -92,6 +96,8 @@ def _population_table(population: Population) -> dict[str, object]:
     if population.neuron is not None:
         kind = population.rule.name if population.rule else "two-variable"
         table["neuron"] = {"kind": kind, **neuron_constants(population)}
+    if population.integer:
+        del table["input_weight"]
     if isinstance(population, Source):
         own = {"pulses": population.pulses, "poisson_rate": population.poisson_rate}
         table = {key: table[key] for key in ("size", "shape", "pulse_ms") if key in table}

@@ -8,10 +8,16 @@ at a pulse. That gives the bits of stepping every synapse in every tick.
 from collections.abc import Collection
 from typing import NamedTuple
 
+from pulsefab import limits
+
 from .graph import Graph
+from .ports import target_variable
 
 # What a synapse sees of each of its ends.
-SIGNALS = {"source": ("output", "onset"), "target": ("target_onset", "potential")}
+SIGNALS = {
+    "source": ("output", "onset"),
+    "target": ("target_onset", "potential", *map(target_variable, range(limits.RULE_VARIABLES))),
+}
 PULSE_SIGNALS = ("output", "onset", "target_onset")  # all 0 between pulses
 
 

@@ -62,6 +62,15 @@ class Formats:
         return self.coefficient_bits - 3
 
 
+def fitting_formats(weight_bits: int, potential_bits: int) -> Formats:
+    """The word lengths that come nearest to these two, with the default for the others."""
+    least, most = _RANGES["weight_bits"]
+    weight_bits = min(max(weight_bits, least), most)
+    least, most = _RANGES["potential_bits"]
+    potential_bits = min(max(potential_bits, weight_bits + 1, least), most)
+    return Formats(weight_bits=weight_bits, potential_bits=potential_bits)
+
+
 def widened(formats: Formats, words: Collection[str], bits: int) -> Formats:
     """Add up to `bits` to each of `words`. Ranges follow the binary point if they can."""
     following = {"weight_bits", "potential_bits"} if "weight_fraction" in words else set()

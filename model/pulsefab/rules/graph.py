@@ -278,16 +278,20 @@ def _leaf_row(node: Node) -> list[str | int]:
     return ["input", node.name, node.low, node.high] if node.name else ["constant", node.low]
 
 
-def from_table(table: Mapping[str, Any], check: Callable[[Node], None] | None = None) -> Graph:
-    """Load a stored graph as it stands: the same nodes in the same order, so the same digest."""
+def from_table(table: Mapping[str, Any], check: Callable[..., None] | None = None) -> Graph:
+    """Load a stored graph as it stands: the same nodes in the same order, so the same digest.
+
+    `check` gets each operation and its arguments before its bounds are worked out.
+    """
     nodes: list[Node] = []
     for op, *rest in table["nodes"]:
         if op in ("input", "constant"):
             nodes.append(word(rest[0], tuple(rest[1:])) if op == "input" else constant(*rest))
-        else:
-            nodes.append(_unsimplified(op, tuple(nodes[index] for index in rest)))
+            continue
+        args = tuple(nodes[index] for index in rest)
         if check:
-            check(nodes[-1])
+            check(op, *args)
+        nodes.append(_unsimplified(op, args))
     graph = Graph({name: nodes[index] for name, index in table["outputs"].items()})
     graph.nodes = tuple(dict.fromkeys(nodes))
     return graph

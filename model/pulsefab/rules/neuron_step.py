@@ -6,16 +6,16 @@ place of each option that it does not need, and what depends on that then falls 
 
 from collections.abc import Callable, Mapping, Sequence
 
-from .equations.fixed import FixedRule
+from pulsefab import limits
+
+from .equations.fixed import FixedRule, InputFormat
 from .formats import Formats, signed_range, unsigned_range
 from .graph import (
     Graph,
     Node,
-    clip,
     constant,
     least,
     most,
-    outside,
     where,
     within,
     word,
@@ -53,6 +53,7 @@ def neuron_graph(
 
     `gate_bits` are the fraction bits of an output, and so of every sum. Each of `rules` comes
     with the condition on which it replaces the built-in ones, and a prefix for its own inputs.
+    If a rule bursts, `pulses` counts those of its step, and `output` adds what events `caused`.
     """
     state, sample = next_sample(w["noise_state"], w["tick"], w["noise_mask"])
     inflow = ((w["total"] - w["inhibition"] * w["pool"]) >> gate_bits) + (
@@ -94,17 +95,53 @@ def renamed(rule: FixedRule, prefix: str) -> dict[str, Node]:
     return {node.name: word(prefix + node.name, (node.low, node.high)) for node in own}
 
 
+def held_inputs(
+    f: Formats, rule: FixedRule, graph: Graph, sums: Mapping[str, Node]
+) -> tuple[dict[str, Node], dict[str, Node]]:
+    """Those of `sums` that a rule's graph reads, as it takes them, and whether each saturates."""
+    plain = InputFormat(*signed_range(f.potential_bits), wraps=False)
+    fits = {
+        name: (rule.input_formats or {}).get(name, plain).fit(node)
+        for name, node in sums.items()
+        if name in graph.inputs
+    }
+    return {n: each[0] for n, each in fits.items()}, {n: each[1] for n, each in fits.items()}
+
+
+def event_graph(f: Formats, w: Inputs, rule: FixedRule, input: int) -> Graph:
+    """One event at a neuron with `on_event`: a pulse of some `weight` arrives at that `input`.
+
+    Its outputs are `pulses`, saturations, and each variable.
+    """
+    assert rule.event
+    names = ["weight", *map(sum_name, range(1, len(rule.inputs) + 1))]
+    arriving = dict.fromkeys(names, constant(0)) | {names[input]: word("weight", signed_range(32))}
+    given, held = held_inputs(f, rule, rule.event, arriving)
+    given |= held_inputs(f, rule, rule.event, {"current": w["ramp"] >> RAMP_FRACTION})[0]
+    outputs = rule.event(given | {"sending": w["timer"] > 0, "refractory": 0})
+    outputs["pulses"] = outputs.get("pulses", outputs["fired"])
+    return Graph(outputs | {saturation("potential", name): flag for name, flag in held.items()})
+
+
 def _by_rule(
     f: Formats, w: Inputs, gate_bits: int, inflow: Node, rule: FixedRule, prefix: str
 ) -> Outputs:
-    span, sums = signed_range(f.potential_bits), (w["total"].low, w["total"].high)
-    currents = {"current": inflow}
+    sums = w["total"].low, w["total"].high
+    currents = {"current": w["ramp"] >> RAMP_FRACTION if rule.event else inflow}
     for n in range(1, len(rule.inputs) + 1):
         currents[sum_name(n)] = word(sum_name(n), sums) >> gate_bits
-    currents = {name: node for name, node in currents.items() if name in rule.graph.inputs}
-    given = renamed(rule, prefix) | {name: clip(node, span) for name, node in currents.items()}
-    given["sending"] = w["timer"] > w["pulse_end"]
-    outputs = pulsed(
-        w, constant(1 << gate_bits), lambda resting: rule.graph(given | {"refractory": resting})
-    )
-    return outputs | {saturation("potential", n): outside(v, span) for n, v in currents.items()}
+    given, held = held_inputs(f, rule, rule.graph, currents)
+    given |= renamed(rule, prefix) | {"sending": w["timer"] > w["pulse_end"], "weight": constant(0)}
+
+    def step(resting: Node) -> Outputs:
+        outputs = rule.graph(given | {"refractory": resting})
+        if rule.bursts:
+            outputs["pulses"] = outputs.get("pulses", outputs["fired"])
+            earlier = word("caused", (0, limits.EVENT_PULSES if rule.event else 0))
+            outputs["sent"] = outputs["pulses"] + earlier
+            outputs["fired"] = outputs["sent"] > 0
+        return outputs
+
+    outputs = pulsed(w, constant(1 << gate_bits), step)
+    outputs["output"] = outputs.pop("sent", outputs["output"])
+    return outputs | {saturation("potential", name): flag for name, flag in held.items()}

@@ -30,7 +30,7 @@ class Operation(NamedTuple):
         value: Its result on Python's integers, which is its definition.
         bounds: The least and the greatest result for its operands.
         delay: The levels of logic that it takes for its operands.
-        text: How `rule show` prints it.
+        text: How `rule show` prints it. `entries` are all its operands but the first.
         gives_flag: Whether its result is 0 or 1 even for real operands.
         compares: The pairs of operands whose order decides its result.
     """
@@ -109,6 +109,16 @@ def _or_bounds(a: Operand, b: Operand) -> Span:
     return (a.low | b.low, a.high | b.high) if flags else _whole_word(a, b)
 
 
+def _lookup(index: int, *entries: int) -> int:
+    return entries[_clip(index, 0, len(entries) - 1)]
+
+
+def _lookup_bounds(index: Operand, *entries: Operand) -> Span:
+    first, last = (_clip(end, 0, len(entries) - 1) for end in (index.low, index.high))
+    reached = entries[first : last + 1]
+    return min(each.low for each in reached), max(each.high for each in reached)
+
+
 def _constants(*operands: Operand) -> list[int]:
     return [each.low for each in operands if each.low == each.high]
 
@@ -144,6 +154,10 @@ def _gates(*operands: Operand) -> float:
     return 0 if _constants(*operands) else 0.5
 
 
+def _rom(index: Operand, *entries: Operand) -> float:
+    return min(_choice(index) + len(entries).bit_length() / 2, STAGE_LEVELS)
+
+
 _FIRST_TWO = ((0, 1),)
 
 # The names are those of stored graphs.
@@ -167,6 +181,8 @@ OPERATIONS: dict[str, Operation] = {
     "max": _monotone(max, _choice, "max({}, {})", compares=_FIRST_TWO),
     "abs": Operation(abs, _abs_bounds, _choice, "abs({})"),
     "clip": Operation(_clip, _clip_bounds, _choice, "clip({}, {}, {})", compares=((0, 1), (2, 0))),
+    # The entry at an index, which is held to the list. The entries are constants.
+    "lookup": Operation(_lookup, _lookup_bounds, _rom, "[{entries}][{}]"),
     # A promise that the value keeps to these ends, which narrows its word.
     "within": Operation(lambda value, low, high: value, _clip_bounds, _wiring, "{}"),
 }

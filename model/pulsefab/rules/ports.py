@@ -12,6 +12,7 @@ SATURATIONS = ("weight", "current", "potential")
 class Role(Enum):
     STATE = auto()  # a variable of a user's rule: s0, s1, ...
     CONSTANT = auto()  # a word of its constants: c0, c1, ...
+    TARGET = auto()  # the variables that a synapse reads of its target: t0, t1, ...
     CURRENT = auto()  # a sum of synapses, or the drive
     SATURATION = auto()  # a flag that adds to one of SATURATIONS
     SIGNAL = auto()  # anything else, known by its name alone
@@ -42,7 +43,7 @@ class Port:
         return self.role in (Role.STATE, Role.CONSTANT)
 
 
-_LETTERS = {Role.STATE: "s", Role.CONSTANT: "c", Role.CURRENT: "input"}
+_LETTERS = {Role.STATE: "s", Role.CONSTANT: "c", Role.TARGET: "t", Role.CURRENT: "input"}
 _ROLES = {letters: role for role, letters in _LETTERS.items()}
 _CURRENTS = ("total", "current", "drive", "branch", "branch_current")
 
@@ -57,6 +58,11 @@ def sum_name(input: int) -> str:
     return numbered(Role.CURRENT, input) if input else "total"
 
 
+def target_variable(index: int) -> str:
+    """The name under which an engine or an array shows a synapse that variable of its target."""
+    return f"target_{numbered(Role.STATE, index)}"
+
+
 def saturation(counter: str, subject: str = "") -> str:
     """The name of an output that adds to one of a run's saturation counters."""
     return f"saturated_{counter}_{subject}".rstrip("_")
@@ -65,7 +71,7 @@ def saturation(counter: str, subject: str = "") -> str:
 @cache
 def port_named(name: str, bits: int = 0) -> Port:
     """The port that a name stands for. Nothing else reads a role from the spelling."""
-    if found := re.fullmatch(r"(s|c|input)([0-9]{1,4})", name):
+    if found := re.fullmatch(r"(s|c|t|input)([0-9]{1,4})", name):
         return Port(name, _ROLES[found[1]], bits, int(found[2]))
     if found := re.fullmatch(rf"saturated_({'|'.join(SATURATIONS)})(?:_(\w+))?", name, re.ASCII):
         return Port(name, Role.SATURATION, bits, counter=found[1], subject=found[2] or found[1])

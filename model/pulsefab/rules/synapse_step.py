@@ -5,18 +5,20 @@ Each graph reads its source's `output`, its target's `potential` and the running
 fraction bits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pulsefab import limits
 from pulsefab.values import Ints
 
 from .current import current_change, current_sense
 from .equations.fixed import FixedRule
 from .formats import SHIFT_BITS, Formats, signed_range, unsigned_range
-from .graph import Graph, Node, clip, constant, outside, where, within, word
-from .neuron_step import renamed
-from .ports import saturation
+from .graph import Graph, Node, clip, constant, equal, where, within, word
+from .neuron_step import held_inputs, renamed
+from .operations import Span
+from .ports import Role, numbered, saturation, target_variable
 from .potential import potential_change, potential_sense
 
 
@@ -65,11 +67,29 @@ def settling_ticks(f: Formats, decay: Ints) -> Ints:
 
 
 def rule_outputs(
-    f: Formats, w: Mapping[str, Node], gate_bits: int, rule: FixedRule, prefix: str = ""
+    f: Formats,
+    w: Mapping[str, Node],
+    gate_bits: int,
+    rule: FixedRule,
+    prefix: str = "",
+    target: Sequence[Span] = (),
 ) -> dict[str, Node]:
-    """A user's rule between the same inputs and outputs. Its own inputs start with `prefix`."""
-    span, branch = signed_range(f.potential_bits), w["branch"] >> gate_bits
-    given = {"pulse": w["output"] > 0, "branch_current": clip(branch, span)}
-    outputs = rule.graph(renamed(rule, prefix) | given)
-    held = outside(branch, span) if "branch_current" in rule.graph.inputs else constant(0)
-    return outputs | {"flow": outputs["flow"] << gate_bits, saturation("current", "branch"): held}
+    """A user's rule between the same inputs and outputs. Its own inputs start with `prefix`.
+
+    `target` has the spans of its target's variables, among which its last constants choose.
+    """
+    given, held = held_inputs(f, rule, rule.graph, {"branch_current": w["branch"] >> gate_bits})
+    given |= renamed(rule, prefix) | {"pulse": w["output"] > 0}
+    variables = [word(target_variable(n), span) for n, span in enumerate(target)]
+    seen = {"potential": variables[0] if variables else constant(0)} if rule.integer else {}
+    for n, name in enumerate(rule.target_choices):
+        choice = w.get(name, word(prefix + name, (0, limits.RULE_VARIABLES - 1)))
+        seen[port := numbered(Role.TARGET, n)] = constant(0)
+        for index, each in enumerate(variables):
+            seen[port] = where(equal(choice, index), each, seen[port])
+    for name, node in rule.graph.inputs.items():
+        if name in seen:  # the compiler has made sure that it fits
+            given[name] = within(seen[name], (node.low, node.high))
+    outputs = rule.graph(given)
+    flag = held.get("branch_current", constant(0))
+    return outputs | {"flow": outputs["flow"] << gate_bits, saturation("current", "branch"): flag}

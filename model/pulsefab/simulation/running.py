@@ -61,6 +61,11 @@ class Runner:
         self.program = network if isinstance(network, Program) else None
         self.topology = network.topology if isinstance(network, Program) else network.topology()
         self.tick_ms = network.tick_ms
+        self._has_events = (
+            network.has_events
+            if isinstance(network, Program)
+            else any(each.has_events for each in network.populations.values())
+        )
         self.scales = scales_of(network)
         self.probes = Probes(self.topology, self.scales, probes)
         self.tick = 0
@@ -110,7 +115,9 @@ class Runner:
         if self._watch.pulses:
             on_pulses(*pulses[0])
         for first, stretch in self.stretches(ticks, progress=progress):
-            own = wanted(pulse_ticks(first, stretch), stretch.neurons)
+            when = pulse_ticks(first, stretch)
+            order = np.lexsort((stretch.neurons, when)) if self._has_events else slice(None)
+            own = wanted(when, stretch.neurons[order])
             parts = self.probes.split(stretch)
             on_pulses(*own)
             on_traces(first, parts)

@@ -36,11 +36,14 @@ def scales_of(network: Network | Program) -> Scales:
     """Return each probe's scale. A Network stands for the float engine, which needs no step."""
     if isinstance(network, Program):
         topology, potential, current = network.topology, network.potential_step, network.weight_step
-        rules = [(table.kind, table.jumps) for table in network.synapses]
+        rules = [(table.kind, table.jumps, table.whole) for table in network.synapses]
         bounds = network.timing.given_bounds if network.timing else None
     else:
         topology, potential, current = network.topology(), 1.0, 1.0
-        rules = [(each.synapse.kind, jumps(each.synapse)) for each in network.projections.values()]
+        rules = [
+            (each.synapse.kind, jumps(each.synapse), network.populations[each.target].integer)
+            for each in network.projections.values()
+        ]
         rule = network.timing_rule
         bounds = (rule.min_weight, rule.max_weight) if rule else None
     scales = {
@@ -49,12 +52,14 @@ def scales_of(network: Network | Program) -> Scales:
         for signal in ("output", "gate")
     }
     scales |= {population.name: Scale(potential, POTENTIAL) for population in topology.populations}
-    for projection, (kind, jump) in zip(topology.projections, rules, strict=True):
+    for projection, (kind, jump, whole) in zip(topology.projections, rules, strict=True):
         scales[projection.name] = (
             Scale(current * network.tick_ms, POTENTIAL, bounds if kind is Kind.TIMING else None)
             if jump
             else Scale(current, CURRENT)
         )
+        if whole:
+            scales[projection.name] = Scale(1.0, "")
     for owner, variables in _variables(network).items():
         own = {
             f"{owner}.{name}": Scale(step, "", bounds, (owner, number))

@@ -17,6 +17,7 @@ from pulsefab.io.schema import Table
 from pulsefab.network import Network
 from pulsefab.rules.kinds import BUILT_IN_KINDS
 from pulsefab.rules.ports import SATURATIONS
+from pulsefab.values import indices
 
 VERSION = 1
 
@@ -48,6 +49,12 @@ class SavedState:
 
     def state(self, network: Network, fresh: State) -> State:
         """Fill `fresh`, an engine's state of `network`, with the words that were saved."""
+        if fresh.queue is not None:  # the one array whose length varies
+            queue = self["state.queue"]
+            sent = (
+                indices("state.queue", queue, len(fresh.counts)) if queue.size else fresh.queue[:0]
+            )
+            fresh = replace(fresh, queue=sent.copy())
         arrays = arrays_of(network, fresh)
         for key, own in arrays.items():
             if self[key].shape == own.shape and np.can_cast(self[key], own.dtype, "same_kind"):
@@ -63,6 +70,7 @@ def arrays_of(network: Network, state: State) -> dict[str, NDArray[np.number]]:
     assert state.pool is not None
     held = np.array([state.saturations[name] for name in SATURATIONS])
     arrays = {"saturations": held, "counts": state.counts, "pool": state.pool}
+    arrays |= {} if state.queue is None else {"queue": state.queue}
     for number, part in enumerate(network.topology().parts):
         words = state.words_of(part)
         projection = network.projections.get(part.name)

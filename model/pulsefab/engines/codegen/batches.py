@@ -55,7 +55,7 @@ class Batch:
         for n in k.range(0, length, LANES):
             seen = common | {name: each.load(n, LANES) for name, each in self._inputs.items()}
             count = partial(self.saturated.add, k.below(n, length))
-            new = stepped(k, graph, seen, LANES, context.cells.numbers, count)
+            new = stepped(k, graph, seen, LANES, context.cells, count)
             for name, array in results.items():
                 array[n] = new[name]
         for n in k.range(0, length):

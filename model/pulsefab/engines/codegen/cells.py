@@ -26,6 +26,10 @@ class Neurons:
     drive: The one that an input sets, and the factor that the input gets.
     brief: Whether each pulse lasts one tick.
     source: Whether they fire when they are told to, and in no other way.
+    words: The variables of its rule, which say how wide they are.
+    exact: Whether that is an integer rule, whose graph leaves no room for a shortcut.
+    most_pulses: That one neuron can send in a tick.
+    event: With `on_event`, the graph of an event at one of its inputs, as `event_graph` has it.
     steady: Whether their drive is never set, so that one which they share needs no array.
     """
 
@@ -37,6 +41,15 @@ class Neurons:
     brief: bool
     source: bool = False
     steady: bool = False
+    words: Mapping[str, Node] = field(default_factory=dict)
+    exact: bool = False
+    most_pulses: int = 1
+    event: Callable[[int], Graph] | None = None
+
+    @property
+    def scales(self) -> bool:
+        """Whether its output is more than a flag, so that it multiplies weights."""
+        return self.graded or self.most_pulses > 1
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,7 @@ class Synapses:
         input: Which of its target's inputs it feeds.
         learns: By the timing rule.
         settles: For a built-in rule in integers, the silent ticks that bring any weight to rest.
+        words, exact: As for `Neurons`.
     """
 
     numbers: Mapping[str, Numbers]
@@ -59,6 +73,8 @@ class Synapses:
     senses_branch: bool = False
     learns: bool = False
     settles: int = 0
+    exact: bool = False
+    words: Mapping[str, Node] = field(default_factory=dict)
 
 
 class Timing(NamedTuple):

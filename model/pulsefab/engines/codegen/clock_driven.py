@@ -56,7 +56,7 @@ class ClockDriven(Projection):
                 seen |= columns.read(k, graph, vector * LANES, LANES)
                 seen |= own | {"branch": total.value}
                 count = partial(saturated.add, valid := source.taken(vector))
-                new = stepped(k, graph, seen, LANES, context.cells.numbers, count)
+                new = stepped(k, graph, seen, LANES, context.cells, count)
                 columns.write(k, graph, new, vector * LANES)
                 total.value += k.where(valid, new["flow"], 0)
             sink[block * LANES] = total.value
@@ -64,7 +64,7 @@ class ClockDriven(Projection):
         self.stages = [k.stage(keep=context.plan.keep)]
 
     def place(self, name: str) -> Place:
-        if name not in self._context.cells.state:
+        if name not in (*self.cells.state, "flow"):
             return super().place(name)
         return Place(self._columns.arrays[name], self._indices)
 

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from pulsefab import limits
 from pulsefab.compiler.program import DriveChange
 from pulsefab.errors import InputError
 from pulsefab.network.topology import Part, PlacedProjection, Topology
+from pulsefab.rules.equations.integer_lowering import MOST_PULSES
 from pulsefab.rules.ports import SATURATIONS, Role, port_named
 from pulsefab.values import Ints
 
 from ..base import State, Stretch, Watch, is_internal
 from .cells import Place, Plan
 from .event_driven import dynamic_projection
+from .events import EventQueue
 from .kernels import I64, SIGNATURE, Kernel, Stage
 from .neurons import Counters, Population
 from .projections import Context, Projection
@@ -37,11 +40,15 @@ class GeneratedEngine:
     ) -> None:
         self._topology, self._plan, self._watch, self._tick = topology, plan, watch, 0
         self._resumable = resumable
+        pairs = list(zip(topology.populations, plan.neurons, strict=True))
+        has_events = any(cells.event for cells in plan.neurons)
+        most_pulses = sum(p.size * min(cells.most_pulses, MOST_PULSES) for p, cells in pairs)
+        most_pulses += limits.EVENT_PULSES * has_events
         self._counters = Counters(
             np.zeros(len(SATURATIONS), np.int64),
             np.zeros(2, np.float64 if plan.real else np.int64),
             np.zeros(topology.neurons, np.int64),
-            np.empty(_LOGGED_PULSES + topology.neurons, np.int32),
+            np.empty(_LOGGED_PULSES + most_pulses, np.int32),
             np.zeros(1 + _LONGEST, np.int64),
         )
         self._populations = _populations(topology, plan)
@@ -53,9 +60,13 @@ class GeneratedEngine:
         self._settling = [s for each in self._projections.values() for s in each.settling(_ALL)]
         late = self._watching()
         stages = [stage for each in self._projections.values() for stage in each.stages]
+        self._queue = self._event_queue(most_pulses) if has_events else None
+        stages += [self._queue.delivering] if self._queue else []
         stages += [each.stage(self._counters, plan.keep) for each in self._populations.values()]
-        for source in self._sources:
-            source.begin()
+        stages += [self._queue.refilling] if self._queue else []
+        opening = [source.begin() for source in self._sources]
+        if self._queue and opening:
+            self._queue.neurons = np.concatenate(opening)
         self._done = np.zeros(1, np.int64)
         self._driver = _driver([*stages, *late], self._counters, self._done)
 
@@ -81,6 +92,8 @@ class GeneratedEngine:
         logged = self._counters.logged
         logged[0] = 0
         self._driver.run(self._tick, min(ticks, len(self._rows)))
+        if self._queue:
+            self._queue.check()
         ticks = int(self._done[0])
         self._tick += ticks
         fired = logged[1 : 1 + ticks] * self._watch.pulses
@@ -121,6 +134,7 @@ class GeneratedEngine:
             },
             {name: self._internals(name) for name in self._parts if self._resumable},
             self._counters.pool[:1].copy() if self._resumable else None,
+            self._queue.neurons if self._queue and self._resumable else None,
         )
 
     def restore(self, tick: int, state: State) -> None:
@@ -143,6 +157,8 @@ class GeneratedEngine:
             self._counters.saturations[SATURATIONS.index(name)] = count
         assert state.pool is not None
         self._counters.counts[:], self._counters.pool[:1] = state.counts, state.pool
+        if self._queue and state.queue is not None:
+            self._queue.neurons = state.queue
 
     def _places(self, part: Population | Projection) -> dict[str, Place]:
         """Where each word that changes lies, but for pulses in transit."""
@@ -175,6 +191,11 @@ class GeneratedEngine:
         projection = kind(taps.context)
         projection.stages.insert(0, taps.stage())
         return projection
+
+    def _event_queue(self, most_pulses: int) -> EventQueue:
+        sources = self._topology.per_neuron([cells.source for cells in self._plan.neurons])
+        reaching = [each for each in self._projections.values() if each.makes_events]
+        return EventQueue(reaching, sources, self._counters, most_pulses)
 
     def _variables(self, name: str) -> list[Place]:
         """The state of a user's rule."""
@@ -209,7 +230,7 @@ class GeneratedEngine:
         cuts = np.cumsum([0, *(sum(len(p.indices) for p in each) for each in tables)]).tolist()
         self._tables, width = [slice(*each) for each in pairwise(cuts)], cuts[-1]
         rows = min(_LONGEST, 1 + _PROBED_VALUES // max(1, width))
-        self._rows = np.empty((rows, width), np.float64 if self._plan.real else np.int32)
+        self._rows = np.empty((rows, width), np.float64 if self._plan.real else np.int64)
         self._signatures = np.empty(rows * watch.signatures, np.uint32)
         stages = []
         for each in topology.projections:
@@ -234,9 +255,10 @@ def _some(place: Place, which: Ints) -> Place:
 
 def _populations(topology: Topology, plan: Plan) -> dict[str, Population]:
     sums, delays = (dict.fromkeys(topology.populations, 0) for _ in range(2))
+    most = {p: each.most_pulses for p, each in zip(topology.populations, plan.neurons, strict=True)}
     for placed, cells in zip(topology.projections, plan.synapses, strict=True):
         fan_in = placed.connection.fan_in(placed.source.shape, placed.target.shape)
-        sums[placed.target] += fan_in * cells.largest * plan.one
+        sums[placed.target] += fan_in * cells.largest * plan.one * most[placed.source]
         delays[placed.source] = int(np.max(cells.delay, initial=delays[placed.source]))
     return {
         placed.name: (Source if cells.source else Population)(

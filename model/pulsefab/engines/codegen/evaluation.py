@@ -80,6 +80,11 @@ def _clip(value: Value, low: Value, high: Value) -> Value:
     return value.kernel.where(raised > high, high, raised)
 
 
+def _lookup(k: Kernel, node: Node, args: list[Value]) -> Value:
+    entries, type = [each.low for each in node.args[1:]], widest(I32, *map(type_of, node.args[1:]))
+    return k.table(entries, type)[_clip(*k.alike(args[0], 0, len(entries) - 1, least=I32))]
+
+
 _CASES = for_each_operation(
     "the kernels",
     {
@@ -98,6 +103,7 @@ _CASES = for_each_operation(
         "max": _arithmetic(_most),
         "abs": _arithmetic(lambda a: _most(a, 0 - a)),
         "clip": _arithmetic(_clip),
+        "lookup": _lookup,
         "within": _arithmetic(lambda value, low, high: value),
     },
 )

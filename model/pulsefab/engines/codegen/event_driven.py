@@ -59,7 +59,7 @@ class EventDriven(Projection):
         for end, columns in self._traces.items():
             if name in columns.arrays:
                 return Place(columns.arrays[name], self._pairs[end])
-        if name not in self._context.cells.state:
+        if name not in (*self.cells.state, "flow"):
             return super().place(name)
         return Place(self._own.arrays[name], self._out_of.inverse())
 
@@ -68,12 +68,12 @@ class EventDriven(Projection):
     ) -> dict[str, Value]:
         """The inputs that come from one end."""
         names = (name for name in SIGNALS[end] if name in graph.inputs)
-        seen = {name: signal(k, self._context, name).load(neuron, lanes) for name in names}
+        seen = {name: signal(k, self.context, name).load(neuron, lanes) for name in names}
         return seen | self._traces[end].read(k, graph, neuron, lanes)
 
     def _visits(self, graph: Graph, near: str) -> Stage:
         """The stage that steps the synapses of each neuron at the `near` end that has a pulse."""
-        context, k, onward = self._context, Kernel(), near == "source"
+        context, k, onward = self.context, Kernel(), near == "source"
         far, rows = "target" if onward else "source", self._out_of
         if not onward:
             rows = RowIndex(self._pairs[near], context.target.size)
@@ -106,7 +106,7 @@ class EventDriven(Projection):
             seen = self._seen(k, graph, end, first, LANES)
             seen |= self._own.constants(k, graph)
             count = partial(saturated.add, k.array(synapses).load(first, LANES))
-            new = stepped(k, graph, seen, LANES, self.cells.numbers, count, mostly_silent=True)
+            new = stepped(k, graph, seen, LANES, self.cells, count, mostly_silent=True)
             self._traces[end].write(k, graph, new, first)
-        saturated.hand_in(self._context.counters.saturations)
-        return k.stage(keep=self._context.plan.keep)
+        saturated.hand_in(self.context.counters.saturations)
+        return k.stage(keep=self.context.plan.keep)

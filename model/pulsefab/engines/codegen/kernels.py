@@ -5,7 +5,7 @@ A kernel's arrays and numbers reach it at run time, so its text holds nothing of
 
 import ctypes
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -73,10 +73,10 @@ class Value:
         code, wanted = self.kernel.code, _vector(type, self.lanes)
         if type == REAL:
             return self.new((code.uitofp if self.type == FLAG else code.sitofp)(self.ir, wanted))
-        if (self.type, type) == (
-            I64,
-            I32,
-        ) and self.lanes > 1:  # one instruction, where trunc is five
+        if self.type == REAL:  # a whole number, which the float engine hands to an integer rule
+            return self.new(code.fptosi(self.ir, _vector(I64, self.lanes))).to(type)
+        # This takes one instruction, where trunc takes five.
+        if (self.type, type) == (I64, I32) and self.lanes > 1:
             a, b = (code.bitcast(each.ir, wanted) for each in self.halves())
             low = wanted(list(range(_LOW_HALF, 2 * self.lanes, 2)))
             return self.new(code.shuffle_vector(a, b, low))
@@ -218,6 +218,13 @@ class Kernel:
         element = REAL if array.dtype.kind == "f" else ir.IntType(8 * array.itemsize)
         pointer = self.prologue.inttoptr(self.number(array.ctypes.data).ir, element.as_pointer())
         return Array(self, pointer, unsigned=array.dtype.kind == "u")
+
+    def table(self, numbers: Sequence[int], type: ir.IntType) -> Array:
+        """An array that is part of the code."""
+        kind = ir.ArrayType(type, len(numbers))
+        stored = ir.GlobalVariable(self._module, kind, self._module.get_unique_name("table"))
+        stored.initializer, stored.global_constant, stored.linkage = kind(numbers), True, "private"
+        return Array(self, self.prologue.bitcast(stored, type.as_pointer()))
 
     def at(self, address: Value, type: ir.Type) -> Array:
         return Array(self, self.code.inttoptr(address.ir, type.as_pointer()))

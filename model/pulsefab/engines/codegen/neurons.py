@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pulsefab.network.topology import PlacedPopulation
-from pulsefab.rules.graph import constant
+from pulsefab.rules.graph import Graph, constant
 from pulsefab.rules.ports import sum_name
 
 from .cells import Columns, Neurons, Place, Plan
@@ -27,6 +27,13 @@ class Counters(NamedTuple):
     counts: NDArray[np.int64]  # by neuron
     log: NDArray[np.int32]  # the neurons that fired in this stretch
     logged: NDArray[np.int64]  # how many; then, from place 1 on, how many by the end of each tick
+
+    def note(self, k: Kernel, neuron: Value) -> None:
+        """Emit the code that logs and counts a pulse."""
+        logged = k.array(self.logged)
+        k.array(self.log)[logged[0]] = neuron
+        logged[0] += 1
+        k.array(self.counts)[neuron] += 1
 
 
 class Ring:
@@ -62,8 +69,8 @@ class Population:
         }
         for name, values in cells.numbers.items():
             own = name in cells.state or (name == cells.drive[0] and not cells.steady)
-            if own or name in self._graph.inputs:
-                node = self._graph.inputs.get(name)
+            if own or name in self._graph.inputs or cells.event:
+                node = cells.words.get(name, self._graph.inputs.get(name))
                 self.columns.add(name, values, self.size, node, own=own or name in changing)
         self._sinks: dict[tuple[int, int | None], tuple[str, NDArray[np.number]]] = {}
         self._lists: dict[str, Ring] = {}
@@ -77,6 +84,14 @@ class Population:
                 padded(0, self.size + LANES, self.sum_type),
             )
         return self._sinks[input, branch][1]
+
+    def caused(self) -> NDArray[np.number]:
+        """The array that counts the pulses which events cause in a tick."""
+        return self._sinks.setdefault((-1, None), ("caused", padded(0, self.size, np.int32)))[1]
+
+    def event_graph(self, input: int) -> Graph:
+        assert self.cells.event
+        return self.cells.event(input)
 
     def dense(self, k: Kernel, output: str, ticks_ago: int | Value) -> Array:
         """An array of each neuron's `output` or `fired`, `ticks_ago`. It is 0 past the last."""
@@ -123,7 +138,7 @@ class Population:
 
     def stage(self, counters: Counters, keep: bool) -> Stage:
         k, pooled = Kernel(), self._graph.outputs["pooled"].op != "constant"
-        wanted = {*self.columns.arrays, *self._lists, *self._dense, "fired", "pooled"}
+        wanted = {*self.columns.arrays, *self._lists, *self._dense, "fired", "pulses", "pooled"}
         graph = self._graph.only(wanted | {port.name for port in self._graph.saturations})
         size, saturated, pool = (
             k.number(self.size),
@@ -136,15 +151,10 @@ class Population:
         rows = {name: ring.at(k, -1) for name, ring in self._lists.items()}
         dense = {name: ring.at(k, -1) for name, ring in self._dense.items()}
         ends = {name: Variable(k, k.value(0)) for name in rows}
-        logged, log, counts = (
-            k.array(counters.logged),
-            k.array(counters.log),
-            k.array(counters.counts),
-        )
         for first in k.range(0, size, LANES):
             given = outside | self._collected(k, first) | self.columns.read(k, graph, first, LANES)
             valid = k.below(first, size)
-            new = stepped(k, graph, given, LANES, self.cells.numbers, partial(saturated.add, valid))
+            new = stepped(k, graph, given, LANES, self.cells, partial(saturated.add, valid))
             self.columns.write(k, graph, new, first)
             if pooled:
                 share.value += k.where(valid, new["pooled"], 0)
@@ -156,15 +166,20 @@ class Population:
                         ends[name].value += 1
                         rows[name][ends[name].value] = first + lane
                     if name == "fired":
-                        log[logged[0]] = number = k.number(self.placed.start) + first + lane
-                        logged[0] += 1
-                        counts[number] += 1
+                        self._log(k, counters, first + lane, new.get("pulses"), lane)
         for name, row in rows.items():
             row[0] = ends[name].value
         if pooled:
             pool[1] += k.summed(share.value)
         saturated.hand_in(counters.saturations)
         return k.stage(keep=keep)
+
+    def _log(
+        self, k: Kernel, counters: Counters, neuron: Value, pulses: Value | None, lane: Value
+    ) -> None:
+        """Log the pulses of a neuron that fired: one, unless its rule counts `pulses`."""
+        for _ in k.range(0, pulses.to(I32).lane(lane)) if pulses else [0]:
+            counters.note(k, k.number(self.placed.start) + neuron)
 
     def _collected(self, k: Kernel, first: Value) -> dict[str, Value]:
         """The sums of these neurons' synapses, which then start again from 0."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab.network.topology import PlacedProjection
+from pulsefab.rules.analysis import SIGNALS
 from pulsefab.rules.graph import Graph
 from pulsefab.values import Ints
 
@@ -39,7 +40,11 @@ def signal(k: Kernel, context: Context, name: str) -> Array:
         return k.array(context.target.place("potential").array)
     if name == "target_onset":
         return context.target.dense(k, "fired", 0)
-    return context.source.dense(k, "output" if name == "output" else "fired", context.cells.delay)
+    if name not in SIGNALS["source"]:
+        return k.array(context.target.place(name.removeprefix("target_")).array)
+    # A synapse with a rule sees several pulses in a tick as one.
+    plain = name == "output" and context.source.cells.most_pulses == 1
+    return context.source.dense(k, "output" if plain else "fired", context.cells.delay)
 
 
 def columns_of(
@@ -49,7 +54,8 @@ def columns_of(
     for name, values in context.cells.numbers.items():
         if name in names:
             values = values[order] if values.ndim else values
-            columns.add(name, values, size, graph.inputs.get(name), own=name in context.cells.state)
+            node = context.cells.words.get(name, graph.inputs.get(name))
+            columns.add(name, values, size, node, own=name in context.cells.state)
     return columns
 
 
@@ -59,13 +65,17 @@ class Projection:
     kernel_name = "projection"  # what `run --json` calls this way to run one
 
     def __init__(self, context: Context) -> None:
-        self._context, self.cells = context, context.cells
+        self.context, self.cells = context, context.cells
         self.stages: list[Stage] = []
         self.memories: dict[str, NDArray[np.number]] = {}  # state that belongs to no one synapse
 
+    @property
+    def makes_events(self) -> bool:
+        return bool(self.context.target.cells.event and self.context.placed.size)
+
     def place(self, name: str) -> Place:
         """Where a word of each synapse lies. This class has only weights, which never change."""
-        context = self._context
+        context = self.context
         weights = context.weights().astype(np.float64 if context.plan.real else np.int32)
         return Place(weights, np.arange(len(weights)))
 

@@ -50,7 +50,7 @@ class Settling(Projection):
         k, neurons = Kernel(), np.unique(self._sources[synapses]).astype(np.int64)
         for n in k.range(0, k.number(len(neurons))):
             self._catch_up(k, k.array(neurons)[n], k.tick + 1)
-        return [k.stage(keep=self._context.plan.keep)]
+        return [k.stage(keep=self.context.plan.keep)]
 
     def resume_at(self, tick: int) -> None:
         self._due[:] = tick
@@ -61,12 +61,12 @@ class Settling(Projection):
         A synapse that senses its branch steps after those further out, so then each place on the
         dendrite is a layer of its own.
         """
-        neurons = self._context.source.each(k, "output", self.cells.delay)
+        neurons = self.context.source.each(k, "output", self.cells.delay)
         sending = (entry for neuron in neurons for entry in self._rows.of(k, neuron))
         if not self.cells.senses_branch:
             yield sending
             return
-        layer = self._context.placed.positions(targets)[0][self._rows.order]
+        layer = self.context.placed.positions(targets)[0][self._rows.order]
         bounds = np.concatenate([[0], np.cumsum(np.bincount(layer))])
         layer_of, starts, ends = map(k.array, (narrow(layer, len(bounds)), bounds, bounds.copy()))
         entries = k.array(np.zeros(len(targets), np.uint32))

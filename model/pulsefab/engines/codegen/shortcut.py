@@ -14,7 +14,7 @@ from pulsefab.rules.graph import Graph, Node, any_of, apply, most, outside, with
 from pulsefab.rules.operations import Span
 from pulsefab.rules.ports import Role
 
-from .cells import Numbers
+from .cells import Neurons, Numbers, Synapses
 from .evaluation import evaluated, type_of
 from .kernels import I32, I64, Kernel, Value, Variable
 
@@ -26,7 +26,7 @@ def stepped(
     graph: Graph,
     inputs: Values,
     lanes: int,
-    numbers: Mapping[str, Numbers],
+    cells: Neurons | Synapses,
     count: Callable[[Values], None],
     *,
     mostly_silent: bool = False,
@@ -35,7 +35,8 @@ def stepped(
 
     With `mostly_silent`, the shortcut is only for vectors that meet no pulse.
     """
-    if not any(_is_rule_constant(node) for node in graph.inputs.values()):
+    numbers = cells.numbers
+    if cells.exact or not any(_is_rule_constant(node) for node in graph.inputs.values()):
         count(new := evaluated(k, graph, inputs, lanes))
         return new
     signals = [name for name in PULSE_SIGNALS if mostly_silent and name in graph.inputs]

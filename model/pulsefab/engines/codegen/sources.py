@@ -30,10 +30,11 @@ class Source(Population):
         self._waiting[:-1, 0], self._waiting[:-1, 1] = ticks, neurons
         self._cursor[0] = self._waiting.ctypes.data
 
-    def begin(self) -> None:
-        """Start the pulses at time 0, which are under way before the first tick."""
+    def begin(self) -> Ints:
+        """Start the pulses at time 0, which are under way before the first tick. Return whose."""
         sending = (self.place("timer").values() > 0).astype(np.int32)
         self.set_past(0, {"output": sending[None] * self._one, "fired": sending[None]})
+        return self.placed.start + np.flatnonzero(sending)
 
     def set_past(self, tick: int, past: dict[str, NDArray[np.number]]) -> None:
         super().set_past(tick, past)
@@ -81,11 +82,6 @@ class Source(Population):
                 count_down(old[n])
                 taken.value = n + 1
 
-        logged, log, counts = (
-            k.array(counters.logged),
-            k.array(counters.log),
-            k.array(counters.counts),
-        )
         cursor = k.array(self._cursor)
         for at in k.repeat(cursor[0], lambda a: k.at(a, I64)[0].equals(k.tick), lambda a: a + 16):
             neuron, cursor[0] = k.at(at, I64)[1], at + 16
@@ -94,9 +90,7 @@ class Source(Population):
             timer[neuron] = constant("pulse_ticks", neuron) + 1
             count_down(neuron)
             show("fired", neuron)
-            log[logged[0]] = number = k.number(self.placed.start) + neuron
-            logged[0] += 1
-            counts[number] += 1
+            counters.note(k, k.number(self.placed.start) + neuron)
         count_down_before(size)
         new[kept.value] = size
         for name, row in lists.items():

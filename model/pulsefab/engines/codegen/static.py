@@ -7,6 +7,7 @@ from pulsefab.network.connections import grid
 from pulsefab.network.convolution import Convolution
 from pulsefab.values import Ints
 
+from .events import Queued
 from .kernels import LANES, Array, Kernel, Variable, padded
 from .projections import Context, Projection, RowIndex, narrow
 
@@ -17,6 +18,8 @@ _BLOCK_COST = 3  # of adding a vector of weights, against adding one
 
 
 def static_projection(context: Context) -> Projection:
+    if context.target.cells.event and not context.cells.input:
+        return Queued(context)
     if isinstance(context.placed.connection, Convolution):
         return Stamped(context)
     busy = context.source.cells.graded or context.placed.size > _MOST_LISTED
@@ -34,9 +37,9 @@ class Pushed(Projection):
         super().__init__(context)
         source, delay = context.source, context.cells.delay
         sources, targets = context.placed.pairs()
-        dtype = np.int32 if source.cells.graded and not context.plan.real else context.sink.dtype
+        dtype = np.int32 if source.cells.scales and not context.plan.real else context.sink.dtype
         weights = context.weights().astype(dtype)
-        weights *= 1 if source.cells.graded else context.plan.one
+        weights *= 1 if source.cells.scales else context.plan.one
         lanes, blocks = 1, -(-context.target.size // LANES)
         if _is_dense(sources, targets, blocks):
             keys, rows = np.unique(
@@ -57,7 +60,7 @@ class Pushed(Projection):
             for neuron in source.each(k, "output", delay):
                 fan.prefetch(k, neuron, target, *[] if alike else [weight])
         for neuron in source.each(k, "output", delay):
-            output = source.dense(k, "output", delay)[neuron] if source.cells.graded else 1
+            output = source.dense(k, "output", delay)[neuron] if source.cells.scales else 1
             own = weight[neuron] if alike else None
             for entry in fan.of(k, neuron):
                 place, flow = target[entry], own or weight.load(entry * lanes, lanes)
@@ -85,14 +88,14 @@ class Stamped(Projection):
         onto, *tap = np.nonzero(convolution.kernel)
         taps = convolution.kernel.shape[1:]
         fan, k = RowIndex(np.ravel_multi_index(tap, taps), int(np.prod(taps))), Kernel()
-        weights = context.cells.numbers["weight"] * (1 if source.cells.graded else context.plan.one)
+        weights = context.cells.numbers["weight"] * (1 if source.cells.scales else context.plan.one)
         weight = k.array(weights[fan.order].astype(context.sink.dtype))
         start = k.array(onto[fan.order] * np.prod(made))
         rows, columns = map(k.array, convolution.reach(source.placed.shape))
         height, width = map(k.number, taps[1:])
         places = np.indices([taps[0], *given]).astype(np.int32).reshape(3, -1)
         for neuron in source.each(k, "output", delay):
-            output = source.dense(k, "output", delay)[neuron] if source.cells.graded else 1
+            output = source.dense(k, "output", delay)[neuron] if source.cells.scales else 1
             channel, down, across = (k.array(each)[neuron] for each in places)
             for y in k.range(0, height):
                 for x in k.range(0, width):

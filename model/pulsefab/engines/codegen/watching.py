@@ -17,12 +17,15 @@ def addresses(place: Place) -> NDArray[np.int64]:
 
 
 def probe_stage(places: Sequence[Place], rows: NDArray[np.generic]) -> Stage:
-    """Copies those words, which are of the type of `rows`, into the tick's row."""
+    """The stage that copies those words into the tick's row."""
     k, every = Kernel(), np.concatenate([addresses(each) for each in places])
-    assert all(each.array.dtype == rows.dtype for each in places)
-    address, out, width = k.array(every), k.array(rows), k.number(len(every))
-    for n in k.range(0, width):
-        out[k.row * width + n] = k.at(address[n], out.type)[0]
+    types = np.concatenate([np.full(len(p.indices), p.array.dtype.char) for p in places])
+    out = k.array(rows) + k.row * k.number(len(every))
+    for like in {each.array.dtype: each.array for each in places}.values():
+        (columns,) = np.nonzero(types == like.dtype.char)
+        address, column = k.array(every[columns]), k.array(columns)
+        for n in k.range(0, k.number(len(columns))):
+            out[column[n]] = k.at(address[n], k.array(like).type)[0]
     stage = k.stage()
     stage.arrays.extend(each.array for each in places)
     return stage

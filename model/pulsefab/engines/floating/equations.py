@@ -8,7 +8,7 @@ from pulsefab.rules.equations.formulas import evaluate
 from pulsefab.rules.equations.parser import Line, Tree, names_in
 from pulsefab.rules.equations.ranges import Setting
 from pulsefab.rules.equations.sequence import one_tick
-from pulsefab.rules.graph import Node, apply, constant, equal, least, most, real, where, word
+from pulsefab.rules.graph import Node, apply, constant, equal, least, most, real, where
 from pulsefab.rules.ports import Role, numbered
 from pulsefab.values import Floats
 
@@ -51,10 +51,9 @@ class FloatRule:
 
     def outputs(self, signals: Mapping[str, Node]) -> dict[str, Node]:
         self.values = dict(zip(self._rule.state, map(real, self.state), strict=True)) | {**signals}
-        onsets = {"on_pulse": word("onset"), "on_target_pulse": word("target_onset")}
-        return one_tick(self._rule, self, onsets)
+        return one_tick(self._rule, self)
 
-    def assigned(self, line: Line, tree: Tree) -> tuple[Node, Node]:
+    def assigned(self, line: Line, tree: Tree, when: Node) -> tuple[Node, Node]:
         value = self._reals.flushed(self._node(tree))
         low, high = map(self._reals, self._rule.state[line.target][:2])
         return least(most(value, low), high), (value < low) | (value > high)

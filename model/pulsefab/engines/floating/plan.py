@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pulsefab.compiler.unrounded import whole_tables
 from pulsefab.network.network import Network, input_number, rules_of
 from pulsefab.network.populations import (
     Population,
@@ -21,14 +22,16 @@ from pulsefab.network.populations import (
 from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
 from pulsefab.rules import noise
 from pulsefab.rules.equations.definition import RuleUse
+from pulsefab.rules.equations.parser import TARGET
 from pulsefab.rules.graph import Graph, Node, constant, least, most, real, where, word
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.neuron_step import Outputs, pulsed, toward_zero
-from pulsefab.rules.ports import Role, numbered, sum_name
+from pulsefab.rules.ports import Role, numbered, sum_name, target_variable
 from pulsefab.rules.synapses import constants, jumps
 from pulsefab.values import Floats, Ints
 
 from ..codegen.cells import Neurons, Plan, Synapses, Timing
+from ..codegen.integers import planned_neurons, planned_synapses
 from .equations import FloatRule, Reals
 
 _HUGE = 1e100
@@ -40,8 +43,20 @@ def float_plan(network: Network, topology: Topology) -> Plan:
     timing = None
     if rule and windows:
         timing = Timing(rule.table(dt) / dt, rule.min_weight / dt, rule.max_weight / dt)
-    neurons = [_neurons(network, each, windows.get(each.name, 0)) for each in topology.populations]
-    synapses = [_synapses(network, each) for each in topology.projections]
+    # Integer rules round nothing, so they run as they do in the other engines.
+    exact, f = whole_tables(network), network.formats
+    neurons = [
+        planned_neurons(f, exact.neurons[each.name])
+        if each.name in exact.neurons
+        else _neurons(network, each, windows.get(each.name, 0))
+        for each in topology.populations
+    ]
+    synapses = [
+        planned_synapses(f, exact.synapses[each.name], 0, each, exact.neurons[each.target.name])
+        if each.name in exact.synapses
+        else _synapses(network, each)
+        for each in topology.projections
+    ]
     return Plan(neurons, synapses, timing, 1.0, keep=bool(rules_of(network)))
 
 
@@ -141,6 +156,9 @@ def _synapses(network: Network, placed: PlacedProjection) -> Synapses:
     if isinstance(synapse, RuleUse):
         rule = FloatRule(synapse.rule, own, dt, given)
         signals = {"pulse": output > 0, "potential": real("potential")}
+        target = network.populations[projection.target].rule
+        for number, name in enumerate(target.state if target else ()):
+            signals[TARGET + name] = real(target_variable(number))
         outputs, state = rule.outputs(signals | {"branch_current": real("branch")}), rule.state
     elif "weight" in own:
         scale = 1 if projection.connection.values is None else projection.connection.values

@@ -3,7 +3,7 @@
 With every option at zero it gives the same bits as the reference engine that it extends.
 """
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from pulsefab import limits
 from pulsefab.compiler.program import DriveChange, NeuronTable, Program, RuleTable, TimingTable
+from pulsefab.errors import InputError
 from pulsefab.rules.formats import Formats, signed_range
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.noise import SAMPLE_FRACTION, SAMPLE_MEAN
@@ -18,7 +19,8 @@ from pulsefab.rules.options import OPTIONS, RAMP_FRACTION
 from pulsefab.rules.ports import Role, numbered, sum_name
 from pulsefab.values import Ints
 
-from ..base import State, Stretch, Watch
+from ..base import TOO_MANY, State, Stretch, Watch
+from .events import Deliveries
 from .plain import ByRule, Neuron, ReferenceEngine, Synapse, clip, update_synapse
 
 
@@ -100,30 +102,49 @@ def two_variable(n: Neuron, o: Options, current: int, f: Formats) -> bool:
 
 
 def step_by_rule(
-    device: ByRule, f: Formats, saturations: dict[str, int], sums: dict[str, int], **signals: int
+    device: ByRule,
+    f: Formats,
+    saturations: dict[str, int],
+    sums: dict[str, int],
+    *,
+    event: bool = False,
+    **signals: int,
 ) -> dict[str, int]:
-    """The outputs of its graph. The `sums` that it reads saturate like a potential."""
-    held = {name: clip(value, signed_range(f.potential_bits)) for name, value in sums.items()}
-    for name in sums.keys() & device.graph.inputs.keys():
-        saturations["current" if name == "branch_current" else "potential"] += (
-            held[name] != sums[name]
-        )
-    outputs = device.graph.run(device.constants | device.state | held | signals)
+    """The outputs of its graph, or of that of an `event`. The `sums` must first fit their words."""
+    graph, held = device.rule.event if event else device.rule.graph, {}
+    assert graph
+    for name in sums.keys() & graph.inputs.keys():
+        formats = device.rule.input_formats
+        low, high, wraps = formats[name] if formats else (*signed_range(f.potential_bits), False)
+        value = sums[name]
+        held[name] = (value - low) % (high - low + 1) + low if wraps else clip(value, (low, high))
+        if held[name] != value and not wraps and not (event and name == "current"):
+            saturations["current" if name == "branch_current" else "potential"] += 1
+    outputs = graph.run(device.constants | device.state | held | signals)
     device.state = {name: outputs[name] for name in device.state}
-    for port in device.graph.saturations:
+    for port in graph.saturations:
         saturations[port.counter] += outputs[port.name]
     return outputs
 
 
+def seen_of_target(synapse: ByRule, target: Neuron) -> dict[str, int]:
+    """What a synapse's rule reads of its target."""
+    variables = list(target.by_rule.state.values()) if target.by_rule else []
+    chosen = (variables[synapse.constants[name]] for name in synapse.rule.target_choices)
+    seen = {numbered(Role.TARGET, n): value for n, value in enumerate(chosen)}
+    return seen | {"potential": variables[0] if synapse.rule.integer else target.potential}
+
+
 def neuron_by_rule(
     n: Neuron, o: Options, sums: dict[str, int], f: Formats, saturations: dict[str, int]
-) -> bool:
+) -> int:
+    """Step a neuron that follows a rule, and return how many pulses that sends."""
     assert n.by_rule
     timers = {"sending": int(n.timer > o.pulse_end), "refractory": int(n.timer > o.refractory_end)}
-    outputs = step_by_rule(n.by_rule, f, saturations, sums, **timers)
+    outputs = step_by_rule(n.by_rule, f, saturations, sums | {"weight": 0}, event=False, **timers)
     n.potential = outputs["potential"]
     n.timer = n.pulse_ticks if outputs["fired"] else max(n.timer - 1, 0)
-    return bool(outputs["fired"])
+    return outputs.get("pulses", outputs["fired"])
 
 
 def _by_rule(table: RuleTable, index: int) -> ByRule:
@@ -131,7 +152,7 @@ def _by_rule(table: RuleTable, index: int) -> ByRule:
         {name: int(each[index] if each.ndim else each) for name, each in table.words(role).items()}
         for role in (Role.CONSTANT, Role.STATE)
     )
-    return ByRule(table.rule.graph, constants, state)
+    return ByRule(table.rule, constants, state)
 
 
 class FullReferenceEngine(ReferenceEngine):
@@ -155,6 +176,8 @@ class FullReferenceEngine(ReferenceEngine):
             message(n, o, self._formats) if source else Message()
             for n, o, source in zip(self._neurons, self._options, self._is_source, strict=True)
         ]
+        self._deliveries = Deliveries(program)
+        self._sent = [index for index, each in enumerate(self._past[0]) if each.output]
         self._signals: list[list[float]] = []
         self._variables: list[list[int]] = []
         inputs = program.synapse_column("input").tolist()
@@ -169,50 +192,88 @@ class FullReferenceEngine(ReferenceEngine):
                 self._ruled[placed.name] = len(table.rule.state), ruled
 
     def tick(self) -> list[int]:
-        f, saturations = self._formats, self._saturations
-        bits, now = f.timer_bits - 1, self._past[0]
+        f, now = self._formats, self._past[0]
         pool = sum(m.output for m, o in zip(now, self._options, strict=True) if o.inhibition)
-        fired = []
+        totals = [self._step_dendrite(index) for index in range(len(self._neurons))]
+        fired = self._run_events()
+        caused = set(fired)
         for index, (neuron, options) in enumerate(zip(self._neurons, self._options, strict=True)):
-            totals, branch = [0] * (1 + limits.RULE_INPUTS), 0
-            for synapse, source, opens_branch in self._dendrites[index]:
-                output, age = self._past[self._delay[id(synapse)]][source]
-                if opens_branch:
-                    branch = 0
-                if synapse.by_rule:
-                    sums = {"branch_current": branch >> bits}
-                    seen = {"pulse": int(output > 0), "potential": neuron.potential}
-                    seen |= {"onset": int(age == 0), "target_onset": int(now[index].age == 0)}
-                    flow = step_by_rule(synapse.by_rule, f, saturations, sums, **seen)["flow"]
-                elif synapse.kind == Kind.TIMING and self._timing:
-                    learn(synapse, age, now[index].age, self._timing)
-                elif synapse.kind != Kind.STATIC:
-                    sensed = neuron.potential, branch >> bits
-                    update_synapse(synapse, output > 0, *sensed, f, saturations)
-                flow = flow << bits if synapse.by_rule else synapse.weight * output
-                branch += flow
-                totals[self._input[id(synapse)]] += flow
-            current = (totals[0] - options.inhibition * pool) >> bits  # eq. 11.5
-            current += external_current(neuron, options, self._tick)
-            if neuron.by_rule:
-                sums = {sum_name(n): total >> bits for n, total in enumerate(totals) if n}
-                sums["current"] = current
-                fires = neuron_by_rule(neuron, options, sums, f, saturations)
-            else:
-                rule = two_variable if options.gate_rate else integrate_and_fire
-                fires = rule(neuron, options, current, f)
+            pulses = self._step_neuron(neuron, options, totals[index], pool)
             if (self._tick, index) in self._told:
-                fires, neuron.timer = True, neuron.pulse_ticks
-            if fires:
-                neuron.count += 1
-                fired.append(index)
-            held = clip(neuron.potential, signed_range(f.potential_bits))
-            saturations["potential"] += held != neuron.potential
-            neuron.potential = held
-        self._past.appendleft(list(map(message, self._neurons, self._options, [f] * len(now))))
-        self._tick += 1
+                pulses, neuron.timer = 1, neuron.pulse_ticks
+            if index in caused:
+                neuron.timer = neuron.pulse_ticks
+            fired += [index] * pulses
+        shown = list(map(message, self._neurons, self._options, [f] * len(now)))
+        for index, pulses in Counter(fired).items():
+            self._neurons[index].count += pulses
+            shown[index] = shown[index]._replace(output=shown[index].output * pulses)
+        self._past.appendleft(shown)
+        self._tick, self._sent = self._tick + 1, fired
         self._record_signals()
         return fired
+
+    def _step_dendrite(self, index: int) -> list[int]:
+        """Step the synapses onto a neuron, and return the sum at each of its inputs."""
+        f, saturations, neuron = self._formats, self._saturations, self._neurons[index]
+        bits, own_age = f.timer_bits - 1, self._past[0][index].age
+        totals, branch = [0] * (1 + limits.RULE_INPUTS), 0
+        for synapse, source, opens_branch in self._dendrites[index]:
+            output, age = self._past[self._delay[id(synapse)]][source]
+            if opens_branch:
+                branch = 0
+            if synapse.by_rule:
+                seen = {"pulse": int(output > 0), **seen_of_target(synapse.by_rule, neuron)}
+                seen |= {"onset": int(age == 0), "target_onset": int(own_age == 0)}
+                sums = {"branch_current": branch >> bits}
+                outputs = step_by_rule(synapse.by_rule, f, saturations, sums, event=False, **seen)
+                synapse.by_rule.delivered = outputs["flow"]
+            elif synapse.kind == Kind.TIMING and self._timing:
+                learn(synapse, age, own_age, self._timing)
+            elif synapse.kind != Kind.STATIC:
+                sensed = neuron.potential, branch >> bits
+                update_synapse(synapse, output > 0, *sensed, f, saturations)
+            flow = synapse.by_rule.delivered << bits if synapse.by_rule else synapse.weight * output
+            branch += flow
+            totals[self._input[id(synapse)]] += flow
+        return totals
+
+    def _run_events(self) -> list[int]:
+        """Give the last tick's pulses to the neurons with `on_event`. Return the pulses caused."""
+        fired: list[int] = []
+        for number, index in self._deliveries.of(self._sent):
+            synapse, neuron = self._synapses[number], self._neurons[index]
+            assert neuron.by_rule
+            names = ["weight", *map(sum_name, range(1, 1 + limits.RULE_INPUTS))]
+            sums = dict.fromkeys(names, 0) | {"current": neuron.drive >> RAMP_FRACTION}
+            weight = synapse.by_rule.delivered if synapse.by_rule else synapse.weight
+            sums[names[self._input[id(synapse)]]] = weight
+            flags = {"sending": int(neuron.timer > 0), "refractory": 0}
+            outputs = step_by_rule(
+                neuron.by_rule, self._formats, self._saturations, sums, event=True, **flags
+            )
+            fired += [index] * outputs.get("pulses", outputs["fired"])
+            if len(fired) > limits.EVENT_PULSES:
+                raise InputError(TOO_MANY)
+        return fired
+
+    def _step_neuron(self, neuron: Neuron, options: Options, totals: list[int], pool: int) -> int:
+        """Step a neuron, and return how many pulses that sends."""
+        f, bits = self._formats, self._formats.timer_bits - 1
+        current = external_current(neuron, options, self._tick)
+        if not (neuron.by_rule and neuron.by_rule.rule.event):
+            current += (totals[0] - options.inhibition * pool) >> bits  # eq. 11.5
+        if neuron.by_rule:
+            sums = {sum_name(n): total >> bits for n, total in enumerate(totals) if n}
+            return neuron_by_rule(
+                neuron, options, sums | {"current": current}, f, self._saturations
+            )
+        rule = two_variable if options.gate_rate else integrate_and_fire
+        fires = rule(neuron, options, current, f)
+        held = clip(neuron.potential, signed_range(f.potential_bits))
+        self._saturations["potential"] += held != neuron.potential
+        neuron.potential = held
+        return int(fires)
 
     def _record_signals(self) -> None:
         one = 2 ** (self._formats.timer_bits - 1)

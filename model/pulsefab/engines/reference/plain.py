@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from pulsefab.compiler.program import DriveChange, Program
+from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import Formats, signed_range, unsigned_range
-from pulsefab.rules.graph import Graph
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.ports import SATURATIONS
 from pulsefab.values import Ints
@@ -25,9 +25,10 @@ from ..base import State, Stretch, Watch
 class ByRule:
     """A device that follows a user's rule, whose graph is its specification."""
 
-    graph: Graph
+    rule: FixedRule
     constants: dict[str, int]
     state: dict[str, int]
+    delivered: int = 0  # by a synapse, in this tick
 
 
 @dataclass

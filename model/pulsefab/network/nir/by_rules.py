@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pulsefab.errors import InputError
-from pulsefab.rules.equations.definition import DEFAULT_BITS, NeuronRule
+from pulsefab.rules.equations.declarations import DEFAULT_BITS
+from pulsefab.rules.equations.definition import NeuronRule
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.static import StaticSynapse
 from pulsefab.values import Floats

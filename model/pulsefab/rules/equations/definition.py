@@ -4,22 +4,34 @@ import hashlib
 import json
 import keyword
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown
-from pulsefab.values import reals, refuse, whole
+from pulsefab.values import reals
 
 from ..kinds import Kind
-from .parser import FUNCTIONS, Line, Parser, names_in
+from .declarations import (
+    DEFAULT_BITS,
+    Variable,
+    integer_word,
+    lookup_table,
+    named_table,
+    plain_integer,
+    real_constant,
+    real_variable,
+    word_table,
+)
+from .integer_parser import IntegerParser
+from .parser import FUNCTIONS, NAME, NAME_RULE, TARGET, Line, Parser, names_in
 
 INITIAL = "initial_"  # before a state variable's name, in a use
-DEFAULT_BITS = 32
+ARITHMETICS = ("real", "integer")
+PULSES = "pulses"
 # A population, a projection or a probe has these already.
 _TAKEN = (
     *("dt", "kind", "input", "input_weight", "input_decay", "noise", "noise_ms", "pulse_ms"),
@@ -27,52 +39,125 @@ _TAKEN = (
 )
 
 
-class Variable(NamedTuple):
-    low: float
-    high: float
-    bits: int
-    initial: float
-
-
 class Equations:
     """What neuron rules and synapse rules have in common.
 
     Attributes:
-        step: Its lines.
+        integer: Whether its arithmetic is that of whole numbers.
+        constants: The defaults of those that a use may override.
+        signals: What it can read besides its state, its constants and its `inputs`.
+        targets: What a synapse reads of its target, such as ``target.v``.
+        words: The bits that an integer rule declares for its constants, inputs and targets.
+        step, on_event: Their lines.
         result: What a neuron fires on, or what a synapse delivers.
         events: The lines that follow, by the signal on which they run.
     """
 
     kind: ClassVar[str]
-    signals: ClassVar[tuple[str, ...]]  # what it can read besides its state and its inputs
     flags: ClassVar[tuple[str, ...]]  # the signals that are 0 or 1
+    signals: tuple[str, ...]
 
-    def __init__(
-        self,
-        name: str,
-        constants: Mapping[str, float] | None,
-        state: Mapping[str, Mapping[str, Any]] | None,
-        inputs: Sequence[str],
-        **texts: str,
-    ) -> None:
+    def __init__(self, name: str, declared: Mapping[str, object], texts: dict[str, str]) -> None:
         if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w-]{0,39}", name, re.ASCII):
             raise InputError(
                 f"a rule's name is a letter and up to 39 letters, digits, - and _, not {name!r}"
             )
         self.name, self.texts = name, texts
+        self.words: dict[str, Variable] = {}
         with located(f"rule {name!r}"):
-            given, variables = _table("constants", constants), _table("state", state)
-            if not isinstance(inputs, list | tuple):
-                raise InputError(f"inputs must be a list of names, not {inputs!r}")
-            self.inputs = tuple(inputs)
-            self._check_names(given, variables)
-            self.constants = {key: float(reals(f"constants.{key}", v)) for key, v in given.items()}
-            self.state = {key: _variable(key, table) for key, table in variables.items()}
-            parser = Parser(self.constants, self.state, (*self.signals, *self.inputs))
-            step, result, *events = texts.items()
-            self.step = parser.statements(*step, rates=True)
-            self.result = parser.expression(*result)
-            self.events = {key: parser.statements(key, text) for key, text in events}
+            if (arithmetic := declared["arithmetic"]) not in ARITHMETICS:
+                raise unknown("arithmetic", arithmetic, ARITHMETICS)
+            self.integer = arithmetic == "integer"
+            parser = (self._declare_integers if self.integer else self._declare_reals)(declared)
+            self._parse(parser)
+            for key in sorted(self.words.keys() - {*self.targets}):
+                if key.startswith(TARGET):
+                    raise InputError(f"{key} is declared, but no line reads it")
+
+    def _declare_reals(self, declared: Mapping[str, object]) -> Parser:
+        for key in ("tables", "target", "on_event"):
+            if declared.get(key) or self.texts.get(key):
+                raise InputError(f'{key} needs arithmetic = "integer"')
+        given, state = (named_table(key, declared[key]) for key in ("constants", "state"))
+        if not isinstance(inputs := declared.get("inputs", ()), list | tuple):
+            raise InputError(f"inputs must be a list of names, not {inputs!r}")
+        self.inputs: tuple[str, ...] = tuple(inputs)
+        self._check_names({"constants": given, "state": state, "inputs": self.inputs})
+        self.constants = {key: real_constant(key, v) for key, v in given.items()}
+        self.state = {key: real_variable(key, table) for key, table in state.items()}
+        self._plain: dict[str, int] = {}
+        self._tables: dict[str, tuple[int, ...]] = {}
+        reads = *self.signals, *self.inputs
+        return Parser(self.constants, self.state, reads, has_target=self.kind == "synapse")
+
+    def _declare_integers(self, declared: Mapping[str, object]) -> Parser:
+        if isinstance(inputs := declared.get("inputs"), list | tuple):  # of the widest word
+            declared = {
+                **declared,
+                "inputs": {str(each): {"bits": DEFAULT_BITS} for each in inputs},
+            }
+        given, state, inputs, tables, target = (
+            named_table(key, declared.get(key))
+            for key in ("constants", "state", "inputs", "tables", "target")
+        )
+        if self.texts.get("on_event") and "weight" not in {**given, **state, **tables}:
+            self.signals += ("weight",)
+        self.inputs = tuple(
+            name for name in inputs if name not in self.signals or name in self.flags
+        )
+        names = {"constants": given, "state": state, "inputs": self.inputs, "tables": tables}
+        self._check_names(names)
+        loaded = {name: each for name, each in given.items() if isinstance(each, Mapping)}
+        for key, table in ("constants", loaded), ("inputs", inputs), ("target", target):
+            stem = TARGET * (key == "target")
+            self.words |= {stem + name: integer_word(key, name, v) for name, v in table.items()}
+        self.constants = {name: self.words[name].initial for name in loaded}
+        self.state = {name: integer_word("state", name, table) for name, table in state.items()}
+        self._plain = {
+            name: plain_integer(f"constants.{name}", value)
+            for name, value in given.items()
+            if name not in loaded
+        }
+        self._tables = {name: lookup_table(name, entries) for name, entries in tables.items()}
+        return IntegerParser(
+            self.constants,
+            self.state,
+            (*self.signals, *self.inputs),
+            has_target=self.kind == "synapse",
+            plain=self._plain,
+            tables=self._tables,
+        )
+
+    def _parse(self, parser: Parser) -> None:
+        texts = dict(self.texts)
+        parser.note_assigned(texts.values())
+        self.on_event = parser.statements("on_event", texts.pop("on_event", ""))
+        in_event, parser.temporaries = parser.temporaries, set()
+        step, result, *events = texts.items()
+        self.step = parser.statements(*step, rates=True)
+        # `fires` and `on_fire` follow an event as well as `step`.
+        sure = parser.temporaries = (
+            parser.temporaries & in_event if self.on_event else parser.temporaries
+        )
+        self.result = parser.expression(*result)
+        self.events = {}
+        for key, text in events:
+            parser.temporaries = sure | (
+                {PULSES} if self.counts_pulses and key == "on_fire" else set()
+            )
+            self.events[key] = parser.statements(key, text)
+        self.targets = tuple(parser.targets)
+        limits.enforce(len(self.targets), limits.RULE_VARIABLES, "variables of its target")
+        for line in self.step if "weight" in self.signals else ():
+            if "weight" in names_in(line.tree):
+                raise InputError(f"{line.place}: reads weight, which only an event has")
+
+    @property
+    def counts_pulses(self) -> bool:
+        """Whether `pulses` in its `on_fire` is what `fires` counted, not a name of its own."""
+        own = *self.state, *self.constants, *self.inputs, *self._plain, *self._tables
+        set_here = (line.target for line in (*self.step, *self.on_event))
+        return self.integer and PULSES not in (*own, *set_here)
 
     def __call__(self, /, **values: ArrayLike) -> "RuleUse":
         """The rule with other constants, each one number or one for each device.
@@ -81,12 +166,20 @@ class Equations:
         """
         known = [*self.constants, *(INITIAL + name for name in self.state)]
         for key in values.keys() - set(known):
-            raise InputError(f"rule {self.name!r}: {unknown('constant', key, known)}")
+            built_in = f"{key} is a plain number, so is built in; give it bits and a value instead"
+            cause = built_in if key in self._plain else unknown("constant", key, known)
+            raise InputError(f"rule {self.name!r}: {cause}")
         return RuleUse(self, values)
 
     @property
     def lines(self) -> list[Line]:
-        return [*self.step, self.result, *(n for lines in self.events.values() for n in lines)]
+        following = (line for lines in self.events.values() for line in lines)
+        return [*self.on_event, *self.step, self.result, *following]
+
+    @property
+    def format(self) -> int:
+        """The lowest format of network files that can hold it."""
+        return 3 if self.integer or self.targets else 2
 
     @property
     def digest(self) -> str:
@@ -94,21 +187,41 @@ class Equations:
         keys = {"step": self.step, "result": [self.result], **self.events}
         lines = {key: [line[1:] for line in own] for key, own in keys.items()}
         state = [(name, each.low, each.high, each.bits) for name, each in self.state.items()]
-        return hashlib.sha256(json.dumps([self.inputs, state, lines]).encode()).hexdigest()[:16]
+        parts: list[object] = [self.inputs, state, lines]
+        if self.integer:
+            words = {
+                name: (*each.span, each.wraps) for name, each in (self.state | self.words).items()
+            }
+            parts += words, [line[1:] for line in self.on_event]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
     def reads(self, name: str) -> bool:
         return any(name in names_in(line.tree) for line in self.lines)
 
     def table(self) -> dict[str, Any]:
         """The rule as a table of a network file."""
+        parts = self._integer_parts() if self.integer else self._real_parts()
+        return {"kind": self.kind} | {
+            k: v for k, v in (parts | self.texts).items() if v or k == "delivers"
+        }
+
+    def _real_parts(self) -> dict[str, object]:
         state = {
             name: {"range": [each.low, each.high], "bits": each.bits, "initial": each.initial}
             for name, each in self.state.items()
         }
-        parts = {"constants": self.constants, "state": state, "inputs": list(self.inputs)}
-        return {"kind": self.kind} | {
-            k: v for k, v in (parts | self.texts).items() if v or k == "delivers"
-        }
+        return {"constants": self.constants, "state": state, "inputs": list(self.inputs)}
+
+    def _integer_parts(self) -> dict[str, object]:
+        words: dict[str, dict[str, object]] = {"constants": {}, "inputs": {}, "target": {}}
+        for name, each in self.words.items():
+            key = "constants" if name in self.constants else "inputs"
+            key = "target" if name in self.targets else key
+            words[key][name.removeprefix(TARGET)] = word_table(key, each)
+        words["constants"] |= self._plain
+        words["state"] = {name: word_table("state", each) for name, each in self.state.items()}
+        words["tables"] = {name: list(entries) for name, entries in self._tables.items()}
+        return {"arithmetic": "integer", **words}
 
     def with_bits(self, bits: Mapping[str, int]) -> "Equations":
         """The same rule, with other lengths for some of its variables."""
@@ -118,19 +231,16 @@ class Equations:
             table["state"][name]["bits"] = length
         return type(self)(self.name, **table)
 
-    def _check_names(self, constants: Mapping[str, Any], state: Mapping[str, Any]) -> None:
-        limits.enforce(len(constants), limits.RULE_CONSTANTS, "constants")
-        limits.enforce(len(state), limits.RULE_VARIABLES, "state variables")
+    def _check_names(self, declared: Mapping[str, Collection[str]]) -> None:
+        limits.enforce(len(declared["constants"]), limits.RULE_CONSTANTS, "constants")
+        limits.enforce(len(declared["state"]), limits.RULE_VARIABLES, "state variables")
         limits.enforce(len(self.inputs), limits.RULE_INPUTS, "inputs")
         seen = {*_TAKEN, *FUNCTIONS, *self.signals}
-        for key, names in {"constants": constants, "state": state, "inputs": self.inputs}.items():
+        for key, names in declared.items():
             for name in names:
-                plain = isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII)
+                plain = isinstance(name, str) and re.fullmatch(NAME, name, re.ASCII)
                 if not plain or keyword.iskeyword(name):
-                    raise InputError(
-                        f"{key}: {name!r} is no name: that is a letter and up to 39 letters, "
-                        "digits and _, but no word of Python such as lambda"
-                    )
+                    raise InputError(f"{key}: {name!r} is no name: {NAME_RULE}")
                 if name in seen or name.startswith(INITIAL):
                     raise InputError(f"{key}: the name {name!r} has another meaning here")
                 seen.add(name)
@@ -147,6 +257,10 @@ class NeuronRule(Equations):
         fires: A condition on the new values.
         on_fire: Assignments.
         inputs: Names of branches, whose sums it reads apart from ``current``.
+        arithmetic: "real", or "integer" for a chip's own whole numbers. Then `state`, `constants`
+            and `inputs` give each word's ``bits``, and `fires` may be a count.
+        tables: Of an integer rule: lists of whole numbers, read as ``name[i]``.
+        on_event: Of an integer rule: assignments for each arriving pulse of a ``weight``.
     """
 
     kind = "neuron"
@@ -158,15 +272,20 @@ class NeuronRule(Equations):
         name: str,
         *,
         state: Mapping[str, Mapping[str, Any]],
-        constants: Mapping[str, float] | None = None,
+        constants: Mapping[str, float | Mapping[str, object]] | None = None,
         step: str = "",
         fires: str = "",
         on_fire: str = "",
-        inputs: Sequence[str] = (),
+        inputs: Sequence[str] | Mapping[str, Mapping[str, object]] = (),
+        arithmetic: str = "real",
+        tables: Mapping[str, Sequence[int]] | None = None,
+        on_event: str = "",
     ) -> None:
         if not state:
             raise InputError(f"rule {name!r}: state: a neuron needs a variable, for its potential")
-        super().__init__(name, constants, state, inputs, step=step, fires=fires, on_fire=on_fire)
+        declared = dict(arithmetic=arithmetic, constants=constants, state=state, tables=tables)
+        texts = {"on_event": on_event, "step": step, "fires": fires, "on_fire": on_fire}
+        super().__init__(name, declared | {"inputs": inputs}, texts)
 
 
 class SynapseRule(Equations):
@@ -179,6 +298,10 @@ class SynapseRule(Equations):
         delivers: Its current, from the values after `step`.
         on_pulse: Assignments after that, in the first tick of a pulse of its source.
         on_target_pulse: The same for a pulse of its target, last of all.
+        arithmetic: As in `NeuronRule`.
+        tables: Likewise.
+        target: Of an integer rule: the ``bits`` of variables that it reads as ``target.x``, which
+            are otherwise taken to be 32.
     """
 
     kind = "synapse"
@@ -191,13 +314,18 @@ class SynapseRule(Equations):
         *,
         delivers: str,
         state: Mapping[str, Mapping[str, Any]] | None = None,
-        constants: Mapping[str, float] | None = None,
+        constants: Mapping[str, float | Mapping[str, object]] | None = None,
         step: str = "",
         on_pulse: str = "",
         on_target_pulse: str = "",
+        arithmetic: str = "real",
+        tables: Mapping[str, Sequence[int]] | None = None,
+        target: Mapping[str, Mapping[str, object]] | None = None,
     ) -> None:
         events = {"on_pulse": on_pulse, "on_target_pulse": on_target_pulse}
-        super().__init__(name, constants, state, (), step=step, delivers=delivers, **events)
+        declared = dict(arithmetic=arithmetic, constants=constants, state=state, tables=tables)
+        texts = {"step": step, "delivers": delivers, **events}
+        super().__init__(name, declared | {"target": target}, texts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,36 +348,8 @@ class RuleUse:
         state = self.rule.state
         given = self.rule.constants | {INITIAL + name: each.initial for name, each in state.items()}
         arrays = {k: reals(k, v, shape, **options) for k, v in {**given, **self.values}.items()}
-        for name, each in state.items():
-            _check_start(INITIAL + name, arrays[INITIAL + name], each)
+        words = self.rule.words | {INITIAL + name: each for name, each in state.items()}
+        for name in filter(words.__contains__, arrays):
+            with located(f"rule {self.name!r}" * self.rule.integer):
+                words[name].check(name, arrays[name], integer=self.rule.integer)
         return replace(self, values=arrays)
-
-
-def _table(key: str, table: Any) -> Mapping[str, Any]:
-    if table is not None and not isinstance(table, Mapping):
-        raise InputError(f"{key} must be a table of names, not {type(table).__name__}")
-    return table or {}
-
-
-def _variable(name: str, table: Any) -> Variable:
-    with located(f"state.{name}"):
-        known = ("range", "bits", "initial")
-        for key in _table("it", table).keys() - set(known):
-            raise unknown("key", key, known)
-        if "range" not in (table or {}):
-            raise InputError("range is missing")
-        ends = reals("range", table["range"], (2,))
-        if not ends.ndim or not ends[0] < ends[1] or not 1e-9 <= np.abs(ends).max() <= 1e9:
-            raise InputError(
-                f"range must be [lowest, highest], of a size from 1e-9 to 1e9, not {table['range']}"
-            )
-        bits = whole("bits", table.get("bits", DEFAULT_BITS), 1 + (ends[0] < 0), DEFAULT_BITS)
-        initial = reals("initial", table.get("initial", 0))
-        variable = Variable(float(ends[0]), float(ends[1]), bits, float(initial))
-        _check_start("initial", initial, variable)
-    return variable
-
-
-def _check_start(name: str, value: Any, variable: Variable) -> None:
-    low, high, *_ = variable
-    refuse(name, value, (value < low) | (value > high), f"is outside the range {low:g} to {high:g}")

@@ -3,18 +3,23 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulsefab import limits
+from pulsefab.errors import InputError
 from pulsefab.values import Floats, Ints
 
 from ..formats import signed_range
-from ..graph import Graph
-from .definition import Equations, Variable
+from ..graph import Graph, Node, constant, outside
+from ..ports import Role, numbered
+from ..whole_numbers import fitted
+from .declarations import Variable
+from .definition import Equations
 from .formulas import evaluate, mantissa_rounded
 from .parser import Tree
 
@@ -33,7 +38,7 @@ class StateFormat(NamedTuple):
     @classmethod
     def of(cls, name: str, variable: Variable) -> "StateFormat":
         """The finest that holds the range. A word has at most 31 bits beside its sign."""
-        low, high, bits, _ = variable
+        low, high, bits, *_ = variable
         span = signed_range(min(bits + (low >= 0), WORD_BITS))
         fraction = WORD_BITS - math.frexp(max(-low, high))[1]
         while True:
@@ -59,6 +64,7 @@ class Constant(NamedTuple):
     - "factor": a mantissa and a right shift, whose quotient is nearest to x.
     - "value": x to nearest. Beyond 32 bits it is two words: ``x >> split``, then the rest.
     - "level": the same, held to the ends, since it is only compared with what lies between them.
+    - "whole": x itself, in one word.
     """
 
     form: str
@@ -71,6 +77,8 @@ class Constant(NamedTuple):
 
     @property
     def split(self) -> int:
+        if self.form == "whole":
+            return 0
         return max(0, max(~self.low, self.high).bit_length() + 1 - WORD_BITS)
 
     @property
@@ -97,6 +105,45 @@ class Constant(NamedTuple):
         overflows = (held != steps) & (self.form != "level")
         value = np.ldexp(held.astype(float), -shift - self.fraction)
         return [np.asarray(each, np.int64) for each in words[: len(self.spans)]], value, overflows
+
+
+def step_of(target: str) -> str:
+    """The name of a constant of each synapse: one step of that variable of its target."""
+    return f"{target} step"
+
+
+def number_of(target: str) -> str:
+    """The name of a constant of each synapse: which of its target's variables that is."""
+    return f"{target} number"
+
+
+def target_choices(targets: Iterable[str]) -> list[Constant]:
+    """A rule's last constants, by which an array picks what the rule reads of its target."""
+    return [Constant("whole", number_of(each), 0, 0, limits.RULE_VARIABLES - 1) for each in targets]
+
+
+class InputFormat(NamedTuple):
+    """The word that an exact sum must fit before an integer rule reads it."""
+
+    low: int
+    high: int
+    wraps: bool
+
+    def fit(self, value: Node) -> tuple[Node, Node]:
+        """The word, and whether it saturates."""
+        span = self.low, self.high
+        return fitted(value, span, self.wraps), constant(0) if self.wraps else outside(value, span)
+
+
+class Demand(NamedTuple):
+    """What a line of an integer rule asks of its constants.
+
+    `graph` says whether they have `broken` it, and gives the `value` that goes into `cause`.
+    """
+
+    place: str
+    graph: Graph
+    cause: str
 
 
 class Risk(NamedTuple):
@@ -134,6 +181,10 @@ class FixedRule(RuleDigest):
         equations: What it was made from, unless it was read from a vector.
         risks: What the compiler checks of each use's constants.
         corrected: Whether release 9df217d made another graph of these equations.
+        targets: The names of the inputs `t0` onward.
+        event: The graph of one event, with `fires` and `on_fire`, if the rule has `on_event`.
+        input_formats: By port, if it is an integer rule. Otherwise sums saturate like a potential.
+        demands: What the compiler checks of each use of an integer rule.
     """
 
     digest: int = field(init=False)
@@ -148,16 +199,44 @@ class FixedRule(RuleDigest):
     equations: Equations | None = None
     risks: tuple[Risk, ...] = ()
     corrected: bool = False
+    targets: tuple[str, ...] = ()
+    event: Graph | None = None
+    input_formats: Mapping[str, InputFormat] | None = None
+    demands: tuple[Demand, ...] = ()
 
     def __post_init__(self) -> None:
         spans = [each.span for each in self.state], self.word_spans
-        text = json.dumps([self.kind, len(self.inputs), spans, self.graph.table()])
-        digest = int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
+        parts = [self.kind, len(self.inputs), spans, self.graph.table()]
+        parts += [self.input_formats, self.event and self.event.table()] if self.integer else []
+        digest = int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:8])
         object.__setattr__(self, "digest", digest)
+
+    @property
+    def integer(self) -> bool:
+        return self.input_formats is not None
+
+    @property
+    def bursts(self) -> bool:
+        """Whether it is of a neuron that may send several pulses in one tick."""
+        return self.event is not None or "pulses" in self.graph.outputs
+
+    @property
+    def target_choices(self) -> list[str]:
+        """The constants that say which of its target's variables `t0` onward are."""
+        count = len(self.word_spans)
+        return [numbered(Role.CONSTANT, n) for n in range(count - len(self.targets), count)]
 
     @property
     def word_spans(self) -> list[tuple[int, int]]:
         return [span for each in self.constants for span in each.spans]
+
+    def check_suits_cores(self) -> None:
+        if self.bursts:
+            raise InputError(
+                f"rule {self.name!r}: {'on_event' if self.event else 'a count in fires'} describes "
+                "other people's chips, and pulsefab's cores cannot run it; "
+                "`golden make --core none` makes a vector for your own design"
+            )
 
     def __str__(self) -> str:
         return f"{self.name!r} ({self.digest:016x})"

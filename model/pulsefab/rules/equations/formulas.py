@@ -94,11 +94,13 @@ def plain_part(tree: Tree) -> tuple[float, Tree]:
 def written(tree: Tree, binding: int = 0) -> str:
     """A tree as text, as a user would write it."""
     if not isinstance(tree, tuple):
-        text = tree if isinstance(tree, str) else f"{tree:.12g}"
+        text = f"{tree:.12g}" if isinstance(tree, float) else str(tree)
         return f"({text})" if binding > 4 and text[0] == "-" else text
     op, *args = tree
     if op == "-" and args[0] == 0.0:
         return f"(-{written(args[1], 3)})" if binding > 2 else f"-{written(args[1], 3)}"
+    if op == "[]":
+        return f"table[{written(args[0])}]"
     if op.isidentifier() and op not in ("and", "or"):
         return f"{op}({', '.join(map(written, args))})"
     own = {"+": 2, "-": 2, "*": 3, "/": 3, "//": 3, "%": 3, "**": 4}.get(op, 1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..formats import Formats
-from ..graph import Node
+from ..graph import Graph, Node
 from ..operations import OPERATIONS
 from ..ports import Role, numbered, port_named
 from ..schedule import latency_of, stages_of
@@ -25,47 +25,50 @@ _SIGNALS = {
 _LEGEND = """\
 All values are integers: sN is a signed word of N bits, and uN an unsigned one. No step can
 overflow its word. >> rounds toward minus infinity, so (x + 8) >> 4 rounds to nearest.
-clip(x, low, high) saturates. A comparison gives 1 or 0. The compiler works out the constants:
+clip(x, low, high) saturates. A comparison gives 1 or 0."""
+_ROUNDING = """ The compiler works out the constants:
 round() is to nearest, with ties to even; power_above(x) is the least power of two above x; and
 matched(x, y, n) is x made wrong by the same share as y is in a mantissa of n bits."""
 
 
 def listing(rule: FixedRule, formats: Formats, defaults: Mapping[str, Any]) -> str:
     """The text of `rule show`. Words are shown for `defaults`, which has constants and `dt`."""
-    names, stages = step_names(rule), stages_of(rule.graph)
-    steps = [
-        (
-            str(stages[n] + 1),
-            names[n],
-            _type(n),
-            "= " + OPERATIONS[n.op].text.format(*map(names.get, n.args)),
-        )
-        for n in rule.graph.nodes
-        if n.args
-    ]
-    outputs = [
-        (f"new_{name}", f"= {names[n]}", _meaning(rule, formats, name))
-        for name, n in rule.graph.outputs.items()
-    ]
-    dt = f"dt = {defaults['dt']:g} ms"
-    sections: dict[str, list[Any]] = {
+    dt = "" if rule.integer else f" at dt = {defaults['dt']:g} ms"
+    sections: dict[str, list[tuple[str, ...]]] = {
         "State:": list(_state(rule)),
         "Inputs:": list(_inputs(rule, formats)),
-        f"Constants, loaded at run time; in brackets the defaults at {dt}:": list(
+        f"Constants, loaded at run time; in brackets the defaults{dt}:": list(
             _constants(rule, defaults)
         ),
-        "Steps, each with its stage of the pipeline:": steps,
-        "Outputs:": outputs,
     }
+    for graph, of in (rule.graph, ""), (rule.event, " of an event"):
+        if graph:
+            names, stages = step_names(graph), stages_of(graph)
+            sections[f"Steps{of}, each with its stage of the pipeline:"] = [
+                (str(stages[n] + 1), names[n], _type(n), f"= {step_text(n, names)}")
+                for n in graph.nodes
+                if n.args
+            ]
+            sections[f"Outputs{of}:"] = [
+                (f"new_{name}", f"= {names[n]}", _meaning(rule, formats, name))
+                for name, n in graph.outputs.items()
+            ]
     heading = f"The {rule.kind} rule {rule}. Latency: {latency_of(rule.graph)} cycles."
     tables = (f"{title}\n{_aligned(rows)}" for title, rows in sections.items() if rows)
-    return "\n\n".join([heading, _LEGEND, *tables])
+    return "\n\n".join([heading, _LEGEND + _ROUNDING * (not rule.integer), *tables])
 
 
-def step_names(rule: FixedRule) -> dict[Node, str]:
-    steps = [node for node in rule.graph.nodes if node.args]
-    leaves = {node: node.name or str(node.low) for node in rule.graph.nodes if not node.args}
-    return leaves | {node: f"t{n}" for n, node in enumerate(steps, 1)}
+def step_names(graph: Graph) -> dict[Node, str]:
+    """What a listing calls each node. Steps are t1 onward, or x1 beside a target's t0 onward."""
+    steps = [node for node in graph.nodes if node.args]
+    leaves = {node: node.name or str(node.low) for node in graph.nodes if not node.args}
+    letter = "x" if any(node.port.role is Role.TARGET for node in leaves) else "t"
+    return leaves | {node: f"{letter}{n}" for n, node in enumerate(steps, 1)}
+
+
+def step_text(node: Node, names: Mapping[Node, str]) -> str:
+    operands = [names[arg] for arg in node.args]
+    return OPERATIONS[node.op].text.format(*operands, entries=", ".join(operands[1:]))
 
 
 def _type(node: Node) -> str:
@@ -78,16 +81,21 @@ def _word(name: str, span: tuple[int, int]) -> tuple[str, str]:
 
 def _state(rule: FixedRule) -> Iterator[tuple[str, ...]]:
     for n, each in enumerate(rule.state):
-        text = f"{each.name} * 2^{each.fraction}, from {each.low} to {each.high}"
+        scale = "" if rule.integer else f" * 2^{each.fraction}"
+        text = f"{each.name}{scale}, from {each.low} to {each.high}"
         yield *_word(numbered(Role.STATE, n), each.span), text
 
 
 def _inputs(rule: FixedRule, f: Formats) -> Iterator[tuple[str, ...]]:
-    for name, node in rule.graph.inputs.items():
-        if not (port := node.port).belongs_to_rule:
+    for name, node in (rule.graph.inputs | (rule.event or rule.graph).inputs).items():
+        port, given = node.port, (rule.input_formats or {}).get(name)
+        if port.role is Role.TARGET:
+            yield name, _type(node), f"{rule.targets[port.index]}, as it is stored"
+        elif not port.belongs_to_rule:
             own_name = rule.inputs[port.index - 1] if port.index else name
-            current = f"{own_name} * 2^{f.weight_fraction}, saturated at this word"
-            yield name, _type(node), _SIGNALS.get(name, current)
+            own_name += "" if rule.integer else f" * 2^{f.weight_fraction}"
+            how = "wrapped to" if given and given.wraps else "saturated at"
+            yield name, _type(node), _SIGNALS.get(name, f"{own_name}, {how} this word")
 
 
 def _constants(rule: FixedRule, defaults: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
@@ -102,6 +110,8 @@ def _constants(rule: FixedRule, defaults: Mapping[str, Any]) -> Iterator[tuple[s
 
 def _meanings(constant: Constant, number: int) -> list[str]:
     value = f"{written(constant.formula, 3)} * 2^{constant.fraction}"
+    if constant.form == "whole":
+        return [constant.formula]
     if constant.form == "factor":
         shift = f"the largest shift, up to {constant.longest_shift}, with which c{number} fits"
         return [f"round({value} * 2^c{number + 1})", shift]
@@ -117,7 +127,8 @@ def _meaning(rule: FixedRule, f: Formats, name: str) -> str:
         return f"adds to the count of {port.counter} saturations"
     return {
         "fired": "its pulse begins in the next tick",
-        "flow": f"what it delivers * 2^{f.weight_fraction}",
+        "pulses": "how many",
+        "flow": "what it delivers" + ("" if rule.integer else f" * 2^{f.weight_fraction}"),
         "potential": f"what synapses sense; its potential step is 2^{-rule.potential_fraction}",
     }.get(name) or rule.state[port.index].name
 

@@ -21,8 +21,9 @@ from .comparisons import (
     on_one_grid,
 )
 from .definition import Equations
-from .fixed import WORD_BITS, FixedRule, StateFormat
+from .fixed import WORD_BITS, FixedRule, StateFormat, step_of, target_choices
 from .formulas import formula
+from .integer_lowering import lowered_integers
 from .parser import Line, Tree, names_in
 from .precision import narrowed
 from .sequence import one_tick
@@ -45,15 +46,17 @@ from .words import WIDEST, Words, scale_of
 MORE_MANTISSA = 4  # bits beyond coefficient_bits
 # Fraction bits of a bracket that is worked out as one number, which is scaled to less than 1.
 _LEAST_FRACTION, _LINEAR_FRACTION, _PRODUCT_FRACTION = WORD_BITS - 2, 42, WIDEST - 2
+_TARGET_STEP = 2.0**-24  # an ordinary one for a target's variable: that of a potential in mV
 
 
 @lru_cache(maxsize=256)
 def lowered(rule: Equations, formats: Formats) -> FixedRule:
     """The rule in fixed point, for these word lengths."""
+    if rule.integer:
+        return lowered_integers(rule, formats)
     arithmetic = _Fixed(rule, formats)
-    onsets = {"on_pulse": word("onset"), "on_target_pulse": word("target_onset")}
     with located(f"rule {rule.name!r}"):
-        outputs = one_tick(rule, arithmetic, onsets)
+        outputs = one_tick(rule, arithmetic)
         state, fraction = tuple(arithmetic.state.values()), 0
         if rule.kind == "neuron":
             first = Number(outputs[numbered(Role.STATE, 0)], state[0].fraction)
@@ -66,11 +69,12 @@ def lowered(rule: Equations, formats: Formats) -> FixedRule:
         rule.kind,
         rule.inputs,
         state,
-        tuple(words.constants),
+        (*words.constants, *target_choices(rule.targets)),
         fraction,
         graph,
         source=rule.digest,
         equations=rule,
+        targets=rule.targets,
         risks=tuple(dict.fromkeys(words.risks)),
         corrected=words.corrected or "pulse" in rule.inputs,  # it was taken for the flag
     )
@@ -82,6 +86,7 @@ class _Fixed:
     def __init__(self, rule: Equations, formats: Formats) -> None:
         self.state = {name: StateFormat.of(name, each) for name, each in rule.state.items()}
         ordinary = {POTENTIAL_STEP: 2.0 ** (1 - formats.potential_bits)}
+        ordinary |= dict.fromkeys(map(step_of, rule.targets), _TARGET_STEP)
         self.words = Words(formats.coefficient_bits + MORE_MANTISSA, ordinary)
         self._algebra, self._flags = Algebra(), rule.flags
         self._brackets: set[Number] = set()
@@ -92,10 +97,12 @@ class _Fixed:
             name: word(port) if name in rule.flags else word(port, self._currents[1])
             for name, port in ports.items()
         }
+        for index, name in enumerate(rule.targets):
+            self.values[name] = word(numbered(Role.TARGET, index), signed_range(WORD_BITS))
         for index, (name, each) in enumerate(self.state.items()):
             self.values[name] = word(numbered(Role.STATE, index), each.span)
 
-    def assigned(self, line: Line, tree: Tree) -> tuple[Node, Node]:
+    def assigned(self, line: Line, tree: Tree, when: Node) -> tuple[Node, Node]:
         self.words.place, target = line.place, self.state[line.target]
         own = Number(self.values[line.target], target.fraction)
         return self._held(tree, target.fraction, target.span, max(map(abs, target.range)), own)
@@ -215,6 +222,8 @@ class _Fixed:
             return gated(node)
         if name in self.state:
             return _times(Number(node, self.state[name].fraction), 1.0)
+        if node.port.role is Role.TARGET:
+            return _times(Number(node, 0), step_of(name))
         if node.name == "potential":
             return _times(Number(node, 0), POTENTIAL_STEP)
         return _times(Number(node, self._currents[0], loose=True), 1.0)

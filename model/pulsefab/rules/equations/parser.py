@@ -1,11 +1,12 @@
 """The text of a rule as trees. It is parsed by Python's grammar, and never evaluated."""
 
 import ast
+import keyword
 import math
 import re
 import warnings
-from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown
@@ -23,7 +24,7 @@ FUNCTIONS = {
     "exp": (1, 1),
     "log": (1, 1),
 }
-_SYMBOLS: dict[type, str] = {
+SYMBOLS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
     ast.Mult: "*",
@@ -39,8 +40,15 @@ _SYMBOLS: dict[type, str] = {
     ast.And: "and",
     ast.Or: "or",
 }
-_STATEMENT = re.compile(r"(?:d(\w+) */ *dt *=|(\w+) *([-+]?=))(?!=)(.*)")
-_HIGHEST_POWER = 4
+_STATEMENT = re.compile(r"(?:d(\w+) */ *dt *=|(\w+) *((?:[-+*%&|^]|//|<<|>>)?=))(?!=)(.*)")
+_HINTS = {"^": "; a power is written x**2"}
+_HINTS |= dict.fromkeys(("<<", ">>", "&", "|", "~"), '; that needs arithmetic = "integer"')
+HIGHEST_POWER = 4
+NAME = r"[A-Za-z]\w{0,39}"
+NAME_RULE = (
+    "that is a letter and up to 39 letters, digits and _, but no word of Python such as lambda"
+)
+TARGET = "target."  # before a variable of a synapse's target
 
 
 class Line(NamedTuple):
@@ -49,7 +57,7 @@ class Line(NamedTuple):
     place: str  # for messages: the key, the line's number and its text
     tree: Tree
     target: str = ""
-    how: str = ""  # "=", "+=", "-=", or "d/dt"
+    how: str = ""  # "=", "d/dt", or an operator and "=", as in "+="
 
 
 def names_in(tree: Tree) -> set[str]:
@@ -59,29 +67,68 @@ def names_in(tree: Tree) -> set[str]:
 
 
 class Parser:
-    """Parses a rule's text, knowing its `constants`, its `state`, and what else it `reads`."""
+    """Parses a rule's text, knowing its `constants`, its `state`, and what else it `reads`.
+
+    Attributes:
+        temporaries: The undeclared names that are sure to have been set by the next line.
+        targets: The names such as ``target.v`` that it has met, in order.
+    """
+
+    functions: ClassVar[dict[str, tuple[int, int]]] = FUNCTIONS
+    changes: ClassVar[tuple[str, ...]] = ("+", "-")  # the operators that go before = in a line
+    has_temporaries, has_time = False, True
 
     def __init__(
-        self, constants: Collection[str], state: Collection[str], reads: Collection[str]
+        self,
+        constants: Collection[str],
+        state: Collection[str],
+        reads: Collection[str],
+        *,
+        has_target: bool,
     ) -> None:
-        self._state, self._varying = state, [*state, *reads]
-        self._known = [*self._varying, *constants, "dt"]
+        self._state, self._reads, self._has_target = state, reads, has_target
+        self._constants = [*constants, *["dt"] * self.has_time]
+        self.temporaries: set[str] = set()
+        self.targets: dict[str, None] = {}
+        self._assigned: set[str] = set()
+
+    def note_assigned(self, texts: Iterable[str]) -> None:
+        """Note the names that these texts set, so as to tell them from slips of the pen."""
+        lines = (line.strip() for text in texts for line in str(text).splitlines())
+        self._assigned |= {match[2] for match in map(_STATEMENT.fullmatch, lines) if match}
 
     def statements(self, key: str, text: str, *, rates: bool = False) -> tuple[Line, ...]:
         lines: list[Line] = []
+        rates &= self.has_time
         for place, line in _lines(key, text):
             with located(place):
                 match = _STATEMENT.fullmatch(line)
-                if not match or (match[1] and not rates):
+                if match and match[1] and not self.has_time:
+                    raise InputError("an integer rule has no dx/dt; write what one tick does")
+                if not match or (
+                    not rates if match[1] else match[3][:-1] not in ("", *self.changes)
+                ):
                     forms = "dx/dt = ..., " * rates + "x = ..., x += ... or x -= ..."
                     raise InputError(f"must be of the form {forms}")
                 target, how = match[1] or match[2], match[3] or "d/dt"
-                if target not in self._state:
-                    raise unknown("state variable", target, self._state)
                 if how == "d/dt" and any(each[2:] == (target, how) for each in lines):
                     raise InputError(f"d{target}/dt is given twice")
-                lines.append(Line(place, self._parsed(match[4]), target, how))
+                if target not in self._state:
+                    self._check_temporary(target, how)
+                tree = self._parsed(match[4])
+                if how not in ("=", "d/dt"):
+                    self._operation(how[:-1], self._name(target), tree)
+                lines.append(Line(place, tree, target, how))
+                self.temporaries |= {target}.difference(self._state)
         return tuple(lines)
+
+    def _check_temporary(self, name: str, how: str) -> None:
+        if not self.has_temporaries or how == "d/dt":
+            raise unknown("state variable", name, self._state)
+        if name in self._constants or name in self._reads:
+            raise InputError(f"{name} can only be read; a variable or a temporary can be set")
+        if not re.fullmatch(NAME, name, re.ASCII) or keyword.iskeyword(name):
+            raise InputError(f"{name!r} is no name: {NAME_RULE}")
 
     def expression(self, key: str, text: str) -> Line:
         """Parse one expression. A blank one is 0."""
@@ -104,52 +151,75 @@ class Parser:
     def _tree(self, node: ast.expr) -> Tree:
         match node:
             case ast.Constant(int() | float() as value):
-                if abs(value) > 1e30 or math.isnan(value):
-                    raise InputError("has a number beyond 1e30")
-                return float(value)
+                return self._number(value)
             case ast.Name(name):
-                if name not in self._known:
-                    raise unknown("name", name, self._known)
-                return name
+                return self._name(name)
+            case ast.Attribute(ast.Name("target"), name) if re.fullmatch(NAME, name, re.ASCII):
+                if not self._has_target:
+                    raise InputError(f"reads target.{name}, but only a synapse has a target")
+                self.targets[TARGET + name] = None
+                return TARGET + name
             case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
-                return "+" if isinstance(sign, ast.UAdd) else "-", 0.0, self._tree(operand)
+                symbol = "+" if isinstance(sign, ast.UAdd) else "-"
+                return symbol, self._number(0), self._tree(operand)
             case ast.UnaryOp(ast.Not(), operand):
-                return "==", self._tree(operand), 0.0
+                return "==", self._tree(operand), self._number(0)
             case ast.BinOp(left, ast.Pow(), right):
                 return self._power(self._tree(left), self._tree(right))
-            case ast.BinOp(left, op, right) if type(op) in _SYMBOLS:
-                tree = _SYMBOLS[type(op)], self._tree(left), self._tree(right)
-                if isinstance(op, ast.Div):
-                    self._constant(tree[2], "divides by {}; only a constant may be a divisor")
-                elif isinstance(op, ast.FloorDiv | ast.Mod):
-                    self._constant(
-                        tree, f"takes {tree[0]} of {{}}; {tree[0]} is for constants only"
-                    )
-                return tree
+            case ast.BinOp(left, op, right) if type(op) in SYMBOLS:
+                return self._operation(SYMBOLS[type(op)], self._tree(left), self._tree(right))
             case ast.BoolOp(op, values):
-                return _chain(_SYMBOLS[type(op)], list(map(self._tree, values)))
-            case ast.Compare(first, ops, others) if all(type(op) in _SYMBOLS for op in ops):
+                return _chain(SYMBOLS[type(op)], list(map(self._tree, values)))
+            case ast.Compare(first, ops, others) if all(type(op) in SYMBOLS for op in ops):
                 sides = list(map(self._tree, [first, *others]))
-                tests = [(_SYMBOLS[type(op)], *sides[n : n + 2]) for n, op in enumerate(ops)]
+                tests = [(SYMBOLS[type(op)], *sides[n : n + 2]) for n, op in enumerate(ops)]
                 return _chain("and", tests)
+            case ast.IfExp(test, then, otherwise):
+                return self._call("where", [test, then, otherwise])
             case ast.Call(ast.Name(name), args, []):
                 return self._call(name, args)
-        hint = "; a power is written x**2" if "^" in ast.unparse(node) else ""
-        raise InputError(f"{ast.unparse(node)[:40]!r} is not something that a rule can say{hint}")
+        text = ast.unparse(node)
+        hints = (hint for sign, hint in _HINTS.items() if sign in text and self.has_time)
+        raise InputError(f"{text[:40]!r} is not something that a rule can say{next(hints, '')}")
+
+    def _number(self, value: float) -> Tree:
+        if abs(value) > 1e30 or math.isnan(value):
+            raise InputError("has a number beyond 1e30")
+        return float(value)
+
+    def _name(self, name: str) -> Tree:
+        known = [*self._state, *self._reads, *self._constants, *sorted(self.temporaries)]
+        if name in known:
+            return name
+        if name in self._assigned and self.has_temporaries:
+            raise InputError(f"may read the temporary {name!r} before it is set in this tick")
+        raise unknown("name", name, known)
+
+    def _operation(self, symbol: str, left: Tree, right: Tree) -> Tree:
+        tree = symbol, left, right
+        if symbol == "/":
+            self._constant(right, "divides by {}; only a constant may be a divisor")
+        elif symbol in ("//", "%"):
+            self._constant(tree, f"takes {symbol} of {{}}; {symbol} is for constants only")
+        return tree
 
     def _power(self, base: Tree, power: Tree) -> Tree:
-        if power in range(1, _HIGHEST_POWER + 1) and _size(base) <= 24:
-            return _chain("*", [base] * int(power))
+        if power in range(1, HIGHEST_POWER + 1) and _size(base) <= 24:
+            return self._short_power(base, power)
         self._constant(
             tree := ("**", base, power),
-            f"has {{}}, so a power must be a whole number up to {_HIGHEST_POWER}, of a short term",
+            f"has {{}}, so a power must be a whole number up to {HIGHEST_POWER}, of a short term",
         )
         return tree
 
+    def _short_power(self, base: Tree, power: float) -> Tree:
+        limits.enforce(_size(base), limits.RULE_PARTS, "names, numbers and operations in a power")
+        return _chain("*", [base] * int(power))
+
     def _call(self, name: str, nodes: list[ast.expr]) -> Tree:
-        if name not in FUNCTIONS:
-            raise unknown("function", name, FUNCTIONS)
-        fewest, most = FUNCTIONS[name]
+        if name not in self.functions:
+            raise unknown("function", name, self.functions)
+        fewest, most = self.functions[name]
         if not fewest <= len(nodes) <= most:
             wanted = fewest if fewest == most else f"{fewest} to {most}"
             raise InputError(f"{name} takes {wanted} argument(s), not {len(nodes)}")
@@ -161,7 +231,7 @@ class Parser:
         return _chain(name, args) if name in ("min", "max") else (name, *args)
 
     def _constant(self, tree: Tree, complaint: str) -> None:
-        for name in sorted(names_in(tree).intersection(self._varying)):
+        for name in sorted(names_in(tree).difference(self._constants)):
             raise InputError(complaint.format(f"{name!r}, which changes during a run"))
 
 

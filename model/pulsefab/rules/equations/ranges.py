@@ -38,7 +38,7 @@ class Setting:
     def __init__(self, rule: Equations, values: Mapping[str, Any], tick_ms: float) -> None:
         self.rule = rule
         self.constants = {name: values[name] for name in rule.constants} | {"dt": tick_ms}
-        signals = (*rule.signals, *rule.inputs)
+        signals = (*rule.signals, *rule.inputs, *rule.targets)
         self._idle = dict.fromkeys(signals, 0.0) | {n: values[INITIAL + n] for n in rule.state}
         self._spans = {name: (0, 1) if name in rule.flags else (-_ANY, _ANY) for name in signals}
         self._spans |= {name: (each.low, each.high) for name, each in rule.state.items()}
@@ -122,6 +122,8 @@ class Setting:
 
 
 def check_ranges(rule: Equations, values: Mapping[str, Any], tick_ms: float) -> None:
+    if rule.integer:
+        return
     setting = Setting(rule, values, tick_ms)
     for line in rule.lines:
         with located(f"rule {rule.name!r}: {line.place}"):

@@ -1,13 +1,13 @@
 """The order of a rule's lines within a tick, which is the same in any arithmetic."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Protocol
 
 from pulsefab.errors import located
 
-from ..graph import Node, constant, where
+from ..graph import Node, constant, where, word
 from ..ports import Role, numbered, saturation
-from .definition import Equations
+from .definition import PULSES, Equations
 from .parser import Line, Tree
 
 
@@ -16,10 +16,11 @@ class Arithmetic(Protocol):
 
     values: dict[str, Node]
 
-    def assigned(self, line: Line, tree: Tree) -> tuple[Node, Node]:
-        """The new value that `tree` gives the line's target, and whether that saturates."""
+    def assigned(self, line: Line, tree: Tree, when: Node) -> tuple[Node, Node]:
+        """What `tree` gives the line's target `when` it runs, and whether that saturates."""
 
-    def condition(self, line: Line) -> Node: ...
+    def condition(self, line: Line) -> Node:
+        """How many pulses the line asks for."""
 
     def delivered(self, line: Line) -> tuple[Node, Node]:
         """The line as a current, and whether that saturates."""
@@ -29,40 +30,52 @@ def whole_value(line: Line) -> Tree:
     """What the line's target becomes."""
     if line.how == "d/dt":
         return "+", line.target, ("*", "dt", line.tree)
-    return line.tree if line.how == "=" else (line.how[0], line.target, line.tree)
+    return line.tree if line.how == "=" else (line.how[:-1], line.target, line.tree)
 
 
 def one_tick(
-    rule: Equations, arithmetic: Arithmetic, onsets: Mapping[str, Node]
+    rule: Equations, arithmetic: Arithmetic, lines: Sequence[Line] | None = None
 ) -> dict[str, Node]:
-    """The outputs of a rule's graph: `s0` onward, their saturations, and `fired` or `flow`."""
+    """The outputs of a rule's graph: `s0` onward, their saturations, and `fired` or `flow`.
+
+    A neuron that may fire several times also gives `pulses`. `lines` take the place of `step`.
+    """
+    step = rule.step if lines is None else lines
+    onsets = {"on_pulse": word("onset"), "on_target_pulse": word("target_onset")}
     values, outputs = arithmetic.values, {}
     saturated = dict.fromkeys(rule.state, constant(0))
 
     def assigned(line: Line, when: Node) -> Node:
         with located(line.place):
-            value, held = arithmetic.assigned(line, whole_value(line))
-        saturated[line.target] |= held & when
+            value, held = arithmetic.assigned(line, whole_value(line), when)
+        if line.target in saturated:
+            saturated[line.target] |= held & when
         return value
 
     always = constant(1)
-    values.update({n.target: assigned(n, always) for n in rule.step if n.how == "d/dt"})
-    for line in rule.step:
+    values.update({n.target: assigned(n, always) for n in step if n.how == "d/dt"})
+    for line in step:
         if line.how != "d/dt":
             values[line.target] = assigned(line, always)
     with located(rule.result.place):
         if rule.kind == "neuron":
-            outputs["fired"] = arithmetic.condition(rule.result) & ~values["refractory"]
+            pulses = arithmetic.condition(rule.result)
+            if pulses.high > 1:
+                pulses = outputs["pulses"] = where(values["refractory"], 0, pulses)
+                outputs["fired"] = pulses > 0
+            else:
+                pulses = outputs["fired"] = pulses & ~values["refractory"]
+            values |= {PULSES: pulses} if rule.counts_pulses else {}
             onsets = {"on_fire": outputs["fired"]}
         else:
             outputs["flow"], outputs[saturation("current", "flow")] = arithmetic.delivered(
                 rule.result
             )
-    for key, lines in rule.events.items():
+    for key, own in rule.events.items():
         before = dict(values)
-        for line in lines:
+        for line in own:
             values[line.target] = assigned(line, onsets[key])
-        values.update({name: where(onsets[key], values[name], before[name]) for name in rule.state})
+        values.update({name: where(onsets[key], values[name], before[name]) for name in before})
     counter = "potential" if rule.kind == "neuron" else "weight"
     for index, name in enumerate(rule.state):
         port = numbered(Role.STATE, index)

@@ -12,24 +12,27 @@ from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike
 from pulsefab.io.schema import read_json
 
-from ..graph import Node, from_table
+from ..graph import Graph, Node, from_table
 from ..operations import OPERATIONS
 from ..ports import Role, port_named
-from .fixed import Constant, FixedRule, StateFormat
+from .fixed import Constant, FixedRule, InputFormat, StateFormat
 from .formulas import FORMULAS
-from .parser import Tree
+from .parser import TARGET, Tree
 
-VERSION = 1
-_SIGNALS = ("sending", "refractory", "pulse", "potential", "onset", "target_onset", "fired", "flow")
-_WIDEST = 127  # bits
+VERSION = 2  # it has targets or integer rules. A file without them is of version 1
+_SIGNALS = ("sending", "refractory", "pulse", "potential", "onset", "target_onset", "weight")
+_RESULTS = ("fired", "pulses", "flow")
+_BAD_NAME = "has a name that no rule can have"
 
 
 def stored_rules(rules: Iterable[FixedRule]) -> dict[str, Any]:
-    return {"format": VERSION, "rules": list(map(_table, rules))}
+    rules = list(rules)
+    version = VERSION if any(each.integer or each.targets for each in rules) else 1
+    return {"format": version, "rules": list(map(_table, rules))}
 
 
 def _table(rule: FixedRule) -> dict[str, Any]:
-    return {
+    table = {
         "name": rule.name,
         "kind": rule.kind,
         "digest": f"{rule.digest:016x}",
@@ -40,6 +43,12 @@ def _table(rule: FixedRule) -> dict[str, Any]:
         "potential_fraction": rule.potential_fraction,
         "graph": rule.graph.table(),
     }
+    optional = {
+        "targets": rule.targets,
+        "event": rule.event and rule.event.table(),
+        "input_formats": {n: each._asdict() for n, each in (rule.input_formats or {}).items()},
+    }
+    return table | {key: value for key, value in optional.items() if value}
 
 
 def read_rules(path: PathLike) -> dict[str, FixedRule]:
@@ -55,23 +64,16 @@ def read_rules(path: PathLike) -> dict[str, FixedRule]:
 
 def _rule(table: dict[str, Any]) -> FixedRule:
     with located(f"rule {table['name']!r}"):
-        nodes = table["graph"]["nodes"]
-        limits.enforce(len(nodes), limits.RULE_STEPS, "integer steps")
-        for op, *rest in nodes:
-            if op == "within" or op not in ("input", "constant", *OPERATIONS):
-                raise InputError(f"graph: has the unknown step {op!r}")
-            if any(type(number) is not int for number in rest[op == "input" :]):
-                raise InputError(f"graph: a step {op!r} has something other than whole numbers")
-            if op == "shl" and not (
-                nodes[rest[1]][0] == "constant" and nodes[rest[1]][1] < _WIDEST
-            ):
-                raise InputError("graph: shifts further than a word is wide")
-        graph = from_table(table["graph"], _check)
         names = [table["name"], *table["inputs"], *(each["name"] for each in table["state"])]
-        if not all(map(_is_port, [*graph.inputs, *graph.outputs])) or not all(
-            re.fullmatch(r"[\w-]+", name, re.ASCII) for name in names
+        targets = tuple(table.get("targets", ()))
+        if not all(
+            re.fullmatch(r"[\w-]+", name.removeprefix(TARGET), re.ASCII)
+            for name in (*names, *targets)
         ):
-            raise InputError("has a name that no rule can have")
+            raise InputError(_BAD_NAME)
+        formats = {
+            name: InputFormat(**each) for name, each in table.get("input_formats", {}).items()
+        }
         rule = FixedRule(
             table["name"],
             table["kind"],
@@ -79,16 +81,33 @@ def _rule(table: dict[str, Any]) -> FixedRule:
             tuple(StateFormat(**each | {"range": tuple(each["range"])}) for each in table["state"]),
             tuple(map(_constant, table["constants"])),
             table["potential_fraction"],
-            graph,
+            _graph(table["graph"]),
             table.get("source", ""),
+            targets=targets,
+            event=_graph(table["event"]) if "event" in table else None,
+            input_formats=formats or None,
         )
         if f"{rule.digest:016x}" != table["digest"]:
             raise InputError("digest: is not that of its graph, so the file has been changed")
     return rule
 
 
+def _graph(table: dict[str, Any]) -> Graph:
+    limits.enforce(len(table["nodes"]), limits.RULE_STEPS, "integer steps")
+    for op, *rest in table["nodes"]:
+        if op == "within" or op not in ("input", "constant", *OPERATIONS):
+            raise InputError(f"graph: has the unknown step {op!r}")
+        if any(type(number) is not int for number in rest[op == "input" :]):
+            raise InputError(f"graph: a step {op!r} has something other than whole numbers")
+    graph = from_table(table, _check)
+    _check("", *graph.nodes)
+    if not all(map(_is_port, [*graph.inputs, *graph.outputs])):
+        raise InputError(_BAD_NAME)
+    return graph
+
+
 def _is_port(name: str) -> bool:
-    return name in _SIGNALS or port_named(name).role is not Role.SIGNAL
+    return name in (*_SIGNALS, *_RESULTS) or port_named(name).role is not Role.SIGNAL
 
 
 def _constant(table: dict[str, Any]) -> Constant:
@@ -96,8 +115,12 @@ def _constant(table: dict[str, Any]) -> Constant:
     return Constant(**known | {"formula": _tree(table["formula"])})
 
 
-def _check(node: Node) -> None:
-    limits.enforce(node.bits, _WIDEST, "bits in one step of the graph")
+def _check(op: str, *args: Node) -> None:
+    limits.enforce(max(arg.bits for arg in args), limits.RULE_BITS, "bits in one step of the graph")
+    if op == "shl" and args[1].high > limits.RULE_BITS:
+        raise InputError("graph: shifts further than a word is wide")
+    if op == "lookup" and any(each.op != "constant" for each in args[1:]):
+        raise InputError("graph: a table's entries must be constants")
 
 
 def _tree(stored: Any) -> Tree:

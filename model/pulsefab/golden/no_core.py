@@ -1,0 +1,36 @@
+"""The `Core` of vectors that are for no core of ours: they have results, and no command bytes."""
+
+from typing import Any, NoReturn
+
+from pulsefab.compiler.program import Program
+from pulsefab.errors import InputError
+
+from . import array_core
+from .contents import Contents
+from .scoreboard import Mismatch
+
+name, title, page, busy_during = "none", "model alone", "golden-vectors", ""
+runs_networks, config_type = True, type(None)
+
+
+def stimulus_for(program: Program, ticks: int) -> bytes:
+    return b""
+
+
+def check_stimulus(stimulus: bytes, ticks: int) -> None:
+    if stimulus:
+        raise InputError("must be empty, as the vector is for no core")
+
+
+def regenerate(vector: Contents, engine: str) -> Mismatch | None:
+    return array_core.regenerate(vector, engine, stimulus_for)
+
+
+def _refuse(*_: Any) -> NoReturn:
+    raise InputError(
+        "was made with --core none, so has no commands to play; compare a design with it through "
+        "a Scoreboard, or the tables of `pulsefab golden export`"
+    )
+
+
+replay = config_for = identify = summary = describe = longest_silence = _refuse
