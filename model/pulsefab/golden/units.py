@@ -16,6 +16,7 @@ from pulsefab.rules.graph import constant, word
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.ports import SATURATIONS, Role
 from pulsefab.rules.synapse_step import dynamic_graph, synapse_words
+from pulsefab.rules.units import current_bits
 
 from .corners import LINES, Line, corner_words, lone_bit_operands, random_lines
 from .edges import edge_lines, with_edges
@@ -37,11 +38,6 @@ def unit_files(formats: Formats, tables: Iterable[RuleTable] = ()) -> dict[str, 
         if table.rule.event:
             cells.setdefault(f"rule-{table.rule.name}.on_event", rule_lines(table, event=True))
     return {f"units/{name}.hex": _text(name, formats, list(lines)) for name, lines in cells.items()}
-
-
-def current_bits(formats: Formats) -> int:
-    """Currents stay below 2 to this power: enough to carry any potential across its range."""
-    return min(31, formats.potential_bits + 1)
 
 
 def neuron_lines(f: Formats) -> Iterator[Line]:

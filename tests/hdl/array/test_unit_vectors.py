@@ -4,7 +4,7 @@ import pytest
 from amaranth.sim import Simulator
 
 from pulsefab.array.protocol import signed
-from pulsefab.golden.units import LINES, current_bits, unit_files
+from pulsefab.golden.units import LINES, unit_files
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.neuron_step import neuron_graph, neuron_words
 from pulsefab_hdl.array.neuron import NeuronUnit

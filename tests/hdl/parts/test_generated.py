@@ -8,7 +8,7 @@ from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
 import pulsefab as pf
-from pulsefab.golden.units import current_bits, rule_lines, synapse_lines
+from pulsefab.golden.units import rule_lines, synapse_lines
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapse_step import dynamic_graph, synapse_words
 from pulsefab_hdl.array.synapse import SynapseUnit

@@ -1,0 +1,82 @@
+"""A graph on numpy arrays, for many inputs at once."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .graph import Graph, Node
+from .operations import for_each_operation
+
+# Of int64, or of Python's integers where a word is too long for that.
+Column: TypeAlias = NDArray[np.int64]
+
+
+def values_of(graph: Graph, inputs: Mapping[str, ArrayLike]) -> dict[Node, Column]:
+    """The value of every node. An input may be one number for all rows."""
+    values: dict[Node, Column] = {}
+    for node in graph.nodes:
+        if node.args:
+            values[node] = computed(node, [values[arg] for arg in node.args])
+        else:
+            values[node] = np.array(
+                inputs[node.name] if node.name else node.low, _type(node), ndmin=1
+            )
+    return values
+
+
+def outputs_of(graph: Graph, inputs: Mapping[str, ArrayLike]) -> dict[str, Column]:
+    values = values_of(graph, inputs)
+    return {name: values[node] for name, node in graph.outputs.items()}
+
+
+def computed(node: Node, operands: Sequence[Column]) -> Column:
+    """A node's value. With operands beyond their bounds it keeps its low bits, as RTL would."""
+    kind = _type(node, *node.args)
+    result = _CASES[node.op](*(each.astype(kind, copy=False) for each in operands))
+    return in_word(node, result if result.dtype == kind else result.astype(np.int64).astype(kind))
+
+
+def in_word(node: Node, values: Column) -> Column:
+    """The low bits of `values`, as the node's word."""
+    half = node.signed << node.bits - 1
+    held = (values + half & 2**node.bits - 1) - half if half else values & 2**node.bits - 1
+    return held.astype(_type(node), copy=False)
+
+
+def _type(*nodes: Node) -> type:
+    return np.int64 if all(node.bits + (not node.signed) < 64 for node in nodes) else object
+
+
+def _lookup(index: Column, *entries: Column) -> Column:
+    places = np.clip(index, 0, len(entries) - 1).astype(np.int64)
+    if all(each.size == 1 for each in entries):
+        return np.concatenate([each.ravel() for each in entries])[places]
+    places, *columns = np.broadcast_arrays(places, *entries)
+    return np.take_along_axis(np.stack(columns), places[None], 0)[0]
+
+
+_CASES: Mapping[str, Callable[..., Column]] = for_each_operation(
+    "the vectorised interpreter",
+    {
+        "add": operator.add,
+        "sub": operator.sub,
+        "mul": operator.mul,
+        "shl": operator.lshift,
+        "shr": operator.rshift,  # numpy shifts by any number of places, as Python does
+        "and": operator.and_,
+        "or": operator.or_,
+        "xor": operator.xor,
+        "less": operator.lt,
+        "equal": operator.eq,
+        "where": np.where,
+        "min": np.minimum,
+        "max": np.maximum,
+        "abs": np.abs,
+        "clip": lambda value, low, high: np.minimum(np.maximum(value, low), high),
+        "lookup": _lookup,
+        "within": lambda value, low, high: value,
+    },
+)
