@@ -192,6 +192,9 @@ class AllToAll(Connection):
         keep = slice(None) if self.diagonal else sources != targets
         return sources[keep], targets[keep]
 
+    def fan_in(self, source: Shape, target: Shape) -> int:
+        return prod(source) - (not self.diagonal and prod(target) <= prod(source))
+
 
 class Listed(Connection):
     """One synapse for each [source, target] pair. A pair may repeat."""

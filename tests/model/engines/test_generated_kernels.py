@@ -14,7 +14,7 @@ import pulsefab as pf
 from pulsefab.cli import main
 from pulsefab.compiler.tables import quantise
 from pulsefab.engines import split
-from pulsefab.engines.codegen import engine, event_driven, machine, shortcut, static
+from pulsefab.engines.codegen import engine, event_driven, kernels, machine, reuse, shortcut, static
 from pulsefab.network.random_networks import random_network
 from pulsefab.rules.options import FEATURES
 from pulsefab.simulation.running import Runner
@@ -110,6 +110,7 @@ def test_rules_give_the_same_bits_on_both_sides_of_the_shortcut(size):
 
 def test_the_shortcut_needs_its_limit(monkeypatch):
     monkeypatch.setattr(shortcut, "_limit", lambda needs, numbers: 2**28)
+    monkeypatch.setattr(reuse, "_known", lambda key: [])  # kept kernels hold their limit
     with pytest.raises(AssertionError, match="not equal"):
         kernels_that_agree(library_network(120))
 
@@ -119,6 +120,56 @@ def test_other_constants_compile_nothing():
     compiled = len(machine._addresses)
     pf.run(library_network(7, tau=2, tau_e=300, threshold=1.3), 1)
     assert len(machine._addresses) == compiled
+
+
+def layer_network(seed=0, *, before=1, size=20, delay=0, pulse_ms=1, **constants):
+    rng, network = np.random.default_rng(seed), pf.Network(tick_ms=1)
+    network.add_population("before", before, pulses=([1], [0]))
+    network.add_population("in", 5, pulses=np.nonzero(rng.random((20, 5)) < 0.3), pulse_ms=pulse_ms)
+    network.add_population("a", size, neuron=pf.load_rule("loihi")(**constants))
+    weights = pf.StaticSynapse(rng.integers(-20, 40, (size, 5)))
+    network.connect("in", "a", pf.AllToAll(), weights, delay_ms=delay)
+    return network
+
+
+def test_other_pulses_and_weights_write_no_neuron_kernel(monkeypatch):
+    written, stage = [], kernels.Kernel.stage
+    monkeypatch.setattr(
+        kernels.Kernel, "stage", lambda k, **given: written.append(k) or stage(k, **given)
+    )
+    pf.run(layer_network(0), 1)
+    written.clear()
+    pf.run(layer_network(1), 1)
+    assert len(written) == 2  # the projection's, and the one that calls all others
+
+
+def test_a_network_never_gets_the_kernels_of_one_that_is_nearly_the_same():
+    changes = {"seed": 1, "before": 2, "size": 21, "delay": 2, "du": 1025, "threshold": [70] * 20}
+    for change in {}, *map(dict, zip(changes.items())), {"pulse_ms": 2}, {"pulse_ms": 3}:
+        kernels_that_agree(layer_network(**change))
+
+
+@pytest.mark.parametrize("engine", ["fast", "float"])
+@pytest.mark.parametrize("size", [4, 16, 70])
+def test_a_dense_projection_adds_each_weight_once_for_each_pulse(size, engine):
+    words = {"arithmetic": "integer", "state": {"v": {"bits": 24}}}
+    network, counts = pf.Network(tick_ms=1), [3, 0, 1, 200, 7]
+    network.add_population(
+        "in", 5, neuron=pf.NeuronRule("a", fires="current", **words), input=counts
+    )
+    network.add_population("sum", size, neuron=pf.NeuronRule("b", step="v = current", **words))
+    weights = np.random.default_rng(size).integers(-999, 999, (size, 5))
+    network.connect("in", "sum", pf.AllToAll(), pf.DeltaSynapse(weights))
+    run = pf.run(network, 3, engine=engine)
+    np.testing.assert_equal(run.variable("sum.v"), weights @ counts)
+    np.testing.assert_equal(run.weights("in->sum"), weights.ravel())
+
+
+@pytest.mark.parametrize(
+    ("diagonal", "targets", "fan_in"), [(True, 2, 3), (False, 2, 2), (False, 3, 2), (False, 4, 3)]
+)
+def test_the_fan_in_from_three_sources(diagonal, targets, fan_in):
+    assert pf.AllToAll(diagonal).fan_in((3,), (targets,)) == fan_in
 
 
 def test_run_says_which_kernels_ran(tmp_path):

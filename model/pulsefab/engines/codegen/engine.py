@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from pulsefab import limits
 from pulsefab.compiler.program import DriveChange
@@ -115,16 +114,11 @@ class GeneratedEngine:
         for stage in self._settling:
             stage.run(self._tick - 1, 0)
 
-        def joined(
-            parts: Mapping[str, Population | Projection], name: str, dtype: DTypeLike = dtype
-        ) -> NDArray[Any]:
-            values = (part.place(name).values() for part in parts.values())
-            return np.concatenate([np.empty(0, dtype), *values]).astype(dtype)
-
+        populations, topology = self._populations.values(), self._topology
         return State(
-            joined(self._populations, "potential"),
-            joined(self._populations, "timer", np.int64),
-            joined(self._projections, "weight"),
+            topology.per_neuron([each.place("potential").values() for each in populations], dtype),
+            topology.per_neuron([each.place("timer").values() for each in populations]),
+            topology.per_synapse([each.weights() for each in self._projections.values()], dtype),
             self._counters.counts.copy(),
             dict(zip(SATURATIONS, self._counters.saturations.tolist(), strict=True)),
             {

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def planned_neurons(
         return words
 
     def graph(sums: int) -> Graph:
-        return neuron_graph(f, inputs(sums), gate_bits, [(constant(1), rule, "")] if rule else [])
+        return _neuron_graph(f, tuple(inputs(sums).items()), gate_bits, rule)
 
     brief = not graded and bool(np.all(table.pulse_ticks - fixed["pulse_end"] == 1))
     cells = Neurons(graph, numbers, tuple(table.state), drive, graded, brief, table.source, steady)
@@ -83,6 +83,13 @@ def planned_neurons(
         most_pulses=most + limits.EVENT_PULSES * bool(rule.event),
         event=partial(event_graph, f, inputs(1), rule) if rule.event else None,
     )
+
+
+@lru_cache(maxsize=64)
+def _neuron_graph(
+    f: Formats, words: tuple[tuple[str, Node], ...], gate_bits: int, rule: FixedRule | None
+) -> Graph:
+    return neuron_graph(f, dict(words), gate_bits, [(constant(1), rule, "")] if rule else [])
 
 
 def planned_synapses(

@@ -197,13 +197,13 @@ class Kernel:
         self._given, tick, row = function.args
         self.tick, self.row = Value(self, tick), Value(self, row)
         self._arguments: list[int] = []
-        self._arrays: list[NDArray[np.generic]] = []
+        self.arrays: dict[int, NDArray[np.generic]] = {}  # by their place among the arguments
 
     def stage(self, *, keep: bool = False) -> Stage:
         self.prologue.branch(self.prologue.function.blocks[1])
         self.code.ret_void()
         address = address_of(str(self._module), keep=keep)
-        return Stage(address, np.array(self._arguments, np.int64), self._arrays)
+        return Stage(address, np.array(self._arguments, np.int64), list(self.arrays.values()))
 
     def number(self, number: Any) -> Value:
         """A number that is passed at run time, so that another needs no new kernel."""
@@ -214,7 +214,7 @@ class Kernel:
 
     def array(self, array: NDArray[np.generic]) -> Array:
         assert array.flags.c_contiguous
-        self._arrays.append(array)
+        self.arrays[len(self._arguments)] = array
         element = REAL if array.dtype.kind == "f" else ir.IntType(8 * array.itemsize)
         pointer = self.prologue.inttoptr(self.number(array.ctypes.data).ir, element.as_pointer())
         return Array(self, pointer, unsigned=array.dtype.kind == "u")

@@ -1,6 +1,6 @@
 """A population at run time, and the kernel that steps its neurons."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from pulsefab.rules.ports import sum_name
 from .cells import Columns, Neurons, Place, Plan
 from .evaluation import SaturationCounter
 from .kernels import I32, LANES, Array, Kernel, Stage, Value, Variable, padded
+from .reuse import reused_stage
 from .shortcut import stepped
 
 _SHORT_SUMS, _LONG_SUMS = 2**28, 2**61  # the first leaves room to add to it in 32 bits
@@ -137,7 +138,30 @@ class Population:
         return Place(self.columns.arrays[name], np.arange(self.size))
 
     def stage(self, counters: Counters, keep: bool) -> Stage:
-        k, pooled = Kernel(), self._graph.outputs["pooled"].op != "constant"
+        """Return the kernel that steps these neurons. Nothing more may be asked of them."""
+        sinks = self._sinks.values()
+        key = tuple(self._graph.outputs.items()), self.cells.exact, tuple(name for name, _ in sinks)
+        arrays = [*self._arrays(counters), *(array for _, array in sinks)]
+        return reused_stage(
+            lambda k: self._write(k, counters), (key, self._layout()), arrays, keep=keep
+        )
+
+    def _arrays(self, counters: Counters) -> list[NDArray[np.generic]]:
+        rings = (*self._lists.values(), *self._dense.values())
+        return [*counters, *self.columns.arrays.values(), *(ring.rows for ring in rings)]
+
+    def _layout(self) -> Hashable:
+        """The names of `_arrays`, and the numbers that a kernel is given with them."""
+        spans = tuple(
+            (name, each.dtype, each.ndim, each.min().tobytes(), each.max().tobytes())
+            for name, each in self.cells.numbers.items()
+        )
+        tables = self.columns.arrays, self.columns.shared, self._lists, self._dense
+        names = tuple(tuple(each) for each in tables)
+        return self.size, self.placed.start, self._ticks, names, spans
+
+    def _write(self, k: Kernel, counters: Counters) -> None:
+        pooled = self._graph.outputs["pooled"].op != "constant"
         wanted = {*self.columns.arrays, *self._lists, *self._dense, "fired", "pulses", "pooled"}
         graph = self._graph.only(wanted | {port.name for port in self._graph.saturations})
         size, saturated, pool = (
@@ -172,7 +196,6 @@ class Population:
         if pooled:
             pool[1] += k.summed(share.value)
         saturated.hand_in(counters.saturations)
-        return k.stage(keep=keep)
 
     def _log(
         self, k: Kernel, counters: Counters, neuron: Value, pulses: Value | None, lane: Value

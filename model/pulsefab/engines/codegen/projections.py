@@ -79,6 +79,11 @@ class Projection:
         weights = context.weights().astype(np.float64 if context.plan.real else np.int32)
         return Place(weights, np.arange(len(weights)))
 
+    def weights(self) -> NDArray[np.number]:
+        """The weight of each synapse now. Static ones are not copied."""
+        changes = self.cells.graph or self.cells.learns
+        return self.place("weight").values() if changes else self.context.weights()
+
     def settling(self, synapses: Ints | slice) -> list[Stage]:
         """The stages that bring these synapses up to date after a tick, if they may lag."""
         return []

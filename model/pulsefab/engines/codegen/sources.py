@@ -11,6 +11,7 @@ from pulsefab.values import Ints
 from .cells import Neurons, Plan
 from .kernels import I64, Kernel, Stage, Value, Variable
 from .neurons import Counters, Population, Ring
+from .reuse import reused_stage
 
 
 class Source(Population):
@@ -20,6 +21,11 @@ class Source(Population):
         # The neurons whose timers run, ascending, and then `size`: for even and for odd ticks.
         self._running = np.full((2, self.size + 1), self.size, np.int32)
         self._cursor = np.zeros(1, np.int64)  # the address of the next pulse
+        self._timing = {  # those constants of the timer that differ between neurons
+            name: cells.numbers[name].astype(np.int32)
+            for name in ("pulse_ticks", "pulse_end", "refractory_end")
+            if cells.numbers[name].ndim
+        }
         for name in ("output", "fired"):
             self._lists[name] = Ring(self._ticks, self.size + 1, np.int32)
         self.set_pulses(*np.empty((2, 0), np.int64))
@@ -44,7 +50,11 @@ class Source(Population):
             self.columns.arrays["gate"][:] = self._one
 
     def stage(self, counters: Counters, keep: bool) -> Stage:
-        k = Kernel()
+        arrays = [*self._arrays(counters), self._running, self._cursor, *self._timing.values()]
+        key = self._layout(), repr(self._one)
+        return reused_stage(lambda k: self._write(k, counters), key, arrays, keep=keep)
+
+    def _write(self, k: Kernel, counters: Counters) -> None:
         timer, size = k.array(self.place("timer").array), k.number(self.size)
         old, new = (k.array(self._running) + (k.tick + n & 1) * (size + 1) for n in (0, 1))
         taken, kept = Variable(k, k.value(0)), Variable(k, k.value(0))
@@ -63,8 +73,9 @@ class Source(Population):
                 dense[name][neuron] = values[name]
 
         def constant(name: str, neuron: Value) -> Value:
-            numbers = self.cells.numbers[name]
-            return k.array(numbers.astype(np.int32))[neuron] if numbers.ndim else k.number(numbers)
+            if name in self._timing:
+                return k.array(self._timing[name])[neuron]
+            return k.number(self.cells.numbers[name])
 
         def count_down(neuron: Value) -> None:
             timer[neuron] = left = timer[neuron] - 1
@@ -95,4 +106,3 @@ class Source(Population):
         new[kept.value] = size
         for name, row in lists.items():
             row[0] = ends[name].value
-        return k.stage(keep=keep)

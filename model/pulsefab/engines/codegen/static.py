@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pulsefab.network.connections import AllToAll, grid
 from pulsefab.network.connections import Kernel as Stencil
-from pulsefab.network.connections import grid
 from pulsefab.network.convolution import Convolution
 from pulsefab.values import Ints
 
@@ -14,6 +14,7 @@ from .projections import Context, Projection, RowIndex, narrow
 _MOST_LISTED = 2_000_000  # synapses of a kernel, which needs no memory for them otherwise
 _CACHED = 100_000  # synapses that stay near the processor
 _ABREAST = 4  # vectors of a row that share one pass over the offsets
+_TRANSPOSED = 64  # targets at a time, whose weights stay near the processor meanwhile
 _BLOCK_COST = 3  # of adding a vector of weights, against adding one
 
 
@@ -22,6 +23,8 @@ def static_projection(context: Context) -> Projection:
         return Queued(context)
     if isinstance(context.placed.connection, Convolution):
         return Stamped(context)
+    if context.placed.connection == AllToAll() and context.target.size > _BLOCK_COST:
+        return Dense(context)
     busy = context.source.cells.graded or context.placed.size > _MOST_LISTED
     return (Convolved if busy and isinstance(context.placed.connection, Stencil) else Pushed)(
         context
@@ -65,6 +68,33 @@ class Pushed(Projection):
             for entry in fan.of(k, neuron):
                 place, flow = target[entry], own or weight.load(entry * lanes, lanes)
                 sink[place] = sink.load(place, lanes) + flow.to(sink.type) * output
+        self.stages = [k.stage(keep=context.plan.keep)]
+
+
+class Dense(Projection):
+    """Static synapses from all to all: each source adds its row of a matrix, with no indices."""
+
+    kernel_name = "pushed"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        source, delay, size = context.source, context.cells.delay, context.target.size
+        dtype = np.int32 if source.cells.scales and not context.plan.real else context.sink.dtype
+        width, k = size + -size % LANES, Kernel()
+        table = padded(0, source.size * width, dtype)
+        rows = table[: source.size * width].reshape(source.size, width)
+        by_target = context.weights().reshape(size, source.size)
+        for first in range(0, size, _TRANSPOSED):
+            some = by_target[first : first + _TRANSPOSED]
+            rows[:, first : first + len(some)] = some.T
+        if not source.cells.scales and context.plan.one != 1:
+            rows *= context.plan.one
+        sink, length = k.array(context.sink), k.number(width)
+        for neuron in source.each(k, "output", delay):
+            output = source.dense(k, "output", delay)[neuron] if source.cells.scales else 1
+            row = k.array(table) + neuron * length
+            for n in k.range(0, length, LANES):
+                sink[n] = sink.load(n, LANES) + row.load(n, LANES).to(sink.type) * output
         self.stages = [k.stage(keep=context.plan.keep)]
 
 
