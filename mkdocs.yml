@@ -55,6 +55,7 @@ nav:
       - guides/make-vectors.md
       - guides/verify-rtl.md
       - guides/check-your-own-core.md
+      - guides/model-a-chip.md
       - guides/build-for-a-board.md
       - guides/put-it-in-a-chip.md
       - guides/rules.md
@@ -98,6 +99,7 @@ nav:
       - results/performance.md
       - results/boards.md
       - results/verification.md
+      - results/chips.md
       - results/nir.md
       - results/studies.md
       - results/analog.md
