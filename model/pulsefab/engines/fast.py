@@ -27,7 +27,7 @@ def fast_engine(program: Program, watch: Watch, *, resumable: bool = False) -> R
         from .split import SplitEngine, can_run_ahead
 
         if ahead := can_run_ahead(program):
-            return SplitEngine(program, watch, ahead, resumable=resumable)
+            return SplitEngine(program, watch, ahead, fast_engine, resumable=resumable)
     from .codegen.integers import integer_engine
 
     return integer_engine(program, watch, resumable=resumable)

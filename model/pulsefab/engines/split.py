@@ -3,7 +3,7 @@
 So a leaky neuron that listens to a large lattice does not take the lattice off its kernel.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -15,9 +15,8 @@ from pulsefab.network.topology import Part, PlacedPopulation, PlacedProjection, 
 from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
 
-from .base import State, Stretch, Watch
+from .base import Resumable, State, Stretch, Watch
 from .codegen.integers import integer_engine
-from .fast import fast_engine
 
 WORTH_SPLITTING = 2048  # dynamic synapses
 
@@ -89,7 +88,13 @@ class SplitEngine:
     """Runs both parts. It cannot watch signatures, which run through both."""
 
     def __init__(
-        self, program: Program, watch: Watch, ahead: set[PlacedPopulation], *, resumable: bool
+        self,
+        program: Program,
+        watch: Watch,
+        ahead: set[PlacedPopulation],
+        engine_ahead: Callable[..., Resumable],
+        *,
+        resumable: bool,
     ) -> None:
         populations, projections = program.topology.populations, program.topology.projections
         own = [each for each in projections if each.target in ahead]
@@ -97,7 +102,7 @@ class SplitEngine:
         self._rest = rest = _Part(program, populations, [p for p in projections if p not in own])
         self._neurons = np.isin(watch.neurons, first.neurons)
         self._synapses = np.isin(watch.synapses, first.synapses)
-        self._tuned = fast_engine(
+        self._tuned = engine_ahead(
             first.program,
             Watch(
                 neurons=np.searchsorted(first.neurons, watch.neurons[self._neurons]),

@@ -13,8 +13,8 @@ from pulsefab.errors import DeviceError, InputError, located
 from pulsefab.simulation.running import Runner
 
 from .contents import NETWORK, Contents, needs_in, program_in, rules_in
-from .make import expected_from, stimulus_for
 from .scoreboard import Mismatch, compare, compare_stimulus, first_difference, mismatch_of
+from .streams import expected_from, stimulus_for
 
 name, title, page, busy_during = "array", "neuron array", "protocol", "RUN"
 runs_networks, config_type = True, ArrayConfig

@@ -1,13 +1,9 @@
 """Making a vector with the model, and checking that today's model still reproduces one."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 from pulsefab import limits
-from pulsefab.array import encode
-from pulsefab.array.protocol import Stream
 from pulsefab.compiler import compile_network
-from pulsefab.compiler.program import Program
 from pulsefab.errors import located, warn
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab.network import Network
@@ -20,27 +16,12 @@ from pulsefab.simulation.running import Runner
 from pulsefab.values import Ints
 
 from .contents import EXPECTED, MANIFEST, NETWORK, RULES, STIMULUS, VERSION, Manifest
+from .cores import network_core
 from .hexfile import hex_text
 from .read_back import read_back
+from .streams import expected_from
 
-_EVERYTHING = Stream.PULSES | Stream.SIGNATURES
 _CHARACTERS_PER_BYTE = 3
-
-
-def stimulus_for(program: Program, ticks: int) -> bytes:
-    runs = (commands for _, commands in encode.run_commands(program, ticks, _EVERYTHING))
-    return b"".join([encode.load_commands(program), *runs, encode.READ_ALL])
-
-
-def expected_from(simulation: Runner, ticks: int, *, progress: bool = False) -> Iterator[bytes]:
-    """The replies to `stimulus_for`, in pieces of whole records."""
-    program = simulation.program
-    assert program is not None
-    for length, _ in encode.run_commands(program, ticks, _EVERYTHING, checked=False):
-        for first, stretch in simulation.stretches(length, progress=progress):
-            yield encode.tick_replies(first, stretch)
-        yield encode.DONE
-    yield encode.final_replies(program, simulation.engine.state(), ticks)
 
 
 def make_vector(
@@ -57,8 +38,6 @@ def make_vector(
 
     With ``core="none"`` it has no commands, and may be of a network that no core of ours can run.
     """
-    from .cores import network_core  # whose modules use this one
-
     target = network_core(core)
     ticks = ticks_in(ms, network.tick_ms)
     topology = network.topology()

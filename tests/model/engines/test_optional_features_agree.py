@@ -57,7 +57,7 @@ def test_a_network_keeps_to_the_features_it_is_given(feature):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_saved_network_loads_to_the_same_commands(seed, tmp_path):
-    from pulsefab.golden.make import stimulus_for
+    from pulsefab.golden.streams import stimulus_for
 
     network = random_network(seed, features=FEATURES)
     pf.save_network(network, tmp_path / "saved.toml")

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pulsefab as pf
-from pulsefab.golden.make import stimulus_for
+from pulsefab.golden.streams import stimulus_for
 
 TEXT = """format = 1
 [populations."é, 1"]

@@ -8,7 +8,7 @@ import pytest
 import pulsefab as pf
 from pulsefab.golden import make_vector, read_vector
 from pulsefab.golden.contents import needs_in
-from pulsefab.golden.make import expected_from, stimulus_for
+from pulsefab.golden.streams import expected_from, stimulus_for
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.graph import Graph
 from pulsefab.simulation.running import Runner
