@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -243,15 +244,18 @@ class Needs:
     features: frozenset[str]
     tables: dict[str, int]  # the capacities that do not depend on the lanes
     lengths: Ints  # of each dendrite, gaps included
-    synapses: Ints  # a row each: target, position, source, type, input, kind
+    synapses: (
+        Ints  # a row each: target, position (apart for each network), source, type, input, kind
+    )
     rules: tuple[RuleDigest, ...]
 
     @classmethod
     def of(cls, commands: bytes, known: Iterable[FixedRule] = ()) -> Self:
-        """Read the one network that `commands` load. They name a rule by its digest alone."""
+        """Read the networks that `commands` load in turn. They name a rule by its digest alone."""
         rules, by_digest = [], {rule.digest: rule for rule in known}
         formats, synapses, features = Formats(), [], set()
         lengths: list[int] = []
+        loads = [lengths]  # the lengths of each network's dendrites
         tables = {"neuron_types": 0, "synapse_types": 0}
 
         def need(name: str, amount: int) -> None:
@@ -261,7 +265,8 @@ class Needs:
             tag, argument, words = record
             if tag in (Command.SYNAPSE, Command.GAP) and lengths:
                 if tag == Command.SYNAPSE:
-                    synapses.append((len(lengths) - 1, lengths[-1], argument, *words))
+                    position = (len(loads) - 1 << 24) + lengths[-1]
+                    synapses.append((len(lengths) - 1, position, argument, *words))
                 lengths[-1] += 1
             elif tag == Command.NEURON:
                 lengths.append(0)
@@ -285,6 +290,8 @@ class Needs:
                 features |= RULE_FEATURES
             elif tag == Command.CLEAR:
                 formats = formats_in(fields_of(record))
+                if lengths:
+                    loads.append(lengths := [])
         table = np.array(synapses, np.int64).reshape(-1, 5)
         layout = LAYOUTS[Command.SYNAPSE]
         columns = {name: field.column(table[:, 2:]) for name, field in layout.items()}
@@ -294,7 +301,12 @@ class Needs:
         if (columns["weight"] >> 31).any():
             features.add("signed")
         wiring = [columns[name] for name in ("source", "type", "input", "kind")]
-        sizes = tables, np.array(lengths, int), np.column_stack([table[:, :2], *wiring])
+        longest = (
+            np.array(list(zip_longest(*loads, fillvalue=0)), int)
+            .reshape(-1, len(loads))
+            .max(axis=1)
+        )
+        sizes = tables, longest, np.column_stack([table[:, :2], *wiring])
         return cls(formats, frozenset(features), *sizes, tuple(dict.fromkeys(rules)))
 
     def slots(self, lanes: int, width: int = 1) -> int:

@@ -12,6 +12,7 @@ from pulsefab.compiler.program import Program
 from pulsefab.errors import DeviceError, InputError, located
 from pulsefab.simulation.running import Runner
 
+from . import rounds
 from .contents import NETWORK, Contents, needs_in, program_in, rules_in
 from .scoreboard import Mismatch, compare, compare_stimulus, first_difference, mismatch_of
 from .streams import expected_from, stimulus_for
@@ -39,6 +40,8 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
 def regenerate(
     vector: Contents, engine: str, commands: Callable[[Program, int], bytes] = stimulus_for
 ) -> Mismatch | None:
+    if vector.has_rounds:
+        return rounds.regenerate(vector)
     program = program_in(vector)
     for name, rule in rules_in(vector).items():
         if (today := program.rules.get(name, rule)) != rule:
@@ -56,13 +59,16 @@ def replay(vector: Contents, device: Device) -> Mismatch | None:
     with located(vector.path):
         config = device.identify()
         config.admit(needs_in(vector))
-    mismatch = compare(vector, device.replies(vector.stimulus))
+    if vector.has_rounds:
+        mismatch = rounds.compare(vector, device.replies(vector.stimulus), device)
+    else:
+        mismatch = compare(vector, device.replies(vector.stimulus))
     if mismatch is None:
         # Anything that the array sent beyond the last answer would arrive ahead of this one.
         extra = device._identity()
         if extra != config.identity():
             return Mismatch(vector.manifest.ticks - 1, "the end", "reply", "nothing", str(extra))
-    elif mismatch.field in ("signature", "pulse"):
+    elif mismatch.field in ("signature", "pulse") and not vector.has_rounds:
         return _find_cause(vector, device, mismatch)
     return mismatch
 

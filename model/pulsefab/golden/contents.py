@@ -8,7 +8,7 @@ from pydantic import Field
 from pulsefab.array.config import Needs
 from pulsefab.compiler.program import Program
 from pulsefab.compiler.tables import quantise
-from pulsefab.errors import warn
+from pulsefab.errors import InputError, warn
 from pulsefab.io.schema import Table
 from pulsefab.network import Network
 from pulsefab.network.network import rules_of
@@ -19,9 +19,10 @@ from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.equations.stored import read_rules
 from pulsefab.rules.formats import Formats
 
-# A vector has the version of its network file, and RULES from 2 on. One for no core is of 3.
+# A vector has the version of its network file, and RULES from 2 on. One for no core is of 3,
+# and so is one that has ROUNDS in place of a network.
 VERSION = 3
-RULES = "rules.json"
+RULES, ROUNDS = "rules.json", "rounds.json"
 MANIFEST, STIMULUS, EXPECTED, NETWORK = (
     "manifest.json",
     "stimulus.hex",
@@ -60,8 +61,15 @@ class Contents:
     def name(self) -> str:
         return self.path.resolve().name
 
+    @property
+    def has_rounds(self) -> bool:
+        """Whether `golden corners` made it, of many tiny networks."""
+        return (self.path / ROUNDS).exists()
+
     def network(self) -> Network:
         """The network that a vector for the array was made from, inputs included."""
+        if self.has_rounds:
+            raise InputError(f"{self.path}: is a corner vector, which has rounds and no network")
         return load_network(self.path / NETWORK)
 
 

@@ -2,29 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from numpy.random import Generator
 
-from pulsefab.rules.formats import Formats, signed_range, unsigned_range
-from pulsefab.values import Ints
+from pulsefab.faults.chance import corner_words
+from pulsefab.rules.formats import Formats
 
 LINES = 2000  # of a unit vector
 
 Line = dict[str, int]
-
-
-def corner_words(rng: Generator, bits: int, signed: bool, shape: tuple[int, ...] = ()) -> Ints:
-    """Words of `bits`: uniform, of any magnitude, beside a power of two, or at an end."""
-    low, high = (signed_range if signed else unsigned_range)(bits)
-    uniform = rng.integers(low, high + 1, shape)
-    sign = rng.choice([-1, 1], shape) if signed else 1
-    choices = [
-        uniform,
-        uniform >> rng.integers(bits, size=shape),
-        sign * (1 << rng.integers(bits, size=shape)) + rng.integers(-1, 2, shape),
-        rng.choice([low, low + 1, 0, high - 1, high, high], shape),
-    ]
-    return np.asarray(np.clip(np.choose(rng.integers(4, size=shape), choices), low, high))
 
 
 def random_lines(rng: Generator, **words: int) -> Iterator[Line]:

@@ -73,6 +73,8 @@ class Explainer:
                     number, tick if timed else None, *self._meaning(record, seen), words
                 )
             seen[record.tag] += 1
+            if record.tag in (Command.STATUS, Reply.STATUS):  # another round may follow
+                seen.clear()
             tick += record.argument if record.tag == Command.RUN else record.tag == Reply.SIGNATURE
 
     def _meaning(self, record: Record, seen: Counter[int]) -> tuple[str, str, dict[str, int | str]]:

@@ -13,6 +13,7 @@ from pulsefab.io.inputs import guarding_inputs
 from .contents import EXPECTED, STIMULUS, rules_in
 from .hexfile import hex_text
 from .history import History
+from .rounds import rounds_in
 from .tables import write_tables
 from .units import unit_files
 from .vector import Vector
@@ -65,7 +66,7 @@ def _history(vector: Vector, *, needed: bool) -> History | None:
     except InputError as error:
         if needed:
             raise
-        if vector.core.runs_networks:
+        if vector.core.runs_networks and not vector.has_rounds:
             warn(f"no tables were written: {error}")
         return None
 
@@ -101,6 +102,8 @@ def testbench_files(vector: Vector, top: str) -> dict[str, bytes]:
 def _rule_tables(vector: Vector) -> list[RuleTable]:
     if not (rules := rules_in(vector)):
         return []
-    program = quantise(vector.network(), stored=rules)
-    tables = [each.rule for each in program.neurons] + [each.rule for each in program.synapses]
-    return [table for table in tables if table]
+    if vector.has_rounds:
+        program = rounds_in(vector)[0][0][0]
+    else:
+        program = quantise(vector.network(), stored=rules)
+    return [table.rule for _, table in program.parts if table.rule]

@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 from pulsefab.array.protocol import Record, Reply, fields_of, records
 from pulsefab.errors import InputError
+from pulsefab.network.topology import Topology
 
 from .contents import STIMULUS, Contents
 from .variables import VARIABLE_OWNERS, variable_name
@@ -77,9 +78,14 @@ def first_difference(
 
 
 def mismatch_of(
-    vector: Contents, tick: int, seen: list[int], wanted: Record | None, got: Record | None
+    vector: Contents,
+    tick: int,
+    seen: list[int],
+    wanted: Record | None,
+    got: Record | None,
+    topology: Topology | None = None,
 ) -> Mismatch:
-    network, topology = None, None  # without them, numbers must do for names
+    network = None  # without it, numbers must do for names
     with suppress(InputError):
         topology = (network := vector.network()).topology()
 

@@ -11,6 +11,7 @@ import numpy as np
 from pulsefab.array.protocol import WORD_LENGTHS
 from pulsefab.compiler.program import RuleTable
 from pulsefab.engines.reference import plain as reference
+from pulsefab.faults.chance import corner_words
 from pulsefab.rules.formats import SHIFT_BITS, Formats, signed_range, unsigned_range
 from pulsefab.rules.graph import constant, word
 from pulsefab.rules.kinds import Kind
@@ -18,7 +19,7 @@ from pulsefab.rules.ports import SATURATIONS, Role
 from pulsefab.rules.synapse_step import dynamic_graph, synapse_words
 from pulsefab.rules.units import current_bits
 
-from .corners import LINES, Line, corner_words, lone_bit_operands, random_lines
+from .corners import LINES, Line, lone_bit_operands, random_lines
 from .edges import edge_lines, with_edges
 from .option_units import option_lines
 

@@ -29,10 +29,11 @@ class CurrentSynapse:
 def current_sense(f: Formats, excess: Node) -> tuple[Node, Node]:
     """What the multiplier sees of the current above its threshold, and whether that saturates."""
     span = signed_range(f.sense_bits)
-    return clip(excess, span), outside(excess, span)
+    return clip(excess, span).called("the sense"), outside(excess, span)
 
 
 def current_change(f: Formats, product: Node, weight: Node) -> tuple[Node, Node]:
     """Eq. 7, and whether the rate of growth saturates."""
     span = signed_range(f.coefficient_bits)
-    return (clip(product, span) * weight) >> f.rate_fraction, outside(product, span)
+    rate = clip(product, span).called("the rate of growth")
+    return ((rate * weight) >> f.rate_fraction).called("the growth"), outside(product, span)

@@ -25,10 +25,11 @@ _UNBOUNDED = cast(Span, (-inf, inf))  # of a real number
 class Node:
     """A value from `low` to `high`. Equal expressions are one object, so they are computed once."""
 
-    __slots__ = ("__weakref__", "args", "high", "low", "name", "op")
+    __slots__ = ("__weakref__", "args", "high", "label", "low", "name", "op")
     op: str  # "constant", "input" or one of OPERATIONS
     args: tuple["Node", ...]
     name: str  # of an input
+    label: str  # what a designer calls it, if it is a step of a built-in rule
     low: int
     high: int
 
@@ -37,7 +38,13 @@ class Node:
         if (node := _KNOWN.get(key)) is None:
             node = _KNOWN[key] = super().__new__(cls)
             node.op, node.args, (node.low, node.high), node.name = key
+            node.label = ""
         return node
+
+    def called(self, label: str) -> "Node":
+        """Give a step the name by which reports of faults know it."""
+        self.label = label if self.args else ""
+        return self
 
     @property
     def real(self) -> bool:

@@ -8,16 +8,17 @@ from .ports import saturation
 
 
 def leaked(f: Formats, w: Mapping[str, Node]) -> Node:
-    return w["potential"] - ((w["potential"] * w["leak"]) >> f.coefficient_bits)
+    return w["potential"] - ((w["potential"] * w["leak"]) >> f.coefficient_bits).called("the leak")
 
 
 def integrate_and_fire(
     f: Formats, w: Mapping[str, Node], inflow: Node, resting: Node
 ) -> dict[str, Node]:
-    span, potential = signed_range(f.potential_bits), leaked(f, w) + inflow
+    span = signed_range(f.potential_bits)
+    potential = (leaked(f, w) + inflow).called("the integrated potential")
     fired = ~resting & (potential >= w["threshold"])
     return {
         "fired": fired,
-        "potential": where(resting | fired, 0, clip(potential, span)),
+        "potential": where(resting | fired, 0, clip(potential, span).called("the potential")),
         saturation("potential"): ~resting & (potential < span[0]),
     }

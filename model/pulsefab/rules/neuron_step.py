@@ -56,9 +56,9 @@ def neuron_graph(
     If a rule bursts, `pulses` counts those of its step, and `output` adds what events `caused`.
     """
     state, sample = next_sample(w["noise_state"], w["tick"], w["noise_mask"])
-    inflow = ((w["total"] - w["inhibition"] * w["pool"]) >> gate_bits) + (
-        (w["ramp"] >> RAMP_FRACTION) + ((sample * w["noise"]) >> SAMPLE_FRACTION)
-    )
+    noise = ((sample * w["noise"]) >> SAMPLE_FRACTION).called("the noise")
+    received = (w["total"] - (w["inhibition"] * w["pool"]).called("the inhibition")) >> gate_bits
+    inflow = (received + ((w["ramp"] >> RAMP_FRACTION) + noise)).called("the inflow")
     outputs = pulsed(
         w, constant(1 << gate_bits), lambda resting: integrate_and_fire(f, w, inflow, resting)
     )

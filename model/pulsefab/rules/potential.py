@@ -27,9 +27,9 @@ class PotentialSynapse:
 
 def potential_sense(f: Formats, excess: Node) -> Node:
     """What the multiplier sees of the potential's distance from the midpoint."""
-    return within(excess >> f.sense_shift, signed_range(f.sense_bits))
+    return within(excess >> f.sense_shift, signed_range(f.sense_bits)).called("the sense")
 
 
 def potential_change(f: Formats, product: Node) -> Node:
     """Eq. 2's second term, in two bits more than a weight: more would saturate the sum anyway."""
-    return clip(product, signed_range(f.weight_bits + 2))
+    return clip(product, signed_range(f.weight_bits + 2)).called("the growth")

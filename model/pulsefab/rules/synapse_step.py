@@ -36,13 +36,14 @@ def dynamic_graph(f: Formats, w: Mapping[str, Node], gate_bits: int) -> Graph:
     """The potential rule, or with `senses_current` the current rule. They share a multiplier."""
     by_current, pulse, span = w["senses_current"], w["output"] > 0, unsigned_range(f.weight_bits)
     excess = where(by_current, w["branch"] >> gate_bits, w["potential"]) - w["level"]
-    sense, sense_held = current_sense(f, excess)
+    sense, sense_held = current_sense(f, excess.called("the sensed value less the level"))
     sense = where(by_current, sense, potential_sense(f, excess))
-    scaled = (w["gain"] * sense) >> w["shift"]
+    product = (w["gain"] * sense).called("the gain's product")
+    scaled = (product >> w["shift"]).called("the shifted product")
     growth, rate_held = current_change(f, scaled, w["weight"])
     change = where(pulse, where(by_current, growth, potential_change(f, scaled)), 0)
-    new = _decayed(f, w) + change
-    weight = clip(new, span)
+    new = (_decayed(f, w) + change.called("the weight's change")).called("the unclipped weight")
+    weight = clip(new, span).called("the weight")
     return Graph(
         {
             "weight": weight,
@@ -55,9 +56,10 @@ def dynamic_graph(f: Formats, w: Mapping[str, Node], gate_bits: int) -> Graph:
 
 def _decayed(f: Formats, w: Mapping[str, Node]) -> Node:
     """Eq. 8. Rounding the step up makes the weight reach rest."""
-    gap, c = w["rest"] - w["weight"], f.coefficient_bits
-    step = (gap * w["decay"] + where(gap < 0, 0, 2**c - 1)) >> c
-    return within(w["weight"] + step, unsigned_range(f.weight_bits))
+    gap, c = (w["rest"] - w["weight"]).called("the distance to rest"), f.coefficient_bits
+    product = (gap * w["decay"]).called("the decay's product")
+    step = ((product + where(gap < 0, 0, 2**c - 1)) >> c).called("the decay")
+    return within((w["weight"] + step).called("the decayed weight"), unsigned_range(f.weight_bits))
 
 
 def settling_ticks(f: Formats, decay: Ints) -> Ints:

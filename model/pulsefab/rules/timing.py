@@ -76,4 +76,5 @@ class TimingSynapse:
 
 def timing_graph(weight: Node, change: Node, low: Node, high: Node) -> Graph:
     """What a pair of pulses does. The bounds are part of the rule, so are no saturation."""
-    return Graph({"weight": least(most(weight + change, low), high)})
+    moved = (weight + change).called("the changed weight")
+    return Graph({"weight": least(most(moved, low), high)})

@@ -36,15 +36,16 @@ def two_variable(f: Formats, w: Mapping[str, Node], inflow: Node) -> dict[str, N
     """The timer holds the gate, and in its lowest bit whether the gate falls."""
     c, g, v = f.coefficient_bits, f.timer_bits - 1, w["potential"]
     gate, span = w["timer"] >> 1, signed_range(f.potential_bits)
-    gated = (gate * (inflow + ((v * w["feedback"]) >> c))) >> g
+    feedback = ((v * w["feedback"]) >> c).called("the feedback")
+    gated = ((gate * (inflow + feedback)) >> g).called("the gated current")
     potential = (leaked(f, w) + w["bias"]) + gated  # eq. 11.4
     falling = v << g >= w["threshold"] * gate  # eq. 11.2
     distance = where(falling, gate, 2**g - 1 - gate)
-    step = (distance * w["gate_rate"] + (2**c - 1)) >> c
+    step = ((distance * w["gate_rate"] + (2**c - 1)) >> c).called("the gate's step")
     gate = within(where(falling, gate - step, gate + step), unsigned_range(g))
     return {
         "fired": falling & ~(w["timer"] & 1),
-        "potential": clip(potential, span),
+        "potential": clip(potential, span).called("the potential"),
         "timer": gate << 1 | falling,
         "output": where(falling, gate, 0),  # eq. 11.3
         "gate": gate,

@@ -23,7 +23,7 @@ from pulsefab.array.protocol import (
 )
 from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError
-from pulsefab.golden.corners import corner_words
+from pulsefab.faults.chance import corner_words
 from pulsefab.network import Network
 from pulsefab.rules.options import CORE_FEATURES, VIDEO
 from pulsefab.values import Ints

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.array.protocol import Command, Record, fields_of, record_of, records
 from pulsefab.compiler.program import ZERO, Program, RuleTable, TimingTable
-from pulsefab.golden.corners import corner_words
+from pulsefab.faults.chance import corner_words
 from pulsefab.rules.formats import SHIFT_BITS
 from pulsefab.rules.graph import span_bits
 from pulsefab.rules.kinds import Kind

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from pulsefab.array.fields import payload_words
 from pulsefab.array.protocol import Fault, Record
-from pulsefab.golden.corners import corner_words
+from pulsefab.faults.chance import corner_words
 from pulsefab.golden.stdp_core import expected_from
 from pulsefab.s2 import protocol
 from pulsefab.s2.config import StdpConfig

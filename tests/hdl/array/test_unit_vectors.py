@@ -7,6 +7,7 @@ from pulsefab.array.protocol import signed
 from pulsefab.golden.units import LINES, unit_files
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.neuron_step import neuron_graph, neuron_words
+from pulsefab.rules.units import current_bits
 from pulsefab_hdl.array.neuron import NeuronUnit
 from pulsefab_hdl.array.synapse import SynapseUnit
 

@@ -11,6 +11,7 @@ import pulsefab as pf
 from pulsefab.golden.units import rule_lines, synapse_lines
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapse_step import dynamic_graph, synapse_words
+from pulsefab.rules.units import current_bits
 from pulsefab_hdl.array.synapse import SynapseUnit
 from pulsefab_hdl.build.toolchain import run_tool
 from pulsefab_hdl.parts.generated import GeneratedUnit

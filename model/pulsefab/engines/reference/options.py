@@ -10,7 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsefab import limits
-from pulsefab.compiler.program import DriveChange, NeuronTable, Program, RuleTable, TimingTable
+from pulsefab.compiler.program import (
+    SYNAPSE_CONSTANTS,
+    DriveChange,
+    NeuronTable,
+    Program,
+    RuleTable,
+    TimingTable,
+)
 from pulsefab.errors import InputError
 from pulsefab.rules.formats import Formats, signed_range
 from pulsefab.rules.kinds import Kind
@@ -197,8 +204,8 @@ class FullReferenceEngine(ReferenceEngine):
         totals = [self._step_dendrite(index) for index in range(len(self._neurons))]
         fired = self._run_events()
         caused = set(fired)
-        for index, (neuron, options) in enumerate(zip(self._neurons, self._options, strict=True)):
-            pulses = self._step_neuron(neuron, options, totals[index], pool)
+        for index, neuron in enumerate(self._neurons):
+            pulses = self.step_neuron(index, totals[index], pool)
             if (self._tick, index) in self._told:
                 pulses, neuron.timer = 1, neuron.pulse_ticks
             if index in caused:
@@ -215,50 +222,60 @@ class FullReferenceEngine(ReferenceEngine):
 
     def _step_dendrite(self, index: int) -> list[int]:
         """Step the synapses onto a neuron, and return the sum at each of its inputs."""
-        f, saturations, neuron = self._formats, self._saturations, self._neurons[index]
-        bits, own_age = f.timer_bits - 1, self._past[0][index].age
         totals, branch = [0] * (1 + limits.RULE_INPUTS), 0
         for synapse, source, opens_branch in self._dendrites[index]:
-            output, age = self._past[self._delay[id(synapse)]][source]
             if opens_branch:
                 branch = 0
-            if synapse.by_rule:
-                seen = {"pulse": int(output > 0), **seen_of_target(synapse.by_rule, neuron)}
-                seen |= {"onset": int(age == 0), "target_onset": int(own_age == 0)}
-                sums = {"branch_current": branch >> bits}
-                outputs = step_by_rule(synapse.by_rule, f, saturations, sums, event=False, **seen)
-                synapse.by_rule.delivered = outputs["flow"]
-            elif synapse.kind == Kind.TIMING and self._timing:
-                learn(synapse, age, own_age, self._timing)
-            elif synapse.kind != Kind.STATIC:
-                sensed = neuron.potential, branch >> bits
-                update_synapse(synapse, output > 0, *sensed, f, saturations)
-            flow = synapse.by_rule.delivered << bits if synapse.by_rule else synapse.weight * output
+            arriving = self._past[self._delay[id(synapse)]][source]
+            flow = self.step_synapse(synapse, index, arriving, branch)
             branch += flow
             totals[self._input[id(synapse)]] += flow
         return totals
+
+    def step_synapse(self, synapse: Synapse, target: int, arriving: Message, branch: int) -> int:
+        """Step a synapse, and return what it delivers, with the fraction bits of an output."""
+        f, saturations, neuron = self._formats, self._saturations, self._neurons[target]
+        (output, age), bits, own_age = arriving, f.timer_bits - 1, self._past[0][target].age
+        if synapse.by_rule:
+            seen = {"pulse": int(output > 0), **seen_of_target(synapse.by_rule, neuron)}
+            seen |= {"onset": int(age == 0), "target_onset": int(own_age == 0)}
+            sums = {"branch_current": branch >> bits}
+            outputs = step_by_rule(synapse.by_rule, f, saturations, sums, event=False, **seen)
+            synapse.by_rule.delivered = outputs["flow"]
+            return outputs["flow"] << bits
+        if synapse.kind == Kind.TIMING and self._timing:
+            learn(synapse, age, own_age, self._timing)
+        elif synapse.kind != Kind.STATIC:
+            update_synapse(synapse, output > 0, neuron.potential, branch >> bits, f, saturations)
+        return synapse.weight * output
 
     def _run_events(self) -> list[int]:
         """Give the last tick's pulses to the neurons with `on_event`. Return the pulses caused."""
         fired: list[int] = []
         for number, index in self._deliveries.of(self._sent):
-            synapse, neuron = self._synapses[number], self._neurons[index]
-            assert neuron.by_rule
-            names = ["weight", *map(sum_name, range(1, 1 + limits.RULE_INPUTS))]
-            sums = dict.fromkeys(names, 0) | {"current": neuron.drive >> RAMP_FRACTION}
+            synapse = self._synapses[number]
             weight = synapse.by_rule.delivered if synapse.by_rule else synapse.weight
-            sums[names[self._input[id(synapse)]]] = weight
-            flags = {"sending": int(neuron.timer > 0), "refractory": 0}
-            outputs = step_by_rule(
-                neuron.by_rule, self._formats, self._saturations, sums, event=True, **flags
-            )
-            fired += [index] * outputs.get("pulses", outputs["fired"])
+            fired += [index] * self.step_event(index, self._input[id(synapse)], weight)
             if len(fired) > limits.EVENT_PULSES:
                 raise InputError(TOO_MANY)
         return fired
 
-    def _step_neuron(self, neuron: Neuron, options: Options, totals: list[int], pool: int) -> int:
+    def step_event(self, index: int, input: int, weight: int) -> int:
+        """Give a neuron one event at that input, and return how many pulses that sends."""
+        neuron = self._neurons[index]
+        assert neuron.by_rule
+        names = ["weight", *map(sum_name, range(1, 1 + limits.RULE_INPUTS))]
+        sums = dict.fromkeys(names, 0) | {"current": neuron.drive >> RAMP_FRACTION}
+        sums[names[input]] = weight
+        flags = {"sending": int(neuron.timer > 0), "refractory": 0}
+        outputs = step_by_rule(
+            neuron.by_rule, self._formats, self._saturations, sums, event=True, **flags
+        )
+        return outputs.get("pulses", outputs["fired"])
+
+    def step_neuron(self, index: int, totals: list[int], pool: int) -> int:
         """Step a neuron, and return how many pulses that sends."""
+        neuron, options = self._neurons[index], self._options[index]
         f, bits = self._formats, self._formats.timer_bits - 1
         current = external_current(neuron, options, self._tick)
         if not (neuron.by_rule and neuron.by_rule.rule.event):
@@ -274,6 +291,20 @@ class FullReferenceEngine(ReferenceEngine):
         self._saturations["potential"] += held != neuron.potential
         neuron.potential = held
         return int(fires)
+
+    def set_constants(self, program: Program) -> None:
+        """Take the constants of a program with the same parts, and keep all state."""
+        new = FullReferenceEngine(program, self._watch)
+        for neuron, given in zip(self._neurons, new._neurons, strict=True):
+            neuron.threshold, neuron.pulse_ticks = given.threshold, given.pulse_ticks
+        for index, options in enumerate(self._options):
+            self._options[index] = replace(new._options[index], noise_state=options.noise_state)
+        for synapse, constants in zip(self._synapses, new._synapses, strict=True):
+            vars(synapse).update({name: getattr(constants, name) for name in SYNAPSE_CONSTANTS})
+        for name, (_, devices) in self._ruled.items():
+            for device, other in zip(devices, new._ruled[name][1], strict=True):
+                device.constants = other.constants
+        self._timing = program.timing
 
     def _record_signals(self) -> None:
         one = 2 ** (self._formats.timer_bits - 1)

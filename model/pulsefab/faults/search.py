@@ -1,0 +1,157 @@
+"""The search for rounds that catch a step's faults: by chance first, then with the solver.
+
+A tick costs a vector far fewer bytes than a round, so each round goes on for as long as its next
+tick catches something.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from pulsefab.rules.graph import Graph, Node, constant, equal
+from pulsefab.rules.vectorised import outputs_of
+
+from .chance import corner_columns
+from .detection import Rows
+from .planting import Faults, Site, count
+from .proofs import shows
+from .rounds import Round
+from .solver import Answer, solve
+from .testbed import Testbed, Values, Words
+
+_WORK = 200_000  # faults times rows, in one try of chance
+_ROWS = 64, 2048  # the fewest and the most rows of such a try
+_SECONDS = 0.5  # for one question to the solver
+_OPENINGS = 1, 2, 3  # a pulse takes a tick to arrive, and a second to be counted out
+_IDLE_TICKS = 2  # in which chance may bring the state to where there is more to catch
+_SITES_A_TICK = 3  # that the solver is asked about
+
+
+class _Plan(NamedTuple):
+    """The next ticks of a round, with the words that are still to be chosen."""
+
+    loaded: Words  # empty, unless they open the round
+    ticks: list[Words]
+    line: dict[str, Node]  # what the step under test gets in the last of them
+    legal: Node
+
+    def values(self, chosen: Mapping[str, int]) -> tuple[Values, list[Values]]:
+        def of(words: Words) -> Values:
+            return {
+                key: chosen.get(node.name, min(max(0, node.low), node.high))
+                for key, node in words.items()
+            }
+
+        return of(self.loaded), [of(each) for each in self.ticks]
+
+
+class Search:
+    """Finds rounds on one testbed until the time is up.
+
+    Attributes:
+        missed: The faults that no round has caught so far.
+    """
+
+    def __init__(self, testbed: Testbed, faults: Faults, seconds: float, seed: int = 0) -> None:
+        self._testbed, self._seen, self.missed = testbed, testbed.step.seen, faults
+        self._end, self._rng = monotonic() + seconds, np.random.default_rng(seed)
+        self._given_up: set[Site] = set()
+        self._opening = cache(self._make_opening)
+
+    def rounds(self) -> Iterator[Round]:
+        while self.missed and monotonic() < self._end and (opening := self._open()):
+            loaded, ticks = opening
+            state = self._testbed.started(loaded)
+            for number, controls in enumerate(ticks):
+                state = self._take(number, state, controls)
+            useful = len(ticks)
+            while self.missed and len(ticks) <= useful + _IDLE_TICKS and monotonic() < self._end:
+                before = count(self.missed)
+                if (more := self._go_on(len(ticks), state)) is None:
+                    break
+                state = self._take(len(ticks), state, more)
+                ticks.append(more)
+                useful = len(ticks) if count(self.missed) < before else useful
+            yield self._testbed.round(loaded, ticks[:useful])
+
+    def _open(self) -> tuple[Values, list[Values]] | None:
+        """The words of a new round whose first ticks catch something."""
+        for ticks in (2, 1):
+            plan = self._opening(ticks)
+            gain, chosen = self._by_chance(plan, self._testbed.modest(plan.loaded))
+            if gain:
+                return plan.values(chosen)
+        for site in self._open_sites():
+            for plan, more in self._questions():
+                if monotonic() > self._end:
+                    return None
+                answer = self._by_solver(plan, site, more)
+                if answer.values is not None:
+                    return plan.values(answer.values)
+                if not answer.impossible:
+                    break
+            self._given_up.add(site)
+        return None
+
+    def _questions(self) -> Iterator[tuple[_Plan, Node]]:
+        """The openings to ask the solver about, the cheapest first, each with its condition."""
+        plans = [self._opening(ticks) for ticks in _OPENINGS]
+        modest = self._testbed.modest(plans[0].loaded)
+        yield from ((plan, modest) for plan in plans[:-1])
+        yield plans[-1], constant(1)
+
+    def _go_on(self, number: int, state: Words) -> Values | None:
+        """The words of the next tick: ones that catch something if it can be, else any."""
+        controls = self._testbed.controls(number)
+        plan = _Plan({}, [controls], *self._testbed.tick(number, state, controls)[:2])
+        gain, chosen = self._by_chance(plan, constant(1))
+        sites = self._open_sites()
+        for site in [] if gain else sites[:1] + self._some(sites[1:], _SITES_A_TICK - 1):
+            if (values := self._by_solver(plan, site, constant(1)).values) is not None:
+                return plan.values(chosen | values)[1][0]
+        return plan.values(chosen)[1][0] if chosen or not controls else None
+
+    def _take(self, number: int, state: Words, controls: Values) -> Words:
+        """Run a tick, strike off what it catches, and return the next state."""
+        tick = self._testbed.tick(number, state, controls)
+        line = {name: node.low for name, node in tick.line.items()}
+        self.missed = Rows(self._seen, line, 1).missed(self.missed)
+        return tick.state
+
+    def _make_opening(self, length: int) -> _Plan:
+        loaded, ticks = self._testbed.loaded(), list(map(self._testbed.controls, range(length)))
+        state, legal = self._testbed.started(loaded), constant(1)
+        for number, controls in enumerate(ticks):
+            line, allowed, state = self._testbed.tick(number, state, controls)
+            legal &= allowed
+        return _Plan(loaded, ticks, line, legal)
+
+    def _by_chance(self, plan: _Plan, more: Node) -> tuple[int, dict[str, int]]:
+        """The most faults that one legal row of random words catches, and that row."""
+        rows = int(np.clip(_WORK // count(self.missed), *_ROWS))
+        free = {n.name: n for words in (plan.loaded, *plan.ticks) for n in words.values() if n.name}
+        columns = corner_columns(self._rng, free, 8 * rows)
+        allowed = outputs_of(Graph({"": plan.legal & more}), columns)[""]
+        places = np.flatnonzero(np.broadcast_to(allowed, 8 * rows))[:rows]
+        if not len(places):
+            return 0, {}
+        columns = {name: each[places] for name, each in columns.items()}
+        line = outputs_of(Graph(plan.line), columns)
+        gains = Rows(self._seen, line, len(places)).gains(self.missed)
+        return int(gains.max()), {name: int(each[gains.argmax()]) for name, each in columns.items()}
+
+    def _by_solver(self, plan: _Plan, site: Site, more: Node) -> Answer:
+        wired = [equal(self._seen.inputs[name], node) for name, node in plan.line.items()]
+        return solve(
+            [plan.legal, more, *wired, shows(self._seen, site, self.missed[site])], _SECONDS
+        )
+
+    def _open_sites(self) -> list[Site]:
+        """From the outputs back, where the questions are smallest."""
+        return [site for site in reversed(self.missed) if site not in self._given_up]
+
+    def _some(self, sites: Sequence[Site], most: int) -> list[Site]:
+        return [sites[n] for n in self._rng.permutation(len(sites))[:most]]
