@@ -72,15 +72,18 @@ def _unreachable(step: Step, faults: Faults) -> set[tuple[Site, Fault]]:
     allowed = np.broadcast_to(outputs_of(legal, columns)["legal"], _ROWS) > 0
     left = missed_by(step.seen, {name: each[allowed] for name, each in columns.items()}, faults)
     proved, end = set(), monotonic() + _ALL_SECONDS
-    # From the outputs back, where the questions are smallest.
-    for site in reversed(list(left)):
-        while site in left and monotonic() < end:
-            answer = solve([step.unit.legal, shows(step.seen, site, left[site])], _SECONDS)
-            if answer.values is None:
-                proved |= {(site, fault) for fault in left[site] if answer.impossible}
-                del left[site]
-            else:
+    for opaque in (True, False):
+        # From the outputs back, where the questions are smallest.
+        for site in reversed(left):
+            own = [fault for fault in left[site] if (site, fault) not in proved]
+            while own and monotonic() < end:
+                answer = solve(
+                    [step.unit.legal, shows(step.seen, site, own)], _SECONDS, opaque=opaque
+                )
+                if answer.values is None:
+                    proved |= {(site, fault) for fault in own if answer.impossible}
+                    break
+                del own[answer.values.get("fault", 0)]
                 row = {name: answer.values.get(name, node.low) for name, node in inputs.items()}
-                before, left = left[site], Rows(step.seen, row, 1).missed(left)
-                assert left.get(site) != before, "the solver and the simulation disagree"
+                own = Rows(step.seen, row, 1).missed({site: own}).get(site, []) if own else []
     return proved

@@ -36,15 +36,18 @@ def solver_path() -> str:
     raise ToolError(f"the solver {_PROGRAM} is missing; install Yices 2, and put it on the PATH")
 
 
-def solve(goals: Sequence[Node], seconds: float) -> Answer:
-    """Find a value for each input of `goals`, such that none of them is 0."""
+def solve(goals: Sequence[Node], seconds: float, *, opaque: bool = False) -> Answer:
+    """Find a value for each input of `goals`, such that none of them is 0.
+
+    With `opaque` products, as `Script` has them, the values may not meet the real goals.
+    """
     if any(goal.low == goal.high == 0 for goal in goals):
         return Answer(impossible=True)
     graph = Graph({str(index): goal for index, goal in enumerate(goals)})
-    script = Script(graph)
+    script = Script(graph, opaque=opaque)
     inputs = {script.names[node]: node for node in graph.inputs.values()}
     lines = [*script.lines, *(f"(assert {script.is_true(goal)})" for goal in goals)]
-    found, impossible = ask(lines, list(inputs), seconds)
+    found, impossible = ask(lines, list(inputs), seconds, "QF_UFBV" if opaque else "QF_BV")
     if found is None:
         return Answer(impossible=impossible)
     return Answer({node.name: number_in(node, found[name]) for name, node in inputs.items()})

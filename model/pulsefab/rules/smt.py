@@ -11,14 +11,21 @@ class Script:
 
     A value that is beyond its node's bounds keeps its low bits, as in `vectorised`.
 
+    Args:
+        opaque: Leave products as unknown functions, in the logic QF_UFBV. What is impossible then
+            is impossible with real products too, and is far quicker to prove.
+
     Attributes:
         names: The symbol of each node. None of them holds a user's text.
         lines: The declarations, definitions and assertions.
     """
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, *, opaque: bool = False) -> None:
+        self._opaque = opaque
         self.names = {node: f"n{index}" for index, node in enumerate(graph.nodes)}
-        self.lines = [line for node in graph.nodes for line in self._define(node)]
+        self.lines = list(
+            dict.fromkeys(line for node in graph.nodes for line in self._define(node))
+        )
 
     def term(self, node: Node, width: int) -> str:
         """A node's value in two's complement, extended or cut to `width` bits."""
@@ -38,8 +45,15 @@ class Script:
         # One more bit makes every operand a signed number.
         width = 1 + max(each.bits for each in (node, *node.args))
         if node.args:
-            value = _CASES[node.op](width, *(self.term(arg, width) for arg in node.args))
-            return [f"(define-fun {name} () {sort} ((_ extract {node.bits - 1} 0) {value}))"]
+            operands, lines = [self.term(arg, width) for arg in node.args], []
+            value = _CASES[node.op](width, *operands)
+            if self._opaque and is_product(node):
+                word, value = f"(_ BitVec {width})", f"(product{width} {' '.join(operands)})"
+                lines = [f"(declare-fun product{width} ({word} {word}) {word})"]
+            return [
+                *lines,
+                f"(define-fun {name} () {sort} ((_ extract {node.bits - 1} 0) {value}))",
+            ]
         if not node.name:
             return []
         low, value, high = (
@@ -51,6 +65,11 @@ class Script:
             f"(declare-fun {name} () {sort})",
             f"(assert (and (bvsle {low} {value}) (bvsle {value} {high})))",
         ]
+
+
+def is_product(node: Node) -> bool:
+    """Whether it multiplies two words that both vary, which is what a solver finds hard."""
+    return node.op == "mul" and all(arg.op != "constant" and arg.bits > 1 for arg in node.args)
 
 
 def literal(value: int, width: int) -> str:
