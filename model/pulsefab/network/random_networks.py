@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from pulsefab.rules.current import CurrentSynapse
 from pulsefab.rules.equations.definition import Equations, RuleUse
+from pulsefab.rules.equations.parser import TARGET
 from pulsefab.rules.equations.random_rules import TICKS_MS, random_use
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.noise import SAMPLE_DEVIATION, SAMPLE_FRACTION
@@ -103,7 +104,9 @@ class _Builder:
             connection, synapse = self.vary(source, target, connection, synapse)
             if connection.values is None:
                 count = connection.count(shapes[source], shapes[target])
-                synapse = self.by_rule("synapse", count) or synapse
+                synapse = (
+                    self.by_rule("synapse", count, self.network.populations[target].rule) or synapse
+                )
             branch = (None, None, "a", "b")[rng.integers(4)]
             delay: float | Floats
             delay = float(rng.integers(1, 7)) * self.tick if self.uses("delay") else 0.0
@@ -126,8 +129,9 @@ class _Builder:
     def uses(self, feature: str, chance: float = 0.5) -> bool:
         return feature in self.features and self.rng.random() < chance
 
-    def by_rule(self, kind: str, count: int) -> RuleUse | None:
-        rules = [rule for rule in self.rules if rule.kind == kind]
+    def by_rule(self, kind: str, count: int, target: Equations | None = None) -> RuleUse | None:
+        readable = {TARGET + name for name in target.state} if target else set()
+        rules = [r for r in self.rules if r.kind == kind and readable.issuperset(r.targets)]
         if not rules or self.rng.random() < 0.4:
             return None
         return random_use(self.rng, rules[self.rng.integers(len(rules))], count)

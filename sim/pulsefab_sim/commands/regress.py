@@ -29,7 +29,7 @@ _LISTED = 20
 @click.option(
     "--rtl-only",
     is_flag=True,
-    help="Do not also check each network's file, fast engine and vector.",
+    help="Do not also check each network's file, fast engine, vector and integer rules.",
 )
 @shared.sim
 @_studies.workers

@@ -7,6 +7,11 @@ from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.network.random_networks import random_formats
+from pulsefab.rules.equations.definition import Equations
+from pulsefab.rules.equations.random_integer_rules import (
+    random_integer_neuron,
+    random_integer_synapse,
+)
 from pulsefab.rules.equations.random_rules import random_rule
 from pulsefab.rules.formats import Formats
 from pulsefab.rules.options import CORE_FEATURES, FEATURES, SOURCE, VIDEO
@@ -61,7 +66,9 @@ _ROTA: tuple[tuple[int, str, frozenset[str] | None, Formats | None], ...] = (
     (16, "offset", frozenset({"potential"}), None),
 )
 # The rows that also get random rules, with how many for neurons and for synapses.
-_RULES = {0: (1, 2), 4: (2, 0), 9: (1, 1), 11: (0, 3), 12: (2, 2), 13: (1, 1), 18: (1, 1)}
+_RULES = {0: (1, 1), 4: (2, 0), 9: (1, 1), 11: (0, 3), 12: (2, 2), 13: (1, 1), 18: (1, 1)}
+_TARGETS = {9, 12}  # the rows whose last synapse reads variables of their first neuron
+_INTEGERS = {0, 11, 13}  # the rows that also get an integer neuron and synapse
 _SOURCES = {4, 5, 8, 9, 11, 12, 15, 17, 21}  # the rows that also take pulses from the host
 _VIDEO = {1, 3, 6, 9, 10, 15, 16, 20, 21, 23}  # and those that take packed inputs
 _WIDTHS = {20: 4, 21: 2, 22: 4, 23: 4}  # the rows with wide lanes
@@ -88,10 +95,9 @@ def array_for(seed: int) -> ArrayConfig:
     words = formats or random_formats(rng)
     if "graded" in features:
         words = replace(words, timer_bits=max(5, words.timer_bits))
-    counts = zip(("neuron", "synapse"), _RULES.get(row, (0, 0)), strict=True)
     units = lanes * width
     config = ArrayConfig(
-        rules=[random_rule(10 * number + n, kind) for kind, count in counts for n in range(count)],
+        rules=_rules(row, 10 * number),
         formats=words,
         lanes=lanes,
         lane_width=width,
@@ -107,6 +113,17 @@ def array_for(seed: int) -> ArrayConfig:
     if row == _SMALLEST:
         return replace(config, neurons=2, synapses=2, neuron_types=2, synapse_types=2)
     return config
+
+
+def _rules(row: int, seed: int) -> list[Equations]:
+    counts = zip(("neuron", "synapse"), _RULES.get(row, (0, 0)), strict=True)
+    rules = [random_rule(seed + n, kind) for kind, count in counts for n in range(count)]
+    if row in _TARGETS:
+        rules[-1] = random_rule(seed + 9, "synapse", rules[0])
+    if row in _INTEGERS:
+        neuron = random_integer_neuron(seed, for_cores=True)
+        rules += neuron, random_integer_synapse(seed, neuron)
+    return rules
 
 
 def _size(rng: Generator, low: int, high: int) -> int:

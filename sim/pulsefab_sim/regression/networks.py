@@ -18,6 +18,7 @@ from pulsefab.errors import InputError
 from pulsefab.network import Network
 from pulsefab.network.connections import Lattice, Listed, Neighbours, OneToOne
 from pulsefab.network.network import Projection
+from pulsefab.network.random_integer_networks import random_integer_network
 from pulsefab.network.random_networks import random_network
 from pulsefab.rules.equations.definition import INITIAL
 from pulsefab.rules.formats import signed_range
@@ -42,6 +43,9 @@ def fits(network: Network, config: ArrayConfig) -> bool:
 
 def draw_network(rng: Generator, config: ArrayConfig) -> Network:
     style = rng.choice(list(_STYLES), p=list(_STYLES.values()))
+    rules = [rule.equations for rule in config.rules if not rule.integer]
+    whole = [rule.equations for rule in config.rules if rule.integer]  # a neuron, then synapses
+    whole = whole if whole and rng.random() < 0.5 else []
     for attempt in range(_ATTEMPTS):
         with suppress(InputError):
             seed = int(rng.integers(2**62))
@@ -49,8 +53,17 @@ def draw_network(rng: Generator, config: ArrayConfig) -> Network:
                 seed,
                 config.formats,
                 features=config.features,
-                rules=[rule.equations for rule in config.rules],
+                rules=rules,
             )
+            if whole:
+                network = random_integer_network(
+                    seed,
+                    whole[0],
+                    whole[1:],
+                    beside=network,
+                    features=config.features,
+                    weight_bits=config.formats.weight_bits,
+                )
             if not network.projections and rng.random() < 0.8:
                 continue
             # Each miss asks for less variety, until even the smallest array is served.

@@ -17,7 +17,7 @@ from pulsefab.rules.options import ARRAY_FEATURE_BITS, CORE_FEATURES, FEATURE_BI
 from pulsefab.rules.ports import SATURATIONS
 from pulsefab_sim.benches.player import EVENTS
 
-from . import arithmetic
+from . import arithmetic, integers
 from .arrays import LONGEST, SHORTEST
 from .cases import Script
 from .refusals import Reason
@@ -68,7 +68,10 @@ PLAN: dict[str, tuple[str, ...]] = {
         "a branch feeds an input",
         "a rule senses its branch",
         "a rule's synapse has a delay",
+        *(f"{kind} synapse reads its target's variables" for kind in ("a real", "an integer")),
+        "integer neurons beside others",
     ),
+    "integers": integers.BINS,
     "sources": (
         *(f"a {kind} source fires" for kind in ("listed", "Poisson")),
         "a pulse at time 0",
@@ -177,6 +180,13 @@ def _rules(script: Script) -> Iterator[tuple[str, ArrayLike]]:
     yield "a branch feeds an input", [each.input for each in synapses]
     yield "a rule senses its branch", [each.kind is Kind.SENSING_RULE for each in synapses]
     yield "a rule's synapse has a delay", [np.any(t.delay) for t in synapses if t.rule]
+    for rule in (each.rule.rule for each in synapses if each.rule and each.rule.rule.targets):
+        yield (
+            f"{'an integer' if rule.integer else 'a real'} synapse reads its target's variables",
+            True,
+        )
+    whole = {t.rule is not None and t.rule.rule.integer for t in program.neurons if not t.source}
+    yield "integer neurons beside others", len(whole) > 1
 
 
 def _sources(script: Script) -> Iterator[tuple[str, ArrayLike]]:

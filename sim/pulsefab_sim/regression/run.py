@@ -15,6 +15,7 @@ from pulsefab_sim.benches.player import Player
 from .arrays import SEEDS_PER_ARRAY, array_for
 from .as_a_user import check_as_a_user
 from .cases import Case, Script
+from .integers import check_integers
 from .plan import PLAN, hits
 from .shrink import shrink
 
@@ -79,13 +80,14 @@ def run_job(job: Job) -> Result:
         verdict = player.play(script.scenario)
         result.ticks += script.case.ticks
         result.cycles += verdict.cycles
-        failure = verdict.failure
+        failure, seen = verdict.failure, set[str]()
         if not failure and not job.rtl_only:
-            failure = check_as_a_user(script.case, player)
+            failure, seen = check_integers(script.case)
+            failure = failure or check_as_a_user(script.case, player)
         if failure:
             result.failures[seed] = failure
         else:
-            result.hits.update(sorted(hits(script).union(verdict.events)))
+            result.hits.update(sorted(hits(script).union(verdict.events, seen)))
     return result
 
 
@@ -101,7 +103,7 @@ def regress(
 
     `mapper` works like the built-in `map`, in any order: a process pool's or a Dask executor's
     will do, and changes no result. `rtl_only` does not also take each network through a file,
-    the fast engine and a golden vector, which saves time.
+    the fast engine, a golden vector and the oracle of integer rules, which saves time.
     """
     total = Result()
     with progress_bar("regression", len(seeds), "seeds", show=progress) as bar:
@@ -118,7 +120,8 @@ def shrink_failure(seed: int, player: Player, out: Path) -> Shrunk:
     """Shrink the case of a seed that fails on `player`, and write its network as a vector."""
 
     def failure(case: Case) -> str:
-        return player.play(Script(case).scenario).failure or check_as_a_user(case, player)
+        played = player.play(Script(case).scenario).failure
+        return played or check_integers(case).failure or check_as_a_user(case, player)
 
     case = shrink(Case.draw(seed, player.config), lambda case: bool(failure(case)))
     ms = case.ticks * case.network.tick_ms

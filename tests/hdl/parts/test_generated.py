@@ -4,8 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from amaranth import ClockDomain, Module
-from amaranth.sim import Simulator
 
 import pulsefab as pf
 from pulsefab.golden.units import rule_lines, synapse_lines
@@ -15,27 +13,8 @@ from pulsefab.rules.units import current_bits
 from pulsefab_hdl.array.synapse import SynapseUnit
 from pulsefab_hdl.build.toolchain import run_tool
 from pulsefab_hdl.parts.generated import GeneratedUnit
+from pipelines import played
 from rule_cases import everything, network_with, rule_of, tables_of
-
-
-def played(graph, lines):
-    """The unit's outputs, with a new line in every cycle."""
-    unit, got = GeneratedUnit(graph), []
-
-    async def bench(ctx):
-        for line in lines + lines[: unit.latency]:
-            got.append({name: ctx.get(unit.result(name)) for name in graph.outputs})
-            for name in graph.inputs:
-                ctx.set(getattr(unit, name), line[name])
-            await ctx.tick()
-
-    top = Module()
-    top.domains.sync, top.submodules.unit = ClockDomain("sync"), unit
-    simulator = Simulator(top)
-    simulator.add_clock(1e-8)
-    simulator.add_testbench(bench)
-    simulator.run()
-    return got[unit.latency :]
 
 
 @pytest.mark.parametrize(

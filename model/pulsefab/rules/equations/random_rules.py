@@ -12,7 +12,9 @@ from pulsefab.rules.formats import Formats
 
 from .comparisons import POTENTIAL_STEP
 from .definition import Equations, NeuronRule, RuleUse, SynapseRule
+from .fixed import StateFormat, number_of, step_of
 from .lowering import lowered
+from .parser import TARGET
 from .ranges import check_ranges
 
 TICKS_MS = (1 / 32, 1 / 8, 0.1)
@@ -20,16 +22,24 @@ _RANGES = ((-2, 2), (0, 1), (-1, 3), (0, 5.5), (-0.3, 0.7), (-80, 40), (-4, 0))
 _NUMBERS = ("1", "2", "0.5", "0.3", "1.7", "0.04", "3", "0")
 
 
-def random_rule(seed: int, kind: str) -> Equations:
-    """Draw a rule that compiles at each of `TICKS_MS`. A neuron's inputs are "a" and "b"."""
+def random_rule(seed: int, kind: str, target: Equations | None = None) -> Equations:
+    """Draw a rule that compiles at each of `TICKS_MS`. A neuron's inputs are "a" and "b".
+
+    A synapse reads variables of the neuron `target`, if one is given.
+    """
     rng = np.random.default_rng([seed, kind == "neuron"])
     while True:
         with suppress(InputError):
-            rule = _Writer(rng, kind).rule(f"{kind}{seed}")
+            rule = _Writer(rng, kind, target).rule(f"{kind}{seed}")
+            if target and not rule.targets:
+                continue
             for tick_ms in TICKS_MS:
                 check_ranges(rule, rule().checked(()).values, tick_ms)
             given: dict[str, ArrayLike] = {**rule.constants, "dt": TICKS_MS}
             given[POTENTIAL_STEP] = 2.0**-17
+            for name, variable in target.state.items() if target else ():
+                given[step_of(TARGET + name)] = StateFormat.of(name, variable).step
+                given[number_of(TARGET + name)] = 0
             if not any(
                 np.any(each.stored(given)[2]) for each in lowered(rule, Formats()).constants
             ):
@@ -52,13 +62,14 @@ def random_use(rng: Generator, rule: Equations, count: int) -> RuleUse:
 
 
 class _Writer:
-    def __init__(self, rng: Generator, kind: str) -> None:
+    def __init__(self, rng: Generator, kind: str, target: Equations | None) -> None:
         self.rng, self.neuron = rng, kind == "neuron"
         self.state = ["x", "y", "z"][: rng.integers(self.neuron, 4)]
         self.inputs = ["a", "b"][: rng.integers(3) * self.neuron]
         self.flags = ["sending", "refractory"] if self.neuron else ["pulse"]
         sensed = [name for name in ("potential", "branch_current") if rng.random() < 0.3]
         self.signals = ["current", *self.inputs] if self.neuron else sensed
+        self.signals += [TARGET + name for name in target.state] if target else []
         # Traces that only pulses touch, which engines may share among synapses.
         self.traces = not self.neuron and rng.random() < 0.4
 
