@@ -10,11 +10,11 @@ from pulsefab.array.needs import needs_of
 from pulsefab.errors import InputError
 from pulsefab.io.files import staged_directory
 from pulsefab.io.progress import progress_bar
-from pulsefab.network.network import Network, rules_of
+from pulsefab.network.network import Network, all_integer, rules_of
 from pulsefab.network.toml_writer import save_network
 from pulsefab.rules.formats import Formats, widened
 from pulsefab.studies import Study
-from pulsefab.studies.capacity import memory_bits, variable_bits
+from pulsefab.studies.capacity import memory_bits, needs_if_any, variable_bits
 from pulsefab.studies.figures import draw_scans
 from pulsefab.studies.journal import RESULTS, journal_in, write_toml
 from pulsefab.studies.search import Price, Search, multiplier_size, search
@@ -51,6 +51,8 @@ def search_to_folder(
         launcher("yosys")  # a missing tool is told before the search, and not after it
     if liberty:
         read_liberty(liberty)
+        if all_integer(study.network):
+            needs_of(study.design())  # only what a core takes has an area
     with journal_in(out, f"search {study.fingerprint}", mapper, overwrite=overwrite) as journal:
         price = _area_of(study, liberty, bit_area) if liberty and bit_area is not None else None
         found = search(study, journal, reach=reach, progress=True, price=price)
@@ -103,12 +105,14 @@ def _size(
     if refusal(study, asdict(formats)):
         return asdict(formats)
     network = _design(study, formats, bits)
-    needs = needs_of(network)
+    needs = needs_if_any(network)
     size = asdict(formats) | {
         f"{BITS}{rule.name}.{name}": variable.bits
         for rule in rules_of(network).values()
         for name, variable in rule.state.items()
     }
+    if needs is None:
+        return size | {"memory_bits": variable_bits(network)}
     size["memory_bits"] = memory_bits(needs, formats) + variable_bits(network)
     if liberty:
         size["area_um2"] = round(cell_area(exact_array(needs), liberty))
@@ -120,6 +124,7 @@ def _write(study: Study, found: Search, folder: Path) -> None:
     write_csv(folder / "candidates.csv", header, (map(row.get, header) for row in found.candidates))
     if found.formats:
         save_network(_design(study, found.formats, found.bits), folder / _NETWORK)
+    if found.scans:
         draw_scans(study, found, folder)
 
 

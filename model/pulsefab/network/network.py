@@ -375,11 +375,17 @@ class Network:
             raise InputError(f"the name {name!r} is already in use")
 
 
+def all_integer(network: Network) -> bool:
+    """Whether every neuron but those of sources has an integer rule, so that nothing is rounded."""
+    kinds = {each.integer for each in network.populations.values() if not isinstance(each, Source)}
+    return kinds == {True}
+
+
 def _fitted_formats(network: Network) -> Formats | None:
     """The shortest words for a network of integer neurons and sources. None for any other."""
-    receivers = [each for each in network.populations.values() if not isinstance(each, Source)]
-    if not receivers or not all(each.integer for each in receivers):
+    if not all_integer(network):
         return None
+    receivers = [each for each in network.populations.values() if not isinstance(each, Source)]
 
     def bits(values: Floats, lowest: int = 0) -> int:
         return span_bits(int(values.min(initial=lowest)), int(values.max(initial=0)))

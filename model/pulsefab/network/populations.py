@@ -91,6 +91,8 @@ CONSTANTS: dict[str, _Bounds] = {
     "refractory_ms": {"at_least": 0},
     "noise_ms": {"above": 0},
 }
+# The constants that an integer neuron does not take, with the values that do nothing.
+NOT_FOR_INTEGERS = {"input_weight": 1, "noise": 0, "input_decay": 0, "global_inhibition": 0}
 
 
 def checked_population(
@@ -132,8 +134,7 @@ def checked_population(
 
 
 def _check_integer(population: Population, tick_ms: float) -> None:
-    idle = {"input_weight": 1, "noise": 0, "input_decay": 0, "global_inhibition": 0}
-    for key, value in idle.items():
+    for key, value in NOT_FOR_INTEGERS.items():
         if np.any(getattr(population, key) != value):
             raise InputError(f"an integer neuron's input arrives as it is, so it takes no {key}")
     check_whole("input", population.input)

@@ -81,7 +81,7 @@ def scatter(draft: Draft, sigmas: Mapping[str, float], trims: Mapping[str, int] 
         elif key == CAPACITANCE:
             capacitances[owner] = np.exp(deviation).round(6)
         else:
-            draft.scale(owner, key, np.exp(deviation).round(6))
+            draft.scatter(owner, key, np.exp(deviation).round(6))
     for population, offset in offsets.items():
         _shift_comparator(draft, population, offset)
     for population, factor in capacitances.items():

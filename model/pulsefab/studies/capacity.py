@@ -4,7 +4,9 @@ from math import prod
 
 from pulsefab.array.config import Needs
 from pulsefab.array.needs import needs_of
+from pulsefab.errors import InputError
 from pulsefab.network import Network
+from pulsefab.network.network import all_integer
 from pulsefab.rules.equations.definition import RuleUse
 from pulsefab.rules.formats import SHIFT_BITS, Formats
 
@@ -13,6 +15,16 @@ def capacity(network: Network) -> dict[str, object]:
     """Return the sizes and features of the smallest one-lane array that holds `network`."""
     needs = needs_of(network)
     return needs.sizes(1) | {"features": sorted(needs.features)}
+
+
+def needs_if_any(network: Network) -> Needs | None:
+    """What a network that compiles asks of an array; None if no array takes its integer rules."""
+    try:
+        return needs_of(network)
+    except InputError:
+        if all_integer(network):
+            return None
+        raise
 
 
 def memory_bits(needs: Needs, f: Formats) -> int:

@@ -12,8 +12,9 @@ from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
 from pulsefab.network.connections import Connection, Listed
 from pulsefab.network.network import Projection, rules_of
-from pulsefab.network.populations import CONSTANTS, Source, neuron_constants
-from pulsefab.rules.equations.definition import INITIAL, RuleUse
+from pulsefab.network.populations import CONSTANTS, NOT_FOR_INTEGERS, Source, neuron_constants
+from pulsefab.rules.equations.declarations import WIDEST_WORD, Variable
+from pulsefab.rules.equations.definition import INITIAL, Equations, RuleUse
 from pulsefab.rules.noise import first_states
 from pulsefab.rules.synapses import constants
 from pulsefab.rules.timing import TimingSynapse
@@ -30,17 +31,21 @@ class Draft:
     Attributes:
         values: By population or projection, then by constant. Each broadcasts to trials x
             devices, or is None if it is left at a default that follows another.
+        pins_formats: Whether `formats` hold even if integer weights would call for others.
     """
 
     def __init__(self, network: Network, trials: range = range(1), seed: int = 0) -> None:
         self.network, self.trials, self.seed = network, trials, seed
         self.tick_ms, self.formats = network.tick_ms, network.formats
+        self.pins_formats = network._formats is not None
         self.values: dict[str, dict[str, Any]] = {}
         self.sizes: dict[str, int] = {}
         self.rules = rules_of(network)
         for name, population in network.populations.items():
             self.values[name] = {key: getattr(population, key) for key in CONSTANTS}
             for key in ("threshold", "leak") if population.rule else ():
+                del self.values[name][key]
+            for key in NOT_FOR_INTEGERS if population.integer else ():
                 del self.values[name][key]
             self.values[name] |= neuron_constants(population)
             if isinstance(population, Source):
@@ -78,6 +83,8 @@ class Draft:
         owners = [owner] if owner else list(have)
         if found := [(name, key) for name in owners if key in have[name]]:
             return found
+        for rule in filter(None, map(self._rule_of, owners)):
+            rule.refuse_if_built_in(key)
         known = dict.fromkeys(each for name in owners for each in have[name])
         raise unknown("constant", key, [*known, *([] if owner else [SYNAPSES])])
 
@@ -91,7 +98,38 @@ class Draft:
     def scale(self, owner: str, key: str, factor: float | Floats) -> None:
         if self.values[owner][key] is None:
             raise InputError(f"{owner}.{key} has no value of its own to vary; set one first")
-        self.values[owner][key] = self.values[owner][key] * factor
+        self.values[owner][key] = self.rounded(owner, key, self.values[owner][key] * factor)
+
+    def scatter(self, owner: str, key: str, factors: Floats) -> None:
+        """Give each device its own factor. The word of an integer rule saturates."""
+        self.scale(owner, key, factors)
+        if word := self._word(owner, key):
+            self.values[owner][key] = np.clip(self.values[owner][key], *word.span)
+
+    def rounded(self, owner: str, key: str, values: Floats) -> Floats:
+        """The nearest values that a constant can take, which may have to be whole numbers."""
+        return np.rint(values) if self._word(owner, key) else values
+
+    def _rule_of(self, owner: str) -> Equations | None:
+        if owner in self.network.populations:
+            use: object = self.network.populations[owner].neuron
+        else:
+            use = self.network.projections[owner].synapse
+        return self.rules[use.name] if isinstance(use, RuleUse) else None
+
+    def _word(self, owner: str, key: str) -> Variable | None:
+        """The word that holds a constant, if that is a whole number."""
+        rule, projection = self._rule_of(owner), self.network.projections.get(owner)
+        if not self.network.populations[projection.target if projection else owner].integer:
+            return None
+        if rule is None:  # a kernel's weight is only a factor, and `_fit` rounds the products
+            listed = projection and projection.connection.values is None
+            return WIDEST_WORD if listed and key == "weight" else None
+        words = {name: rule.words[name] for name in rule.constants}
+        words |= {INITIAL + name: each for name, each in rule.state.items()}
+        if not projection:
+            words |= {"input": WIDEST_WORD, "initial_potential": next(iter(rule.state.values()))}
+        return words.get(key)
 
     def uniform(self, purpose: str, devices: int) -> Floats:
         """Draw trials x devices values inside (0, 1), from a stream for each seed and purpose."""
@@ -109,9 +147,8 @@ class Draft:
         keys = "noise", "poisson_rate"
         noisy = any(np.any(self.values[name].get(k, 0)) for name in old.populations for k in keys)
         seed = self.noise_seeds()[0] if noisy else old.seed
-        new = Network(
-            tick_ms=self.tick_ms, formats=self.formats, seed=seed, timing_rule=old.timing_rule
-        )
+        formats = self.formats if self.pins_formats or self.formats != old.formats else None
+        new = Network(tick_ms=self.tick_ms, formats=formats, seed=seed, timing_rule=old.timing_rule)
         for name, population in old.populations.items():
             given = dict(self._flat(name))
             own = {key: given.pop(key) for key in neuron_constants(population)}
@@ -181,4 +218,6 @@ class Draft:
         # The synapses of a kernel that differ must be listed.
         placed = self.network.topology().projection(projection.name)
         given["weight"] = given["weight"] * placed.spread(connection.values)
+        if self.network.populations[projection.target].integer:
+            given["weight"] = np.clip(np.rint(given["weight"]), *WIDEST_WORD.span)
         return Listed(np.column_stack(placed.pairs()))

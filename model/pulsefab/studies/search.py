@@ -17,12 +17,12 @@ from pulsefab import limits
 from pulsefab.array.needs import needs_of
 from pulsefab.errors import InputError
 from pulsefab.io.progress import progress_bar
-from pulsefab.network.network import rules_of
+from pulsefab.network.network import all_integer, rules_of
 from pulsefab.rules.formats import Formats
 from pulsefab.values import whole
 from pulsefab.workers import mapper
 
-from .capacity import memory_bits
+from .capacity import memory_bits, needs_if_any
 from .journal import Journal
 from .settings import BITS, is_word_length
 from .study import Study
@@ -121,15 +121,18 @@ class _Searcher:
         self.own, self.fresh = range(study.trials), range(study.trials, 2 * study.trials)
         self.start = study.design().formats
         self.tried: dict[Formats, dict[str, bool | str]] = {}
-        runnable = [each for each in self._widenings() if not refusal(study, asdict(each))]
+        # Word lengths change no bit of an integer rule, so there only its variables are searched.
+        self.whole = all_integer(study.network)
+        runnable = [each for each in self._widenings() if not self._refusal(each)]
         if not runnable:
-            raise InputError(f"the network does not compile: {refusal(study, {})}")
-        self.needs = needs_of(study.design(), runnable[0])
+            raise InputError(f"the network does not compile: {self._refusal(self.start)}")
+        design = study.design()
+        self.needs = needs_if_any(design) if self.whole else needs_of(design, runnable[0])
 
     def run(self) -> Search:
         best = next((each for each in self._widenings() if self._best_of([each])), None)
         scans, bits = {}, {}
-        if best is not None:
+        if best is not None and not self.whole:
             self.top = tuple(map(max, _coordinates(best), _coordinates(self.start)))
             while better := self._improve(best):
                 best = better
@@ -140,6 +143,7 @@ class _Searcher:
                     for formats, verdict in zip(line, self._evaluate(line, self.own), strict=True)
                     for row in verdict["rows"]
                 ]
+        if best is not None:
             bits = self._narrow_variables(best)
         compared: dict[str, _Candidate] = {}
         if best:
@@ -152,10 +156,24 @@ class _Searcher:
             for row in verdict["rows"]
         ]
         candidates = [
-            asdict(each) | {"memory_bits": memory_bits(self.needs, each)} | self.tried[each]
+            asdict(each) | {"memory_bits": self._memory_bits(each)} | self.tried[each]
             for each in sorted(self.tried, key=self._cost)
         ]
         return Search(best, self.start, candidates, checks, scans, bits)
+
+    def _refusal(self, formats: Formats) -> str:
+        """Why the network cannot have these formats, or ""."""
+        if cause := refusal(self.study, asdict(formats)):
+            return cause
+        if not self.whole and any(each.integer for each in self.study.network.populations.values()):
+            try:  # the model takes whole weights of any length, but a core does not
+                needs_of(self.study.design(), formats)
+            except InputError as error:
+                return str(error)
+        return ""
+
+    def _memory_bits(self, formats: Formats) -> int:
+        return memory_bits(self.needs, formats) if self.needs else 0
 
     def _narrow_variables(self, formats: Formats) -> dict[str, int]:
         """Give each variable of each rule in turn the fewest bits with which all still pass."""
@@ -163,7 +181,10 @@ class _Searcher:
         for rule in rules_of(self.study.design()).values():
             for name, variable in rule.state.items():
                 key = f"{BITS}{rule.name}.{name}"
-                shorter = [asdict(formats) | bits | {key: n} for n in range(2, variable.bits)]
+                shorter = [
+                    asdict(formats) | bits | {key: n}
+                    for n in range(2 - rule.integer, variable.bits)
+                ]
                 shorter = [each for each in shorter if not refusal(self.study, each)]
                 verdicts = self._evaluate(shorter, self.own, fail_fast=True)
                 met = compress(shorter, (verdict["met"] for verdict in verdicts))
@@ -182,7 +203,7 @@ class _Searcher:
         ranked = sorted(set(cheaper), key=self._cost)
         new = [each for each in ranked if each not in self.tried]
         for each in new:
-            if cause := refusal(self.study, asdict(each)):
+            if cause := self._refusal(each):
                 self.tried[each] = {"met": False, "refusal": cause}
         new = [each for each in new if each not in self.tried]
         for each, verdict in zip(new, self._evaluate(new, self.own, fail_fast=True), strict=True):
@@ -209,13 +230,13 @@ class _Searcher:
         return [verdicts[place] for place in range(len(jobs))]
 
     def _cost(self, f: Formats) -> tuple[float, int, tuple[int, ...]]:
-        bits = memory_bits(self.needs, f)
+        bits = self._memory_bits(f)
         return self.price(f, bits) if self.price else bits, multiplier_size(f), _coordinates(f)
 
     def _widenings(self) -> Iterator[Formats]:
         """The study's own formats, then longer ones in case those fall short."""
-        f = self.start
-        for more, headroom in ((0, 0), (2, 0), (4, 0), (4, 2), (6, 0)):
+        f, steps = self.start, ((0, 0), (2, 0), (4, 0), (4, 2), (6, 0))
+        for more, headroom in steps[:1] if self.whole else steps:
             weight_bits = min(f.weight_bits + more, 24)
             grown = weight_bits - f.weight_bits
             yield replace(

@@ -105,6 +105,7 @@ def apply(draft: Draft, design: Settings, point: Settings, ranges: Ranges) -> No
         given |= {name: settings[name] for name in WORDS if name in settings}
         draft.formats = _adjusted_formats(draft.formats, given, math.log2(draft.tick_ms / tick_ms))
         draft.set_tick(tick_ms)
+    draft.pins_formats |= bool(given)
     assign(draft, values_of(design, point, ranges))
     for settings in (design, point):
         for (owner, key), factor in draft.assigned(_with_prefix("scale.", settings)).items():
@@ -132,7 +133,7 @@ def assign(draft: Draft, values: Mapping[str, float | Drawn]) -> dict[str, Float
         name, low, high = value
         label, devices = (name, 1) if name.startswith(SHARED) else (f"{owner}.{key}", None)
         share = draft.uniform(f"random {label}", devices or draft.sizes[owner])
-        draft.values[owner][key] = drawn = low + (high - low) * share
+        draft.values[owner][key] = drawn = draft.rounded(owner, key, low + (high - low) * share)
         if np.shape(drawn)[1] == 1:
             single[label] = drawn[:, 0]
     return single

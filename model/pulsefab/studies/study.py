@@ -16,7 +16,7 @@ from pulsefab import limits
 from pulsefab.errors import InputError, located, warn
 from pulsefab.io.series import Frames
 from pulsefab.network import Network
-from pulsefab.network.network import InputFrames, ticks_in
+from pulsefab.network.network import InputFrames, all_integer, ticks_in
 from pulsefab.rules.equations.lowering import lowered
 from pulsefab.values import Floats, whole
 
@@ -92,6 +92,9 @@ class Study:
         self.axes: dict[str, Sequence[Value]] = {CASE: list(self.cases)} if self.cases else {}
         self.axes |= self.grid
         varied = [*self.fixed, *self.grid, *(key for case in self.cases.values() for key in case)]
+        for key in varied[len(self.fixed) :] if all_integer(network) else ():
+            if key in named.WORDS:
+                raise InputError(f"{key} changes nothing in integer rules; vary bits.RULE.X")
         if self._each and not any(key.endswith(f".{EACH}") for key in varied):
             raise InputError("grid: each does nothing without sigma.each, trim.each or scale.each")
         meant = (named.resolved(dict.fromkeys(varied) | {EACH: e}) for e in self._each or [""])

@@ -166,10 +166,16 @@ class Equations:
         """
         known = [*self.constants, *(INITIAL + name for name in self.state)]
         for key in values.keys() - set(known):
-            built_in = f"{key} is a plain number, so is built in; give it bits and a value instead"
-            cause = built_in if key in self._plain else unknown("constant", key, known)
-            raise InputError(f"rule {self.name!r}: {cause}")
+            self.refuse_if_built_in(key)
+            raise InputError(f"rule {self.name!r}: {unknown('constant', key, known)}")
         return RuleUse(self, values)
+
+    def refuse_if_built_in(self, constant: str) -> None:
+        if constant in self._plain:
+            raise InputError(
+                f"rule {self.name!r}: {constant} is a plain number, so is built in; give it bits "
+                "and a value instead"
+            )
 
     @property
     def lines(self) -> list[Line]:

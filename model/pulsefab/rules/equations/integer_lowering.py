@@ -140,9 +140,8 @@ class Whole:
             return value, constant(0)
         beyond = outside(value, variable.span)
         self._overflowed[line.target] |= beyond & when
-        return fitted(value, variable.span, variable.wraps), constant(
-            0
-        ) if variable.wraps else beyond
+        saturates = constant(0) if variable.wraps else beyond
+        return fitted(value, variable.span, variable.wraps), saturates
 
     def condition(self, line: Line) -> Node:
         return clip(self.value(line, line.tree), (0, MOST_PULSES))
