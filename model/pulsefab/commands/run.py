@@ -89,7 +89,7 @@ def command(
       pulsefab run gradient --ms 100 --save-state --out out/first
       pulsefab run gradient --ms 100 --from-state out/first/state.npz --out out/second
     """
-    from pulsefab.network.network import ticks_in
+    from pulsefab.network.network import all_integer, ticks_in
     from pulsefab.simulation.results import TRACES_PLOT, GoingOn, describe, run_to_folder
 
     if verdict and not report:
@@ -100,11 +100,12 @@ def command(
         from_state, learning, save_state, bool(save_network), save_network == "frozen"
     )
     found = options.chosen_network(network, image, size, frame_ms)
+    integer = all_integer(found)
     run = partial(run_to_folder, found, ms, out, engine=engine, probes=probes, overwrite=overwrite)
     run = partial(run, write=write, going_on=going_on)
     if report is None:
         summary = run()
-        options.report(summary, f"{describe(summary)}\nResults are in {out}")
+        options.report(summary, f"{describe(summary, integer=integer)}\nResults are in {out}")
         return
 
     from pulsefab.html_report.page import staged_page
@@ -120,7 +121,7 @@ def command(
         traces = out / TRACES_PLOT if probes else None
         section = view.section(summary["saturations"], engine, traces)
         write_page(f"{view.name} on {image.name}" if image else view.name, section, checked)
-    lines = [describe(summary), *([checked.headline] if checked else [])]
+    lines = [describe(summary, integer=integer), *([checked.headline] if checked else [])]
     lines += [f"Results are in {out}", f"The report is {report}"]
     passed = checked is None or checked.passed
     options.report(summary | {"report": str(report)}, "\n".join(lines), passed=passed)

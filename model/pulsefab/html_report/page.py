@@ -9,7 +9,7 @@ from jinja2 import Environment, StrictUndefined
 
 from pulsefab.errors import InputError
 from pulsefab.io.files import staged_file
-from pulsefab.simulation.results import SATURATIONS_MEAN, saturations_in_words
+from pulsefab.simulation.results import saturations_in_words, saturations_mean
 
 from .runs import Section
 from .verdict import Verdict
@@ -29,7 +29,7 @@ def render(
     pages.filters["in_words"] = saturations_in_words
     template = pages.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
     return template.render(
-        title=title, run=run, verdict=verdict, vectors=vectors, saturations_mean=SATURATIONS_MEAN
+        title=title, run=run, verdict=verdict, vectors=vectors, saturations_mean=saturations_mean
     )
 
 

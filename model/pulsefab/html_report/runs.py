@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pulsefab.network import Network
+from pulsefab.network.network import all_integer
 from pulsefab.simulation import plots
 from pulsefab.simulation.raster import Raster
 from pulsefab.simulation.results import summarise
@@ -91,7 +92,7 @@ class RunView:
             ("Probes", "The values that --probe named.", traces.read_bytes() if traces else b""),
         ]
         return Section(
-            summary | {"engine": engine, "tick_ms": tick_ms},
+            summary | {"engine": engine, "tick_ms": tick_ms, "integer": all_integer(self._network)},
             {name: pictures for name, pictures in sheets.items() if pictures},
             [Picture(title, text, data_url(png, "png")) for title, text, png in drawn if png],
         )

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pulsefab.values import Floats
+from pulsefab.values import Floats, Ints
 
 from .pulse_file import PulseWriter
 from .run_data import RunData
@@ -57,6 +57,7 @@ def _write_vcd(run: RunData, path: Path) -> None:
             return None
 
     ticks, neurons = run.kept_pulses()
+    bursts = _bursts(ticks, neurons)
     picoseconds = run.tick_ms * 1e9
     taken: set[str] = set()
 
@@ -73,19 +74,25 @@ def _write_vcd(run: RunData, path: Path) -> None:
     heading["init_timestamp"] = round(run.first * picoseconds)
     idle = "x" if run.first else 0  # the pulses of that moment are the last stretch's
     with path.open("w", encoding="ascii") as file, VCDWriter(file, "1 ps", **heading) as writer:
-        wires = []
+        wires, counters = [], {}
         for population in run.topology.populations:
             place = scope(population.name)
             wires += [
                 writer.register_var(place, f"fired_{n}", "wire", 1, idle)
                 for n in range(population.size)
             ]
+            counters |= {
+                n: writer.register_var(place, f"pulses_{n - population.start}", "integer", 32, idle)
+                for n in bursts
+                if n in range(population.start, population.span.stop)
+            }
         # A neuron that fires in consecutive ticks falls and rises at one time, so the order counts.
         streams: list[Iterator[tuple[int, Any, float]]] = [
-            ((run.first + 1, wire, 0) for wire in wires),
+            ((run.first + 1, wire, 0) for wire in (*wires, *counters.values())),
             (((tick + 1, wires[n], 0) for tick, n in zip(ticks.tolist(), neurons, strict=True))),
             (((tick, wires[n], 1) for tick, n in zip(ticks.tolist(), neurons, strict=True))),
         ]
+        streams += [_counts(counters[n], *each) for n, each in bursts.items()]
         for name, trace in run.traces.items():
             place = scope(f"probe {name}")
             for column, values in enumerate(trace.T):
@@ -95,6 +102,20 @@ def _write_vcd(run: RunData, path: Path) -> None:
         for tick, variable, value in heapq.merge(*streams, key=lambda change: change[0]):
             writer.change(variable, round(tick * picoseconds), value)
         writer.flush(round((run.first + run.ticks + 1) * picoseconds))
+
+
+def _bursts(ticks: Ints, neurons: Ints) -> dict[int, tuple[Ints, Ints]]:
+    """For each neuron that ever sends several pulses at once, its ticks and the count in each."""
+    repeated = neurons[1:][(np.diff(ticks) == 0) & (np.diff(neurons) == 0)]
+    return {
+        n: np.unique(ticks[neurons == n], return_counts=True) for n in np.unique(repeated).tolist()
+    }
+
+
+def _counts(variable: T, ticks: Ints, counts: Ints) -> Iterator[tuple[int, T, float]]:
+    values = dict.fromkeys((ticks + 1).tolist(), 0)
+    values.update(zip(ticks.tolist(), counts.tolist(), strict=True))
+    return ((tick, variable, values[tick]) for tick in sorted(values))
 
 
 def _changes(variable: T, values: Floats, first: int) -> Iterator[tuple[int, T, float]]:

@@ -40,6 +40,15 @@ SATURATIONS_MEAN = (
     "Hardware of these word lengths does the same, so this is no fault. "
     "To see whether it changes the pulses, compare with `pulsefab run --engine float`."
 )
+_INTEGER_SATURATIONS_MEAN = (
+    "The rules declare these bits, so this is no fault. "
+    "To see which variables and inputs saturate or wrap, run `pulsefab check`."
+)
+_INTEGER_SATURATED = {
+    "weight": "a variable of a synapse's rule was held at the end of its bits",
+    "current": "what a synapse senses or delivers was held to 32 bits",
+    "potential": "a variable or an input of a neuron's rule was held at the end of its bits",
+}
 
 
 @dataclass(frozen=True)
@@ -195,29 +204,36 @@ def summarise(
     }
 
 
-def describe(summary: dict[str, Any]) -> str:
+def describe(summary: dict[str, Any], *, integer: bool = False) -> str:
+    """A run's summary in words. `integer` says that all its neurons have integer rules."""
     lines = ["{neurons:,} neurons, {synapses:,} synapses, {ms:g} ms".format(**summary)]
     lines[0] += f", going on from {summary['start_ms']:g} ms" if "start_ms" in summary else ""
     lines += [
         "  {}: {pulses:,} pulses, {mean_rate:.1f} pulses/s a neuron".format(name, **figures)
         for name, figures in summary["populations"].items()
     ]
-    if summary.get("engine") == "float":
+    if summary.get("engine") == "float" and not integer:
         held = sum(summary["saturations"].values())
         text = f"a rule's variable was held to its range {held:,} times"
         text = text if held else "none (the float engine has no word lengths)"
         return "\n".join([*lines, f"Saturations: {text}"])
-    if not (hit := saturations_in_words(summary["saturations"])):
+    if not (hit := saturations_in_words(summary["saturations"], integer)):
         return "\n".join([*lines, "Saturations: none (every value fitted in its bits)"])
     lines += ["Saturations (values that did not fit in their bits):", *(f"  {x}" for x in hit)]
-    return "\n".join([*lines, textwrap.indent(textwrap.fill(SATURATIONS_MEAN, 90), "  ")])
+    return "\n".join([*lines, textwrap.indent(textwrap.fill(saturations_mean(integer), 90), "  ")])
 
 
-def saturations_in_words(saturations: dict[str, int]) -> list[str]:
+def saturations_mean(integer: bool) -> str:
+    return _INTEGER_SATURATIONS_MEAN if integer else SATURATIONS_MEAN
+
+
+def saturations_in_words(saturations: dict[str, int], integer: bool = False) -> list[str]:
     """A line for each counter that is not 0."""
     return [
         f"{name}, {count:,} time{'s' * (count > 1)}: "
-        + _SATURATED.get(name, "a value was held at the end of its range")
+        + (_INTEGER_SATURATED if integer else _SATURATED).get(
+            name, "a value was held at the end of its range"
+        )
         for name, count in saturations.items()
         if count
     ]
