@@ -145,7 +145,8 @@ def test_no_tables_come_from_a_network_that_is_not_the_vectors(vector, tmp_path)
 
 
 def test_a_monitor_that_never_reports_pulses_must_say_so_and_give_the_last_state(vector):
-    last, states = vector.manifest.ticks - 1, list(History(vector).states())
+    last, history = vector.manifest.ticks - 1, History(vector)
+    states = [history.state_after(tick) for tick in range(last + 1)]
 
     def finished(tick, **options):
         board = Scoreboard(vector, **options)
