@@ -11,7 +11,7 @@ def played(graph, lines):
     unit, got = GeneratedUnit(graph), []
 
     async def bench(ctx):
-        for line in lines + lines[: unit.latency]:
+        for line in lines + lines[:1] * unit.latency:
             got.append({name: ctx.get(unit.result(name)) for name in graph.outputs})
             for name in graph.inputs:
                 ctx.set(getattr(unit, name), line[name])

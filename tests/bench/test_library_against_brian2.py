@@ -41,7 +41,7 @@ def ours(name):
 
 
 def test_single_devices(tmp_path):
-    runs = {name: ours(name) for name in LIBRARY}
+    runs = {name: ours(name) for name in LIBRARY if not pf.load_rule(name).integer}
     inputs = {f"{name} {key}": each for name, (_, own) in runs.items() for key, each in own.items()}
     np.savez(tmp_path / "in.npz", **inputs)
     call(

@@ -39,7 +39,7 @@ def test_each_constants_error_is_reported():
         ),
         (
             pf.PotentialSynapse(gamma=8, mu=1e6),
-            "mu = 1e+06 overflows: a size of 0.00390625 to 65528",
+            "mu = 1000000 overflows: a size of 0.00390625 to 65528",
         ),
         (pf.PotentialSynapse(gamma=8, mu=1e-3), "mu = 0.001 rounds to zero"),
         (pf.CurrentSynapse(**CURRENT | {"mu": 1e5}), "a size below 42666.7 fits"),

@@ -218,7 +218,7 @@ def test_a_vector_keeps_its_graphs_and_takes_its_bits_from_them(tmp_path, monkey
 
 def by_hand(text):
     """A function from the steps that `rule show` prints, read as a person would."""
-    steps = re.findall(r"^  \d+ +(t\d+) +([su])(\d+) += (.*)", text, re.MULTILINE)
+    steps = re.findall(r"^  \d+ +([tx]\d+) +([su])(\d+) += (.*)", text, re.MULTILINE)
     outputs = re.findall(r"^  new_(\w+) += (\S+)", text, re.MULTILINE)
     operators = {"+": int.__add__, "-": int.__sub__, "*": int.__mul__, "<": int.__lt__}
     operators |= {"<<": int.__lshift__, ">>": int.__rshift__, "==": int.__eq__}
@@ -256,9 +256,12 @@ def test_rule_show_is_enough_to_write_the_cell(cli, name):
     words = tuple(
         np.array(int(each)) for each in re.findall(r"^  c\d+ +\w+ +\[(.*?)\]", text, re.M)
     )
-    cell = by_hand(text)
-    for line in rule_lines(RuleTable(lowered(pf.load_rule(name), pf.Formats()), words, ()), 200):
-        assert cell(line) == {key: value for key, value in line.items() if key.startswith("new_")}
+    table = RuleTable(lowered(pf.load_rule(name), pf.Formats()), words, ())
+    parts = text.split("Steps of an event")
+    assert len(parts) == 1 + bool(table.rule.event)
+    for event, cell in enumerate(map(by_hand, parts)):
+        for line in rule_lines(table, 200, event=bool(event)):
+            assert cell(line) == {k: value for k, value in line.items() if k.startswith("new_")}
 
 
 def test_rule_show_reads_a_network_file(cli, tmp_path):
