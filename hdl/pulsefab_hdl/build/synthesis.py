@@ -40,7 +40,9 @@ def prepare(
             launcher(tool)
     ultra_plus = isinstance(platform, LatticeICE40Platform) and "UP" in platform.device
     # On an ECP5 the default placer's wires are far longer, and routing them can take hours.
-    placer = "static" if isinstance(platform, LatticeECP5Platform) else "heap"
+    # On an iCE40 it can stall for good on an array with rules, even with a seventh of it free.
+    has_rules = isinstance(core, NeuronArray) and core.config.rules
+    placer = "static" if has_rules or isinstance(platform, LatticeECP5Platform) else "heap"
     plan = platform.prepare(
         BoardTop(core, board),
         TOP,

@@ -19,7 +19,7 @@ from amaranth_boards.ulx3s import ULX3S_25F_Platform
 import pulsefab as pf
 from pulsefab.golden import read_vector
 from pulsefab.io import progress
-from pulsefab_hdl import Board, synthesise
+from pulsefab_hdl import Board, NeuronArray, synthesise
 from pulsefab_hdl.boards import BOARDS
 from pulsefab_hdl.boards.pll import ecp5_dividers, ice40_dividers
 from pulsefab_hdl.build.sizing import sized
@@ -177,6 +177,13 @@ def test_another_platform_takes_a_line(tmp_path, platform, mhz, pll):
     prepare(Echo(), Board(name="mine", platform=platform, clock_mhz=mhz), tmp_path)
     cells = re.findall(r"cell \\(\w*PLL\w*)", (tmp_path / "pulsefab.il").read_text())
     assert cells == ([pll] if pll else [])
+
+
+def test_an_array_with_rules_gets_the_placer_that_does_not_stall(tmp_path):
+    rule = pf.NeuronRule("idle", arithmetic="integer", state={"v": {"bits": 2}})
+    config = pf.ArrayConfig(neurons=2, synapses=2, features=frozenset(), rules=[rule])
+    _, placing, _ = prepare(NeuronArray(config), BOARDS["icebreaker"], tmp_path)
+    assert placing[placing.index("--placer") + 1] == "static"
 
 
 def test_an_array_is_sized_to_a_network():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pulsefab as pf
+from pipelines import played
 from pulsefab.golden.units import rule_lines, synapse_lines
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapse_step import dynamic_graph, synapse_words
@@ -13,7 +14,6 @@ from pulsefab.rules.units import current_bits
 from pulsefab_hdl.array.synapse import SynapseUnit
 from pulsefab_hdl.build.toolchain import run_tool
 from pulsefab_hdl.parts.generated import GeneratedUnit
-from pipelines import played
 from rule_cases import everything, network_with, rule_of, tables_of
 
 
