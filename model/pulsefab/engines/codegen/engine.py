@@ -175,7 +175,7 @@ class GeneratedEngine:
         sensed = any(each.senses_branch for each in on_branch)
         source, target = (self._populations[end.name] for end in (placed.source, placed.target))
         sink = target.sink(cells.input, placed.branch if sensed else None)
-        context = Context(placed, cells, source, target, sink, self._plan, self._counters)
+        context = Context(placed, cells, source, target, sink, self._plan, self._counters, sensed)
         if not placed.size:
             return Projection(context)
         kind = dynamic_projection if cells.graph else Timed if cells.learns else static_projection

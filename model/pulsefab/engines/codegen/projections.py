@@ -28,6 +28,7 @@ class Context:
     sink: NDArray[np.number]
     plan: Plan
     counters: Counters
+    sensed: bool = False  # whether a synapse reads the sum of its branch
 
     def weights(self) -> NDArray[np.number]:
         """The weight of each synapse."""

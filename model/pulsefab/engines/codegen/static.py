@@ -19,7 +19,7 @@ _BLOCK_COST = 3  # of adding a vector of weights, against adding one
 
 
 def static_projection(context: Context) -> Projection:
-    if context.target.cells.event and not context.cells.input:
+    if context.target.cells.event and not (context.cells.input or context.sensed):
         return Queued(context)
     if isinstance(context.placed.connection, Convolution):
         return Stamped(context)
