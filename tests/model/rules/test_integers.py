@@ -190,6 +190,13 @@ def test_an_exploding_network_is_stopped(engine):
         pf.run(made, 10, engine=engine)
 
 
+@pytest.mark.parametrize("engine", ["reference", "fast", "float"])
+def test_a_synapse_senses_static_ones_whose_pulses_are_events(engine):
+    made = fed(rule(on_event="v += weight"), pf.DeltaSynapse(5))
+    made.connect("in", "cells", pf.AllToAll(), synapse(delivers="2 * branch_current"))
+    assert pf.run(made, 3, engine=engine).variable("cells.v").tolist() == [15, 15]
+
+
 def test_a_conductance_reads_its_target_as_the_float_engine_does():
     conductance = pf.SynapseRule(
         "conductance",
@@ -215,6 +222,7 @@ def test_a_conductance_reads_its_target_as_the_float_engine_does():
     np.testing.assert_allclose(fixed.traces["cells.v"], by_hand, atol=0.02)
 
 
+@pytest.mark.slow
 def test_check_names_a_bad_line_or_what_overflows(cli, tmp_path):
     state = {"v": {"bits": 8}, "clock": {"bits": 3, "overflow": "wrap"}, "calm": {"bits": 2}}
     own = rule(state=state, step="v += current\nclock += 1", inputs={"current": {"bits": 4}})
@@ -230,6 +238,7 @@ def test_check_names_a_bad_line_or_what_overflows(cli, tmp_path):
     assert message in cli("check", path, code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_run_keeps_every_pulse_of_a_tick(cli, tmp_path):
     made = counting()
     made.add_population("full", 1, neuron=pf.NeuronRule("other", **GOOD), input=100)

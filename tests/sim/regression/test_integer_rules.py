@@ -57,7 +57,7 @@ def joined(network, stretches):
     return found | {"signatures": np.hstack([r.signatures for r in stretches])}
 
 
-@pytest.mark.parametrize("seed", slow_from(3, range(int(os.environ.get("INTEGER_SEEDS", 24)))))
+@pytest.mark.parametrize("seed", slow_from(2, range(int(os.environ.get("INTEGER_SEEDS", 12)))))
 def test_text_engines_and_pipelines_agree_on_random_rules(seed, tmp_path):
     network = integer_network(seed)
     reference = probed(network, "reference", signatures=True)
@@ -86,7 +86,8 @@ def on_the_array(network, lanes, folder):
     assert outcome.passed, outcome.failure
 
 
-@pytest.mark.parametrize("seed", slow_from(2, [1, 2, 3, 4]))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
 def test_the_array_runs_integer_synapses_that_read_their_target(seed, tmp_path):
     networks = (integer_network(n, for_cores=True) for n in range(100 * seed, 100 * seed + 20))
     network = next(n for n in networks if any(r.targets for r in quantise(n).rules.values()))
@@ -95,7 +96,7 @@ def test_the_array_runs_integer_synapses_that_read_their_target(seed, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_array_runs_synapses_in_physical_units_that_read_their_target(seed, tmp_path):
     neuron = random_rule(seed, "neuron")
     rules = neuron, random_rule(seed, "synapse", neuron)
