@@ -80,7 +80,7 @@ class _Builder:
         return self.network
 
     def pick(self, names: Sequence[str]) -> str:
-        return names[self.rng.integers(len(names))]
+        return names[int(self.rng.integers(len(names)))]
 
     def size(self, name: str) -> int:
         return prod(self.network.populations[name].shape)

@@ -74,7 +74,8 @@ def _write_vcd(run: RunData, path: Path) -> None:
     heading["init_timestamp"] = round(run.first * picoseconds)
     idle = "x" if run.first else 0  # the pulses of that moment are the last stretch's
     with path.open("w", encoding="ascii") as file, VCDWriter(file, "1 ps", **heading) as writer:
-        wires, counters = [], {}
+        wires = []
+        counters: dict[int, object] = {}
         for population in run.topology.populations:
             place = scope(population.name)
             wires += [

@@ -96,7 +96,7 @@ def test_the_array_runs_integer_synapses_that_read_their_target(seed, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, 3])
 def test_the_array_runs_synapses_in_physical_units_that_read_their_target(seed, tmp_path):
     neuron = random_rule(seed, "neuron")
     rules = neuron, random_rule(seed, "synapse", neuron)

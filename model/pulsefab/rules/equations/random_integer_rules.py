@@ -96,7 +96,7 @@ class _Writer:
         ).tolist()
 
     def pick(self, options: Sequence[T]) -> T:
-        return options[self.rng.integers(len(options))]
+        return options[int(self.rng.integers(len(options)))]
 
     def some(self, options: Sequence[T], chance: float = 0.5) -> list[T]:
         return [each for each in options if self.rng.random() < chance]
