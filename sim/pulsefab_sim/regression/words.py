@@ -42,7 +42,10 @@ def raw_constants(program: Program, rng: Generator) -> Program:
             return tuple(chosen)
 
         state = some(table.state, [each.span for each in table.rule.state], (size,))
-        return RuleTable(table.rule, some(table.constants, table.rule.word_spans, ()), state)
+        # The last constants choose among the target's variables, so must name one that it has.
+        free = len(table.constants) - len(table.rule.targets)
+        constants = some(table.constants[:free], table.rule.word_spans[:free], ())
+        return RuleTable(table.rule, constants + table.constants[free:], state)
 
     varied = "potential", "drive", "weight"
     neuron = {"threshold": -f.potential_bits, "pulse_ticks": f.timer_bits}
