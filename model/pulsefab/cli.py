@@ -1,7 +1,8 @@
 """The `pulsefab` command: finds subcommands, and turns errors into messages and exit codes.
 
 Each package registers a folder of subcommands under the entry point group "pulsefab.commands".
-Every public module in it defines `command`, and imports heavy libraries only when it runs.
+Every public module in it defines `command`, and imports heavy libraries only when it runs. A higher
+package extends a group of commands by a module of the same name.
 """
 
 import atexit
@@ -47,7 +48,7 @@ _GROUPS = {
 def _modules() -> dict[str, str]:
     return {
         module.name.replace("_", "-"): f"{entry.value}.{module.name}"
-        for entry in entry_points(group="pulsefab.commands")
+        for entry in sorted(entry_points(group="pulsefab.commands"), key=lambda each: each.value)
         for module in pkgutil.iter_modules(entry.load().__path__)
         if not module.name.startswith("_")
     }

@@ -71,8 +71,6 @@ core_choice = options.together(
     ),
 )
 _changes = options.together(
-    board_name,
-    core_choice,
     *(
         click.option(f"--{name.replace('_', '-')}", type=int, metavar="N", help=text)
         for name, text in _SIZES.items()
@@ -99,6 +97,8 @@ _changes = options.together(
         callback=_parse_words,
         help="A word length, such as weight_bits=16. May be repeated.",
     ),
+)
+_fit = options.together(
     click.option("--fit", metavar="NETWORK", help="Make the array just hold this network."),
     click.option("--image", type=options.PATH, help="The picture that it looks at."),
     options.size,
@@ -128,26 +128,49 @@ def board(function: Callable[..., None]) -> Callable[..., None]:
     ) -> None:
         from dataclasses import replace
 
-        from pulsefab.network.toml import rules_and_settings
         from pulsefab_hdl.boards import find_board
         from pulsefab_hdl.build.sizing import sized
 
         if fit is None and (image or size):
             raise click.UsageError("--image and --size describe the network of --fit")
         preset = find_board(board)
-        changes = {name: given.pop(name) for name in (*_SIZES, "features", "addressing", "words")}
-        changes["rules"] = [
-            r for each in given.pop("rules") for r in rules_and_settings(each)[0].values()
-        ] or None
+        changes = _taken_changes(given)
         if core := other_core(given.pop("core"), given.pop("stdp")):
-            if fit or any(value not in (None, {}) for value in changes.values()):
+            if fit or changes:
                 raise click.UsageError("the array's options do not apply; use --stdp NAME=N")
             return function(board=preset, core=core, **given)
         array = sized(
             preset.array,
             fit=None if fit is None else options.chosen_network(fit, image, size),
-            **{name: value for name, value in changes.items() if value is not None},
+            **changes,
         )
         function(board=replace(preset, array=array), core=None, **given)
 
-    return _changes(with_board)
+    return options.together(board_name, core_choice, _changes, _fit)(with_board)
+
+
+def fitted(function: Callable[..., None]) -> Callable[..., None]:
+    """Adds NETWORK and the options, and hands `function` the `network` and its `array`."""
+
+    @wraps(function)
+    def with_array(
+        network: str, image: Path | None, size: tuple[int, int] | None, board: str, **given: Any
+    ) -> None:
+        from pulsefab_hdl.boards import find_board
+        from pulsefab_hdl.build.sizing import sized
+
+        found = options.chosen_network(network, image, size)
+        array = sized(find_board(board).array, fit=found, **_taken_changes(given))
+        function(network=found, array=array, **given)
+
+    return options.together(options.network, board_name, _changes)(with_array)
+
+
+def _taken_changes(given: dict[str, Any]) -> dict[str, Any]:
+    """Take the options that change an array out of `given`, and return those that were used."""
+    from pulsefab.network.toml import rules_and_settings
+
+    changes = {name: given.pop(name) for name in (*_SIZES, "features", "addressing", "words")}
+    files = map(rules_and_settings, given.pop("rules"))
+    changes["rules"] = [rule for rules, _, _ in files for rule in rules.values()]
+    return {name: value for name, value in changes.items() if value not in (None, {}, [])}

@@ -42,14 +42,41 @@ def make(
       pulsefab golden make spots --image photo.jpg --size 32x32 --ms 100 --out vectors/spots
       pulsefab golden make my-network.toml --ms 50 --out vectors/mine
     """
-    from pulsefab.golden import make_vector
+    from pulsefab.golden import make_vector, read_vector
+    from pulsefab.golden.coverage import quick_coverage
 
     found = options.chosen_network(network, image, size, frame_ms)
     manifest = make_vector(
         found, ms, out, core=core, description=description, overwrite=overwrite, progress=True
     ).model_dump()
     counts = "{neurons:,} neurons, {synapses:,} synapses, {ticks:,} ticks, {pulses:,} pulses"
-    options.report(manifest, f"{counts.format(**manifest)}\nThe vector is in {out}")
+    lines = [counts.format(**manifest), f"The vector is in {out}"]
+    if coverage := quick_coverage([read_vector(out)]):
+        manifest["coverage"] = {"faults": coverage.faults, "caught": coverage.caught}
+        lines.insert(1, f"It catches {coverage.headline}; `golden coverage` lists the others")
+    options.report(manifest, "\n".join(lines))
+
+
+@command.command()
+@click.argument("vectors", metavar="VECTOR...", nargs=-1, required=True, type=options.PATH)
+@options.as_json
+def coverage(vectors: tuple[Path, ...]) -> None:
+    """Say which faults in a design's arithmetic some vectors would miss.
+
+    It plants faults in the model's graph of each rule, so needs no RTL. Each VECTOR is a vector's
+    folder, or one that holds some. `golden corners` makes vectors for what is missed.
+
+    \b
+    Example:
+      pulsefab golden coverage golden/detector
+    """
+    from pulsefab.golden.coverage import coverage_of
+    from pulsefab.golden.vector import find_vectors
+    from pulsefab.io.progress import waiting
+
+    with waiting("planting faults"):
+        found = coverage_of(find_vectors(vectors))
+    options.report(found.summary(), f"The vectors catch {found}")
 
 
 @command.command()

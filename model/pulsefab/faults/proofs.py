@@ -19,8 +19,9 @@ from .solver import solve
 from .steps import Step
 
 _ROWS = 20_000
-# For one question and for one unit. A fault that is not decided in time counts as reachable.
-_SECONDS, _ALL_SECONDS = 0.5, 6.0
+# Whether products are opaque, and the seconds for a question. A fault that is not decided within
+# the time for its unit counts as reachable.
+_PASSES, _ALL_SECONDS = ((True, 0.5), (False, 0.5), (False, 2.5)), 5.0
 _PROOFS = "unreachable.json"
 
 
@@ -72,18 +73,21 @@ def _unreachable(step: Step, faults: Faults) -> set[tuple[Site, Fault]]:
     allowed = np.broadcast_to(outputs_of(legal, columns)["legal"], _ROWS) > 0
     left = missed_by(step.seen, {name: each[allowed] for name, each in columns.items()}, faults)
     proved, end = set(), monotonic() + _ALL_SECONDS
-    for opaque in (True, False):
+    for opaque, seconds in _PASSES:
         # From the outputs back, where the questions are smallest.
-        for site in reversed(left):
-            own = [fault for fault in left[site] if (site, fault) not in proved]
+        for site in reversed(list(left)):
+            own = [fault for fault in left.get(site, ()) if (site, fault) not in proved]
             while own and monotonic() < end:
                 answer = solve(
-                    [step.unit.legal, shows(step.seen, site, own)], _SECONDS, opaque=opaque
+                    [step.unit.legal, shows(step.seen, site, own)],
+                    min(seconds, end - monotonic()),
+                    opaque=opaque,
                 )
                 if answer.values is None:
                     proved |= {(site, fault) for fault in own if answer.impossible}
                     break
                 del own[answer.values.get("fault", 0)]
                 row = {name: answer.values.get(name, node.low) for name, node in inputs.items()}
-                own = Rows(step.seen, row, 1).missed({site: own}).get(site, []) if own else []
+                left = Rows(step.seen, row, 1).missed(left)
+                own = [fault for fault in own if fault in left.get(site, ())]
     return proved

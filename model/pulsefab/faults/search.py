@@ -28,7 +28,7 @@ _ROWS = 64, 2048  # the fewest and the most rows of such a try
 _SECONDS = 0.5  # for one question to the solver
 _OPENINGS = 1, 2, 3  # a pulse takes a tick to arrive, and a second to be counted out
 _IDLE_TICKS = 2  # in which chance may bring the state to where there is more to catch
-_SHIFTS = 2, 6  # tries with powers of two as factors: for a tick, and for an opening
+_FIXED_TRIES = 1, 12  # with one operand of each product fixed: for a tick, and for an opening
 _SITES_A_TICK = 3  # that the solver is asked about
 
 
@@ -146,14 +146,16 @@ class Search:
         return int(gains.max()), {name: int(each[gains.argmax()]) for name, each in columns.items()}
 
     def _by_solver(self, plan: _Plan, site: Site, more: Node) -> Answer:
-        """Ask for words that catch a fault of `site`. Products are first tried as mere shifts."""
+        """Ask for words that catch a fault of `site`. A product is easier with a fixed operand."""
         wired = [equal(self._seen.inputs[name], node) for name, node in plan.line.items()]
         goals = [plan.legal, more, *wired, shows(self._seen, site, self.missed[site])]
         if factors := self._free_factors(plan):
-            for _ in range(_SHIFTS[bool(plan.loaded)]):
-                shifts = [equal(each, self._power_of_two(each)) for each in factors]
-                if (answer := solve([*goals, *shifts], _SECONDS)).values is not None:
+            for _ in range(_FIXED_TRIES[bool(plan.loaded)]):
+                fixed = [equal(each, self._factor(each)) for each in factors]
+                if (answer := solve([*goals, *fixed], _SECONDS)).values is not None:
                     return answer
+                if not answer.impossible:
+                    break
             if not plan.loaded:
                 return Answer()
         return solve(goals, _SECONDS)
@@ -165,11 +167,13 @@ class Search:
             node for (_, name), node in plan.ticks[-1].items() if name in operands and node.name
         ]
 
-    def _power_of_two(self, node: Node) -> int:
-        """A power of two that a word can be, or 0. The greatest are the most likely."""
+    def _factor(self, node: Node) -> int:
+        """A value for an operand of a product: mostly a power of two, and often a great one."""
         powers = [sign << bit for bit in range(node.bits) for sign in (1, -1)]
         powers = [each for each in powers if node.low <= each <= node.high] or [0]
-        return int(self._rng.choice([0, self._rng.choice(powers), self._rng.choice(powers[-3:])]))
+        choose = self._rng.choice
+        any_value = self._rng.integers(node.low, node.high + 1)
+        return int(choose([0, int(any_value), int(choose(powers)), int(choose(powers[-3:]))]))
 
     def _open_sites(self) -> list[Site]:
         """From the outputs back, where the questions are smallest."""

@@ -12,7 +12,7 @@ import numpy as np
 from pulsefab.compiler.feed import Feed
 from pulsefab.compiler.program import Program
 from pulsefab.engines.base import State
-from pulsefab.errors import InputError
+from pulsefab.errors import InputError, ToolError, warn
 from pulsefab.faults.detection import missed_by
 from pulsefab.faults.planting import Fault, Faults, count
 from pulsefab.faults.proofs import reachable_faults
@@ -30,7 +30,7 @@ from .history import History
 from .vector import Vector
 
 # The work that is spent on one vector, in updates of a built-in neuron or synapse.
-FULL_WORK, QUICK_WORK = 1_000_000, 50_000
+_FULL_WORK, _QUICK_WORK = 1_000_000, 50_000
 _NODES_AN_UPDATE = 8  # of a rule, which the reference engine interprets
 _WINDOWS = 32
 
@@ -62,6 +62,15 @@ class Coverage:
             return f"at least {line}, judging by {self.examined:.1%} of the ticks"
         return line
 
+    def __str__(self) -> str:
+        lines = [f"{self.headline}."]
+        lines += [f"{self.unreachable:,} more are proved to be unreachable."] * bool(
+            self.unreachable
+        )
+        return "\n".join(
+            lines + ["Missed:"] * bool(self.missed) + [f"  {each}" for each in self.gaps()]
+        )
+
     def gaps(self) -> list[str]:
         """What is missed, in sentences. Faults that differ only in their bit share one."""
         bits: dict[tuple[str, str], set[int]] = defaultdict(set)
@@ -78,11 +87,18 @@ class Coverage:
         return counts | {"examined": self.examined, "missed": missed}
 
 
-def coverage_of(vectors: Sequence[Vector], work: int = FULL_WORK) -> Coverage:
+def coverage_of(vectors: Sequence[Vector], work: int = _FULL_WORK) -> Coverage:
     """Plant faults in the rules of `vectors`, and find those that all of them miss.
 
     Of a vector that takes more than `work` updates, windows are examined that are spread evenly.
     """
+    if others := [each for each in vectors if not each.core.runs_networks]:
+        if len(others) == len(vectors):
+            raise InputError(
+                f"{others[0].path}: is for the {others[0].core.title}, which has no graphs"
+            )
+        vectors = [each for each in vectors if each not in others]
+        warn(f"{len(others)} vectors for the {others[0].core.title} are left out")
     by_formats: dict[Formats, list[_Source]] = defaultdict(list)
     for source in map(_Source, vectors):
         by_formats[source.programs[0].formats].append(source)
@@ -106,6 +122,21 @@ def coverage_of(vectors: Sequence[Vector], work: int = FULL_WORK) -> Coverage:
     faults, unreachable = (sum(each[n] for each in results) for n in (0, 1))  # type: ignore[misc]
     all_ticks = sum(each.manifest.ticks for each in vectors)
     return Coverage(faults, unreachable, tuple(missed), ticks / all_ticks)
+
+
+def quick_coverage(vectors: Sequence[Vector]) -> Coverage | None:
+    """The coverage of a sample of ticks, to go with another result. If it cannot be had, None."""
+    small = [
+        each
+        for each in vectors
+        if each.core.runs_networks
+        and each.manifest.neurons + each.manifest.synapses <= _FULL_WORK // 4
+    ]
+    try:
+        return coverage_of(small, _QUICK_WORK) if small else None
+    except (InputError, ToolError) as error:
+        warn(f"fault coverage was not measured: {error}")
+        return None
 
 
 def _judged(rows: dict[Step, dict[str, Ints]]) -> tuple[int, int, Faults]:

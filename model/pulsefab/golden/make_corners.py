@@ -30,7 +30,6 @@ from .hexfile import hex_text
 from .vector import find_vectors
 
 SUMMARY = "corners.json"
-SECONDS = 30.0  # of search, in all
 _WORKERS = 2
 
 
@@ -38,12 +37,12 @@ def make_corners(
     network: Network,
     array: ArrayConfig,
     out: PathLike,
+    seconds: float,
     *,
-    seconds: float = SECONDS,
     overwrite: bool = False,
     progress: bool = False,
 ) -> tuple[list[str], Coverage]:
-    """Write a vector that fits `array` for each rule, built in or the network's.
+    """Write a vector that fits `array` for each rule, after a search of at most `seconds`.
 
     Returns the vectors' names, and their coverage.
     """

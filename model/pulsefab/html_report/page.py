@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, StrictUndefined
 
@@ -14,12 +14,16 @@ from pulsefab.simulation.results import saturations_in_words, saturations_mean
 from .runs import Section
 from .verdict import Verdict
 
+if TYPE_CHECKING:
+    from pulsefab.golden.coverage import Coverage
+
 
 def render(
     title: str,
     run: Section | None,
     verdict: Verdict | None,
     vectors: Sequence[Section | None] = (),
+    coverage: "Coverage | None" = None,
 ) -> str:
     """Fill in the page. `vectors` has a section for each of the verdict's vectors, or None."""
     pages = Environment(
@@ -29,7 +33,12 @@ def render(
     pages.filters["in_words"] = saturations_in_words
     template = pages.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
     return template.render(
-        title=title, run=run, verdict=verdict, vectors=vectors, saturations_mean=saturations_mean
+        title=title,
+        run=run,
+        verdict=verdict,
+        vectors=vectors,
+        coverage=coverage,
+        saturations_mean=saturations_mean,
     )
 
 

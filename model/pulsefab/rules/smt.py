@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from .graph import Graph, Node
-from .operations import for_each_operation
+from .operations import OPERATIONS, Span, for_each_operation, span_bits
 
 
 class Script:
@@ -12,8 +12,8 @@ class Script:
     A value that is beyond its node's bounds keeps its low bits, as in `vectorised`.
 
     Args:
-        opaque: Leave products as unknown functions, in the logic QF_UFBV. What is impossible then
-            is impossible with real products too, and is far quicker to prove.
+        opaque: Leave products as unknown functions with bounds, in the logic QF_UFBV. What is
+            impossible then is impossible with real products too, and is far quicker to prove.
 
     Attributes:
         names: The symbol of each node. None of them holds a user's text.
@@ -50,21 +50,21 @@ class Script:
             if self._opaque and is_product(node):
                 word, value = f"(_ BitVec {width})", f"(product{width} {' '.join(operands)})"
                 lines = [f"(declare-fun product{width} ({word} {word}) {word})"]
+                bounds = OPERATIONS["mul"].bounds(*node.args)
+                if span_bits(*bounds) < width:
+                    pairs = zip(operands, node.args, strict=True)
+                    sound = (_within(term, (arg.low, arg.high), width) for term, arg in pairs)
+                    lines.append(
+                        f"(assert (=> (and {' '.join(sound)}) {_within(value, bounds, width)}))"
+                    )
             return [
                 *lines,
                 f"(define-fun {name} () {sort} ((_ extract {node.bits - 1} 0) {value}))",
             ]
         if not node.name:
             return []
-        low, value, high = (
-            literal(node.low, width),
-            self.term(node, width),
-            literal(node.high, width),
-        )
-        return [
-            f"(declare-fun {name} () {sort})",
-            f"(assert (and (bvsle {low} {value}) (bvsle {value} {high})))",
-        ]
+        inside = _within(self.term(node, width), (node.low, node.high), width)
+        return [f"(declare-fun {name} () {sort})", f"(assert {inside})"]
 
 
 def is_product(node: Node) -> bool:
@@ -79,6 +79,11 @@ def literal(value: int, width: int) -> str:
 def number_in(node: Node, bits: str) -> int:
     """The value of a node whose word a solver gives as binary digits."""
     return int(bits, 2) - (node.signed and bits[0] == "1") * 2 ** len(bits)
+
+
+def _within(term: str, span: Span, width: int) -> str:
+    low, high = (literal(end, width) for end in span)
+    return f"(and (bvsle {low} {term}) (bvsle {term} {high}))"
 
 
 def _plain(text: str) -> Callable[..., str]:

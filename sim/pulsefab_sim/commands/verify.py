@@ -68,6 +68,7 @@ def command(
       pulsefab verify --sim icarus --waves --out out/verify
       pulsefab verify --verilog rtl/*.v --top my_array
     """
+    from pulsefab.golden.coverage import quick_coverage
     from pulsefab.golden.outcome import summary
     from pulsefab.golden.vector import find_vectors
     from pulsefab.html_report.page import staged_page
@@ -119,7 +120,14 @@ def command(
             entry["lanes"] = used if vector.core.runs_networks else None
             entry["compared"] = compared(vector).model_dump()
         if write:
-            write("RTL against the model", None, Verdict.parse(result), vector_sections(found))
+            coverage = quick_coverage(found)
+            write(
+                "RTL against the model",
+                None,
+                Verdict.parse(result),
+                vector_sections(found),
+                coverage,
+            )
     if out:
         result["out"] = str(out)
         text += f"\nResults are in {out}"
