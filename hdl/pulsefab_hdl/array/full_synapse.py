@@ -21,7 +21,7 @@ class FullSynapseUnit(wiring.Component):
         contact: The synapse, with what its source shows.
         target_since: The `since` of its own neuron.
         load: For the timing table.
-        flowing: The new weight times the source's output.
+        flowing: What it delivers while its source sends: the new weight, times a graded output.
     """
 
     def __init__(self, config: ArrayConfig, current_bits: int, least_latency: int = 0) -> None:
@@ -58,9 +58,12 @@ class FullSynapseUnit(wiring.Component):
             chosen = Mux(*self._learn(m, plain.latency), chosen)
         weight = Signal(self.new_weight.shape(), name="chosen_weight", reset_less=True)
         m.d.sync += weight.eq(delay(m, chosen, spare, "spare"))
-        graded = "graded" in self._config.features
-        output = delay(m, self.contact.output if graded else self.pulse, self.latency - 1, "output")
-        m.d.sync += [self.new_weight.eq(weight), self.flowing.eq(weight * output)]
+        m.d.sync += self.new_weight.eq(weight)
+        if "graded" in self._config.features:
+            output = delay(m, self.contact.output, self.latency - 1, "output")
+            m.d.sync += self.flowing.eq(weight * output)
+        else:
+            m.d.comb += self.flowing.eq(self.new_weight)
         return m
 
     def _learn(self, m: Module, latency: int) -> tuple[Value, Value]:

@@ -35,4 +35,7 @@ def soma_graph(config: ArrayConfig, sum_bits: int) -> Graph:
         else constant(0)
     )
     del outputs["gate"]
+    for name, feature in ("ramp", "ramp"), ("noise_state", "noise"):
+        if feature not in config.features:
+            del outputs[name]
     return Graph(outputs | told | {"since": since} | ({"word": word} if rules else {}))

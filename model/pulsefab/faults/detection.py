@@ -1,11 +1,12 @@
 """Fault simulation: which rows of inputs show which faults at a graph's outputs."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.rules.graph import Graph
+from pulsefab.rules.graph import Graph, Node
 from pulsefab.rules.vectorised import Column, computed, values_of
 from pulsefab.values import Ints
 
@@ -19,18 +20,21 @@ class Rows:
     """A graph of `Gates` with its sound values for some rows of inputs."""
 
     def __init__(self, graph: Graph, inputs: Mapping[str, ArrayLike], rows: int) -> None:
-        self._graph, self._rows, self._values = graph, rows, values_of(graph, inputs)
+        self._graph, self._values = graph, values_of(graph, inputs)
+        self._zeros = np.zeros(rows, np.int64)  # which spreads a value that all rows share
 
     def gains(self, faults: Faults) -> Ints:
         """How many of `faults` each row shows."""
         rows = [self._shown(site, own)[1] for site, own in faults.items()]
-        return np.bincount(np.concatenate([np.empty(0, np.int64), *rows]), minlength=self._rows)
+        return np.bincount(
+            np.concatenate([np.empty(0, np.int64), *rows]), minlength=len(self._zeros)
+        )
 
     def missed(self, faults: Faults) -> Faults:
         """Those of `faults` that no row shows."""
         left = {}
         for site, own in faults.items():
-            shown = set(np.unique(self._shown(site, own)[0]).tolist())
+            shown = set(self._shown(site, own)[0].tolist())
             if len(shown) < len(own):
                 left[site] = [fault for n, fault in enumerate(own) if n not in shown]
         return left
@@ -40,23 +44,35 @@ class Rows:
         sound, node = self._values, site.node
         if node not in sound:
             return np.empty(0, np.int64), np.empty(0, np.int64)
-        wrong = _wrong_values(np.broadcast_to(sound[site.wire], self._rows), faults)
+        wrong = _wrong_values(sound[site.wire], faults)
         if site.pin is not None:
             operands = [wrong if n == site.pin else sound[arg] for n, arg in enumerate(node.args)]
             wrong = computed(node, operands)
+        wrong = wrong + self._zeros
         which, rows = np.nonzero(wrong != sound[node])
+        if not len(rows):
+            return which, rows
         changed, shown = {node: wrong[which, rows]}, np.zeros(len(rows), bool)
 
         def at_rows(values: Column) -> Column:
             return values[rows] if len(values) > 1 else values
 
-        for each in self._graph.nodes if len(rows) else ():
-            if not changed.keys().isdisjoint(each.args):
-                operands = [changed[a] if a in changed else at_rows(sound[a]) for a in each.args]
-                changed[each] = computed(each, operands)
+        for each in cone(self._graph, node):
+            operands = [changed[a] if a in changed else at_rows(sound[a]) for a in each.args]
+            changed[each] = computed(each, operands)
         for output in changed.keys() & self._graph.outputs.values():
             shown |= changed[output] != at_rows(sound[output])
         return which[shown], rows[shown]
+
+
+@lru_cache(maxsize=4096)
+def cone(graph: Graph, start: Node) -> list[Node]:
+    """The nodes that depend on `start`, in the graph's order."""
+    reached = {start: None}
+    for node in graph.nodes:
+        if any(arg in reached for arg in node.args):
+            reached[node] = None
+    return list(reached)[1:]
 
 
 def missed_by(graph: Graph, columns: Mapping[str, Ints], faults: Faults) -> Faults:

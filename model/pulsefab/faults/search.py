@@ -4,6 +4,7 @@ A tick costs a vector far fewer bytes than a round, so each round goes on for as
 tick catches something.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from time import monotonic
@@ -15,7 +16,7 @@ from pulsefab.rules.graph import Graph, Node, constant, equal
 from pulsefab.rules.smt import is_product
 from pulsefab.rules.vectorised import outputs_of
 
-from .chance import corner_columns
+from .chance import corner_columns, with_kin
 from .detection import Rows
 from .planting import Faults, Site, count
 from .proofs import shows
@@ -23,10 +24,11 @@ from .rounds import Round
 from .solver import Answer, solve
 from .testbed import Testbed, Values, Words
 
-_WORK = 200_000  # faults times rows, in one try of chance
-_ROWS = 64, 2048  # the fewest and the most rows of such a try
+_WORK = 400_000  # faults times rows, in one try of chance
+_ROWS = 64, 4096  # the fewest and the most rows of such a try
 _SECONDS = 0.5  # for one question to the solver
 _OPENINGS = 1, 2, 3  # a pulse takes a tick to arrive, and a second to be counted out
+_CHANCES, _PARENTS = 4, 12
 _IDLE_TICKS = 2  # in which chance may bring the state to where there is more to catch
 _FIXED_TRIES = 1, 12  # with one operand of each product fixed: for a tick, and for an opening
 _SITES_A_TICK = 3  # that the solver is asked about
@@ -61,27 +63,33 @@ class Search:
         self._testbed, self._seen, self.missed = testbed, testbed.step.seen, faults
         self._end, self._rng = monotonic() + seconds, np.random.default_rng(seed)
         self._given_up: set[Site] = set()
+        self._asks = False  # whether chance is spent, and the solver is asked
+        self._parents: dict[int, list[list[int]]] = defaultdict(list)  # rows that caught something
         self._opening = cache(self._make_opening)
 
     def rounds(self) -> Iterator[Round]:
-        while self.missed and monotonic() < self._end and (opening := self._open()):
-            loaded, ticks = opening
-            state = self._testbed.started(loaded)
-            for number, controls in enumerate(ticks):
-                state = self._take(number, state, controls)
-            useful = len(ticks)
-            while self.missed and len(ticks) <= useful + _IDLE_TICKS and monotonic() < self._end:
-                before = count(self.missed)
-                if (more := self._go_on(len(ticks), state)) is None:
-                    break
-                state = self._take(len(ticks), state, more)
-                ticks.append(more)
-                useful = len(ticks) if count(self.missed) < before else useful
-            yield self._testbed.round(loaded, ticks[:useful])
+        for self._asks in (False, True):
+            while self.missed and monotonic() < self._end and (opening := self._open()):
+                yield self._played(*opening)
+
+    def _played(self, loaded: Values, ticks: list[Values]) -> Round:
+        """The round that opens with these words, and goes on while that catches something."""
+        state = self._testbed.started(loaded)
+        for number, controls in enumerate(ticks):
+            state = self._take(number, state, controls)
+        useful = len(ticks)
+        while self.missed and len(ticks) <= useful + _IDLE_TICKS and monotonic() < self._end:
+            before = count(self.missed)
+            if (more := self._go_on(len(ticks), state)) is None:
+                break
+            state = self._take(len(ticks), state, more)
+            ticks.append(more)
+            useful = len(ticks) if count(self.missed) < before else useful
+        return self._testbed.round(loaded, ticks[:useful])
 
     def _open(self) -> tuple[Values, list[Values]] | None:
         """The words of a new round whose first ticks catch something."""
-        for ticks in (2, 1):
+        for ticks in (2, 1) * (1 if self._asks else _CHANCES):
             plan = self._opening(ticks)
             gain, chosen = self._by_chance(plan, self._testbed.modest(plan.loaded))
             if gain:
@@ -135,15 +143,19 @@ class Search:
         """The most faults that one legal row of random words catches, and that row."""
         rows = int(np.clip(_WORK // count(self.missed), *_ROWS))
         free = {n.name: n for words in (plan.loaded, *plan.ticks) for n in words.values() if n.name}
-        columns = corner_columns(self._rng, free, 8 * rows)
+        columns = corner_columns(self._rng, free, 2 * rows)
+        if parents := self._parents[len(free)][-_PARENTS:] if free else None:
+            columns = with_kin(self._rng, free, columns, np.array(parents))
         allowed = outputs_of(Graph({"": plan.legal & more}), columns)[""]
-        places = np.flatnonzero(np.broadcast_to(allowed, 8 * rows))[:rows]
+        places = np.flatnonzero(np.broadcast_to(allowed, 2 * rows))[:rows]
         if not len(places):
             return 0, {}
         columns = {name: each[places] for name, each in columns.items()}
         line = outputs_of(Graph(plan.line), columns)
         gains = Rows(self._seen, line, len(places)).gains(self.missed)
-        return int(gains.max()), {name: int(each[gains.argmax()]) for name, each in columns.items()}
+        best = {name: int(each[gains.argmax()]) for name, each in columns.items()}
+        self._parents[len(free)] += [list(best.values())] * bool(gains.any())
+        return int(gains.max()), best
 
     def _by_solver(self, plan: _Plan, site: Site, more: Node) -> Answer:
         """Ask for words that catch a fault of `site`. A product is easier with a fixed operand."""
@@ -176,8 +188,8 @@ class Search:
         return int(choose([0, int(any_value), int(choose(powers)), int(choose(powers[-3:]))]))
 
     def _open_sites(self) -> list[Site]:
-        """From the outputs back, where the questions are smallest."""
-        return [site for site in reversed(self.missed) if site not in self._given_up]
+        """The sites to ask about: from the outputs back, where the questions are smallest."""
+        return [site for site in reversed(self.missed) if self._asks and site not in self._given_up]
 
     def _some(self, sites: Sequence[Site], most: int) -> list[Site]:
         return [sites[n] for n in self._rng.permutation(len(sites))[:most]]

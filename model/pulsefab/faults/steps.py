@@ -233,7 +233,7 @@ def _with_labels(
     names = step_names(graph)
     variables = {numbered(Role.STATE, n): each for n, each in enumerate(rule.state)}
     labels: dict[Node, str] = {}
-    for output, node in graph.outputs.items():
+    for output, node in sorted(graph.outputs.items(), key=lambda each: each[0] not in variables):
         variable = variables.get(port_named(output).subject or output)
         for each in Graph({output: node}).nodes:
             if (

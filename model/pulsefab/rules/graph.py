@@ -25,20 +25,21 @@ _UNBOUNDED = cast(Span, (-inf, inf))  # of a real number
 class Node:
     """A value from `low` to `high`. Equal expressions are one object, so they are computed once."""
 
-    __slots__ = ("__weakref__", "args", "high", "label", "low", "name", "op")
+    __slots__ = ("__weakref__", "args", "bits", "high", "label", "low", "name", "op")
     op: str  # "constant", "input" or one of OPERATIONS
     args: tuple["Node", ...]
     name: str  # of an input
     label: str  # what a designer calls it, if it is a step of a built-in rule
     low: int
     high: int
+    bits: int  # of its word; 0 for a real number
 
     def __new__(cls, op: str, args: tuple["Node", ...], span: Span, name: str = "") -> "Node":
         key = op, args, span, name
         if (node := _KNOWN.get(key)) is None:
             node = _KNOWN[key] = super().__new__(cls)
             node.op, node.args, (node.low, node.high), node.name = key
-            node.label = ""
+            node.label, node.bits = "", 0 if node.real else span_bits(*span)
         return node
 
     def called(self, label: str) -> "Node":
@@ -55,13 +56,9 @@ class Node:
         return self.low < 0
 
     @property
-    def bits(self) -> int:
-        return span_bits(self.low, self.high)
-
-    @property
     def port(self) -> Port:
         """What an input is for. Any other node is a signal without a name."""
-        return port_named(self.name, 0 if self.real else self.bits)
+        return port_named(self.name, self.bits)
 
     def __bool__(self) -> bool:
         raise TypeError("a node has no value yet; use where()")

@@ -12,6 +12,7 @@ from .operations import for_each_operation
 
 # Of int64, or of Python's integers where a word is too long for that.
 Column: TypeAlias = NDArray[np.int64]
+_SHORT = 62  # bits that leave room in an int64 for a sign and a carry
 
 
 def values_of(graph: Graph, inputs: Mapping[str, ArrayLike]) -> dict[Node, Column]:
@@ -34,26 +35,25 @@ def outputs_of(graph: Graph, inputs: Mapping[str, ArrayLike]) -> dict[str, Colum
 
 def computed(node: Node, operands: Sequence[Column]) -> Column:
     """A node's value. With operands beyond their bounds it keeps its low bits, as RTL would."""
-    kind = _type(node, *node.args)
-    result = _CASES[node.op](*(each.astype(kind, copy=False) for each in operands))
-    return in_word(node, result if result.dtype == kind else result.astype(np.int64).astype(kind))
+    if max(node.bits, *[arg.bits for arg in node.args]) > _SHORT:
+        operands = [each.astype(object) for each in operands]
+    values = _CASES[node.op](*operands)
+    if values.dtype == bool:
+        return values.astype(np.int64)
+    half, mask = node.signed << node.bits - 1, 2**node.bits - 1
+    return ((values + half & mask) - half if half else values & mask).astype(
+        _type(node), copy=False
+    )
 
 
-def in_word(node: Node, values: Column) -> Column:
-    """The low bits of `values`, as the node's word."""
-    half = node.signed << node.bits - 1
-    held = (values + half & 2**node.bits - 1) - half if half else values & 2**node.bits - 1
-    return held.astype(_type(node), copy=False)
-
-
-def _type(*nodes: Node) -> type:
-    return np.int64 if all(node.bits + (not node.signed) < 64 for node in nodes) else object
+def _type(node: Node) -> type:
+    return object if node.bits > _SHORT else np.int64
 
 
 def _lookup(index: Column, *entries: Column) -> Column:
     places = np.clip(index, 0, len(entries) - 1).astype(np.int64)
-    if all(each.size == 1 for each in entries):
-        return np.concatenate([each.ravel() for each in entries])[places]
+    if all(each.shape == (1,) for each in entries):
+        return np.concatenate(entries)[places]
     places, *columns = np.broadcast_arrays(places, *entries)
     return np.take_along_axis(np.stack(columns), places[None], 0)[0]
 
