@@ -76,6 +76,7 @@ nav:
       - reference/engines.md
       - reference/golden-vectors.md
       - reference/tables.md
+      - reference/unit-benches.md
       - reference/array.md
       - reference/protocol.md
       - reference/buses.md

@@ -27,12 +27,12 @@ module aer_core (
   wire signed [63:0] new_weight, new_potential;
   wire signed [63:0] flow = pulse ? new_weight : 0;
   wire signed [31:0] new_timer;
-  synapse_tick synapse (
+  synapse_tick #(WEIGHT_BITS, POTENTIAL_BITS, COEFFICIENT_BITS, SENSE_BITS) synapse (
       `SYNAPSE(s, SYNAPSES_KIND), `SYNAPSE(s, SYNAPSES_REST), `SYNAPSE(s, SYNAPSES_DECAY),
       `SYNAPSE(s, SYNAPSES_LEVEL), `SYNAPSE(s, SYNAPSES_GAIN), `SYNAPSE(s, SYNAPSES_SHIFT),
       pulse, weight[s], potential[n], further, new_weight
   );
-  neuron_tick neuron (
+  neuron_tick #(POTENTIAL_BITS) neuron (
       `NEURON(n, NEURONS_THRESHOLD), `NEURON(n, NEURONS_PULSE_TICKS), drive[n], timer[n],
       potential[n], total, fires, new_timer, new_potential
   );

@@ -1,13 +1,16 @@
 // One tick of a synapse and of a neuron, as docs/reference/arithmetic.md defines them.
-// Words are 64 bits for clarity; tables.vh has the lengths that a real core would use.
+// Words are 64 bits for clarity; the parameters are the lengths that a real core would use.
 
-module synapse_tick (
+module synapse_tick #(
+    parameter WEIGHT_BITS = 18, POTENTIAL_BITS = 24, COEFFICIENT_BITS = 14, SENSE_BITS = 18
+) (
     input signed [31:0] kind, rest, decay, level, gain, shift,
     input pulse,
     input signed [63:0] weight, potential, current,
     output signed [63:0] new_weight
 );
-  `include "tables.vh"
+  localparam SENSE_SHIFT = POTENTIAL_BITS < SENSE_BITS ? 0 : POTENTIAL_BITS + 1 - SENSE_BITS;
+  localparam RATE_FRACTION = COEFFICIENT_BITS - 3;
 
   function signed [63:0] clip(input signed [63:0] value, low, high);
     clip = value < low ? low : value > high ? high : value;
@@ -26,15 +29,15 @@ module synapse_tick (
   assign new_weight = clip(decayed + growth, 0, (ONE << WEIGHT_BITS) - 1);
 endmodule
 
-module neuron_tick (
+module neuron_tick #(
+    parameter POTENTIAL_BITS = 24
+) (
     input signed [31:0] threshold, pulse_ticks, drive, timer,
     input signed [63:0] potential, total,
     output fires,
     output signed [31:0] new_timer,
     output signed [63:0] new_potential
 );
-  `include "tables.vh"
-
   localparam signed [63:0] FLOOR = -(64'sd1 << POTENTIAL_BITS - 1);
 
   wire signed [63:0] sum = potential + total + drive;

@@ -20,7 +20,7 @@ module parallel_core (clk, rst, step, write, write_neuron, write_drive, pulses);
     wire pulse = timer[`SYNAPSE(i, SYNAPSES_SOURCE)] != 0;
     wire signed [63:0] further = `SYNAPSE(i, SYNAPSES_OPENS_BRANCH) ? 0 : current[i-1];
     wire signed [63:0] new_weight;
-    synapse_tick synapse (
+    synapse_tick #(WEIGHT_BITS, POTENTIAL_BITS, COEFFICIENT_BITS, SENSE_BITS) synapse (
         `SYNAPSE(i, SYNAPSES_KIND), `SYNAPSE(i, SYNAPSES_REST), `SYNAPSE(i, SYNAPSES_DECAY),
         `SYNAPSE(i, SYNAPSES_LEVEL), `SYNAPSE(i, SYNAPSES_GAIN), `SYNAPSE(i, SYNAPSES_SHIFT),
         pulse, weight[i], potential[target], further, new_weight
@@ -39,7 +39,7 @@ module parallel_core (clk, rst, step, write, write_neuron, write_drive, pulses);
     wire signed [63:0] inflow = count ? total[`NEURON(i, NEURONS_FIRST_SYNAPSE)+count-1] : 0;
     wire signed [63:0] new_potential;
     wire fires;
-    neuron_tick neuron (
+    neuron_tick #(POTENTIAL_BITS) neuron (
         `NEURON(i, NEURONS_THRESHOLD), `NEURON(i, NEURONS_PULSE_TICKS), drive[i], timer[i],
         potential[i], inflow, fires, new_timer, new_potential
     );

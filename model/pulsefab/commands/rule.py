@@ -43,7 +43,7 @@ def show(rule: str, name: str | None) -> None:
       pulsefab rule show izhikevich
       pulsefab rule show network.toml adaptive
     """
-    from pulsefab.errors import located, unknown
+    from pulsefab.errors import InputError, located, unknown
     from pulsefab.network.toml import rules_and_settings
     from pulsefab.rules.equations.listing import listing
     from pulsefab.rules.equations.lowering import lowered
@@ -52,6 +52,8 @@ def show(rule: str, name: str | None) -> None:
 
     found, formats, tick_ms = rules_and_settings(rule)
     with located(rule):
+        if not found:
+            raise InputError("has no rule that is written as equations")
         if name is not None and name not in found:
             raise unknown("rule", name, found)
         fixed = {

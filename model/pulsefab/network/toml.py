@@ -134,7 +134,7 @@ def load_network(
 
 
 def rules_and_settings(given: str) -> tuple[dict[str, Equations], Formats, float]:
-    """Load a library rule, or the rules that a file defines or uses, for `rule show`.
+    """Load a library rule, or the rules that a file defines or uses, which may be none.
 
     They come with the file's word lengths and tick. The file needs no population, nor its picture.
     """
@@ -149,8 +149,6 @@ def rules_and_settings(given: str) -> tuple[dict[str, Equations], Formats, float
         kinds = [str(use.get("kind")) for use in uses + [each.synapse for each in file.projections]]
         rules = {kind: load_rule(kind) for kind in kinds if kind in LIBRARY}
         rules |= rules_from(file.rules)
-        if not rules:
-            raise InputError("has no rule that is written as equations")
         tick_ms = float(reals("tick_ms", file.tick_ms, above=0))
         with located("formats"):
             return rules, _construct(Formats, file.formats), tick_ms

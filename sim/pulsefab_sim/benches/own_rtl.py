@@ -1,7 +1,7 @@
 """A user's own Verilog on the bench: reading it, and asking it what it was built with."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -31,6 +31,14 @@ def read_design(paths: Sequence[PathLike], top: str, *, sim: str = "verilator") 
     then in the current folder. One that the design loads, as by `$readmemh`, is looked for beside
     the files, then in the current folder. The result suits either simulator, whatever `sim` is.
     """
+    own = read_sources(paths, top)
+    if "bench" in _MODULE.findall(_code(own.texts)):
+        raise InputError("a module is named 'bench', as pulsefab's own is; leave its file out")
+    return replace(on_bench(own.files, top), headers=own.headers, folders=own.folders)
+
+
+def read_sources(paths: Sequence[PathLike], top: str) -> Design:
+    """A user's Verilog files and all that they include, under safe names and with no bench."""
     sources = list(dict.fromkeys(map(Path, paths)))
     folders = [*(path.parent for path in sources), Path()]
     names: dict[Path, str] = {}
@@ -53,19 +61,20 @@ def read_design(paths: Sequence[PathLike], top: str, *, sim: str = "verilator") 
         return names[path.resolve()]
 
     compiled = [copied(path) for path in sources]
-    code = re.sub(_COMMENT, " ", "\n".join(texts.values()), flags=re.DOTALL)
+    code = _code(texts)
     modules = _MODULE.findall(code)
     if not modules:
         raise InputError(f"{', '.join(map(str, sources))}: no Verilog module was found")
     if top not in modules:
         raise unknown("top module", top, modules)
-    if "bench" in modules:
-        raise InputError("a module is named 'bench', as pulsefab's own is; leave its file out")
-    design = on_bench({name: texts[name] for name in compiled}, top)
     headers = {name: text for name, text in texts.items() if name not in compiled}
     _check_unambiguous(code, folders[:-1])
     searched = tuple(dict.fromkeys(folder.resolve() for folder in folders))
-    return replace(design, headers=headers, folders=searched)
+    return Design({name: texts[name] for name in compiled}, top, (), headers, searched)
+
+
+def _code(texts: Mapping[str, str]) -> str:
+    return re.sub(_COMMENT, " ", "\n".join(texts.values()), flags=re.DOTALL)
 
 
 def _check_unambiguous(code: str, folders: list[Path]) -> None:

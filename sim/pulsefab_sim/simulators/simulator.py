@@ -5,7 +5,7 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from find_libpython import find_libpython
 
 from pulsefab.errors import ToolError, unknown, warn
 from pulsefab.io.cache import cached
+from pulsefab.io.programs import run_program
 
 from . import verilator
 from .power_up import PowerUp, verilator_arguments
@@ -164,6 +165,21 @@ class Simulator:
                 stderr=subprocess.STDOUT,
                 check=False,
             ).returncode
+
+    def run_alone(
+        self, folder: Path, arguments: Sequence[str], power_up: PowerUp, seconds: float
+    ) -> tuple[int, str]:
+        """Run a testbench that was built without cocotb. Returns its exit code and its log.
+
+        It finds the way to `folder` in ``+folder=``. Only Verilator follows the `power_up`.
+        """
+        place = self._workplace(folder)
+        command = ["vvp", "-n", str(self.folder / "sim.vvp")]
+        if self.name == "verilator":
+            command = [str(self.folder / self.design.top), *verilator_arguments(power_up)]
+        command += [f"+folder={os.path.relpath(folder, place)}", *arguments]
+        too_slow = f"the simulation did not end within {seconds:g} s"
+        return run_program(command, place, timeout=seconds, too_slow=too_slow)
 
     def _workplace(self, folder: Path) -> Path:
         if not self.design.is_users:
