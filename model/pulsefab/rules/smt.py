@@ -44,6 +44,8 @@ class Script:
         name, sort = self.names[node], f"(_ BitVec {node.bits})"
         # One more bit makes every operand a signed number.
         width = 1 + max(each.bits for each in (node, *node.args))
+        # Yices 2.6.5 can get sums of exactly 64 bits wrong (SRI-CSL/yices2, pull request 656).
+        width += width == 64
         if node.args:
             operands, lines = [self.term(arg, width) for arg in node.args], []
             value = _CASES[node.op](width, *operands)

@@ -31,6 +31,7 @@ class Bench:
     """A bench file that is known to suit its rule and its design.
 
     Attributes:
+        tristate: Whether the design may drive a z.
         rule: The rule's own graph, whose steps `rule show` lists.
         feeds: What each input of that graph gets.
         inputs, outputs: The value of each port that the file names.
@@ -40,6 +41,7 @@ class Bench:
     file: BenchFile
     design: Design
     ports: Mapping[str, Port]
+    tristate: bool
     rule: Graph
     feeds: Mapping[str, Node]
     inputs: Mapping[str, Node]
@@ -91,7 +93,7 @@ def read_bench(path: Path) -> Bench:
         with located("verilog"):
             design = read_sources([_beside(path.parent, each) for each in file.verilog], file.top)
             try:
-                ports = read_ports(design, file.instance({}))
+                ports, tristate = read_ports(design, file.instance({}))
             except ToolError as error:
                 given_too = " with these parameters" * bool(file.parameters)
                 raise InputError(f"the design cannot be compiled{given_too}: {error}") from None
@@ -100,7 +102,7 @@ def read_bench(path: Path) -> Bench:
             for name, value in values.items():
                 with located(f"{key}.{name}"):
                     _check_fit(value, ports[name], legal)
-    return Bench(file, design, ports, names.unit.graph, feeds, inputs, outputs, legal)
+    return Bench(file, design, ports, tristate, names.unit.graph, feeds, inputs, outputs, legal)
 
 
 def _beside(folder: Path, name: str) -> Path:

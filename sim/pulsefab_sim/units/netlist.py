@@ -7,6 +7,7 @@ holds for every way in which they can turn out.
 import json
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple, TypedDict
 
 from pulsefab.errors import InputError
@@ -18,41 +19,7 @@ from .ports import TOP
 
 _Bits = list[int | str]  # Yosys numbers a net, and spells a constant
 
-# `write_smt2` gives these cells a value where Verilog has x. This map puts the x back.
-_UNKNOWNS = r"""
-(* techmap_celltype = "$shiftx $div $mod" *)
-module binary (A, B, Y);
-  parameter _TECHMAP_CELLTYPE_ = "";
-  parameter A_SIGNED = 0, B_SIGNED = 0, A_WIDTH = 1, B_WIDTH = 1, Y_WIDTH = 1;
-  input [A_WIDTH-1:0] A;
-  input [B_WIDTH-1:0] B;
-  output [Y_WIDTH-1:0] Y;
-  wire [Y_WIDTH-1:0] value, known;
-  `define CELL #(.A_SIGNED(A_SIGNED), .B_SIGNED(B_SIGNED), .A_WIDTH(A_WIDTH), .B_WIDTH(B_WIDTH), \
-    .Y_WIDTH(Y_WIDTH))
-  if (_TECHMAP_CELLTYPE_ == "$shiftx") begin
-    \$shift `CELL select (.A(A), .B(B), .Y(value));
-    \$shift `CELL in_range (.A({A_WIDTH{1'b1}}), .B(B), .Y(known));
-  end else begin
-    if (_TECHMAP_CELLTYPE_ == "$div") \$div `CELL quotient (.A(A), .B(B), .Y(value));
-    else \$mod `CELL rest (.A(A), .B(B), .Y(value));
-    assign known = {Y_WIDTH{|B}};
-  end
-  assign Y = value & known | {Y_WIDTH{1'bx}} & ~known;
-endmodule
-
-(* techmap_celltype = "$pmux" *)
-module parallel (A, B, S, Y);
-  parameter WIDTH = 1, S_WIDTH = 1;
-  input [WIDTH-1:0] A;
-  input [WIDTH*S_WIDTH-1:0] B;
-  input [S_WIDTH-1:0] S;
-  output [WIDTH-1:0] Y;
-  wire [WIDTH-1:0] value;
-  \$pmux #(.WIDTH(WIDTH), .S_WIDTH(S_WIDTH)) choice (.A(A), .B(B), .S(S), .Y(value));
-  assign Y = |(S & S - 1'b1) ? {WIDTH{1'bx}} : value;
-endmodule
-"""
+_MAPS = ("unknowns.v", "widened.v")
 # No pass here may choose a value for an x, or rely on a register's initial value.
 _ELABORATE = (
     "delete t:$print t:$check",
@@ -75,8 +42,12 @@ _EXPORT = (
     "read_rtlil netlist.il",
     "async2sync",
     "dffunmap",
+    "design -save whole",
+    f"techmap -max_iter 1 -map {TOP}_widened.v",
     "write_smt2 -stbv whole.smt2",
+    "design -load whole",
     "expose -evert t:$mul",
+    f"techmap -max_iter 1 -map {TOP}_widened.v",
     "write_smt2 -stbv cut.smt2",
 )
 
@@ -119,14 +90,15 @@ def read_netlist(bench: Bench) -> Netlist:
     design = bench.design
     files = {**_loaded_files(bench), **design.texts, f"{TOP}.v": _wrapper(bench)}
     options = "--single-unit --compat vcs --ignore-timing --ignore-assertions --timescale 1ns/1ps"
+    options += " --no-implicit-memories"  # a memory would wrap an index that is out of range
     read = f"read_slang -j 1 {options} --top {TOP} {' '.join(design.files)} {TOP}.v"
-    files[f"{TOP}_unknowns.v"] = _UNKNOWNS
-    text, rtlil = yosys([read, *_ELABORATE], files, "netlist.json", "netlist.il")
+    maps = {f"{TOP}_{name}": Path(__file__).with_name(name).read_text("utf-8") for name in _MAPS}
+    text, rtlil = yosys([read, *_ELABORATE], files | maps, "netlist.json", "netlist.il")
     module = json.loads(text)["modules"][TOP]
     cells: Mapping[str, _Cell] = module["cells"]
     for cell in cells.values():
         _check_synchronous(cell, module["ports"]["clock"]["bits"])
-    whole, cut = yosys(_EXPORT, {"netlist.il": rtlil}, "whole.smt2", "cut.smt2")
+    whole, cut = yosys(_EXPORT, {"netlist.il": rtlil, **maps}, "whole.smt2", "cut.smt2")
     multipliers = [
         (_operand(name, cell, "A"), _operand(name, cell, "B"), _operand(name, cell, "Y"))
         for name, cell in cells.items()

@@ -1,6 +1,7 @@
 """The ports of a user's module, as Verilator elaborates it."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +14,8 @@ from pulsefab_sim.simulators.tools import call
 
 TOP = "pulsefab_bench"  # the module around the user's; `read_sources` keeps its file name free
 
-_Item: TypeAlias = Mapping[str, str]
+_Item: TypeAlias = Mapping[str, str]  # a node of Verilator's tree, whose lists `_children` reads
+_VALUES = ("lhsp", "rhsp", "thenp", "elsep", "srcp", "exprp")
 
 
 class Port(NamedTuple):
@@ -27,8 +29,8 @@ class Port(NamedTuple):
         return f"{self.bits} {'signed' if self.signed else 'unsigned'} bit{'s' * (self.bits > 1)}"
 
 
-def read_ports(design: Design, instance: str) -> dict[str, Port]:
-    """The ports of the module that the Verilog `instance` makes, with its parameters."""
+def read_ports(design: Design, instance: str) -> tuple[dict[str, Port], bool]:
+    """The ports of the module that the Verilog `instance` makes, and whether it may drive a z."""
     found = verilator.installation()
     with TemporaryDirectory(prefix="pulsefab-") as scratch:
         folder = Path(scratch)
@@ -47,11 +49,22 @@ def read_ports(design: Design, instance: str) -> dict[str, Port]:
     items = {item["addr"]: item for item in _items(tree)}
     top = next(each for each in items.values() if (each["type"], each["name"]) == ("MODULE", TOP))
     cell = next(each for each in _children(top, "stmtsp") if each["type"] == "CELL")
-    return {
+    ports = {
         each["name"]: Port(each["direction"].lower(), *_word(items[each["dtypep"]], items))
         for each in _children(items[cell["modp"]], "stmtsp")
         if each["type"] == "VAR" and each["direction"] != "NONE"
     }
+    return ports, any(map(_drives_z, items.values()))
+
+
+def _drives_z(item: _Item) -> bool:
+    """Whether it is a tristate gate, or has a z as a value, not as a wildcard or in a test."""
+    if "EQ" in item["type"]:
+        return False
+    values = (each for key in _VALUES for each in _children(item, key))
+    return item["type"] == "BUFIF1" or any(
+        each["type"] == "CONST" and re.fullmatch(r"\d+'s?b.*z.*", each["name"]) for each in values
+    )
 
 
 def _items(tree: _Item) -> Iterator[_Item]:

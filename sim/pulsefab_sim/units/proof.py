@@ -17,6 +17,8 @@ from .netlist import Netlist, Operand, port_name, read_netlist
 from .ports import TOP
 from .products import Products
 
+_FIRST_SHARE = 0.8  # of the time, for the proof that leaves products unknown
+
 
 def refutation(bench: Bench, seconds: float) -> Ints | None:
     """Return None for a proof, or else rows, one a cycle, of which the first goes wrong.
@@ -24,11 +26,16 @@ def refutation(bench: Bench, seconds: float) -> Ints | None:
     Raises ToolError if the solver finds neither within `seconds`.
     """
     netlist = read_netlist(bench)
-    start = monotonic()
+    whole, end = _Miter(bench, netlist, None), monotonic() + seconds
     with waiting("proving"):
-        if netlist.multipliers and _Miter(bench, netlist, Products()).solve(seconds / 2)[1]:
-            return None
-        rows, proved = _Miter(bench, netlist, None).solve(seconds - (monotonic() - start))
+        if netlist.multipliers:
+            guess, proved = _Miter(bench, netlist, Products()).solve(seconds * _FIRST_SHARE)
+            if proved:
+                return None
+            # With its inputs fixed, it is quick to see whether true products bear a guess out.
+            if guess is not None and whole.solve(end - monotonic(), guess)[0] is not None:
+                return guess
+        rows, proved = whole.solve(end - monotonic())
     if rows is None and not proved:
         raise ToolError(
             f"the proof ran out of time after {seconds:g} s, so nothing is proved; give a longer "
@@ -57,10 +64,10 @@ class _Miter:
         for cycle, own in enumerate(values):
             self._claims.append(own[""])
             self._ties += [(port_name(n), bench.ports[n].bits, cycle, own[n]) for n in bench.inputs]
-            for a, b, result in netlist.multipliers if products else ():
-                assert products
-                product = products.in_design(self._read(a, cycle), self._read(b, cycle))
-                self._ties.append((result.port, result.bits, cycle, product))
+            if products:
+                for a, b, result in netlist.multipliers:
+                    product = products.in_design(self._read(a, cycle), self._read(b, cycle))
+                    self._ties.append((result.port, result.bits, cycle, product))
         wrong = []
         for name in bench.outputs:
             port = Operand(port_name(name), bench.ports[name].bits, False, None)
@@ -69,10 +76,17 @@ class _Miter:
             )
         self._claims += [any_of(wrong), *(products.facts() if products else ())]
 
-    def solve(self, seconds: float) -> tuple[Ints | None, bool]:
-        """The rows that bear the claim out, and whether it is certain that none do."""
+    def solve(self, seconds: float, only: Ints | None = None) -> tuple[Ints | None, bool]:
+        """The rows that bear the claim out, and whether it is certain that none do.
+
+        With `only`, no other rows are considered.
+        """
         words = [each for own in self._words for each in own]
-        nodes = *words, *self._claims, *(tie[-1] for tie in self._ties)
+        claims = [
+            *self._claims,
+            *(() if only is None else map(equal, words, only.ravel().tolist())),
+        ]
+        nodes = *words, *claims, *(tie[-1] for tie in self._ties)
         script = Script(Graph({str(index): node for index, node in enumerate(nodes)}))
         states = range(len(self._words))
         lines = [self._text, *script.lines]
@@ -82,7 +96,7 @@ class _Miter:
             signal = f"(|{TOP}_n {port}| state{cycle})"
             signal = f"(ite {signal} #b1 #b0)" if bits == 1 else signal
             lines.append(f"(assert (= {signal} {script.term(node, bits)}))")
-        lines += [f"(assert {script.is_true(claim)})" for claim in self._claims]
+        lines += [f"(assert {script.is_true(claim)})" for claim in claims]
         found, impossible = ask(lines, [script.names[each] for each in words], seconds)
         if found is None:
             return None, impossible

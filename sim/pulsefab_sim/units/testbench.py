@@ -47,8 +47,7 @@ module {top};
       end
       #1 inputs = next;
       reset = cycle < {reset_cycles};
-      #99 {write}
-      $fwrite(sink, "\\n");
+      #99 $fdisplay(sink, "{formats}", {outputs});
       clock = 1;
       #100 clock = 0;
     end
@@ -123,27 +122,21 @@ class Testbench:
         bench, file = self._bench, self._bench.file
         connections = {file.clock: "clock"} if file.clock else {}
         connections |= {file.reset: "!reset" if file.reset_low else "reset"} if file.reset else {}
-        wires, writes, low = [], [], 0
+        wires, low = [], 0
         for name in bench.inputs:
             connections[name] = f"inputs[{low} +: {bench.ports[name].bits}]"
             low += bench.ports[name].bits
         for index, name in enumerate(bench.outputs):
             connections[name] = wire = f"output{index}"
-            bits = bench.ports[name].bits
-            wires.append(f"wire [{bits - 1}:0] {wire};")
-            # Verilator prints z as 0. On a net that cannot float, it also compares z as 0.
-            each = (f"{wire}[{n}] === 1'bz && {wire}[{n}] !== 1'b0" for n in range(bits))
-            floating = " || ".join(each)
-            writes.append(
-                f'if ({floating}) $fwrite(sink, "z "); else $fwrite(sink, "%b ", {wire});'
-            )
+            wires.append(f"wire [{bench.ports[name].bits - 1}:0] {wire};")
         return _TESTBENCH.format(
             top=TOP,
             bits=low,
             wires="\n  ".join(wires),
             instance=file.instance(connections),
             reset_cycles=self._reset_cycles,
-            write="\n      ".join(writes),
+            formats="%b " * len(bench.outputs),
+            outputs=", ".join(connections[name] for name in bench.outputs),
         )
 
     def _input_lines(self, rows: Ints) -> list[str]:

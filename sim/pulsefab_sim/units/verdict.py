@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from pulsefab.errors import PulsefabError, ToolError
+from pulsefab.errors import PulsefabError, ToolError, warn
 from pulsefab.rules.equations.listing import step_names, step_text
 from pulsefab.rules.graph import Graph
 from pulsefab_sim.simulators.power_up import PowerUp
@@ -89,6 +89,9 @@ def verify_unit(
 ) -> Verdict:
     """Simulate a bench file, and perhaps prove it. A difference leaves its waveform in `out`."""
     bench = read_bench(path)
+    if bench.tristate and sim == "verilator":
+        warn(f"{path}: the design drives z, which Verilator can read as 0, so Icarus is used")
+        sim = "icarus"
     try:
         testbench = Testbench(bench, sim, max(seconds, _LEAST_SIMULATION_SECONDS))
         rows, complete = stimulus(bench)

@@ -36,13 +36,13 @@ def test_a_proof_that_runs_out_of_time_is_an_error(check):
         check(prove=True, seconds=1e-6)
 
 
-@pytest.mark.parametrize("fault", [pytest.param("0", marks=slow), f"(was && {RARE})"])
+@pytest.mark.parametrize("fault", [pytest.param("1'b0", marks=slow), f"(was && {RARE})"])
 def test_a_pipeline_is_proved_for_any_inputs_that_follow(check, fault):
     body = f"""reg [11:0] a, b; reg was; assign y = b;
       always @(posedge clk or posedge rst)
         if (rst) {{a, b, was}} <= 0; else {{a, b, was}} <= {{good, a ^ {fault}, v == 1001}};"""
     verdict = check(body, prove=True, latency=2, **CLOCKED)
-    assert verdict.proved == (fault == "0")
+    assert verdict.proved == (fault == "1'b0")
     assert verdict.proved or verdict.counterexample.names["v"] == 1001
 
 
@@ -65,7 +65,7 @@ def test_a_fault_that_takes_long_to_show_is_neither_proved_nor_reported(check):
         f"wire [2:0] zeros = i ^ i; assign y = good ^ zeros[{{{RARE}, 5'b0}}];",
         f"wire [3:0] d = !{RARE}, q = 4'd1 / d; assign y = good & {{12{{q[0]}}}};",
         f"wire [3:0] d = !{RARE}, q = 4'd0 % d; assign y = good ^ q;",
-        f"reg m[0:2]; initial begin m[0] = 0; m[1] = 0; m[2] = 0; end assign y = good ^ m[{{2{{{RARE}}}}}];",
+        f"reg m[0:2]; initial {{m[0], m[1], m[2]}} = 0; assign y = good ^ m[{{2{{{RARE}}}}}];",
         f"reg m[0:1]; initial begin m[0] = 0; m[1] = 0; end assign y = good ^ m[{{{RARE}, 3'b0}}];",
         f"reg m[0:1]; initial m[0] = 0; assign y = good ^ m[{RARE}];",
         f"reg [11:0] r; always @* if (!{RARE}) r = good; assign y = r;",
@@ -109,6 +109,13 @@ def test_a_table_from_a_file_is_part_of_the_proof(check, tmp_path, entry):
     assert check(body, prove=True).proved == (entry == 0)
 
 
+@slow
+@pytest.mark.parametrize("sum_", ["far + 64'd1", "far - -64'd1", "-(~far)"])
+def test_a_sum_of_64_bits_can_overflow(bench, sum_):
+    body = f"wire [63:0] far = {{1'b0, {{63{{{RARE}}}}}}}, s = {sum_}; assign y = good ^ s[63];"
+    assert refutation(read_bench(bench(body)), 60).tolist() == [[57, 1619, -1234]]
+
+
 def test_the_facts_about_products_hold_of_true_products():
     a, b, c, d = word("a", (-4, 3)), word("b", (0, 3)), word("c", (-2, 3)), word("d", (-4, 3))
     products = Products()
@@ -124,14 +131,19 @@ def test_the_facts_about_products_hold_of_true_products():
 @slow
 @pytest.mark.parametrize("name", ["neuron", "potential-synapse", "current-synapse"])
 def test_the_manuals_cells_are_proved(name):
-    assert verify_unit(EXAMPLES / f"{name}-bench.toml", sim="verilator", prove=True, seconds=300).proved
+    assert verify_unit(
+        EXAMPLES / f"{name}-bench.toml", sim="verilator", prove=True, seconds=120
+    ).proved
 
 
 @slow
 @pytest.mark.parametrize(
     ("good", "bad"),
     [
-        ("distance * decay", "distance * (decay ^ (weight == 77777 && rest == 1234 && decay == 999))"),
+        (
+            "distance * decay",
+            "distance * (decay ^ (weight == 77777 && rest == 1234 && decay == 999))",
+        ),
         ("gain * sense", "(gain * sense + (gain == 321 && sense == 4321) * 4096)"),
     ],
 )
@@ -140,4 +152,4 @@ def test_a_rare_fault_at_a_multiplier_is_found(good, bad, tmp_path):
     assert text.count(good) == 1
     (tmp_path / "cells.v").write_text(text.replace(good, bad))
     path = Path(shutil.copy(EXAMPLES / "current-synapse-bench.toml", tmp_path))
-    assert not verify_unit(path, sim="verilator", prove=True, seconds=300).passed
+    assert not verify_unit(path, sim="verilator", prove=True, seconds=120).passed
