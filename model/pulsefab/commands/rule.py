@@ -1,6 +1,10 @@
+from pathlib import Path
+
 import click
 
 from . import _options as options
+
+_NO_RULE = "has no rule that is written as equations"
 
 
 @click.group("rule")
@@ -53,7 +57,7 @@ def show(rule: str, name: str | None) -> None:
     found, formats, tick_ms = rules_and_settings(rule)
     with located(rule):
         if not found:
-            raise InputError("has no rule that is written as equations")
+            raise InputError(_NO_RULE)
         if name is not None and name not in found:
             raise unknown("rule", name, found)
         fixed = {
@@ -64,3 +68,75 @@ def show(rule: str, name: str | None) -> None:
         table["latency"] = latency_of(each.graph)
     texts = (listing(own, formats, each.constants | {"dt": tick_ms}) for each, own in fixed.items())
     options.report(result, "\n\n\n".join(texts))
+
+
+@command.command("export")
+@click.argument("rule")
+@click.argument("name", required=False)
+@options.out
+@options.as_json
+def export(rule: str, name: str | None, out: Path, overwrite: bool) -> None:
+    """Write a rule's step as C99, with a SystemVerilog package of DPI-C imports.
+
+    RULE is a library rule, a network file, or a built-in: neuron, potential-synapse or
+    current-synapse. Of a file it writes the rule or built-in NAME, or all its rules, with the
+    file's word lengths and tick.
+
+    \b
+    Examples:
+      pulsefab rule export izhikevich --out dpi
+      pulsefab rule export network.toml neuron --out dpi
+    """
+    from pulsefab.errors import InputError, located, unknown
+    from pulsefab.io.files import staged_directory
+    from pulsefab.network.rule_files import LIBRARY
+    from pulsefab.network.toml import rules_and_settings
+    from pulsefab.rules.c_export import CLibrary
+    from pulsefab.rules.equations.lowering import lowered
+    from pulsefab.rules.formats import Formats
+    from pulsefab.rules.units import BUILT_IN_UNITS
+
+    if rule in BUILT_IN_UNITS:
+        if name is not None:
+            raise click.UsageError(f"NAME follows a network file, and {rule} is a built-in")
+        libraries = [CLibrary.of_built_in(rule, Formats())]
+    elif rule not in LIBRARY and not (Path(rule).exists() or Path(rule).suffix):
+        error = unknown("rule", rule, [*LIBRARY, *BUILT_IN_UNITS])
+        raise InputError(f"{rule}: no such file, and {error}")
+    else:
+        found, formats, tick_ms = rules_and_settings(rule)
+        with located(rule):
+            if not found and name is None:
+                raise InputError(_NO_RULE)
+            if name is not None and name not in (*found, *BUILT_IN_UNITS):
+                raise unknown("rule", name, [*found, *BUILT_IN_UNITS])
+            libraries = [
+                CLibrary.of_rule(lowered(own, formats), formats, own.constants | {"dt": tick_ms})
+                if (own := found.get(each))
+                else CLibrary.of_built_in(each, formats)
+                for each in (found if name is None else [name])
+            ]
+    files: dict[str, str] = {}
+    functions = {}
+    for each in libraries:
+        with located(rule), located(f"rule {each.name!r}"):
+            texts = each.files()
+            if texts.keys() & files.keys():
+                raise InputError(f"another rule is also named {each.prefix} in C; rename one")
+        files |= texts
+        for unit in each.units:
+            functions[f"{each.prefix}_{unit.name}"] = {
+                "inputs": {node.name: (node.low, node.high) for node in each.arguments(unit)},
+                "outputs": [f"new_{output}" for output in unit.graph.outputs],
+                "defaults": each.defaults,
+            }
+    with staged_directory(out, next(iter(files)), overwrite=overwrite) as folder:
+        for file, text in files.items():
+            (folder / file).write_text(text, encoding="ascii")
+    lines = [f"Wrote {', '.join(files)} to {out}"]
+    lines += [
+        f"  {function}({', '.join([*ports['inputs'], *ports['outputs']])})"
+        for function, ports in functions.items()
+    ]
+    result = {"out": str(out), "files": list(files), "functions": functions}
+    options.report(result, "\n".join(lines))

@@ -121,4 +121,5 @@ def _round_at(vector: Contents, place: int) -> tuple[int, list[int]]:
 
 
 def _state_in(replies: Iterable[Record]) -> Iterator[Record]:
-    return (each for each in replies if each.tag not in (Reply.SIGNATURE, Reply.PULSE))
+    others = Reply.SIGNATURE, Reply.PULSE, Reply.DONE
+    return (each for each in replies if each.tag not in others)

@@ -1,9 +1,6 @@
 """A rule's integer steps as text, exact enough to write its cell by hand."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
-
-import numpy as np
 
 from ..formats import Formats
 from ..graph import Graph, Node
@@ -31,7 +28,7 @@ round() is to nearest, with ties to even; power_above(x) is the least power of t
 matched(x, y, n) is x made wrong by the same share as y is in a mantissa of n bits."""
 
 
-def listing(rule: FixedRule, formats: Formats, defaults: Mapping[str, Any]) -> str:
+def listing(rule: FixedRule, formats: Formats, defaults: Mapping[str, float]) -> str:
     """The text of `rule show`. Words are shown for `defaults`, which has constants and `dt`."""
     dt = "" if rule.integer else f" at dt = {defaults['dt']:g} ms"
     sections: dict[str, list[tuple[str, ...]]] = {
@@ -50,7 +47,7 @@ def listing(rule: FixedRule, formats: Formats, defaults: Mapping[str, Any]) -> s
                 if n.args
             ]
             sections[f"Outputs{of}:"] = [
-                (f"new_{name}", f"= {names[n]}", _meaning(rule, formats, name))
+                (f"new_{name}", f"= {names[n]}", output_meaning(rule, formats, name))
                 for name, n in graph.outputs.items()
             ]
     heading = f"The {rule.kind} rule {rule}. Latency: {latency_of(rule.graph)} cycles."
@@ -69,6 +66,23 @@ def step_names(graph: Graph) -> dict[Node, str]:
 def step_text(node: Node, names: Mapping[Node, str]) -> str:
     operands = [names[arg] for arg in node.args]
     return OPERATIONS[node.op].text.format(*operands, entries=", ".join(operands[1:]))
+
+
+def input_meanings(rule: FixedRule, formats: Formats) -> dict[str, str]:
+    """What each input of a rule's graphs is: its state, what it reads, and its constants."""
+    rows = *_state(rule), *_inputs(rule, formats), *_constants(rule, {})
+    return {row[0]: row[-1] for row in rows}
+
+
+def default_words(rule: FixedRule, defaults: Mapping[str, float]) -> dict[str, int]:
+    """The words `c0` onward, as far as they follow from `defaults`: constants and `dt`."""
+    words, first = {}, 0
+    for each in rule.constants:
+        if names_in(each.formula) <= defaults.keys():
+            for number, word in enumerate(each.stored(defaults)[0], first):
+                words[numbered(Role.CONSTANT, number)] = int(word)
+        first += len(each.spans)
+    return words
 
 
 def _type(node: Node) -> str:
@@ -98,13 +112,12 @@ def _inputs(rule: FixedRule, f: Formats) -> Iterator[tuple[str, ...]]:
             yield name, _type(node), _SIGNALS.get(name, f"{own_name}, {how} this word")
 
 
-def _constants(rule: FixedRule, defaults: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
-    number = 0
+def _constants(rule: FixedRule, defaults: Mapping[str, float]) -> Iterator[tuple[str, ...]]:
+    number, words = 0, default_words(rule, defaults)
     for each in rule.constants:
-        known = names_in(each.formula) <= defaults.keys()
-        words = each.stored(defaults)[0] if known else [np.empty(0)] * len(each.spans)
-        for span, word, text in zip(each.spans, words, _meanings(each, number), strict=False):
-            yield *_word(numbered(Role.CONSTANT, number), span), f"[{word}]" if known else "", text
+        for span, text in zip(each.spans, _meanings(each, number), strict=False):
+            name = numbered(Role.CONSTANT, number)
+            yield *_word(name, span), f"[{words[name]}]" if name in words else "", text
             number += 1
 
 
@@ -122,7 +135,7 @@ def _meanings(constant: Constant, number: int) -> list[str]:
     return [f"round({value}) >> {constant.split}", f"the low {constant.split} bits of that"]
 
 
-def _meaning(rule: FixedRule, f: Formats, name: str) -> str:
+def output_meaning(rule: FixedRule, f: Formats, name: str) -> str:
     if (port := port_named(name)).role is Role.SATURATION:
         return f"adds to the count of {port.counter} saturations"
     return {
