@@ -25,10 +25,12 @@ RULE_INPUTS = 7
 RULE_LINES = 32  # under one key
 RULE_CHARACTERS = 400  # in a line
 RULE_PARTS = 120  # names, numbers and operations in a line
+RULE_INLINED = 2000  # the same, with its temporaries written out
+RULE_DRAWS = 16
 RULE_TERMS = 48  # in a line with its brackets multiplied out
 RULE_FACTORS = 6  # variables in one term
 RULE_FORMULA = 4000  # operations on the constants of one term
-RULE_STEPS = 4000  # nodes of its graph
+RULE_STEPS = 12_000  # nodes of its graph
 RULE_BITS = 127  # of one of those
 RULE_TABLE = 1024  # entries
 

@@ -2,7 +2,7 @@
 
     python tests/bench/corner_faults.py [CASE]...
 
-The faults are drawn in the neuron and synapse modules of the array's last lane, apart from those
+The faults are drawn in the neuron and synapse modules of all the array's lanes, apart from those
 that `golden coverage` plants in the graph. Corner vectors must catch 98% of those that are not
 proved equivalent. On an ordinary vector, `golden coverage` must be within 15 points.
 """
@@ -26,6 +26,7 @@ NETWORKS = Path(__file__).with_name("networks")
 # The network, the milliseconds of its ordinary vector, and its array's options.
 CASES = {
     "detector": ("gradient", 60, []),
+    "one-lane": ("gradient", 60, ["--lanes", "1"]),
     "short-words": (NETWORKS / "short-words.toml", 60, ["--lanes", "1"]),
     "long-words": (NETWORKS / "long-words.toml", 60, ["--lanes", "2"]),
     "izhikevich": (NETWORKS / "izhikevich.toml", 100, []),
@@ -45,8 +46,7 @@ def pulsefab(*args):
 
 def draw(verilog, count, seed):
     """The optimised design, and Yosys's commands for faults on live pins of its arithmetic."""
-    last = max(map(int, re.findall(r"_lane(\d+)\(", verilog)))
-    unit = rf"^module ({TOP}_datapath_lane{last}_(?:neuron|dendrite_(?:synapse0|rule_synapse)))\("
+    unit = rf"^module ({TOP}_datapath_lane\d+_(?:neuron|dendrite_(?:synapse0|rule_synapse)))\("
     units = " ".join(re.findall(unit, verilog, re.MULTILINE))
     commands = ["read_verilog design.v", f"hierarchy -top {TOP}", "proc -norom", "memory_collect"]
     commands += [f"flatten {units}", "delete t:$scopeinfo", "setattr -unset src"]
@@ -114,8 +114,10 @@ def measure(network, ms, options, count=FAULTS, seed=1):
         pulsefab("verilog", "--fit", network, *options, "--out", scratch / "array.v")
         made, seconds = pulsefab("golden", "corners", network, *options, "--out", corners)
         pulsefab("golden", "make", network, "--ms", ms, "--out", ordinary)
-        told, _ = pulsefab("golden", "coverage", ordinary)
-        rtlil, faults = draw((scratch / "array.v").read_text(), count, seed)
+        verilog = (scratch / "array.v").read_text()
+        lanes = len(set(re.findall(r"_lane\d+\(", verilog)))
+        told, _ = pulsefab("golden", "coverage", ordinary, "--lanes", lanes)
+        rtlil, faults = draw(verilog, count, seed)
         left = list(survivors(rtlil, faults, folders, scratch))
     same = equivalent(rtlil, [each for each in left[0] if each in left[1]])
     real = len(faults) - len(same)

@@ -59,8 +59,15 @@ def make(
 
 @command.command()
 @click.argument("vectors", metavar="VECTOR...", nargs=-1, required=True, type=options.PATH)
+@click.option(
+    "--lanes",
+    type=click.IntRange(1, 64),
+    default=1,
+    show_default=True,
+    help="Of the design. Each has its own units, which see only that lane's neurons.",
+)
 @options.as_json
-def coverage(vectors: tuple[Path, ...]) -> None:
+def coverage(vectors: tuple[Path, ...], lanes: int) -> None:
     """Say which faults in a design's arithmetic some vectors would miss.
 
     It plants faults in the model's graph of each rule, so needs no RTL. Each VECTOR is a vector's
@@ -75,7 +82,7 @@ def coverage(vectors: tuple[Path, ...]) -> None:
     from pulsefab.io.progress import waiting
 
     with waiting("planting faults"):
-        found = coverage_of(find_vectors(vectors))
+        found = coverage_of(find_vectors(vectors), lanes=lanes)
     options.report(found.summary(), f"The vectors catch {found}")
 
 

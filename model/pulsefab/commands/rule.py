@@ -49,7 +49,7 @@ def show(rule: str, name: str | None) -> None:
     """
     from pulsefab.errors import InputError, located, unknown
     from pulsefab.network.toml import rules_and_settings
-    from pulsefab.rules.equations.listing import listing
+    from pulsefab.rules.equations.listing import function_errors, listing
     from pulsefab.rules.equations.lowering import lowered
     from pulsefab.rules.equations.stored import stored_rules
     from pulsefab.rules.schedule import latency_of
@@ -66,6 +66,7 @@ def show(rule: str, name: str | None) -> None:
     result = stored_rules(fixed.values())
     for table, each in zip(result["rules"], fixed.values(), strict=True):
         table["latency"] = latency_of(each.graph)
+        table |= {"function_errors": errors} if (errors := function_errors(each)) else {}
     texts = (listing(own, formats, each.constants | {"dt": tick_ms}) for each, own in fixed.items())
     options.report(result, "\n\n\n".join(texts))
 

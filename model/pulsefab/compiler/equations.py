@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab.errors import nearest
+from pulsefab.network.chance import stream_of
+from pulsefab.rules.draws import device_keys
 from pulsefab.rules.equations.declarations import DEFAULT_BITS
 from pulsefab.rules.equations.definition import INITIAL, Equations
 from pulsefab.rules.equations.fixed import Constant, FixedRule, StateFormat
 from pulsefab.rules.equations.formulas import evaluate, written
+from pulsefab.rules.equations.hidden import KEY, STREAM, hidden_spans, is_hidden
 from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.equations.parser import Line, names_in
 from pulsefab.rules.equations.ranges import Setting, never_holds
@@ -22,6 +25,16 @@ from .program import RuleTable
 from .quantiser import Quantiser
 
 
+def hidden_starts(rule: Equations, seed: int, part: str, size: int) -> dict[str, Floats]:
+    """Where the hidden words of a population or a projection start, and the stream of its draws."""
+    values: dict[str, Floats] = {INITIAL + name: np.zeros(()) for name in hidden_spans(rule)}
+    if rule.draws:
+        offset, stream = divmod(stream_of(seed, f"draws of {part}"), 2**32)
+        values[INITIAL + KEY] = device_keys(offset, size).astype(float)
+        values[STREAM] = np.array(float(stream))
+    return values
+
+
 def compile_rule(
     q: Quantiser, equations: Equations, rule: FixedRule, values: Mapping[str, Floats]
 ) -> RuleTable:
@@ -31,7 +44,11 @@ def compile_rule(
     named: dict[str, ArrayLike] = {**values, **setting.constants}
     constants = [word for each in rule.constants for word in _words(q, rule, each, named)]
     state = [
-        q.fixed(INITIAL + each.name, values[INITIAL + each.name], each.step, each.span, wider="")
+        q.whole(values.get(INITIAL + each.name, np.zeros(())))
+        if is_hidden(each.name)
+        else q.fixed(
+            INITIAL + each.name, values[INITIAL + each.name], each.step, each.span, wider=""
+        )
         for each in rule.state
     ]
     if all(value.size for value in values.values()):

@@ -21,7 +21,7 @@ from pulsefab.rules.options import RAMP_FRACTION
 from pulsefab.values import Floats, Ints, frozen
 
 from .dynamics import check_noise_bias, judge_neuron
-from .equations import compile_rule
+from .equations import compile_rule, hidden_starts
 from .program import ZERO, NeuronTable
 from .quantiser import MORE_FRACTION, MORE_RANGE, Quantiser
 
@@ -31,7 +31,8 @@ def compile_neurons(
     population: Population,
     rules: Mapping[str, FixedRule],
     *,
-    noise_stream: tuple[int, int],
+    seed: int,
+    start: int,
     window: int,
     has_frames: bool,
 ) -> NeuronTable:
@@ -39,7 +40,8 @@ def compile_neurons(
     table = None
     if population.rule:
         rule = rules[population.rule.name]
-        table = compile_rule(q, population.rule, rule, rule_values(population))
+        hidden = hidden_starts(population.rule, seed, population.name, prod(population.shape))
+        table = compile_rule(q, population.rule, rule, rule_values(population) | hidden)
         dropped = rule.state[0].fraction - rule.potential_fraction
         threshold, potential = ZERO, frozen(np.asarray(table.state[0] >> dropped))
     elif isinstance(population, Source):
@@ -54,7 +56,7 @@ def compile_neurons(
         if population.leak.any():
             options["leak"] = q.rate("leak", population.leak)
     judge_neuron(q, population, options, threshold)
-    options |= _currents(q, population, noise_stream)
+    options |= _currents(q, population, (seed, start))
     timer = frozen(np.asarray(options.pop("timer", ZERO)))
     used = {name: frozen(np.asarray(value)) for name, value in options.items() if np.any(value)}
     if isinstance(population, Source):

@@ -18,7 +18,7 @@ from pulsefab.rules.synapses import constants, jumps
 from pulsefab.values import Floats, Ints, frozen
 
 from .dynamics import judge_synapse
-from .equations import compile_rule
+from .equations import compile_rule, hidden_starts
 from .program import ZERO, NeuronTable, SynapseTable, TimingTable
 from .quantiser import MORE_FRACTION, Quantiser
 
@@ -38,6 +38,7 @@ def compile_synapses(
         threshold = np.array(round(1 / step))
     if isinstance(use := projection.synapse, RuleUse):
         values = given | {POTENTIAL_STEP: np.array(step)}
+        values |= hidden_starts(use.rule, network.seed, placed.name, placed.size)
         for number, each in enumerate(target.rule.rule.state if target.rule else ()):
             values[number_of(TARGET + each.name)] = np.array(float(number))
             values[step_of(TARGET + each.name)] = np.array(each.step)

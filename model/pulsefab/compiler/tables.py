@@ -14,6 +14,7 @@ from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.formats import Formats
 
+from .domains import domain_effects
 from .doubts import check_pulse_lengths, doubts
 from .effects import Effect
 from .frames import frames_of
@@ -61,7 +62,7 @@ def quantise(
             changes.append(
                 DriveChange(tick, topology.population(change.population), drive, change.neurons)
             )
-        effects += [*grid_effects(network), *doubts(network)]
+        effects += [*grid_effects(network), *doubts(network), *domain_effects(network)]
     tables = tuple(neurons.values()), tuple(synapses.values()), tuple(changes), tuple(roundings)
     fed = trains_of(network, topology), frames_of(network, formats)
     return Program(network.tick_ms, formats, topology, *tables, timing, tuple(effects), *fed)
@@ -87,7 +88,8 @@ def compile_parts(
             quantiser(f"population {population.name!r}"),
             network.populations[population.name],
             rules,
-            noise_stream=(network.seed, population.start),
+            seed=network.seed,
+            start=population.start,
             window=windows.get(population.name, 0),
             has_frames=any(each.population == population.name for each in network.frames),
         )

@@ -23,21 +23,22 @@ Line = dict[str, int]
 
 
 class Trace:
-    """The distinct rows of inputs that each step has had."""
+    """The distinct rows of inputs that each step has had, in each lane of an array."""
 
-    def __init__(self) -> None:
-        self._rows: dict[Step, dict[tuple[int, ...], None]] = defaultdict(dict)
+    def __init__(self, lanes: int = 1) -> None:
+        self._lanes = [defaultdict[Step, dict[tuple[int, ...], None]](dict) for _ in range(lanes)]
         self._getter = cache(_getter)
 
-    def add(self, step: Step, line: Mapping[str, int]) -> None:
-        self._rows[step][self._getter(step)(line)] = None
+    def add(self, neuron: int, step: Step, line: Mapping[str, int]) -> None:
+        """Note a step of that neuron, or of a synapse onto it."""
+        self._lanes[neuron % len(self._lanes)][step][self._getter(step)(line)] = None
 
-    def columns(self) -> dict[Step, dict[str, Ints]]:
+    def columns(self, lane: int = 0) -> dict[Step, dict[str, Ints]]:
         """Each step's inputs by name. The rows are shuffled, so the first are of all kinds."""
         rng = np.random.default_rng(0)
         return {
             step: dict(zip(step.seen.inputs, rng.permutation(list(rows)).T, strict=False))
-            for step, rows in self._rows.items()
+            for step, rows in self._lanes[lane].items()
         }
 
 
@@ -76,13 +77,15 @@ class Tracer(FullReferenceEngine):
             line["delivered"] = flow >> self._dropped
             self._waiting[target].append((step, self._input[id(synapse)], line))
         else:
-            self._trace.add(self._steps.synapse(Kind(synapse.kind)), line)
+            self._trace.add(target, self._steps.synapse(Kind(synapse.kind)), line)
         return flow
 
     def step_event(self, index: int, input: int, weight: int) -> int:
         own = self._neurons[index].by_rule
         assert own
-        self._trace.add(self._steps.event(own.rule, input), self._line(index) | {"weight": weight})
+        self._trace.add(
+            index, self._steps.event(own.rule, input), self._line(index) | {"weight": weight}
+        )
         return super().step_event(index, input, weight)
 
     def step_neuron(self, index: int, totals: list[int], pool: int) -> int:
@@ -92,10 +95,10 @@ class Tracer(FullReferenceEngine):
             line |= {sum_name(n): total >> dropped for n, total in enumerate(totals)}
         step = self._steps.neuron(own and own.rule)
         if not self._is_source[index]:
-            self._trace.add(step, line)
+            self._trace.add(index, step, line)
         for synapse, input, its_line in self._waiting.pop(index, ()):
             heard = self._steps.through(synapse, None if own and own.rule.event else step, input)
-            self._trace.add(heard, its_line | {TARGET + name: line[name] for name in line})
+            self._trace.add(index, heard, its_line | {TARGET + name: line[name] for name in line})
         return super().step_neuron(index, totals, pool)
 
     def skip_to(self, tick: int, states: Sequence[State], program: Program) -> None:

@@ -34,6 +34,8 @@ _FULL_WORK, _QUICK_WORK = 1_000_000, 50_000
 _NODES_AN_UPDATE = 8  # of a rule, which the reference engine interprets
 _WINDOWS = 32
 
+_Rows = dict[Step, dict[str, Ints]]  # the inputs that a unit has had, by the step that it took
+
 
 @dataclass(frozen=True)
 class Coverage:
@@ -87,10 +89,11 @@ class Coverage:
         return counts | {"examined": self.examined, "missed": missed}
 
 
-def coverage_of(vectors: Sequence[Vector], work: int = _FULL_WORK) -> Coverage:
+def coverage_of(vectors: Sequence[Vector], work: int = _FULL_WORK, lanes: int = 1) -> Coverage:
     """Plant faults in the rules of `vectors`, and find those that all of them miss.
 
     Of a vector that takes more than `work` updates, windows are examined that are spread evenly.
+    Each of an array's `lanes` has units of its own, which see only that lane's neurons.
     """
     if others := [each for each in vectors if not each.core.runs_networks]:
         if len(others) == len(vectors):
@@ -102,24 +105,26 @@ def coverage_of(vectors: Sequence[Vector], work: int = _FULL_WORK) -> Coverage:
     by_formats: dict[Formats, list[_Source]] = defaultdict(list)
     for source in map(_Source, vectors):
         by_formats[source.programs[0].formats].append(source)
-    trace, ticks = Trace(), 0
+    trace, ticks = Trace(lanes), 0
     for sources in by_formats.values():
         programs = [program for each in sources for program in each.programs]
         for_cores = all(each.vector.stimulus for each in sources)
         steps = Steps.of(programs, max(each.slots for each in sources), WORD_BITS * (not for_cores))
         ticks += sum(each.run(steps, trace, work) for each in sources)
-    by_unit: dict[Unit, dict[Step, dict[str, Ints]]] = defaultdict(dict)
-    for step, columns in trace.columns().items():
-        by_unit[step.unit][step] = columns
+    by_unit: dict[Unit, list[_Rows]] = defaultdict(lambda: [{} for _ in range(lanes)])
+    for lane in range(lanes):
+        for step, columns in trace.columns(lane).items():
+            by_unit[step.unit][lane][step] = columns
     with ThreadPoolExecutor(2) as pool:  # which mostly waits for the solver
         results = list(pool.map(_judged, by_unit.values()))
     missed = (
-        (unit.name, fault)
-        for unit, (_, _, left) in zip(by_unit, results, strict=True)
+        (f"lane {lane}, " * (lanes > 1) + unit.name, fault)
+        for unit, (_, _, by_lane) in zip(by_unit, results, strict=True)
+        for lane, left in enumerate(by_lane)
         for own in left.values()
         for fault in own
     )
-    faults, unreachable = (sum(each[n] for each in results) for n in (0, 1))  # type: ignore[misc]
+    faults, unreachable = (lanes * sum(each[n] for each in results) for n in (0, 1))  # type: ignore[misc]
     all_ticks = sum(each.manifest.ticks for each in vectors)
     return Coverage(faults, unreachable, tuple(missed), ticks / all_ticks)
 
@@ -139,12 +144,13 @@ def quick_coverage(vectors: Sequence[Vector]) -> Coverage | None:
         return None
 
 
-def _judged(rows: dict[Step, dict[str, Ints]]) -> tuple[int, int, Faults]:
-    """How many faults of one unit can be reached, how many cannot, and those that `rows` miss."""
-    faults, unreachable = reachable_faults(next(iter(rows)))
-    left = faults
-    for step, columns in rows.items():
-        left = missed_by(step.seen, columns, left)
+def _judged(lanes: list[_Rows]) -> tuple[int, int, list[Faults]]:
+    """How many faults of one unit can be reached, how many cannot, and what each lane misses."""
+    faults, unreachable = reachable_faults(next(step for rows in lanes for step in rows))
+    left = [faults] * len(lanes)
+    for lane, rows in enumerate(lanes):
+        for step, columns in rows.items():
+            left[lane] = missed_by(step.seen, columns, left[lane])
     return count(faults), unreachable, left
 
 

@@ -6,6 +6,7 @@ from pulsefab.array.protocol import Record, Reply
 from pulsefab.network import Network
 from pulsefab.network.topology import Topology
 from pulsefab.rules.equations.definition import RuleUse
+from pulsefab.rules.equations.hidden import hidden_spans
 
 # A device's variables come just before this record of its own.
 VARIABLE_OWNERS: dict[int, int] = {
@@ -26,6 +27,7 @@ def variable_name(
         synapse = topology.dendrites.synapse[device]
         owner = next(each.name for each in topology.projections if synapse < each.span.stop)
         use = network.projections[owner].synapse
-    if isinstance(use, RuleUse) and record.argument < len(use.rule.state):
-        return f"variable {list(use.rule.state)[record.argument]} of the rule {use.name}"
+    names = [*use.rule.state, *hidden_spans(use.rule)] if isinstance(use, RuleUse) else []
+    if record.argument < len(names):
+        return f"variable {names[record.argument]} of the rule {use.name}"
     return f"variable {record.argument}"

@@ -20,13 +20,15 @@ Value = TypeVar("Value")
 
 _KNOWN: WeakValueDictionary[object, "Node"] = WeakValueDictionary()
 _UNBOUNDED = cast(Span, (-inf, inf))  # of a real number
+# The operations that only the float engine has, by their names in C.
+REAL_FUNCTIONS = ("divide", "floor", "exp", "expm1", "log", "sqrt", "tanh", "sin", "cos", "pow")
 
 
 class Node:
     """A value from `low` to `high`. Equal expressions are one object, so they are computed once."""
 
     __slots__ = ("__weakref__", "args", "bits", "high", "label", "low", "name", "op")
-    op: str  # "constant", "input" or one of OPERATIONS
+    op: str  # "constant", "input" or one of OPERATIONS or REAL_FUNCTIONS
     args: tuple["Node", ...]
     name: str  # of an input
     label: str  # what a designer calls it, if it is a step of a built-in rule
@@ -128,6 +130,12 @@ def real(name: str) -> Node:
     return word(name, _UNBOUNDED)
 
 
+def real_function(name: str, *args: Term) -> Node:
+    """One of `REAL_FUNCTIONS`. "floor" takes the two ends of its result after its argument."""
+    nodes = tuple(map(constant, args))
+    return Node(name, nodes, (nodes[1].low, nodes[2].low) if name == "floor" else _UNBOUNDED)
+
+
 def where(condition: Term, a: Term, b: Term) -> Node:
     return apply("where", condition, a, b)
 
@@ -171,6 +179,8 @@ def any_of(flags: Iterable[Term]) -> Node:
 
 def apply(op: str, *terms: Term) -> Node:
     """The node for one of `OPERATIONS`, or a simpler one with the same value."""
+    if op in REAL_FUNCTIONS:
+        return real_function(op, *terms)
     args = tuple(map(constant, terms))
     if all(arg.op == "constant" for arg in args):
         return constant(OPERATIONS[op].value(*(arg.low for arg in args)))

@@ -8,6 +8,7 @@ import numpy as np
 from pulsefab.compiler.program import Program
 from pulsefab.network import Network
 from pulsefab.rules.equations.definition import RuleUse
+from pulsefab.rules.equations.hidden import is_hidden
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.synapses import jumps
 from pulsefab.values import Floats, Ints
@@ -76,7 +77,11 @@ def _variables(
     """The name, the step and the range of each variable of the parts that have a user's rule."""
     if isinstance(network, Program):
         return {
-            part.name: [(each.name, each.step, each.range) for each in table.rule.rule.state]
+            part.name: [
+                (each.name, each.step, each.range)
+                for each in table.rule.rule.state
+                if not is_hidden(each.name)
+            ]
             for part, table in network.parts
             if table.rule
         }

@@ -14,7 +14,7 @@ from pulsefab.engines.base import State
 from pulsefab.errors import InputError, UnreadableError, located
 from pulsefab.network import Network
 from pulsefab.network.connections import OneToOne
-from pulsefab.network.network import ticks_in
+from pulsefab.network.network import rules_of, ticks_in
 from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
 from pulsefab.rules.noise import first_states
 from pulsefab.rules.ports import SATURATIONS
@@ -138,6 +138,8 @@ def _can_share(study: Chips, settings: Settings) -> bool:
     apart = ("global_inhibition", *["noise"] * (settings.get("engine") == "float"))
     drawn = (getattr(each, "poisson_rate", None) for each in network.populations.values())
     if network.frames or any(rate is not None for rate in drawn):
+        return False
+    if any(rule.draws for rule in rules_of(network).values()):
         return False
     return (
         all(each.connection == OneToOne() for each in network.projections.values())

@@ -103,7 +103,7 @@ def scenarios(config: ArrayConfig, seeds: int) -> Iterator[Scenario]:
     yield directed.full_queue(config)
     if config.features >= CORE_FEATURES:
         yield directed.large_sums(config)
-        yield directed.lone_bits(config)
+        yield directed.corners(config)
     has_options = config.features == frozenset(FEATURES)
     if has_options:
         yield directed_options.lone_options(config)

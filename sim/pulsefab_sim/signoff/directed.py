@@ -11,15 +11,18 @@ from pulsefab.array.protocol import Command, Stream
 from pulsefab.compiler.program import ZERO, Program
 from pulsefab.compiler.tables import quantise
 from pulsefab.engines.reference.plain import clip
-from pulsefab.golden.corners import lone_bit_operands
+from pulsefab.golden.make_corners import make_corners
+from pulsefab.golden.vector import find_vectors
+from pulsefab.io.cache import cached
 from pulsefab.network import Network
 from pulsefab.network.connections import OneToOne
 from pulsefab.rules.current import CurrentSynapse
 from pulsefab.rules.formats import signed_range
-from pulsefab.rules.potential import PotentialSynapse
 from pulsefab.rules.static import StaticSynapse
 from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
 from pulsefab_sim.regression.session import READS, Session, Step, joined
+
+_SECONDS = 25  # for a search for corners
 
 
 def integer_network(config: ArrayConfig) -> Network:
@@ -89,34 +92,14 @@ def large_sums(config: ArrayConfig) -> Scenario:
     return scenario_of("large sums", steps)
 
 
-def lone_bits(config: ArrayConfig) -> Scenario:
-    """A scenario with both rules in every lane, where one bit decides a clip or a rounding."""
-    f, steps = config.formats, []
-    span, middle = signed_range(f.potential_bits), 2 ** (f.weight_bits - 1)
+def corners(config: ArrayConfig) -> Scenario:
+    """The corner vectors of the built-in rules. They are kept, since each search finds others."""
     network = integer_network(config)
-    network.add_population("source", config.lanes, input=1, input_weight=1)
-    add_silent_row(network, config, "target")
-    for rule in (
-        CurrentSynapse(gamma=0, mu=0, rest_weight=middle, current_threshold=0),
-        PotentialSynapse(gamma=0, mu=0, initial_weight=middle, midpoint=0),
-    ):
-        network.connect("source", "target", OneToOne(), rule)
-    program = quantise(network)
-
-    for number, (sense, gain) in enumerate(lone_bit_operands(f)):
-        # The first pulse finds no current, and the potential that was loaded.
-        difference = sense << f.sense_shift
-        potential = clip(difference // 2, (span[0], span[1] - 1))
-        levels = clip(-sense, span), clip(potential - difference, span)
-        by_current, by_potential = (
-            having(table, level=level, gain=gain, shift=0)
-            for table, level in zip(program.synapses, levels, strict=True)
-        )
-        by_current = having(by_current, rest=middle - 1, decay=1 << number % f.coefficient_bits)
-        neurons = program.neurons[0], having(program.neurons[1], potential=potential)
-        changed = replace(program, neurons=neurons, synapses=(by_current, by_potential))
-        steps += tried(changed, config, 2)
-    return scenario_of("lone bits", steps)
+    network.add_population("one", 1)
+    key = config.formats, sorted(config.features), config.depth, config.lanes, config.lane_width
+    kept = cached("corners", key, lambda to: make_corners(network, config, to / "v", _SECONDS))
+    exchanges = (Exchange(each.stimulus, each.expected) for each in find_vectors([kept / "v"]))
+    return Scenario("corners", 0, tuple(exchanges))
 
 
 def full_queue(config: ArrayConfig) -> Scenario:

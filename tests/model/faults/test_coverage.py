@@ -51,6 +51,15 @@ def test_it_names_the_bounds_that_a_run_does_not_meet(tmp_path):
     assert upper in counter_gaps(tmp_path, 7)  # 7, 14, and then 21: past it, but never on it
 
 
+def test_a_lane_sees_only_its_own_neurons(tmp_path):
+    (tmp_path / "counter.toml").write_text(COUNTER.format(1))
+    make_vector(pf.load_network(tmp_path / "counter.toml"), 20, tmp_path / "v")
+    one, two = (coverage_of([read_vector(tmp_path / "v")], lanes=lanes) for lanes in (1, 2))
+    assert (two.faults, two.caught) == (2 * one.faults, one.caught)
+    assert "lane 1, counter: v never reaches its upper bound" in two.gaps()
+    assert "lane 0, counter: v never reaches its upper bound" not in two.gaps()
+
+
 def rows_of(vector, work, steps=None):
     source, trace = coverage._Source(vector), Trace()
     steps = steps or Steps.of(source.programs, source.slots)

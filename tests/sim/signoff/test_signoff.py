@@ -150,8 +150,8 @@ def test_the_array_with_every_feature_passes_the_scenarios_of_its_options():
 @pytest.mark.slow
 def test_each_bit_of_a_product_that_overflows_is_tried_alone(netlist):
     netlist = on_overflow_test(netlist, *(f"-portbit {bit} -mode const1" for bit in range(3)))
-    fates = hunt(netlist, [directed.lone_bits(TINY)])
-    assert [fate.caught_by for fate in fates] == ["directed: lone bits"] * 3
+    fates = hunt(netlist, [directed.corners(TINY)])
+    assert [fate.caught_by for fate in fates] == ["corners"] * 3
 
 
 @pytest.mark.slow

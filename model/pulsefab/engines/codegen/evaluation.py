@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import DTypeLike, NDArray
 
-from pulsefab.rules.graph import Graph, Node
+from pulsefab.rules.graph import REAL_FUNCTIONS, Graph, Node
 from pulsefab.rules.operations import for_each_operation, span_bits
 from pulsefab.rules.ports import SATURATIONS
 
@@ -31,7 +31,8 @@ def evaluated(k: Kernel, graph: Graph, inputs: Mapping[str, Value], lanes: int) 
     values: dict[Node, Value] = {}
     for node in graph.nodes:
         if node.args:
-            value = _CASES[node.op](k, node, [values[arg] for arg in node.args])
+            emit = _real_function if node.op in REAL_FUNCTIONS else _CASES[node.op]
+            value = emit(k, node, [values[arg] for arg in node.args])
         else:
             value = inputs[node.name] if node.name else k.value(node.low, type_of(node))
         values[node] = value.to(type_of(node))
@@ -83,6 +84,13 @@ def _clip(value: Value, low: Value, high: Value) -> Value:
 def _lookup(k: Kernel, node: Node, args: list[Value]) -> Value:
     entries, type = [each.low for each in node.args[1:]], widest(I32, *map(type_of, node.args[1:]))
     return k.table(entries, type)[_clip(*k.alike(args[0], 0, len(entries) - 1, least=I32))]
+
+
+def _real_function(k: Kernel, node: Node, args: list[Value]) -> Value:
+    if node.op == "floor":  # of what is not negative, so the conversion does it
+        return _clip(*k.alike(*args, least=REAL))
+    first, *others = k.alike(*args, least=REAL)
+    return first / others[0] if node.op == "divide" else k.call(node.op, first, *others)
 
 
 _CASES = for_each_operation(

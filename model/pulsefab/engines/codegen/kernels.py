@@ -107,6 +107,7 @@ class Value:
     __add__ = __radd__ = _arithmetic("add", "fadd")
     __mul__ = __rmul__ = _arithmetic("mul", "fmul")
     __sub__, __rsub__ = _arithmetic("sub", "fsub"), _arithmetic("sub", "fsub", swapped=True)
+    __truediv__ = _arithmetic("sdiv", "fdiv")
     __and__, __or__, __xor__ = map(_arithmetic, ("and_", "or_", "xor"))
     __lshift__, __rshift__, __mod__ = map(_arithmetic, ("shl", "ashr", "urem"))
     __lt__, __gt__, __ge__, equals, differs = map(_comparison, ("<", ">", ">=", "==", "!="))
@@ -126,11 +127,7 @@ class Array:
         k, index = self._kernel, self._kernel.value(index)
         if index.lanes == 1:
             return self.load(index, 1)
-        parts = [self[index.lane(lane)] for lane in range(index.lanes)]
-        vector = _vector(parts[0].type, index.lanes)(ir.Undefined)
-        for lane, part in enumerate(parts):
-            vector = k.code.insert_element(vector, part.ir, I32(lane))
-        return Value(k, vector)
+        return k.joined([self[index.lane(lane)] for lane in range(index.lanes)])
 
     def __setitem__(self, index: Value | int, value: "Value | float") -> None:
         """Store a value. A vector goes to consecutive places."""
@@ -243,6 +240,26 @@ class Kernel:
         a, b = self.alike(a, b)
         lanes = max(a.lanes, condition.lanes)
         return a.new(self.code.select(*(each.spread(lanes).ir for each in (condition, a, b))))
+
+    def call(self, name: str, *args: Value) -> Value:
+        """Call a function of C's mathematical library on the reals of each lane."""
+        kind, lanes = ir.FunctionType(REAL, [REAL] * len(args)), args[0].lanes
+        function = self._module.globals.get(name) or ir.Function(self._module, kind, name)
+        return self.joined(
+            [
+                Value(self, self.code.call(function, [x.lane(n).ir for x in args]))
+                for n in range(lanes)
+            ]
+        )
+
+    def joined(self, parts: Sequence[Value]) -> Value:
+        """A vector with these numbers in its lanes."""
+        if len(parts) == 1:
+            return parts[0]
+        vector = _vector(parts[0].type, len(parts))(ir.Undefined)
+        for lane, part in enumerate(parts):
+            vector = self.code.insert_element(vector, part.ir, I32(lane))
+        return Value(self, vector)
 
     def below(self, first: Value, end: Value) -> Value:
         """For each lane, whether `first` plus its number is below `end`."""

@@ -36,7 +36,13 @@ def stepped(
     With `mostly_silent`, the shortcut is only for vectors that meet no pulse.
     """
     numbers = cells.numbers
-    if cells.exact or not any(_is_rule_constant(node) for node in graph.inputs.values()):
+    # Bounds prove nothing of what has been through a function's tables.
+    has_tables = any(node.op == "lookup" for node in graph.nodes)
+    if (
+        cells.exact
+        or has_tables
+        or not any(_is_rule_constant(node) for node in graph.inputs.values())
+    ):
         count(new := evaluated(k, graph, inputs, lanes))
         return new
     signals = [name for name in PULSE_SIGNALS if mostly_silent and name in graph.inputs]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pulsefab.compiler.equations import hidden_starts
 from pulsefab.compiler.unrounded import whole_tables
 from pulsefab.network.network import Network, input_number, rules_of
 from pulsefab.network.populations import (
@@ -83,7 +84,8 @@ def _neurons(network: Network, placed: PlacedPopulation, window: int) -> Neurons
         state["gate"] = neuron_constants(population)["initial_gate"]
         outputs |= _two_variable(population, dt, given, current)
     elif population.rule:
-        rule = FloatRule(population.rule, rule_values(population), dt, given)
+        hidden = hidden_starts(population.rule, network.seed, placed.name, placed.size)
+        rule = FloatRule(population.rule, rule_values(population) | hidden, dt, given)
         state |= rule.state
         signals = {"current": current, "sending": w["timer"] > w["pulse_end"]}
         signals |= {name: real(sum_name(n)) for n, name in enumerate(population.rule.inputs, 1)}
@@ -154,7 +156,8 @@ def _synapses(network: Network, placed: PlacedProjection) -> Synapses:
         {"weight": own.get("initial_weight", own.get("rest_weight", np.zeros(())))},
     )
     if isinstance(synapse, RuleUse):
-        rule = FloatRule(synapse.rule, own, dt, given)
+        hidden = hidden_starts(synapse.rule, network.seed, placed.name, placed.size)
+        rule = FloatRule(synapse.rule, own | hidden, dt, given)
         signals = {"pulse": output > 0, "potential": real("potential")}
         target = network.populations[projection.target].rule
         for number, name in enumerate(target.state if target else ()):

@@ -26,8 +26,11 @@ from .declarations import (
     real_variable,
     word_table,
 )
+from .functions import needs_format_3, with_constant_powers
 from .integer_parser import IntegerParser
-from .parser import FUNCTIONS, NAME, NAME_RULE, TARGET, Line, Parser, names_in
+from .methods import METHODS, exponential
+from .parser import CHOICES, NAME, NAME_RULE, TARGET, TIME, Line, Parser, Tree, names_in
+from .temporaries import Inliner
 
 INITIAL = "initial_"  # before a state variable's name, in a use
 ARITHMETICS = ("real", "integer")
@@ -36,6 +39,7 @@ PULSES = "pulses"
 _TAKEN = (
     *("dt", "kind", "input", "input_weight", "input_decay", "noise", "noise_ms", "pulse_ms"),
     *("refractory_ms", "global_inhibition", "delay_ms", "output", "gate"),
+    *("exp", "log", *CHOICES),  # newer words of the language give way to a declared name
 )
 
 
@@ -48,9 +52,12 @@ class Equations:
         signals: What it can read besides its state, its constants and its `inputs`.
         targets: What a synapse reads of its target, such as ``target.v``.
         words: The bits that an integer rule declares for its constants, inputs and targets.
-        step, on_event: Their lines.
+        step, on_event: Their lines. In physical units, these and all others have no temporaries,
+            and each dX/dt is such that an Euler step of it follows the rule's `method`.
         result: What a neuron fires on, or what a synapse delivers.
         events: The lines that follow, by the signal on which they run.
+        draws: The names under which trees have its calls for random draws.
+        extended: Whether it is in physical units, and says what files of format 2 cannot.
     """
 
     kind: ClassVar[str]
@@ -67,9 +74,14 @@ class Equations:
         with located(f"rule {name!r}"):
             if (arithmetic := declared["arithmetic"]) not in ARITHMETICS:
                 raise unknown("arithmetic", arithmetic, ARITHMETICS)
-            self.integer = arithmetic == "integer"
+            self.integer, self.method = arithmetic == "integer", declared["method"]
+            if self.method not in METHODS:
+                raise unknown("method", self.method, METHODS)
             parser = (self._declare_integers if self.integer else self._declare_reals)(declared)
             self._parse(parser)
+            self._source_digest, self.extended = self._digest(), False
+            if not self.integer:
+                self._resolve(parser)
             for key in sorted(self.words.keys() - {*self.targets}):
                 if key.startswith(TARGET):
                     raise InputError(f"{key} is declared, but no line reads it")
@@ -91,6 +103,13 @@ class Equations:
         return Parser(self.constants, self.state, reads, has_target=self.kind == "synapse")
 
     def _declare_integers(self, declared: Mapping[str, object]) -> Parser:
+        if self.method != METHODS[0]:
+            raise InputError("method: an integer rule has no dx/dt; write what one tick does")
+        if self.texts.get("refractory_while"):
+            raise InputError(
+                "refractory_while is for rules in physical units; in an integer rule, keep such a "
+                "flag in a variable"
+            )
         if isinstance(inputs := declared.get("inputs"), list | tuple):  # of the widest word
             declared = {
                 **declared,
@@ -131,6 +150,8 @@ class Equations:
     def _parse(self, parser: Parser) -> None:
         texts = dict(self.texts)
         parser.note_assigned(texts.values())
+        holds = texts.pop("refractory_while", "")
+        self.refractory_while = parser.expression("refractory_while", holds) if holds else None
         self.on_event = parser.statements("on_event", texts.pop("on_event", ""))
         in_event, parser.temporaries = parser.temporaries, set()
         step, result, *events = texts.items()
@@ -146,11 +167,36 @@ class Equations:
                 {PULSES} if self.counts_pulses and key == "on_fire" else set()
             )
             self.events[key] = parser.statements(key, text)
-        self.targets = tuple(parser.targets)
+        self.targets, self.draws = tuple(parser.targets), tuple(parser.draws)
+        self.reads_time = TIME in parser.words
         limits.enforce(len(self.targets), limits.RULE_VARIABLES, "variables of its target")
         for line in self.step if "weight" in self.signals else ():
             if "weight" in names_in(line.tree):
                 raise InputError(f"{line.place}: reads weight, which only an event has")
+
+    def _resolve(self, parser: Parser) -> None:
+        """Write out the temporaries and the method of a rule in physical units."""
+        inliner, constants = Inliner(self.state, self.lines), {*self.constants, "dt"}
+
+        def finished(line: Line) -> Line:
+            with located(line.place):
+                line = line._replace(tree=with_constant_powers(line.tree, constants))
+                if line.how == "d/dt" and self.method == "exponential":
+                    return exponential(line, constants, self.flags)
+            return line
+
+        if self.refractory_while:
+            self.refractory_while = finished(inliner.expression(self.refractory_while))
+        self.step = tuple(map(finished, inliner.step(self.step)))
+        self.result = finished(inliner.expression(self.result))
+        self.events = {k: tuple(map(finished, inliner.event(v))) for k, v in self.events.items()}
+        new = inliner.temporaries, parser.words, self.draws, self.refractory_while
+        self.extended = any(new) or self.method != METHODS[0]
+        self.extended |= any(needs_format_3(line.tree, self.varies) for line in self.lines)
+
+    def varies(self, tree: Tree) -> bool:
+        """Whether a tree has anything but constants."""
+        return not names_in(tree) <= {*self.constants, "dt"}
 
     @property
     def counts_pulses(self) -> bool:
@@ -180,16 +226,20 @@ class Equations:
     @property
     def lines(self) -> list[Line]:
         following = (line for lines in self.events.values() for line in lines)
-        return [*self.on_event, *self.step, self.result, *following]
+        first = [self.refractory_while] if self.refractory_while else []
+        return [*first, *self.on_event, *self.step, self.result, *following]
 
     @property
     def format(self) -> int:
         """The lowest format of network files that can hold it."""
-        return 3 if self.integer or self.targets else 2
+        return 3 if self.integer or self.targets or self.extended else 2
 
     @property
     def digest(self) -> str:
         """A digest of all that its graph follows from. Spacing, comments and defaults are not."""
+        return self._source_digest
+
+    def _digest(self) -> str:
         keys = {"step": self.step, "result": [self.result], **self.events}
         lines = {key: [line[1:] for line in own] for key, own in keys.items()}
         state = [(name, each.low, each.high, each.bits) for name, each in self.state.items()]
@@ -199,6 +249,8 @@ class Equations:
                 name: (*each.span, each.wraps) for name, each in (self.state | self.words).items()
             }
             parts += words, [line[1:] for line in self.on_event]
+        if self.method != METHODS[0] or self.refractory_while:
+            parts += self.method, self.refractory_while and self.refractory_while.tree
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
     def reads(self, name: str) -> bool:
@@ -216,7 +268,8 @@ class Equations:
             name: {"range": [each.low, each.high], "bits": each.bits, "initial": each.initial}
             for name, each in self.state.items()
         }
-        return {"constants": self.constants, "state": state, "inputs": list(self.inputs)}
+        parts = {"constants": self.constants, "state": state, "inputs": list(self.inputs)}
+        return parts | {"method": self.method if self.method != METHODS[0] else ""}
 
     def _integer_parts(self) -> dict[str, object]:
         words: dict[str, dict[str, object]] = {"constants": {}, "inputs": {}, "target": {}}
@@ -241,7 +294,7 @@ class Equations:
         limits.enforce(len(declared["constants"]), limits.RULE_CONSTANTS, "constants")
         limits.enforce(len(declared["state"]), limits.RULE_VARIABLES, "state variables")
         limits.enforce(len(self.inputs), limits.RULE_INPUTS, "inputs")
-        seen = {*_TAKEN, *FUNCTIONS, *self.signals}
+        seen = {*_TAKEN, *self.signals}
         for key, names in declared.items():
             for name in names:
                 plain = isinstance(name, str) and re.fullmatch(NAME, name, re.ASCII)
@@ -267,6 +320,8 @@ class NeuronRule(Equations):
             and `inputs` give each word's ``bits``, and `fires` may be a count.
         tables: Of an integer rule: lists of whole numbers, read as ``name[i]``.
         on_event: Of an integer rule: assignments for each arriving pulse of a ``weight``.
+        method: How a ``dx/dt`` is stepped: "euler", or "exponential" if each is linear in its x.
+        refractory_while: A condition that, after a pulse, keeps it refractory until it fails.
     """
 
     kind = "neuron"
@@ -286,12 +341,15 @@ class NeuronRule(Equations):
         arithmetic: str = "real",
         tables: Mapping[str, Sequence[int]] | None = None,
         on_event: str = "",
+        method: str = "euler",
+        refractory_while: str = "",
     ) -> None:
         if not state:
             raise InputError(f"rule {name!r}: state: a neuron needs a variable, for its potential")
         declared = dict(arithmetic=arithmetic, constants=constants, state=state, tables=tables)
         texts = {"on_event": on_event, "step": step, "fires": fires, "on_fire": on_fire}
-        super().__init__(name, declared | {"inputs": inputs}, texts)
+        texts["refractory_while"] = refractory_while
+        super().__init__(name, declared | {"inputs": inputs, "method": method}, texts)
 
 
 class SynapseRule(Equations):
@@ -308,6 +366,7 @@ class SynapseRule(Equations):
         tables: Likewise.
         target: Of an integer rule: the ``bits`` of variables that it reads as ``target.x``, which
             are otherwise taken to be 32.
+        method: As in `NeuronRule`.
     """
 
     kind = "synapse"
@@ -327,11 +386,12 @@ class SynapseRule(Equations):
         arithmetic: str = "real",
         tables: Mapping[str, Sequence[int]] | None = None,
         target: Mapping[str, Mapping[str, object]] | None = None,
+        method: str = "euler",
     ) -> None:
         events = {"on_pulse": on_pulse, "on_target_pulse": on_target_pulse}
         declared = dict(arithmetic=arithmetic, constants=constants, state=state, tables=tables)
         texts = {"step": step, "delivers": delivers, **events}
-        super().__init__(name, declared | {"target": target}, texts)
+        super().__init__(name, declared | {"target": target, "method": method}, texts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pulsefab.values import Floats
 
-from .parser import Tree
+from .parser import DRAW, Tree
 
 
 def mantissa_rounded(value: ArrayLike, bits: float | Floats) -> Floats:
@@ -48,6 +48,12 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "where": np.where,
     "exp": np.exp,
     "log": np.log,
+    "sqrt": np.sqrt,
+    "tanh": np.tanh,
+    "exprel": lambda x: np.where(x == 0, 1, np.expm1(x) / x),
+    "sin": np.sin,
+    "cos": np.cos,
+    "poisson": lambda mean, draw: mean,  # on average
     # These two are the compiler's own.
     "matched": _matched,
     "power_above": _power_above,
@@ -78,6 +84,11 @@ def formula(op: str, *args: Tree) -> Tree:
     return 0.0 if (op in ("*", "/") and a == 0.0) or (op == "*" and b == 0.0) else (op, *args)
 
 
+def folded(tree: Tree) -> Tree:
+    """A tree of constants as a formula, in which plain numbers are worked out."""
+    return formula(tree[0], *map(folded, tree[1:])) if isinstance(tree, tuple) else tree
+
+
 def plain_part(tree: Tree) -> tuple[float, Tree]:
     """Split a formula into a plain number and the formula that it multiplies."""
     if isinstance(tree, float):
@@ -94,13 +105,13 @@ def plain_part(tree: Tree) -> tuple[float, Tree]:
 def written(tree: Tree, binding: int = 0) -> str:
     """A tree as text, as a user would write it."""
     if not isinstance(tree, tuple):
-        text = f"{tree:.12g}" if isinstance(tree, float) else str(tree)
+        text = f"{tree:.12g}" if isinstance(tree, float) else str(tree).partition(DRAW)[0]
         return f"({text})" if binding > 4 and text[0] == "-" else text
     op, *args = tree
     if op == "-" and args[0] == 0.0:
         return f"(-{written(args[1], 3)})" if binding > 2 else f"-{written(args[1], 3)}"
-    if op == "[]":
-        return f"table[{written(args[0])}]"
+    if op in ("[]", "poisson"):
+        return ("table[{}]" if op == "[]" else "poisson({})").format(written(args[0]))
     if op.isidentifier() and op not in ("and", "or"):
         return f"{op}({', '.join(map(written, args))})"
     own = {"+": 2, "-": 2, "*": 3, "/": 3, "//": 3, "%": 3, "**": 4}.get(op, 1)

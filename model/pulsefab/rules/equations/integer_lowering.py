@@ -146,6 +146,9 @@ class Whole:
     def condition(self, line: Line) -> Node:
         return clip(self.value(line, line.tree), (0, MOST_PULSES))
 
+    def out_of_domain(self, tree: Tree) -> Node:
+        return constant(0)  # the compiler checks its divisors and shifts
+
     def delivered(self, line: Line) -> tuple[Node, Node]:
         value, span = self.value(line, line.tree), signed_range(DEFAULT_BITS)
         return clip(value, span), outside(value, span)

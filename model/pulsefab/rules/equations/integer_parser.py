@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from pulsefab import limits
 from pulsefab.errors import InputError, unknown
 
-from .parser import FUNCTIONS, HIGHEST_POWER, SYMBOLS, Parser, Tree
+from .parser import CHOICES, HIGHEST_POWER, SYMBOLS, Parser, Tree, names_in
 
 _BITWISE: dict[type, str] = {
     ast.LShift: "<<",
@@ -15,8 +15,7 @@ _BITWISE: dict[type, str] = {
     ast.BitOr: "|",
     ast.BitXor: "^",
 }
-_FUNCTIONS = {name: counts for name, counts in FUNCTIONS.items() if name not in ("exp", "log")}
-_FUNCTIONS |= {"sign": (1, 1), "wrap": (2, 2), "saturate": (2, 2)}
+_FUNCTIONS = CHOICES | {"sign": (1, 1), "wrap": (2, 2), "saturate": (2, 2)}
 
 
 class IntegerParser(Parser):
@@ -24,7 +23,7 @@ class IntegerParser(Parser):
 
     functions = _FUNCTIONS
     changes = ("+", "-", "*", "//", "%", *_BITWISE.values())
-    has_temporaries, has_time = True, False
+    has_time = False
 
     def __init__(
         self,
@@ -51,6 +50,9 @@ class IntegerParser(Parser):
             raise InputError(f"{name} is a table, so is read as {name}[i]")
         return self._plain[name] if name in self._plain else super()._name(name)
 
+    def _not_yet_set(self, name: str) -> Tree:
+        raise InputError(f"may read the temporary {name!r} before it is set in this tick")
+
     def _tree(self, node: ast.expr) -> Tree:
         match node:
             case ast.UnaryOp(ast.Invert(), operand):
@@ -66,8 +68,12 @@ class IntegerParser(Parser):
         return super()._tree(node)
 
     def _operation(self, symbol: str, left: Tree, right: Tree) -> Tree:
-        if symbol in ("//", "%"):
-            self._constant(right, "divides by {}; only a constant may be a divisor")
+        changing = names_in(right).difference(self._constants)
+        if symbol in ("//", "%") and changing:
+            raise InputError(
+                f"divides by {min(changing)!r}, which changes during a run; only a constant may "
+                "be a divisor"
+            )
         return symbol, left, right
 
     def _power(self, base: Tree, power: Tree) -> Tree:

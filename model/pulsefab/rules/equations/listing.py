@@ -1,7 +1,9 @@
 """A rule's integer steps as text, exact enough to write its cell by hand."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from ..accuracy import MEASURED, worst_error
 from ..formats import Formats
 from ..graph import Graph, Node
 from ..operations import OPERATIONS
@@ -9,6 +11,8 @@ from ..ports import Role, numbered, port_named
 from ..schedule import latency_of, stages_of
 from .fixed import Constant, FixedRule
 from .formulas import written
+from .functions import DOMAINS, is_call, parts_of
+from .hidden import MEANINGS
 from .parser import names_in
 
 _SIGNALS = {
@@ -38,6 +42,10 @@ def listing(rule: FixedRule, formats: Formats, defaults: Mapping[str, float]) ->
             _constants(rule, defaults)
         ),
     }
+    title = (
+        "Functions, each with its worst error as a share of its result, or of 1 if that is more:"
+    )
+    sections[title] = list(_functions(rule))
     for graph, of in (rule.graph, ""), (rule.event, " of an event"):
         if graph:
             names, stages = step_names(graph), stages_of(graph)
@@ -85,6 +93,22 @@ def default_words(rule: FixedRule, defaults: Mapping[str, float]) -> dict[str, i
     return words
 
 
+def function_errors(rule: FixedRule) -> dict[str, float]:
+    """The worst error of each function that a rule takes of a variable."""
+    if (text := rule.equations) is None or text.integer:
+        return {}
+    parts = (part for line in text.lines for part in parts_of(line.tree))
+    called = {part[0] for part in parts if is_call(part, text.varies)}
+    return {name: worst_error(name) for name in MEASURED if name in called}
+
+
+def _functions(rule: FixedRule) -> Iterator[tuple[str, ...]]:
+    others = {"/": "a divisor other than 0", "**": "a base that has a real power"}
+    for name, error in function_errors(rule).items():
+        domain = others.get(name) or f"arguments {DOMAINS[name]}"
+        yield name, f"2^{math.log2(error):.1f}", f"for {domain}"
+
+
 def _type(node: Node) -> str:
     return f"{'s' if node.signed else 'u'}{node.bits}"
 
@@ -96,7 +120,7 @@ def _word(name: str, span: tuple[int, int]) -> tuple[str, str]:
 def _state(rule: FixedRule) -> Iterator[tuple[str, ...]]:
     for n, each in enumerate(rule.state):
         scale = "" if rule.integer else f" * 2^{each.fraction}"
-        text = f"{each.name}{scale}, from {each.low} to {each.high}"
+        text = f"{MEANINGS.get(each.name, each.name + scale)}, from {each.low} to {each.high}"
         yield *_word(numbered(Role.STATE, n), each.span), text
 
 

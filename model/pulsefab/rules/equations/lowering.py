@@ -4,13 +4,15 @@ The graph depends on the text, the state's formats and the word lengths. It does
 the tick or on any constant, which all load at run time.
 """
 
+from collections.abc import Collection
 from functools import lru_cache
 
 from pulsefab import limits
 from pulsefab.errors import located
 
+from .. import draws, floats
 from ..formats import Formats, signed_range
-from ..graph import Graph, Node, apply, clip, outside, where, word
+from ..graph import Graph, Node, apply, clip, constant, outside, where, word
 from ..ports import Role, numbered, sum_name
 from .comparisons import (
     COMPARISONS,
@@ -22,9 +24,12 @@ from .comparisons import (
 )
 from .definition import Equations
 from .fixed import WORD_BITS, FixedRule, StateFormat, step_of, target_choices
-from .formulas import formula
+from .float_lowering import FloatingPoint, parted
+from .formulas import folded, formula
+from .functions import is_polynomial, out_of_domain
+from .hidden import STREAM, hidden_spans, hidden_values
 from .integer_lowering import lowered_integers
-from .parser import Line, Tree, names_in
+from .parser import TIME, Line, Tree, names_in
 from .precision import narrowed
 from .sequence import one_tick
 from .sums import (
@@ -41,12 +46,15 @@ from .sums import (
     negated,
     scaled,
 )
+from .temporaries import variable_of
 from .words import WIDEST, Words, scale_of
 
 MORE_MANTISSA = 4  # bits beyond coefficient_bits
 # Fraction bits of a bracket that is worked out as one number, which is scaled to less than 1.
 _LEAST_FRACTION, _LINEAR_FRACTION, _PRODUCT_FRACTION = WORD_BITS - 2, 42, WIDEST - 2
 _TARGET_STEP = 2.0**-24  # an ordinary one for a target's variable: that of a potential in mV
+_TIME_FRACTION = 8  # bits below a tick, to which a time is rounded that `t` is compared with
+_FLOAT_HEADROOM = 12  # bits above a result's word, for functions that cancel against other terms
 
 
 @lru_cache(maxsize=256)
@@ -57,7 +65,8 @@ def lowered(rule: Equations, formats: Formats) -> FixedRule:
     arithmetic = _Fixed(rule, formats)
     with located(f"rule {rule.name!r}"):
         outputs = one_tick(rule, arithmetic)
-        state, fraction = tuple(arithmetic.state.values()), 0
+        hidden = (StateFormat(name, 0, *span, span) for name, span in hidden_spans(rule).items())
+        state, fraction = (*arithmetic.state.values(), *hidden), 0
         if rule.kind == "neuron":
             first = Number(outputs[numbered(Role.STATE, 0)], state[0].fraction)
             outputs["potential"], fraction, _ = narrowed(first, formats.potential_bits)
@@ -81,14 +90,20 @@ def lowered(rule: Equations, formats: Formats) -> FixedRule:
 
 
 class _Fixed:
-    """The `Arithmetic` of fixed point: each line is multiplied out, and rounded once."""
+    """The `Arithmetic` of fixed point: each line is multiplied out, and rounded once.
+
+    What is no polynomial goes through `FloatingPoint`, and is rounded by itself.
+    """
 
     def __init__(self, rule: Equations, formats: Formats) -> None:
         self.state = {name: StateFormat.of(name, each) for name, each in rule.state.items()}
         ordinary = {POTENTIAL_STEP: 2.0 ** (1 - formats.potential_bits)}
         ordinary |= dict.fromkeys(map(step_of, rule.targets), _TARGET_STEP)
-        self.words = Words(formats.coefficient_bits + MORE_MANTISSA, ordinary)
-        self._algebra, self._flags = Algebra(), rule.flags
+        # The time grows without end, and with it the error of any factor that it has.
+        mantissa_bits = WORD_BITS if rule.reads_time else formats.coefficient_bits + MORE_MANTISSA
+        self.words, self._algebra = Words(mantissa_bits, ordinary), Algebra()
+        self.flags: Collection[str] = rule.flags
+        self._draws, self._floats = rule.draws, FloatingPoint(self)
         self._brackets: set[Number] = set()
         self._currents = formats.weight_fraction, signed_range(formats.potential_bits)
         ports = {name: name for name in rule.signals}
@@ -101,19 +116,39 @@ class _Fixed:
             self.values[name] = word(numbered(Role.TARGET, index), signed_range(WORD_BITS))
         for index, (name, each) in enumerate(self.state.items()):
             self.values[name] = word(numbered(Role.STATE, index), each.span)
+        stream = self.words.value(STREAM, 0, draws.WORD, "whole") if rule.draws else constant(0)
+        self.values |= hidden_values(rule, stream)
 
     def assigned(self, line: Line, tree: Tree, when: Node) -> tuple[Node, Node]:
-        self.words.place, target = line.place, self.state[line.target]
+        self._begin(line)
+        target = self.state[line.target]
         own = Number(self.values[line.target], target.fraction)
         return self._held(tree, target.fraction, target.span, max(map(abs, target.range)), own)
 
     def delivered(self, line: Line) -> tuple[Node, Node]:
-        self.words.place = line.place
+        self._begin(line)
         return self._held(line.tree, *self._currents, 1.0, None)
 
     def condition(self, line: Line) -> Node:
-        self.words.place = line.place
-        return self._truth(line.tree)
+        self._begin(line)
+        return self.truth(line.tree)
+
+    def out_of_domain(self, tree: Tree) -> Node:
+        return out_of_domain(tree, self.varies, self.truth, self._floats.is_outside)
+
+    def linear(self, tree: Tree) -> tuple[Number, Tree]:
+        terms = self._sum(tree)
+        plain = len(terms) == 1 and not any(p.gates for p in terms) and TIME not in names_in(tree)
+        with self.words.with_mantissas_of(floats.BITS + 1):
+            terms = terms if plain or not terms else self._as_number([terms])
+        product, factor = next(iter(terms.items()), (ONE, 0.0))
+        return product.numbers[0] if product.numbers else Number(constant(1), 0), factor
+
+    def _begin(self, line: Line) -> None:
+        self.words.place, self._floats = line.place, FloatingPoint(self)
+
+    def _is_polynomial(self, tree: Tree) -> bool:
+        return is_polynomial(tree, self.varies)
 
     def _held(
         self, tree: Tree, fraction: int, span: tuple[int, int], scale: float, own: Number | None
@@ -123,14 +158,22 @@ class _Fixed:
 
         def direct(tree: Tree) -> tuple[Node, Node]:
             """Lower `tree`, making choices in the result's own format, which loses no bit."""
-            op = tree[0] if isinstance(tree, tuple) and self._varies(tree) else ""
+            op = tree[0] if isinstance(tree, tuple) and self.varies(tree) else ""
             if op in ("min", "max"):
                 (a, a_held), (b, b_held) = direct(tree[1]), direct(tree[2])
                 return apply(op, a, b), a_held | b_held
             if op == "where":
-                test = self._truth(tree[1])
+                test = self.truth(tree[1])
                 (a, a_held), (b, b_held) = direct(tree[2]), direct(tree[3])
                 return where(test, a, b), where(test, a_held, b_held)
+            if not self._is_polynomial(tree):
+                polynomial, rest = parted(tree, self._is_polynomial, self.varies)
+                bits = max(map(abs, span)).bit_length() + _FLOAT_HEADROOM
+                (a, a_held), (b, b_held) = (
+                    direct(polynomial),
+                    self._floats.value(rest).fixed(fraction, bits),
+                )
+                return a + b, a_held | b_held
             if own is None:
                 return rounded(self._sum(tree))
             if op in ("+", "-") and self._sum(tree[1]) == _times(own, 1.0):
@@ -155,25 +198,25 @@ class _Fixed:
             if p.numbers == (own,) and Product(p.gates) in change
         }
 
-    def _varies(self, tree: Tree) -> bool:
+    def varies(self, tree: Tree) -> bool:
         return not names_in(tree).isdisjoint(self.values)
 
     def _sum(self, tree: Tree) -> Sum:
-        if not self._varies(tree):
-            return added([{ONE: _folded(tree)}])
+        if not self.varies(tree):
+            return added([{ONE: folded(tree)}])
         if isinstance(tree, str):
             return self._named(tree)
         op, *args = tree
         if op in ("min", "max", "abs"):
             return self._as_number(_within_reach(op, [self._sum(arg) for arg in args]), op)
         if op == "where":
-            test = self._truth(args[0])
+            test = self.truth(args[0])
             sides = zip((test, ~test), args[1:], strict=True)
             return added(self._algebra.times(gated(gate), self._sum(arg)) for gate, arg in sides)
         if op == "/":
-            return scaled(self._sum(args[0]), op, _folded(args[1]))
+            return scaled(self._sum(args[0]), op, folded(args[1]))
         if op not in ("+", "-", "*"):
-            return gated(self._truth(tree))
+            return gated(self.truth(tree))
         a, b = map(self._sum, args)
         if op != "*":
             return added([a, b if op == "+" else negated(b)])
@@ -190,11 +233,11 @@ class _Fixed:
 
         Multiplied out, their factors would be rounded apart, and a square could be negative.
         """
-        op = tree[0] if isinstance(tree, tuple) and self._varies(tree) else ""
+        op = tree[0] if isinstance(tree, tuple) and self.varies(tree) else ""
         if op == "*":
             return self._algebra.times(*map(self._bracket_by_bracket, tree[1:]))
         if op == "/":
-            return scaled(self._bracket_by_bracket(tree[1]), op, _folded(tree[2]))
+            return scaled(self._bracket_by_bracket(tree[1]), op, folded(tree[2]))
         if can_cancel(terms := self._sum(tree)):
             terms = self._as_number([terms])
             self._brackets.update(number for product in terms for number in product.numbers)
@@ -218,40 +261,47 @@ class _Fixed:
 
     def _named(self, name: str) -> Sum:
         node = self.values[name]
-        if name in self._flags:
+        if name in self.flags:
             return gated(node)
-        if name in self.state:
-            return _times(Number(node, self.state[name].fraction), 1.0)
+        if variable := self.state.get(variable_of(name)):
+            return _times(Number(node, variable.fraction), 1.0)
+        if name in self._draws:
+            draw, fraction = draws.DRAWS[name.partition("(")[0]]
+            return _times(Number(draw(node), fraction), 1.0)
+        if name == TIME and node.port.role is Role.STATE:
+            return _times(Number(node << _TIME_FRACTION, _TIME_FRACTION), "dt")
         if node.port.role is Role.TARGET:
             return _times(Number(node, 0), step_of(name))
         if node.name == "potential":
             return _times(Number(node, 0), POTENTIAL_STEP)
         return _times(Number(node, self._currents[0], loose=True), 1.0)
 
-    def _truth(self, tree: Tree) -> Node:
+    def truth(self, tree: Tree) -> Node:
         op, *args = tree if isinstance(tree, tuple) else ("",)
         if op in ("and", "or"):
-            return apply(op, *map(self._truth, args))
+            return apply(op, *map(self.truth, args))
         if op not in COMPARISONS:
-            flag = isinstance(tree, str) and tree in self._flags
-            return self.values[tree] if flag else self._truth(("!=", tree, 0.0))
+            flag = isinstance(tree, str) and tree in self.flags
+            return self.values[tree] if flag else self.truth(("!=", tree, 0.0))
         difference = "-", *args
+        if not self._is_polynomial(difference):
+            return self._floats.compared(op, difference)
         split = self._chooses_a_number(difference) or not on_one_grid(self._sum(difference))
         self.words.corrected |= split
-        split = split and has_few_cases(difference, self.values.keys(), self._flags)
+        split = split and has_few_cases(difference, self.values.keys(), self.flags)
         return self._by_cases(op, difference, split=split)
 
     def _by_cases(self, op: str, difference: Tree, *, split: bool) -> Node:
         """Compare with 0. With `split`, each case is compared by itself, and keeps its ties."""
-        choice = first_choice(difference, self.values.keys(), self._flags) if split else None
+        choice = first_choice(difference, self.values.keys(), self.flags) if split else None
         if choice is None:
             return compared(self.words, op, self._sum(difference))
         cases = (self._by_cases(op, each, split=True) for each in choice[1:])
-        return where(self._truth(choice.test), *cases)
+        return where(self.truth(choice.test), *cases)
 
     def _chooses_a_number(self, tree: Tree) -> bool:
         """Whether it takes min, max or abs of a variable."""
-        if not isinstance(tree, tuple) or not self._varies(tree):
+        if not isinstance(tree, tuple) or not self.varies(tree):
             return False
         return tree[0] in ("min", "max", "abs") or any(map(self._chooses_a_number, tree[1:]))
 
@@ -273,7 +323,3 @@ def _times(number: Number, factor: Tree) -> Sum:
 
 def _may_be_slow(factor: Tree) -> bool:
     return not isinstance(factor, float) or 0.5 < factor < 2
-
-
-def _folded(tree: Tree) -> Tree:
-    return formula(tree[0], *map(_folded, tree[1:])) if isinstance(tree, tuple) else tree

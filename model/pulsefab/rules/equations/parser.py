@@ -11,19 +11,14 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 from pulsefab import limits
 from pulsefab.errors import InputError, located, unknown
 
+from ..elementary import FUNCTIONS
+
 # A number, a name, or a tuple of an operation and its arguments.
 Tree: TypeAlias = Any
 
 # Each function with its least and its most arguments.
-FUNCTIONS = {
-    "min": (2, 8),
-    "max": (2, 8),
-    "abs": (1, 1),
-    "clip": (3, 3),
-    "where": (3, 3),
-    "exp": (1, 1),
-    "log": (1, 1),
-}
+CHOICES = {"min": (2, 8), "max": (2, 8), "abs": (1, 1), "clip": (3, 3), "where": (3, 3)}
+_DRAWS = {"random": (0, 0), "normal": (0, 0), "poisson": (1, 1)}
 SYMBOLS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -49,6 +44,8 @@ NAME_RULE = (
     "that is a letter and up to 39 letters, digits and _, but no word of Python such as lambda"
 )
 TARGET = "target."  # before a variable of a synapse's target
+TIME = "t"
+DRAW = "#"  # each call for a draw is a name of its own, such as "normal()#0"
 
 
 class Line(NamedTuple):
@@ -70,13 +67,17 @@ class Parser:
     """Parses a rule's text, knowing its `constants`, its `state`, and what else it `reads`.
 
     Attributes:
-        temporaries: The undeclared names that are sure to have been set by the next line.
+        temporaries: The undeclared names that the next line may read.
         targets: The names such as ``target.v`` that it has met, in order.
+        draws: The names that it gave to calls for draws.
+        words: Those of `t` and `pi` that it has met.
     """
 
-    functions: ClassVar[dict[str, tuple[int, int]]] = FUNCTIONS
+    functions: ClassVar[dict[str, tuple[int, int]]] = (
+        CHOICES | dict.fromkeys(FUNCTIONS, (1, 1)) | _DRAWS
+    )
     changes: ClassVar[tuple[str, ...]] = ("+", "-")  # the operators that go before = in a line
-    has_temporaries, has_time = False, True
+    has_time = True
 
     def __init__(
         self,
@@ -90,6 +91,8 @@ class Parser:
         self._constants = [*constants, *["dt"] * self.has_time]
         self.temporaries: set[str] = set()
         self.targets: dict[str, None] = {}
+        self.draws: list[str] = []
+        self.words: set[str] = set()
         self._assigned: set[str] = set()
 
     def note_assigned(self, texts: Iterable[str]) -> None:
@@ -123,7 +126,7 @@ class Parser:
         return tuple(lines)
 
     def _check_temporary(self, name: str, how: str) -> None:
-        if not self.has_temporaries or how == "d/dt":
+        if how == "d/dt":
             raise unknown("state variable", name, self._state)
         if name in self._constants or name in self._reads:
             raise InputError(f"{name} can only be read; a variable or a temporary can be set")
@@ -191,26 +194,23 @@ class Parser:
         known = [*self._state, *self._reads, *self._constants, *sorted(self.temporaries)]
         if name in known:
             return name
-        if name in self._assigned and self.has_temporaries:
-            raise InputError(f"may read the temporary {name!r} before it is set in this tick")
+        if name in self._assigned:
+            return self._not_yet_set(name)
+        if name in (TIME, "pi") and self.has_time:
+            self.words.add(name)
+            return TIME if name == TIME else math.pi
         raise unknown("name", name, known)
 
+    def _not_yet_set(self, name: str) -> Tree:
+        return name  # it may stand further down; the `Inliner` judges that
+
     def _operation(self, symbol: str, left: Tree, right: Tree) -> Tree:
-        tree = symbol, left, right
-        if symbol == "/":
-            self._constant(right, "divides by {}; only a constant may be a divisor")
-        elif symbol in ("//", "%"):
-            self._constant(tree, f"takes {symbol} of {{}}; {symbol} is for constants only")
-        return tree
+        return symbol, left, right
 
     def _power(self, base: Tree, power: Tree) -> Tree:
         if power in range(1, HIGHEST_POWER + 1) and _size(base) <= 24:
             return self._short_power(base, power)
-        self._constant(
-            tree := ("**", base, power),
-            f"has {{}}, so a power must be a whole number up to {HIGHEST_POWER}, of a short term",
-        )
-        return tree
+        return "**", base, power
 
     def _short_power(self, base: Tree, power: float) -> Tree:
         limits.enforce(_size(base), limits.RULE_PARTS, "names, numbers and operations in a power")
@@ -224,15 +224,13 @@ class Parser:
             wanted = fewest if fewest == most else f"{fewest} to {most}"
             raise InputError(f"{name} takes {wanted} argument(s), not {len(nodes)}")
         args = list(map(self._tree, nodes))
-        if name in ("exp", "log"):
-            self._constant(args[0], f"takes {name} of {{}}; {name} is for constants only")
+        if name in _DRAWS:
+            self.draws.append(f"{name}(){DRAW}{len(self.draws)}")
+            limits.enforce(len(self.draws), limits.RULE_DRAWS, "draws in one rule")
+            return (name, *args, self.draws[-1]) if args else self.draws[-1]
         if name == "clip":
             return "min", ("max", *args[:2]), args[2]
         return _chain(name, args) if name in ("min", "max") else (name, *args)
-
-    def _constant(self, tree: Tree, complaint: str) -> None:
-        for name in sorted(names_in(tree).difference(self._constants)):
-            raise InputError(complaint.format(f"{name!r}, which changes during a run"))
 
 
 def _lines(key: str, text: str) -> Iterator[tuple[str, str]]:

@@ -19,7 +19,7 @@ from .fixed import Constant, FixedRule, InputFormat, StateFormat
 from .formulas import FORMULAS
 from .parser import TARGET, Tree
 
-VERSION = 2  # it has targets or integer rules. A file without them is of version 1
+VERSION = 2  # for rules that need format 3 of network files; others keep version 1
 _SIGNALS = ("sending", "refractory", "pulse", "potential", "onset", "target_onset", "weight")
 _RESULTS = ("fired", "pulses", "flow")
 _BAD_NAME = "has a name that no rule can have"
@@ -27,8 +27,12 @@ _BAD_NAME = "has a name that no rule can have"
 
 def stored_rules(rules: Iterable[FixedRule]) -> dict[str, Any]:
     rules = list(rules)
-    version = VERSION if any(each.integer or each.targets for each in rules) else 1
+    version = VERSION if any(map(_needs_version_2, rules)) else 1
     return {"format": version, "rules": list(map(_table, rules))}
+
+
+def _needs_version_2(rule: FixedRule) -> bool:
+    return bool(rule.integer or rule.targets or (rule.equations and rule.equations.extended))
 
 
 def _table(rule: FixedRule) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """Sums of products as integer nodes, and the constants that they take at run time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import reduce
 from operator import and_
 from typing import NamedTuple
 
 from pulsefab.errors import InputError
 
+from .. import floats
 from ..formats import signed_range
 from ..graph import Graph, Node, any_of, clip, constant, outside, total, where, word
 from ..operations import span_bits
@@ -24,6 +26,7 @@ _REACH_BITS = 20  # more, for a factor whose variable seldom fills its word
 _SPARE_BITS = 8  # above a term that is large with ordinary constants already
 WIDEST = 62  # bits of a term with a loaded factor
 _WIDEST_PLAIN = 110  # of any other term
+_HIGHEST_EXPONENT = 100  # of a loaded `Float`, which then spans 1e-39 to 2e37
 
 
 class Summed(NamedTuple):
@@ -134,7 +137,7 @@ class Words:
     def value(self, value: Tree, fraction: int, span: tuple[int, int], form: str = "value") -> Node:
         """A formula as a node with `fraction` bits, in one of the forms of `Constant`."""
         if isinstance(value, float):
-            _check_finite(value)
+            check_finite(value)
             steps = round(math.ldexp(value, fraction))
             if form == "level":
                 return clip(steps, span)
@@ -145,9 +148,24 @@ class Words:
         high, *low = self._loaded(given)
         return (high << given.split) + total(low)
 
+    def floating(self, value: Tree) -> tuple[Node, Node]:
+        """A formula as the signed mantissa of a `Float`, and its exponent."""
+        top = 2**floats.BITS - 1
+        mantissa, shift = self._loaded(
+            Constant("factor", value, -_HIGHEST_EXPONENT, -top, top, 255)
+        )
+        return mantissa, _HIGHEST_EXPONENT - shift
+
+    @contextmanager
+    def with_mantissas_of(self, bits: int) -> Iterator[None]:
+        """Give the factors of the terms that are made meanwhile at least so many bits."""
+        usual, self.mantissa_bits = self.mantissa_bits, max(bits, self.mantissa_bits)
+        yield
+        self.mantissa_bits = usual
+
     def fraction_of(self, product: Product, factor: float, allowed: float = 0.0) -> int:
         """The fraction bits at which a term with a plain factor is exact."""
-        _check_finite(factor)
+        check_finite(factor)
         if not product.numbers:
             return factor.as_integer_ratio()[1].bit_length() - 1
         return self._product(product, factor, allowed).number.fraction - self._literal(factor)[1]
@@ -226,7 +244,7 @@ class Words:
 
     def _literal(self, factor: float) -> tuple[int, int]:
         """An odd mantissa and a power of two."""
-        _check_finite(factor)
+        check_finite(factor)
         mantissa, divisor = float(mantissa_rounded(factor, self.mantissa_bits)).as_integer_ratio()
         zeros = (mantissa & -mantissa).bit_length() - 1
         return mantissa >> zeros, zeros + 1 - divisor.bit_length()
@@ -248,7 +266,7 @@ def _shifted(node: Node, places: int) -> Node:
     return node << places if places >= 0 else node >> min(-places, node.bits)
 
 
-def _check_finite(value: float) -> None:
+def check_finite(value: float) -> None:
     if not math.isfinite(value) or abs(value) > 1e100:
         raise InputError(
             "has no finite value: it divides by 0, overflows, or takes log of 0 or less"
