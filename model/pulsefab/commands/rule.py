@@ -1,8 +1,12 @@
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from . import _options as options
+
+if TYPE_CHECKING:
+    from pulsefab.rules.c_export import CLibrary
 
 _NO_RULE = "has no rule that is written as equations"
 
@@ -88,49 +92,14 @@ def export(rule: str, name: str | None, out: Path, overwrite: bool) -> None:
       pulsefab rule export izhikevich --out dpi
       pulsefab rule export network.toml neuron --out dpi
     """
-    from pulsefab.errors import InputError, located, unknown
+    from pulsefab.errors import located
     from pulsefab.io.files import staged_directory
-    from pulsefab.network.rule_files import LIBRARY
-    from pulsefab.network.toml import rules_and_settings
-    from pulsefab.rules.c_export import CLibrary
-    from pulsefab.rules.equations.lowering import lowered
-    from pulsefab.rules.formats import Formats
-    from pulsefab.rules.units import BUILT_IN_UNITS
+    from pulsefab.rules.c_export import files_of
 
-    if rule in BUILT_IN_UNITS:
-        if name is not None:
-            raise click.UsageError(f"NAME follows a network file, and {rule} is a built-in")
-        libraries = [CLibrary.of_built_in(rule, Formats())]
-    elif rule not in LIBRARY and not (Path(rule).exists() or Path(rule).suffix):
-        error = unknown("rule", rule, [*LIBRARY, *BUILT_IN_UNITS])
-        raise InputError(f"{rule}: no such file, and {error}")
-    else:
-        found, formats, tick_ms = rules_and_settings(rule)
-        with located(rule):
-            if not found and name is None:
-                raise InputError(_NO_RULE)
-            if name is not None and name not in (*found, *BUILT_IN_UNITS):
-                raise unknown("rule", name, [*found, *BUILT_IN_UNITS])
-            libraries = [
-                CLibrary.of_rule(lowered(own, formats), formats, own.constants | {"dt": tick_ms})
-                if (own := found.get(each))
-                else CLibrary.of_built_in(each, formats)
-                for each in (found if name is None else [name])
-            ]
-    files: dict[str, str] = {}
-    functions = {}
-    for each in libraries:
-        with located(rule), located(f"rule {each.name!r}"):
-            texts = each.files()
-            if texts.keys() & files.keys():
-                raise InputError(f"another rule is also named {each.prefix} in C; rename one")
-        files |= texts
-        for unit in each.units:
-            functions[f"{each.prefix}_{unit.name}"] = {
-                "inputs": {node.name: (node.low, node.high) for node in each.arguments(unit)},
-                "outputs": [f"new_{output}" for output in unit.graph.outputs],
-                "defaults": each.defaults,
-            }
+    libraries = _libraries(rule, name)
+    with located(rule):
+        files = files_of(libraries)
+    functions = {key: ports for each in libraries for key, ports in each.functions().items()}
     with staged_directory(out, next(iter(files)), overwrite=overwrite) as folder:
         for file, text in files.items():
             (folder / file).write_text(text, encoding="ascii")
@@ -141,3 +110,27 @@ def export(rule: str, name: str | None, out: Path, overwrite: bool) -> None:
     ]
     result = {"out": str(out), "files": list(files), "functions": functions}
     options.report(result, "\n".join(lines))
+
+
+def _libraries(rule: str, name: str | None) -> list["CLibrary"]:
+    """What the arguments RULE and NAME of `export` stand for."""
+    from pulsefab.errors import InputError, located, unknown
+    from pulsefab.network.rule_files import LIBRARY
+    from pulsefab.network.toml import rules_and_settings
+    from pulsefab.rules.c_export import CLibrary
+    from pulsefab.rules.formats import Formats
+    from pulsefab.rules.units import BUILT_IN_UNITS
+
+    if rule in BUILT_IN_UNITS:
+        if name is not None:
+            raise click.UsageError(f"NAME follows a network file, and {rule} is a built-in")
+        return [CLibrary.of_built_in(rule, Formats())]
+    if rule not in LIBRARY and not (Path(rule).exists() or Path(rule).suffix):
+        error = unknown("rule", rule, [*LIBRARY, *BUILT_IN_UNITS])
+        raise InputError(f"{rule}: no such file, and {error}")
+    found, formats, tick_ms = rules_and_settings(rule)
+    with located(rule):
+        if not found and name is None:
+            raise InputError(_NO_RULE)
+        names = list(found) if name is None else [name]
+        return [CLibrary.named(each, found, formats, tick_ms) for each in names]

@@ -4,14 +4,18 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from textwrap import wrap
-from typing import Self
+from typing import Self, TypedDict
+
+from pulsefab.errors import InputError, located, unknown
 
 from .c99 import helpers_for, statements
+from .equations.definition import Equations
 from .equations.fixed import FixedRule
 from .equations.listing import default_words, input_meanings, output_meaning, step_names
+from .equations.lowering import lowered
 from .formats import Formats
 from .graph import Graph, Node
-from .units import Unit, built_in_unit, legal_constants
+from .units import BUILT_IN_UNITS, Unit, built_in_unit, legal_constants
 
 _STATUS = (
     "A function returns 0 and writes its outputs. If an argument is outside its span, it returns "
@@ -40,6 +44,14 @@ _BUILT_IN_WORDS = {
 }
 
 
+class Function(TypedDict):
+    """A C function's arguments with their spans, its outputs, and the default constants' words."""
+
+    inputs: dict[str, tuple[int, int]]
+    outputs: list[str]
+    defaults: Mapping[str, int]
+
+
 @dataclass(frozen=True)
 class CLibrary:
     """The functions of one rule, and what their comments say.
@@ -55,6 +67,17 @@ class CLibrary:
     units: tuple[Unit, ...]
     meanings: Mapping[str, str]
     defaults: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def named(
+        cls, name: str, rules: Mapping[str, Equations], formats: Formats, tick_ms: float
+    ) -> Self:
+        """The library of the rule `name`, which is one of `rules` or else a built-in."""
+        if rule := rules.get(name):
+            return cls.of_rule(lowered(rule, formats), formats, rule.constants | {"dt": tick_ms})
+        if name not in BUILT_IN_UNITS:
+            raise unknown("rule", name, [*rules, *BUILT_IN_UNITS])
+        return cls.of_built_in(name, formats)
 
     @classmethod
     def of_rule(cls, rule: FixedRule, formats: Formats, constants: Mapping[str, float]) -> Self:
@@ -88,6 +111,16 @@ class CLibrary:
         """The inputs that a function reads, in the order in which it takes them."""
         read = unit.graph.inputs | Graph({"legal": unit.legal}).inputs
         return [read[name] for name in sorted(read, key=list(self.meanings).index)]
+
+    def functions(self) -> dict[str, Function]:
+        return {
+            f"{self.prefix}_{unit.name}": Function(
+                inputs={node.name: (node.low, node.high) for node in self.arguments(unit)},
+                outputs=[f"new_{output}" for output in unit.graph.outputs],
+                defaults=self.defaults,
+            )
+            for unit in self.units
+        }
 
     def files(self) -> dict[str, str]:
         """The text of each file, by its name."""
@@ -160,6 +193,18 @@ class CLibrary:
             for name, word in self.defaults.items()
         ]
         return "\n".join(["// The words of the default constants.", *lines]) if lines else ""
+
+
+def files_of(libraries: Iterable[CLibrary]) -> dict[str, str]:
+    """The files of several libraries. Raises InputError if two have one name in C."""
+    files: dict[str, str] = {}
+    for each in libraries:
+        with located(f"rule {each.name!r}"):
+            texts = each.files()
+            if texts.keys() & files.keys():
+                raise InputError(f"another rule is also named {each.prefix} in C; rename one")
+        files |= texts
+    return files
 
 
 def _comment(lines: Iterable[str]) -> str:
