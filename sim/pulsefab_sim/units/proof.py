@@ -1,5 +1,6 @@
 """Proving that a design gives the rule's outputs for all legal inputs."""
 
+from collections.abc import Sequence
 from time import monotonic
 
 import numpy as np
@@ -18,6 +19,7 @@ from .ports import TOP
 from .products import Products
 
 _FIRST_SHARE = 0.8  # of the time, for the proof that leaves products unknown
+_NEAR_SHARE = 0.5  # of the time that is then left, for the search around its guess
 
 
 def refutation(bench: Bench, seconds: float) -> Ints | None:
@@ -32,9 +34,8 @@ def refutation(bench: Bench, seconds: float) -> Ints | None:
             guess, proved = _Miter(bench, netlist, Products()).solve(seconds * _FIRST_SHARE)
             if proved:
                 return None
-            # With its inputs fixed, it is quick to see whether true products bear a guess out.
-            if guess is not None and whole.solve(end - monotonic(), guess)[0] is not None:
-                return guess
+            if guess is not None and (rows := whole.near(guess, end - monotonic())) is not None:
+                return rows
         rows, proved = whole.solve(end - monotonic())
     if rows is None and not proved:
         raise ToolError(
@@ -76,16 +77,29 @@ class _Miter:
             )
         self._claims += [any_of(wrong), *(products.facts() if products else ())]
 
-    def solve(self, seconds: float, only: Ints | None = None) -> tuple[Ints | None, bool]:
-        """The rows that bear the claim out, and whether it is certain that none do.
+    def near(self, guess: Ints, seconds: float) -> Ints | None:
+        """Rows that bear the claim out, and differ from `guess` in one name at most.
 
-        With `only`, no other rows are considered.
+        With most inputs fixed, true products are quick. A guess often reaches the fault, while
+        another input, such as one that saturates the result, hides it.
         """
+        free_columns = [None, *range(guess.shape[1])]
+        for free in free_columns:
+            fixed = [
+                equal(each, int(guess[cycle, column]))
+                for cycle, own in enumerate(self._words)
+                for column, each in enumerate(own)
+                if column != free
+            ]
+            rows, _ = self.solve(seconds * _NEAR_SHARE / len(free_columns), fixed)
+            if rows is not None:
+                return rows
+        return None
+
+    def solve(self, seconds: float, given: Sequence[Node] = ()) -> tuple[Ints | None, bool]:
+        """The rows that bear out the claim and all `given`, and whether it is certain none do."""
         words = [each for own in self._words for each in own]
-        claims = [
-            *self._claims,
-            *(() if only is None else map(equal, words, only.ravel().tolist())),
-        ]
+        claims = [*self._claims, *given]
         nodes = *words, *claims, *(tie[-1] for tie in self._ties)
         script = Script(Graph({str(index): node for index, node in enumerate(nodes)}))
         states = range(len(self._words))
