@@ -96,16 +96,14 @@ class Device:
         identity = self._identity(IDENTIFY_FULLY)
         config = ArrayConfig.from_identity(identity)
         if fields_of(identity)["features"] >> RULES_BIT & 1:
-            rules = islice(self.replies(bytes(Record(Command.RULES))), limits.ARRAY_RULES + 1)
-            config = replace(
-                config,
-                rules=[
-                    RuleDigest(digest_in(fields_of(each)))
-                    for each in rules
-                    if each.tag == Reply.RULE
-                ],
-            )
+            config = replace(config, rules=self._rules())
         return config
+
+    def _rules(self) -> list[RuleDigest]:
+        answers = islice(self.replies(bytes(Record(Command.RULES))), limits.ARRAY_RULES + 1)
+        return [
+            RuleDigest(digest_in(fields_of(each))) for each in answers if each.tag == Reply.RULE
+        ]
 
     def _identity(self, query: Record = IDENTIFY) -> Record:
         """The first record of the answer. Only its DONE is read too, lest a core babble on."""

@@ -5,16 +5,25 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pulsefab.array.protocol import Record
 from pulsefab.errors import DeviceError, InputError
 from pulsefab.golden import Mismatch, Vector
 from pulsefab.golden.outcome import Outcome
+from pulsefab.rules.equations.fixed import RuleDigest
 from pulsefab_sim.simulators.messages import REPORTED, errors_in
 from pulsefab_sim.simulators.power_up import PowerUp, icarus_registers
 from pulsefab_sim.simulators.simulator import LOG, Simulator
 
 from . import watchdog
+
+
+class Identity(NamedTuple):
+    """A design's answers to IDENTIFY and, if it has any, to RULES."""
+
+    record: Record
+    rules: tuple[RuleDigest, ...]
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class Batch:
         paths = [str(vector.path) for vector in self.vectors]
         return dict(zip(self.vectors, self._run(paths), strict=True))
 
-    def identity(self) -> Record:
+    def identity(self) -> Identity:
         """Run, and return the design's answer. Raises DeviceError if it gives none."""
         (outcome,) = self._run([""])
         if outcome.failure.startswith(REPORTED):
@@ -39,7 +48,8 @@ class Batch:
         if not outcome.passed:
             raise DeviceError(f"the design did not answer IDENTIFY: {outcome.failure}")
         tag, argument, words = outcome.figures["identity"]
-        return Record(tag, argument, tuple(words))
+        rules = tuple(map(RuleDigest, outcome.figures["rules"]))
+        return Identity(Record(tag, argument, tuple(words)), rules)
 
     def ticks_done(self) -> int:
         done = 0
@@ -89,10 +99,7 @@ class Batch:
     def _ending(self, code: int, log_read: int) -> str:
         """Why the simulator stopped before the bench told it to."""
         if code == watchdog.EXIT_CODE:
-            return (
-                f"simulated time stood still for {watchdog.SECONDS} s; look for a combinational "
-                "loop, or a loop without a delay"
-            )
+            return watchdog.COMPLAINT
         log = self.log(log_read)
         if not (said := errors_in(log)) and "SimFailure" in log:
             return "the simulator ended abnormally: the design called $finish or $stop"

@@ -47,6 +47,24 @@ module bench;
 
   always #5 clk = ~clk;
 
+  // A simulator would pad or cut a port of another width, with a warning at most.
+`ifdef PULSEFAB_USERS_DESIGN
+  task check_width(input [8*13-1:0] port, input integer bits, input integer due);
+    if (bits != due) $display("pulsefab: the port %0s has %0d bits, and must have %0d", port, bits, due);
+  endtask
+  initial begin
+    check_width("clk", $bits(core.clk), 1);
+    check_width("rst", $bits(core.rst), 1);
+    check_width("command_data", $bits(core.command_data), 8);
+    check_width("command_valid", $bits(core.command_valid), 1);
+    check_width("command_ready", $bits(core.command_ready), 1);
+    check_width("reply_data", $bits(core.reply_data), 8);
+    check_width("reply_valid", $bits(core.reply_valid), 1);
+    check_width("reply_ready", $bits(core.reply_ready), 1);
+    $fflush;
+  end
+`endif
+
   wire        gives = command_valid && command_ready;
   wire        takes = reply_valid && reply_ready;
   wire [31:0] waiting = received - collected;

@@ -7,7 +7,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.protocol import Record
 from pulsefab.errors import DeviceError, InputError, ToolError, located, unknown
 from pulsefab.golden import Vector
 from pulsefab.golden.contents import needs_in
@@ -15,7 +14,7 @@ from pulsefab.io.files import PathLike, read_text
 from pulsefab.io.progress import waiting
 from pulsefab_sim.simulators.simulator import Design, Simulator
 
-from .batch import Batch
+from .batch import Batch, Identity
 from .verification import on_bench, pass_on_warnings
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_$]*"
@@ -34,7 +33,9 @@ def read_design(paths: Sequence[PathLike], top: str, *, sim: str = "verilator") 
     own = read_sources(paths, top)
     if "bench" in _MODULE.findall(_code(own.texts)):
         raise InputError("a module is named 'bench', as pulsefab's own is; leave its file out")
-    return replace(on_bench(own.files, top), headers=own.headers, folders=own.folders)
+    design = on_bench(own.files, top)
+    options = (*design.options, "-DPULSEFAB_USERS_DESIGN")
+    return replace(design, options=options, headers=own.headers, folders=own.folders)
 
 
 def read_sources(paths: Sequence[PathLike], top: str) -> Design:
@@ -88,7 +89,7 @@ def _check_unambiguous(code: str, folders: list[Path]) -> None:
             )
 
 
-def identify(design: Design, sim: str, *, waves: bool = False, progress: bool = False) -> Record:
+def identify(design: Design, sim: str, *, waves: bool = False, progress: bool = False) -> Identity:
     """The design's answer to IDENTIFY. Raises DeviceError if it gives none."""
     try:
         with waiting(f"building your design for {sim}", show=progress):
@@ -108,10 +109,18 @@ def identify(design: Design, sim: str, *, waves: bool = False, progress: bool = 
     ):
         batch = Batch(simulator, [], Path(scratch))
         try:
-            return batch.identity()
+            identity = batch.identity()
         except DeviceError:
+            _check_widths(batch.log())
             pass_on_warnings(simulator, [batch])
             raise
+        _check_widths(batch.log())
+        return identity
+
+
+def _check_widths(log: str) -> None:
+    if wrong := re.findall(r"pulsefab: (the port \w+ has \d+ bits, and must have \d+)", log):
+        raise InputError("; ".join(wrong))
 
 
 def _wrong_order(design: Design) -> str:
@@ -138,9 +147,9 @@ def _wrong_order(design: Design) -> str:
     return ""
 
 
-def array_of(identity: Record) -> ArrayConfig:
+def array_of(identity: Identity) -> ArrayConfig:
     try:
-        return ArrayConfig.from_identity(identity)
+        return replace(ArrayConfig.from_identity(identity.record), rules=identity.rules)
     except InputError as error:
         raise DeviceError(f"the design's answer to IDENTIFY is wrong: {error}") from None
 

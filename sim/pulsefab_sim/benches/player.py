@@ -4,20 +4,24 @@ A run starts in milliseconds, so each scenario gets its own process and its own 
 state. A verdict then depends on nothing but the scenario, whatever ran before it.
 """
 
+import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 from pulsefab.array.protocol import records
-from pulsefab.errors import ToolError
+from pulsefab.errors import DeviceError, ToolError
 from pulsefab.golden.cores import CoreConfig, core_of
 from pulsefab_hdl.build.cores import core_verilog, top_name
-from pulsefab_sim.simulators.simulator import Design, Simulator
+from pulsefab_sim.simulators.messages import REPORTED, errors_in
+from pulsefab_sim.simulators.simulator import LOG, Design, Simulator
 from pulsefab_sim.simulators.tools import call
+
+from . import watchdog
 
 # The registers behind the words of STATUS, in that order.
 COUNTERS = ("tick", *(f"datapath.saturations__{index}" for index in range(3)))
@@ -42,7 +46,9 @@ _COMPLAINTS = {
     "running": "the port `running` had the wrong level",
     "fault": "the port `fault` had the wrong level",
 }
-_VERDICT = re.compile(r"^verdict +(\w+) (\d+) (\d+) (\w+) (\d+) (\d+)$", re.MULTILINE)
+_VERDICT = re.compile(r"verdict +(\w+) (\d+) (\d+) (\w+) (\d+) (\d+)$", re.MULTILINE)
+_OUT_OF_RESET = "pulsefab: out of reset"
+_CYCLES_PER_BYTE = 10  # of a load, that a tick of a user's design may take: 120 for each synapse
 _FIRST_VALUE = re.compile(r"^( *reg .*) = \d+'[hdb][0-9a-f]+;$", re.MULTILINE)
 
 
@@ -155,6 +161,16 @@ class Player:
         text = verilog or core_verilog(config)
         return cls(config, build_bench("player.v", macros, top_name(config), text, sim, options))
 
+    @classmethod
+    def around(cls, design: Design, config: CoreConfig, sim: str) -> Self:
+        """A user's design from `read_design`. It needs no `running` and `fault`, nor `COUNTERS`."""
+        # It takes the place and the name of bench.v, which the design is known to leave free.
+        text = Path(__file__).with_name("player.v").read_text("utf-8")
+        files = {**design.files, "pulsefab_bench.v": text.replace("module player", "module bench")}
+        options = (*design.options, *["-DPULSEFAB_PULL_UP"] * (sim == "verilator"))
+        design = replace(design, files=files, options=options)
+        return cls(config, Simulator.build(design, sim, cocotb=False))
+
     def play(self, scenario: Scenario) -> Verdict:
         with TemporaryDirectory(prefix="pulsefab-") as folder:
             scenario.write(Path(folder))
@@ -163,8 +179,19 @@ class Player:
     def play_written(self, scenario: Scenario, folder: Path, *plusargs: str) -> Verdict:
         """Play a scenario that has been written into `folder`."""
         patience = 2_000 + core_of(self.config).longest_silence(self.config, scenario.quiet_ticks)
+        if is_users := self.simulator.design.is_users:
+            load = max(len(each.commands) for each in scenario.exchanges)
+            patience += scenario.quiet_ticks * (10_000 + _CYCLES_PER_BYTE * load)
         arguments = f"+patience={min(patience, 2**31 - 1)}", *plusargs
-        fields = run_bench(self.simulator, scenario.seed, arguments, folder, _VERDICT)
+        if is_users:
+            log = _run_users_design(self.simulator, scenario, arguments, folder)
+            if errors := errors_in(log.partition(_OUT_OF_RESET)[2] or log):
+                return Verdict(f"{REPORTED} {errors[0]}", 0, ())
+            if (found := _VERDICT.search(log)) is None:
+                return Verdict("the simulator ended abnormally, as by $finish or $stop", 0, ())
+            fields = found.groups()
+        else:
+            fields = run_bench(self.simulator, scenario.seed, arguments, folder, _VERDICT)
         kind, exchange, received, word, cycles, seen = fields
         events = tuple(name for bit, name in enumerate(EVENTS) if int(seen) >> bit & 1)
         if kind == "passed" and int(exchange) == len(scenario.exchanges) - 1:
@@ -194,16 +221,30 @@ def run_bench(
     verdict: re.Pattern[str],
 ) -> tuple[str, ...]:
     """Run such a bench from a random power-up, and return the fields of its `verdict`."""
-    seed = seed * 2654435761 % (2**31 - 1) + 1
-    if simulator.name == "icarus":
-        program = ["vvp", "-n", str(simulator.folder / "sim.vvp")]
-    else:
-        random_state = "+verilator+rand+reset+2", f"+verilator+seed+{seed}"
-        program = [str(simulator.folder / "player"), *random_state]
-    output = call([*program, f"+seed={seed}", *arguments], folder)
+    output = call([*_command(simulator, seed), *arguments], folder)
     if (found := verdict.search(output)) is None:
         raise ToolError(f"the simulator gave no verdict; it said: {output.strip()[-300:]}")
     return found.groups()
+
+
+def _command(simulator: Simulator, seed: int) -> list[str]:
+    seed = seed * 2654435761 % (2**31 - 1) + 1
+    if simulator.name == "icarus":
+        return ["vvp", "-n", str(simulator.folder / "sim.vvp"), f"+seed={seed}"]
+    random_state = "+verilator+rand+reset+2", f"+verilator+seed+{seed}"
+    return [str(simulator.folder / simulator.design.top), *random_state, f"+seed={seed}"]
+
+
+def _run_users_design(
+    simulator: Simulator, scenario: Scenario, arguments: Sequence[str], folder: Path
+) -> str:
+    """Run player.v around a user's design, and return the log. Raises DeviceError if it hangs."""
+    place = simulator.workplace(folder)
+    command = [*_command(simulator, scenario.seed), *arguments]
+    command += [f"+folder={os.path.relpath(folder, place)}", f"+verilator+error+limit+{2**31 - 1}"]
+    if not watchdog.run_while_growing(command, place, folder / LOG, folder / "heartbeat"):
+        raise DeviceError(f"{scenario.name}: {watchdog.COMPLAINT}")
+    return (folder / LOG).read_text("utf-8", "replace")
 
 
 def _describe(kind: str, replies: bytes, received: int, word: str) -> str:

@@ -6,15 +6,28 @@ module player;
   reg         clk = 0, rst = 1;
   reg  [7:0]  command_data = 0;
   reg         command_valid = 0, reply_ready = 0;
-  wire        command_ready, reply_valid, running, fault;
+`ifdef PULSEFAB_USERS_DESIGN  // which need not have these ports
+  wire        running = 0, fault = 0;
+`else
+  wire        running, fault;
+`endif
+`ifdef PULSEFAB_PULL_UP  // or Verilator would read a Z as 0, the commonest level in a reply
+  tri1        command_ready, reply_valid;
+  tri1 [7:0]  reply_data;
+`else
+  wire        command_ready, reply_valid;
   wire [7:0]  reply_data;
+`endif
   reg  [31:0] mutant = 0;
 
   `CORE core (
 `ifdef MUTANTS
       .mutant(mutant[15:0]),
 `endif
-      .clk(clk), .rst(rst), .running(running), .fault(fault),
+`ifndef PULSEFAB_USERS_DESIGN
+      .running(running), .fault(fault),
+`endif
+      .clk(clk), .rst(rst),
       .command_data(command_data), .command_valid(command_valid), .command_ready(command_ready),
       .reply_data(reply_data), .reply_valid(reply_valid), .reply_ready(reply_ready)
   );
@@ -106,8 +119,10 @@ module player;
 
   task end_exchange;
     begin
+`ifndef PULSEFAB_USERS_DESIGN
       if (want_running != 2 && running !== want_running[0]) stop("running");
       if (want_fault != 2 && fault !== want_fault[0]) stop("fault");
+`endif
       if (resets != 0) begin
         seen[7:5] = seen[7:5] | {held, running, sent % 4 != 0};
         rst <= 1;
@@ -115,13 +130,23 @@ module player;
     end
   endtask
 
+  reg [8*200-1:0] folder, name;
+
+  function integer opened(input [8*16-1:0] file);
+    begin
+      $sformat(name, "%0s/%0s", folder, file);
+      opened = $fopen(name, "rb");
+    end
+  endfunction
+
   initial begin
+    if (!$value$plusargs("folder=%s", folder)) folder = ".";
     code = $value$plusargs("mutant=%d", mutant);
     code = $value$plusargs("seed=%d", dice);
     code = $value$plusargs("patience=%d", patience);
-    exchange_file = $fopen("exchanges.hex", "r");
-    command_file = $fopen("commands.bin", "rb");
-    reply_file = $fopen("replies.bin", "rb");
+    exchange_file = opened("exchanges.hex");
+    command_file = opened("commands.bin");
+    reply_file = opened("replies.bin");
     if (exchange_file == 0 || command_file == 0 || reply_file == 0) stop("unread");
   end
 
@@ -148,6 +173,20 @@ module player;
       end
     end
   end
+
+  // What a design prints before its first reset is excused. The heartbeat shows that time passes.
+`ifdef PULSEFAB_USERS_DESIGN
+  integer heartbeat = 0;
+  always @(negedge clk)
+    if (cycles == 1) begin
+      $display("pulsefab: out of reset");
+      $sformat(name, "%0s/heartbeat", folder);
+      heartbeat = $fopen(name, "w");
+    end else if (heartbeat != 0 && cycles[7:0] == 0) begin
+      $fwrite(heartbeat, ".");
+      $fflush(heartbeat);
+    end
+`endif
 
   // The back door to the 32-bit counters, whose tops no simulation could count up to.
 `ifdef COUNTERS

@@ -5,11 +5,17 @@ machine does not use up.
 """
 
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 SECONDS = 20
 EXIT_CODE = -signal.SIGVTALRM
+COMPLAINT = (
+    f"simulated time stood still for {SECONDS} s; look for a combinational loop, or a loop "
+    "without a delay"
+)
 
 
 def arm() -> None:
@@ -23,3 +29,27 @@ def armed() -> Iterator[None]:
         yield
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+
+
+def run_while_growing(command: Sequence[str], folder: Path, log: Path, heartbeat: Path) -> bool:
+    """Run a simulator that has no Python inside. Returns whether it ended by itself.
+
+    It is ended once its bench has not added to the file `heartbeat` for `SECONDS`.
+    """
+    heartbeat.touch()
+    with (
+        log.open("wb") as output,
+        subprocess.Popen(
+            command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT
+        ) as process,
+    ):
+        try:
+            beats = -1
+            while (latest := heartbeat.stat().st_size) > beats:
+                beats = latest
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(SECONDS)
+                    return True
+            return False
+        finally:
+            process.kill()

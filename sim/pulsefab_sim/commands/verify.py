@@ -9,27 +9,11 @@ from pulsefab.commands import _options as options
 from . import _options as shared
 
 
-class _Command(click.Command):
-    """click has no option with any number of values, so `--verilog a b` becomes two options."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spelt: list[str] = []
-        for arg in args:
-            listing = spelt[-2:-1] == ["--verilog"] or "".join(spelt[-1:]).startswith("--verilog=")
-            if listing and not arg.startswith("-") and not Path(arg).is_dir():
-                spelt.append("--verilog")
-            spelt.append(arg)
-        return super().parse_args(ctx, spelt)
-
-
-@click.command("verify", cls=_Command)
+@click.command("verify", cls=shared.OwnRtlCommand)
 @options.vectors
 @shared.sim
 @click.option("--lanes", type=int, help="Lanes of the array.  [default: 1]")
-@click.option(
-    "--verilog", type=options.PATH, multiple=True, metavar="FILE...", help="Check your own RTL."
-)
-@click.option("--top", metavar="NAME", help="The top module of your RTL.")
+@shared.own_rtl
 @click.option("--board", metavar="NAME", help="Use the array of this board's bitstream.")
 @click.option(
     "--array-of",
@@ -79,8 +63,6 @@ def command(
     from pulsefab_sim.benches.junit import JUNIT, write_junit
     from pulsefab_sim.benches.verification import verify
 
-    if bool(verilog) != (top is not None):
-        raise click.UsageError("--verilog and --top go together")
     fixed = sum(each is not None for each in (top, board, array_of))
     if fixed + (lanes is not None) > 1:
         raise click.UsageError("give only one of --lanes, --verilog, --board and --array-of")

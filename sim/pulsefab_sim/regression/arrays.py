@@ -133,10 +133,10 @@ def _size(rng: Generator, low: int, high: int) -> int:
     return (size, size, power, power + 1)[rng.integers(4)]
 
 
-def describe(config: ArrayConfig) -> str:
+def describe(config: ArrayConfig, origin: str = "random ") -> str:
     lanes = f"{config.lanes} lane{'s' * (config.lanes > 1)}"
     wide = f" {config.lane_width} wide" if config.lane_width > 1 else ""
-    rules = f", {len(config.rules)} random rule(s)" if config.rules else ""
+    rules = f", {len(config.rules)} {origin}rule(s)" if config.rules else ""
     return (
         f"{lanes}{wide}, {config.addressing}, {config.neurons} neurons, {config.synapses} slots, "
         f"{config.formats.weight_bits}-bit weights, "

@@ -48,6 +48,7 @@ TWISTS = {
     "counters": 0.3,
 }
 _VIDEO_CHANCE = 0.7  # of the twist that only an array with that feature can have
+_LARGE_SEED = 25  # in each block of seeds, the one that may fill an array of any size
 _LONGEST_PIECE = 60  # of a chopped RUN, in ticks
 _UPDATES = 12_000  # of neurons and synapses in one case: the reference engine's tenth of a second
 
@@ -59,11 +60,14 @@ def stream_for(seed: int, purpose: str) -> Generator:
 
 @dataclass(frozen=True)
 class Case:
+    """One seed's test. Unless `gaps_take_slots`, no refusal rests on how slots are counted."""
+
     seed: int
     config: ArrayConfig
     network: Network
     ticks: int
     twists: frozenset[str]
+    gaps_take_slots: bool = True
 
     @classmethod
     def draw(cls, seed: int, config: ArrayConfig | None = None) -> Self:
@@ -73,7 +77,7 @@ class Case:
             twists.add(VIDEO)
         if seed % SEEDS_PER_ARRAY == 0:
             twists.add("sweep")
-        network = draw_network(rng, config)
+        network = draw_network(rng, config, large=seed % SEEDS_PER_ARRAY == _LARGE_SEED)
         topology = network.topology()
         ticks = np.clip(_UPDATES // (topology.neurons + topology.synapses), 16, 150)
         return cls(seed, config, network, int(ticks), frozenset(twists))
@@ -251,7 +255,7 @@ class Script:
 
     def _refuse(self) -> None:
         rng, config = self._rng("refusal"), self.case.config
-        options = [*refusals(config, Needs.of(self.load), rng), *empty_refusals(config)]
+        options = self._refusals(self.load, rng)
         reason = rng.choice(sorted({each.reason.name for each in options}))
         options = [each for each in options if each.reason.name == reason]
         refusal = options[rng.integers(len(options))]
@@ -269,6 +273,11 @@ class Script:
             self._cut(Step(b""), rng, fault=True)
             self.notes.add("reset ends a fault")
 
+    def _refusals(self, load: bytes, rng: Generator) -> list[Refusal]:
+        config = self.case.config
+        found = [*refusals(config, Needs.of(load), rng), *empty_refusals(config)]
+        return [each for each in found if self.case.gaps_take_slots or not each.rests_on_gaps]
+
     def _after(self, refusal: Refusal) -> Step:
         if refusal.commands[0] == Command.CLEAR:
             return empty_answers(self.case.config, refusal.reason.fault)
@@ -282,8 +291,7 @@ class Script:
         neuron = bytes(Record(Command.NEURON, 0, (0, 0)))
         load = bytes(clear_for(config.formats)) + 2 * neuron
         too_many = Refusal(Reason.NEURONS, neuron * (config.neurons - 1))
-        others = refusals(config, Needs.of(load), self._rng("sweep"))
-        for refusal in (too_many, *others, *empty_refusals(config)):
+        for refusal in (too_many, *self._refusals(load, self._rng("sweep"))):
             reason, commands = refusal
             commands = load + commands + bytes(Record(Command.RUN, 1, (EVERYTHING,)))
             refused = refusal.replies + bytes(Record(Reply.DONE, reason.fault))

@@ -20,7 +20,7 @@ from pulsefab.network.connections import Lattice, Listed, Neighbours, OneToOne
 from pulsefab.network.network import Projection
 from pulsefab.network.random_integer_networks import random_integer_network
 from pulsefab.network.random_networks import random_network
-from pulsefab.rules.equations.definition import INITIAL
+from pulsefab.rules.equations.definition import INITIAL, TARGET, Equations
 from pulsefab.rules.formats import signed_range
 from pulsefab.studies.draft import Draft
 from pulsefab.values import Ints
@@ -31,6 +31,8 @@ from .editing import Picker, resized, rewired, with_populations, with_projection
 _STATE = {"input", "input_weight", "input_decay", "weight"}
 _STYLES = {"drawn": 0.35, "ragged": 0.3, "lattice": 0.1, "full": 0.15, "funnel": 0.1}
 _ATTEMPTS = 400
+_PLAIN_ATTEMPTS = 100  # the last ones use no rule, as a user's may refuse every random constant
+_LARGE = 8192  # neurons and slots, beyond which a network that fills them takes many seconds
 
 
 def fits(network: Network, config: ArrayConfig) -> bool:
@@ -41,12 +43,15 @@ def fits(network: Network, config: ArrayConfig) -> bool:
     return False
 
 
-def draw_network(rng: Generator, config: ArrayConfig) -> Network:
+def draw_network(rng: Generator, config: ArrayConfig, *, large: bool = False) -> Network:
+    """Draw a network that fits. Of a large array it fills all if `large`, and else only a part."""
     style = rng.choice(list(_STYLES), p=list(_STYLES.values()))
-    rules = [rule.equations for rule in config.rules if not rule.integer]
-    whole = [rule.equations for rule in config.rules if rule.integer]  # a neuron, then synapses
-    whole = whole if whole and rng.random() < 0.5 else []
+    if config.neurons + config.synapses > _LARGE:
+        config, style = (config, "full") if large else (_part_of(config), style)
+    rules, whole = _draw_rules(rng, config)
     for attempt in range(_ATTEMPTS):
+        if attempt == _ATTEMPTS - _PLAIN_ATTEMPTS:
+            rules, whole = [], []
         with suppress(InputError):
             seed = int(rng.integers(2**62))
             network = random_network(
@@ -74,6 +79,25 @@ def draw_network(rng: Generator, config: ArrayConfig) -> Network:
             if fits(network, config):
                 return network
     raise InputError(f"found no random network that fits {config}")
+
+
+def _part_of(config: ArrayConfig) -> ArrayConfig:
+    """An array that is quick to fill, all of whose networks also fit `config`."""
+    neurons, synapses = min(config.neurons, _LARGE // 16), min(config.synapses, _LARGE // 4)
+    return replace(config, neurons=neurons, synapses=synapses)
+
+
+def _draw_rules(rng: Generator, config: ArrayConfig) -> tuple[list[Equations], list[Equations]]:
+    """The rules for `random_network`, and perhaps an integer neuron followed by its synapses."""
+    every = [rule.equations for rule in config.rules]
+    neurons = [rule for rule in every if rule.integer and rule.kind == "neuron"]
+    rules = [rule for rule in every if not rule.integer]
+    if not neurons or rng.random() >= 0.5:
+        return rules, []
+    neuron = neurons[rng.integers(len(neurons))]
+    readable = {TARGET + name for name in neuron.state}
+    synapses = [rule for rule in every if rule.integer and rule.kind == "synapse"]
+    return rules, [neuron, *(rule for rule in synapses if readable.issuperset(rule.targets))]
 
 
 def _aim_at_thresholds(network: Network, rng: Generator) -> None:

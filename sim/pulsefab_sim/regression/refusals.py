@@ -80,6 +80,11 @@ class Refusal(NamedTuple):
         answered = self.commands[0] == Command.TAKE_COUNTS and self.reason is not Reason.UNKNOWN
         return bytes(Record(Reply.DONE, self.reason.fault)) * answered
 
+    @property
+    def rests_on_gaps(self) -> bool:
+        """Whether a design that ignores GAP, as the protocol allows, need not refuse it."""
+        return self.reason is Reason.SLOTS or self.commands.endswith(_SLOT_TAKERS[0])
+
 
 _SLOT_TAKERS = bytes(Record(Command.GAP)), bytes(Record(Command.SYNAPSE, 0, (0, 1)))
 
@@ -201,4 +206,5 @@ def _video(config: ArrayConfig, neurons: int) -> Iterator[_Bad]:
 def _beyond(count: int, bits: int = 24) -> list[int]:
     """Indices of `count` or more: the nearest, and one that only each single bit makes so."""
     single = (1 << bit for bit in range(bits))
-    return [count, count + 1, ARGUMENT_MASK, *(index for index in single if index > count)]
+    found = [count, count + 1, ARGUMENT_MASK, *(index for index in single if index > count)]
+    return [index for index in found if count <= index < 1 << bits]

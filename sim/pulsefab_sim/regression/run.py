@@ -2,7 +2,8 @@
 
 import sys
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -18,6 +19,9 @@ from .cases import Case, Script
 from .integers import check_integers
 from .plan import PLAN, hits
 from .shrink import shrink
+from .users_design import UsersDesign, parts_used
+
+_SEEDS_PER_USERS_JOB = 10  # all share one build, so small jobs cost nothing and spread better
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Job:
     seeds: range
     sim: str = "verilator"
     rtl_only: bool = False
+    own: UsersDesign | None = None
 
 
 @dataclass
@@ -36,6 +41,7 @@ class Result:
     Attributes:
         failures: What went wrong, by seed.
         hits: For each bin of the coverage plan, how many of the seeds that passed have hit it.
+        used: The features and rules of a user's design that those seeds have put to work.
     """
 
     seeds: int = 0
@@ -44,12 +50,14 @@ class Result:
     cycles: int = 0
     failures: dict[int, str] = field(default_factory=dict)
     hits: Counter[str] = field(default_factory=Counter)
+    used: set[str] = field(default_factory=set)
 
     def add(self, other: "Result") -> None:
         for name in ("seeds", "arrays", "ticks", "cycles"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.failures = dict(sorted((self.failures | other.failures).items()))
         self.hits += other.hits
+        self.used |= other.used
 
     def coverage(self) -> dict[str, dict[str, int]]:
         return {group: {name: self.hits[name] for name in bins} for group, bins in PLAN.items()}
@@ -67,16 +75,27 @@ class Shrunk:
     twists: tuple[str, ...]
 
 
-def jobs(seeds: range, sim: str = "verilator", *, rtl_only: bool = False) -> list[Job]:
-    blocks = (list(block) for _, block in groupby(seeds, lambda seed: seed // SEEDS_PER_ARRAY))
-    return [Job(range(block[0], block[-1] + 1, seeds.step), sim, rtl_only) for block in blocks]
+def jobs(
+    seeds: range, sim: str = "verilator", *, rtl_only: bool = False, own: UsersDesign | None = None
+) -> list[Job]:
+    size = _SEEDS_PER_USERS_JOB if own else SEEDS_PER_ARRAY
+    blocks = (list(block) for _, block in groupby(seeds, lambda seed: seed // size))
+    return [Job(range(block[0], block[-1] + 1, seeds.step), sim, rtl_only, own) for block in blocks]
+
+
+def _player_for(seed: int, sim: str, own: UsersDesign | None) -> Player:
+    return own.player(sim) if own else Player.build(array_for(seed), sim)
+
+
+def _case_for(seed: int, own: UsersDesign | None) -> Case:
+    return own.case(seed) if own else Case.draw(seed)
 
 
 def run_job(job: Job) -> Result:
-    player = Player.build(array_for(job.seeds[0]), job.sim)
+    player = _player_for(job.seeds[0], job.sim, job.own)
     result = Result(seeds=len(job.seeds), arrays=1)
     for seed in job.seeds:
-        script = Script(Case.draw(seed))
+        script = Script(_case_for(seed, job.own))
         verdict = player.play(script.scenario)
         result.ticks += script.case.ticks
         result.cycles += verdict.cycles
@@ -88,6 +107,7 @@ def run_job(job: Job) -> Result:
             result.failures[seed] = failure
         else:
             result.hits.update(sorted(hits(script).union(verdict.events, seen)))
+            result.used |= parts_used(script) if job.own else set()
     return result
 
 
@@ -98,8 +118,9 @@ def regress(
     mapper: Mapper = map,
     progress: bool = False,
     rtl_only: bool = False,
+    own: UsersDesign | None = None,
 ) -> Result:
-    """Run each seed's random case on the RTL.
+    """Run each seed's random case on the RTL: on a random array, or on the user's `own` design.
 
     `mapper` works like the built-in `map`, in any order: a process pool's or a Dask executor's
     will do, and changes no result. `rtl_only` does not also take each network through a file,
@@ -107,23 +128,38 @@ def regress(
     """
     total = Result()
     with progress_bar("regression", len(seeds), "seeds", show=progress) as bar:
-        for result in mapper(run_job, jobs(seeds, sim, rtl_only=rtl_only)):
+        for result in mapper(run_job, jobs(seeds, sim, rtl_only=rtl_only, own=own)):
             total.add(result)
             bar.update(result.seeds)
             if progress and result.failures:
                 seed = min(result.failures)
                 bar.write(f"Seed {seed} failed: {result.failures[seed]}", file=sys.stderr)
-    return total
+    return replace(total, arrays=1) if own else total
 
 
-def shrink_failure(seed: int, player: Player, out: Path) -> Shrunk:
-    """Shrink the case of a seed that fails on `player`, and write its network as a vector."""
+def simplest_first(seeds: Iterable[int], sim: str, own: UsersDesign) -> list[int]:
+    """Sort failing seeds: first those that need no twist, and so give a vector that fails."""
+    player = own.player(sim)
+
+    def rank(seed: int) -> tuple[bool, int]:
+        case = replace(own.case(seed), twists=frozenset())
+        topology = case.network.topology()
+        return not player.play(Script(case).scenario).failure, topology.neurons + topology.synapses
+
+    return sorted(seeds, key=rank)
+
+
+def shrink_failure(seed: int, sim: str, out: Path, own: UsersDesign | None = None) -> Shrunk:
+    """Shrink the case of a seed that fails, and write its network as a vector."""
+    player = _player_for(seed, sim, own)
 
     def failure(case: Case) -> str:
         played = player.play(Script(case).scenario).failure
-        return played or check_integers(case).failure or check_as_a_user(case, player)
+        if played or own:
+            return played
+        return check_integers(case).failure or check_as_a_user(case, player)
 
-    case = shrink(Case.draw(seed, player.config), lambda case: bool(failure(case)))
+    case = shrink(_case_for(seed, own), lambda case: bool(failure(case)))
     ms = case.ticks * case.network.tick_ms
     with unwarned():
         made = make_vector(

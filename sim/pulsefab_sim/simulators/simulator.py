@@ -158,7 +158,7 @@ class Simulator:
         with (folder / LOG).open("wb") as log:
             return subprocess.run(
                 command,
-                cwd=self._workplace(folder),
+                cwd=self.workplace(folder),
                 env=self._environment(module, folder / "job.json", folder / _RESULTS),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -173,7 +173,7 @@ class Simulator:
 
         It finds the way to `folder` in ``+folder=``. Only Verilator follows the `power_up`.
         """
-        place = self._workplace(folder)
+        place = self.workplace(folder)
         command = ["vvp", "-n", str(self.folder / "sim.vvp")]
         if self.name == "verilator":
             command = [str(self.folder / self.design.top), *verilator_arguments(power_up)]
@@ -181,7 +181,8 @@ class Simulator:
         too_slow = f"the simulation did not end within {seconds:g} s"
         return run_program(command, place, timeout=seconds, too_slow=too_slow)
 
-    def _workplace(self, folder: Path) -> Path:
+    def workplace(self, folder: Path) -> Path:
+        """Make the folder to run in, where the design finds the files that it loads."""
         if not self.design.is_users:
             return folder
         climbs = re.findall(r"(?:\.\./)+", "".join(self.design.texts.values()))

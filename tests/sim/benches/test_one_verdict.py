@@ -193,7 +193,7 @@ def test_following_the_hint_about_the_order_of_files_mends_the_build(rtl, sim):
     package.write_text("package sizes; typedef logic [7:0] byte_t; endpackage\n")
     with pytest.raises(InputError, match=r"uses the package sizes.*list sizes\.sv first"):
         identify(read_design([*files, package], "mine"), sim)
-    assert identify(read_design([package, *files], "mine"), sim).tag == 0xF0
+    assert identify(read_design([package, *files], "mine"), sim).record.tag == 0xF0
 
 
 def test_a_name_that_could_be_two_files_is_refused(rtl, tmp_path):
