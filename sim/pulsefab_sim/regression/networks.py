@@ -206,7 +206,7 @@ class _Resizer:
             room -= len(connection.offsets)
             count = connection.count(shape, shape)
             each = rewired(each, connection, count, self._picker(count))
-            projections.append(replace(each, name=f"s{len(projections)}"))
+            projections.append(replace(each, name=f"lattice{len(projections)}"))
         return with_projections(network, projections)
 
     def _lattice(self, shape: tuple[int, int], room: int) -> Lattice:

@@ -43,6 +43,11 @@ def test_a_thousand_seeds_meet_every_kind_of_array():
         assert fits(draw_network(np.random.default_rng(1), config), config)
 
 
+def test_lattices_can_join_the_sources_of_an_integer_network():
+    # Seed 551 draws such a network, whose sources and projections must not share names.
+    assert len(Script(Case.draw(551)).scenario.exchanges) > 1
+
+
 def test_jobs_part_the_seeds_by_array_and_can_be_sent_away():
     parts = jobs(range(48, 102))
     assert [job.seeds for job in parts] == [range(48, 50), range(50, 100), range(100, 102)]
