@@ -9,7 +9,15 @@ from .io.pictures import load_picture
 from .io.video import load_frames
 from .network import Network
 from .network.cameras import load_events
-from .network.connections import AllToAll, Kernel, Listed, Neighbours, OneToOne, RandomPairs
+from .network.connections import (
+    AllToAll,
+    FixedInDegree,
+    Kernel,
+    Listed,
+    Neighbours,
+    OneToOne,
+    RandomPairs,
+)
 from .network.convolution import Convolution
 from .network.pulse_files import load_pulses
 from .network.rule_files import load_rule
@@ -39,6 +47,7 @@ __all__ = [
     "CurrentSynapse",
     "DeltaSynapse",
     "Device",
+    "FixedInDegree",
     "Formats",
     "InputError",
     "Kernel",

@@ -9,6 +9,7 @@ from pulsefab.values import Floats, Ints
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _AT_ONCE = 2**20
+_IN_CACHE = 2**16
 
 
 def stream_of(seed: int, name: str) -> int:
@@ -39,6 +40,46 @@ def successes(stream: int, rows: Ints, chance: Floats, trials: int) -> tuple[Int
         found.append(ends[inside].astype(np.int32) - 1)
         live, reached, drawn = live[inside[:, -1]], ends[inside[:, -1], -1], drawn + count
     return np.concatenate(places), np.concatenate(found)
+
+
+def subsets(stream: int, rows: range, count: int, choices: int) -> NDArray[np.int32]:
+    """Draw `count` distinct numbers below `choices` for each row, and return them ascending."""
+    found = np.empty((len(rows), count), np.int32)
+    most = 2 * count > choices  # then repeats would abound, so those left out are drawn
+    step = max(1, _IN_CACHE // max(count, 1))
+    for first in range(0, len(rows), step):
+        some = rows[first : first + step]
+        keys = _mixed(
+            np.arange(some.start, some.stop, dtype=np.uint64) * _GOLDEN + np.uint64(stream)
+        )
+        drawn = _distinct(keys, choices - count if most else count, choices)
+        if most:
+            kept = np.ones((len(some), choices), bool)
+            np.put_along_axis(kept, drawn, False, axis=1)
+            drawn = np.nonzero(kept)[1].astype(np.int32).reshape(len(some), count)
+        found[first : first + step] = drawn
+    return found
+
+
+def _distinct(keys: NDArray[np.uint64], count: int, choices: int) -> NDArray[np.int32]:
+    """Draw a row for each key, and draw its repeats again until it has none.
+
+    No step favours a number, so all subsets are equally likely.
+    """
+
+    def draw(key: NDArray[np.uint64], counter: Ints) -> NDArray[np.int32]:
+        bits = _mixed(key + counter.astype(np.uint64) * _GOLDEN)
+        return (bits % np.uint64(choices)).astype(np.int32)
+
+    table = draw(keys[:, None], np.arange(1, count + 1))
+    live, used = np.arange(len(keys)), count
+    while len(live):
+        part = np.sort(table[live], axis=1)
+        row, place = np.divmod(np.flatnonzero(part[:, 1:] == part[:, :-1]), max(count - 1, 1))
+        part[row, place] = draw(keys[live[row]], place + used + 1)
+        table[live] = part
+        live, used = live[np.unique(row)], used + count
+    return table
 
 
 def _mixed(z: NDArray[np.uint64]) -> NDArray[np.uint64]:

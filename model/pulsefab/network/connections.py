@@ -17,7 +17,7 @@ from pulsefab import limits
 from pulsefab.errors import InputError
 from pulsefab.values import Floats, Ints, Scalar, frozen, reals, shape_of, whole
 
-from .chance import successes
+from .chance import subsets, successes
 
 Shape: TypeAlias = tuple[int, ...]
 
@@ -245,6 +245,48 @@ class RandomPairs:
         order = np.argsort(onto, kind="stable")
         pairs = np.column_stack([origin[order], onto[order]])
         return Listed(pairs if self.diagonal else pairs[pairs[:, 0] != pairs[:, 1]])
+
+
+@dataclass(frozen=True)
+class FixedInDegree:
+    """Each target listens to `count` distinct sources, as the network's seed decides.
+
+    ``diagonal=False`` leaves out source i onto target i. The network keeps what it drew as a
+    `Listed`, target by target, with ascending sources.
+    """
+
+    count: int
+    diagonal: bool = True
+
+    def drawn(self, stream: int, sources: int, targets: int) -> Listed:
+        count, possible = whole("count", self.count, 0), sources - (not self.diagonal)
+        if count > possible:
+            raise InputError(
+                f"count is {count:,}, but a target has only {possible:,} possible sources"
+                + " with diagonal = false" * (not self.diagonal)
+            )
+        limits.enforce(count * targets, limits.SYNAPSES, "synapses")
+        pairs = np.empty((targets, count, 2), np.int32)
+        pairs[..., 1] = np.arange(targets)[:, None]
+        short = 0 if self.diagonal else min(sources, targets)  # the targets that lack one source
+        pairs[:short, :, 0] = subsets(stream, range(short), count, possible)
+        pairs[:short, :, 0] += pairs[:short, :, 0] >= pairs[:short, :, 1]
+        pairs[short:, :, 0] = subsets(stream, range(short, targets), count, sources)
+        return DrawnInDegree(pairs.reshape(-1, 2), self, (stream, sources, targets))
+
+
+class DrawnInDegree(Listed):
+    """The pairs that `recipe` drew from these `arguments`, so that a file need not list them."""
+
+    def __init__(self, pairs: Ints, recipe: FixedInDegree, arguments: tuple[int, int, int]) -> None:
+        super().__init__(pairs)
+        self.recipe, self.arguments = recipe, arguments
+
+    def fan_in(self, source: Shape, target: Shape) -> int:
+        return int(self.recipe.count)
+
+
+Drawn: TypeAlias = RandomPairs | FixedInDegree  # these become connections once they have a seed
 
 
 def grid(shape: Shape) -> tuple[int, int]:

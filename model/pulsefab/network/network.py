@@ -27,7 +27,7 @@ from pulsefab.rules.two_variable import TwoVariableNeuron
 from pulsefab.values import Floats, Ints, indices, reals, whole
 
 from .chance import stream_of
-from .connections import Connection, Listed, RandomPairs
+from .connections import Connection, Drawn, FixedInDegree, Listed, RandomPairs
 from .matrices import at_synapses, is_sparse, listed_from
 from .populations import (
     CONSTANTS,
@@ -183,7 +183,7 @@ class Network:
         self,
         source: str,
         target: str,
-        connection: "Connection | RandomPairs | sparray",
+        connection: "Connection | RandomPairs | FixedInDegree | sparray",
         synapse: Synapse | SynapseRule,
         *,
         branch: str | None = None,
@@ -196,9 +196,9 @@ class Network:
         end first. Those with the same `branch` share a running current. The synapses see their
         sources as they were `delay_ms` earlier, which is one number or one for each synapse.
 
-        `connection` may be a scipy sparse matrix of ``[target][source]``. With that, with `Listed`
-        and with `RandomPairs`, the synapse's constants and `delay_ms` may be such matrices too,
-        sparse or numpy's.
+        `connection` may be a scipy sparse matrix of ``[target][source]``. With that, with `Listed`,
+        `RandomPairs` and `FixedInDegree`, the synapse's constants and `delay_ms` may be such
+        matrices too, sparse or numpy's.
         """
         if name is None:
             name = stem = f"{source}->{target}"
@@ -207,7 +207,7 @@ class Network:
                 repeat += 1
                 name = f"{stem}#{repeat}"
         with located(f"projection {name!r}"):
-            if not (isinstance(connection, Connection | RandomPairs) or is_sparse(connection)):
+            if not (isinstance(connection, Connection | Drawn) or is_sparse(connection)):
                 raise InputError(f"expected a connection such as OneToOne(), not {connection!r}")
             if isinstance(synapse, Equations):
                 synapse = synapse()
@@ -215,7 +215,7 @@ class Network:
                 raise InputError(f"expected a synapse such as StaticSynapse(1), not {synapse!r}")
             shapes = self._population(source).shape, self._receiver(target).shape
             matrix = prod(shapes[1]), prod(shapes[0])
-            if isinstance(connection, RandomPairs):
+            if isinstance(connection, Drawn):
                 connection = connection.drawn(stream_of(self.seed, name), *matrix[::-1])
             elif is_sparse(connection):
                 connection = listed_from(connection, matrix)

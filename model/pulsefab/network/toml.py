@@ -25,7 +25,17 @@ from pulsefab.rules.timing import TimingRule
 from pulsefab.values import Floats, reals
 
 from .cameras import load_events
-from .connections import AllToAll, Connection, Kernel, Listed, Neighbours, OneToOne, RandomPairs
+from .connections import (
+    AllToAll,
+    Connection,
+    Drawn,
+    FixedInDegree,
+    Kernel,
+    Listed,
+    Neighbours,
+    OneToOne,
+    RandomPairs,
+)
 from .convolution import Convolution
 from .network import BUILT_IN_NEURONS, BUILT_IN_RULES, Network
 from .populations import CONSTANTS
@@ -44,6 +54,7 @@ _CONNECT = {
     "kernel": ("kernel", "periodic"),
     "convolution": ("kernel", "stride", "padding"),
     "random": ("probability", "diagonal"),
+    "fixed-in-degree": ("count", "diagonal"),
 }
 
 
@@ -83,6 +94,7 @@ class _Projection(Table):
     pairs: object = None
     kernel: object = None
     probability: float | None = None
+    count: int | None = None
     periodic: bool | None = None
     stride: object = None
     padding: object = None
@@ -207,6 +219,8 @@ class _Reader:
             with located(f"projections[{index}]"):
                 if each.connect == "convolution":
                     self.require_format(2, "a convolution needs")
+                if each.connect == "fixed-in-degree":
+                    self.require_format(3, 'connect = "fixed-in-degree" needs')
                 connection = _connection(each, self.folder)
                 source, target = self.population(each.source), self.population(each.target)
                 size = _count_synapses(network, connection, source, target)
@@ -347,9 +361,7 @@ def _construct(kind: type, given: Mapping[str, object]) -> Any:
     return kind(**given)
 
 
-def _count_synapses(
-    network: Network, connection: Connection | RandomPairs, *ends: str
-) -> int | None:
+def _count_synapses(network: Network, connection: Connection | Drawn, *ends: str) -> int | None:
     """Count a connection's synapses; None if `connect` has yet to draw them or to refuse it."""
     with suppress(InputError, KeyError):
         if isinstance(connection, Connection):
@@ -357,7 +369,7 @@ def _count_synapses(
     return None
 
 
-def _connection(table: _Projection, folder: Path) -> Connection | RandomPairs:
+def _connection(table: _Projection, folder: Path) -> Connection | Drawn:
     if table.connect not in _CONNECT:
         raise unknown("connect", table.connect, _CONNECT)
     own = _CONNECT[table.connect]
@@ -366,7 +378,7 @@ def _connection(table: _Projection, folder: Path) -> Connection | RandomPairs:
             if key not in own and getattr(table, key) is not None:
                 raise InputError(f'{key} belongs to connect = "{connect}"')
     for key in own:
-        if key in ("pairs", "kernel", "probability") and getattr(table, key) is None:
+        if key in ("pairs", "kernel", "probability", "count") and getattr(table, key) is None:
             raise InputError(f"{key} is missing")
     match table.connect:
         case "one-to-one":
@@ -377,6 +389,8 @@ def _connection(table: _Projection, folder: Path) -> Connection | RandomPairs:
             return Listed(list_in(folder, "pairs", table.pairs))
         case "random":
             return RandomPairs(table.probability or 0, table.diagonal is not False)
+        case "fixed-in-degree":
+            return FixedInDegree(table.count or 0, table.diagonal is not False)
         case "kernel":
             return Kernel(list_in(folder, "kernel", table.kernel), periodic=bool(table.periodic))
         case "convolution":

@@ -17,7 +17,16 @@ from pulsefab.rules.formats import Formats
 from pulsefab.rules.synapses import constants
 from pulsefab.values import Floats, reals
 
-from .connections import AllToAll, Kernel, Listed, Neighbours, OneToOne
+from .chance import stream_of
+from .connections import (
+    AllToAll,
+    DrawnInDegree,
+    FixedInDegree,
+    Kernel,
+    Listed,
+    Neighbours,
+    OneToOne,
+)
 from .convolution import Convolution
 from .network import InputChange, InputFrames, Network, Projection, rules_of
 from .populations import CONSTANTS, Population, Source, neuron_constants
@@ -43,10 +52,12 @@ def save_network(network: Network, path: PathLike, *, overwrite: bool = False) -
 
 def write_network(network: Network, target: Path, *, overwrite: bool = False) -> int:
     """Write a network in the lowest format that can hold it, and return that format."""
-    files = SideFiles(target.stem, _LONGEST if _needs_format_2(network) else _LONGEST_IN_FORMAT_1)
+    drawn = any(_in_degree(network, each) for each in network.projections.values())
+    least = 3 if drawn else 2 if _needs_format_2(network) else 1
+    files = SideFiles(target.stem, _LONGEST if least > 1 else _LONGEST_IN_FORMAT_1)
     content = files.plain(tables_of(network))
     # Saved states and journals hash this text, so a newer format must not change it.
-    version = 2 if _needs_format_2(network) or files.writers else 1
+    version = max(least, 2 if files.writers else 1)
     version = max([version, *(rule.format for rule in rules_of(network).values())])
     text = tomli_w.dumps({"format": version} | content, indent=1, multiline_strings=True)
     with ExitStack() as stack:  # the network file arrives last
@@ -69,7 +80,7 @@ def tables_of(network: Network) -> dict[str, object]:
         "formats": None if fitted else asdict(network.formats),
         "rules": {name: rule.table() for name, rule in rules_of(network).items()},
         "populations": {name: _population_table(p) for name, p in network.populations.items()},
-        "projections": [_projection_table(each) for each in network.projections.values()],
+        "projections": [_projection_table(network, each) for each in network.projections.values()],
         "inputs": [_change_table(network, each) for each in inputs],
     }
     return {key: value for key, value in content.items() if value}
@@ -117,7 +128,17 @@ def _flat(shape: tuple[int, ...], frame: ArrayLike) -> Floats:
     return np.broadcast_to(reals("a frame", frame, shape), prod(shape))
 
 
-def _projection_table(projection: Projection) -> dict[str, object]:
+def _in_degree(network: Network, projection: Projection) -> FixedInDegree | None:
+    """The fixed in-degree that draws this projection again. A study may have changed the seed."""
+    drawn, ends = projection.connection, (projection.source, projection.target)
+    if not isinstance(drawn, DrawnInDegree):
+        return None
+    sizes = (prod(network.populations[end].shape) for end in ends)
+    same = drawn.arguments == (stream_of(network.seed, projection.name), *sizes)
+    return drawn.recipe if same else None
+
+
+def _projection_table(network: Network, projection: Projection) -> dict[str, object]:
     table: dict[str, object] = {
         "name": projection.name,
         "from": projection.source,
@@ -140,6 +161,9 @@ def _projection_table(projection: Projection) -> dict[str, object]:
         case Convolution() as given:
             table |= {"connect": "convolution", "kernel": given.kernel}
             table |= {"stride": given.stride, "padding": given.padding}
+        case Listed() if recipe := _in_degree(network, projection):
+            table |= {"connect": "fixed-in-degree", "count": int(recipe.count)}
+            table["diagonal"] = bool(recipe.diagonal)
         case Listed() as listed:
             table |= {"connect": "list", "pairs": listed.table}
     synapse = projection.synapse
