@@ -137,7 +137,17 @@ def load_network(
             picture's own.
         frame_ms: With it, `image` is a video as `load_frames` reads it, with frames this long.
     """
-    content = read_document(path, "TOML", tomllib.loads)
+    return network_from(read_document(path, "TOML", tomllib.loads), path, image, size, frame_ms)
+
+
+def network_from(
+    content: dict[str, object],
+    path: PathLike,
+    image: PathLike | None,
+    size: tuple[int, int] | None,
+    frame_ms: float | None = None,
+) -> Network:
+    """Build the network from the `content` of the file at `path`."""
     with located(path):
         check_version(content, VERSION)
         network = _Reader(_File.parse(content), Path(path).parent, image, size, frame_ms).network()

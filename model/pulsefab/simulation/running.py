@@ -47,6 +47,7 @@ class Runner:
         signatures: bool = False,
         checked: bool = False,
         resumable: bool = False,
+        extremes: bool = False,
     ) -> None:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
@@ -72,7 +73,7 @@ class Runner:
         self.seconds = 0.0
         self._kept = kept_populations(self.topology, pulses)
         self._watch = self.probes.watch(pulses=bool(self._kept), signatures=signatures)
-        self.engine = _make_engine(engine, network, self._watch, resumable)
+        self.engine = _make_engine(engine, network, self._watch, resumable or extremes, extremes)
         self.feed = Feed.of(network)
 
     def stretches(self, ticks: int, *, progress: bool = False) -> Iterator[tuple[int, Stretch]]:
@@ -160,15 +161,19 @@ class Runner:
         self.tick = tick
 
 
-def _make_engine(name: str, network: Network | Program, watch: Watch, resumable: bool) -> Engine:
+def _make_engine(
+    name: str, network: Network | Program, watch: Watch, resumable: bool, extremes: bool
+) -> Engine:
     if isinstance(network, Network):
         from pulsefab.engines.codegen.engine import GeneratedEngine
+        from pulsefab.engines.floating.extremes import watching_plan
         from pulsefab.engines.floating.plan import float_plan
 
         if watch.signatures:
             raise InputError("signatures are defined on integers; the float engine has none")
         topology = network.topology()
-        return GeneratedEngine(topology, float_plan(network, topology), watch, resumable=resumable)
+        plan = (watching_plan if extremes else float_plan)(network, topology)
+        return GeneratedEngine(topology, plan, watch, resumable=resumable)
     if name == "float":
         raise InputError("the float engine runs a Network; a Program is already quantised")
     if name == "fast":

@@ -39,7 +39,7 @@ _HUGE = 1e100
 _LONGEST = 2**29  # ticks
 
 
-def float_plan(network: Network, topology: Topology) -> Plan:
+def float_plan(network: Network, topology: Topology, rules: type[FloatRule] = FloatRule) -> Plan:
     dt, rule, windows = network.tick_ms, network.timing_rule, network.timing_windows()
     timing = None
     if rule and windows:
@@ -49,19 +49,21 @@ def float_plan(network: Network, topology: Topology) -> Plan:
     neurons = [
         planned_neurons(f, exact.neurons[each.name])
         if each.name in exact.neurons
-        else _neurons(network, each, windows.get(each.name, 0))
+        else _neurons(network, each, windows.get(each.name, 0), rules)
         for each in topology.populations
     ]
     synapses = [
         planned_synapses(f, exact.synapses[each.name], 0, each, exact.neurons[each.target.name])
         if each.name in exact.synapses
-        else _synapses(network, each)
+        else _synapses(network, each, rules)
         for each in topology.projections
     ]
     return Plan(neurons, synapses, timing, 1.0, keep=bool(rules_of(network)))
 
 
-def _neurons(network: Network, placed: PlacedPopulation, window: int) -> Neurons:
+def _neurons(
+    network: Network, placed: PlacedPopulation, window: int, rules: type[FloatRule]
+) -> Neurons:
     population, dt, given = network.populations[placed.name], network.tick_ms, Reals()
     timers = _timers(population, dt, window)
     w = {name: word(name, (0, _LONGEST)) for name in timers}
@@ -85,7 +87,7 @@ def _neurons(network: Network, placed: PlacedPopulation, window: int) -> Neurons
         outputs |= _two_variable(population, dt, given, current)
     elif population.rule:
         hidden = hidden_starts(population.rule, network.seed, placed.name, placed.size)
-        rule = FloatRule(population.rule, rule_values(population) | hidden, dt, given)
+        rule = rules(population.rule, rule_values(population) | hidden, dt, given)
         state |= rule.state
         signals = {"current": current, "sending": w["timer"] > w["pulse_end"]}
         signals |= {name: real(sum_name(n)) for n, name in enumerate(population.rule.inputs, 1)}
@@ -142,7 +144,7 @@ def _two_variable(population: Population, dt: float, given: Reals, current: Node
     }
 
 
-def _synapses(network: Network, placed: PlacedProjection) -> Synapses:
+def _synapses(network: Network, placed: PlacedProjection, rules: type[FloatRule]) -> Synapses:
     projection, dt = network.projections[placed.name], network.tick_ms
     synapse, own, given = projection.synapse, constants(projection.synapse), Reals()
     delay = np.rint(np.divide(projection.delay_ms, dt)).astype(np.int64)
@@ -157,7 +159,7 @@ def _synapses(network: Network, placed: PlacedProjection) -> Synapses:
     )
     if isinstance(synapse, RuleUse):
         hidden = hidden_starts(synapse.rule, network.seed, placed.name, placed.size)
-        rule = FloatRule(synapse.rule, own | hidden, dt, given)
+        rule = rules(synapse.rule, own | hidden, dt, given)
         signals = {"pulse": output > 0, "potential": real("potential")}
         target = network.populations[projection.target].rule
         for number, name in enumerate(target.state if target else ()):
