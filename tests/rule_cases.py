@@ -11,8 +11,8 @@ from pulsefab.rules.equations.random_rules import random_rule
 from pulsefab.rules.options import FEATURES
 
 
-def rule_of(seed):
-    return random_rule(seed, ("neuron", "synapse")[seed % 2])
+def rule_of(seed, extended=False):
+    return random_rule(seed, ("neuron", "synapse")[seed % 2], extended=extended)
 
 
 def network_with(rule, seed, formats=None):

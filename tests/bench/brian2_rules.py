@@ -1,4 +1,4 @@
-"""One device of each library rule in Brian2, with the same equations and Euler steps.
+"""One device of each library rule in Brian2, with the same equations and method.
 
     python brian2_rules.py INPUTS.npz TRACES.npz
 
@@ -35,6 +35,36 @@ RULES = {
         "",
         {"v": -65, "u": -13},
     ),
+    "adex": (
+        """dv/dt = ((30 * (-70.6 - v) + 60 * exp((v + 50.4) / 2) - w) / 281 + current(t)) / ms : 1
+        dw/dt = (4 * (v + 70.6) - w) / (144 * ms) : 1""",
+        {"threshold": "v > -40.4", "reset": "v = -70.6; w += 80.5"},
+        "",
+        {"v": -70.6},
+    ),
+    "hodgkin-huxley": (
+        """dv/dt = (120 * m**3 * h * (50 - v) + 36 * n**4 * (-77 - v) + 0.3 * (-54.387 - v)
+            + current(t)) / ms : 1
+        dm/dt = ((1 - m) / exprel(-(v + 40) / 10) - m * 4 * exp(-(v + 65) / 18)) / ms : 1
+        dh/dt = ((1 - h) * 0.07 * exp(-(v + 65) / 20) - h / (1 + exp(-(v + 35) / 10))) / ms : 1
+        dn/dt = ((1 - n) * 0.1 / exprel(-(v + 55) / 10) - n * exp(-(v + 65) / 80) / 8) / ms : 1""",
+        {"method": "exponential_euler"},
+        "",
+        {"v": -65, "m": 0.0529, "h": 0.5961, "n": 0.3177},
+    ),
+    "conductance": ("dg/dt = -g / (5 * ms) : 1", {"method": "exact"}, "g += source(t) * 0.01", {}),
+    "reward-stdp": (
+        """weight : 1
+        deligibility/dt = -eligibility / (1000 * ms) : 1
+        ddopamine/dt = (1e-4 - dopamine / 200) / ms : 1
+        dbefore/dt = -before / (20 * ms) : 1
+        dafter/dt = -after / (20 * ms) : 1""",
+        {"method": "exact"},
+        """weight = clip(weight + 0.125 * 0.01 * eligibility * dopamine, 0, 1)
+        before += source(t); eligibility -= source(t) * 0.15 * after
+        after += target(t); eligibility += target(t) * 0.1 * before""",
+        {"weight": 0.5},
+    ),
     "tsodyks-markram": (
         """dx/dt = (1 - x) / (200 * ms) : 1
         du/dt = -u / (20 * ms) : 1""",
@@ -63,7 +93,7 @@ def main(inputs, out):
             for key in given
             if key.split()[0] == name
         }
-        group = b2.NeuronGroup(1, equations, method="euler", namespace=own, **options)
+        group = b2.NeuronGroup(1, equations, namespace=own, **{"method": "euler"} | options)
         group.set_states(first)
         if events:
             group.run_regularly(events, when="after_groups")

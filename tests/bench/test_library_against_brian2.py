@@ -12,7 +12,10 @@ from pulsefab.network.rule_files import LIBRARY
 MS, TICK_MS = 1000, 0.125
 TOLERANCE = 0.01  # of the span that Brian2's trace covers
 CONSTANTS = {"adaptive": {"coupling": 0.005}, "izhikevich": {"gain": 80}}
+CONSTANTS |= {"reward-stdp": {"reward": 1e-4}}
 CURRENTS = {"exponential-currents": 1 / 32, "adaptive": 1 / 8, "izhikevich": 1 / 8}
+# Below threshold, since their upswings magnify any difference. brian2_examples.py has them fire.
+CURRENTS |= {"adex": 2, "hodgkin-huxley": 1.5}
 
 
 def ours(name):
@@ -21,13 +24,13 @@ def ours(name):
     for sender, rate in (("source", 0.047), ("target", 0.031)):
         network.add_population(sender, 1, input=rate, input_weight=1, noise=0.2, pulse_ms=TICK_MS)
     weights = {"excitatory": ("source", 0.875), "inhibitory": ("target", -0.5)}
+    use = rule(**CONSTANTS.get(name, {}))
     if rule.kind == "synapse":
-        network.connect("source", "target", pf.OneToOne(), rule, name="device")
+        network.connect("source", "target", pf.OneToOne(), use, name="device")
     else:
         resting = {"refractory_ms": 2} if rule.inputs else {}
-        neuron = rule(**CONSTANTS.get(name, {}))
         network.add_population(
-            "device", 1, neuron=neuron, input=CURRENTS[name], input_weight=1, **resting
+            "device", 1, neuron=use, input=CURRENTS[name], input_weight=1, **resting
         )
         for branch in rule.inputs:
             sender, weight = weights[branch]

@@ -5,9 +5,9 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsefab.rules.splitmix import GOLDEN, mixed
 from pulsefab.values import Floats, Ints
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _AT_ONCE = 2**20
 _IN_CACHE = 2**16
 
@@ -22,7 +22,7 @@ def successes(stream: int, rows: Ints, chance: Floats, trials: int) -> tuple[Int
 
     The gaps between successes are drawn, so the work follows their number.
     """
-    keys = _mixed(rows.astype(np.uint64) * _GOLDEN + np.uint64(stream))
+    keys = mixed(rows.astype(np.uint64) * GOLDEN + np.uint64(stream))
     (live,) = np.nonzero(chance > 0)
     with np.errstate(divide="ignore"):
         scale = np.log1p(-chance)
@@ -30,8 +30,8 @@ def successes(stream: int, rows: Ints, chance: Floats, trials: int) -> tuple[Int
     places, found = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
     while len(live):
         count = max(1, min(_AT_ONCE // len(live), int(1.2 * trials * chance[live].mean()) + 1))
-        steps = np.arange(drawn + 1, drawn + count + 1, dtype=np.uint64) * _GOLDEN
-        uniform = ((_mixed(keys[live, None] + steps) >> np.uint64(12)) + 0.5) * 2.0**-52
+        steps = np.arange(drawn + 1, drawn + count + 1, dtype=np.uint64) * GOLDEN
+        uniform = ((mixed(keys[live, None] + steps) >> np.uint64(12)) + 0.5) * 2.0**-52
         with np.errstate(over="ignore"):
             gaps = np.minimum(np.floor(np.log(uniform) / scale[live, None]), trials) + 1
         ends = reached[:, None] + gaps.cumsum(axis=1)
@@ -49,8 +49,8 @@ def subsets(stream: int, rows: range, count: int, choices: int) -> NDArray[np.in
     step = max(1, _IN_CACHE // max(count, 1))
     for first in range(0, len(rows), step):
         some = rows[first : first + step]
-        keys = _mixed(
-            np.arange(some.start, some.stop, dtype=np.uint64) * _GOLDEN + np.uint64(stream)
+        keys = mixed(
+            np.arange(some.start, some.stop, dtype=np.uint64) * GOLDEN + np.uint64(stream)
         )
         drawn = _distinct(keys, choices - count if most else count, choices)
         if most:
@@ -68,7 +68,7 @@ def _distinct(keys: NDArray[np.uint64], count: int, choices: int) -> NDArray[np.
     """
 
     def draw(key: NDArray[np.uint64], counter: Ints) -> NDArray[np.int32]:
-        bits = _mixed(key + counter.astype(np.uint64) * _GOLDEN)
+        bits = mixed(key + counter.astype(np.uint64) * GOLDEN)
         return (bits % np.uint64(choices)).astype(np.int32)
 
     table = draw(keys[:, None], np.arange(1, count + 1))
@@ -80,10 +80,3 @@ def _distinct(keys: NDArray[np.uint64], count: int, choices: int) -> NDArray[np.
         table[live] = part
         live, used = live[np.unique(row)], used + count
     return table
-
-
-def _mixed(z: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """SplitMix64's finaliser."""
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return z ^ z >> np.uint64(31)

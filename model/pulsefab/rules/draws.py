@@ -16,6 +16,7 @@ from pulsefab.values import Ints
 from .floats import TOP_BIT, Float
 from .graph import Node, apply, constant, total, where
 from .interpolation import interpolated
+from .splitmix import GOLDEN
 
 Word = TypeVar("Word", Node, Ints)
 
@@ -23,7 +24,7 @@ WORD = 0, 2**32 - 1  # the span of a stream, a key and a hash
 MEAN_FRACTION, _NORMAL_FRACTION = 30, 20
 LARGEST_MEAN, MOST_EVENTS = 64, 176  # of `poisson`: its argument, and its result
 
-_GOLDEN = 0x9E3779B9
+_GOLDEN = int(GOLDEN) >> 32
 # A mean is a sum of digits, and a sum of Poisson counts is one again. For each digit: its place
 # in the mean's word, how many values it has, and the bits of its count.
 _DIGITS = (33, 9, 7), (30, 8, 5), (26, 16, 4)

@@ -8,6 +8,7 @@ import numpy as np
 from pulsefab.values import Floats, Ints
 
 from .graph import Node, equal, total, where
+from .splitmix import GOLDEN, scrambled
 
 # A sample is the sum of four random bytes, less their mean.
 SAMPLE_MEAN = 510
@@ -19,10 +20,7 @@ MASK_BITS = 16
 def first_states(seed: int, start: int, count: int) -> Ints:
     """The generators of neurons `start` onward: SplitMix64 of seed and neuron, never zero."""
     z = np.arange(start + 1, start + count + 1, dtype=np.uint64) + np.uint64(seed << 32)
-    z *= np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return np.maximum(z >> np.uint64(32), 1).astype(np.int64)
+    return np.maximum(scrambled(z * GOLDEN) >> np.uint64(32), 1).astype(np.int64)
 
 
 def held_ticks(noise_ms: Floats | None, tick_ms: float) -> Floats:

@@ -69,6 +69,7 @@ _ROTA: tuple[tuple[int, str, frozenset[str] | None, Formats | None], ...] = (
 _RULES = {0: (1, 1), 4: (2, 0), 9: (1, 1), 11: (0, 3), 12: (2, 2), 13: (1, 1), 18: (1, 1)}
 _TARGETS = {9, 12}  # the rows whose last synapse reads variables of their first neuron
 _INTEGERS = {0, 11, 13}  # the rows that also get an integer neuron and synapse
+_EXTENDED = {4, 12, 18}  # and those that get two rules with functions, draws and the like
 _SOURCES = {4, 5, 8, 9, 11, 12, 15, 17, 21}  # the rows that also take pulses from the host
 _VIDEO = {1, 3, 6, 9, 10, 15, 16, 20, 21, 23}  # and those that take packed inputs
 _WIDTHS = {20: 4, 21: 2, 22: 4, 23: 4}  # the rows with wide lanes
@@ -123,6 +124,8 @@ def _rules(row: int, seed: int) -> list[Equations]:
     if row in _INTEGERS:
         neuron = random_integer_neuron(seed, for_cores=True)
         rules += neuron, random_integer_synapse(seed, neuron)
+    if row in _EXTENDED:
+        rules += (random_rule(seed, kind, extended=True) for kind in ("neuron", "synapse"))
     return rules
 
 

@@ -18,11 +18,15 @@ from rule_cases import everything, network_with, rule_of, tables_of
 
 
 @pytest.mark.parametrize(
-    "seed",
-    [seed if seed < 24 else pytest.param(seed, marks=pytest.mark.slow) for seed in range(300)],
+    ("seed", "extended"),
+    [
+        pytest.param(seed, extended, marks=[pytest.mark.slow] * (seed >= quick))
+        for extended, quick, count in ((False, 20, 260), (True, 4, 40))
+        for seed in range(count)
+    ],
 )
-def test_interpreter_kernel_and_pipeline_agree_on_a_random_rule(seed):
-    network = network_with(rule_of(seed), seed, pf.Formats() if seed % 3 else None)
+def test_interpreter_kernel_and_pipeline_agree_on_a_random_rule(seed, extended):
+    network = network_with(rule_of(seed, extended), seed, pf.Formats() if seed % 3 else None)
     np.testing.assert_equal(everything(network, "fast"), everything(network, "reference"))
     table = tables_of(pf.compile_network(network))[0]
     graph, lines = table.rule.graph, list(rule_lines(table, 60))

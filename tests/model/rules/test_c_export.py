@@ -135,8 +135,9 @@ def test_clang_agrees_and_has_no_warning(tmp_path):
 def test_300_random_rules_agree_with_the_interpreter(tmp_path):
     libraries = []
     for seed in range(75):
-        neuron, whole = random_rule(seed, "neuron"), random_integer_neuron(seed)
-        synapse = random_rule(seed, "synapse", neuron if seed % 2 else None)
+        extended = seed % 5 > 2
+        neuron, whole = random_rule(seed, "neuron", extended=extended), random_integer_neuron(seed)
+        synapse = random_rule(seed, "synapse", neuron if seed % 2 else None, extended=extended)
         rules = neuron, synapse, whole, random_integer_synapse(seed, whole)
         libraries += [library_of(rule, LONG if seed % 3 else Formats()) for rule in rules]
     assert any("int128" in text for each in libraries for text in each.files().values())

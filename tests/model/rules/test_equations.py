@@ -137,9 +137,9 @@ def test_a_built_in_synapse_senses_a_rules_potential_in_its_own_unit():
     assert fixed == pytest.approx(floats, rel=0.01) and floats > 1
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(70))
 def test_a_tick_of_a_random_rule_is_near_the_float_engines(seed):
-    rng, rule, size = np.random.default_rng(seed), rule_of(seed), 200
+    rng, rule, size = np.random.default_rng(seed), rule_of(seed, extended=seed >= 45), 200
     rule = rule.with_bits(dict.fromkeys(rule.state, 32))
     starts = {f"initial_{n}": rng.uniform(v.low, v.high, size) for n, v in rule.state.items()}
     network = pf.Network(tick_ms=0.125)

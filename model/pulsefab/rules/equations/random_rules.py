@@ -13,6 +13,7 @@ from pulsefab.rules.formats import Formats
 from .comparisons import POTENTIAL_STEP
 from .definition import Equations, NeuronRule, RuleUse, SynapseRule
 from .fixed import StateFormat, number_of, step_of
+from .hidden import STREAM
 from .lowering import lowered
 from .parser import TARGET
 from .ranges import check_ranges
@@ -20,23 +21,36 @@ from .ranges import check_ranges
 TICKS_MS = (1 / 32, 1 / 8, 0.1)
 _RANGES = ((-2, 2), (0, 1), (-1, 3), (0, 5.5), (-0.3, 0.7), (-80, 40), (-4, 0))
 _NUMBERS = ("1", "2", "0.5", "0.3", "1.7", "0.04", "3", "0")
+# Of two values. Some keep their argument within its domain, and some may leave it.
+_CALLS = (
+    *("exp(-abs({0}))", "exp({0})", "exprel(-{0})", "log(m + abs({0}))", "log({0})"),
+    *("sqrt(abs({0}))", "sqrt({0})", "tanh({0})", "sin({0})", "cos(k * t + {0})"),
+    *("{0} / (m + abs({1}))", "{0} / ({1})", "abs({0})**m", "({0})**5", "m**abs({0})"),
+    *("random() * {0}", "({0} + m * normal())", "poisson(tau)", "poisson(abs({0}))"),
+    "where({0} > 0, log({0}), t)",
+)
+_MOST_CALLS = 3  # in a rule, since each takes thousands of gates
 
 
-def random_rule(seed: int, kind: str, target: Equations | None = None) -> Equations:
+def random_rule(
+    seed: int, kind: str, target: Equations | None = None, *, extended: bool = False
+) -> Equations:
     """Draw a rule that compiles at each of `TICKS_MS`. A neuron's inputs are "a" and "b".
 
-    A synapse reads variables of the neuron `target`, if one is given.
+    A synapse reads variables of the neuron `target`, if one is given. An `extended` rule has
+    some of what format 3 adds to the language, such as functions and draws.
     """
-    rng = np.random.default_rng([seed, kind == "neuron"])
+    rng = np.random.default_rng([seed, kind == "neuron", *[1] * extended])
+    writer = _ExtendedWriter if extended else _Writer
     while True:
         with suppress(InputError):
-            rule = _Writer(rng, kind, target).rule(f"{kind}{seed}")
-            if target and not rule.targets:
+            rule = writer(rng, kind, target).rule(f"{'extended-' * extended}{kind}{seed}")
+            if (target and not rule.targets) or extended != rule.extended:
                 continue
             for tick_ms in TICKS_MS:
                 check_ranges(rule, rule().checked(()).values, tick_ms)
             given: dict[str, ArrayLike] = {**rule.constants, "dt": TICKS_MS}
-            given[POTENTIAL_STEP] = 2.0**-17
+            given |= {POTENTIAL_STEP: 2.0**-17, STREAM: 0}
             for name, variable in target.state.items() if target else ():
                 given[step_of(TARGET + name)] = StateFormat.of(name, variable).step
                 given[number_of(TARGET + name)] = 0
@@ -86,13 +100,7 @@ class _Writer:
             }
             for key in self.state
         }
-        lines = [self.rate(key) for key in self.state if rng.random() < 0.8 - 0.3 * self.traces]
-        lines += [] if self.traces else self.assignments(1)
-        common: Any = {
-            "constants": constants,
-            "state": state,
-            "step": "\n".join(rng.permutation(lines)),
-        }
+        common: Any = {"constants": constants, "state": state, **self.step()}
         if self.neuron:
             top = state["x"]["range"][1]
             fires = self.pick((f"x >= {top * 0.4}", f"x > m * {top / 2}", self.condition(2)))
@@ -107,6 +115,13 @@ class _Writer:
             key: "\n".join(self.assignments(2)) for key in ("on_pulse", "on_target_pulse")
         }
         return SynapseRule(name, delivers=delivers, **events, **common)
+
+    def step(self) -> dict[str, str]:
+        """The keys that say how a tick begins."""
+        rng = self.rng
+        lines = [self.rate(key) for key in self.state if rng.random() < 0.8 - 0.3 * self.traces]
+        lines += [] if self.traces else self.assignments(1)
+        return {"step": "\n".join(rng.permutation(lines))}
 
     def rate(self, key: str) -> str:
         drive = "" if self.traces else self.value(self.pick((1, 2, 3)))
@@ -137,3 +152,30 @@ class _Writer:
             return plain
         other = self.pick((self.pick(self.flags), self.condition(depth - 1)))
         return f"({plain}) {self.pick(('and', 'or', 'and not'))} ({other})"
+
+
+class _ExtendedWriter(_Writer):
+    def __init__(self, rng: Generator, kind: str, target: Equations | None) -> None:
+        super().__init__(rng, kind, target)
+        self.calls_left = int(rng.integers(1, _MOST_CALLS + 1))
+        self.temporaries: list[str] = []
+
+    def step(self) -> dict[str, str]:
+        keys, lines = {}, []
+        if self.neuron and self.rng.random() < 0.4:
+            keys["refractory_while"] = self.condition(1)
+        if self.rng.random() < 0.5:
+            lines.append(f"part = {self.value(2)}")
+            self.temporaries.append("part")
+        if self.rng.random() < 0.5:
+            keys["method"] = "exponential"
+        return keys | {"step": "\n".join([*lines, super().step()["step"]])}
+
+    def value(self, depth: int) -> str:
+        if self.temporaries and self.rng.random() < 0.15:
+            return self.temporaries[0]
+        if not depth or not self.calls_left or self.rng.random() < 0.6:
+            return super().value(depth)
+        self.calls_left -= 1
+        call = _CALLS[self.rng.integers(len(_CALLS))]
+        return call.format(self.value(depth - 1), self.value(depth - 1))
