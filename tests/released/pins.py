@@ -30,7 +30,8 @@ def pinned_rules():
     """The library's, rules as people write them, and random ones as 9df217d drew them."""
     library = {name: pf.load_rule(name) for name in LIBRARY}
     drawn = rules_from(json.loads((HERE / "rules/random.json").read_text()))
-    return library | rules_in_file(HERE / "rules/common.toml") | drawn
+    common = rules_in_file(HERE / "rules/common.toml")
+    return library | {f"common {name}": rule for name, rule in common.items()} | drawn
 
 
 def digests(rule):

@@ -49,9 +49,7 @@ def subsets(stream: int, rows: range, count: int, choices: int) -> NDArray[np.in
     step = max(1, _IN_CACHE // max(count, 1))
     for first in range(0, len(rows), step):
         some = rows[first : first + step]
-        keys = mixed(
-            np.arange(some.start, some.stop, dtype=np.uint64) * GOLDEN + np.uint64(stream)
-        )
+        keys = mixed(np.arange(some.start, some.stop, dtype=np.uint64) * GOLDEN + np.uint64(stream))
         drawn = _distinct(keys, choices - count if most else count, choices)
         if most:
             kept = np.ones((len(some), choices), bool)

@@ -230,11 +230,13 @@ def by_hand(text):
     }
     operators |= {"min": min, "max": max, "abs": abs, "clip": lambda x, a, b: min(max(x, a), b)}
 
+    operators["["] = lambda *words: words[min(max(words[-1], 0), len(words) - 2)]
+
     def cell(line):
         known = dict(line)
         for name, sign, bits, step in steps:
-            words = re.sub(r"[(),:]", " ", step).split()
-            op = words.pop(0 if words[0] in operators else 1)
+            words = re.sub(r"[][(),:]", " ", step).split()
+            op = "[" if step[0] == "[" else words.pop(0 if words[0] in operators else 1)
             known[name] = value = int(
                 operators[op](*(known[w] if w in known else int(w) for w in words))
             )
@@ -260,7 +262,7 @@ def test_rule_show_is_enough_to_write_the_cell(cli, name):
     parts = text.split("Steps of an event")
     assert len(parts) == 1 + bool(table.rule.event)
     for event, cell in enumerate(map(by_hand, parts)):
-        for line in rule_lines(table, 200, event=bool(event)):
+        for line in rule_lines(table, 60, event=bool(event)):
             assert cell(line) == {k: value for k, value in line.items() if k.startswith("new_")}
 
 

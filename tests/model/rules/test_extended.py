@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pulsefab as pf
-from pulsefab.golden import check_vector, make_vector
+from pulsefab.golden import check_vector, make_vector, read_vector
 from pulsefab.rules.equations.functions import is_call, parts_of
 from rule_cases import rule_of
 
@@ -79,14 +79,18 @@ def test_t_is_the_ticks_start_in_ms(engine):
 
 
 def test_a_sine_of_t_keeps_its_phase_for_a_long_run():
-    rule = pf.NeuronRule("r", constants={"hz": 40}, state={"v": WIDE}, step="v = sin(2 * pi * hz * t / 1000)")
+    rule = pf.NeuronRule(
+        "r", constants={"hz": 40}, state={"v": WIDE}, step="v = sin(2 * pi * hz * t / 1000)"
+    )
     run = pf.run(lone(rule, tick_ms=0.1), 100_003.3)
     assert run.potentials("n") == pytest.approx(np.sin(2 * np.pi * 40 * 0.0032), abs=1e-4)
 
 
 @ENGINES
 def test_a_declared_name_wins_over_a_new_word(engine):
-    rule = pf.NeuronRule("r", constants={"t": 3, "pi": 2}, state={"sin": WIDE}, step="sin += t * pi")
+    rule = pf.NeuronRule(
+        "r", constants={"t": 3, "pi": 2}, state={"sin": WIDE}, step="sin += t * pi"
+    )
     assert traces(lone(rule), 2, engine, "sin") == [[6, 12]] and rule.format == 2
 
 
@@ -137,7 +141,7 @@ def test_the_additions_need_format_3(tmp_path):
         pf.load_network(tmp_path / "old.toml")
 
 
-@ENGINES
+@pytest.mark.parametrize("engine", ["fast", "float"])
 def test_stretches_and_a_saved_state_go_on_with_the_same_time_and_draws(engine, tmp_path):
     whole = pf.run(noisy_pair(), 60, engine=engine)
     first = pf.Simulation(noisy_pair(), engine=engine)
@@ -152,7 +156,7 @@ def test_stretches_and_a_saved_state_go_on_with_the_same_time_and_draws(engine, 
 
 def test_a_vector_checks_from_its_own_files(tmp_path):
     make_vector(noisy_pair(), 20, tmp_path / "v")
-    assert not check_vector(tmp_path / "v")
+    assert check_vector(read_vector(tmp_path / "v")) is None
 
 
 def test_random_rules_use_every_addition():

@@ -11,7 +11,7 @@ BOUND = 2.0**-14
 
 
 def network_of(text, xs, x_range, y_range=(-1024, 1024), **constants):
-    state = {"y": {"range": y_range}, "x": {"range": x_range}}
+    state = {"y": {"range": y_range}, "x": {"range": x_range, "initial": x_range[1]}}
     rule = pf.NeuronRule("f", constants=constants, state=state, step=f"y = {text}")
     network = pf.Network(tick_ms=1)
     network.add_population("n", len(xs), neuron=rule(initial_x=xs))
@@ -95,13 +95,15 @@ def test_a_guarded_call_is_neither_foretold_nor_counted(engine, text):
 
 def test_the_warning_follows_the_constants_of_the_use():
     assert not warnings_of(network_of("1 / (x + k)", [0], (0, 1), k=0.5))
-    assert "the divisor x + k can be 0" in warnings_of(network_of("1 / (x + k)", [0], (0, 1), k=-0.5))
+    assert "the divisor x + k can be 0" in warnings_of(
+        network_of("1 / (x + k)", [0], (0, 1), k=-0.5)
+    )
 
 
 @ENGINES
 def test_a_condition_or_a_current_outside_a_domain_is_counted(engine):
     network = pf.Network(tick_ms=1)
-    rule = pf.NeuronRule("n", state={"v": {"range": [-1, 1]}}, fires="log(v) > 0")
+    rule = pf.NeuronRule("n", state={"v": {"range": [-1, 1]}}, fires="log(v) > -1")
     network.add_population("n", 1, neuron=rule)
     network.connect("n", "n", pf.OneToOne(), pf.SynapseRule("s", delivers="sqrt(target.v - 1)"))
     assert pf.run(network, 2, engine=engine).saturations == {
@@ -115,18 +117,19 @@ def test_a_condition_or_a_current_outside_a_domain_is_counted(engine):
 def test_a_tick_that_is_too_long_is_foretold_and_counted(engine):
     def network(method):
         state = {"v": {"range": [-9, 9], "initial": 1}, "g": {"range": [0, 2]}}
-        rule = pf.NeuronRule("r", state=state, step="dv/dt = -v * exp(g) / 2", method=method)
+        step = "dv/dt = -v * exp(g) / 2\ng = current"
+        rule = pf.NeuronRule("r", state=state, step=step, method=method)
         made = pf.Network(tick_ms=1)
-        made.add_population("n", 2, neuron=rule(initial_g=[0, 1]))
+        made.add_population("n", 2, neuron=rule, input=[0, 1], input_weight=1)
         return made
 
     assert "too long for Euler's method" in warnings_of(network("euler"))
-    assert pf.run(network("euler"), 1, engine=engine).saturations["potential"] == 1
-    run = pf.run(network("exponential"), 1, engine=engine)
-    assert run.potentials("n") == pytest.approx(np.exp(-np.exp([0, 1]) / 2), abs=1e-5)
+    assert pf.run(network("euler"), 2, engine=engine).saturations["potential"] == 1
+    run = pf.run(network("exponential"), 2, engine=engine)
+    assert run.potentials("n") == pytest.approx(np.exp(-0.5 - np.exp([0, 1]) / 2), abs=1e-5)
     assert not run.saturations["potential"] and not warnings_of(network("exponential"))
 
 
 def test_rule_show_gives_the_error_of_each_function(cli):
     shown = cli("rule", "show", "hodgkin-huxley").stdout
-    assert all(f"{name}" in shown and "2^-" in shown for name in ("exprel", "exp"))
+    assert all(f"2^{np.log2(worst_error(name)):.1f}" in shown for name in ("exprel", "exp", "/"))
