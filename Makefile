@@ -99,7 +99,7 @@ bench: tools $(BRIAN2)/installed
 	$(BIN)/python -m pip install --quiet -r tests/bench/xylo-requirements.txt
 	@status=0; \
 	for script in speed own_data wide_kernel bench_album stdp_speed configurations video xylo \
-	    corner_faults function_costs; do \
+	    corner_faults unit_proofs function_costs; do \
 	  $(BIN)/python tests/bench/$$script.py || status=1; \
 	done; \
 	PYTHONPATH=tests/bench $(BIN)/python -m pytest -q -s tests/bench/test_*.py || status=1; \

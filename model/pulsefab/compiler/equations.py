@@ -101,7 +101,8 @@ def _words(
     q.refuse(f"{place}: {name}", wanted, ~np.isfinite(wanted), "is no number")
     words, got, overflows = constant.stored(values)
     q.refuse(f"{place}: {name}", wanted, overflows, "is far too large for the range of the result")
-    if constant.form not in ("level", "whole"):
+    is_scale = text.startswith("power_above(")  # a power of two, which is exact
+    if constant.form not in ("level", "whole") and not is_scale:
         q.note(name, wanted, got)
     return list(map(frozen, words))
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import groupby
+from itertools import groupby, islice
+from math import ceil, inf
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pulsefab.compiler.program import Program
 from pulsefab.engines.base import State
 from pulsefab.errors import InputError, ToolError, warn
 from pulsefab.faults.detection import missed_by
-from pulsefab.faults.planting import Fault, Faults, count
+from pulsefab.faults.planting import Fault, Faults, count, faults_of
 from pulsefab.faults.proofs import reachable_faults
 from pulsefab.faults.steps import Step, Steps
 from pulsefab.faults.tracing import Trace, Tracer
@@ -33,6 +34,7 @@ from .vector import Vector
 _FULL_WORK, _QUICK_WORK = 1_000_000, 50_000
 _NODES_AN_UPDATE = 8  # of a rule, which the reference engine interprets
 _WINDOWS = 32
+_QUICK_NODES = 250  # of a graph, beyond which a quick look samples: its work grows as their square
 
 _Rows = dict[Step, dict[str, Ints]]  # the inputs that a unit has had, by the step that it took
 
@@ -45,12 +47,14 @@ class Coverage:
         faults: How many were planted, less the `unreachable`: those that provably no inputs show.
         missed: Those that the vectors miss, each with the name of its unit.
         examined: The share of all ticks that was looked at. The others may catch more.
+        sampled: Whether only some of the faults were planted, and none was proved unreachable.
     """
 
     faults: int
     unreachable: int
     missed: tuple[tuple[str, Fault], ...]
     examined: float = 1.0
+    sampled: bool = False
 
     @property
     def caught(self) -> int:
@@ -59,7 +63,8 @@ class Coverage:
     @property
     def headline(self) -> str:
         share = f"{1000 * self.caught // max(self.faults, 1) / 10:g}%"  # never rounded up to 100
-        line = f"{self.caught:,} of {self.faults:,} faults in the arithmetic ({share})"
+        planted = f"{'a sample of ' * self.sampled}{self.faults:,}"
+        line = f"{self.caught:,} of {planted} faults in the arithmetic ({share})"
         if self.examined < 1:
             return f"at least {line}, judging by {self.examined:.1%} of the ticks"
         return line
@@ -89,11 +94,14 @@ class Coverage:
         return counts | {"examined": self.examined, "missed": missed}
 
 
-def coverage_of(vectors: Sequence[Vector], work: int = _FULL_WORK, lanes: int = 1) -> Coverage:
+def coverage_of(
+    vectors: Sequence[Vector], work: int = _FULL_WORK, lanes: int = 1, nodes: float = inf
+) -> Coverage:
     """Plant faults in the rules of `vectors`, and find those that all of them miss.
 
     Of a vector that takes more than `work` updates, windows are examined that are spread evenly.
-    Each of an array's `lanes` has units of its own, which see only that lane's neurons.
+    Each of an array's `lanes` has units of its own, which see only that lane's neurons. If a graph
+    has more than so many `nodes`, faults are planted on a share of all wires.
     """
     if others := [each for each in vectors if not each.core.runs_networks]:
         if len(others) == len(vectors):
@@ -115,8 +123,9 @@ def coverage_of(vectors: Sequence[Vector], work: int = _FULL_WORK, lanes: int = 
     for lane in range(lanes):
         for step, columns in trace.columns(lane).items():
             by_unit[step.unit][lane][step] = columns
+    stride = max([1, *(ceil(len(unit.graph.nodes) / nodes) for unit in by_unit)])
     with ThreadPoolExecutor(2) as pool:  # which mostly waits for the solver
-        results = list(pool.map(_judged, by_unit.values()))
+        results = list(pool.map(partial(_judged, stride=stride), by_unit.values()))
     missed = (
         (f"lane {lane}, " * (lanes > 1) + unit.name, fault)
         for unit, (_, _, by_lane) in zip(by_unit, results, strict=True)
@@ -126,7 +135,7 @@ def coverage_of(vectors: Sequence[Vector], work: int = _FULL_WORK, lanes: int = 
     )
     faults, unreachable = (lanes * sum(each[n] for each in results) for n in (0, 1))  # type: ignore[misc]
     all_ticks = sum(each.manifest.ticks for each in vectors)
-    return Coverage(faults, unreachable, tuple(missed), ticks / all_ticks)
+    return Coverage(faults, unreachable, tuple(missed), ticks / all_ticks, stride > 1)
 
 
 def quick_coverage(vectors: Sequence[Vector]) -> Coverage | None:
@@ -138,15 +147,19 @@ def quick_coverage(vectors: Sequence[Vector]) -> Coverage | None:
         and each.manifest.neurons + each.manifest.synapses <= _FULL_WORK // 4
     ]
     try:
-        return coverage_of(small, _QUICK_WORK) if small else None
+        return coverage_of(small, _QUICK_WORK, nodes=_QUICK_NODES) if small else None
     except (InputError, ToolError) as error:
         warn(f"fault coverage was not measured: {error}")
         return None
 
 
-def _judged(lanes: list[_Rows]) -> tuple[int, int, list[Faults]]:
+def _judged(lanes: list[_Rows], stride: int) -> tuple[int, int, list[Faults]]:
     """How many faults of one unit can be reached, how many cannot, and what each lane misses."""
-    faults, unreachable = reachable_faults(next(step for rows in lanes for step in rows))
+    first = next(step for rows in lanes for step in rows)
+    if stride > 1:
+        faults, unreachable = dict(islice(faults_of(first.unit).items(), 0, None, stride)), 0
+    else:
+        faults, unreachable = reachable_faults(first)
     left = [faults] * len(lanes)
     for lane, rows in enumerate(lanes):
         for step, columns in rows.items():

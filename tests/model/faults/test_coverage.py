@@ -51,6 +51,15 @@ def test_it_names_the_bounds_that_a_run_does_not_meet(tmp_path):
     assert upper in counter_gaps(tmp_path, 7)  # 7, 14, and then 21: past it, but never on it
 
 
+def test_a_quick_look_at_a_large_rule_samples_its_faults(tmp_path):
+    network = pf.Network(tick_ms=0.1)
+    network.add_population("n", 1, neuron=pf.load_rule("adex"), input=7, input_weight=1)
+    make_vector(network, 5, tmp_path / "v")
+    found = coverage.quick_coverage([read_vector(tmp_path / "v")])
+    assert f"of a sample of {found.faults:,} faults" in found.headline
+    assert 0 < found.caught < found.faults < 8000
+
+
 def test_a_lane_sees_only_its_own_neurons(tmp_path):
     (tmp_path / "counter.toml").write_text(COUNTER.format(1))
     make_vector(pf.load_network(tmp_path / "counter.toml"), 20, tmp_path / "v")

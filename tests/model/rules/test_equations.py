@@ -163,6 +163,7 @@ def test_a_tick_of_a_random_rule_is_near_the_float_engines(seed):
     )
     for name in probes:
         wrong = np.abs(fixed[name] - floats[name]) > 1e-3 * max(1, np.abs(floats[name]).max())
+        wrong &= np.abs(floats[name]) < 512  # only in fixed point does a current saturate there
         assert wrong.any(axis=0).mean() <= 0.02, (name, rule.table())  # a comparison may tip
 
 
@@ -248,7 +249,9 @@ def by_hand(text):
     return cell
 
 
-@pytest.mark.parametrize("name", LIBRARY)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "hodgkin-huxley")) for n in LIBRARY]
+)
 def test_rule_show_is_enough_to_write_the_cell(cli, name):
     from pulsefab.compiler.program import RuleTable
     from pulsefab.golden.units import rule_lines

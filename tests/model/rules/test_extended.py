@@ -68,6 +68,8 @@ def test_exponential_euler_is_exact_for_constant_coefficients_at_any_tick(engine
         method="exponential",
     )
     (v,) = traces(lone(rule, tick_ms=5, input=1), 3, engine, "v")
+    effects = pf.compile_network(lone(rule, tick_ms=5)).effects
+    assert any("its time constant is 2 ms" in str(each) for each in effects)
     assert v == pytest.approx(12 * (1 - np.exp(-2.5 * np.arange(1, 4))), rel=2**-16)
 
 

@@ -1,4 +1,4 @@
-"""Functions of variables and quotients: their values, their errors, and the ends of their domains."""
+"""Functions of variables and quotients: their values, errors and domains."""
 
 import numpy as np
 import pytest

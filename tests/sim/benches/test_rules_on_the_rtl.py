@@ -92,3 +92,17 @@ def test_a_rule_that_senses_its_branch_waits_for_it(tmp_path, lanes):
     make_vector(network, 1, tmp_path / "vector")
     (outcome,) = verify([read_vector(tmp_path / "vector")], sim="icarus", lanes=lanes)
     assert outcome.passed, outcome.failure
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sim", ["verilator", "icarus"])
+@pytest.mark.parametrize(("neuron", "ms"), [("adex", 10), ("hodgkin-huxley", 3)])
+def test_the_librarys_rules_with_functions_pass(neuron, ms, sim, tmp_path):
+    network = pf.Network(tick_ms=0.1)
+    use = pf.load_rule(neuron)(initial_v=-45)
+    network.add_population("n", 1, neuron=use, input=7, input_weight=1)
+    network.connect("n", "n", pf.OneToOne(), pf.load_rule("conductance"))
+    make_vector(network, ms, tmp_path / "v")
+    vector = read_vector(tmp_path / "v")
+    (outcome,) = verify([vector], sim=sim)
+    assert outcome.passed and vector.manifest.pulses

@@ -16,7 +16,7 @@ from pulsefab_sim.units.verdict import verify_unit
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 RARE = "(v == -1234 && i == 57 && level == 1619)"  # one input in 2^31
 CLOCKED = {"ports": "input clk, rst, ", "clock": "clk", "reset": "rst"}
-slow = pytest.mark.slow
+pytestmark = pytest.mark.slow  # since the first run of Yosys on a machine takes a minute
 
 
 def test_a_fault_on_one_input_in_two_billion_is_found_with_its_values(check):
@@ -36,7 +36,7 @@ def test_a_proof_that_runs_out_of_time_is_an_error(check):
         check(prove=True, seconds=1e-6)
 
 
-@pytest.mark.parametrize("fault", [pytest.param("1'b0", marks=slow), f"(was && {RARE})"])
+@pytest.mark.parametrize("fault", ["1'b0", f"(was && {RARE})"])
 def test_a_pipeline_is_proved_for_any_inputs_that_follow(check, fault):
     body = f"""reg [11:0] a, b; reg was; assign y = b;
       always @(posedge clk or posedge rst)
@@ -53,7 +53,6 @@ def test_a_fault_that_takes_long_to_show_is_neither_proved_nor_reported(check):
         check(body, prove=True, **CLOCKED)
 
 
-@slow
 @pytest.mark.parametrize(
     "body",
     [
@@ -86,7 +85,6 @@ def test_what_verilog_leaves_open_is_never_proved(bench, body):
         assert rows is not None and rows.tolist() == [[57, 1619, -1234]]
 
 
-@slow
 @pytest.mark.parametrize(
     ("edges", "cause"),
     [
@@ -101,7 +99,6 @@ def test_only_one_clock_edge_is_covered(bench, edges, cause):
         refutation(read_bench(bench(body, **CLOCKED)), 60)
 
 
-@slow
 @pytest.mark.parametrize("entry", [0, 1])
 def test_a_table_from_a_file_is_part_of_the_proof(check, tmp_path, entry):
     (tmp_path / "rom.hex").write_text(f"0 {entry}\n")
@@ -109,7 +106,6 @@ def test_a_table_from_a_file_is_part_of_the_proof(check, tmp_path, entry):
     assert check(body, prove=True).proved == (entry == 0)
 
 
-@slow
 @pytest.mark.parametrize("sum_", ["far + 64'd1", "far - -64'd1", "-(~far)"])
 def test_a_sum_of_64_bits_can_overflow(bench, sum_):
     body = f"wire [63:0] far = {{1'b0, {{63{{{RARE}}}}}}}, s = {sum_}; assign y = good ^ s[63];"
@@ -128,7 +124,6 @@ def test_the_facts_about_products_hold_of_true_products():
         assert (values.pop("ab"), values.pop("cd")) == (ab, cd) and all(values.values())
 
 
-@slow
 @pytest.mark.parametrize("name", ["neuron", "potential-synapse", "current-synapse"])
 def test_the_manuals_cells_are_proved(name):
     assert verify_unit(
@@ -136,7 +131,6 @@ def test_the_manuals_cells_are_proved(name):
     ).proved
 
 
-@slow
 @pytest.mark.parametrize(
     ("good", "bad"),
     [
