@@ -152,7 +152,7 @@ def run_ours(example, seed, theirs):
     """Return the recording of each stretch, and our neurons' counts in each."""
     network = our_network(example, seed, theirs)
     probes = [probe for probe, _ in example.traces.values()]
-    simulation, recordings = pf.Simulation(network, probes=probes, pulses=False), []
+    simulation, recordings = pf.Simulation(network, probes=probes, pulses=bool(probes)), []
     for ms, constants in stretches_of(example, theirs):
         if constants:
             simulation.set_constants("plastic", **constants)
@@ -164,14 +164,24 @@ def run_ours(example, seed, theirs):
     return recordings, counts
 
 
+def first_ticks(ms, neurons, size, recording):
+    """Return the tick of each neuron's first spike, or the run's end."""
+    first = np.full(size, recording.ticks)
+    np.minimum.at(first, neurons, np.rint(ms / recording.tick_ms).astype(int))
+    return first
+
+
 def trace_errors(example, recording, theirs):
     """Yield the worst error of each device's trace, as a share of that trace's range.
 
-    A neuron's is compared up to its first spike in Brian2, and a synapse's over the whole run.
+    A neuron's is compared up to its first spike, and a synapse's over the whole run.
     """
-    first_spikes = np.full(len(theirs["counts"]), recording.ticks)
-    ticks = np.rint(theirs["times"] / theirs["dt"]).astype(int)
-    np.minimum.at(first_spikes, theirs["neurons"], ticks)
+    size = len(theirs["counts"])
+    fired = first_ticks(theirs["times"] * MILLI, theirs["neurons"], size, recording)
+    ends_ms, neurons = recording.pulses("cells")
+    ours = first_ticks(ends_ms - recording.tick_ms, neurons, size, recording)
+    # A jump over the threshold fires in its own tick here, and in the next one in Brian2.
+    first_spikes = fired - (ours == fired - 1)
     for name, (probe, factor) in example.traces.items():
         # Brian2 records at a tick's start, and we at its end.
         wanted, got = theirs[name][1:] * factor, recording.traces[probe][:-1]
