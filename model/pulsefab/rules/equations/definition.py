@@ -80,6 +80,7 @@ class Equations:
             parser = (self._declare_integers if self.integer else self._declare_reals)(declared)
             self._parse(parser)
             self._source_digest, self.extended = self._digest(), False
+            self._has_shorthand = parser.has_shorthand
             if not self.integer:
                 self._resolve(parser)
             for key in sorted(self.words.keys() - {*self.targets}):
@@ -232,7 +233,7 @@ class Equations:
     @property
     def format(self) -> int:
         """The lowest format of network files that can hold it."""
-        return 3 if self.integer or self.targets or self.extended else 2
+        return 3 if self.integer or self.targets or self.extended or self._has_shorthand else 2
 
     @property
     def digest(self) -> str:

@@ -35,9 +35,28 @@ SYMBOLS: dict[type, str] = {
     ast.And: "and",
     ast.Or: "or",
 }
-_STATEMENT = re.compile(r"(?:d(\w+) */ *dt *=|(\w+) *((?:[-+*%&|^]|//|<<|>>)?=))(?!=)(.*)")
+_STATEMENT = re.compile(r"(?:d(\w+) */ *dt *=|(\w+) *((?:[-+*/%&|^]|//|<<|>>)?=))(?!=)(.*)")
 _HINTS = {"^": "; a power is written x**2"}
 _HINTS |= dict.fromkeys(("<<", ">>", "&", "|", "~"), '; that needs arithmetic = "integer"')
+# What to write for Brian2's words. The name that is spelt most alike would mislead.
+_BRIAN2_NAMES = {
+    "xi": "white noise is normal() / sqrt(dt)",
+    "not_refractory": "write (not refractory)",
+    **dict.fromkeys(
+        ("second", "ms", "Hz", "volt", "mV", "amp", "nA", "pA", "siemens", "nS", "farad", "pF"),
+        "a rule has plain numbers in units of your choice, with time in ms",
+    ),
+}
+_BRIAN2_FUNCTIONS = {
+    "rand": "write random()",
+    "randn": "write normal()",
+    "int": "a condition counts as 0 or 1 as it is",
+}
+_BRIAN2_ENDINGS = {
+    r"\(unless refractory\)": "for (unless refractory) write where(refractory, 0, ...)",
+    r"\((event|clock)-driven\)": "every line is stepped in every tick, so leave that flag out",
+    r":[\w */]+$": "a line has no unit, and each variable is declared under state",
+}
 HIGHEST_POWER = 4
 NAME = r"[A-Za-z]\w{0,39}"
 NAME_RULE = (
@@ -71,12 +90,14 @@ class Parser:
         targets: The names such as ``target.v`` that it has met, in order.
         draws: The names that it gave to calls for draws.
         words: Those of `t` and `pi` that it has met.
+        has_shorthand: Whether it has met ``*=``, ``/=``, ``;`` or a line that goes on in the next,
+            which files of format 2 cannot have.
     """
 
     functions: ClassVar[dict[str, tuple[int, int]]] = (
         CHOICES | dict.fromkeys(FUNCTIONS, (1, 1)) | _DRAWS
     )
-    changes: ClassVar[tuple[str, ...]] = ("+", "-")  # the operators that go before = in a line
+    changes: ClassVar[tuple[str, ...]] = ("+", "-", "*", "/")  # the operators that go before =
     has_time = True
 
     def __init__(
@@ -93,17 +114,18 @@ class Parser:
         self.targets: dict[str, None] = {}
         self.draws: list[str] = []
         self.words: set[str] = set()
+        self.has_shorthand = False
         self._assigned: set[str] = set()
 
     def note_assigned(self, texts: Iterable[str]) -> None:
         """Note the names that these texts set, so as to tell them from slips of the pen."""
-        lines = (line.strip() for text in texts for line in str(text).splitlines())
+        lines = (line for text in texts for _, line in _statements(str(text)))
         self._assigned |= {match[2] for match in map(_STATEMENT.fullmatch, lines) if match}
 
     def statements(self, key: str, text: str, *, rates: bool = False) -> tuple[Line, ...]:
         lines: list[Line] = []
         rates &= self.has_time
-        for place, line in _lines(key, text):
+        for place, line in self._lines(key, text):
             with located(place):
                 match = _STATEMENT.fullmatch(line)
                 if match and match[1] and not self.has_time:
@@ -119,6 +141,8 @@ class Parser:
                 if target not in self._state:
                     self._check_temporary(target, how)
                 tree = self._parsed(match[4])
+                if how in ("*=", "/=") and self.has_time:
+                    tree, how, self.has_shorthand = (how[0], self._name(target), tree), "=", True
                 if how not in ("=", "d/dt"):
                     self._operation(how[:-1], self._name(target), tree)
                 lines.append(Line(place, tree, target, how))
@@ -135,13 +159,30 @@ class Parser:
 
     def expression(self, key: str, text: str) -> Line:
         """Parse one expression. A blank one is 0."""
-        lines = list(_lines(key, text)) or [(key, "0")]
+        lines = list(self._lines(key, text)) or [(key, "0")]
         if len(lines) > 1:
             raise InputError(f"{lines[1][0]}: {key} is one expression, on one line")
         with located(lines[0][0]):
             return Line(lines[0][0], self._parsed(lines[0][1]))
 
+    def _lines(self, key: str, text: str) -> Iterator[tuple[str, str]]:
+        """Each statement, after its place for messages."""
+        if not isinstance(text, str):
+            raise InputError(f"{key} must be text, not {type(text).__name__}")
+        lines = _statements(text)
+        self.has_shorthand |= lines != _bare_lines(text)
+        with located(key):
+            limits.enforce(len(lines), limits.RULE_LINES, "lines")
+        for number, line in lines:
+            place = f"{key}, line {number} ({line[:57] + '...' * (len(line) > 57)!r})"
+            with located(place):
+                limits.enforce(len(line), limits.RULE_CHARACTERS, "characters")
+            yield place, line
+
     def _parsed(self, text: str) -> Tree:
+        for ending, hint in _BRIAN2_ENDINGS.items():
+            if found := re.search(ending, text):
+                raise InputError(f"is no expression, since it has {found[0]!r}; {hint}")
         try:
             with warnings.catch_warnings(action="ignore"):
                 body = ast.parse(text.strip(), mode="eval").body
@@ -199,6 +240,8 @@ class Parser:
         if name in (TIME, "pi") and self.has_time:
             self.words.add(name)
             return TIME if name == TIME else math.pi
+        if name in _BRIAN2_NAMES and self.has_time:
+            raise InputError(f"unknown name {name!r}; {_BRIAN2_NAMES[name]}")
         raise unknown("name", name, known)
 
     def _not_yet_set(self, name: str) -> Tree:
@@ -217,6 +260,8 @@ class Parser:
         return _chain("*", [base] * int(power))
 
     def _call(self, name: str, nodes: list[ast.expr]) -> Tree:
+        if name in _BRIAN2_FUNCTIONS and self.has_time:
+            raise InputError(f"unknown function {name!r}; {_BRIAN2_FUNCTIONS[name]}")
         if name not in self.functions:
             raise unknown("function", name, self.functions)
         fewest, most = self.functions[name]
@@ -233,18 +278,24 @@ class Parser:
         return _chain(name, args) if name in ("min", "max") else (name, *args)
 
 
-def _lines(key: str, text: str) -> Iterator[tuple[str, str]]:
-    if not isinstance(text, str):
-        raise InputError(f"{key} must be text, not {type(text).__name__}")
-    lines = [(n, line.partition("#")[0].strip()) for n, line in enumerate(text.splitlines(), 1)]
-    lines = [(n, line) for n, line in lines if line]
-    with located(key):
-        limits.enforce(len(lines), limits.RULE_LINES, "lines")
-    for number, line in lines:
-        place = f"{key}, line {number} ({line[:57] + '...' * (len(line) > 57)!r})"
-        with located(place):
-            limits.enforce(len(line), limits.RULE_CHARACTERS, "characters")
-        yield place, line
+def _bare_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that have more than a comment, without it and with their numbers."""
+    lines = ((n, line.partition("#")[0].strip()) for n, line in enumerate(text.splitlines(), 1))
+    return [(n, line) for n, line in lines if line]
+
+
+def _statements(text: str) -> list[tuple[int, str]]:
+    """Split lines at each ``;``, and join those within a bracket. Each has its line's number."""
+    groups: list[tuple[int, list[str]]] = []
+    depth = 0
+    for number, line in _bare_lines(text):
+        for part in filter(None, map(str.strip, line.split(";"))):
+            if depth <= 0 or _STATEMENT.fullmatch(part):
+                groups.append((number, []))
+                depth = 0
+            groups[-1][1].append(part)
+            depth += part.count("(") - part.count(")")
+    return [(number, " ".join(parts)) for number, parts in groups]
 
 
 def _chain(op: str, args: list[Tree]) -> Tree:
