@@ -138,7 +138,8 @@ def _check_decay(q: Quantiser, setting: Setting, state: StateFormat) -> None:
         excess = stall / (LARGE_STALL * (state.range[1] - state.range[0]))
         text = f"{name} stalls {stall:.2g} from rest"
         if linear or excess > 1:
-            decay = f"its time constant is {q.tick / share:.4g} ms, and " * linear
+            rate = -math.log1p(-share) if rule.method == "exponential" else share
+            decay = f"its time constant is {q.tick / rate:.4g} ms, and " * linear
             q.advise(place, decay + text, excess > 1, _more_bits(rule, name, excess))
     if np.any((slope < 0) & ((first < -state.step) | (last > state.step))):
         fires = rule.kind == "neuron" and name in names_in(rule.result.tree)

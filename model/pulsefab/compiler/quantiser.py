@@ -13,7 +13,7 @@ from pulsefab.values import Floats, Ints, frozen, refuse
 from .effects import LARGE, LARGE_ZEROED, Effect, at_worst, high_or_low, relative_error
 from .program import Rounding
 
-MORE_RANGE = "raise weight_bits or lower weight_fraction"
+MORE_RANGE = "raise weight_bits or lower weight_fraction; `check --suggest` finds them"
 MORE_FRACTION = "raise weight_fraction"
 MORE_COEFFICIENT = "raise coefficient_bits"
 SHORTER_TICK = "shorten tick_ms"

@@ -54,10 +54,14 @@ def suggest(network: Network, declared: Ranges, ticks: int) -> Suggestion:
     rules = used_rules(network, declared)
     trial, kept, diverged = _measure(network, rules, ticks)
     silent = _silent(network, trial)
+    # The parts that have yet to show what they do.
+    untried = silent
+    if _last_input_ms(network) >= ticks * network.tick_ms:
+        untried = {*network.populations, *network.projections}
     tried = []
     for room, finer in _ATTEMPTS:
         ranges = {
-            name: each.suggested(trial, kept[name], room, active=silent.isdisjoint(each.uses))
+            name: each.suggested(trial, kept[name], room, active=untried.isdisjoint(each.uses))
             for name, each in rules.items()
         }
         sized = network_with(network, ranges)
@@ -170,6 +174,15 @@ def _silent(network: Network, trial: Trial) -> set[str]:
     return silent | {name for name, each in network.projections.items() if each.source in silent}
 
 
+def _last_input_ms(network: Network) -> float:
+    """The time of the last change of an input, frame or listed pulse."""
+    ends = [each.at_ms for each in network.changes]
+    ends += [each.at_ms + each.frame_ms * (len(each.frames) - 1) for each in network.frames]
+    listed = (each.pulses for each in network.populations.values() if isinstance(each, Source))
+    ends += [float(each.times_ms.max(initial=0)) for each in listed if each is not None]
+    return max(ends, default=0)
+
+
 def _trial_notes(network: Network, trial: Trial, silent: set[str], ticks: int) -> Iterator[str]:
     neurons = [n for n, each in network.populations.items() if not isinstance(each, Source)]
     if names := [repr(name) for name in network.populations if name in silent]:
@@ -178,10 +191,11 @@ def _trial_notes(network: Network, trial: Trial, silent: set[str], ticks: int) -
             f"Nothing fired{where} during the trial, so what pulses do was not measured. Give "
             "the network its real input, or a longer --ms."
         )
-    ends = [each.at_ms for each in network.changes]
-    ends += [each.at_ms + each.frame_ms * (len(each.frames) - 1) for each in network.frames]
-    if (last := max(ends, default=0)) >= ticks * network.tick_ms:
-        yield f"Inputs change until {last:g} ms, after the trial's end. Give a longer --ms."
+    if (last := _last_input_ms(network)) >= ticks * network.tick_ms:
+        yield (
+            f"Inputs change until {last:g} ms, after the trial's end, so no range was narrowed. "
+            "Give a longer --ms."
+        )
     for part, subject in trial.growing:
         yield f"In {part!r}, {subject} was still growing at the end, so a longer run may need more."
     if any(rule.integer for rule in rules_of(network).values()):
