@@ -57,7 +57,7 @@ def compile_rule(
             if np.any(evaluate(excess, named) > 1):
                 q.advise(f"rule {rule.name!r}: {place}", text, True, remedy)
         for each in rule.state:
-            _check_decay(q, setting, each)
+            _check_decay(q, setting, each, values)
         for line in equations.lines:
             if line.target:
                 _check_step_size(q, setting, line, formats[line.target])
@@ -123,7 +123,9 @@ def _check_step_size(q: Quantiser, setting: Setting, line: Line, state: StateFor
         q.advise(place, text, True, _more_bits(rule, name, 0.5 / LARGE / steps))
 
 
-def _check_decay(q: Quantiser, setting: Setting, state: StateFormat) -> None:
+def _check_decay(
+    q: Quantiser, setting: Setting, state: StateFormat, values: Mapping[str, Floats]
+) -> None:
     """Report a variable's time constant over all its lines, and how far from rest it stalls."""
     rule, name = setting.rule, state.name
     lines = setting.own_lines(name)
@@ -141,11 +143,16 @@ def _check_decay(q: Quantiser, setting: Setting, state: StateFormat) -> None:
             rate = -math.log1p(-share) if rule.method == "exponential" else share
             decay = f"its time constant is {q.tick / rate:.4g} ms, and " * linear
             q.advise(place, decay + text, excess > 1, _more_bits(rule, name, excess))
-    if np.any((slope < 0) & ((first < -state.step) | (last > state.step))):
-        fires = rule.kind == "neuron" and name in names_in(rule.result.tree)
-        if not fires or np.any(first < -state.step):
-            text = f"with no input, {name} comes to rest outside its range and saturates"
-            q.advise(place, text, True, "widen that range")
+    # The other variables are held at their starts here. If those that move start scattered,
+    # a few devices' starts may be extreme, but will pass.
+    read = set().union(*(names_in(line.tree) for line in lines)) - {name}
+    moving = read.intersection(line.target for line in rule.step if line.how == "d/dt")
+    scattered = any(np.ptp(values[INITIAL + each]) for each in moving)
+    fires = rule.kind == "neuron" and name in names_in(rule.result.tree)
+    outside = (slope < 0) & ((first < -state.step) | ((last > state.step) & (not fires)))
+    if np.all(outside) if scattered else np.any(outside):
+        text = f"with no input, {name} comes to rest outside its range and saturates"
+        q.advise(place, text, True, "widen that range")
 
 
 def _more_bits(rule: Equations, name: str, times: float) -> str:

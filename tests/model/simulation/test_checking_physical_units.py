@@ -1,6 +1,7 @@
 """What `check` tells someone who brings a network in mV."""
 
 import tomllib
+import warnings
 
 import pytest
 from click.testing import CliRunner
@@ -65,3 +66,21 @@ def test_an_input_that_overflows_points_to_suggest():
     network.add_population("cells", 1, input=700, input_weight=1, neuron=pf.load_rule("adex"))
     with pytest.raises(pf.InputError, match="check --suggest"):
         pf.compile_network(network)
+
+
+@pytest.mark.parametrize(
+    ("values", "warned"),
+    [({"initial_g": [0, -150]}, False), ({"rest": [-60, -150]}, True), ({"rest": -150}, True)],
+)
+def test_a_scattered_start_is_not_taken_for_a_rest_outside_the_range(values, warned):
+    rule = pf.NeuronRule(
+        "cell",
+        constants={"rest": -60},
+        state={"v": {"range": [-100, 0]}, "g": {"range": [-200, 200]}},
+        step="dv/dt = (rest - v + g) / 20\ndg/dt = -g / 2",
+    )
+    network = pf.Network()
+    network.add_population("cells", 2, neuron=rule(**values))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        pf.compile_network(network)
+    assert any("comes to rest outside" in str(each.message) for each in caught) == warned
