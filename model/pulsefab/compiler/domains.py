@@ -1,6 +1,7 @@
 """Where a rule's ranges let an argument leave its domain, or an Euler step overshoot."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from pulsefab.values import Floats
 from .effects import Effect
 
 _HOUR_MS = 3.6e6  # the run for which `t` is judged
+_EXPREL = " (for x / (exp(x) - 1) write 1 / exprel(x))"
 _COUNTS = "each time counts as a saturation"
 
 
@@ -76,18 +78,22 @@ def _complaints(setting: Setting, tree: Tree, guarded: set[str]) -> Iterator[str
     tested = (
         names_in(tree[1]) - {*setting.constants} if tree[0] in ("where", "and", "or") else set()
     )
-    for n, arg in enumerate(tree[1:]):
-        yield from _complaints(setting, arg, guarded | tested if n else guarded)
+    inner = [
+        list(_complaints(setting, arg, guarded | tested if n else guarded))
+        for n, arg in enumerate(tree[1:])
+    ]
+    yield from chain(*inner)
     if not is_call(tree, setting.varies):
         return
-    op, argument = tree[0], tree[2 if tree[0] == "/" else 1]
-    if names_in(argument) & guarded:
+    op, place = tree[0], int(tree[0] == "/")
+    argument = tree[1 + place]
+    if names_in(argument) & guarded or inner[place]:  # which leaves its bounds meaningless
         return
     low, high = setting.span(argument)
     text = written(argument)
     text, has_zero = text if len(text) < 60 else f"{text[:57]}...", (low <= 0) & (high >= 0)
     if op == "/" and np.any(has_zero):
-        yield f"the divisor {text} can be 0"
+        yield f"the divisor {text} can be 0" + _EXPREL * _is_one_less_exp(argument)
     elif op == "**":
         exponent = setting.span(tree[2])[0]
         if np.any(has_zero & (exponent < 0)):
@@ -101,9 +107,19 @@ def _complaints(setting: Setting, tree: Tree, guarded: set[str]) -> Iterator[str
             yield f"{op} takes arguments {domain}, but {text} can be {low if below else high:.4g}"
 
 
+def _is_one_less_exp(tree: Tree) -> bool:
+    """Whether it is 1 - exp(x) or exp(x) - 1, as in the rates of many ion channels."""
+    if not isinstance(tree, tuple) or tree[0] != "-" or 1.0 not in tree[1:]:
+        return False
+    return any(isinstance(each, tuple) and each[0] == "exp" for each in tree[1:])
+
+
 def _long_tick(place: str, setting: Setting, line: Line) -> Iterator[Effect]:
     slope = changing_slope(setting.rule, line)
-    if slope is None or (steepest := -float(np.min(setting.span(slope)[0]))) <= 1:
+    if slope is None:
+        return
+    slopes = setting.sampled(slope)
+    if (steepest := -float(np.min(slopes, where=np.isfinite(slopes), initial=0))) <= 1:
         return
     tick, counted = setting.constants["dt"], setting.rule.extended
     text = (

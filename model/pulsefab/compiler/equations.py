@@ -24,6 +24,8 @@ from .effects import LARGE, LARGE_STALL
 from .program import RuleTable
 from .quantiser import Quantiser
 
+_FLAT = 1e-13
+
 
 def hidden_starts(rule: Equations, seed: int, part: str, size: int) -> dict[str, Floats]:
     """Where the hidden words of a population or a projection start, and the stream of its draws."""
@@ -134,7 +136,8 @@ def _check_decay(
         return
     place = f"rule {rule.name!r}: {' with '.join(places)}"
     first, last, slope, linear = setting.drift(name, lines)
-    if np.any(decays := (slope < 0) & (slope > -1)):
+    # A curve that ends as it starts, such as a cosine, has a slope of rounding errors alone.
+    if np.any(decays := (slope < (0 if linear else -_FLAT)) & (slope > -1)):
         share = -float(np.max(slope, where=decays, initial=-1))
         stall = state.step / 2 / share
         excess = stall / (LARGE_STALL * (state.range[1] - state.range[0]))

@@ -130,6 +130,21 @@ def test_a_tick_that_is_too_long_is_foretold_and_counted(engine):
     assert not run.saturations["potential"] and not warnings_of(network("exponential"))
 
 
+@pytest.mark.parametrize(
+    "rate", ["(-x + (1 - x) / (1 + exp(7 - 20 * x))) / 8", "1 - cos(x) + (1 + cos(x)) / 10"]
+)
+def test_a_sound_rule_gets_no_warning(rate):
+    network = pf.Network(tick_ms=0.05)
+    rule = pf.NeuronRule("r", state={"x": {"range": [-4, 4]}}, step=f"dx/dt = {rate}")
+    network.add_population("n", 1, neuron=rule)
+    assert not warnings_of(network)
+
+
+def test_a_channels_rate_is_pointed_to_exprel_once():
+    said = warnings_of(network_of("1 / (1 + x / (1 - exp(-x)))", [1], (-9, 9)))
+    assert said.count("can be 0") == 1 and "write 1 / exprel(x)" in said
+
+
 def test_rule_show_gives_the_error_of_each_function(cli):
     shown = cli("rule", "show", "hodgkin-huxley").stdout
     assert all(f"2^{np.log2(worst_error(name)):.1f}" in shown for name in ("exprel", "exp", "/"))

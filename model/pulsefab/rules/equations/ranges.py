@@ -20,6 +20,7 @@ from .parser import TIME, Line, Tree, names_in
 from .sequence import whole_value
 from .temporaries import earlier, variable_of
 
+_SAMPLES = 4096
 _SLACK = 1e-9
 _INSIDE = (0.23, 0.5, 0.81)  # where in a range a line is tried, to see whether it is linear
 _ANY = 1e100  # stands for no bound, and still has a product with 0
@@ -100,6 +101,19 @@ class Setting:
             for share, change in zip(_INSIDE, inside, strict=True)
         )
         return Drift(first, last, (last - first) / (high - low), linear)
+
+    def sampled(self, tree: Tree) -> Floats:
+        """Its values at corners of the ranges and between them, for the most extreme devices.
+
+        Unlike `span`, it does not take a variable that occurs twice for two.
+        """
+        rng, columns = np.random.default_rng(0), np.broadcast_arrays(*self.constants.values())
+        extremes = [find(each) for each in columns for find in (np.argmin, np.argmax)]
+        devices = rng.choice(extremes, _SAMPLES)
+        values = {n: each.flat[devices] for n, each in zip(self.constants, columns, strict=True)}
+        for name, span in self._spans.items():  # a share beyond 0 or 1 gives an end
+            values[name] = np.interp(rng.uniform(-0.2, 1.2, _SAMPLES), (0, 1), np.array(span))
+        return evaluate(tree, values)
 
     def own_lines(self, name: str) -> list[Line]:
         """The lines of `step` through which a variable acts on itself, but for its clamps."""
