@@ -1,7 +1,9 @@
 """Fault simulation: which rows of inputs show which faults at a graph's outputs."""
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +16,16 @@ from .planting import Fault, Faults, Site
 
 # Most faults fall to the first few rows, and the rest then cost less.
 _FIRST_ROWS, _MOST_ROWS = 64, 8192
+_BATCH = 2048  # errors that go through the graph together
+
+
+class _Errors(NamedTuple):
+    """Each pair of a fault and a row in which the node of a site is wrong, with its value."""
+
+    site: Site
+    faults: Ints
+    rows: Ints
+    values: Column
 
 
 class Rows:
@@ -25,54 +37,70 @@ class Rows:
 
     def gains(self, faults: Faults) -> Ints:
         """How many of `faults` each row shows."""
-        rows = [self._shown(site, own)[1] for site, own in faults.items()]
+        rows = [each.rows for each in self._shown(faults)]
         return np.bincount(
             np.concatenate([np.empty(0, np.int64), *rows]), minlength=len(self._zeros)
         )
 
     def missed(self, faults: Faults) -> Faults:
         """Those of `faults` that no row shows."""
-        left = {}
-        for site, own in faults.items():
-            shown = set(self._shown(site, own)[0].tolist())
-            if len(shown) < len(own):
-                left[site] = [fault for n, fault in enumerate(own) if n not in shown]
-        return left
+        left = dict(faults)
+        for each in self._shown(faults):
+            shown = set(each.faults.tolist())
+            left[each.site] = [fault for n, fault in enumerate(faults[each.site]) if n not in shown]
+        return {site: own for site, own in left.items() if own}
 
-    def _shown(self, site: Site, faults: Sequence[Fault]) -> tuple[Ints, Ints]:
-        """Each pair of a fault and a row in which an output is wrong."""
+    def _shown(self, faults: Faults) -> Iterator[_Errors]:
+        """The errors that reach an output. Sites go together, to share numpy's overhead."""
+        batch: list[_Errors] = []
+        size = 0
+        for site, own in faults.items():
+            if site.node in self._values and len((errors := self._errors(site, own)).rows):
+                batch.append(errors)
+                size += len(errors.rows)
+            if size >= _BATCH:
+                yield from self._propagated(batch)
+                batch, size = [], 0
+        yield from self._propagated(batch) if batch else ()
+
+    def _errors(self, site: Site, faults: Sequence[Fault]) -> _Errors:
         sound, node = self._values, site.node
-        if node not in sound:
-            return np.empty(0, np.int64), np.empty(0, np.int64)
         wrong = _wrong_values(sound[site.wire], faults)
         if site.pin is not None:
             operands = [wrong if n == site.pin else sound[arg] for n, arg in enumerate(node.args)]
             wrong = computed(node, operands)
         wrong = wrong + self._zeros
         which, rows = np.nonzero(wrong != sound[node])
-        if not len(rows):
-            return which, rows
-        changed, shown = {node: wrong[which, rows]}, np.zeros(len(rows), bool)
+        return _Errors(site, which, rows, wrong[which, rows])
 
-        def at_rows(values: Column) -> Column:
+    def _propagated(self, batch: Sequence[_Errors]) -> Iterator[_Errors]:
+        """Those errors of `batch` that change an output. Each has its own place in all columns."""
+        rows = np.concatenate([each.rows for each in batch])
+        ends = pairwise(accumulate((len(each.rows) for each in batch), initial=0))
+        places = [slice(*each) for each in ends]
+        planted = defaultdict[Node, list[tuple[slice, Column]]](list)
+        for each, place in zip(batch, places, strict=True):
+            planted[each.site.node].append((place, each.values))
+
+        def sound(node: Node) -> Column:
+            values = self._values[node]
             return values[rows] if len(values) > 1 else values
 
-        for each in cone(self._graph, node):
-            operands = [changed[a] if a in changed else at_rows(sound[a]) for a in each.args]
-            changed[each] = computed(each, operands)
+        changed: dict[Node, Column] = {}
+        for node in self._graph.nodes:
+            if not changed.keys().isdisjoint(node.args):
+                operands = [changed[arg] if arg in changed else sound(arg) for arg in node.args]
+                changed[node] = computed(node, operands)
+            if node in planted:
+                changed[node] = changed.get(node, sound(node)) + np.zeros_like(rows)
+                for place, values in planted[node]:
+                    changed[node][place] = values
+        shown = np.zeros(len(rows), bool)
         for output in changed.keys() & self._graph.outputs.values():
-            shown |= changed[output] != at_rows(sound[output])
-        return which[shown], rows[shown]
-
-
-@lru_cache(maxsize=4096)
-def cone(graph: Graph, start: Node) -> list[Node]:
-    """The nodes that depend on `start`, in the graph's order."""
-    reached = {start: None}
-    for node in graph.nodes:
-        if any(arg in reached for arg in node.args):
-            reached[node] = None
-    return list(reached)[1:]
+            shown |= changed[output] != sound(output)
+        for each, place in zip(batch, places, strict=True):
+            own = shown[place]
+            yield _Errors(each.site, each.faults[own], each.rows[own], each.values[own])
 
 
 def missed_by(graph: Graph, columns: Mapping[str, Ints], faults: Faults) -> Faults:

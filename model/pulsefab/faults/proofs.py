@@ -13,7 +13,7 @@ from pulsefab.rules.graph import Graph, Node, any_of, apply, equal, where, word
 from pulsefab.rules.vectorised import outputs_of
 
 from .chance import corner_columns
-from .detection import Rows, cone, missed_by
+from .detection import Rows, missed_by
 from .planting import Fault, Faults, Site, faults_of
 from .solver import solve
 from .steps import Step
@@ -40,8 +40,9 @@ def shows(graph: Graph, site: Site, faults: Sequence[Fault]) -> Node:
         operands = [wrong if n == site.pin else arg for n, arg in enumerate(site.node.args)]
         wrong = with_operands(site.node, operands)
     changed = {site.node: wrong}
-    for node in cone(graph, site.node):
-        changed[node] = with_operands(node, [changed.get(arg, arg) for arg in node.args])
+    for node in graph.nodes:
+        if not changed.keys().isdisjoint(node.args):
+            changed[node] = with_operands(node, [changed.get(arg, arg) for arg in node.args])
     return any_of(~equal(node, changed[node]) for node in graph.outputs.values() if node in changed)
 
 

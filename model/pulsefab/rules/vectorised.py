@@ -52,10 +52,11 @@ def _type(node: Node) -> type:
 
 def _lookup(index: Column, *entries: Column) -> Column:
     places = np.clip(index, 0, len(entries) - 1).astype(np.int64)
-    if all(each.shape == (1,) for each in entries):
-        return np.concatenate(entries)[places]
-    places, *columns = np.broadcast_arrays(places, *entries)
-    return np.take_along_axis(np.stack(columns), places[None], 0)[0]
+    found = np.array([each.item(0) for each in entries], np.result_type(*entries))[places]
+    for place, each in enumerate(entries):
+        if each.shape != (1,):  # as with a fault in this entry
+            found = np.where(places == place, each, found)
+    return found
 
 
 _CASES: Mapping[str, Callable[..., Column]] = for_each_operation(
