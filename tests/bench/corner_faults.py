@@ -31,6 +31,7 @@ CASES = {
     "long-words": (NETWORKS / "long-words.toml", 60, ["--lanes", "2"]),
     "izhikevich": (NETWORKS / "izhikevich.toml", 100, []),
     "trace-stdp": (NETWORKS / "trace-stdp.toml", 100, []),
+    "adex": (NETWORKS / "adex.toml", 30, ["--lanes", "1"]),
     "integer": (NETWORKS / "integer.toml", 200, []),
 }
 TOP = "pulsefab_array"

@@ -64,3 +64,15 @@ def with_kin(
         like = np.where(rng.random(rows) < 2 / len(inputs), changed, old)
         kin[name] = np.clip(np.where(related, like, columns[name]), node.low, node.high)
     return kin
+
+
+def near(rng: Generator, columns: Mapping[str, Ints], usual: Mapping[str, int]) -> dict[str, Ints]:
+    """Give most words of a third of the rows their `usual` value.
+
+    Random constants mostly saturate a long chain of steps, which hides the faults within it.
+    """
+    rows, made = len(next(iter(columns.values()), ())), dict(columns)
+    chance = rng.choice([0, 0, 0, 0, 0.8, 0.95], rows) if usual else 0
+    for name, value in usual.items():
+        made[name] = np.where(rng.random(rows) < chance, value, columns[name])
+    return made

@@ -7,6 +7,7 @@ tick catches something.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from math import inf
 from time import monotonic
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from pulsefab.rules.graph import Graph, Node, constant, equal
 from pulsefab.rules.smt import is_product
 from pulsefab.rules.vectorised import outputs_of
 
-from .chance import corner_columns, with_kin
+from .chance import corner_columns, near, with_kin
 from .detection import Rows
 from .planting import Faults, Site, count
 from .proofs import shows
@@ -31,6 +32,7 @@ _OPENINGS = 1, 2, 3  # a pulse takes a tick to arrive, and a second to be counte
 _CHANCES, _PARENTS = 4, 12
 _IDLE_TICKS = 2  # in which chance may bring the state to where there is more to catch
 _FIXED_TRIES = 1, 12  # with one operand of each product fixed: for a tick, and for an opening
+_RULE_TICKS = 8  # of a round: a rule's state soon sticks at its bounds, which hides faults
 _SITES_A_TICK = 3  # that the solver is asked about
 
 
@@ -77,10 +79,10 @@ class Search:
         state = self._testbed.started(loaded)
         for number, controls in enumerate(ticks):
             state = self._take(number, state, controls)
-        useful = len(ticks)
-        while self.missed and len(ticks) <= useful + _IDLE_TICKS and monotonic() < self._end:
+        useful, longest = len(ticks), _RULE_TICKS if self._testbed.step.rule else inf
+        while self.missed and len(ticks) <= min(useful + _IDLE_TICKS, longest):
             before = count(self.missed)
-            if (more := self._go_on(len(ticks), state)) is None:
+            if monotonic() > self._end or (more := self._go_on(len(ticks), state)) is None:
                 break
             state = self._take(len(ticks), state, more)
             ticks.append(more)
@@ -146,6 +148,7 @@ class Search:
         columns = corner_columns(self._rng, free, 2 * rows)
         if parents := self._parents[len(free)][-_PARENTS:] if free else None:
             columns = with_kin(self._rng, free, columns, np.array(parents))
+        columns = near(self._rng, columns, self._testbed.usual_of(plan.ticks))
         allowed = outputs_of(Graph({"": plan.legal & more}), columns)[""]
         places = np.flatnonzero(np.broadcast_to(allowed, 2 * rows))[:rows]
         if not len(places):

@@ -5,7 +5,7 @@ feed, and then through the synapse under test, if there is one.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -52,6 +52,7 @@ class Testbed:
         input: The target's input that the synapse feeds.
         lanes: The copies of both neurons, so that every lane of an array gets the same words.
         width: The copies of the synapse, for the same reason.
+        usual: The words that the network gives the constants of the rule under test.
     """
 
     steps: Steps
@@ -61,6 +62,7 @@ class Testbed:
     input: int = 0
     lanes: int = 1
     width: int = 1
+    usual: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def step(self) -> Step:
@@ -84,6 +86,13 @@ class Testbed:
         if tick and (self.focus, "slope") in self._host_words():
             spans[self.focus, _NEW_DRIVE] = 0, 1
         return {key: word(f"{key[1]}@{tick}", span) for key, span in spans.items()}
+
+    def usual_of(self, ticks: Sequence[Words]) -> dict[str, int]:
+        """The usual value of each of these controls that has one, by the name of its node."""
+        named = ((name, node) for words in ticks for (_, name), node in words.items())
+        return {
+            node.name: self.usual[name] for name, node in named if name in self.usual and node.name
+        }
 
     def modest(self, loaded: Words) -> Node:
         """Whether the feed is one synapse, which keeps a round short."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.protocol import WORD_LENGTHS, Reply, records
-from pulsefab.compiler.program import Program
+from pulsefab.compiler.program import Program, RuleTable
 from pulsefab.compiler.tables import quantise
 from pulsefab.faults.planting import Faults
 from pulsefab.faults.proofs import reachable_faults
@@ -74,26 +74,30 @@ def _testbeds(program: Program, array: ArrayConfig) -> Iterator[Testbed]:
     flows = flow_span(f, features, (each for each in rules if each.kind == "synapse"))
     steps = Steps(f, features, min(array.depth, MOST_COPIES), flows, array.lanes)
     plain = Testbed(steps, TARGET, steps.neuron(None), lanes=array.lanes, width=array.lane_width)
-    yield from (
-        replace(plain, neuron=steps.neuron(each)) for each in rules if each.kind == "neuron"
-    )
+    for rule, words in {e.rule.rule: e.rule for e in program.neurons if e.rule}.items():
+        yield replace(plain, neuron=steps.neuron(rule), usual=_constants(words))
     neurons = dict(zip(program.topology.populations, program.neurons, strict=True))
     by_step = {}
     for placed, table in zip(program.topology.projections, program.synapses, strict=True):
         if table.rule and placed.size:
             target = neurons[placed.target].rule
-            constants = {
-                n: int(each.flat[0]) for n, each in table.rule.words(Role.CONSTANT).items()
-            }
+            constants = _constants(table.rule)
             step = steps.onto(table.rule.rule, constants, target.rule if target else None)
             # A built-in neuron shows every bit of a flow, so it is the target where any will do.
             neuron, input = steps.neuron(step.target), table.input * bool(step.target)
-            by_step[step] = replace(plain, focus=SYNAPSE, neuron=neuron, synapse=step, input=input)
+            by_step[step] = replace(
+                plain, focus=SYNAPSE, neuron=neuron, synapse=step, input=input, usual=constants
+            )
     yield from by_step.values()
     for kind in reversed(BUILT_IN_KINDS):
         if kind.name.lower() in features:
             yield replace(plain, focus=SYNAPSE, synapse=steps.synapse(kind))
     yield plain
+
+
+def _constants(table: RuleTable) -> dict[str, int]:
+    """The words of the first device's constants."""
+    return {name: int(each.flat[0]) for name, each in table.words(Role.CONSTANT).items()}
 
 
 def _rounds_on(testbed: Testbed, seconds: float) -> list[Round]:
