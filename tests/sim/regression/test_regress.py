@@ -149,6 +149,12 @@ def test_the_command_reports_and_keeps_its_report(cli, tmp_path):
 
 
 @pytest.mark.slow
+def test_an_array_with_functions_and_draws_passes(cli):
+    assert any("extended" in rule.name for rule in array_for(200).rules)
+    cli("regress", "--first", 200, "--seeds", 8)
+
+
+@pytest.mark.slow
 def test_icarus_finds_no_unknown_bits_after_a_reset_in_mid_run():
     player = Player.build(array_for(PLAIN), "icarus")
     case = replace(Case.draw(PLAIN + 1), ticks=10, twists=frozenset({"reset", "endless"}))
