@@ -32,7 +32,7 @@ def network(**changes):
         ("tau = 1", "tau can only be read"),
         ("dv/dt = 1", "dv/dt is given twice"),
         ("w = 1 // (tau + current)", "takes // of 'current', which changes during a run"),
-        ("w = sinh(tau)", "unknown function 'sinh'"),
+        ("w = sinh(tau)", "unknown function 'sinh'; write (exp(x) - exp(-x)) / 2"),
         ("w = min(v)", "min takes 2 to 8 argument(s), not 1"),
         ("w = v ^ 2", "a power is written x**2"),
         ("w = v ** w", "both change during a run"),

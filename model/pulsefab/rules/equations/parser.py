@@ -51,6 +51,13 @@ _BRIAN2_FUNCTIONS = {
     "rand": "write random()",
     "randn": "write normal()",
     "int": "a condition counts as 0 or 1 as it is",
+    "sign": "write (x > 0) - (x < 0)",
+    "sinh": "write (exp(x) - exp(-x)) / 2",
+    "cosh": "write (exp(x) + exp(-x)) / 2",
+    "tan": "write sin(x) / cos(x)",
+    "expm1": "write x * exprel(x)",
+    "log1p": "write log(1 + x)",
+    "log10": "write log(x) / log(10)",
 }
 _BRIAN2_ENDINGS = {
     r"\(unless refractory\)": "for (unless refractory) write where(refractory, 0, ...)",
