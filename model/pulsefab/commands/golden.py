@@ -51,7 +51,7 @@ def make(
     ).model_dump()
     counts = "{neurons:,} neurons, {synapses:,} synapses, {ticks:,} ticks, {pulses:,} pulses"
     lines = [counts.format(**manifest), f"The vector is in {out}"]
-    if coverage := quick_coverage([read_vector(out)]):
+    if coverage := quick_coverage([read_vector(out)], prove=False):
         manifest["coverage"] = {"faults": coverage.faults, "caught": coverage.caught}
         lines.insert(1, f"It catches {coverage.headline}; `golden coverage` lists the others")
     options.report(manifest, "\n".join(lines))

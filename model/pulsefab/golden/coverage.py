@@ -47,7 +47,8 @@ class Coverage:
         faults: How many were planted, less the `unreachable`: those that provably no inputs show.
         missed: Those that the vectors miss, each with the name of its unit.
         examined: The share of all ticks that was looked at. The others may catch more.
-        sampled: Whether only some of the faults were planted, and none was proved unreachable.
+        sampled: Whether only some of the faults were planted.
+        proved: Whether the solver was asked. If not, unreachable faults are among the missed.
     """
 
     faults: int
@@ -55,6 +56,7 @@ class Coverage:
     missed: tuple[tuple[str, Fault], ...]
     examined: float = 1.0
     sampled: bool = False
+    proved: bool = True
 
     @property
     def caught(self) -> int:
@@ -67,7 +69,7 @@ class Coverage:
         line = f"{self.caught:,} of {planted} faults in the arithmetic ({share})"
         if self.examined < 1:
             return f"at least {line}, judging by {self.examined:.1%} of the ticks"
-        return line
+        return line if self.proved else f"at least {line}"
 
     def __str__(self) -> str:
         lines = [f"{self.headline}."]
@@ -95,13 +97,18 @@ class Coverage:
 
 
 def coverage_of(
-    vectors: Sequence[Vector], work: int = _FULL_WORK, lanes: int = 1, nodes: float = inf
+    vectors: Sequence[Vector],
+    work: int = _FULL_WORK,
+    lanes: int = 1,
+    *,
+    nodes: float = inf,
+    prove: bool = True,
 ) -> Coverage:
     """Plant faults in the rules of `vectors`, and find those that all of them miss.
 
     Of a vector that takes more than `work` updates, windows are examined that are spread evenly.
     Each of an array's `lanes` has units of its own, which see only that lane's neurons. If a graph
-    has more than so many `nodes`, faults are planted on a share of all wires.
+    has more than so many `nodes`, faults are planted on a share of all wires, with no proofs.
     """
     if others := [each for each in vectors if not each.core.runs_networks]:
         if len(others) == len(vectors):
@@ -124,8 +131,9 @@ def coverage_of(
         for step, columns in trace.columns(lane).items():
             by_unit[step.unit][lane][step] = columns
     stride = max([1, *(ceil(len(unit.graph.nodes) / nodes) for unit in by_unit)])
+    prove &= stride == 1
     with ThreadPoolExecutor(2) as pool:  # which mostly waits for the solver
-        results = list(pool.map(partial(_judged, stride=stride), by_unit.values()))
+        results = list(pool.map(partial(_judged, stride=stride, prove=prove), by_unit.values()))
     missed = (
         (f"lane {lane}, " * (lanes > 1) + unit.name, fault)
         for unit, (_, _, by_lane) in zip(by_unit, results, strict=True)
@@ -135,10 +143,10 @@ def coverage_of(
     )
     faults, unreachable = (lanes * sum(each[n] for each in results) for n in (0, 1))  # type: ignore[misc]
     all_ticks = sum(each.manifest.ticks for each in vectors)
-    return Coverage(faults, unreachable, tuple(missed), ticks / all_ticks, stride > 1)
+    return Coverage(faults, unreachable, tuple(missed), ticks / all_ticks, stride > 1, prove)
 
 
-def quick_coverage(vectors: Sequence[Vector]) -> Coverage | None:
+def quick_coverage(vectors: Sequence[Vector], *, prove: bool = True) -> Coverage | None:
     """The coverage of a sample of ticks, to go with another result. If it cannot be had, None."""
     small = [
         each
@@ -147,19 +155,19 @@ def quick_coverage(vectors: Sequence[Vector]) -> Coverage | None:
         and each.manifest.neurons + each.manifest.synapses <= _FULL_WORK // 4
     ]
     try:
-        return coverage_of(small, _QUICK_WORK, nodes=_QUICK_NODES) if small else None
+        return coverage_of(small, _QUICK_WORK, nodes=_QUICK_NODES, prove=prove) if small else None
     except (InputError, ToolError) as error:
         warn(f"fault coverage was not measured: {error}")
         return None
 
 
-def _judged(lanes: list[_Rows], stride: int) -> tuple[int, int, list[Faults]]:
+def _judged(lanes: list[_Rows], stride: int, prove: bool) -> tuple[int, int, list[Faults]]:
     """How many faults of one unit can be reached, how many cannot, and what each lane misses."""
     first = next(step for rows in lanes for step in rows)
-    if stride > 1:
-        faults, unreachable = dict(islice(faults_of(first.unit).items(), 0, None, stride)), 0
-    else:
+    if prove:
         faults, unreachable = reachable_faults(first)
+    else:
+        faults, unreachable = dict(islice(faults_of(first.unit).items(), 0, None, stride)), 0
     left = [faults] * len(lanes)
     for lane, rows in enumerate(lanes):
         for step, columns in rows.items():

@@ -112,6 +112,7 @@ def test_edited_rounds_do_not_pass(corners, cli, tmp_path, edit, code, message):
     assert message in done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_rules_that_read_their_target(cli, tmp_path):
     (tmp_path / "chip.toml").write_text(SENSING)
     made = cli("golden", "corners", "chip.toml", "--out", "corners", "--json").json

@@ -35,6 +35,7 @@ def test_a_proof_holds_and_fails_on_its_broken_copy(cli):
     assert "nearest is 'strict-decay'" in cli("signoff", "prove", "decay", code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_harmless_change_is_not_taken_for_a_bug():
     unused = replace(PROOFS["strict-decay"], rewiring=("top.part", "gain_2", "6'd0"))
     assert prove(unused) == (True, True)
@@ -174,6 +175,7 @@ def test_a_weak_suite_lets_mutants_live_that_a_strong_one_catches(netlist):
         hunt(netlist, [wrong])
 
 
+@pytest.mark.slow
 def test_the_smallest_queue_loses_no_pulse():
     harness = partial(each_event_once, ArrayConfig(lanes=2, neurons=4))
     proof = replace(PROOFS["each-event-once"], harness=harness, method=from_reset(10))
