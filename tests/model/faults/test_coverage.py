@@ -1,7 +1,5 @@
 """What `golden coverage` says of vectors."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -99,7 +97,8 @@ def test_windows_hold_only_what_the_whole_run_has(tmp_path, seed):
 def test_the_commands_say_what_is_missed(cli):
     made = cli("golden", "make", "gradient", "--ms", 5, "--out", "v")
     found = cli("golden", "coverage", "v", "--json").json
-    assert f"It catches {found['caught']:,} of {found['faults']:,} faults" in made.stdout
+    planted = found["faults"] + found["unreachable"]
+    assert f"It catches at least {found['caught']:,} of {planted:,} faults" in made.stdout
     assert len(found["missed"]) == found["faults"] - found["caught"] > found["unreachable"] > 0
     assert "potential synapse: the weight never reaches its upper bound" in found["missed"]
     assert (
@@ -116,9 +115,9 @@ def test_a_vector_that_is_not_its_networks_gets_no_figure(cli, tmp_path):
     assert "has no graphs" in cli("golden", "coverage", "stdp-ties", code=2).stderr
 
 
-def test_a_vector_is_made_even_if_its_coverage_cannot_be_measured(cli, tmp_path):
+def test_a_quick_look_that_fails_only_warns(tmp_path, monkeypatch):
+    make_vector(pf.circuits.gradient_detectors(0.5, 0.2), 1, tmp_path / "v")
     (tmp_path / "file").touch()
-    env = os.environ | {"PULSEFAB_CACHE": str(tmp_path / "file")}
-    made = cli("golden", "make", "gradient", "--ms", 1, "--out", "v", env=env)
-    assert "fault coverage was not measured" in made.stderr
-    assert read_vector(tmp_path / "v").manifest.ticks == 32
+    monkeypatch.setenv("PULSEFAB_CACHE", str(tmp_path / "file"))
+    with pytest.warns(pf.errors.PulsefabWarning, match="fault coverage was not measured"):
+        assert coverage.quick_coverage([read_vector(tmp_path / "v")]) is None
