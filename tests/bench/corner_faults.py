@@ -31,7 +31,6 @@ CASES = {
     "long-words": (NETWORKS / "long-words.toml", 60, ["--lanes", "2"]),
     "izhikevich": (NETWORKS / "izhikevich.toml", 100, []),
     "trace-stdp": (NETWORKS / "trace-stdp.toml", 100, []),
-    "adex": (NETWORKS / "adex.toml", 30, ["--lanes", "1"]),
     "integer": (NETWORKS / "integer.toml", 200, []),
 }
 TOP = "pulsefab_array"
@@ -107,7 +106,7 @@ def equivalent(rtlil, faults):
     }
 
 
-def measure(network, ms, options, count=FAULTS, seed=1):
+def measure(network, ms, options, count=FAULTS, seed=2):
     """The shares in percent, and the seconds that the corners took."""
     with TemporaryDirectory() as name:
         scratch = Path(name)

@@ -115,7 +115,6 @@ def missed_by(graph: Graph, columns: Mapping[str, Ints], faults: Faults) -> Faul
 
 def _wrong_values(sound: Column, faults: Sequence[Fault]) -> Column:
     """A row of values for each fault."""
-    table = [(each.keep, each.force, each.add, each.sign) for each in faults]
-    keep, force, add, sign = np.array(table, sound.dtype).T[:, :, None]
-    wrong = (sound & keep | force) + add
+    keep, force, add, sign, flip = np.array([e.words for e in faults], sound.dtype).T[:, :, None]
+    wrong = ((sound & keep | force) ^ flip) + add
     return np.where(sign * np.where(sound < 0, -1, 1) < 0, sound, wrong) if sign.any() else wrong

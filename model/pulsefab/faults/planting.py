@@ -11,7 +11,7 @@ from .gates import Gates, wired_bits
 
 
 class Fault(NamedTuple):
-    """A wrong value: x becomes ``(x & keep | force) + add``.
+    """A wrong value: x becomes ``((x & keep | force) ^ flip) + add``.
 
     Attributes:
         text: What inputs that miss it never do. It has ``{bit}`` if the fault is of one `bit`.
@@ -24,6 +24,12 @@ class Fault(NamedTuple):
     force: int = 0
     add: int = 0
     sign: int = 0
+    flip: int = 0
+
+    @property
+    def words(self) -> tuple[int, ...]:
+        """The numbers that say what it does."""
+        return self.keep, self.force, self.add, self.sign, self.flip
 
     def __str__(self) -> str:
         return self.text.replace("{bit}", f"bit {self.bit}")
@@ -59,10 +65,12 @@ def faults_of(unit: Unit) -> Faults:
         for pin, arg in enumerate(node.args):
             own = list(_operand_faults(node, pin, names, gates))
             if arg.op != "constant" and readers[arg] > 1:
-                own += _stuck(arg, f"{names[arg]}, as it enters {names[node]},", wired[node, pin])
+                own += _bit_faults(
+                    arg, f"{names[arg]}, as it enters {names[node]},", wired[node, pin]
+                )
             faults[Site(node, pin)] = own
         if node.op != "constant" and not _is_wiring(node):
-            faults[Site(node, None)] = list(_stuck(node, names[node], wired[node, None]))
+            faults[Site(node, None)] = list(_bit_faults(node, names[node], wired[node, None]))
     return {site: own for site, own in faults.items() if own}
 
 
@@ -72,12 +80,13 @@ def _is_wiring(node: Node) -> bool:
     return node.op == "within" or (node.op in ("shl", "shr", "and") and fixed)
 
 
-def _stuck(wire: Node, name: str, wired: int) -> Iterator[Fault]:
+def _bit_faults(wire: Node, name: str, wired: int) -> Iterator[Fault]:
     for bit in (bit for bit in range(wire.bits) if wired >> bit & 1):
         mask = (-1 if wire.signed and bit == wire.bits - 1 else 1) << bit
         subject = f"{{bit}} of {name}" if wire.bits > 1 else name
         yield Fault(f"{subject} could be stuck at 0", bit, keep=~mask)
         yield Fault(f"{subject} could be stuck at 1", bit, force=mask)
+        yield Fault(f"{subject} could be inverted", bit, flip=mask)
 
 
 def _operand_faults(node: Node, pin: int, names: dict[Node, str], gates: Gates) -> Iterator[Fault]:

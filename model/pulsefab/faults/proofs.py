@@ -28,9 +28,9 @@ _PROOFS = "unreachable.json"
 def shows(graph: Graph, site: Site, faults: Sequence[Fault]) -> Node:
     """A node that is 1 if the fault that the input `fault` picks changes an output of `graph`."""
     which, wire = word("fault", (0, len(faults) - 1)), site.wire
-    table = [(each.keep, each.force, each.add, each.sign) for each in faults]
-    keep, force, add, sign = (apply("lookup", which, *each) for each in zip(*table, strict=True))
-    wrong = where(equal(sign, where(wire < 0, 1, -1)), wire, (wire & keep | force) + add)
+    columns = zip(*(each.words for each in faults), strict=True)
+    keep, force, add, sign, flip = (apply("lookup", which, *each) for each in columns)
+    wrong = where(equal(sign, where(wire < 0, 1, -1)), wire, ((wire & keep | force) ^ flip) + add)
 
     def with_operands(node: Node, operands: Sequence[Node]) -> Node:
         """The same gate, whose word is no wider for a fault."""
@@ -56,7 +56,7 @@ def reachable_faults(step: Step) -> tuple[Faults, int]:
         write_json(folder / _PROOFS, [n for n, each in enumerate(flat) if each in proved])
 
     place = {node: n for n, node in enumerate(step.seen.nodes)}
-    key = [(place.get(site.node), site.pin, fault[2:]) for site, fault in flat]
+    key = [(place.get(site.node), site.pin, fault.words) for site, fault in flat]
     graphs = step.seen.table(), Graph({"": step.unit.legal}).table()
     proved = set(json.loads((cached("faults", (graphs, key), prove) / _PROOFS).read_bytes()))
     kept: Faults = {}

@@ -84,7 +84,8 @@ class Coverage:
         """What is missed, in sentences. Faults that differ only in their bit share one."""
         bits: dict[tuple[str, str], set[int]] = defaultdict(set)
         for unit, fault in self.missed:
-            bits[unit, fault.text] |= set() if fault.bit is None else {fault.bit}
+            if not fault.flip:  # an inverted bit is missed only if it could be stuck either way
+                bits[unit, fault.text] |= set() if fault.bit is None else {fault.bit}
         # Bounds, ties and roundings say more than single bits do.
         ordered = sorted(bits.items(), key=lambda each: "stuck" in each[0][1])
         return [f"{unit}: {text.replace('{bit}', _bits(own))}" for (unit, text), own in ordered]

@@ -55,7 +55,7 @@ def test_a_quick_look_at_a_large_rule_samples_its_faults(tmp_path):
     make_vector(network, 5, tmp_path / "v")
     found = coverage.quick_coverage([read_vector(tmp_path / "v")])
     assert f"of a sample of {found.faults:,} faults" in found.headline
-    assert 0 < found.caught < found.faults < 10_000  # of about 20,000
+    assert 0 < found.caught < found.faults < 15_000  # of about 30,000
 
 
 def test_a_lane_sees_only_its_own_neurons(tmp_path):
