@@ -1,3 +1,5 @@
+"""Adds `corners` to the model's `golden` command, since it takes the options of an array."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 

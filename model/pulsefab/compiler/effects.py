@@ -17,10 +17,10 @@ class Effect:
     """What rounding, or a likely mistake, does to a network.
 
     Attributes:
-    constant: The population or projection, and the constant's name.
-    text: What happens.
-    large: Whether it earns a warning.
-    words: The word lengths that it shrinks with; or else `remedy` says what mends it.
+        constant: The population or projection, and the constant's name.
+        text: What happens.
+        large: Whether it earns a warning.
+        words: The word lengths that it shrinks with; or else `remedy` says what mends it.
     """
 
     constant: str

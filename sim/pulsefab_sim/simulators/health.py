@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from pulsefab.errors import ToolError
+from pulsefab.faults.solver import solver_path
 from pulsefab_hdl.build import toolchain
 
 from . import verilator
@@ -50,6 +51,7 @@ def examine(more: Sequence[Check] = ()) -> list[Finding]:
         ("verilator", "verify", lambda: verilator.installation().version),
         (compiler, "verify", partial(_program, compiler, "--version", "g++ (C++20)")),
         ("iverilog", "verify --sim icarus", partial(_program, "iverilog", "-V", "iverilog")),
+        ("yices", "golden corners, --prove", solver_path),
         ("yosys", "synth", partial(_synthesis_tool, "yosys")),
         ("nextpnr-ecp5", "synth for the ULX3S", partial(_synthesis_tool, "nextpnr-ecp5")),
         ("nextpnr-ice40", "synth for the iCEBreaker", partial(_synthesis_tool, "nextpnr-ice40")),

@@ -20,17 +20,17 @@ class Neurons:
     """What the code generator needs to know of a population.
 
     Attributes:
-    graph: Given the bound on a sum of synapses, the graph, as `neuron_graph` has it.
-    numbers: For each of its inputs but the sums, `pool` and `tick`.
-    state: Which of those are state, even if the graph leaves them alone.
-    drive: The one that an input sets, and the factor that the input gets.
-    brief: Whether each pulse lasts one tick.
-    source: Whether they fire when they are told to, and in no other way.
-    words: The variables of its rule, which say how wide they are.
-    exact: Whether that is an integer rule, whose graph leaves no room for a shortcut.
-    most_pulses: That one neuron can send in a tick.
-    event: With `on_event`, the graph of an event at one of its inputs, as `event_graph` has it.
-    steady: Whether their drive is never set, so that one which they share needs no array.
+        graph: Given the bound on a sum of synapses, the graph, as `neuron_graph` has it.
+        numbers: For each of its inputs but the sums, `pool` and `tick`.
+        state: Which of those are state, even if the graph leaves them alone.
+        drive: The one that an input sets, and the factor that the input gets.
+        brief: Whether each pulse lasts one tick.
+        source: Whether they fire when they are told to, and in no other way.
+        words: The variables of its rule, which say how wide they are.
+        exact: Whether that is an integer rule, whose graph leaves no room for a shortcut.
+        most_pulses: That one neuron can send in a tick.
+        event: With `on_event`, the graph of an event at one of its inputs, as `event_graph` has it.
+        steady: Whether their drive is never set, so that one which they share needs no array.
     """
 
     graph: Callable[[int], Graph]
