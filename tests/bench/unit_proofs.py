@@ -1,10 +1,13 @@
 """How long `verify-unit --prove` takes for the manual's synapses, at several word lengths.
 
-python tests/bench/unit_proofs.py
+    python tests/bench/unit_proofs.py
+
+Exits with 1 if a design differs from its rule.
 """
 
 import shutil
 import subprocess
+import sys
 import tomllib
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -37,8 +40,11 @@ def prove(bench, lengths):
 
 
 if __name__ == "__main__":
+    codes = []
     for name, lengths in LENGTHS.items():
         for rule in ("potential-synapse", "current-synapse"):
             code, seconds = prove(f"{rule}-bench.toml", lengths)
             verdict = ("proved", "DIFFERS", "not proved")[code]
             print(f"{rule}, {name} words {lengths}: {verdict} in {seconds:.0f} s", flush=True)
+            codes.append(code)
+    sys.exit(1 in codes)

@@ -21,7 +21,7 @@ from rule_cases import everything, network_with, rule_of, tables_of
     ("seed", "extended"),
     [
         pytest.param(seed, extended, marks=[pytest.mark.slow] * (seed >= quick))
-        for extended, quick, count in ((False, 20, 260), (True, 4, 40))
+        for extended, quick, count in ((False, 24, 300), (True, 4, 40))
         for seed in range(count)
     ],
 )

@@ -137,9 +137,11 @@ def test_a_built_in_synapse_senses_a_rules_potential_in_its_own_unit():
     assert fixed == pytest.approx(floats, rel=0.01) and floats > 1
 
 
-@pytest.mark.parametrize("seed", range(70))
-def test_a_tick_of_a_random_rule_is_near_the_float_engines(seed):
-    rng, rule, size = np.random.default_rng(seed), rule_of(seed, extended=seed >= 45), 200
+@pytest.mark.parametrize(
+    ("seed", "extended"), [*((n, False) for n in range(60)), *((n, True) for n in range(45, 70))]
+)
+def test_a_tick_of_a_random_rule_is_near_the_float_engines(seed, extended):
+    rng, rule, size = np.random.default_rng(seed), rule_of(seed, extended), 200
     rule = rule.with_bits(dict.fromkeys(rule.state, 32))
     starts = {f"initial_{n}": rng.uniform(v.low, v.high, size) for n, v in rule.state.items()}
     network = pf.Network(tick_ms=0.125)
@@ -163,7 +165,8 @@ def test_a_tick_of_a_random_rule_is_near_the_float_engines(seed):
     )
     for name in probes:
         wrong = np.abs(fixed[name] - floats[name]) > 1e-3 * max(1, np.abs(floats[name]).max())
-        wrong &= np.abs(floats[name]) < 512  # only in fixed point does a current saturate there
+        if extended:  # a fifth power takes a current to 512, where only fixed point saturates
+            wrong &= np.abs(floats[name]) < 512
         assert wrong.any(axis=0).mean() <= 0.02, (name, rule.table())  # a comparison may tip
 
 
@@ -265,7 +268,7 @@ def test_rule_show_is_enough_to_write_the_cell(cli, name):
     parts = text.split("Steps of an event")
     assert len(parts) == 1 + bool(table.rule.event)
     for event, cell in enumerate(map(by_hand, parts)):
-        for line in rule_lines(table, 60, event=bool(event)):
+        for line in rule_lines(table, 200, event=bool(event)):
             assert cell(line) == {k: value for k, value in line.items() if k.startswith("new_")}
 
 
