@@ -1,4 +1,4 @@
-"""Small networks round a random rule."""
+"""Rules for tests, and small networks round them."""
 
 from contextlib import suppress
 
@@ -9,6 +9,26 @@ from pulsefab.compiler.tables import quantise
 from pulsefab.network.random_networks import random_network
 from pulsefab.rules.equations.random_rules import random_rule
 from pulsefab.rules.options import FEATURES
+
+LEAKY = """\
+format = 3
+
+[rules.leaky]
+kind = "neuron"
+arithmetic = "integer"
+constants.threshold = { bits = 11, signed = false, value = 500 }
+inputs.current = { bits = 8 }
+state.v = { bits = 12 }
+step = "v += current - (v >> 2)"
+fires = "v >= threshold"
+on_fire = "v = 0"
+"""
+
+
+def lone(rule, size=1, tick_ms=1, **constants):
+    network = pf.Network(tick_ms=tick_ms)
+    network.add_population("n", size, neuron=rule, input_weight=1, **constants)
+    return network
 
 
 def rule_of(seed, extended=False):

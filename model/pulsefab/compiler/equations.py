@@ -24,7 +24,7 @@ from .effects import LARGE, LARGE_STALL
 from .program import RuleTable
 from .quantiser import Quantiser
 
-_FLAT = 1e-13
+_FLAT = 1e-13  # a slope, as a share in one tick, that is no more than a float's rounding
 
 
 def hidden_starts(rule: Equations, seed: int, part: str, size: int) -> dict[str, Floats]:

@@ -66,7 +66,9 @@ def with_kin(
     return kin
 
 
-def near(rng: Generator, columns: Mapping[str, Ints], usual: Mapping[str, int]) -> dict[str, Ints]:
+def with_usual_values(
+    rng: Generator, columns: Mapping[str, Ints], usual: Mapping[str, int]
+) -> dict[str, Ints]:
     """Give most words of a third of the rows their `usual` value.
 
     Random constants mostly saturate a long chain of steps, which hides the faults within it.

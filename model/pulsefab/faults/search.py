@@ -17,7 +17,7 @@ from pulsefab.rules.graph import Graph, Node, constant, equal
 from pulsefab.rules.smt import is_product
 from pulsefab.rules.vectorised import outputs_of
 
-from .chance import corner_columns, near, with_kin
+from .chance import corner_columns, with_kin, with_usual_values
 from .detection import Rows
 from .planting import Faults, Site, count
 from .proofs import shows
@@ -148,7 +148,7 @@ class Search:
         columns = corner_columns(self._rng, free, 2 * rows)
         if parents := self._parents[len(free)][-_PARENTS:] if free else None:
             columns = with_kin(self._rng, free, columns, np.array(parents))
-        columns = near(self._rng, columns, self._testbed.usual_of(plan.ticks))
+        columns = with_usual_values(self._rng, columns, self._testbed.usual_of(plan.ticks))
         allowed = outputs_of(Graph({"": plan.legal & more}), columns)[""]
         places = np.flatnonzero(np.broadcast_to(allowed, 2 * rows))[:rows]
         if not len(places):

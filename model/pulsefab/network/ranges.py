@@ -9,7 +9,7 @@ from typing import TypeAlias
 from pulsefab.errors import located
 from pulsefab.io.files import PathLike
 from pulsefab.io.schema import read_document
-from pulsefab.rules.equations.declarations import real_variable
+from pulsefab.rules.equations.declarations import LARGEST, real_variable
 from pulsefab.rules.equations.definition import Equations, RuleUse
 
 from .network import Network, rules_of
@@ -19,7 +19,7 @@ from .toml import network_from
 Range: TypeAlias = tuple[float, float]
 Ranges: TypeAlias = dict[str, dict[str, Range]]  # by rule, then by variable
 
-WIDEST: Range = -1e9, 1e9  # that a rule may declare
+WIDEST: Range = -LARGEST, LARGEST  # that a rule may declare
 
 
 def ranges_of(network: Network) -> Ranges:

@@ -12,16 +12,10 @@ from pulsefab.golden import check_vector, export_vector, make_vector, read_vecto
 from pulsefab.network.rule_files import LIBRARY
 from pulsefab.rules.equations.lowering import lowered
 from pulsefab.rules.equations.random_rules import random_use
-from rule_cases import rule_of
+from rule_cases import lone, rule_of
 
 ENGINES = pytest.mark.parametrize("engine", ["fast", "reference", "float"])
 WIDE = {"range": [-64, 64]}
-
-
-def lone(rule, size=1, tick_ms=1, **constants):
-    network = pf.Network(tick_ms=tick_ms)
-    network.add_population("n", size, neuron=rule, input_weight=1, **constants)
-    return network
 
 
 def traces(network, ticks, engine, *probes):

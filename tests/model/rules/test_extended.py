@@ -6,16 +6,10 @@ import pytest
 import pulsefab as pf
 from pulsefab.golden import check_vector, make_vector, read_vector
 from pulsefab.rules.equations.functions import is_call, parts_of
-from rule_cases import rule_of
+from rule_cases import lone, rule_of
 
 ENGINES = pytest.mark.parametrize("engine", ["fast", "reference", "float"])
 WIDE = {"range": [-64, 64]}
-
-
-def lone(rule, tick_ms=1, **options):
-    network = pf.Network(tick_ms=tick_ms)
-    network.add_population("n", 1, neuron=rule, input_weight=1, **options)
-    return network
 
 
 def traces(network, ticks, engine, *names):

@@ -18,21 +18,9 @@ from pulsefab_hdl.build.cores import core_verilog, top_name
 from pulsefab_sim import read_design
 from pulsefab_sim.regression.cases import Script
 from pulsefab_sim.regression.users_design import UsersDesign, _with_equations, parts_used
+from rule_cases import LEAKY
 
 SMALL = ArrayConfig(neurons=4, synapses=4, formats=Formats(weight_bits=14))
-RULES = """\
-format = 3
-
-[rules.leaky]
-kind = "neuron"
-arithmetic = "integer"
-constants.threshold = { bits = 11, signed = false, value = 500 }
-inputs.current = { bits = 8 }
-state.v = { bits = 12 }
-step = "v += current - (v >> 2)"
-fires = "v >= threshold"
-on_fire = "v = 0"
-"""
 slow = pytest.mark.slow
 
 
@@ -61,7 +49,7 @@ def test_library_rules_are_recognised_at_any_binary_point():
 
 
 def test_an_unknown_rule_is_no_pass(tmp_path):
-    (tmp_path / "rules.toml").write_text(RULES)
+    (tmp_path / "rules.toml").write_text(LEAKY)
     leaky = load_rule("leaky", tmp_path / "rules.toml")
     reported = as_reported(replace(SMALL, rules=[leaky]))
     with pytest.raises(InputError, match=f"reports the rule {reported.rules[0]}.*with --rule"):
@@ -150,7 +138,7 @@ def test_another_core_is_refused(cli, tmp_path):
 
 @slow
 def test_a_sound_design_passes_with_its_own_rule(cli, own_rtl, tmp_path):
-    (tmp_path / "rules.toml").write_text(RULES)
+    (tmp_path / "rules.toml").write_text(LEAKY)
     files = own_rtl(config=replace(SMALL, rules=[load_rule("leaky", tmp_path / "rules.toml")]))
     design = "--verilog", *files, "--top", "mine", "--rule", "rules.toml"
     result = cli("regress", *design, "--seeds", 20, "--workers", 1, "--json").json

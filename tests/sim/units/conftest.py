@@ -2,20 +2,8 @@ import pytest
 import tomli_w
 
 from pulsefab_sim.units.verdict import verify_unit
+from rule_cases import LEAKY
 
-_RULES = """\
-format = 3
-
-[rules.leaky]
-kind = "neuron"
-arithmetic = "integer"
-constants.threshold = { bits = 11, signed = false, value = 500 }
-inputs.current = { bits = 8 }
-state.v = { bits = 12 }
-step = "v += current - (v >> 2)"
-fires = "v >= threshold"
-on_fire = "v = 0"
-"""
 # `good` is the right result, and each test says how it reaches `y`.
 _DESIGN = """\
 module cell_({ports}input signed [11:0] v, input signed [7:0] i, input [10:0] level,
@@ -41,7 +29,7 @@ _BENCH = {
 def bench(tmp_path):
     """Writes a leaky neuron's bench, with `keys` in place of its own. None leaves a key out."""
 
-    def write(body="assign y = good;", *, ports="", design=None, rules_text=_RULES, **keys):
+    def write(body="assign y = good;", *, ports="", design=None, rules_text=LEAKY, **keys):
         (tmp_path / "rules.toml").write_text(rules_text)
         (tmp_path / "cell.v").write_text(design or _DESIGN.format(ports=ports, body=body))
         table = {key: value for key, value in (_BENCH | keys).items() if value is not None}

@@ -30,6 +30,7 @@ _UNSEEN = {_LOWEST: 1e300, _HIGHEST: -1e300}
 
 
 def watching_plan(network: Network, topology: Topology) -> Plan:
+    """The float plan of a network, with words of state for each device's extremes."""
     plan = float_plan(network, topology, _WatchedRule)
     neurons, synapses = [], []
     for population, cells in zip(network.populations.values(), plan.neurons, strict=True):

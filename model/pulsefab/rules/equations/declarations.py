@@ -12,6 +12,7 @@ from pulsefab.values import Floats, reals, refuse, whole
 from ..formats import signed_range, unsigned_range
 
 DEFAULT_BITS = 32
+SMALLEST, LARGEST = 1e-9, 1e9  # of the size of a variable's range
 OVERFLOWS = ("saturate", "wrap")
 
 # The keys that each kind of an integer rule's words takes, beside bits and signed.
@@ -75,7 +76,7 @@ def real_variable(name: str, table: object) -> Variable:
     with located(f"state.{name}"):
         given = _with_keys(table, ("range", "bits", "initial"))
         ends = reals("range", given["range"], (2,))
-        if not ends.ndim or not ends[0] < ends[1] or not 1e-9 <= np.abs(ends).max() <= 1e9:
+        if not ends.ndim or not ends[0] < ends[1] or not SMALLEST <= np.abs(ends).max() <= LARGEST:
             raise InputError(
                 f"range must be [lowest, highest], of a size from 1e-9 to 1e9, not {given['range']}"
             )

@@ -21,7 +21,7 @@ from .ranges import check_ranges
 TICKS_MS = (1 / 32, 1 / 8, 0.1)
 _RANGES = ((-2, 2), (0, 1), (-1, 3), (0, 5.5), (-0.3, 0.7), (-80, 40), (-4, 0))
 _NUMBERS = ("1", "2", "0.5", "0.3", "1.7", "0.04", "3", "0")
-# Of two values. Some keep their argument within its domain, and some may leave it.
+# Calls, as templates for two operands. Some may take an argument out of its domain.
 _CALLS = (
     *("exp(-abs({0}))", "exp({0})", "exprel(-{0})", "log(m + abs({0}))", "log({0})"),
     *("sqrt(abs({0}))", "sqrt({0})", "tanh({0})", "sin({0})", "cos(k * t + {0})"),
@@ -155,6 +155,8 @@ class _Writer:
 
 
 class _ExtendedWriter(_Writer):
+    """Writes random rules that also have functions, draws, a temporary and the newer keys."""
+
     def __init__(self, rng: Generator, kind: str, target: Equations | None) -> None:
         super().__init__(rng, kind, target)
         self.calls_left = int(rng.integers(1, _MOST_CALLS + 1))

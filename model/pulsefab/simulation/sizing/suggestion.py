@@ -75,7 +75,7 @@ def suggest(network: Network, declared: Ranges, ticks: int) -> Suggestion:
             cause = str(error).removeprefix(f"{network.origin}: ")
             tried.append(replace(found, failures=[f"No word lengths hold this network: {cause}."]))
             break
-        tried.append(_proved(found, sized, program, trial, ticks))
+        tried.append(_with_fixed_point_run(found, sized, program, trial, ticks))
         if diverged or not (tried[-1].failures or tried[-1].differing):
             break
     best = min(tried, key=lambda each: (not each.pulses, bool(each.failures), len(each.differing)))
@@ -130,7 +130,7 @@ def _compiled(network: Network, trial: Trial, room: float, finer: tuple[int, ...
     return program
 
 
-def _proved(
+def _with_fixed_point_run(
     found: Suggestion, network: Network, program: Program, trial: Trial, ticks: int
 ) -> Suggestion:
     """Add the word lengths of `program`, and what its run shows."""

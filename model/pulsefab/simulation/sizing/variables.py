@@ -10,6 +10,7 @@ from pulsefab.network.network import Network, rules_of
 from pulsefab.network.populations import rule_values
 from pulsefab.network.ranges import WIDEST, Range, rule_with
 from pulsefab.network.rule_files import LIBRARY, load_rule
+from pulsefab.rules.equations.declarations import SMALLEST
 from pulsefab.rules.equations.definition import INITIAL, Equations, RuleUse
 from pulsefab.rules.equations.parser import Line, names_in
 from pulsefab.rules.equations.ranges import Setting, never_holds
@@ -19,7 +20,6 @@ from .trial import Trial
 
 # How many times too wide a range may be and stay. A library rule must be redefined to change one.
 _SPARE, _SPARE_IN_LIBRARY = 16, 4096
-_SMALLEST = 1e-9  # range that a rule may declare
 _DOUBLINGS = 40
 _NO_SLOPE = 1e-12
 
@@ -194,6 +194,6 @@ def _doubled(ends: Range) -> Range:
 
 def _round_up(size: float) -> float:
     """The next of 1, 2 and 5 times a power of ten that a range may have."""
-    size = min(max(size, _SMALLEST), WIDEST[1])
+    size = min(max(size, SMALLEST), WIDEST[1])
     steps = (float(f"{digit}e{math.floor(math.log10(size))}") for digit in (1, 2, 5, 10))
     return next(each for each in steps if each >= size)
