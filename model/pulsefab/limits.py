@@ -3,7 +3,7 @@
 from .errors import InputError
 
 NEURONS = 16_000_000
-SYNAPSES = 100_000_000
+SYNAPSES = 500_000_000
 TICKS = 2_000_000_000
 DELAY_TICKS = 65_534
 KEPT_OUTPUTS = 250_000_000  # neurons times the longest delay in ticks

@@ -15,6 +15,7 @@ from itertools import chain, islice
 from typing import Protocol, TypeVar
 
 from .errors import InputError, ToolError
+from .machine import cores
 from .values import whole
 
 Job = TypeVar("Job")
@@ -41,24 +42,18 @@ def mapper(workers: int | None = None, scheduler: str | None = None) -> Iterator
         if scheduler is not None:
             yield _on_cluster(stack, scheduler)
         else:
-            yield _on_cores(stack, _cores() if workers is None else workers)
-
-
-def _cores() -> int:
-    from loky import cpu_count  # type: ignore[import-untyped]
-
-    return int(cpu_count())
+            yield _on_cores(stack, cores() if workers is None else workers)
 
 
 def _on_cores(stack: ExitStack, workers: int) -> Mapper:
     if whole("workers", workers, 1, 1024) == 1:
         return map
     # Unlike the standard pool, loky takes lambdas, and needs no `__main__` guard in a script.
-    from loky import ProcessPoolExecutor
+    from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
 
     @cache
     def pool() -> ProcessPoolExecutor:
-        threads = {"NUMBA_NUM_THREADS": str(max(1, _cores() // workers))}
+        threads = {"NUMBA_NUM_THREADS": str(max(1, cores() // workers))}
         made = ProcessPoolExecutor(
             workers, initializer=_init_worker, initargs=[os.getpid()], env=threads
         )

@@ -184,15 +184,19 @@ def random(m, form, given):
     integrate(group, "drive + I + Istatic", after="I = 0")
 
 
-def main(work, form, precision, threads, ms, folder):
+def use_standalone(form, precision, threads):
     b2.BrianLogger.log_level_error()
     b2.prefs.core.default_float_dtype = getattr(np, precision)
-    b2.prefs.devices.cpp_standalone.openmp_threads = 0 if threads == "1" else int(threads)
+    b2.prefs.devices.cpp_standalone.openmp_threads = 0 if threads == 1 else threads
     b2.prefs.devices.cpp_standalone.extra_make_args_unix = ["-j2"]
     if form == "tuned":
         single = ["-fsingle-precision-constant"] if precision == "float32" else []
         b2.prefs.codegen.cpp.extra_compile_args_gcc += VECTORISE + single
     b2.set_device("cpp_standalone", build_on_run=False)
+
+
+def main(work, form, precision, threads, ms, folder):
+    use_standalone(form, precision, int(threads))
     b2.defaultclock.dt = w.tick_ms(work) * b2.ms
     model, given = Model(), np.load(Path(folder, "arrays.npz"))
     family, _, variant = work.partition("-")

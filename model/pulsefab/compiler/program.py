@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsefab.compact import compactly, stored
 from pulsefab.network.topology import Part, PlacedPopulation, Topology
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import Formats
@@ -74,6 +75,7 @@ class NeuronTable:
         return _with_rule(own | options, self.rule, Role.CONSTANT)
 
 
+@compactly("weight", "delay")
 @dataclass(frozen=True, eq=False)
 class SynapseTable:
     """A projection in integers. Back ends take it as `state` and `constants`, as for neurons."""
@@ -104,7 +106,7 @@ class SynapseTable:
 
     @property
     def signed(self) -> bool:
-        return self.kind is Kind.TIMING or bool((self.weight < 0).any())
+        return self.kind is Kind.TIMING or bool(stored(self, "weight").min(initial=0) < 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +196,7 @@ class Program:
         used = {OPTIONS[name].feature for table in self.neurons for name in table.options}
         for table in self.synapses:
             needs = {table.kind.name.lower(): table.kind and not table.rule, "signed": table.signed}
-            needs["delay"] = bool(np.any(table.delay))
+            needs["delay"] = bool(stored(table, "delay").any())
             used |= {name for name, needed in needs.items() if needed}
         used |= {SOURCE for table in self.neurons if table.source}
         return frozenset(used) | (RULE_FEATURES if self.rules else frozenset())

@@ -1,14 +1,15 @@
 """What `pulsefab.simulation` asks of an engine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pulsefab import limits
 from pulsefab.compiler.program import DriveChange
-from pulsefab.network.topology import Part, PlacedPopulation
+from pulsefab.network.topology import Part, PlacedPopulation, Topology
 from pulsefab.rules.ports import Role, numbered, port_named
 from pulsefab.values import Floats, Ints
 
@@ -35,6 +36,12 @@ class Watch:
     # Of users' rules: the population or projection, the variable's number, and the devices.
     variables: tuple[tuple[str, int, Ints], ...] = ()
 
+    @property
+    def sees_state(self) -> bool:
+        """Whether some of the state must be seen after each tick."""
+        probed = self.neurons, self.synapses, self.outputs, self.gates
+        return self.signatures or bool(self.variables) or any(each.size for each in probed)
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -54,6 +61,24 @@ class Stretch:
         return len(self.fired)
 
 
+class ByProjection:
+    """A word of each synapse, which reads like one array. Static ones are copied only when read."""
+
+    def __init__(
+        self, topology: Topology, parts: Sequence[NDArray[np.number]], dtype: DTypeLike
+    ) -> None:
+        self._topology, self._parts, self._dtype = topology, parts, dtype
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: object = None) -> Floats | Ints:
+        return self._topology.per_synapse(self._parts, dtype or self._dtype)
+
+    def __getitem__(self, index: slice | Ints) -> Floats | Ints:
+        for placed, own in zip(self._topology.projections, self._parts, strict=True):
+            if isinstance(index, slice) and index == placed.span:
+                return own.astype(self._dtype)
+        return self.__array__()[index]
+
+
 @dataclass(frozen=True)
 class State:
     """All that changes in a network, between two ticks, in the engine's own units.
@@ -63,14 +88,14 @@ class State:
         counts: Each neuron's pulses since the start, unlimited.
         variables: For each part that has a user's rule, an array for each variable.
         internals: For each part, the other words that a run needs to go on: its drive, its noise
-            generators and its pulses in transit. Only an engine that was made resumable gives them.
+            generators and its pulses in transit. Only `Resumable.whole_state` gives them.
         pool: The global inhibition's sum, likewise.
         queue: Likewise, if a rule has `on_event`: the last tick's pulses, as they were sent.
     """
 
     potentials: NDArray[Any]
     timers: Ints
-    weights: NDArray[Any]
+    weights: NDArray[Any] | ByProjection
     counts: Ints
     saturations: dict[str, int]
     variables: dict[str, list[NDArray[Any]]] = field(default_factory=dict)
@@ -110,6 +135,9 @@ class Engine(Protocol):
 @runtime_checkable
 class Resumable(Engine, Protocol):
     """An engine that can go on from the state of any that was made resumable."""
+
+    def whole_state(self) -> State:
+        """The state with its internals, in arrays that the caller may change."""
 
     def restore(self, tick: int, state: State) -> None:
         """Go on from `state` at `tick`. A word that it lacks keeps its value."""

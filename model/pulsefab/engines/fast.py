@@ -16,13 +16,13 @@ def is_core(program: Program, watch: Watch) -> bool:
 
 
 def fast_engine(program: Program, watch: Watch, *, resumable: bool = False) -> Resumable:
-    """The fastest engine for `program`. If `resumable`, its state is whole."""
+    """The fastest engine for `program`. Only if `resumable` can it give its whole state."""
     # Imported here, because numba and LLVM take a third of a second to load.
     if is_core(program, watch):
         from .tuned import KERNELS, TunedEngine
 
         if kernel := next((each for each in KERNELS if each.suits(program, watch)), None):
-            return TunedEngine(kernel, program, watch, resumable=resumable)
+            return TunedEngine(kernel, program, watch)
     elif not (watch.signatures or program.has_events):
         from .split import SplitEngine, can_run_ahead
 

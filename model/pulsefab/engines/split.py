@@ -154,9 +154,14 @@ class SplitEngine:
         )
 
     def state(self) -> State:
-        first, rest = self._tuned.state(), self._generated.state()
+        return self._joined(self._tuned.state(), self._generated.state())
+
+    def whole_state(self) -> State:
+        return self._joined(self._tuned.whole_state(), self._generated.whole_state())
+
+    def _joined(self, first: State, rest: State) -> State:
         rest.potentials[self._first.neurons] = first.potentials
-        weights = np.empty(len(first.weights) + len(rest.weights), np.int64)
+        weights = np.empty(len(self._first.synapses) + len(self._rest.synapses), np.int64)
         weights[self._first.synapses], weights[self._rest.synapses] = first.weights, rest.weights
         held = {name: count + first.saturations[name] for name, count in rest.saturations.items()}
         for name in first.internals.keys() & rest.internals.keys():  # the populations ahead

@@ -111,7 +111,7 @@ class Tracer(FullReferenceEngine):
         self._tick = tick
         for neuron, potential in zip(self._neurons, state.potentials.tolist(), strict=True):
             neuron.potential = potential
-        for synapse, weight in zip(self._synapses, state.weights.tolist(), strict=True):
+        for synapse, weight in zip(self._synapses, np.asarray(state.weights).tolist(), strict=True):
             synapse.weight = weight
         for name, variables in state.variables.items():
             for device, *values in zip(self._ruled[name][1], *variables, strict=True):

@@ -224,8 +224,7 @@ class _Ahead:
 
     @cached_property
     def _runner(self) -> Runner:
-        hidden = not self._program.features.isdisjoint({"ramp", "noise"})
-        return Runner(self._program, pulses=False, resumable=hidden)
+        return Runner(self._program, pulses=False, resumable=True)
 
     def states_before(self, tick: int) -> list[State]:
         """The states after the ticks whose pulses may still be on their way."""
@@ -233,7 +232,7 @@ class _Ahead:
         for stop in range(tick - _longest_delay(self._program), tick + 1):
             for _ in runner.stretches(stop - runner.tick):
                 pass
-            states.append(runner.engine.state())
+            states.append(runner.resumable().whole_state())
         return states
 
 

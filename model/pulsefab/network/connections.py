@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pulsefab import limits
+from pulsefab.compact import compactly, stored
 from pulsefab.errors import InputError
 from pulsefab.values import Floats, Ints, Scalar, frozen, reals, shape_of, whole
 
@@ -196,6 +197,7 @@ class AllToAll(Connection):
         return prod(source) - (not self.diagonal and prod(target) <= prod(source))
 
 
+@compactly("table")
 class Listed(Connection):
     """One synapse for each [source, target] pair. A pair may repeat."""
 
@@ -212,17 +214,19 @@ class Listed(Connection):
         self.table: Ints = frozen(table)
 
     def count(self, source: Shape, target: Shape) -> int:
-        outside = (self.table < 0) | (self.table >= (prod(source), prod(target)))
+        table = stored(self, "table")
+        outside = (table < 0) | (table >= (prod(source), prod(target)))
         if outside.any():
             row, side = np.argwhere(outside)[0]
             raise InputError(
-                f"pairs[{row}] names {('source', 'target')[side]} {self.table[row, side]}, but "
+                f"pairs[{row}] names {('source', 'target')[side]} {table[row, side]}, but "
                 f"that population's neurons are 0 to {prod((source, target)[side]) - 1}"
             )
-        return len(self.table)
+        return len(table)
 
     def pairs(self, source: Shape, target: Shape) -> tuple[Ints, Ints]:
-        return self.table[:, 0].astype(np.int32), self.table[:, 1].astype(np.int32)
+        sources, targets = stored(self, "table").T
+        return sources.astype(np.int32), targets.astype(np.int32)
 
 
 @dataclass(frozen=True)

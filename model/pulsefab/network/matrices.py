@@ -34,11 +34,13 @@ def listed_from(matrix: "sparray", shape: tuple[int, int]) -> Listed:
 
 def at_synapses(name: str, value: Any, listed: Listed, shape: tuple[int, int]) -> Any:
     """Pick a matrix's entry for each synapse, or return a value that is no matrix as it is."""
+    if not is_sparse(value) and getattr(value, "shape", None) != shape:
+        return value
     sources, targets = listed.table.T
     if is_sparse(value):
         return _picked(name, value, targets.astype(np.int64) * shape[1] + sources, shape)
     # With an entry for each synapse it could as well be their list, so both must read alike.
-    whole = isinstance(value, np.ndarray) and value.shape == shape
+    whole = isinstance(value, np.ndarray)
     if whole and value.size == len(targets):
         whole = np.array_equal(targets * shape[1] + sources, np.arange(value.size))
     return value[targets, sources] if whole else value

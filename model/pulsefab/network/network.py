@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab import limits
+from pulsefab.compact import compactly
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.io.series import Frames
 from pulsefab.rules.equations.definition import Equations, NeuronRule, RuleUse, SynapseRule
@@ -47,6 +48,7 @@ BUILT_IN_NEURONS = {"two-variable": TwoVariableNeuron}
 BUILT_IN_RULES = BUILT_IN_NEURONS | BUILT_IN_SYNAPSES
 
 
+@compactly("delay_ms")
 @dataclass(frozen=True, eq=False)
 class Projection:
     name: str

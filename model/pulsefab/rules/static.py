@@ -5,9 +5,12 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
+from pulsefab.compact import compactly
+
 from .kinds import Kind
 
 
+@compactly("weight")
 @dataclass(frozen=True, eq=False)
 class StaticSynapse:
     """A weight that never changes. It may be negative."""
@@ -17,6 +20,7 @@ class StaticSynapse:
     weight: ArrayLike
 
 
+@compactly("weight")
 @dataclass(frozen=True, eq=False)
 class DeltaSynapse:
     """A synapse whose pulse, which must last one tick, adds `weight` thresholds at once."""

@@ -71,6 +71,7 @@ class Runner:
         self.probes = Probes(self.topology, self.scales, probes)
         self.tick = 0
         self.seconds = 0.0
+        self._length = 1  # of the next stretch, in ticks
         self._kept = kept_populations(self.topology, pulses)
         self._watch = self.probes.watch(pulses=bool(self._kept), signatures=signatures)
         self.engine = _make_engine(engine, network, self._watch, resumable or extremes, extremes)
@@ -78,12 +79,12 @@ class Runner:
 
     def stretches(self, ticks: int, *, progress: bool = False) -> Iterator[tuple[int, Stretch]]:
         """Run `ticks` more ticks. Yields each stretch with the number of its first tick."""
-        end, length = self.tick + ticks, 1
+        end = self.tick + ticks
         with progress_bar("simulating", ticks, "ticks", show=progress) as bar:
             while self.tick < end:
                 for change in self.feed.changes(self.tick):
                     self.engine.set_drive(change)
-                stop, when, told = self.feed.firing(self.tick, min(end, self.tick + length))
+                stop, when, told = self.feed.firing(self.tick, min(end, self.tick + self._length))
                 if len(told):
                     cast(SourceEngine, self.engine).set_pulses(when, told)
                 started = perf_counter()
@@ -91,7 +92,7 @@ class Runner:
                 elapsed = perf_counter() - started
                 self.seconds += elapsed
                 affordable = int(stretch.ticks * _STRETCH_SECONDS / max(elapsed, 1e-6))
-                length = max(1, min(affordable, 16 * length, _STRETCH_TICKS))
+                self._length = max(1, min(affordable, 16 * self._length, _STRETCH_TICKS))
                 self.tick += stretch.ticks
                 bar.update(stretch.ticks)
                 yield self.tick - stretch.ticks, stretch
@@ -146,7 +147,7 @@ class Runner:
         )
 
     def resumable(self) -> Resumable:
-        """The engine, whose state is whole if the runner was made `resumable`."""
+        """The engine. It can give its whole state if the runner was made `resumable`."""
         if not isinstance(self.engine, Resumable):
             raise InputError(
                 "the reference engine only runs on; to save, restore or change a simulation, use "

@@ -177,7 +177,7 @@ class Simulation:
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the whole state, with what was changed and what is still to come, as one file."""
         inputs, pulses = self._inputs_to_come(), self._pulses_to_come()
-        arrays = arrays_of(self._network, self._runner.resumable().state())
+        arrays = arrays_of(self._network, self._runner.resumable().whole_state())
         arrays |= {f"constants.{n}": value for n, value in enumerate(self._constants.values())}
         for n, (_, change) in enumerate(inputs):
             arrays[f"inputs.{n}"] = change.input
@@ -224,7 +224,9 @@ class Simulation:
         self._network, self._learning, self._asked_ms = network, about.learning, about.asked_ms
         self._inputs, self._pulses = [], {}
         self._runner = self._runner_for(network, about.learning)
-        self._runner.resume(about.tick, saved.state(network, self._runner.resumable().state()))
+        self._runner.resume(
+            about.tick, saved.state(network, self._runner.resumable().whole_state())
+        )
         for n, (name, at_ms) in enumerate(about.inputs):
             neurons = saved.arrays.get(f"inputs.{n}.neurons")
             self.set_input(name, saved[f"inputs.{n}"], at_ms=at_ms, neurons=neurons)
@@ -274,10 +276,10 @@ class Simulation:
 
     def _switch(self, network: Network, learns: bool, anew: str | None = None) -> None:
         """Go on with other constants. The projection `anew` starts from its new weights."""
-        state, runner = self._runner.resumable().state(), self._runner_for(network, learns)
+        state, runner = self._runner.resumable().whole_state(), self._runner_for(network, learns)
         if anew is not None:
             span = runner.topology.projection(anew).span
-            state.weights[span] = runner.engine.state().weights[span]
+            np.asarray(state.weights)[span] = runner.engine.state().weights[span]
         runner.resume(self._runner.tick, state)
         self._feed_again(runner)
         self._network, self._runner = network, runner

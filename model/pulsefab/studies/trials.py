@@ -232,7 +232,7 @@ def _split_copies(
         rows(each, packed.populations)
         for each in (state.potentials, state.timers, state.counts, np.arange(packed.neurons))
     )
-    weights = rows(state.weights, packed.projections)
+    weights = rows(np.asarray(state.weights), packed.projections)
     ticks, neurons = whole.kept_pulses()
     copy, within = np.divmod(np.argsort(numbers.ravel())[neurons], single.neurons)
     order = np.argsort(copy.astype(np.int16), kind="stable")

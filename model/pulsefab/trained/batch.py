@@ -42,7 +42,8 @@ class Batch:
             name: Listener.of(network, name, None if floats else words.formats)
             for name in self._layers
         }
-        self._first = replace(self._runner.engine.state(), saturations={})  # so that they add up
+        first = self._runner.resumable().whole_state()
+        self._first = replace(first, saturations={})  # so that they add up
 
     @property
     def saturations(self) -> int:

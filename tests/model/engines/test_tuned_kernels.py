@@ -16,13 +16,14 @@ from numba.core.dispatcher import Dispatcher
 
 import pulsefab as pf
 from pulsefab.compiler.program import DriveChange, NeuronTable, Program, SynapseTable
+from pulsefab.engines import threads
 from pulsefab.engines.base import Watch
 from pulsefab.engines.codegen import event_driven
 from pulsefab.engines.codegen.engine import GeneratedEngine
 from pulsefab.engines.codegen.integers import integer_engine
 from pulsefab.engines.fast import fast_engine
 from pulsefab.engines.reference.plain import ReferenceEngine
-from pulsefab.engines.tuned import KERNELS, TunedEngine, recorder, threads
+from pulsefab.engines.tuned import KERNELS, TunedEngine, recorder
 from pulsefab.engines.tuned.banks import BankKernel
 from pulsefab.engines.tuned.lattices import LatticeKernel
 from pulsefab.engines.tuned.lists import ListKernel
@@ -237,7 +238,7 @@ def test_tuned_and_generated_kernels_hand_a_run_to_each_other(kernel, seed, monk
     monkeypatch.setattr(event_driven, "_WORTH_SETTLING", 0 if seed else 2**30)
     draw = Draw(kernel, seed)
     program, watch = draw.program, Watch()
-    tuned = TunedEngine(kernel, program, watch, resumable=True)
+    tuned = TunedEngine(kernel, program, watch)
     generated = integer_engine(program, watch, resumable=True)
     tick = 0
     for (ticks, _, population, drive), ahead, behind in zip(
@@ -245,10 +246,10 @@ def test_tuned_and_generated_kernels_hand_a_run_to_each_other(kernel, seed, monk
     ):
         ahead.set_drive(DriveChange(tick, population, drive))
         tick += ahead.advance(ticks).ticks
-        behind.restore(tick, ahead.state())
+        behind.restore(tick, ahead.whole_state())
         one, other = behind.advance(20), ahead.advance(20)
         np.testing.assert_equal((one.fired, one.neurons), (other.fired, other.neurons))
-        ours, theirs = tuned.state(), generated.state()
+        ours, theirs = tuned.whole_state(), generated.whole_state()
         for part in program.topology.parts:
             np.testing.assert_equal(ours.words_of(part), theirs.words_of(part))
         np.testing.assert_equal(
@@ -261,7 +262,7 @@ def test_tuned_and_generated_kernels_hand_a_run_to_each_other(kernel, seed, monk
 def test_a_word_out_of_range_is_refused(word):
     program = pf.compile_network(lattice(4))
     engine = fast_engine(program, Watch(), resumable=True)
-    state = engine.state()
+    state = engine.whole_state()
     state.words_of(program.topology.populations[0])[word][:] = 2**30
     with pytest.raises(pf.InputError, match=f"a {word} does not fit"):
         engine.restore(0, state)

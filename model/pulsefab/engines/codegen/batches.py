@@ -12,7 +12,7 @@ from .cells import Columns
 from .evaluation import SaturationCounter, dtype_of
 from .kernels import LANES, Array, Kernel, Value, Variable
 from .projections import Context
-from .shortcut import stepped
+from .shortcut import Step
 
 
 class Batch:
@@ -55,7 +55,7 @@ class Batch:
         for n in k.range(0, length, LANES):
             seen = common | {name: each.load(n, LANES) for name, each in self._inputs.items()}
             count = partial(self.saturated.add, k.below(n, length))
-            new = stepped(k, graph, seen, LANES, context.cells, count)
+            new = Step(graph, context.cells).emit(k, seen, LANES, count)
             for name, array in results.items():
                 array[n] = new[name]
         for n in k.range(0, length):

@@ -47,6 +47,11 @@ class Neurons:
     event: Callable[[int], Graph] | None = None
 
     @property
+    def pools(self) -> bool:
+        """Whether they take part in the global inhibition."""
+        return self.graph(1).outputs["pooled"].op != "constant"
+
+    @property
     def scales(self) -> bool:
         """Whether its output is more than a flag, so that it multiplies weights."""
         return self.graded or self.most_pulses > 1
@@ -127,7 +132,7 @@ class Columns:
             )
             self.arrays[name] = padded(values, size, dtype)
         else:
-            self.shared[name] = values
+            self.shared[name] = np.array(values)
 
     def constants(self, k: Kernel, graph: Graph) -> dict[str, Value]:
         """The shared words that are inputs of `graph`."""

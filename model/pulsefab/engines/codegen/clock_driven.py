@@ -13,7 +13,7 @@ from .cells import Place
 from .evaluation import SaturationCounter
 from .kernels import LANES, Array, Kernel, Value, Variable, padded
 from .projections import Context, Projection, columns_of, signal
-from .shortcut import stepped
+from .shortcut import Step
 
 
 class ClockDriven(Projection):
@@ -56,7 +56,7 @@ class ClockDriven(Projection):
                 seen |= columns.read(k, graph, vector * LANES, LANES)
                 seen |= own | {"branch": total.value}
                 count = partial(saturated.add, valid := source.taken(vector))
-                new = stepped(k, graph, seen, LANES, context.cells, count)
+                new = Step(graph, context.cells).emit(k, seen, LANES, count)
                 columns.write(k, graph, new, vector * LANES)
                 total.value += k.where(valid, new["flow"], 0)
             sink[block * LANES] = total.value

@@ -1,6 +1,7 @@
 """Puts a network's kernels in order, and runs them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,65 +10,64 @@ from numpy.typing import NDArray
 from pulsefab import limits
 from pulsefab.compiler.program import DriveChange
 from pulsefab.errors import InputError
-from pulsefab.network.topology import Part, PlacedProjection, Topology
+from pulsefab.network.topology import Part, Topology
 from pulsefab.rules.equations.integer_lowering import MOST_PULSES
 from pulsefab.rules.ports import SATURATIONS, Role, port_named
 from pulsefab.values import Ints
 
-from ..base import State, Stretch, Watch, is_internal
+from ..base import ByProjection, State, Stretch, Watch, is_internal
+from .assembly import Assembly, count_threads
 from .cells import Place, Plan
-from .event_driven import dynamic_projection
+from .driver import LOGGED_PULSES, Driver
 from .events import EventQueue
-from .kernels import I64, SIGNATURE, Kernel, Stage
+from .kernels import Stage, padded
 from .neurons import Counters, Population
-from .projections import Context, Projection
+from .projections import Projection
 from .sources import Source
-from .static import static_projection
-from .taps import Taps
-from .timed import Timed
 from .watching import probe_stage, signature_stage
 
-_LOGGED_PULSES, _PROBED_VALUES, _LONGEST = 2**20, 2**20, 2**16
+_PROBED_VALUES, _LONGEST = 2**20, 2**16
 _ALL = slice(None)
 
 
 class GeneratedEngine:
-    """Runs a plan. If `resumable`, it also keeps its neurons' past outputs, for `State`."""
+    """Runs a plan. If `resumable`, it also keeps its neurons' past outputs, for `whole_state`."""
 
     def __init__(
         self, topology: Topology, plan: Plan, watch: Watch, *, resumable: bool = False
     ) -> None:
         self._topology, self._plan, self._watch, self._tick = topology, plan, watch, 0
-        self._resumable = resumable
         pairs = list(zip(topology.populations, plan.neurons, strict=True))
         has_events = any(cells.event for cells in plan.neurons)
         most_pulses = sum(p.size * min(cells.most_pulses, MOST_PULSES) for p, cells in pairs)
         most_pulses += limits.EVENT_PULSES * has_events
-        self._counters = Counters(
-            np.zeros(len(SATURATIONS), np.int64),
-            np.zeros(2, np.float64 if plan.real else np.int64),
-            np.zeros(topology.neurons, np.int64),
-            np.empty(_LOGGED_PULSES + most_pulses, np.int32),
-            np.zeros(1 + _LONGEST, np.int64),
-        )
-        self._populations = _populations(topology, plan)
-        self._projections = {each.name: self._projection(each) for each in topology.projections}
+        self.threads = 1 if watch.sees_state else count_threads(topology, plan)
+        counts = padded(0, topology.neurons, np.int64)[: topology.neurons]
+        self._all_counters = [
+            Counters(
+                padded(0, len(SATURATIONS), np.int64)[: len(SATURATIONS)],
+                padded(0, 2, np.float64 if plan.real else np.int64),
+                counts,
+                np.empty(LOGGED_PULSES + most_pulses, np.int32),
+                padded(0, 1 + _LONGEST, np.int64),
+            )
+            for _ in range(self.threads)
+        ]
+        self._counters = self._all_counters[0]
+        self._assembly = Assembly(topology, plan, self._all_counters)
+        self._populations = self._assembly.populations
+        self._projections = self._assembly.projections
         self._sources = [each for each in self._populations.values() if isinstance(each, Source)]
         for population in self._populations.values() if resumable else ():
             population.keep_past()
         self._parts: dict[str, Population | Projection] = self._populations | self._projections
         self._settling = [s for each in self._projections.values() for s in each.settling(_ALL)]
         late = self._watching()
-        stages = [stage for each in self._projections.values() for stage in each.stages]
         self._queue = self._event_queue(most_pulses) if has_events else None
-        stages += [self._queue.delivering] if self._queue else []
-        stages += [each.stage(self._counters, plan.keep) for each in self._populations.values()]
-        stages += [self._queue.refilling] if self._queue else []
+        self._driver = Driver(self._stages(late), self._all_counters)
         opening = [source.begin() for source in self._sources]
         if self._queue and opening:
             self._queue.neurons = np.concatenate(opening)
-        self._done = np.zeros(1, np.int64)
-        self._driver = _driver([*stages, *late], self._counters, self._done)
 
     @property
     def kernels(self) -> dict[str, str]:
@@ -88,20 +88,17 @@ class GeneratedEngine:
             source.set_pulses(ticks[own], neurons[own] - span.start)
 
     def advance(self, ticks: int) -> Stretch:
-        logged = self._counters.logged
-        logged[0] = 0
-        self._driver.run(self._tick, min(ticks, len(self._rows)))
+        ticks = self._driver.advance(self._tick, min(ticks, len(self._rows)))
         if self._queue:
             self._queue.check()
-        ticks = int(self._done[0])
         self._tick += ticks
-        fired = logged[1 : 1 + ticks] * self._watch.pulses
-        fired[1:] -= fired[:-1]
+        unwatched = np.zeros(ticks, np.int64), np.empty(0, np.int32)
+        fired, neurons = self._driver.pulses(ticks) if self._watch.pulses else unwatched
         rows = self._rows[:ticks].copy()
         potentials, weights, signals, variables = (rows[:, each] for each in self._tables)
         return Stretch(
             fired,
-            self._counters.log[: fired.sum()].copy(),
+            neurons,
             self._signatures[:ticks].copy(),
             potentials,
             weights,
@@ -113,22 +110,29 @@ class GeneratedEngine:
         dtype = np.float64 if self._plan.real else np.int64
         for stage in self._settling:
             stage.run(self._tick - 1, 0)
-
         populations, topology = self._populations.values(), self._topology
+        held = np.sum([each.saturations for each in self._all_counters], axis=0)
         return State(
             topology.per_neuron([each.place("potential").values() for each in populations], dtype),
             topology.per_neuron([each.place("timer").values() for each in populations]),
-            topology.per_synapse([each.weights() for each in self._projections.values()], dtype),
+            ByProjection(topology, [each.weights() for each in self._projections.values()], dtype),
             self._counters.counts.copy(),
-            dict(zip(SATURATIONS, self._counters.saturations.tolist(), strict=True)),
+            dict(zip(SATURATIONS, held.tolist(), strict=True)),
             {
                 name: [each.values().astype(dtype) for each in places]
                 for name in self._parts
                 if (places := self._variables(name))
             },
-            {name: self._internals(name) for name in self._parts if self._resumable},
-            self._counters.pool[:1].copy() if self._resumable else None,
-            self._queue.neurons if self._queue and self._resumable else None,
+        )
+
+    def whole_state(self) -> State:
+        state = self.state()
+        return replace(
+            state,
+            weights=np.asarray(state.weights),
+            internals={name: self._internals(name) for name in self._parts},
+            pool=self._counters.pool[:1].copy(),
+            queue=self._queue.neurons if self._queue else None,
         )
 
     def restore(self, tick: int, state: State) -> None:
@@ -145,14 +149,27 @@ class GeneratedEngine:
                     )
             if isinstance(part, Population):
                 part.set_past(tick, {name: words[f"{name}s"] for name in ("output", "fired")})
-            else:
-                part.resume_at(tick)
+        self._assembly.resume_at(tick)
         for name, count in state.saturations.items():
+            for counters in self._all_counters:
+                counters.saturations[SATURATIONS.index(name)] = 0
             self._counters.saturations[SATURATIONS.index(name)] = count
         assert state.pool is not None
         self._counters.counts[:], self._counters.pool[:1] = state.counts, state.pool
         if self._queue and state.queue is not None:
             self._queue.neurons = state.queue
+
+    def _stages(self, late: list[Stage]) -> list[list[Stage]]:
+        """Each thread's stages. With several threads there are only deliveries and neurons."""
+        stages = [[each.stage for each in own] for own in self._assembly.deliveries]
+        stages[0] += [stage for each in self._projections.values() for stage in each.stages]
+        stages[0] += [self._queue.delivering] if self._queue else []
+        for population in self._populations.values():
+            for share in population.shares:
+                counters = self._all_counters[share.thread]
+                stages[share.thread].append(population.stage(share, counters, self._plan.keep))
+        stages[0] += [self._queue.refilling, *late] if self._queue else late
+        return stages
 
     def _places(self, part: Population | Projection) -> dict[str, Place]:
         """Where each word that changes lies, but for pulses in transit."""
@@ -167,24 +184,6 @@ class GeneratedEngine:
         words = {n: place.values() for n, place in self._places(part).items() if is_internal(n)}
         past = part.past(self._tick) if isinstance(part, Population) else {}
         return words | {f"{signal}s": rows for signal, rows in past.items()}
-
-    def _projection(self, placed: PlacedProjection) -> Projection:
-        pairs = list(zip(self._topology.projections, self._plan.synapses, strict=True))
-        cells = next(cells for each, cells in pairs if each is placed)
-        on_branch = (c for p, c in pairs if (p.target, p.branch) == (placed.target, placed.branch))
-        sensed = any(each.senses_branch for each in on_branch)
-        source, target = (self._populations[end.name] for end in (placed.source, placed.target))
-        sink = target.sink(cells.input, placed.branch if sensed else None)
-        context = Context(placed, cells, source, target, sink, self._plan, self._counters, sensed)
-        if not placed.size:
-            return Projection(context)
-        kind = dynamic_projection if cells.graph else Timed if cells.learns else static_projection
-        if not np.ndim(cells.delay):
-            return kind(context)
-        taps = Taps(context)
-        projection = kind(taps.context)
-        projection.stages.insert(0, taps.stage())
-        return projection
 
     def _event_queue(self, most_pulses: int) -> EventQueue:
         sources = self._topology.per_neuron([cells.source for cells in self._plan.neurons])
@@ -245,38 +244,3 @@ class GeneratedEngine:
 
 def _some(place: Place, which: Ints) -> Place:
     return Place(place.array, place.indices[which])
-
-
-def _populations(topology: Topology, plan: Plan) -> dict[str, Population]:
-    sums, delays = (dict.fromkeys(topology.populations, 0) for _ in range(2))
-    most = {p: each.most_pulses for p, each in zip(topology.populations, plan.neurons, strict=True)}
-    for placed, cells in zip(topology.projections, plan.synapses, strict=True):
-        fan_in = placed.connection.fan_in(placed.source.shape, placed.target.shape)
-        sums[placed.target] += fan_in * cells.largest * plan.one * most[placed.source]
-        delays[placed.source] = int(np.max(cells.delay, initial=delays[placed.source]))
-    return {
-        placed.name: (Source if cells.source else Population)(
-            placed, cells, plan, sums=sums[placed], delay=delays[placed]
-        )
-        for placed, cells in zip(topology.populations, plan.neurons, strict=True)
-    }
-
-
-def _driver(stages: list[Stage], counters: Counters, ticks_done: NDArray[np.int64]) -> Stage:
-    """The kernel that calls all stages for `row` ticks, or until the log of pulses is full."""
-    k = Kernel()
-    done = k.array(ticks_done)
-    table = k.array(np.array([(each.address, each.arguments.ctypes.data) for each in stages]))
-    logged, pool = k.array(counters.logged), k.array(counters.pool)
-    for row in k.repeat(
-        k.value(0), lambda n: (n < k.row) & (logged[0] < _LOGGED_PULSES), lambda n: n + 1
-    ):
-        for n in k.range(0, k.number(2 * len(stages)), 2):
-            function = k.code.inttoptr(table[n].ir, SIGNATURE.as_pointer())
-            arguments = k.code.inttoptr(table[n + 1].ir, I64.as_pointer())
-            k.code.call(function, [arguments, (k.tick + row).ir, row.ir])
-        pool[0], pool[1] = pool[1], 0
-        logged[row + 1], done[0] = logged[0], row + 1
-    driver = k.stage()
-    driver.arrays.extend(array for each in stages for array in (each.arguments, *each.arrays))
-    return driver

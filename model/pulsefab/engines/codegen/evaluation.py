@@ -28,15 +28,68 @@ def dtype_of(node: Node) -> DTypeLike:
 
 def evaluated(k: Kernel, graph: Graph, inputs: Mapping[str, Value], lanes: int) -> dict[str, Value]:
     """The outputs. What all lanes share stays a single number."""
+    wrapped = _wrapped_nodes(graph)
     values: dict[Node, Value] = {}
+
+    def whole(node: Node) -> Value:
+        unsigned = node in wrapped and _is_long(node)
+        return values[node].unsigned() if unsigned else values[node].to(type_of(node))
+
     for node in graph.nodes:
-        if node.args:
+        if node in wrapped:
+            values[node] = _WRAPPING[node.op](*(values[arg].to(I32) for arg in node.args)).to(I32)
+        elif node.args:
             emit = _real_function if node.op in REAL_FUNCTIONS else _CASES[node.op]
-            value = emit(k, node, [values[arg] for arg in node.args])
+            args = node.args[:1] if node.op == "lookup" else node.args
+            values[node] = emit(k, node, [*map(whole, args)]).to(type_of(node))
         else:
             value = inputs[node.name] if node.name else k.value(node.low, type_of(node))
-        values[node] = value.to(type_of(node))
-    return {name: values[node].spread(lanes) for name, node in graph.outputs.items()}
+            values[node] = value.to(type_of(node))
+    return {name: whole(node).spread(lanes) for name, node in graph.outputs.items()}
+
+
+# The operations whose low 32 bits follow from those of their operands, as `_wraps` has it.
+_WRAPPING: dict[str, Callable[..., Value]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "shl": operator.lshift,
+    "shr": Value.shifted_down,
+    "and": operator.and_,
+    "or": operator.or_,
+    "xor": operator.xor,
+}
+
+
+def _wrapped_nodes(graph: Graph) -> set[Node]:
+    """The nodes that 32 bits serve, though their bounds or their operands' ask for more.
+
+    Either they are unsigned words, or no one reads their higher bits. Hashes are all such nodes.
+    """
+    wrapped, read_whole = set(), set(graph.outputs.values())
+    for node in reversed(graph.nodes):
+        fits = not _is_long(node) or _is_unsigned_word(node)
+        if _wraps(node) and (fits or node not in read_whole):
+            wrapped.add(node)
+        else:
+            read_whole.update(node.args)
+    return wrapped
+
+
+def _wraps(node: Node) -> bool:
+    if node.op not in _WRAPPING or node.real or not any(map(_is_long, (node, *node.args))):
+        return False
+    if node.op in ("shl", "shr") and node.args[1].high >= I32.width:
+        return False
+    return node.op != "shr" or _is_unsigned_word(node.args[0])
+
+
+def _is_long(node: Node) -> bool:
+    return node.low < -(2**31) or node.high >= 2**31
+
+
+def _is_unsigned_word(node: Node) -> bool:
+    return node.low >= 0 and node.high < 2**32
 
 
 Case = Callable[[Kernel, Node, list[Value]], Value]
@@ -82,8 +135,12 @@ def _clip(value: Value, low: Value, high: Value) -> Value:
 
 
 def _lookup(k: Kernel, node: Node, args: list[Value]) -> Value:
-    entries, type = [each.low for each in node.args[1:]], widest(I32, *map(type_of, node.args[1:]))
-    return k.table(entries, type)[_clip(*k.alike(args[0], 0, len(entries) - 1, least=I32))]
+    (index,), last = args, len(node.args) - 2
+    if node.args[0].low < 0 or node.args[0].high > last:
+        index = _clip(*k.alike(index, 0, last, least=I32))
+    reached = node.args[1 : 2 + max(node.args[0].high, 0)]
+    type = widest(I32, *map(type_of, reached))
+    return k.look_up([each.low for each in reached], type, index.to(I32))
 
 
 def _real_function(k: Kernel, node: Node, args: list[Value]) -> Value:

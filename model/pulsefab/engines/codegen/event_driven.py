@@ -15,7 +15,7 @@ from .kernels import LANES, Kernel, Stage, Value, padded
 from .neurons import Population
 from .projections import Context, Projection, RowIndex, columns_of, narrow, signal
 from .settling import Settling
-from .shortcut import stepped
+from .shortcut import Step
 
 _WORTH_SETTLING = 256  # synapses
 
@@ -106,7 +106,7 @@ class EventDriven(Projection):
             seen = self._seen(k, graph, end, first, LANES)
             seen |= self._own.constants(k, graph)
             count = partial(saturated.add, k.array(synapses).load(first, LANES))
-            new = stepped(k, graph, seen, LANES, self.cells, count, mostly_silent=True)
+            new = Step(graph, self.cells, mostly_silent=True).emit(k, seen, LANES, count)
             self._traces[end].write(k, graph, new, first)
         saturated.hand_in(self.context.counters.saturations)
         return k.stage(keep=self.context.plan.keep)

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from pulsefab import limits
+from pulsefab.compact import stored
 from pulsefab.compiler.program import NeuronTable, Program, SynapseTable
 from pulsefab.network.topology import PlacedProjection
 from pulsefab.rules.equations.fixed import WORD_BITS, FixedRule
@@ -95,10 +96,12 @@ def _neuron_graph(
 def planned_synapses(
     f: Formats, table: SynapseTable, gate_bits: int, placed: PlacedProjection, target: NeuronTable
 ) -> Synapses:
-    numbers = {"weight": table.weight} | table.state | table.constants
-    cells = partial(Synapses, numbers, tuple(table.state), delay=table.delay, input=table.input)
+    weight, delay = stored(table, "weight"), stored(table, "delay")
+    numbers = {"weight": weight} | table.state | table.constants
+    late = delay if delay.ndim else int(delay)
+    cells = partial(Synapses, numbers, tuple(table.state), delay=late, input=table.input)
     if table.kind is Kind.STATIC:
-        return cells(int(max(-table.weight.min(initial=0), table.weight.max(initial=0))))
+        return cells(max(-int(weight.min(initial=0)), int(weight.max(initial=0))))
     if table.kind is Kind.TIMING:
         return cells(2**f.weight_bits, learns=True)
     senses = table.kind in (Kind.CURRENT, Kind.SENSING_RULE)

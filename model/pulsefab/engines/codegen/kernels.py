@@ -13,9 +13,10 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .machine import ENTRY, address_of
+from .machine import ENTRY, address_of, has_avx512
 
 LANES = 16
+_MOST_PERMUTED = 640  # entries of a table; in a longer one each lane looks by itself
 FLAG, I32, I64, I128, REAL = *map(ir.IntType, (1, 32, 64, 128)), ir.DoubleType()
 # Every kernel takes its arguments, the tick, and the tick's row in the stretch.
 SIGNATURE = ir.FunctionType(ir.VoidType(), [I64.as_pointer(), I64, I64])
@@ -29,11 +30,12 @@ def widest(*types: ir.Type) -> ir.Type:
     return max(types, key=_RANKS.index)
 
 
-def padded(values: ArrayLike, size: int, dtype: DTypeLike, fill: float = 0) -> NDArray[Any]:
+def padded(values: ArrayLike, size: int, dtype: DTypeLike) -> NDArray[Any]:
     """An array of `size` values that starts on a cache line, with a vector's room on each side."""
-    room = np.full(size + 3 * LANES + 64, fill, dtype)
+    room = np.zeros(size + 3 * LANES + 64, dtype)
     array = room[LANES + -room[LANES:].ctypes.data % 64 // room.itemsize :][: size + LANES]
-    array[:size] = values
+    if np.any(values):  # pages that are never written cost no memory
+        array[:size] = values
     return array
 
 
@@ -84,6 +86,10 @@ class Value:
             return self.new(code.trunc(self.ir, wanted))
         return self.new((code.zext if self.type == FLAG else code.sext)(self.ir, wanted))
 
+    def unsigned(self) -> "Value":
+        """The same 32 bits as a number that is not negative."""
+        return self.new(self.kernel.code.zext(self.ir, _vector(I64, self.lanes)))
+
     def spread(self, lanes: int) -> "Value":
         if lanes == self.lanes:
             return self
@@ -110,6 +116,7 @@ class Value:
     __truediv__ = _arithmetic("sdiv", "fdiv")
     __and__, __or__, __xor__ = map(_arithmetic, ("and_", "or_", "xor"))
     __lshift__, __rshift__, __mod__ = map(_arithmetic, ("shl", "ashr", "urem"))
+    shifted_down = _arithmetic("lshr")  # as an unsigned number
     __lt__, __gt__, __ge__, equals, differs = map(_comparison, ("<", ">", ">=", "==", "!="))
 
 
@@ -141,6 +148,13 @@ class Array:
         return Value(
             self._kernel, code.zext(loaded, _vector(I64, lanes)) if self._unsigned else loaded
         )
+
+    def acquire(self, index: Value) -> Value:
+        """Load a word that another thread releases, and see all that it wrote before."""
+        return Value(self._kernel, self._kernel.code.load_atomic(self._at(index), "acquire", 8))
+
+    def release(self, index: Value, value: Value) -> None:
+        self._kernel.code.store_atomic(value.ir, self._at(index), "release", 8)
 
     def prefetch(self, start: Value, stop: Value) -> None:
         k, byte = self._kernel, ir.IntType(8).as_pointer()
@@ -178,6 +192,10 @@ class Stage(NamedTuple):
     arguments: NDArray[np.int64]
     arrays: list[NDArray[np.generic]]
 
+    @classmethod
+    def bound(cls, address: int, arrays: Sequence[NDArray[np.generic]]) -> "Stage":
+        return cls(address, np.array([*map(_argument, arrays)], np.int64), list(arrays))
+
     def run(self, tick: int, row: int) -> None:
         _FUNCTION(self.address)(self.arguments.ctypes.data, tick, row)
 
@@ -193,35 +211,52 @@ class Kernel:
         self.prologue, self.code = (ir.IRBuilder(function.append_basic_block()) for _ in range(2))
         self._given, tick, row = function.args
         self.tick, self.row = Value(self, tick), Value(self, row)
-        self._arguments: list[int] = []
-        self.arrays: dict[int, NDArray[np.generic]] = {}  # by their place among the arguments
+        self.arrays: list[NDArray[np.generic]] = []  # its arguments; one with no axes is a number
 
     def stage(self, *, keep: bool = False) -> Stage:
         self.prologue.branch(self.prologue.function.blocks[1])
         self.code.ret_void()
-        address = address_of(str(self._module), keep=keep)
-        return Stage(address, np.array(self._arguments, np.int64), list(self.arrays.values()))
+        return Stage.bound(address_of(str(self._module), keep=keep), self.arrays)
 
-    def number(self, number: Any) -> Value:
+    def number(self, number: float | NDArray[np.number]) -> Value:
         """A number that is passed at run time, so that another needs no new kernel."""
-        real = np.asarray(number).dtype.kind == "f"
-        self._arguments.append(int(np.float64(number).view(np.int64)) if real else int(number))
-        loaded = self.prologue.load(self.prologue.gep(self._given, [I64(len(self._arguments) - 1)]))
-        return Value(self, self.prologue.bitcast(loaded, REAL) if real else loaded)
+        given = np.asarray(number)
+        assert not given.ndim
+        loaded = self._passed(given)
+        return Value(
+            self, self.prologue.bitcast(loaded, REAL) if given.dtype.kind == "f" else loaded
+        )
 
     def array(self, array: NDArray[np.generic]) -> Array:
-        assert array.flags.c_contiguous
-        self.arrays[len(self._arguments)] = array
         element = REAL if array.dtype.kind == "f" else ir.IntType(8 * array.itemsize)
-        pointer = self.prologue.inttoptr(self.number(array.ctypes.data).ir, element.as_pointer())
+        pointer = self.prologue.inttoptr(self._passed(array), element.as_pointer())
         return Array(self, pointer, unsigned=array.dtype.kind == "u")
 
-    def table(self, numbers: Sequence[int], type: ir.IntType) -> Array:
-        """An array that is part of the code."""
+    def _passed(self, array: NDArray[np.generic]) -> ir.Value:
+        self.arrays.append(array)
+        return self.prologue.load(self.prologue.gep(self._given, [I64(len(self.arrays) - 1)]))
+
+    def look_up(self, numbers: Sequence[int], type: ir.IntType, index: Value) -> Value:
+        """The entry at `index` of a table that is part of the code."""
+        fits = index.lanes == LANES and type == I32 and len(numbers) <= _MOST_PERMUTED
+        if fits and has_avx512():
+            return self._permuted(numbers, index.to(I32))
         kind = ir.ArrayType(type, len(numbers))
         stored = ir.GlobalVariable(self._module, kind, self._module.get_unique_name("table"))
         stored.initializer, stored.global_constant, stored.linkage = kind(numbers), True, "private"
-        return Array(self, self.prologue.bitcast(stored, type.as_pointer()))
+        return Array(self, self.prologue.bitcast(stored, type.as_pointer()))[index]
+
+    def _permuted(self, numbers: Sequence[int], index: Value) -> Value:
+        """One instruction takes all lanes from 32 entries. Higher bits of `index` choose which."""
+        if len(numbers) > 2 * LANES:
+            half = 1 << (len(numbers) - 1).bit_length() - 1
+            low, high = (self._permuted(each, index) for each in (numbers[:half], numbers[half:]))
+            return self.where((index & half).differs(0), high, low)
+        vector, entries = _vector(I32, LANES), [*numbers, *[0] * (2 * LANES - len(numbers))]
+        kind = ir.FunctionType(vector, [vector] * 3)
+        permute = self._module.declare_intrinsic("llvm.x86.avx512.vpermi2var.d.512", fnty=kind)
+        given = vector(entries[:LANES]), index.ir, vector(entries[LANES:])
+        return Value(self, self.code.call(permute, given))
 
     def at(self, address: Value, type: ir.Type) -> Array:
         return Array(self, self.code.inttoptr(address.ir, type.as_pointer()))
@@ -316,6 +351,14 @@ class Kernel:
         for left in self.repeat(bits, lambda n: n.differs(0), lambda n: n & n - 1):
             with self.when((lane := Value(self, self.code.cttz(left.ir, FLAG(1)))) < end):
                 yield lane
+
+
+def _argument(array: NDArray[np.generic]) -> int:
+    """The word that passes an array, or a number."""
+    if array.ndim:
+        assert array.flags.c_contiguous
+        return array.ctypes.data
+    return int(array.astype(np.float64).view(np.int64) if array.dtype.kind == "f" else array)
 
 
 def _vector(type: ir.Type, lanes: int) -> ir.Type:

@@ -1,11 +1,12 @@
 """A population at run time, and the kernel that steps its neurons."""
 
-from collections.abc import Hashable, Iterator
-from functools import partial
+from collections.abc import Hashable, Iterator, Sequence
+from functools import lru_cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from pulsefab.network.topology import PlacedPopulation
 from pulsefab.rules.graph import Graph, constant
@@ -15,17 +16,18 @@ from .cells import Columns, Neurons, Place, Plan
 from .evaluation import SaturationCounter
 from .kernels import I32, LANES, Array, Kernel, Stage, Value, Variable, padded
 from .reuse import reused_stage
-from .shortcut import stepped
+from .rings import Ring
+from .shortcut import Step
 
 _SHORT_SUMS, _LONG_SUMS = 2**28, 2**61  # the first leaves room to add to it in 32 bits
 
 
 class Counters(NamedTuple):
-    """What all kernels write to."""
+    """What all kernels of one thread write to."""
 
     saturations: NDArray[np.int64]
     pool: NDArray[np.number]  # this tick's, and the next one's so far
-    counts: NDArray[np.int64]  # by neuron
+    counts: NDArray[np.int64]  # by neuron; all threads share it
     log: NDArray[np.int32]  # the neurons that fired in this stretch
     logged: NDArray[np.int64]  # how many; then, from place 1 on, how many by the end of each tick
 
@@ -37,33 +39,47 @@ class Counters(NamedTuple):
         k.array(self.counts)[neuron] += 1
 
 
-class Ring:
-    """A row for each of the last ticks. Row t holds what synapses see in tick t."""
+class Share(NamedTuple):
+    """The neurons of a population that one thread steps, and its lists of those that send."""
 
-    def __init__(self, ticks: int, width: int, dtype: DTypeLike) -> None:
-        self._ticks, self._width = ticks, width + LANES - width % LANES
-        self.rows = padded(0, ticks * self._width, dtype)
-
-    def at(self, k: Kernel, ticks_ago: int | Value) -> Array:
-        ticks = k.number(self._ticks)
-        ago = ticks_ago if isinstance(ticks_ago, Value) else k.number(ticks_ago)
-        return k.array(self.rows) + (k.tick + ticks - ago) % ticks * k.number(self._width)
-
-    def row(self, tick: int) -> NDArray[np.number]:
-        return self.rows[tick % self._ticks * self._width :][: self._width]
+    thread: int
+    first: NDArray[np.int64]
+    stop: NDArray[np.int64]
+    lists: dict[str, Ring]
 
 
 class Population:
-    """Builds a population's kernel: projections say what they need, then `stage` writes it."""
+    """Builds a population's kernel: projections say what they need, then `stage` writes it.
+
+    Args:
+        sums: A bound on the sum of a neuron's synapses.
+        delay: The longest of the synapses that it feeds.
+        cuts: Thread n steps the neurons from `cuts[n]`, which starts a vector, to `cuts[n + 1]`.
+    """
 
     def __init__(
-        self, placed: PlacedPopulation, cells: Neurons, plan: Plan, *, sums: float, delay: int
+        self,
+        placed: PlacedPopulation,
+        cells: Neurons,
+        plan: Plan,
+        *,
+        sums: float,
+        delay: int,
+        cuts: Sequence[int],
     ) -> None:
         self.placed, self.cells, self.size = placed, cells, placed.size
         self.sums = _SHORT_SUMS if sums < _SHORT_SUMS else _LONG_SUMS
         self.sum_type = np.float64 if plan.real else np.int32 if sums < _SHORT_SUMS else np.int64
-        self._graph, self._ticks = cells.graph(self.sums), delay + 1
+        self._graph, self._one, self.history = cells.graph(self.sums), plan.one, delay + 1
+        # Another thread may still read the oldest row while the next is written.
+        self._ticks = self.history + (len(cuts) > 2)
         self._word_type = np.float64 if plan.real else np.int32
+        self._start = np.array(placed.start)
+        self.shares = [
+            Share(thread, np.array(first), np.array(stop), {})
+            for thread, (first, stop) in enumerate(pairwise(cuts))
+            if first < stop
+        ]
         self.columns = Columns()
         changing = {
             n for n, node in self._graph.outputs.items() if node.name != n and node.op != "constant"
@@ -73,63 +89,80 @@ class Population:
             if own or name in self._graph.inputs or cells.event:
                 node = cells.words.get(name, self._graph.inputs.get(name))
                 self.columns.add(name, values, self.size, node, own=own or name in changing)
-        self._sinks: dict[tuple[int, int | None], tuple[str, NDArray[np.number]]] = {}
-        self._lists: dict[str, Ring] = {}
+        self._sinks: list[tuple[str, NDArray[np.number]]] = []
+        self._caused: NDArray[np.number] | None = None
         self._dense: dict[str, Ring] = {}
 
-    def sink(self, input: int, branch: int | None) -> NDArray[np.number]:
-        """The array in which synapses add up. A branch that is sensed has a sum of its own."""
-        if (input, branch) not in self._sinks:
-            self._sinks[input, branch] = (
-                sum_name(input),
-                padded(0, self.size + LANES, self.sum_type),
-            )
-        return self._sinks[input, branch][1]
+    def add_sink(self, input: int, sums: NDArray[np.number]) -> None:
+        """Take an array in which synapses add up as a part of that input."""
+        self._sinks.append((sum_name(input), sums))
 
     def caused(self) -> NDArray[np.number]:
         """The array that counts the pulses which events cause in a tick."""
-        return self._sinks.setdefault((-1, None), ("caused", padded(0, self.size, np.int32)))[1]
+        if self._caused is None:
+            self._caused = padded(0, self.size, np.int32)
+            self._sinks.append(("caused", self._caused))
+        return self._caused
 
     def event_graph(self, input: int) -> Graph:
         assert self.cells.event
         return self.cells.event(input)
 
-    def dense(self, k: Kernel, output: str, ticks_ago: int | Value) -> Array:
-        """An array of each neuron's `output` or `fired`, `ticks_ago`. It is 0 past the last."""
+    def dense_ring(self, output: str) -> Ring:
+        """The rows of each neuron's `output` or `fired`. They are 0 past the last."""
         if output not in self._dense:
             dtype = self._word_type if output == "output" else np.int32
             self._dense[output] = Ring(self._ticks, self.size, dtype)
-        return self._dense[output].at(k, ticks_ago)
+        return self._dense[output]
+
+    def list_rings(self, output: str) -> list[Ring]:
+        """For each share, the lists of the neurons whose `output` or `fired` was not 0."""
+        output = "fired" if self.cells.brief else output
+        for _, first, stop, lists in self.shares:
+            if output not in lists:
+                lists[output] = Ring(self._ticks, int(stop - first) + 1, np.int32)
+        return [share.lists[output] for share in self.shares]
+
+    def dense(self, k: Kernel, output: str, ticks_ago: int | Value) -> Array:
+        """An array of each neuron's `output` or `fired`, `ticks_ago`."""
+        return self.dense_ring(output).at(k, ticks_ago)
 
     def each(self, k: Kernel, output: str, ticks_ago: int | Value) -> Iterator[Value]:
-        """A loop over the neurons whose `output` or `fired` was not 0."""
-        output = "fired" if self.cells.brief else output
-        if output not in self._lists:
-            self._lists[output] = Ring(self._ticks, self.size + 1, np.int32)
-        row = self._lists[output].at(k, ticks_ago)
+        """A loop over the neurons whose `output` or `fired` was not 0. It needs a single share."""
+        (ring,) = self.list_rings(output)
+        row = ring.at(k, ticks_ago)
         for n in k.range(1, row[0] + 1):
             yield row[n]
 
     def keep_past(self) -> None:
         """Keep the history of outputs, so that `past` can be asked for."""
-        for name in ("output", "fired"):
-            self.dense(Kernel(), name, 0)
+        if self._lists_tell_all:
+            self.list_rings("fired")
+        else:
+            self.dense_ring("output"), self.dense_ring("fired")
 
     def past(self, tick: int) -> dict[str, NDArray[np.number]]:
         """The `output` and `fired` that synapses with each delay from 0 see in `tick`."""
-        return {
-            name: np.array([ring.row(tick - ago)[: self.size] for ago in range(self._ticks)])
-            for name, ring in self._dense.items()
-        }
+        ticks = range(tick, tick - self.history, -1)
+        if not self._lists_tell_all:
+            return {
+                n: np.array([r.row(t)[: self.size] for t in ticks]) for n, r in self._dense.items()
+            }
+        fired = np.zeros((self.history, self.size), np.int32)
+        for ring in self.list_rings("fired"):
+            for flags, row in zip(fired, map(ring.row, ticks), strict=True):
+                flags[row[1 : 1 + row[0]].astype(np.intp)] = 1
+        return {"output": (fired * self._one).astype(self._word_type), "fired": fired}
 
     def set_past(self, tick: int, past: dict[str, NDArray[np.number]]) -> None:
         for name, rows in past.items():
-            for ago, row in enumerate(rows[: self._ticks]):
+            for ago, row in enumerate(rows[: self.history]):
                 if name in self._dense:
                     self._dense[name].row(tick - ago)[: self.size] = row
-                if name in self._lists:
-                    (some,) = np.nonzero(row)
-                    self._lists[name].row(tick - ago)[: len(some) + 1] = np.r_[len(some), some]
+                for _, first, stop, lists in self.shares:
+                    if name in lists:
+                        some = first + np.flatnonzero(row[first:stop])
+                        lists[name].row(tick - ago)[: len(some) + 1] = np.r_[len(some), some]
 
     def place(self, name: str) -> Place:
         """Where a word of state lies, or an output, which is then kept."""
@@ -137,55 +170,50 @@ class Population:
             self.columns.arrays[name] = padded(0, self.size, self._word_type)
         return Place(self.columns.arrays[name], np.arange(self.size))
 
-    def stage(self, counters: Counters, keep: bool) -> Stage:
-        """Return the kernel that steps these neurons. Nothing more may be asked of them."""
-        sinks = self._sinks.values()
-        key = tuple(self._graph.outputs.items()), self.cells.exact, tuple(name for name, _ in sinks)
-        arrays = [*self._arrays(counters), *(array for _, array in sinks)]
-        return reused_stage(
-            lambda k: self._write(k, counters), (key, self._layout()), arrays, keep=keep
-        )
+    def stage(self, share: Share, counters: Counters, keep: bool) -> Stage:
+        """Return the kernel that steps a share of the neurons. No more may be asked of them."""
+        wanted = frozenset({*self.columns.arrays, *share.lists, *self._dense})
+        step = Step(_reduced(self._graph, wanted), self.cells)
+        key = step.key, tuple(name for name, _ in self._sinks), self._names(share)
+        arrays = [*self._arrays(share, counters), step.limit, *(sums for _, sums in self._sinks)]
+        return reused_stage(lambda k: self._write(k, step, share, counters), key, arrays, keep=keep)
 
-    def _arrays(self, counters: Counters) -> list[NDArray[np.generic]]:
-        rings = (*self._lists.values(), *self._dense.values())
-        return [*counters, *self.columns.arrays.values(), *(ring.rows for ring in rings)]
+    @property
+    def _lists_tell_all(self) -> bool:
+        return self.cells.brief and not self.cells.scales
 
-    def _layout(self) -> Hashable:
-        """The names of `_arrays`, and the numbers that a kernel is given with them."""
-        spans = tuple(
-            (name, each.dtype, each.ndim, each.min().tobytes(), each.max().tobytes())
-            for name, each in self.cells.numbers.items()
-        )
-        tables = self.columns.arrays, self.columns.shared, self._lists, self._dense
-        names = tuple(tuple(each) for each in tables)
-        return self.size, self.placed.start, self._ticks, names, spans
+    def _arrays(self, share: Share, counters: Counters) -> list[NDArray[np.generic]]:
+        rings = (*share.lists.values(), *self._dense.values())
+        columns = *self.columns.arrays.values(), *self.columns.shared.values()
+        own = self._start, share.first, share.stop
+        return [*counters, *own, *columns, *(each for ring in rings for each in ring.arrays)]
 
-    def _write(self, k: Kernel, counters: Counters) -> None:
-        pooled = self._graph.outputs["pooled"].op != "constant"
-        wanted = {*self.columns.arrays, *self._lists, *self._dense, "fired", "pulses", "pooled"}
-        graph = self._graph.only(wanted | {port.name for port in self._graph.saturations})
-        size, saturated, pool = (
-            k.number(self.size),
-            SaturationCounter(k, graph, LANES),
-            k.array(counters.pool),
-        )
+    def _names(self, share: Share) -> Hashable:
+        """The names of `_arrays`."""
+        tables = self.columns.arrays, self.columns.shared, share.lists, self._dense
+        return tuple(tuple(each) for each in tables)
+
+    def _write(self, k: Kernel, step: Step, share: Share, counters: Counters) -> None:
+        graph, stop, pool = step.graph, k.number(share.stop), k.array(counters.pool)
+        pooled = graph.outputs["pooled"].op != "constant"
+        saturated = SaturationCounter(k, graph, LANES)
         outside = {"tick": k.tick & graph.inputs.get("tick", constant(0)).high, "pool": pool[0]}
         outside = dict.fromkeys(graph.inputs, k.value(0, I32)) | outside
-        share = Variable(k, k.value(0, pool.type).spread(LANES))
-        rows = {name: ring.at(k, -1) for name, ring in self._lists.items()}
-        dense = {name: ring.at(k, -1) for name, ring in self._dense.items()}
+        inhibiting = Variable(k, k.value(0, pool.type).spread(LANES))
+        rows = {name: ring.coming(k) for name, ring in share.lists.items()}
+        dense = {name: ring.coming(k) for name, ring in self._dense.items()}
         ends = {name: Variable(k, k.value(0)) for name in rows}
-        for first in k.range(0, size, LANES):
+        for first in k.range(k.number(share.first), stop, LANES):
             given = outside | self._collected(k, first) | self.columns.read(k, graph, first, LANES)
-            valid = k.below(first, size)
-            new = stepped(k, graph, given, LANES, self.cells, partial(saturated.add, valid))
+            valid = k.below(first, stop)
+            new = step.emit(k, given, LANES, partial(saturated.add, valid))
             self.columns.write(k, graph, new, first)
             if pooled:
-                share.value += k.where(valid, new["pooled"], 0)
+                inhibiting.value += k.where(valid, new["pooled"], 0)
             for name, row in dense.items():
                 row[first] = k.where(valid, new[name], 0)
             for name in {"fired": 0, **rows}:
-                for lane in k.lanes_set(new[name].differs(0), size - first):
+                for lane in k.lanes_set(new[name].differs(0), stop - first):
                     if name in rows:
                         ends[name].value += 1
                         rows[name][ends[name].value] = first + lane
@@ -194,7 +222,7 @@ class Population:
         for name, row in rows.items():
             row[0] = ends[name].value
         if pooled:
-            pool[1] += k.summed(share.value)
+            pool[1] += k.summed(inhibiting.value)
         saturated.hand_in(counters.saturations)
 
     def _log(
@@ -202,14 +230,20 @@ class Population:
     ) -> None:
         """Log the pulses of a neuron that fired: one, unless its rule counts `pulses`."""
         for _ in k.range(0, pulses.to(I32).lane(lane)) if pulses else [0]:
-            counters.note(k, k.number(self.placed.start) + neuron)
+            counters.note(k, k.number(self._start) + neuron)
 
     def _collected(self, k: Kernel, first: Value) -> dict[str, Value]:
         """The sums of these neurons' synapses, which then start again from 0."""
         sums: dict[str, Value] = {}
-        for name, array in self._sinks.values():
+        for name, array in self._sinks:
             sink = k.array(array)
             loaded = sink.load(first, LANES)
             sums[name] = sums[name] + loaded if name in sums else loaded
             sink[first] = k.value(0, sink.type).spread(LANES)
         return sums
+
+
+@lru_cache(maxsize=64)
+def _reduced(graph: Graph, wanted: frozenset[str]) -> Graph:
+    """A neuron's graph without the outputs that no one reads."""
+    return graph.only({*wanted, "fired", "pulses", "pooled", *(p.name for p in graph.saturations)})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import EllipsisType
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pulsefab.network.topology import PlacedProjection
 from pulsefab.rules.analysis import SIGNALS
@@ -28,7 +28,6 @@ class Context:
     sink: NDArray[np.number]
     plan: Plan
     counters: Counters
-    sensed: bool = False  # whether a synapse reads the sum of its branch
 
     def weights(self) -> NDArray[np.number]:
         """The weight of each synapse."""
@@ -130,4 +129,8 @@ class RowIndex:
 
 def narrow(indices: Ints, size: int) -> Ints:
     """Indices in the smallest type, since a sparse network waits for memory."""
-    return indices.astype(np.uint16 if size <= 2**16 else np.uint32)
+    return indices.astype(narrow_type(size))
+
+
+def narrow_type(size: int) -> DTypeLike:
+    return np.uint16 if size <= 2**16 else np.uint32

@@ -1,7 +1,7 @@
 """Kernels that were written before, bound to new arrays.
 
-Writing a kernel's text takes longer than a short run, and a data set builds one network for each
-of its samples.
+Writing a kernel's text takes longer than a short run. A network may have a thousand populations of
+one rule, and a data set builds one network for each of its samples.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -15,11 +15,10 @@ from .kernels import Kernel, Stage
 
 
 class _Written(NamedTuple):
-    """A compiled kernel. `slots` gives, for each argument that is an array, which one it is."""
+    """A compiled kernel. `picks` gives, for each of its arguments, which of the arrays it is."""
 
     address: int
-    arguments: NDArray[np.int64]
-    slots: dict[int, int]
+    picks: list[int]
 
 
 @lru_cache(maxsize=256)
@@ -38,18 +37,12 @@ def reused_stage(
     """Return the stage that `write` emits, calling it only for a key that is new.
 
     Args:
-        key: All that `write` depends on, its numbers too, but for the contents of `arrays`.
-        arrays: Every array that it may use.
+        key: All that `write` depends on, but for the contents of `arrays`.
+        arrays: Every array that it may use, and every number, as an array with no axes.
     """
     places = {id(each): n for n, each in enumerate(arrays)}
-    layout = tuple((each.dtype, places[id(each)]) for each in arrays)
+    layout = tuple((each.dtype, each.ndim, places[id(each)]) for each in arrays)
     if not (known := _known((write.__qualname__, key, layout, keep))):
         write(k := Kernel())
-        stage = k.stage(keep=keep)
-        slots = {slot: places[id(each)] for slot, each in k.arrays.items()}
-        known.append(_Written(stage.address, stage.arguments, slots))
-    arguments = known[0].arguments.copy()
-    for slot, n in known[0].slots.items():
-        assert arrays[n].flags.c_contiguous
-        arguments[slot] = arrays[n].ctypes.data
-    return Stage(known[0].address, arguments, list(arrays))
+        known.append(_Written(k.stage(keep=keep).address, [places[id(each)] for each in k.arrays]))
+    return Stage.bound(known[0].address, [arrays[n] for n in known[0].picks])

@@ -10,24 +10,22 @@ from pulsefab.values import Ints
 
 from .cells import Neurons, Plan
 from .kernels import I64, Kernel, Stage, Value, Variable
-from .neurons import Counters, Population, Ring
+from .neurons import Counters, Population, Share
 from .reuse import reused_stage
+from .rings import Ring
 
 
 class Source(Population):
     def __init__(self, placed: PlacedPopulation, cells: Neurons, plan: Plan, **needs: Any) -> None:
         super().__init__(placed, cells, plan, **needs)
-        self._one = plan.one
+        (self._share,), self._full = self.shares, np.array(plan.one)
         # The neurons whose timers run, ascending, and then `size`: for even and for odd ticks.
         self._running = np.full((2, self.size + 1), self.size, np.int32)
         self._cursor = np.zeros(1, np.int64)  # the address of the next pulse
-        self._timing = {  # those constants of the timer that differ between neurons
-            name: cells.numbers[name].astype(np.int32)
-            for name in ("pulse_ticks", "pulse_end", "refractory_end")
-            if cells.numbers[name].ndim
-        }
+        names = "pulse_ticks", "pulse_end", "refractory_end"
+        self._timing = {name: np.array(cells.numbers[name], np.int32) for name in names}
         for name in ("output", "fired"):
-            self._lists[name] = Ring(self._ticks, self.size + 1, np.int32)
+            self._share.lists[name] = Ring(self._ticks, self.size + 1, np.int32)
         self.set_pulses(*np.empty((2, 0), np.int64))
 
     def set_pulses(self, ticks: Ints, neurons: Ints) -> None:
@@ -49,18 +47,20 @@ class Source(Population):
         if "gate" in self.columns.arrays:
             self.columns.arrays["gate"][:] = self._one
 
-    def stage(self, counters: Counters, keep: bool) -> Stage:
-        arrays = [*self._arrays(counters), self._running, self._cursor, *self._timing.values()]
-        key = self._layout(), repr(self._one)
-        return reused_stage(lambda k: self._write(k, counters), key, arrays, keep=keep)
+    def stage(self, share: Share, counters: Counters, keep: bool) -> Stage:
+        arrays = self._arrays(share, counters)
+        arrays += [self._running, self._cursor, self._full, *self._timing.values()]
+        return reused_stage(
+            lambda k: self._play(k, counters), self._names(share), arrays, keep=keep
+        )
 
-    def _write(self, k: Kernel, counters: Counters) -> None:
-        timer, size = k.array(self.place("timer").array), k.number(self.size)
+    def _play(self, k: Kernel, counters: Counters) -> None:
+        timer, size = k.array(self.place("timer").array), k.number(self._share.stop)
         old, new = (k.array(self._running) + (k.tick + n & 1) * (size + 1) for n in (0, 1))
         taken, kept = Variable(k, k.value(0)), Variable(k, k.value(0))
-        lists = {name: ring.at(k, -1) for name, ring in self._lists.items()}
-        dense = {name: ring.at(k, -1) for name, ring in self._dense.items()}
-        values = {"fired": k.value(1), "output": k.number(self._one)}
+        lists = {name: ring.coming(k) for name, ring in self._share.lists.items()}
+        dense = {name: ring.coming(k) for name, ring in self._dense.items()}
+        values = {"fired": k.value(1), "output": k.number(self._full)}
         ends = {name: Variable(k, k.value(0)) for name in lists}
         for name, row in dense.items():
             for n in k.range(1, lists[name][0] + 1):
@@ -73,9 +73,8 @@ class Source(Population):
                 dense[name][neuron] = values[name]
 
         def constant(name: str, neuron: Value) -> Value:
-            if name in self._timing:
-                return k.array(self._timing[name])[neuron]
-            return k.number(self.cells.numbers[name])
+            values = self._timing[name]
+            return k.array(values)[neuron] if values.ndim else k.number(values)
 
         def count_down(neuron: Value) -> None:
             timer[neuron] = left = timer[neuron] - 1
@@ -101,7 +100,7 @@ class Source(Population):
             timer[neuron] = constant("pulse_ticks", neuron) + 1
             count_down(neuron)
             show("fired", neuron)
-            counters.note(k, k.number(self.placed.start) + neuron)
+            counters.note(k, k.number(self._start) + neuron)
         count_down_before(size)
         new[kept.value] = size
         for name, row in lists.items():

@@ -5,70 +5,34 @@ import numpy as np
 from pulsefab.network.connections import AllToAll, grid
 from pulsefab.network.connections import Kernel as Stencil
 from pulsefab.network.convolution import Convolution
+from pulsefab.network.topology import PlacedProjection
 from pulsefab.values import Ints
 
+from .cells import Neurons, Synapses
 from .events import Queued
 from .kernels import LANES, Array, Kernel, Variable, padded
-from .projections import Context, Projection, RowIndex, narrow
+from .projections import Context, Projection, RowIndex
+from .rows import BLOCK_COST, Pushed
 
 _MOST_LISTED = 2_000_000  # synapses of a kernel, which needs no memory for them otherwise
-_CACHED = 100_000  # synapses that stay near the processor
 _ABREAST = 4  # vectors of a row that share one pass over the offsets
 _TRANSPOSED = 64  # targets at a time, whose weights stay near the processor meanwhile
-_BLOCK_COST = 3  # of adding a vector of weights, against adding one
 
 
-def static_projection(context: Context) -> Projection:
-    if context.target.cells.event and not (context.cells.input or context.sensed):
-        return Queued(context)
-    if isinstance(context.placed.connection, Convolution):
-        return Stamped(context)
-    if context.placed.connection == AllToAll() and context.target.size > _BLOCK_COST:
-        return Dense(context)
-    busy = context.source.cells.graded or context.placed.size > _MOST_LISTED
-    return (Convolved if busy and isinstance(context.placed.connection, Stencil) else Pushed)(
-        context
-    )
-
-
-class Pushed(Projection):
-    """Static synapses, by source: each adds its weights, by vectors where targets lie close."""
-
-    kernel_name = "pushed"
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        source, delay = context.source, context.cells.delay
-        sources, targets = context.placed.pairs()
-        dtype = np.int32 if source.cells.scales and not context.plan.real else context.sink.dtype
-        weights = context.weights().astype(dtype)
-        weights *= 1 if source.cells.scales else context.plan.one
-        lanes, blocks = 1, -(-context.target.size // LANES)
-        if _is_dense(sources, targets, blocks):
-            keys, rows = np.unique(
-                sources * np.int64(blocks) + targets // LANES, return_inverse=True
-            )
-            table = np.zeros((len(keys), LANES), context.sink.dtype)
-            np.add.at(table, (rows, targets % LANES), weights)  # a pair may repeat
-            lanes, sources, targets, weights = LANES, keys // blocks, keys % blocks * LANES, table
-            dtype = dtype if np.abs(table).max() < 2**31 else context.sink.dtype
-        fan, k, by_source = RowIndex(sources, source.size), Kernel(), np.zeros(source.size, dtype)
-        if alike := lanes == 1:  # as is usual, all weights of a source may be equal
-            by_source[sources] = weights
-            alike = np.array_equal(by_source[sources], weights)
-        weights = by_source if alike else weights[fan.order].ravel()
-        target = k.array(narrow(targets, context.target.size)[fan.order])
-        weight, sink = k.array(padded(weights, weights.size, dtype)), k.array(context.sink)
-        if lanes == 1 and len(targets) > _CACHED:
-            for neuron in source.each(k, "output", delay):
-                fan.prefetch(k, neuron, target, *[] if alike else [weight])
-        for neuron in source.each(k, "output", delay):
-            output = source.dense(k, "output", delay)[neuron] if source.cells.scales else 1
-            own = weight[neuron] if alike else None
-            for entry in fan.of(k, neuron):
-                place, flow = target[entry], own or weight.load(entry * lanes, lanes)
-                sink[place] = sink.load(place, lanes) + flow.to(sink.type) * output
-        self.stages = [k.stage(keep=context.plan.keep)]
+def static_kind(
+    placed: PlacedProjection, cells: Synapses, source: Neurons, *, queued: bool
+) -> type[Projection]:
+    """How a static projection runs. If `queued`, its pulses reach their targets only as events."""
+    if queued:
+        return Queued
+    if np.ndim(cells.delay):
+        return Pushed
+    if isinstance(placed.connection, Convolution):
+        return Stamped
+    if placed.connection == AllToAll() and placed.target.size > BLOCK_COST:
+        return Dense
+    busy = source.graded or placed.size > _MOST_LISTED
+    return Convolved if busy and isinstance(placed.connection, Stencil) else Pushed
 
 
 class Dense(Projection):
@@ -98,13 +62,6 @@ class Dense(Projection):
         self.stages = [k.stage(keep=context.plan.keep)]
 
 
-def _is_dense(sources: np.ndarray, targets: np.ndarray, blocks: int) -> bool:
-    """Judged on a share of the sources, since sorting all synapses takes long."""
-    some = sources % (1 + len(sources) // 100_000) == 0
-    keys = sources[some] * np.int64(blocks) + targets[some] // LANES
-    return _BLOCK_COST * len(np.unique(keys)) < len(keys)
-
-
 class Stamped(Projection):
     """A static convolution: each source adds the kernel around its place, so none is stored."""
 
@@ -118,8 +75,8 @@ class Stamped(Projection):
         onto, *tap = np.nonzero(convolution.kernel)
         taps = convolution.kernel.shape[1:]
         fan, k = RowIndex(np.ravel_multi_index(tap, taps), int(np.prod(taps))), Kernel()
-        weights = context.cells.numbers["weight"] * (1 if source.cells.scales else context.plan.one)
-        weight = k.array(weights[fan.order].astype(context.sink.dtype))
+        weights = context.cells.numbers["weight"][fan.order].astype(context.sink.dtype)
+        weight = k.array(weights * (1 if source.cells.scales else context.plan.one))
         start = k.array(onto[fan.order] * np.prod(made))
         rows, columns = map(k.array, convolution.reach(source.placed.shape))
         height, width = map(k.number, taps[1:])

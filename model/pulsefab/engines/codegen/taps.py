@@ -1,4 +1,7 @@
-"""A delay for each synapse: the source is shown once for each delay that occurs."""
+"""A delay for each synapse, where they cannot wait in a `Delivery`: they have state, or are floats.
+
+The source is shown once for each delay that occurs.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,10 +11,10 @@ import numpy as np
 
 from pulsefab.network.connections import Listed
 from pulsefab.network.topology import PlacedPopulation
-from pulsefab.values import Ints
 
-from .kernels import Array, Kernel, Stage, Value, Variable, padded
+from .kernels import Array, Kernel, Stage, Value, Variable
 from .projections import Context
+from .rings import Ring
 
 
 class Taps:
@@ -25,8 +28,9 @@ class Taps:
         self._source, self.cells = context.source, context.source.cells
         self._delays, which = np.unique(context.cells.delay, return_inverse=True)
         self.size = len(self._delays) * context.source.size
+        self.history = 1
         self._types = {"output": np.float64 if context.plan.real else np.int32, "fired": np.int32}
-        self._shown: dict[str, tuple[Ints, Ints]] = {}  # the list, and the dense row
+        self._shown: dict[str, tuple[Ring, Ring]] = {}  # the list, and the dense row
         sources, targets = context.placed.pairs()
         placed = replace(
             context.placed,
@@ -38,11 +42,17 @@ class Taps:
             context, placed=placed, cells=replace(context.cells, delay=0), source=taps
         )
 
+    def dense_ring(self, output: str) -> Ring:
+        return self._rings(output)[1]
+
+    def list_rings(self, output: str) -> list[Ring]:
+        return [self._rings(output)[0]]
+
     def dense(self, k: Kernel, output: str, ticks_ago: int) -> Array:
-        return k.array(self._arrays(output)[1])
+        return k.array(self.dense_ring(output).rows)
 
     def each(self, k: Kernel, output: str, ticks_ago: int) -> Iterator[Value]:
-        listed = k.array(self._arrays(output)[0])
+        listed = k.array(self._rings(output)[0].rows)
         for n in k.range(1, listed[0] + 1):
             yield listed[n]
 
@@ -50,8 +60,8 @@ class Taps:
         """The stage that fills the taps. It runs before the projection's, but is made later."""
         k = Kernel()
         delays, size = k.array(self._delays.astype(np.int64)), k.number(self._source.size)
-        for name, arrays in self._shown.items():
-            listed, row = map(k.array, arrays)
+        for name, rings in self._shown.items():
+            listed, row = (k.array(ring.rows) for ring in rings)
             for tap in self.each(k, name, 0):
                 row[tap] = 0
             end = Variable(k, k.value(0))
@@ -64,10 +74,8 @@ class Taps:
             listed[0] = end.value
         return k.stage()
 
-    def _arrays(self, name: str) -> tuple[Ints, Ints]:
+    def _rings(self, name: str) -> tuple[Ring, Ring]:
         if name not in self._shown:
-            self._shown[name] = (
-                padded(0, self.size + 1, np.int32),
-                padded(0, self.size, self._types[name]),
-            )
+            dense = Ring(1, self.size, self._types[name])
+            self._shown[name] = Ring(1, self.size + 1, np.int32), dense
         return self._shown[name]

@@ -42,10 +42,8 @@ KERNELS: tuple[type[TunedKernel], ...] = BankKernel, LatticeKernel, ListKernel
 class TunedEngine:
     """Runs a program on the `chosen` kernel, which must suit it."""
 
-    def __init__(
-        self, chosen: type[TunedKernel], program: Program, watch: Watch, *, resumable: bool = False
-    ) -> None:
-        self._program, self._watch, self._resumable = program, watch, resumable
+    def __init__(self, chosen: type[TunedKernel], program: Program, watch: Watch) -> None:
+        self._program, self._watch = program, watch
         self.kernel = chosen(program, watch)
         self._populations = program.topology.populations
         parts = [each.name for each in program.topology.parts]
@@ -68,8 +66,10 @@ class TunedEngine:
         if before := self._restored:
             held = {name: n + before.saturations[name] for name, n in state.saturations.items()}
             state = replace(state, counts=state.counts + before.counts, saturations=held)
-        if not self._resumable:
-            return state
+        return state
+
+    def whole_state(self) -> State:
+        state = self.state()
         internals = {
             each.name: {
                 "drive": self._drive[each.span].copy(),

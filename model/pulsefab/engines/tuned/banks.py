@@ -14,13 +14,13 @@ from pulsefab.compiler.program import Program
 from pulsefab.network.topology import PlacedPopulation
 from pulsefab.values import Ints
 
+from .. import threads
 from ..base import State, Stretch, Watch
-from . import threads
 from .constants import NEVER, STATIC
 from .dendrites import NOW, SCRATCH, Chunk, run_population
 from .jit import inlined, kernel
 from .layout import KIND, SLOT, SOURCE, Layout, Tables, aligned, fits_lanes, offsets_of
-from .recorder import Output, Recorder, every_tick, log_pulse
+from .recorder import Output, Recorder, log_pulse
 from .rules import Lanes, constants_at, next_event, rested
 from .simd import (
     LANES,
@@ -58,7 +58,7 @@ class BankKernel:
     @staticmethod
     def suits(program: Program, watch: Watch) -> bool:
         return (
-            not every_tick(watch)
+            not watch.sees_state
             and fits_lanes(program)
             and all(
                 offsets_of(projection) == ((0, 0),) for projection in program.topology.projections

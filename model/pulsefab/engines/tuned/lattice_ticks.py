@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pulsefab.values import Ints
 
+from ..threads import LINE
 from .active_set import (
     IN_USE,
     NUMBER,
@@ -17,13 +18,13 @@ from .active_set import (
     place_list_at,
     prepare,
 )
+from .clocks import earliest, finish, wait_for
 from .dendrites import Chunk, run_population
 from .jit import inlined, kernel
 from .layout import Tables
 from .recorder import Output, log_pulse
 from .signature import folded, mixed_lanes
 from .simd import LANES, at, bits, greater, load, lowest_one, mask_of, put, splat, store, where
-from .threads import LINE, earliest, finish, wait_for
 
 
 class LatticeProbes(NamedTuple):

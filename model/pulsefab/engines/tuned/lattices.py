@@ -13,12 +13,13 @@ from pulsefab.network.connections import grid
 from pulsefab.network.topology import PlacedPopulation
 from pulsefab.values import Ints
 
+from .. import threads
 from ..base import State, Stretch, Watch
-from . import active_set, threads
+from . import active_set
 from .constants import NEVER, REST
 from .lattice_ticks import LatticeProbes, advance
 from .layout import ACROSS, BASE, DOWN, SOURCE, STRIDE, TARGET, Layout, aligned, fits_lanes
-from .recorder import Recorder, every_tick
+from .recorder import Recorder
 from .simd import LANES
 
 _NEURONS_A_THREAD = 16384
@@ -31,7 +32,7 @@ class LatticeKernel:
 
     def __init__(self, program: Program, watch: Watch, parts: int | None = None) -> None:
         parts = parts or threads.count_parts(program.topology.neurons, _NEURONS_A_THREAD, 8)
-        parts = 1 if every_tick(watch) else parts
+        parts = 1 if watch.sees_state else parts
         self._lockstep = threads.Lockstep(parts)
         # Each part has spare positions, to which it delivers the pulses for dormant neurons.
         self._layout = layout = Layout(program, spare=2 * parts * LANES)
@@ -169,5 +170,5 @@ def _make_probes(layout: Layout, watch: Watch, pinned: Ints) -> LatticeProbes:
     present = _lane_bits(layout.rows(layout.present.T if watch.signatures else []))
     digests = aligned((t.populations * t.size + LANES) * watch.signatures)
     return LatticeProbes(
-        every_tick(watch), population * t.pitch + position, weights, present, digests
+        watch.sees_state, population * t.pitch + position, weights, present, digests
     )

@@ -14,11 +14,12 @@ from pulsefab.network.topology import PlacedPopulation
 from pulsefab.rules.kinds import Kind
 from pulsefab.values import Ints
 
+from .. import threads
 from ..base import State, Stretch, Watch
-from . import stacks, threads
+from . import stacks
 from .constants import CONSTANTS, constants_of, fits_32_bits, words_of
 from .layout import Tables, aligned
-from .recorder import Recorder, every_tick
+from .recorder import Recorder
 from .simd import LANES
 
 _DEPTH = 64
@@ -47,7 +48,7 @@ class ListKernel:
     def suits(program: Program, watch: Watch) -> bool:
         topology = program.topology
         constants = (constants_of(table, program.formats) for table in program.synapses)
-        if every_tick(watch) or any(column.ndim for own in constants for column in own):
+        if watch.sees_state or any(column.ndim for own in constants for column in own):
             return False
         fan_in, cells = dict.fromkeys(topology.populations, 0), 0
         for projection, shape in zip(topology.projections, _shapes(program), strict=True):

@@ -10,9 +10,9 @@ from pulsefab.rules.ports import SATURATIONS
 from pulsefab.values import Ints
 
 from ..base import Stretch, Watch
+from ..threads import LINE
 from .jit import inlined, kernel
 from .simd import at, put
-from .threads import LINE
 
 _LOGGED_PULSES = 2**23  # a stretch is kept so short that it cannot give many more
 _PROBED_VALUES = 2**20
@@ -29,11 +29,6 @@ class Output(NamedTuple):
     signatures: NDArray[np.uint32]
     potentials: Ints
     weights: Ints
-
-
-def every_tick(watch: Watch) -> bool:
-    """Whether some of the state must be seen after each tick."""
-    return bool(watch.signatures or len(watch.neurons) or len(watch.synapses))
 
 
 class Recorder:

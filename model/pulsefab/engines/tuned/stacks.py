@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from pulsefab.values import Ints
 
+from ..threads import LINE
+from .clocks import earliest, finish, wait_for
 from .constants import DECAY, NEVER, POTENTIAL_RULE, REST, SETTLE, STATIC, rested_weight
 from .jit import inlined, kernel
 from .layout import Tables
 from .recorder import Output, log_pulse
 from .rules import current_rule, integrate, potential_change, potential_rule
 from .simd import LANES, at, bits, load, lowest_one, ones, prefetch, put, rarely, store, where
-from .threads import LINE, earliest, finish, wait_for
 
 # The fields of a layer, whose GROUP is its target, and of a projection, whose GROUP is its source.
 KIND, CONSTANTS_AT, POPULATION, OPENS_BRANCH, FIRST_STACK, FIELDS = range(6)

@@ -56,8 +56,8 @@ def is_call(tree: Tree, varies: Varies) -> bool:
 
 
 def is_polynomial(tree: Tree, varies: Varies) -> bool:
-    """Whether it has no such call, but in conditions, which count as plain flags."""
-    if not isinstance(tree, tuple) or tree[0] in CONDITIONS:
+    """Whether it has no such call. A condition is a plain flag, and a count a plain number."""
+    if not isinstance(tree, tuple) or tree[0] in (*CONDITIONS, "poisson"):
         return True
     values = tree[2:] if tree[0] == "where" else tree[1:]
     return not is_call(tree, varies) and all(is_polynomial(each, varies) for each in values)

@@ -215,6 +215,8 @@ class _Fixed:
             return added(self._algebra.times(gated(gate), self._sum(arg)) for gate, arg in sides)
         if op == "/":
             return scaled(self._sum(args[0]), op, folded(args[1]))
+        if op == "poisson":
+            return _times(Number(self._floats.value(tree).mantissa, 0), 1.0)
         if op not in ("+", "-", "*"):
             return gated(self.truth(tree))
         a, b = map(self._sum, args)

@@ -43,7 +43,7 @@ def run_trial(network: Network, ticks: int, unbounded: Collection[tuple[str, str
         for first, end in pairwise(ticks * n // _LOOKS for n in range(_LOOKS + 1)):
             for _, stretch in runner.stretches(end - first):
                 bar.update(stretch.ticks)
-            looks.append(seen := extremes_in(state := runner.engine.state()))
+            looks.append(seen := extremes_in(state := runner.resumable().whole_state()))
             diverged = [k for k in seen if k in unbounded and not _size(seen[k]) < WIDEST[1]]
             if diverged:
                 break
