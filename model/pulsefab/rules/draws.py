@@ -14,7 +14,7 @@ import numpy as np
 from pulsefab.values import Ints
 
 from .floats import TOP_BIT, Float
-from .graph import Node, apply, constant, total, where
+from .graph import Node, apply, total, where
 from .interpolation import interpolated
 from .splitmix import GOLDEN
 
@@ -28,7 +28,10 @@ _GOLDEN = int(GOLDEN) >> 32
 # A mean is a sum of digits, and a sum of Poisson counts is one again. For each digit: its place
 # in the mean's word, how many values it has, and the bits of its count.
 _DIGITS = (33, 9, 7), (30, 8, 5), (26, 16, 4)
-_HASHES_A_CALL = len(_DIGITS) + 1
+# Each digit's chance is the last one's times this. Over all hashes they fill the cube evenly, as
+# it has good spectral figures (Steele and Vigna 2022).
+_LATTICE = 0xADB4A92D
+_CALLS_APART = 4 * _GOLDEN
 
 
 def mixed(z: Word) -> Word:
@@ -45,7 +48,7 @@ def device_keys(offset: int, count: int) -> Ints:
 
 def counter(stream: Node, key: Node, tick: Node, call: int) -> Node:
     """What one call of one device hashes in one tick."""
-    return (mixed(stream + tick & WORD[1]) ^ key) + (call * _HASHES_A_CALL * _GOLDEN & WORD[1])
+    return (mixed(stream + tick & WORD[1]) ^ key) + (call * _CALLS_APART & WORD[1])
 
 
 def uniform(counter: Node) -> Node:
@@ -65,7 +68,8 @@ def normal(counter: Node) -> Node:
 
 def poisson(counter: Node, mean: Node) -> Node:
     """A count whose `mean` has `MEAN_FRACTION` bits, and is from 0 to `LARGEST_MEAN`."""
-    chances = [_hashed(counter, n) >> 32 - MEAN_FRACTION for n in range(_HASHES_A_CALL)]
+    words = accumulate(_DIGITS, lambda z, _: z * _LATTICE & WORD[1], initial=_hashed(counter))
+    chances = [each >> 32 - MEAN_FRACTION for each in words][::-1]
     counts, left = [], mean
     for chance, (place, values, bits) in zip(chances, _DIGITS, strict=False):
         found, left = left >> place, left & 2**place - 1
@@ -84,8 +88,8 @@ def poisson(counter: Node, mean: Node) -> Node:
 DRAWS = {"random": (uniform, 31), "normal": (normal, _NORMAL_FRACTION)}
 
 
-def _hashed(counter: Node, number: int = 0) -> Node:
-    return mixed(counter + constant(number * _GOLDEN) & WORD[1])
+def _hashed(counter: Node) -> Node:
+    return mixed(counter & WORD[1])
 
 
 def _beyond(u: float) -> float:

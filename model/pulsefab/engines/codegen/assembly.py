@@ -7,14 +7,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsefab.network.topology import PlacedPopulation, PlacedProjection, Topology
+from pulsefab.network.topology import PlacedProjection, Topology
 
 from ..threads import count_parts
-from .cells import Plan, Synapses
+from .cells import Neurons, Plan, Synapses
 from .delivery import Delivery
 from .event_driven import dynamic_projection
-from .kernels import LANES, padded
-from .neurons import Counters, Population
+from .kernels import LANES, MOST_LANES, padded
+from .neurons import Counters, Population, lanes_of
 from .projections import Context, Projection
 from .rows import Form, Pushed, Rows
 from .sources import Source
@@ -135,18 +135,18 @@ def _populations(topology: Topology, plan: Plan, threads: int) -> dict[str, Popu
             plan,
             sums=sums[placed],
             delay=delays[placed],
-            cuts=_cuts(placed, threads, turn, whole=cells.source),
+            cuts=_cuts(placed.size, cells, threads, turn),
         )
         for turn, (placed, cells) in enumerate(zip(topology.populations, plan.neurons, strict=True))
     }
 
 
-def _cuts(placed: PlacedPopulation, threads: int, turn: int, *, whole: bool) -> list[int]:
+def _cuts(size: int, cells: Neurons, threads: int, turn: int) -> list[int]:
     """Share a population evenly, so that no thread has the busier ones. Odd vectors go by turns."""
-    unit = placed.size if whole else LANES
-    each, odd = divmod(-(-placed.size // unit), threads)
+    unit = size if cells.source else lanes_of(cells, size)
+    each, odd = divmod(-(-size // unit), threads)
     lengths = [each + ((thread - turn) % threads < odd) for thread in range(threads)]
-    return np.minimum(np.cumsum([0, *lengths]) * unit, placed.size).tolist()
+    return np.minimum(np.cumsum([0, *lengths]) * unit, size).tolist()
 
 
 def _sinks(
@@ -157,7 +157,7 @@ def _sinks(
     owners = {link.sink: populations[link.sink[0]] for link in links}
     for dtype in {each.sum_type for each in owners.values()}:
         own = {key: each.size for key, each in owners.items() if each.sum_type is dtype}
-        starts = np.cumsum([0, *(size + -size % LANES + 2 * LANES for size in own.values())])
+        starts = np.cumsum([0, *(size + -size % MOST_LANES + 2 * LANES for size in own.values())])
         sinks |= dict(zip(own, np.split(padded(0, starts[-1], dtype), starts[1:]), strict=False))
     for key, owner in owners.items():
         owner.add_sink(key[1], sinks[key])

@@ -31,6 +31,7 @@ class Neurons:
         most_pulses: That one neuron can send in a tick.
         event: With `on_event`, the graph of an event at one of its inputs, as `event_graph` has it.
         steady: Whether their drive is never set, so that one which they share needs no array.
+        clock: The word of state that counts the ticks, if their rule has one. All have it alike.
     """
 
     graph: Callable[[int], Graph]
@@ -45,6 +46,7 @@ class Neurons:
     exact: bool = False
     most_pulses: int = 1
     event: Callable[[int], Graph] | None = None
+    clock: str = ""
 
     @property
     def pools(self) -> bool:
@@ -133,6 +135,9 @@ class Columns:
             self.arrays[name] = padded(values, size, dtype)
         else:
             self.shared[name] = np.array(values)
+
+    def without(self, name: str) -> "Columns":
+        return Columns({n: each for n, each in self.arrays.items() if n != name}, self.shared)
 
     def constants(self, k: Kernel, graph: Graph) -> dict[str, Value]:
         """The shared words that are inputs of `graph`."""

@@ -151,20 +151,22 @@ class Delivery:
         sums, targets, weights = map(k.array, (rows.sums, rows.targets, rows.weights))
         shared = weights[segment] if rows.form.alike else None
 
-        def add(entry: Value) -> None:
+        def add(entry: Value, wanted: Value | None = None) -> None:
             place, flow = (
                 targets[entry],
                 (shared or weights.load(entry * lanes, lanes)).to(sums.type),
             )
+            flow = k.where(wanted, flow, 0) if wanted else flow
             sums[place] = sums.load(place, lanes) + (flow * output if output else flow)
 
         start, end = self._span(k, segment)
-        rest = end - (end - start & _ABREAST - 1)
-        for entry in k.range(start, rest, _ABREAST):
-            for n in range(_ABREAST):
+        abreast = _ABREAST if lanes == 1 else 1
+        rest = end - (end - start & abreast - 1)
+        for entry in k.range(start, rest, abreast):
+            for n in range(abreast):
                 add(entry + n)
-        for entry in k.range(rest, end):
-            add(entry)
+        for n in range(abreast - 1):  # adding nothing costs less than a loop of unknown length
+            add(k.where(wanted := rest + n < end, rest + n, start), wanted)
 
 
 def _feeds(origin: Origin, scales: bool) -> list[list[int]]:

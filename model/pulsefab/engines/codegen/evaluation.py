@@ -11,7 +11,7 @@ from pulsefab.rules.graph import REAL_FUNCTIONS, Graph, Node
 from pulsefab.rules.operations import for_each_operation, span_bits
 from pulsefab.rules.ports import SATURATIONS
 
-from .kernels import FLAG, I32, I64, I128, REAL, Kernel, Value, Variable, widest
+from .kernels import FLAG, I32, I64, I128, PAGE, REAL, Kernel, Value, Variable, widest
 
 
 def type_of(node: Node) -> ir.Type:
@@ -134,13 +134,31 @@ def _clip(value: Value, low: Value, high: Value) -> Value:
     return value.kernel.where(raised > high, high, raised)
 
 
+def _shift_left(k: Kernel, node: Node, args: list[Value]) -> Value:
+    shifted, places = operator.lshift(*_widened(k, node, args)), node.args[1]
+    if args[0].near and places.op == "constant":
+        shifted.near = args[0].near[0] << places.low, args[0].near[1] + places.low
+    return shifted
+
+
+def _or(k: Kernel, node: Node, args: list[Value]) -> Value:
+    """A search in a table appends flags to a row's number, which all lanes may share."""
+    joined = operator.or_(*k.alike(*args, least=type_of(node)))
+    near = args[0].near or ((args[0], 0) if args[0].lanes == 1 else None)
+    if near and joined.lanes > 1 and joined.type == I32 and args[1].type == FLAG:
+        joined.near = near[0].to(I32), max(near[1], 1)
+    return joined
+
+
 def _lookup(k: Kernel, node: Node, args: list[Value]) -> Value:
-    (index,), last = args, len(node.args) - 2
-    if node.args[0].low < 0 or node.args[0].high > last:
-        index = _clip(*k.alike(index, 0, last, least=I32))
-    reached = node.args[1 : 2 + max(node.args[0].high, 0)]
-    type = widest(I32, *map(type_of, reached))
-    return k.look_up([each.low for each in reached], type, index.to(I32))
+    (index,), (bounds, *table) = args, node.args
+    if bounds.low < 0 or bounds.high >= 2 * len(table):
+        index = _clip(*k.alike(index, 0, len(table) - 1, least=I32))
+    else:  # the last entry is repeated as far as the index reaches
+        table = (table + table[-1:] * len(table))[: bounds.high + 1]
+    near = index.near[0] if index.near and 2 ** index.near[1] <= PAGE else None
+    type = widest(I32, *map(type_of, table))
+    return k.look_up([each.low for each in table], type, index.to(I32), near)
 
 
 def _real_function(k: Kernel, node: Node, args: list[Value]) -> Value:
@@ -156,10 +174,10 @@ _CASES = for_each_operation(
         "add": _arithmetic(operator.add),
         "sub": _arithmetic(operator.sub),
         "mul": _arithmetic(operator.mul),
-        "shl": _arithmetic(operator.lshift),
+        "shl": _shift_left,
         "shr": _shift_right,
         "and": _bitwise(operator.and_),
-        "or": _bitwise(operator.or_),
+        "or": _or,
         "xor": _bitwise(operator.xor),
         "less": _arithmetic(operator.lt),
         "equal": _arithmetic(Value.equals),

@@ -11,6 +11,7 @@ from pulsefab.compact import stored
 from pulsefab.compiler.program import NeuronTable, Program, SynapseTable
 from pulsefab.network.topology import PlacedProjection
 from pulsefab.rules.equations.fixed import WORD_BITS, FixedRule
+from pulsefab.rules.equations.hidden import TICK
 from pulsefab.rules.formats import Formats, signed_range
 from pulsefab.rules.graph import Graph, Node, constant, word
 from pulsefab.rules.kinds import Kind
@@ -77,9 +78,11 @@ def planned_neurons(
     if rule is None:
         return cells
     most = rule.graph.outputs["pulses"].high if "pulses" in rule.graph.outputs else 1
+    names = enumerate(each.name for each in rule.state)
     return replace(
         cells,
         words=_words(rule),
+        clock=next((numbered(Role.STATE, n) for n, name in names if name == TICK), ""),
         exact=rule.integer,
         most_pulses=most + limits.EVENT_PULSES * bool(rule.event),
         event=partial(event_graph, f, inputs(1), rule) if rule.event else None,

@@ -16,7 +16,9 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from .machine import ENTRY, address_of, has_avx512
 
 LANES = 16
-_MOST_PERMUTED = 640  # entries of a table; in a longer one each lane looks by itself
+MOST_LANES = 64  # of a loop that takes several vectors abreast
+PAGE = 2 * LANES  # entries of a table that one instruction chooses from
+_MOST_PERMUTED = 512  # entries of a table; in a longer one each lane looks by itself
 FLAG, I32, I64, I128, REAL = *map(ir.IntType, (1, 32, 64, 128)), ir.DoubleType()
 # Every kernel takes its arguments, the tick, and the tick's row in the stretch.
 SIGNATURE = ir.FunctionType(ir.VoidType(), [I64.as_pointer(), I64, I64])
@@ -31,8 +33,8 @@ def widest(*types: ir.Type) -> ir.Type:
 
 
 def padded(values: ArrayLike, size: int, dtype: DTypeLike) -> NDArray[Any]:
-    """An array of `size` values that starts on a cache line, with a vector's room on each side."""
-    room = np.zeros(size + 3 * LANES + 64, dtype)
+    """An array of `size` values that starts on a cache line, with room for vectors on each side."""
+    room = np.zeros(size + LANES + MOST_LANES + 64, dtype)
     array = room[LANES + -room[LANES:].ctypes.data % 64 // room.itemsize :][: size + LANES]
     if np.any(values):  # pages that are never written cost no memory
         array[:size] = values
@@ -63,6 +65,8 @@ class Value:
 
     def __init__(self, kernel: "Kernel", value: ir.Value) -> None:
         self.kernel, self.ir = kernel, value
+        # A single number from which all lanes differ only in so many low bits, if one is known.
+        self.near: tuple[Value, int] | None = None
         self.lanes = getattr(value.type, "count", 1)
         self.type = getattr(value.type, "element", value.type)
 
@@ -106,7 +110,7 @@ class Value:
             return self
         return self.new(self.kernel.code.extract_element(self.ir, self.kernel.value(index).ir))
 
-    def at_least_unsigned(self, other: "Value") -> "Value":
+    def at_least_unsigned(self, other: "Value | int") -> "Value":
         a, b = self.kernel.alike(self, other)
         return a.new(a.kernel.code.icmp_unsigned(">=", a.ir, b.ir))
 
@@ -236,26 +240,43 @@ class Kernel:
         self.arrays.append(array)
         return self.prologue.load(self.prologue.gep(self._given, [I64(len(self.arrays) - 1)]))
 
-    def look_up(self, numbers: Sequence[int], type: ir.IntType, index: Value) -> Value:
-        """The entry at `index` of a table that is part of the code."""
-        fits = index.lanes == LANES and type == I32 and len(numbers) <= _MOST_PERMUTED
-        if fits and has_avx512():
-            return self._permuted(numbers, index.to(I32))
+    def look_up(
+        self, entries: Sequence[int], type: ir.IntType, index: Value, near: Value | None = None
+    ) -> Value:
+        """The entry at `index` of a table that is part of the code.
+
+        `near` is a single number in the same page as all lanes of `index`, if they share one.
+        """
+        numbers = [*entries, *[0] * (-len(entries) % PAGE)]
         kind = ir.ArrayType(type, len(numbers))
         stored = ir.GlobalVariable(self._module, kind, self._module.get_unique_name("table"))
         stored.initializer, stored.global_constant, stored.linkage = kind(numbers), True, "private"
-        return Array(self, self.prologue.bitcast(stored, type.as_pointer()))[index]
+        table = Array(self, self.prologue.bitcast(stored, type.as_pointer()))
 
-    def _permuted(self, numbers: Sequence[int], index: Value) -> Value:
-        """One instruction takes all lanes from 32 entries. Higher bits of `index` choose which."""
-        if len(numbers) > 2 * LANES:
-            half = 1 << (len(numbers) - 1).bit_length() - 1
-            low, high = (self._permuted(each, index) for each in (numbers[:half], numbers[half:]))
+        def inside(place: Value) -> Value:  # a lane whose result is dropped may hold anything
+            return self.where(place.at_least_unsigned(len(numbers)), 0, place)
+
+        if index.lanes >= LANES and type == I32 and has_avx512():
+            if near:
+                return self._permuted(table + (inside(near) & -PAGE), PAGE, index)
+            if len(numbers) <= _MOST_PERMUTED:
+                return self._permuted(table, len(numbers), index)
+        return table[inside(index)]
+
+    def _permuted(self, table: Array, length: int, index: Value) -> Value:
+        """An instruction takes a vector from one page. Higher bits of `index` choose the page."""
+        if index.lanes > LANES:
+            a, b = (self._permuted(table, length, each).ir for each in index.halves())
+            both = _vector(I32, index.lanes)(list(range(index.lanes)))
+            return Value(self, self.code.shuffle_vector(a, b, both))
+        if length > PAGE:
+            half = 1 << (length - 1).bit_length() - 1
+            low = self._permuted(table, half, index)
+            high = self._permuted(table + self.value(half), length - half, index)
             return self.where((index & half).differs(0), high, low)
-        vector, entries = _vector(I32, LANES), [*numbers, *[0] * (2 * LANES - len(numbers))]
-        kind = ir.FunctionType(vector, [vector] * 3)
+        kind = ir.FunctionType(index.ir.type, [index.ir.type] * 3)
         permute = self._module.declare_intrinsic("llvm.x86.avx512.vpermi2var.d.512", fnty=kind)
-        given = vector(entries[:LANES]), index.ir, vector(entries[LANES:])
+        given = table.load(0, LANES).ir, index.ir, table.load(LANES, LANES).ir
         return Value(self, self.code.call(permute, given))
 
     def at(self, address: Value, type: ir.Type) -> Array:
@@ -296,9 +317,9 @@ class Kernel:
             vector = self.code.insert_element(vector, part.ir, I32(lane))
         return Value(self, vector)
 
-    def below(self, first: Value, end: Value) -> Value:
+    def below(self, first: Value, end: Value, lanes: int = LANES) -> Value:
         """For each lane, whether `first` plus its number is below `end`."""
-        return Value(self, _vector(I32, LANES)(list(range(LANES)))) < (end - first).to(I32)
+        return Value(self, _vector(I32, lanes)(list(range(lanes)))) < (end - first).to(I32)
 
     def flags(self, bits: Value) -> Value:
         """A flag for each bit."""

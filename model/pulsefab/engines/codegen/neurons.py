@@ -13,13 +13,25 @@ from pulsefab.rules.graph import Graph, constant
 from pulsefab.rules.ports import sum_name
 
 from .cells import Columns, Neurons, Place, Plan
-from .evaluation import SaturationCounter
-from .kernels import I32, LANES, Array, Kernel, Stage, Value, Variable, padded
+from .evaluation import SaturationCounter, evaluated
+from .kernels import I32, LANES, MOST_LANES, Array, Kernel, Stage, Value, Variable, padded
 from .reuse import reused_stage
 from .rings import Ring
 from .shortcut import Step
 
 _SHORT_SUMS, _LONG_SUMS = 2**28, 2**61  # the first leaves room to add to it in 32 bits
+_FEW_STEPS = 800  # of a graph; in a longer one the processor finds enough to do side by side
+
+
+def lanes_of(cells: Neurons, size: int) -> int:
+    """How many neurons step together. A draw is one long chain of steps, so several go abreast."""
+    wide = cells.clock and size >= MOST_LANES
+    return MOST_LANES if wide and _steps(cells.graph(_SHORT_SUMS)) < _FEW_STEPS else LANES
+
+
+@lru_cache(maxsize=64)
+def _steps(graph: Graph) -> int:
+    return sum(bool(node.args) for node in graph.nodes)
 
 
 class Counters(NamedTuple):
@@ -54,7 +66,7 @@ class Population:
     Args:
         sums: A bound on the sum of a neuron's synapses.
         delay: The longest of the synapses that it feeds.
-        cuts: Thread n steps the neurons from `cuts[n]`, which starts a vector, to `cuts[n + 1]`.
+        cuts: Thread n steps the neurons from `cuts[n]`, a multiple of `lanes_of`, to `cuts[n + 1]`.
     """
 
     def __init__(
@@ -74,6 +86,7 @@ class Population:
         # Another thread may still read the oldest row while the next is written.
         self._ticks = self.history + (len(cuts) > 2)
         self._word_type = np.float64 if plan.real else np.int32
+        self._lanes = lanes_of(cells, self.size)
         self._start = np.array(placed.start)
         self.shares = [
             Share(thread, np.array(first), np.array(stop), {})
@@ -168,13 +181,17 @@ class Population:
         """Where a word of state lies, or an output, which is then kept."""
         if name not in self.columns.arrays:
             self.columns.arrays[name] = padded(0, self.size, self._word_type)
-        return Place(self.columns.arrays[name], np.arange(self.size))
+        indices = np.arange(self.size)
+        for share in self.shares if name == self.cells.clock else ():
+            indices[share.first : share.stop] = share.first  # it is kept once
+        return Place(self.columns.arrays[name], indices)
 
     def stage(self, share: Share, counters: Counters, keep: bool) -> Stage:
         """Return the kernel that steps a share of the neurons. No more may be asked of them."""
         wanted = frozenset({*self.columns.arrays, *share.lists, *self._dense})
         step = Step(_reduced(self._graph, wanted), self.cells)
-        key = step.key, tuple(name for name, _ in self._sinks), self._names(share)
+        sums = tuple(name for name, _ in self._sinks)
+        key = step.key, self._lanes, self.cells.clock, sums, self._names(share)
         arrays = [*self._arrays(share, counters), step.limit, *(sums for _, sums in self._sinks)]
         return reused_stage(lambda k: self._write(k, step, share, counters), key, arrays, keep=keep)
 
@@ -196,18 +213,24 @@ class Population:
     def _write(self, k: Kernel, step: Step, share: Share, counters: Counters) -> None:
         graph, stop, pool = step.graph, k.number(share.stop), k.array(counters.pool)
         pooled = graph.outputs["pooled"].op != "constant"
-        saturated = SaturationCounter(k, graph, LANES)
+        saturated = SaturationCounter(k, graph, self._lanes)
         outside = {"tick": k.tick & graph.inputs.get("tick", constant(0)).high, "pool": pool[0]}
         outside = dict.fromkeys(graph.inputs, k.value(0, I32)) | outside
-        inhibiting = Variable(k, k.value(0, pool.type).spread(LANES))
+        inhibiting = Variable(k, k.value(0, pool.type).spread(self._lanes))
         rows = {name: ring.coming(k) for name, ring in share.lists.items()}
         dense = {name: ring.coming(k) for name, ring in self._dense.items()}
         ends = {name: Variable(k, k.value(0)) for name in rows}
-        for first in k.range(k.number(share.first), stop, LANES):
-            given = outside | self._collected(k, first) | self.columns.read(k, graph, first, LANES)
-            valid = k.below(first, stop)
-            new = step.emit(k, given, LANES, partial(saturated.add, valid))
-            self.columns.write(k, graph, new, first)
+        start, clock = k.number(share.first), self.cells.clock
+        columns = self.columns.without(clock)
+        if clock:  # all that follows from the time alone is then worked out once
+            time = k.array(self.columns.arrays[clock]) + start
+            outside[clock] = time[0]
+            time[0] = evaluated(k, graph.only({clock}), outside, 1)[clock]
+        for first in k.range(start, stop, self._lanes):
+            given = outside | self._collected(k, first) | columns.read(k, graph, first, self._lanes)
+            valid = k.below(first, stop, self._lanes)
+            new = step.emit(k, given, self._lanes, partial(saturated.add, valid))
+            columns.write(k, graph, new, first)
             if pooled:
                 inhibiting.value += k.where(valid, new["pooled"], 0)
             for name, row in dense.items():
@@ -237,9 +260,9 @@ class Population:
         sums: dict[str, Value] = {}
         for name, array in self._sinks:
             sink = k.array(array)
-            loaded = sink.load(first, LANES)
+            loaded = sink.load(first, self._lanes)
             sums[name] = sums[name] + loaded if name in sums else loaded
-            sink[first] = k.value(0, sink.type).spread(LANES)
+            sink[first] = k.value(0, sink.type).spread(self._lanes)
         return sums
 
 

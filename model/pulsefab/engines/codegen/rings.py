@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .kernels import LANES, Array, Kernel, Value, padded
+from .kernels import MOST_LANES, Array, Kernel, Value, padded
 
 
 class Ring:
@@ -13,7 +13,7 @@ class Ring:
     """
 
     def __init__(self, ticks: int, width: int, dtype: DTypeLike) -> None:
-        self.ticks, self.width = np.array(ticks), np.array(width + LANES - width % LANES)
+        self.ticks, self.width = np.array(ticks), np.array(width + MOST_LANES - width % MOST_LANES)
         self.rows = padded(0, ticks * int(self.width), dtype)
 
     @property
