@@ -14,7 +14,7 @@ from .cells import Neurons, Plan, Synapses
 from .delivery import Delivery
 from .event_driven import dynamic_projection
 from .kernels import LANES, MOST_LANES, padded
-from .neurons import Counters, Population, lanes_of
+from .neurons import Counters, Population, lanes_of, stride_of
 from .projections import Context, Projection
 from .rows import Form, Pushed, Rows
 from .sources import Source
@@ -28,6 +28,7 @@ _SYNAPSES_A_NEURON = 256  # so many cost about a neuron's step in a tick, at usu
 _Sink: TypeAlias = tuple[
     str, int, int | None
 ]  # the target, its input, and a branch if it is sensed
+_Sums: TypeAlias = NDArray[np.number]  # with a row for each thread
 
 
 class _Link(NamedTuple):
@@ -70,11 +71,11 @@ class Assembly:
         self._plan, self._counters, threads = plan, counters[0], len(counters)
         links = _links(topology, plan)
         self.populations = _populations(topology, plan, threads)
-        self._sinks = _sinks(links, self.populations)
+        self._sums, self._sinks = _sinks(links, self.populations, threads)
         self._apart: list[Delivery] = []
         self._shared: dict[Form, list[Pushed]] = defaultdict(list)
         self.projections = {each.placed.name: self._projection(each) for each in links}
-        tables = [Rows(each, threads) for each in self._shared.values()]
+        tables = [Rows(each, self._sums[form.sum_type]) for form, each in self._shared.items()]
         self.deliveries = [[Delivery(t, n, keep=plan.keep) for t in tables] for n in range(threads)]
 
     def resume_at(self, tick: int) -> None:
@@ -84,13 +85,13 @@ class Assembly:
         for own in (self._apart, *self.deliveries):
             for delivery in own:
                 delivery.resume_at(tick)
-        for sums in self._sinks.values():
+        for sums in self._sums.values():
             sums[:] = 0
 
     def _projection(self, link: _Link) -> Projection:
         placed, cells, plan = link.placed, link.cells, self._plan
         ends = self.populations[placed.source.name], self.populations[placed.target.name]
-        context = Context(placed, cells, *ends, self._sinks[link.sink], plan, self._counters)
+        context = Context(placed, cells, *ends, self._sinks[link.sink][0], plan, self._counters)
         if not placed.size:
             return Projection(context)
         tapped = np.ndim(cells.delay) and (link.kind is not Pushed or plan.real)
@@ -98,7 +99,7 @@ class Assembly:
         kind = link.kind or (dynamic_projection if cells.graph else Timed)
         projection = kind(taps.context if taps else context)
         if isinstance(projection, Pushed) and (link.sensed or plan.real):  # its turn matters
-            self._apart.append(Delivery(Rows([projection], 1), 0, keep=plan.keep))
+            self._apart.append(Delivery(Rows([projection], context.sink[None]), 0, keep=plan.keep))
             projection.stages.append(self._apart[-1].stage)
         elif isinstance(projection, Pushed):
             self._shared[projection.form].append(projection)
@@ -150,15 +151,18 @@ def _cuts(size: int, cells: Neurons, threads: int, turn: int) -> list[int]:
 
 
 def _sinks(
-    links: Sequence[_Link], populations: dict[str, Population]
-) -> dict[_Sink, NDArray[np.number]]:
-    """The arrays in which synapses add up. Those of one type lie together, so a row spans them."""
-    sinks: dict[_Sink, NDArray[np.number]] = {}
+    links: Sequence[_Link], populations: dict[str, Population], threads: int
+) -> tuple[dict[np.dtype[np.number], _Sums], dict[_Sink, _Sums]]:
+    """The arrays in which synapses add up: one for each type, and each sink as a part of that."""
+    wholes: dict[np.dtype[np.number], _Sums] = {}
+    sinks: dict[_Sink, _Sums] = {}
     owners = {link.sink: populations[link.sink[0]] for link in links}
     for dtype in {each.sum_type for each in owners.values()}:
         own = {key: each.size for key, each in owners.items() if each.sum_type is dtype}
         starts = np.cumsum([0, *(size + -size % MOST_LANES + 2 * LANES for size in own.values())])
-        sinks |= dict(zip(own, np.split(padded(0, starts[-1], dtype), starts[1:]), strict=False))
+        length = threads * stride_of(starts[-1], threads)
+        wholes[np.dtype(dtype)] = whole = padded(0, length, dtype)[:length].reshape(threads, -1)
+        sinks |= dict(zip(own, np.split(whole, starts[1:], axis=1), strict=False))
     for key, owner in owners.items():
         owner.add_sink(key[1], sinks[key])
-    return sinks
+    return wholes, sinks

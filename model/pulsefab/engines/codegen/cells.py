@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import EllipsisType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pulsefab.rules.graph import Graph, Node
+from pulsefab.values import Ints
 
 from .evaluation import dtype_of
 from .kernels import Kernel, Value, padded
@@ -117,14 +119,18 @@ class Place(NamedTuple):
 
 @dataclass
 class Columns:
-    """The words of some devices. One that all share and that never changes needs no array."""
+    """The words of some devices. One that all share and that never changes needs no array.
 
+    Attributes:
+        places: Where the devices lie in each array of that `length`.
+    """
+
+    length: int
+    places: Ints | EllipsisType = ...
     arrays: dict[str, NDArray[np.number]] = field(default_factory=dict)
     shared: dict[str, Numbers] = field(default_factory=dict)
 
-    def add(
-        self, name: str, values: Numbers, size: int, node: Node | None, *, own: bool = False
-    ) -> None:
+    def add(self, name: str, values: Numbers, node: Node | None, *, own: bool = False) -> None:
         """Add a column. `node` is the graph's input that reads it, if any does."""
         if own or values.ndim:
             dtype = (
@@ -132,12 +138,15 @@ class Columns:
                 if node is not None
                 else (np.float64 if values.dtype.kind == "f" else np.int32)
             )
-            self.arrays[name] = padded(values, size, dtype)
+            self.arrays[name] = padded(0, self.length, dtype)
+            self.arrays[name][: self.length][self.places] = values
         else:
             self.shared[name] = np.array(values)
 
-    def without(self, name: str) -> "Columns":
-        return Columns({n: each for n, each in self.arrays.items() if n != name}, self.shared)
+    def starting_at(self, offset: int) -> "Columns":
+        """Views of the same words, indexed from `offset`."""
+        arrays = {name: each[offset:] for name, each in self.arrays.items()}
+        return Columns(self.length - offset, ..., arrays, self.shared)
 
     def constants(self, k: Kernel, graph: Graph) -> dict[str, Value]:
         """The shared words that are inputs of `graph`."""

@@ -7,7 +7,7 @@ near the processor.
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import I32, REAL, Array, Kernel, Stage, Value, Variable
+from .kernels import I32, REAL, Array, Kernel, Stage, Value, Variable, padded
 from .reuse import reused_stage
 from .rows import Origin, Rows
 
@@ -25,19 +25,20 @@ class Delivery:
     """Delivers one thread's part of `rows`."""
 
     def __init__(self, rows: Rows, thread: int, *, keep: bool) -> None:
-        self._rows, self._heads, real = rows, rows.heads[thread], rows.sums.dtype.kind == "f"
+        self._rows, self._heads, self._sums = rows, rows.heads[thread], rows.sums[thread]
+        real = rows.sums.dtype.kind == "f"
         self._feeds = np.array([f for each in rows.origins for f in _feeds(each, rows.form.scales)])
         # Of the calendar: each slot's first pulse, and each pulse's segment and successor.
-        self._slots = np.empty(1 << rows.longest.bit_length(), np.int32)
-        self._waiting = np.empty((rows.waiting + 1, 2), np.int32)
+        self._slots = padded(0, slots := 1 << rows.longest.bit_length(), np.int32)
+        self._waiting = padded(0, 2 * rows.waiting, np.int32)
         # The first of the chain of free places, how many were ever used, and the age of a replay.
-        self._marks = np.empty(3, np.int64)
-        self._due = np.empty(len(rows.segments) + _AHEAD, np.int32)
+        self._marks = padded(0, 3, np.int64)[:3]
+        self._due = padded(0, len(rows.segments), np.int32)
         self._outputs = [  # of the pulses that wait, and of those that are due
-            np.empty(len(each) * rows.form.scales, np.float64 if real else np.int32)
-            for each in (self._waiting, self._due)
+            padded(0, size * rows.form.scales, np.float64 if real else np.int32)
+            for size in (rows.waiting, len(rows.segments))
         ]
-        self._mask, self._length = np.array(len(self._slots) - 1), np.array(self._feeds.size)
+        self._mask, self._length = np.array(slots - 1), np.array(self._feeds.size)
         self._clear()
         self.stage = self._stage(keep)
 
@@ -57,7 +58,7 @@ class Delivery:
 
     def _stage(self, keep: bool) -> Stage:
         rows = self._rows
-        arrays: list[NDArray[np.generic]] = [rows.sums, rows.targets, rows.weights, rows.segments]
+        arrays: list[NDArray[np.generic]] = [self._sums, rows.targets, rows.weights, rows.segments]
         arrays += [self._heads, self._feeds, self._slots, self._waiting, self._marks, self._due]
         arrays += [*self._outputs, self._mask, self._length]
         key = rows.form, rows.longest > 0, len(rows.targets) > _CACHED
@@ -148,7 +149,7 @@ class Delivery:
 
     def _deliver(self, k: Kernel, segment: Value, output: Value | None) -> None:
         rows, lanes = self._rows, self._rows.form.lanes
-        sums, targets, weights = map(k.array, (rows.sums, rows.targets, rows.weights))
+        sums, targets, weights = map(k.array, (self._sums, rows.targets, rows.weights))
         shared = weights[segment] if rows.form.alike else None
 
         def add(entry: Value, wanted: Value | None = None) -> None:

@@ -78,8 +78,8 @@ class GeneratedEngine:
     def set_drive(self, change: DriveChange) -> None:
         population = self._populations[change.population.name]
         name, factor = population.cells.drive
-        drive = population.columns.arrays[name][: population.size]
-        drive[slice(None) if change.neurons is None else change.neurons] = change.drive * factor
+        drive, places = population.place(name)
+        drive[places if change.neurons is None else places[change.neurons]] = change.drive * factor
 
     def set_pulses(self, ticks: Ints, neurons: Ints) -> None:
         for source in self._sources:

@@ -33,7 +33,10 @@ def widest(*types: ir.Type) -> ir.Type:
 
 
 def padded(values: ArrayLike, size: int, dtype: DTypeLike) -> NDArray[Any]:
-    """An array of `size` values that starts on a cache line, with room for vectors on each side."""
+    """An array of `size` values that starts on a cache line, with room for vectors on each side.
+
+    So it shares no line with another, and threads that write to two do not slow each other.
+    """
     room = np.zeros(size + LANES + MOST_LANES + 64, dtype)
     array = room[LANES + -room[LANES:].ctypes.data % 64 // room.itemsize :][: size + LANES]
     if np.any(values):  # pages that are never written cost no memory

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,10 @@ from .rings import Ring
 from .shortcut import Step
 
 _SHORT_SUMS, _LONG_SUMS = 2**28, 2**61  # the first leaves room to add to it in 32 bits
+_APART = 1024 + MOST_LANES  # words
 _FEW_STEPS = 800  # of a graph; in a longer one the processor finds enough to do side by side
+
+_Sinks: TypeAlias = list[tuple[str, NDArray[np.number]]]  # each with the input that it feeds
 
 
 def lanes_of(cells: Neurons, size: int) -> int:
@@ -32,6 +35,14 @@ def lanes_of(cells: Neurons, size: int) -> int:
 @lru_cache(maxsize=64)
 def _steps(graph: Graph) -> int:
     return sum(bool(node.args) for node in graph.nodes)
+
+
+def stride_of(length: int, threads: int) -> int:
+    """From one thread's copy of an array to the next. Each uses only its own share of it.
+
+    Side by side, a processor that reads ahead would take its neighbour's words away from it.
+    """
+    return length if threads == 1 else length + -length % MOST_LANES + _APART
 
 
 class Counters(NamedTuple):
@@ -93,7 +104,10 @@ class Population:
             for thread, (first, stop) in enumerate(pairwise(cuts))
             if first < stop
         ]
-        self.columns = Columns()
+        self._threads, self._stride = len(cuts) - 1, stride_of(self.size, len(cuts) - 1)
+        owners = np.repeat(np.arange(self._threads), np.diff(cuts))
+        self._places = owners * self._stride + np.arange(self.size)
+        self.columns = Columns(self._threads * self._stride, self._places)
         changing = {
             n for n, node in self._graph.outputs.items() if node.name != n and node.op != "constant"
         }
@@ -101,20 +115,20 @@ class Population:
             own = name in cells.state or (name == cells.drive[0] and not cells.steady)
             if own or name in self._graph.inputs or cells.event:
                 node = cells.words.get(name, self._graph.inputs.get(name))
-                self.columns.add(name, values, self.size, node, own=own or name in changing)
-        self._sinks: list[tuple[str, NDArray[np.number]]] = []
+                self.columns.add(name, values, node, own=own or name in changing)
+        self._sinks: _Sinks = []
         self._caused: NDArray[np.number] | None = None
         self._dense: dict[str, Ring] = {}
 
     def add_sink(self, input: int, sums: NDArray[np.number]) -> None:
-        """Take an array in which synapses add up as a part of that input."""
+        """Take an array of sums, with a row for each thread, as a part of that input."""
         self._sinks.append((sum_name(input), sums))
 
     def caused(self) -> NDArray[np.number]:
         """The array that counts the pulses which events cause in a tick."""
         if self._caused is None:
             self._caused = padded(0, self.size, np.int32)
-            self._sinks.append(("caused", self._caused))
+            self._sinks.append(("caused", self._caused[None]))
         return self._caused
 
     def event_graph(self, input: int) -> Graph:
@@ -180,37 +194,57 @@ class Population:
     def place(self, name: str) -> Place:
         """Where a word of state lies, or an output, which is then kept."""
         if name not in self.columns.arrays:
-            self.columns.arrays[name] = padded(0, self.size, self._word_type)
-        indices = np.arange(self.size)
+            self.columns.arrays[name] = padded(0, self.columns.length, self._word_type)
+        indices = self._places.copy()
         for share in self.shares if name == self.cells.clock else ():
-            indices[share.first : share.stop] = share.first  # it is kept once
+            indices[share.first : share.stop] = indices[share.first]  # it is kept once
         return Place(self.columns.arrays[name], indices)
 
     def stage(self, share: Share, counters: Counters, keep: bool) -> Stage:
         """Return the kernel that steps a share of the neurons. No more may be asked of them."""
         wanted = frozenset({*self.columns.arrays, *share.lists, *self._dense})
         step = Step(_reduced(self._graph, wanted), self.cells)
-        sums = tuple(name for name, _ in self._sinks)
-        key = step.key, self._lanes, self.cells.clock, sums, self._names(share)
-        arrays = [*self._arrays(share, counters), step.limit, *(sums for _, sums in self._sinks)]
-        return reused_stage(lambda k: self._write(k, step, share, counters), key, arrays, keep=keep)
+        columns = self._columns_of(share)
+        sinks = [(name, sums[share.thread]) for name, sums in self._sinks]
+        key = step.key, self._lanes, self.cells.clock, tuple(name for name, _ in sinks)
+        arrays = [*self._arrays(share, columns, counters), step.limit, *(each for _, each in sinks)]
+        return reused_stage(
+            lambda k: self._write(k, step, share, columns, sinks, counters),
+            (key, self._names(share)),
+            arrays,
+            keep=keep,
+        )
 
     @property
     def _lists_tell_all(self) -> bool:
         return self.cells.brief and not self.cells.scales
 
-    def _arrays(self, share: Share, counters: Counters) -> list[NDArray[np.generic]]:
+    def _columns_of(self, share: Share) -> Columns:
+        """The words of a share, indexed by neuron."""
+        return self.columns.starting_at(share.thread * self._stride)
+
+    def _arrays(
+        self, share: Share, columns: Columns, counters: Counters
+    ) -> list[NDArray[np.generic]]:
         rings = (*share.lists.values(), *self._dense.values())
-        columns = *self.columns.arrays.values(), *self.columns.shared.values()
+        words = *columns.arrays.values(), *columns.shared.values()
         own = self._start, share.first, share.stop
-        return [*counters, *own, *columns, *(each for ring in rings for each in ring.arrays)]
+        return [*counters, *own, *words, *(each for ring in rings for each in ring.arrays)]
 
     def _names(self, share: Share) -> Hashable:
         """The names of `_arrays`."""
         tables = self.columns.arrays, self.columns.shared, share.lists, self._dense
         return tuple(tuple(each) for each in tables)
 
-    def _write(self, k: Kernel, step: Step, share: Share, counters: Counters) -> None:
+    def _write(
+        self,
+        k: Kernel,
+        step: Step,
+        share: Share,
+        columns: Columns,
+        sinks: _Sinks,
+        counters: Counters,
+    ) -> None:
         graph, stop, pool = step.graph, k.number(share.stop), k.array(counters.pool)
         pooled = graph.outputs["pooled"].op != "constant"
         saturated = SaturationCounter(k, graph, self._lanes)
@@ -221,13 +255,16 @@ class Population:
         dense = {name: ring.coming(k) for name, ring in self._dense.items()}
         ends = {name: Variable(k, k.value(0)) for name in rows}
         start, clock = k.number(share.first), self.cells.clock
-        columns = self.columns.without(clock)
         if clock:  # all that follows from the time alone is then worked out once
-            time = k.array(self.columns.arrays[clock]) + start
+            time = k.array(columns.arrays.pop(clock)) + start
             outside[clock] = time[0]
             time[0] = evaluated(k, graph.only({clock}), outside, 1)[clock]
         for first in k.range(start, stop, self._lanes):
-            given = outside | self._collected(k, first) | columns.read(k, graph, first, self._lanes)
+            given = (
+                outside
+                | self._collected(k, sinks, first)
+                | columns.read(k, graph, first, self._lanes)
+            )
             valid = k.below(first, stop, self._lanes)
             new = step.emit(k, given, self._lanes, partial(saturated.add, valid))
             columns.write(k, graph, new, first)
@@ -255,10 +292,10 @@ class Population:
         for _ in k.range(0, pulses.to(I32).lane(lane)) if pulses else [0]:
             counters.note(k, k.number(self._start) + neuron)
 
-    def _collected(self, k: Kernel, first: Value) -> dict[str, Value]:
+    def _collected(self, k: Kernel, sinks: _Sinks, first: Value) -> dict[str, Value]:
         """The sums of these neurons' synapses, which then start again from 0."""
         sums: dict[str, Value] = {}
-        for name, array in self._sinks:
+        for name, array in sinks:
             sink = k.array(array)
             loaded = sink.load(first, self._lanes)
             sums[name] = sums[name] + loaded if name in sums else loaded

@@ -50,12 +50,12 @@ def signal(k: Kernel, context: Context, name: str) -> Array:
 def columns_of(
     context: Context, graph: Graph, names: Collection[str], size: int, order: Ints | EllipsisType
 ) -> Columns:
-    columns = Columns()
+    columns = Columns(size)
     for name, values in context.cells.numbers.items():
         if name in names:
             values = values[order] if values.ndim else values
             node = context.cells.words.get(name, graph.inputs.get(name))
-            columns.add(name, values, size, node, own=name in context.cells.state)
+            columns.add(name, values, node, own=name in context.cells.state)
     return columns
 
 

@@ -104,7 +104,7 @@ class Rows:
     """The rows of some projections of one form. Each thread has those that reach its neurons.
 
     Attributes:
-        sums: One array that spans the sums of all targets.
+        sums: For each thread, an array that spans the sinks of all targets.
         targets, weights: Of each entry: its place in `sums`, and what it adds. Weights that are
             alike are by segment.
         segments: For each, its first entry, and the ticks from it to the next of its row.
@@ -113,18 +113,18 @@ class Rows:
         waiting: A bound on the pulses that are between the two at one time.
     """
 
-    def __init__(self, projections: Sequence[Pushed], threads: int) -> None:
-        self.form, self._threads = projections[0].form, threads
-        self.sums = _spanning([each.context.sink for each in projections])
+    def __init__(self, projections: Sequence[Pushed], sums: NDArray[np.number]) -> None:
+        self.form, self.sums, self._threads = projections[0].form, sums, len(sums)
+        reach = max(_offset(p.context.sink, sums) + p.context.target.size for p in projections)
         length, lanes = sum(each.length for each in projections), self.form.lanes
-        self.targets = np.empty(length, narrow_type(len(self.sums)))
+        self.targets = np.empty(length, narrow_type(reach))
         stored = 0 if self.form.alike else length * lanes
         self.weights = padded(0, stored, _weight_type(projections))
         by_origin: dict[Population, list[Pushed]] = {}
         for each in projections:
             by_origin.setdefault(each.context.source, []).append(each)
         self.origins: list[Origin] = []
-        self.heads = np.empty((threads, sum(each.size for each in by_origin), 2), np.int32)
+        self.heads = np.empty((len(sums), sum(each.size for each in by_origin), 2), np.int32)
         self._segments: list[Ints] = []
         self._shared: list[NDArray[np.number]] = []
         self.longest = self.waiting = self._neurons = self._entries = self._count = 0
@@ -228,14 +228,6 @@ def _weight_type(projections: Sequence[Pushed]) -> DTypeLike:
     largest = max(each.largest * each.factor for each in projections)
     short = largest < 2**15 and not form.alike
     return np.int16 if short else np.int32 if largest < 2**31 else np.int64
-
-
-def _spanning(sinks: Sequence[NDArray[np.number]]) -> NDArray[np.number]:
-    """The view from the first of these arrays to the last. They are parts of one."""
-    whole = sinks[0].base
-    assert isinstance(whole, np.ndarray) and all(each.base is whole for each in sinks)
-    starts = [_offset(each, whole) for each in sinks]
-    return whole[min(starts) : max(n + len(each) for n, each in zip(starts, sinks, strict=True))]
 
 
 def _offset(part: NDArray[np.number], whole: NDArray[np.number]) -> int:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pulsefab.network.topology import PlacedPopulation
 from pulsefab.values import Ints
 
-from .cells import Neurons, Plan
+from .cells import Columns, Neurons, Plan
 from .kernels import I64, Kernel, Stage, Value, Variable
 from .neurons import Counters, Population, Share
 from .reuse import reused_stage
@@ -48,14 +48,14 @@ class Source(Population):
             self.columns.arrays["gate"][:] = self._one
 
     def stage(self, share: Share, counters: Counters, keep: bool) -> Stage:
-        arrays = self._arrays(share, counters)
+        arrays = self._arrays(share, columns := self._columns_of(share), counters)
         arrays += [self._running, self._cursor, self._full, *self._timing.values()]
         return reused_stage(
-            lambda k: self._play(k, counters), self._names(share), arrays, keep=keep
+            lambda k: self._play(k, columns, counters), self._names(share), arrays, keep=keep
         )
 
-    def _play(self, k: Kernel, counters: Counters) -> None:
-        timer, size = k.array(self.place("timer").array), k.number(self._share.stop)
+    def _play(self, k: Kernel, columns: Columns, counters: Counters) -> None:
+        timer, size = k.array(columns.arrays["timer"]), k.number(self._share.stop)
         old, new = (k.array(self._running) + (k.tick + n & 1) * (size + 1) for n in (0, 1))
         taken, kept = Variable(k, k.value(0)), Variable(k, k.value(0))
         lists = {name: ring.coming(k) for name, ring in self._share.lists.items()}
@@ -84,8 +84,8 @@ class Source(Population):
                 show("output", neuron)
             rested = left < constant("refractory_end", neuron) + 1
             for name, high in (("output", sending), ("gate", rested)):
-                if name in self.columns.arrays:
-                    k.array(self.columns.arrays[name])[neuron] = k.where(high, values["output"], 0)
+                if name in columns.arrays:
+                    k.array(columns.arrays[name])[neuron] = k.where(high, values["output"], 0)
 
         def count_down_before(end: Value) -> None:
             for n in k.repeat(taken.value, lambda n: old[n] < end, lambda n: n + 1):
