@@ -22,7 +22,8 @@ from .static import static_kind
 from .taps import Taps
 from .timed import Timed
 
-_NEURONS_A_THREAD, _MOST_THREADS = 2500, 8
+_NEURONS_A_THREAD, _MOST_THREADS = 4000, 8
+_DRAWING_COST = 3  # of a neuron that draws, against a plain one
 _SYNAPSES_A_NEURON = 256  # so many cost about a neuron's step in a tick, at usual rates
 
 _Sink: TypeAlias = tuple[
@@ -53,7 +54,9 @@ def count_threads(topology: Topology, plan: Plan) -> int:
 
     That takes synapses which are all pushed, and integers, whose sums come out alike in any order.
     """
-    work = topology.neurons + topology.synapses // _SYNAPSES_A_NEURON
+    pairs = zip(topology.populations, plan.neurons, strict=True)
+    work = sum(placed.size * (_DRAWING_COST if cells.clock else 1) for placed, cells in pairs)
+    work += topology.synapses // _SYNAPSES_A_NEURON
     threads = count_parts(work, _NEURONS_A_THREAD, _MOST_THREADS)
     if threads == 1 or plan.real or any(each.event or each.pools for each in plan.neurons):
         return 1

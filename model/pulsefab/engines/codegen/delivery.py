@@ -127,6 +127,7 @@ class Delivery:
             marks[0] = k.where(freed, waiting[2 * pulse + 1], _NO_ONE)
             marks[1] += k.where(freed, k.value(0), 1)
             waiting[2 * pulse], waiting[2 * pulse + 1], slots[slot] = segment, slots[slot], pulse
+            k.array(self._rows.segments).prefetch(2 * (segment + _AHEAD))
             if output:
                 k.array(self._outputs[0])[pulse] = output
 

@@ -163,12 +163,13 @@ class Array:
     def release(self, index: Value, value: Value) -> None:
         self._kernel.code.store_atomic(value.ir, self._at(index), "release", 8)
 
-    def prefetch(self, start: Value, stop: Value) -> None:
+    def prefetch(self, start: Value, stop: Value | None = None) -> None:
+        """Send for the cache lines from `start` to `stop`, or else for the one at `start`."""
         k, byte = self._kernel, ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [byte, I32, I32, I32])
         fetch = k.code.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         line = 512 // getattr(self.type, "width", 64)
-        for place in k.range(start, stop + (line - 1), line):
+        for place in k.range(start, stop + (line - 1), line) if stop else [start]:
             k.code.call(fetch, [k.code.bitcast(self._at(place), byte), I32(0), I32(2), I32(1)])
 
     def _at(self, index: Value | int, lanes: int = 1) -> ir.Value:
@@ -219,6 +220,7 @@ class Kernel:
         self._given, tick, row = function.args
         self.tick, self.row = Value(self, tick), Value(self, row)
         self.arrays: list[NDArray[np.generic]] = []  # its arguments; one with no axes is a number
+        self._words: dict[int, ir.Value] = {}  # the same in the code, by their identity
 
     def stage(self, *, keep: bool = False) -> Stage:
         self.prologue.branch(self.prologue.function.blocks[1])
@@ -240,8 +242,11 @@ class Kernel:
         return Array(self, pointer, unsigned=array.dtype.kind == "u")
 
     def _passed(self, array: NDArray[np.generic]) -> ir.Value:
-        self.arrays.append(array)
-        return self.prologue.load(self.prologue.gep(self._given, [I64(len(self.arrays) - 1)]))
+        if id(array) not in self._words:
+            place = self.prologue.gep(self._given, [I64(len(self.arrays))])
+            self._words[id(array)] = self.prologue.load(place)
+            self.arrays.append(array)
+        return self._words[id(array)]
 
     def look_up(
         self, entries: Sequence[int], type: ir.IntType, index: Value, near: Value | None = None

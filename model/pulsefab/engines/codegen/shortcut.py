@@ -161,6 +161,8 @@ def _shortcut(
     for node in graph.nodes:
         if node in known:
             short = constant(known[node])
+        elif _is_current(node):
+            short = within(node, signed_range(_CURRENT_BITS[0]))
         elif _shifts_both_ways(node) and node.args[1] in needs:
             (value, left), right = node.args[0].args, node.args[1]
             short = new[value] >> most(right - left, 0)
