@@ -1,6 +1,6 @@
 """What `pulsefab.simulation` asks of an engine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from pulsefab import limits
 from pulsefab.compiler.program import DriveChange
-from pulsefab.network.topology import Part, PlacedPopulation, Topology
+from pulsefab.network.topology import Part, PlacedPopulation
 from pulsefab.rules.ports import Role, numbered, port_named
 from pulsefab.values import Floats, Ints
 
@@ -61,22 +61,24 @@ class Stretch:
         return len(self.fired)
 
 
-class ByProjection:
-    """A word of each synapse, which reads like one array. Static ones are copied only when read."""
+class Deferred:
+    """Weights that are worked out only when they are read, as those of most stretches never are.
 
-    def __init__(
-        self, topology: Topology, parts: Sequence[NDArray[np.number]], dtype: DTypeLike
-    ) -> None:
-        self._topology, self._parts, self._dtype = topology, parts, dtype
+    Args:
+        read: Gives those of a span of synapses, as they were when this was made.
+    """
+
+    def __init__(self, read: Callable[[slice], Floats | Ints]) -> None:
+        self._read = read
 
     def __array__(self, dtype: DTypeLike | None = None, copy: object = None) -> Floats | Ints:
-        return self._topology.per_synapse(self._parts, dtype or self._dtype)
+        return np.asarray(self._read(slice(None)), dtype)
 
     def __getitem__(self, index: slice | Ints) -> Floats | Ints:
-        for placed, own in zip(self._topology.projections, self._parts, strict=True):
-            if isinstance(index, slice) and index == placed.span:
-                return own.astype(self._dtype)
-        return self.__array__()[index]
+        return self._read(index) if isinstance(index, slice) else self.__array__()[index]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return np.asarray, (self.__array__(),)
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class State:
 
     potentials: NDArray[Any]
     timers: Ints
-    weights: NDArray[Any] | ByProjection
+    weights: NDArray[Any] | Deferred
     counts: Ints
     saturations: dict[str, int]
     variables: dict[str, list[NDArray[Any]]] = field(default_factory=dict)

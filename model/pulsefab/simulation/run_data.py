@@ -1,7 +1,8 @@
 """What a run gave, in the engine's own numbers. `Recording` shows it to users."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,10 +71,21 @@ def opening_pulses(trains: Iterable[Train], first: int, ticks: int) -> Ints:
     return np.concatenate(parts)
 
 
-def since(before: State | None, now: State, opening: Ints) -> State:
+class Totals(NamedTuple):
+    """What a run has counted up to a tick."""
+
+    tick: int
+    counts: Ints
+    saturations: Mapping[str, int]
+
+    @classmethod
+    def of(cls, tick: int, state: State) -> "Totals":
+        return cls(tick, state.counts, state.saturations)
+
+
+def since(before: Totals, now: State, opening: Ints) -> State:
     """`now`, but counting only what happened after `before`."""
-    counts = now.counts - (before.counts if before else 0)
+    counts, earlier = now.counts - before.counts, before.saturations
     counts[opening] += 1
-    earlier = before.saturations if before else {}
     saturations = {name: count - earlier.get(name, 0) for name, count in now.saturations.items()}
     return replace(now, counts=counts, saturations=saturations)

@@ -24,7 +24,7 @@ from pulsefab.values import Floats, Ints
 
 from .probes import Probes
 from .recording import Recording, recording_of
-from .run_data import RunData, kept_populations, opening_pulses, pulses_of, since
+from .run_data import RunData, Totals, kept_populations, opening_pulses, pulses_of, since
 from .scales import scales_of
 
 ENGINES = ("fast", "reference", "float")
@@ -72,6 +72,8 @@ class Runner:
         self.tick = 0
         self.seconds = 0.0
         self._length = 1  # of the next stretch, in ticks
+        # As the last recording ended. Asking the engine again would slow short stretches.
+        self._totals: Totals | None = Totals(0, np.zeros((), np.int64), {})
         self._kept = kept_populations(self.topology, pulses)
         self._watch = self.probes.watch(pulses=bool(self._kept), signatures=signatures)
         self.engine = _make_engine(engine, network, self._watch, resumable or extremes, extremes)
@@ -109,7 +111,9 @@ class Runner:
         """Run `ticks` more, hand on all that is watched as it comes, and `keep` it."""
         limits.enforce(ticks * self.probes.width, limits.TRACE_VALUES, "probed values")
         start, seconds = self.tick, self.seconds
-        before = self.engine.state() if start else None
+        before = self._totals
+        if before is None or before.tick != start:
+            before = Totals.of(start, self.engine.state())
         opening = opening_pulses(self.feed.trains, start, ticks)
         traces: dict[str, Floats] = {}
         wanted = partial(pulses_of, self.topology, self._kept)
@@ -131,6 +135,7 @@ class Runner:
                         traces[name] = np.empty((ticks, part.shape[1]))
                     traces[name][first - start :][: stretch.ticks] = part
         starts, neurons = map(np.concatenate, zip(*pulses, strict=True))
+        self._totals = Totals.of(self.tick, state := self.engine.state())
         return RunData(
             tick_ms=self.tick_ms,
             first=start,
@@ -142,7 +147,7 @@ class Runner:
             topology=self.topology,
             pulses=(starts, neurons) if self._watch.pulses and keep else None,
             kept=self._kept,
-            state=since(before, self.engine.state(), opening),
+            state=since(before, state, opening),
             scales=self.scales,
         )
 
@@ -159,7 +164,7 @@ class Runner:
         """Continue from a state. The runner must not have run yet."""
         self.resumable().restore(tick, state)
         self.feed.skip_to(tick)
-        self.tick = tick
+        self.tick, self._totals = tick, None
 
 
 def _make_engine(

@@ -61,14 +61,16 @@ def scales_of(network: Network | Program) -> Scales:
         )
         if whole:
             scales[projection.name] = Scale(1.0, "")
+    ruled: Scales = {}
     for owner, variables in _variables(network).items():
         own = {
             f"{owner}.{name}": Scale(step, "", bounds, (owner, number))
             for number, (name, step, bounds) in enumerate(variables)
         }
         del scales[owner]
-        scales = own | scales | dict(zip([owner], own.values(), strict=False))
-    return scales
+        scales |= dict(zip([owner], own.values(), strict=False))
+        ruled |= own
+    return ruled | scales
 
 
 def _variables(

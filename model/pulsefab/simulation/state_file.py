@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, replace
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,8 +84,14 @@ def arrays_of(network: Network, state: State) -> dict[str, NDArray[np.number]]:
 def write_state(path: PathLike, state: SavedState, *, overwrite: bool) -> None:
     arrays: dict[str, Any] = {"format": VERSION, "about": state.about.model_dump_json()}
     arrays |= state.arrays
-    with staged_file(path, overwrite=overwrite) as staging, staging.open("wb") as file:
-        np.savez_compressed(file, **arrays)
+    # As numpy.savez_compressed writes it, but at the fastest level: its own takes as long as a run.
+    with (
+        staged_file(path, overwrite=overwrite) as staging,
+        ZipFile(staging, "w", ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for key, array in arrays.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as file:
+                np.save(file, array)
 
 
 def read_state(path: PathLike) -> SavedState:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pulsefab import limits
 from pulsefab.compiler.program import DriveChange
@@ -13,9 +14,9 @@ from pulsefab.errors import InputError
 from pulsefab.network.topology import Part, Topology
 from pulsefab.rules.equations.integer_lowering import MOST_PULSES
 from pulsefab.rules.ports import SATURATIONS, Role, port_named
-from pulsefab.values import Ints
+from pulsefab.values import Floats, Ints
 
-from ..base import ByProjection, State, Stretch, Watch, is_internal
+from ..base import Deferred, State, Stretch, Watch, is_internal
 from .assembly import Assembly, count_threads
 from .cells import Place, Plan
 from .driver import LOGGED_PULSES, Driver
@@ -111,11 +112,12 @@ class GeneratedEngine:
         for stage in self._settling:
             stage.run(self._tick - 1, 0)
         populations, topology = self._populations.values(), self._topology
+        weights = [each.weights() for each in self._projections.values()]
         held = np.sum([each.saturations for each in self._all_counters], axis=0)
         return State(
             topology.per_neuron([each.place("potential").values() for each in populations], dtype),
             topology.per_neuron([each.place("timer").values() for each in populations]),
-            ByProjection(topology, [each.weights() for each in self._projections.values()], dtype),
+            Deferred(partial(_weights_in, topology, weights, dtype)),
             self._counters.counts.copy(),
             dict(zip(SATURATIONS, held.tolist(), strict=True)),
             {
@@ -240,6 +242,16 @@ class GeneratedEngine:
             timers = [each.place("timer") for each in self._populations.values()]
             stages.append(signature_stage(topology, synapses, timers, somas, self._signatures))
         return stages
+
+
+def _weights_in(
+    topology: Topology, weights: Sequence[NDArray[np.number]], dtype: DTypeLike, span: slice
+) -> Floats | Ints:
+    """A span of all weights. For one projection's, the others are not copied."""
+    for placed, own in zip(topology.projections, weights, strict=True):
+        if span == placed.span:
+            return own.astype(dtype)
+    return topology.per_synapse(weights, dtype)[span]
 
 
 def _some(place: Place, which: Ints) -> Place:

@@ -21,7 +21,7 @@ from pulsefab.rules.graph import Graph, Node, any_of, apply, constant, most, out
 from pulsefab.rules.operations import Span
 from pulsefab.rules.ports import Role
 
-from .cells import Neurons, Synapses
+from .cells import Neurons, Numbers, Synapses
 from .evaluation import evaluated, type_of
 from .kernels import I32, I64, Kernel, Value, Variable
 
@@ -30,6 +30,8 @@ _Outputs: TypeAlias = tuple[tuple[str, Node], ...]  # a graph as a key
 
 _CURRENT_BITS = range(24, 12, -2)  # the limits that are tried
 _USUAL_BITS = 20  # if none holds, the needs that fail at this limit are left to tests at run time
+_EXACT, _SEARCH_BITS = 0, 5  # significant bits of a shift, and of a constant that a search reads
+_LOW_BITS = 8  # of other constants, on which no proof depends
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +39,14 @@ class _Hopes:
     """What constants might prove of a graph.
 
     Attributes:
+        constants: The rule's, each with the significant bits that matter to a proof.
         needs: The spans within which nodes make a clip or a shift needless.
         needed: The graph of those nodes.
         searches: Its comparisons with a table's entry. In `poisson`, the mean alone decides many.
     """
 
     graph: Graph
+    constants: dict[str, int]
     needs: dict[Node, Span]
     needed: Graph
     searches: Graph
@@ -64,13 +68,12 @@ class Step:
         self.graph, self.limit, self._short = graph, np.array(0), None
         self._signals = tuple(n for n in PULSE_SIGNALS if mostly_silent and n in graph.inputs)
         outputs = tuple(graph.outputs.items())
-        spans = tuple(
-            (name, (int(cells.numbers[name].min()), int(cells.numbers[name].max())))
-            for name, node in graph.inputs.items()
-            if _is_rule_constant(node)
-        )
-        if spans and not cells.exact:
-            self._short, self.limit = _proved(outputs, self._signals, spans)
+        hopes = None if cells.exact else _hopes(outputs, self._signals)
+        if hopes:
+            spans = tuple(
+                _rough(cells.numbers[name], bits) for name, bits in hopes.constants.items()
+            )
+            self._short, self.limit = _proved(hopes, spans)
         self.key = outputs, self._signals, self._short
 
     def emit(
@@ -96,15 +99,19 @@ class Step:
         return {name: each.value for name, each in outputs.items()}
 
 
+def _rough(values: Numbers, bits: int) -> Span:
+    """A span around `values`, with ends of so many significant bits: like ones share a proof."""
+    low, high = int(values.min()), int(values.max())
+    if bits == _EXACT:
+        return low, high
+    step = 1 << max(max(~low, high).bit_length() - bits, _LOW_BITS)
+    return low - low % step, high | step - 1
+
+
 @lru_cache(maxsize=256)
-def _proved(
-    outputs: _Outputs, silent: tuple[str, ...], spans: tuple[tuple[str, Span], ...]
-) -> tuple[Graph | None, NDArray[np.int64]]:
+def _proved(hopes: _Hopes, spans: tuple[Span, ...]) -> tuple[Graph, NDArray[np.int64]]:
     """The shortcut and its limit, for constants within these `spans`."""
-    hopes = _hopes(outputs, silent)
-    if hopes is None:
-        return None, np.array(0)
-    constants = {name: word(name, span) for name, span in spans}
+    constants = {name: word(name, span) for name, span in zip(hopes.constants, spans, strict=True)}
     flags = zip(hopes.searches.outputs.values(), hopes.searches(constants).values(), strict=True)
     settled = tuple((node, flag.low) for node, flag in flags if flag.op == "constant")
     unmet = partial(_unmet, Graph(hopes.needed(constants)), hopes.needs)
@@ -123,11 +130,16 @@ def _unmet(needed: Graph, needs: Mapping[Node, Span], bits: int) -> frozenset[No
 
 @lru_cache(maxsize=64)
 def _hopes(outputs: _Outputs, silent: tuple[str, ...]) -> _Hopes | None:
-    """None for a graph with a function: bounds prove nothing of what its tables give."""
+    """None without constants, or with a function: bounds prove nothing of what tables give."""
     graph = Graph(Graph(dict(outputs))(dict.fromkeys(silent, 0)))
     readers = [node for node in graph.nodes if any(arg.op == "lookup" for arg in node.args)]
-    if any(node.op != "less" for node in readers):
+    constants = {name: 1 for name, node in graph.inputs.items() if _is_rule_constant(node)}
+    if not constants or any(node.op != "less" for node in readers):
         return None
+    searches = _graph_of(readers)
+    constants |= dict.fromkeys(constants.keys() & searches.inputs.keys(), _SEARCH_BITS)
+    shifts = {node.args[1].name for node in graph.nodes if node.op == "shr"}
+    constants |= dict.fromkeys(constants.keys() & shifts, _EXACT)
     needs: dict[Node, Span] = {}
     for node in graph.nodes:
         if node.op == "clip":
@@ -139,7 +151,7 @@ def _hopes(outputs: _Outputs, silent: tuple[str, ...]) -> _Hopes | None:
         elif _shifts_both_ways(node):
             left, right = node.args[0].args[1], node.args[1]
             needs[right] = _overlap(needs, right, (left.low, right.high))
-    return _Hopes(graph, needs, _graph_of(needs), _graph_of(readers))
+    return _Hopes(graph, constants, needs, _graph_of(needs), searches)
 
 
 @lru_cache(maxsize=64)

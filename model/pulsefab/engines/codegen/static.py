@@ -12,6 +12,7 @@ from .cells import Neurons, Synapses
 from .events import Queued
 from .kernels import LANES, Array, Kernel, Variable, padded
 from .projections import Context, Projection, RowIndex
+from .reuse import reused_stage
 from .rows import BLOCK_COST, Pushed
 
 _MOST_LISTED = 2_000_000  # synapses of a kernel, which needs no memory for them otherwise
@@ -44,7 +45,7 @@ class Dense(Projection):
         super().__init__(context)
         source, delay, size = context.source, context.cells.delay, context.target.size
         dtype = np.int32 if source.cells.scales and not context.plan.real else context.sink.dtype
-        width, k = size + -size % LANES, Kernel()
+        width = size + -size % LANES
         table = padded(0, source.size * width, dtype)
         rows = table[: source.size * width].reshape(source.size, width)
         by_target = context.weights().reshape(size, source.size)
@@ -53,13 +54,20 @@ class Dense(Projection):
             rows[:, first : first + len(some)] = some.T
         if not source.cells.scales and context.plan.one != 1:
             rows *= context.plan.one
-        sink, length = k.array(context.sink), k.number(width)
-        for neuron in source.each(k, "output", delay):
-            output = source.dense(k, "output", delay)[neuron] if source.cells.scales else 1
-            row = k.array(table) + neuron * length
-            for n in k.range(0, length, LANES):
-                sink[n] = sink.load(n, LANES) + row.load(n, LANES).to(sink.type) * output
-        self.stages = [k.stage(keep=context.plan.keep)]
+        numbers = length, ago = np.array(width), np.array(delay)
+        (senders,), scales = source.list_rings("output"), source.cells.scales
+        rings = [senders, *([source.dense_ring("output")] if scales else [])]
+
+        def write(k: Kernel) -> None:
+            sink = k.array(context.sink)
+            for neuron in source.each(k, "output", k.number(ago)):
+                output = source.dense(k, "output", k.number(ago))[neuron] if scales else 1
+                row = k.array(table) + neuron * k.number(length)
+                for n in k.range(0, k.number(length), LANES):
+                    sink[n] = sink.load(n, LANES) + row.load(n, LANES).to(sink.type) * output
+
+        arrays = [context.sink, table, *numbers, *(each for ring in rings for each in ring.arrays)]
+        self.stages = [reused_stage(write, scales, arrays, keep=context.plan.keep)]
 
 
 class Stamped(Projection):

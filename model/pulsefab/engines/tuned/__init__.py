@@ -78,7 +78,8 @@ class TunedEngine:
             }
             for each, table in zip(self._populations, self._program.neurons, strict=True)
         }
-        return replace(state, internals=internals, pool=np.zeros(1, np.int64))
+        pool = np.zeros(1, np.int64)
+        return replace(state, weights=np.asarray(state.weights), internals=internals, pool=pool)
 
     def restore(self, tick: int, state: State) -> None:
         program, f = self._program, self._program.formats

@@ -15,7 +15,7 @@ from pulsefab.network.topology import PlacedPopulation
 from pulsefab.values import Ints
 
 from .. import threads
-from ..base import State, Stretch, Watch
+from ..base import Deferred, State, Stretch, Watch
 from .constants import NEVER, STATIC
 from .dendrites import NOW, SCRATCH, Chunk, run_population
 from .jit import inlined, kernel
@@ -100,12 +100,16 @@ class BankKernel:
 
     def state(self) -> State:
         layout, t, tick = self._layout, self._layout.tables, self._recorder.tick
-        weights = t.weights.copy()
-        _settle(t, weights, tick)
+        then = t._replace(weights=t.weights.copy(), until=t.until.copy())
+
+        def settled(span: slice) -> Ints:
+            _settle(then, weights := then.weights.copy(), tick)
+            return layout.by_synapse(weights)[span]
+
         return State(
             layout.by_neuron(t.potential),
-            np.maximum(layout.by_neuron(t.until) - tick, 0),
-            layout.by_synapse(weights),
+            layout.by_neuron(np.maximum(t.until - tick, 0)),
+            Deferred(settled),
             layout.by_neuron(self._bank.pulses),
             self._recorder.saturations(),
         )

@@ -16,9 +16,11 @@ from pulsefab.values import Ints
 from .. import threads
 from ..base import State, Stretch, Watch
 from . import active_set
+from .active_set import DRIVE, POTENTIAL, PULSES, START, WHERE, ActiveSet
 from .constants import NEVER, REST
+from .jit import kernel
 from .lattice_ticks import LatticeProbes, advance
-from .layout import ACROSS, BASE, DOWN, SOURCE, STRIDE, TARGET, Layout, aligned, fits_lanes
+from .layout import ACROSS, BASE, DOWN, SOURCE, STRIDE, TARGET, Layout, Tables, aligned, fits_lanes
 from .recorder import Recorder
 from .simd import LANES
 
@@ -52,12 +54,12 @@ class LatticeKernel:
         p, g, tick = self._active, population.start // population.size, self._recorder.tick
         sites = self._sites[g]
         records = p.records[sites]
-        records[:, active_set.POTENTIAL] = _dormant_potentials(records, tick)
-        records[:, active_set.START] = np.maximum(records[:, active_set.START], tick)
-        records[:, active_set.DRIVE] = drive
+        records[:, POTENTIAL] = _dormant_potentials(records, tick)
+        records[:, START] = np.maximum(records[:, START], tick)
+        records[:, DRIVE] = drive
         p.records[sites] = records
         active, positions = _positions(records)
-        self._layout.tables.drive[g, positions] = records[active, active_set.DRIVE]
+        self._layout.tables.drive[g, positions] = records[active, DRIVE]
         p.wake_times[sites[~active]] = p.place_lists[:, g, active_set.NEXT_REVIEW] = 0
 
     def advance(self, ticks: int) -> Stretch:
@@ -67,35 +69,41 @@ class LatticeKernel:
         return self._recorder.close(out)
 
     def state(self) -> State:
-        t, p, tick = self._layout.tables, self._active, self._recorder.tick
-        potentials, until, counts = np.empty((3, t.populations, t.size), np.int64)
-        weights = np.empty((len(t.slots), t.size), np.int32)
-        places, lanes = np.divmod(np.arange(t.size), LANES)
-        for g, sites in enumerate(self._sites):
-            records = p.records[sites]
-            active, positions = _positions(records)
-            potentials[g] = _dormant_potentials(records, tick)
-            until[g], counts[g] = records[:, active_set.START], records[:, active_set.PULSES]
-            potentials[g, active] = t.potential[g, positions]
-            until[g, active] = t.until[g, positions]
-            for slot in range(*t.bounds[g : g + 2]):
-                base, stride = t.slots[slot, [BASE, STRIDE]]
-                weights[slot] = p.originals[base + (places * stride + REST) * LANES + lanes]
-                weights[slot, active] = t.weights[slot, positions]
-        timers, saturations = np.maximum(until - tick, 0).ravel(), self._recorder.saturations()
+        t, tick = self._layout.tables, self._recorder.tick
+        potentials, timers, counts = words = np.empty((3, t.populations * t.size), np.int64)
+        _read(t, self._active, self._sites, tick, words, weights := np.empty_like(t.weights))
         by_synapse = self._layout.by_synapse(weights)
-        return State(potentials.ravel(), timers, by_synapse, counts.ravel(), saturations)
+        return State(potentials, timers, by_synapse, counts, self._recorder.saturations())
+
+
+@kernel
+def _read(t: Tables, p: ActiveSet, sites: Ints, tick: int, words: Ints, weights: Ints) -> None:
+    """Write each neuron's potential, timer and count, and its weights as if it had never moved."""
+    for g in range(t.populations):
+        for n in range(t.size):
+            site, number = sites[g, n], g * t.size + n
+            position, until = ~p.records[site, WHERE], p.records[site, START]
+            if position >= 0:
+                words[0, number], until = t.potential[g, position], t.until[g, position]
+            else:
+                rise = p.records[site, DRIVE] * max(tick - until, 0)
+                words[0, number] = p.records[site, POTENTIAL] + rise
+            words[1, number], words[2, number] = max(until - tick, 0), p.records[site, PULSES]
+            for slot in range(t.bounds[g], t.bounds[g + 1]):
+                rest = (n // LANES * t.slots[slot, STRIDE] + REST) * LANES + n % LANES
+                own = t.weights[slot, max(position, 0)]
+                weights[slot, n] = own if position >= 0 else p.originals[t.slots[slot, BASE] + rest]
 
 
 def _positions(records: Ints) -> tuple[NDArray[np.bool_], Ints]:
     """Which of these neurons are active, and their positions."""
-    active = records[:, active_set.WHERE] < 0
-    return active, ~records[active, active_set.WHERE]
+    active = records[:, WHERE] < 0
+    return active, ~records[active, WHERE]
 
 
 def _dormant_potentials(records: Ints, tick: int) -> Ints:
-    ticks = np.maximum(tick - records[:, active_set.START], 0)
-    return records[:, active_set.POTENTIAL] + records[:, active_set.DRIVE] * ticks
+    ticks = np.maximum(tick - records[:, START], 0)
+    return records[:, POTENTIAL] + records[:, DRIVE] * ticks
 
 
 def _lane_bits(table: Ints) -> Ints:
@@ -103,9 +111,7 @@ def _lane_bits(table: Ints) -> Ints:
     return np.packbits(table != 0, -1, "little").view("<u2").astype(np.int32)
 
 
-def _make_active_set(
-    program: Program, layout: Layout, positions: Ints
-) -> tuple[active_set.ActiveSet, Ints]:
+def _make_active_set(program: Program, layout: Layout, positions: Ints) -> tuple[ActiveSet, Ints]:
     """The set with every neuron active, and the sites as population by neuron."""
     t, parts = layout.tables, len(positions) - 1
     rows, columns = grid(program.topology.populations[0].shape)
@@ -117,13 +123,13 @@ def _make_active_set(
     sites = within + plane * np.arange(t.populations)[:, None]
 
     records = aligned(t.populations * plane, active_set.RECORD)
-    records[:, active_set.WHERE] = NEVER
+    records[:, WHERE] = NEVER
     for population, own, table in zip(
         program.topology.populations, sites, program.neurons, strict=True
     ):
-        records[own, active_set.WHERE] = ~np.arange(t.size)
+        records[own, WHERE] = ~np.arange(t.size)
         records[own, active_set.NUMBER] = population.start + np.arange(t.size)
-        records[own, active_set.DRIVE] = table.drive
+        records[own, DRIVE] = table.drive
         records[own, active_set.THRESHOLD] = table.threshold
         records[own, active_set.PULSE_TICKS] = table.pulse_ticks
 
@@ -134,7 +140,7 @@ def _make_active_set(
     places = positions[:-1, None, None] + np.arange(0, most, LANES)
     place_lists[:, :, active_set.PLACES : -2 * LANES] = places
     vacant = _lane_bits(layout.rows(np.zeros(t.populations, np.int32), beyond=1))
-    made = active_set.ActiveSet(
+    made = ActiveSet(
         plane=plane,
         sites=np.append(within, plane)[np.minimum(positions, t.size)],
         positions=positions,
@@ -161,7 +167,7 @@ def _make_probes(layout: Layout, watch: Watch, pinned: Ints) -> LatticeProbes:
     t = layout.tables
     weights: Ints = np.empty(0, np.int64)
     if len(watch.synapses):
-        weights = layout.synapse_indices()[watch.synapses]
+        weights = layout.synapse_indices[watch.synapses]
     population, position = np.divmod(watch.neurons.astype(np.int64), t.size)
     watched = np.full(t.potential.shape, watch.signatures)
     watched[population, position] = True

@@ -6,6 +6,7 @@ Nothing is stored per synapse but its weight, and its constants if they are not 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from pulsefab.values import Ints
 
 from ..base import State
 from .constants import CONSTANTS, REST, WordLimits, constants_of, fits_32_bits, words_of
+from .jit import kernel
 from .simd import LANES
 
 _MOST_SLOTS = 64
@@ -154,29 +156,50 @@ class Layout:
 
     def by_neuron(self, table: Ints) -> Ints:
         """Reorder a table with a row for each population into the network's order of neurons."""
-        return table[:, : self.size][:, self._back].astype(np.int64).ravel()
+        return _taken(table, self._neuron_indices)
 
     def by_synapse(self, table: Ints) -> Ints:
         """Reorder a table with a row for each slot into the network's order of synapses."""
-        table = table[:, : self.size][:, self._back].T
-        joined = np.empty(self._program.topology.synapses, np.int64)
+        return _taken(table, self.synapse_indices)
+
+    @cached_property
+    def synapse_indices(self) -> Ints:
+        """Where each synapse of the network lies in the flattened table of weights."""
+        table = self._indices(len(self.tables.slots)).T
+        joined = np.empty(self._program.topology.synapses, table.dtype)
         for projection, span in self._slots:
             joined[projection.span] = table[:, span][self.present[:, span]]
         return joined
 
-    def synapse_indices(self) -> Ints:
-        """Where each synapse of the network lies in the flattened table of weights."""
-        weights = self.tables.weights
-        return self.by_synapse(np.arange(weights.size).reshape(weights.shape))
+    @cached_property
+    def _neuron_indices(self) -> Ints:
+        return self._indices(self.tables.populations).ravel()
+
+    def _indices(self, rows: int) -> Ints:
+        """Where each neuron's word of each row lies in a flattened table."""
+        starts = np.arange(rows, dtype=np.uint32)[:, None] * self.pitch
+        return starts + np.arange(self.size, dtype=np.uint32)[self._back]
 
     def load(self, state: State) -> None:
         """Put the potentials, timers and weights of `state` into the tables, as at tick 0."""
         t = self.tables
         t.potential[:] = self.rows(state.potentials.reshape(-1, self.size))
         t.until[:] = self.rows(state.timers.reshape(-1, self.size))
-        t.weights.flat[self.synapse_indices()] = state.weights
+        t.weights.flat[self.synapse_indices] = state.weights
 
     def split(self, parts: int) -> tuple[Ints, list[int]]:
         """The bounds of so many runs of whole places, and the number of neurons in each."""
         bounds = np.arange(parts + 1) * (self.positions // LANES) // parts * LANES
         return bounds, (np.diff(np.minimum(bounds, self.size)) * self.tables.populations).tolist()
+
+
+def _taken(table: Ints, indices: Ints) -> Ints:
+    _take(table.ravel(), indices, words := np.empty(len(indices), np.int64))
+    return words
+
+
+@kernel
+def _take(table: Ints, indices: Ints, words: Ints) -> None:
+    """In one pass, since a simulation in short stretches asks for the state after each."""
+    for n in range(len(indices)):
+        words[n] = table[indices[n]]

@@ -62,10 +62,14 @@ FORMULAS: dict[str, Callable[..., Any]] = {
 
 def evaluate(tree: Tree, values: Mapping[str, ArrayLike]) -> Floats:
     """Evaluate a formula. The result is not finite where the formula has no value."""
-    if not isinstance(tree, tuple):
-        return np.asarray(values[tree] if isinstance(tree, str) else tree, float)
+
+    def value(part: Tree) -> Floats:
+        if isinstance(part, tuple):
+            return np.asarray(FORMULAS[part[0]](*map(value, part[1:])), float)
+        return np.asarray(values[part] if isinstance(part, str) else part, float)
+
     with np.errstate(all="ignore"):
-        return np.asarray(FORMULAS[tree[0]](*(evaluate(a, values) for a in tree[1:])), float)
+        return value(tree)
 
 
 def formula(op: str, *args: Tree) -> Tree:

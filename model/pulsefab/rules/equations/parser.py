@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from pulsefab import limits
@@ -83,10 +84,11 @@ class Line(NamedTuple):
     how: str = ""  # "=", "d/dt", or an operator and "=", as in "+="
 
 
-def names_in(tree: Tree) -> set[str]:
+@lru_cache(maxsize=4096)
+def names_in(tree: Tree) -> frozenset[str]:
     if isinstance(tree, tuple):
-        return set().union(*map(names_in, tree[1:]))
-    return {tree} if isinstance(tree, str) else set()
+        return frozenset().union(*map(names_in, tree[1:]))
+    return frozenset([tree] if isinstance(tree, str) else ())
 
 
 class Parser:

@@ -93,13 +93,11 @@ class Setting:
     @np.errstate(all="ignore")  # a function may have no value at the end of a range
     def drift(self, name: str, lines: Sequence[Line]) -> Drift:
         low, high, *_ = self.rule.state[name]
-        first, last, *inside = (
-            self.change(name, low + share * (high - low), lines) for share in (0, 1, *_INSIDE)
-        )
-        linear = all(
-            np.allclose(change, first + share * (last - first), 1e-6, _SLACK * (high - low))
-            for share, change in zip(_INSIDE, inside, strict=True)
-        )
+        shares = np.array([0, 1, *_INSIDE])[:, None]  # against the devices
+        changes = self.change(name, low + shares * (high - low), lines)
+        first, last = changes[:2]
+        line = first + shares[2:] * (last - first)
+        linear = np.allclose(changes[2:], line, 1e-6, _SLACK * (high - low))
         return Drift(first, last, (last - first) / (high - low), linear)
 
     def sampled(self, tree: Tree) -> Floats:
@@ -200,7 +198,8 @@ def _span_of(op: str, a: Bounds, b: Bounds) -> Bounds:
         return np.where(pole, -_ANY, low), np.where(pole, _ANY, high)
     first = (*a, np.clip(-0.0, *a), np.clip(0.0, *a)) if op == "**" else a
     corners = np.broadcast_arrays(*(FORMULAS[op](np.array(x, float), y) for x in first for y in b))
-    ends = np.clip(np.nan_to_num(np.array(corners, float)), -_ANY, _ANY)
+    ends = np.minimum(np.maximum(np.array(corners, float), -_ANY), _ANY)
+    ends[np.isnan(ends)] = 0
     return ends.min(axis=0), ends.max(axis=0)
 
 

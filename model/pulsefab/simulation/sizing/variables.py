@@ -129,7 +129,7 @@ class UsedRule:
                     if drift.linear and np.all(drift.slope < 0):
                         yield np.asarray(-each.change(name, 0.0, [line]) / drift.slope)
 
-    def _able_to_fire(self, ranges: dict[str, Range], free: set[str]) -> dict[str, Range]:
+    def _able_to_fire(self, ranges: dict[str, Range], free: frozenset[str]) -> dict[str, Range]:
         """Widen the `free` variables until they can reach a threshold that the trial did not."""
         wider = ranges
         for _ in range(_DOUBLINGS if self.rule.kind == "neuron" else 0):
