@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO := out/demo
-BRIAN2 := .venv-brian2
+PEERS := .venv-brian2/installed .venv-nest/installed
 LOWEST := .venv-lowest
 
 # The tests start many interpreters, which would each compile every module again.
@@ -16,10 +16,10 @@ unexport PYTHONDONTWRITEBYTECODE
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
 	touch $@
 
-# Brian2 does not import under the numpy that pulsefab pins.
-$(BRIAN2)/installed: tests/bench/brian2-requirements.txt
-	$(PYTHON) -m venv $(BRIAN2)
-	$(BRIAN2)/bin/python -m pip install --quiet -r $<
+# Each peer has an environment of its own: Brian2 does not import under the numpy that pulsefab pins.
+$(PEERS): .venv-%/installed: tests/bench/%-requirements.txt
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet -r $<
 	touch $@
 
 PHOTO := --image $(DEMO)/photo.jpg --overwrite
@@ -95,7 +95,7 @@ claims: .venv/installed
 	$(BIN)/python docs/hooks/claims.py refresh $(if $(DATA),--data "$(DATA)") $(if $(OUT),--out "$(OUT)") $(ONLY)
 
 # Needs a quiet machine. It runs them all, and fails if any target is missed.
-bench: tools $(BRIAN2)/installed
+bench: tools $(PEERS)
 	$(BIN)/python -m pip install --quiet -r tests/bench/xylo-requirements.txt
 	@status=0; \
 	for script in speed own_data wide_kernel bench_album stdp_speed configurations video xylo \

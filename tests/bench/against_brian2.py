@@ -32,12 +32,13 @@ BEST_SETTINGS = EVERY_SETTING[:2]
 SCRIPT = Path(__file__).with_name("brian2_side.py")
 
 
-def interpreter():
-    path = Path(os.environ.get("PULSEFAB_BRIAN2_PYTHON", CHECKOUT / ".venv-brian2/bin/python"))
+def interpreter(peer="brian2"):
+    setting = f"PULSEFAB_{peer.upper()}_PYTHON"
+    path = Path(os.environ.get(setting, CHECKOUT / f".venv-{peer}/bin/python"))
     if not path.exists():
         raise ToolError(
             f"{path} does not exist. Make that environment from "
-            "tests/bench/brian2-requirements.txt, or set PULSEFAB_BRIAN2_PYTHON"
+            f"tests/bench/{peer}-requirements.txt, or set {setting}"
         )
     return path
 
@@ -101,6 +102,7 @@ def spiking(report, scratch):
             cells += [f"{seconds:.4f} s", f"{ours['seconds']:.4f} s", f"{ratios[-1]:.1f}x"]
         apart_by, bound = abs(ours["pulses"] / pulses - 1), 0.05 if "cuba" in work else 0.02
         targets = report.target(title, f"{wanted}x", min(ratios) >= wanted)
+        targets += "; " + report.target(title, "no slower", min(ratios) >= 1)
         targets += "; " + report.target(title, f"{bound:.0%}", apart_by < bound)
         rows.append([title, *cells, f"{ours['pulses']:,}", f"{apart_by:.1%}", targets])
     columns = [

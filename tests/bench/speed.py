@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 import against_brian2
 import bare_verilator
 import costs
+import standard
 from measuring import Clock, Report
 
 from pulsefab.errors import PulsefabError
@@ -20,6 +21,10 @@ from pulsefab.errors import PulsefabError
 SECTIONS = {
     "brian2": against_brian2.measure,
     "spiking": against_brian2.spiking,
+    "standard": standard.against_peers,
+    "microcircuit": standard.whole_microcircuit,
+    "stretches": standard.stretches,
+    "populations": standard.populations,
     "additions": costs.additions,
     "sparse": costs.sparse_scale,
     "scale": costs.scale,

@@ -2,11 +2,14 @@
 
     python standard_sides.py pulsefab|brian2|nest WORK MS THREADS [FORM]
 
-Each runs under its own interpreter, and prints one JSON object: the best `seconds` of the
-simulation loop, its `pulses`, the seconds to the first result (`whole`), and peak `megabytes`.
+Each runs under its own interpreter, and prints one JSON object: the best `seconds` that MS take in
+the simulation loop, the mean `rate`, the seconds to the first result (`whole`), and peak
+`megabytes`. All three keep every pulse.
 """
 
+import hashlib
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +20,7 @@ import numpy as np
 from standard_networks import BRUNEL, CELL, REFRACTORY_MS, TICK_MS, Brunel, described
 
 STARTED = perf_counter()
-REPEATS = 3
+STRETCHES = 5  # of MS, one after another; NEST, which is far slower, runs one
 
 
 def megabytes(status=None):
@@ -25,30 +28,36 @@ def megabytes(status=None):
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
+def rate(work, pulses, ms):
+    return float(pulses / sum(work.sizes) / ms * 1000)
+
+
 def in_pulsefab(work, ms, threads):
     import pulsefab as pf
 
-    network = work.network()
-    simulation, seconds = pf.Simulation(network), []
-    for repeat in range(REPEATS):
+    simulation, seconds, counts = pf.Simulation(work.network()), [], []
+    for repeat in range(STRETCHES):
         started = perf_counter()
         run = simulation.run(ms)
         seconds.append(perf_counter() - started)
+        counts.append({each: run.counts(each.name) for each in run.topology.populations})
         if not repeat:
-            first, whole = run, perf_counter() - STARTED
-    counts = {name: first.counts(name).ravel() for name in network.populations}
-    events = sum(
-        int(counts[each.source.name][each.pairs()[0]].sum()) for each in first.topology.projections
-    )
+            whole = perf_counter() - STARTED
+    peak, topology, best = megabytes(), run.topology, int(np.argmin(seconds))
+    events = sum(counts[best][each.source][each.pairs()[0]].sum() for each in topology.projections)
+    ending = [
+        x for p in topology.populations for x in (run.potentials(p.name), *run.pulses(p.name))
+    ]
+    pulses = sum(each.sum() for own in counts for each in own.values())
     return {
-        "seconds": min(seconds),
-        "pulses": sum(len(first.pulses(name)[0]) for name in counts),
+        "seconds": seconds[best],
+        "rate": rate(work, pulses, STRETCHES * ms),
         "whole": whole,
-        "megabytes": megabytes(),
-        "work": events + first.ticks * first.topology.neurons,
-        "synapses": first.topology.synapses,
-        "ending": [float(run.potentials(name).sum()) for name in counts],
-        "saturations": sum(first.saturations.values()),
+        "megabytes": peak,
+        "work": int(events) + run.ticks * topology.neurons,
+        "synapses": topology.synapses,
+        "bits": hashlib.sha256(b"".join(map(bytes, ending))).hexdigest(),
+        "saturations": sum(run.saturations.values()),
     }
 
 
@@ -61,21 +70,25 @@ def in_brian2(work, ms, threads, form="poisson"):
     b2.defaultclock.dt = TICK_MS * b2.ms
     b2.seed(1)
     parts = list(_brian2_objects(b2, work, form))
-    b2.Network(*parts, monitor := b2.SpikeMonitor(parts[0])).run(ms * b2.ms, namespace={})
+    network = b2.Network(*parts, monitor := b2.SpikeMonitor(parts[0]))
+    for _ in range(STRETCHES):
+        network.run(ms * b2.ms, namespace={})
+        b2.device.insert_code(
+            "main", 'std::cout << "RAN " << Network::_last_run_time << std::endl;'
+        )
     b2.device.insert_code("main", '{std::ifstream f("/proc/self/status"); std::cout << f.rdbuf();}')
     with TemporaryDirectory() as folder:
         b2.device.build(directory=folder, run=False)
-        results, seconds = Path(folder, "results"), []
-        for repeat in range(REPEATS):
-            command = ["./main", "--results_dir", "results/"]
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-            seconds.append(float((results / "last_run_info.txt").read_text().split()[0]))
-            if not repeat:
-                whole = perf_counter() - STARTED
-        pulses = np.fromfile(next(results.glob(f"_array_{monitor.name}_N_*")), np.int32)[0]
+        command = ["./main", "--results_dir", "results/"]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+        seconds = [float(each) for each in re.findall(r"RAN (\S+)", done.stdout)]
+        whole = perf_counter() - STARTED - sum(seconds[1:])
+        pulses = np.fromfile(
+            next(Path(folder).glob(f"results/_array_{monitor.name}_N_*")), np.int32
+        )
     return {
         "seconds": min(seconds),
-        "pulses": int(pulses),
+        "rate": rate(work, pulses[0], STRETCHES * ms),
         "whole": whole,
         "megabytes": megabytes(done.stdout),
         "python_megabytes": megabytes(),
@@ -167,12 +180,8 @@ def in_nest(work, ms, threads):
         nest.Run(ms)
         seconds = perf_counter() - started
     whole = perf_counter() - STARTED
-    return {
-        "seconds": seconds,
-        "pulses": recorder.n_events,
-        "whole": whole,
-        "megabytes": megabytes(),
-    }
+    mean = rate(work, recorder.n_events, ms)
+    return {"seconds": seconds, "rate": mean, "whole": whole, "megabytes": megabytes()}
 
 
 if __name__ == "__main__":

@@ -14,7 +14,16 @@ import pulsefab as pf
 from pulsefab.cli import main
 from pulsefab.compiler.tables import quantise
 from pulsefab.engines import split
-from pulsefab.engines.codegen import engine, event_driven, kernels, machine, reuse, shortcut, static
+from pulsefab.engines.codegen import (
+    delivery,
+    engine,
+    event_driven,
+    kernels,
+    machine,
+    reuse,
+    shortcut,
+    static,
+)
 from pulsefab.network.random_networks import random_network
 from pulsefab.rules.options import FEATURES
 from pulsefab.simulation.running import Runner
@@ -32,7 +41,7 @@ def kernels_that_agree(network, ticks=30):
 
 
 def test_random_networks_of_several_vectors(monkeypatch):
-    monkeypatch.setattr(static, "_CACHED", 50)
+    monkeypatch.setattr(delivery, "_CACHED", 50)
     monkeypatch.setattr(event_driven, "_WORTH_SETTLING", 50)
     monkeypatch.setattr(static, "_MOST_LISTED", 50)
     seen = set()
@@ -109,8 +118,8 @@ def test_rules_give_the_same_bits_on_both_sides_of_the_shortcut(size):
 
 
 def test_the_shortcut_needs_its_limit(monkeypatch):
-    monkeypatch.setattr(shortcut, "_limit", lambda needs, numbers: 2**28)
-    monkeypatch.setattr(reuse, "_known", lambda key: [])  # kept kernels hold their limit
+    proved = shortcut._proved
+    monkeypatch.setattr(shortcut, "_proved", lambda *given: (proved(*given)[0], np.array(2**28)))
     with pytest.raises(AssertionError, match="not equal"):
         kernels_that_agree(library_network(120))
 
@@ -118,8 +127,19 @@ def test_the_shortcut_needs_its_limit(monkeypatch):
 def test_other_constants_compile_nothing():
     pf.run(library_network(0.1), 1)
     compiled = len(machine._addresses)
-    pf.run(library_network(7, tau=2, tau_e=300, threshold=1.3), 1)
+    pf.run(library_network(7, tau=11, tau_e=300, threshold=1.3), 1)
     assert len(machine._addresses) == compiled
+
+
+@pytest.mark.parametrize("size", [0.1, 60])
+def test_what_constants_cannot_prove_is_tested_as_it_runs(size, monkeypatch):
+    given_up, made = [], shortcut._shortcut
+    monkeypatch.setattr(
+        shortcut, "_shortcut", lambda *each: given_up.extend(each[2]) or made(*each)
+    )
+    shortcut._proved.cache_clear()
+    kernels_that_agree(library_network(size, tau=0.3, tau_e=300, threshold=15))
+    assert given_up
 
 
 def layer_network(seed=0, *, before=1, size=20, delay=0, pulse_ms=1, **constants):
@@ -132,15 +152,15 @@ def layer_network(seed=0, *, before=1, size=20, delay=0, pulse_ms=1, **constants
     return network
 
 
-def test_other_pulses_and_weights_write_no_neuron_kernel(monkeypatch):
+def test_other_pulses_and_weights_write_no_kernel(monkeypatch):
     written, stage = [], kernels.Kernel.stage
     monkeypatch.setattr(
         kernels.Kernel, "stage", lambda k, **given: written.append(k) or stage(k, **given)
     )
     pf.run(layer_network(0), 1)
     written.clear()
-    pf.run(layer_network(1), 1)
-    assert len(written) == 2  # the projection's, and the one that calls all others
+    pf.run(layer_network(1, before=3, size=33, delay=2, du=77), 1)
+    assert not written
 
 
 def test_a_network_never_gets_the_kernels_of_one_that_is_nearly_the_same():
@@ -194,3 +214,37 @@ def test_run_says_which_kernels_ran(tmp_path):
         "leaky": "generated",
         "sheet->leaky": "pushed",
     }
+
+
+def test_many_populations_of_one_rule_share_a_few_kernels():
+    rng, network = np.random.default_rng(0), pf.Network(tick_ms=0.25)
+    for n in range(40):
+        constants = {"rest": rng.uniform(1.1, 1.5), "tau": rng.uniform(2, 30)}
+        neuron = pf.load_rule("exponential-currents")(**constants)
+        network.add_population(f"p{n}", 1 + n, neuron=neuron, initial_potential=0.99)
+        joined = pf.RandomPairs(0.3) if n % 2 else pf.AllToAll()
+        network.connect(f"p{n // 2}", f"p{n}", joined, pf.DeltaSynapse(0.1), branch="excitatory")
+    (stages,) = Runner(quantise(network)).engine._driver._stages
+    assert len(stages) > 50 and len({each.address for each in stages}) < 10
+    kernels_that_agree(network, 8)
+
+
+@pytest.mark.parametrize("permutes", [False, True])
+@pytest.mark.parametrize("mean", [0.01, 0.3, 1.28, 2, 9.5, 64, "each", "abs(v)"])
+def test_poisson_in_several_vectors_abreast(mean, permutes, monkeypatch):
+    if permutes and not machine.has_avx512():
+        pytest.skip("this processor has no AVX-512")
+    monkeypatch.setattr(kernels, "has_avx512", lambda: permutes)
+    monkeypatch.setattr(reuse, "_known", lambda key: [])
+    text = mean if mean == "abs(v)" else "mean"
+    rule = pf.NeuronRule(
+        "counting",
+        constants={"mean": 1.0, "weight": 0.1},
+        state={"v": {"range": [-20, 20], "initial": 1}},
+        step=f"v += weight * (poisson({text}) - mean)",
+        fires="v > 1.2",
+    )
+    network = pf.Network(tick_ms=1)
+    means = np.linspace(0, 64, 70) if isinstance(mean, str) else mean
+    network.add_population("a", 70, neuron=rule(mean=means))
+    kernels_that_agree(network, 4)

@@ -199,6 +199,13 @@ def test_probes_and_signatures_agree(seed):
     check(LatticeKernel, draw, draw.watch(), parts=(1, 2))
 
 
+@settings(max_examples=25)
+@given(seeds)
+def test_probes_of_the_list_kernel_agree(seed):
+    draw = Draw(ListKernel, seed)
+    check(ListKernel, draw, replace(draw.watch(), signatures=False), parts=(1, 2))
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_generated_kernels_that_let_silent_synapses_lag_agree(seed, monkeypatch):
     monkeypatch.setattr(event_driven, "_WORTH_SETTLING", 0)

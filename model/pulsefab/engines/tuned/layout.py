@@ -177,8 +177,8 @@ class Layout:
 
     def _indices(self, rows: int) -> Ints:
         """Where each neuron's word of each row lies in a flattened table."""
-        starts = np.arange(rows, dtype=np.uint32)[:, None] * self.pitch
-        return starts + np.arange(self.size, dtype=np.uint32)[self._back]
+        starts = np.arange(rows)[:, None] * self.pitch
+        return (starts + np.arange(self.size)[self._back]).astype(np.uint32)
 
     def load(self, state: State) -> None:
         """Put the potentials, timers and weights of `state` into the tables, as at tick 0."""

@@ -23,6 +23,7 @@ from .recorder import Recorder
 from .simd import LANES
 
 _DEPTH = 64
+_MOST_PROBED = 256  # weights, each of which is brought up to date in every tick
 _WORK_A_THREAD = 20_000  # neurons, and a tenth of the synapses
 
 
@@ -48,7 +49,8 @@ class ListKernel:
     def suits(program: Program, watch: Watch) -> bool:
         topology = program.topology
         constants = (constants_of(table, program.formats) for table in program.synapses)
-        if watch.sees_state or any(column.ndim for own in constants for column in own):
+        watchable = not watch.signatures and len(watch.synapses) <= _MOST_PROBED
+        if not watchable or any(column.ndim for own in constants for column in own):
             return False
         fan_in, cells = dict.fromkeys(topology.populations, 0), 0
         for projection, shape in zip(topology.projections, _shapes(program), strict=True):
@@ -62,6 +64,7 @@ class ListKernel:
         topology = program.topology
         work = topology.neurons + topology.synapses // 10
         parts = parts or threads.count_parts(work, _WORK_A_THREAD, 8)
+        parts = 1 if watch.sees_state else parts
         self._lockstep = threads.Lockstep(parts)
         # Each population starts a new place, and each part has a share of its places.
         sizes = np.array([_whole_places(population.size) for population in topology.populations])
@@ -75,6 +78,9 @@ class ListKernel:
         )
         self._recorder = Recorder(program, watch, np.diff(shares).sum(axis=0).tolist())
         self._tables, self._stacks, self._order = _make_stacks(program, self._positions, shares)
+        self._probes = stacks.ListProbes(
+            self._positions[watch.neurons], self._found(watch.synapses)
+        )
 
     def start_from(self, state: State) -> None:
         t, s = self._tables, self._stacks
@@ -93,7 +99,7 @@ class ListKernel:
 
     def advance(self, ticks: int) -> Stretch:
         out, end = self._recorder.open(ticks)
-        fixed = self._tables, self._stacks, out, self._lockstep.clocks
+        fixed = self._tables, self._stacks, self._probes, out, self._lockstep.clocks
         self._lockstep.advance(lambda *span: stacks.advance(*fixed, *span), end)
         return self._recorder.close(out)
 
@@ -107,6 +113,15 @@ class ListKernel:
         )
         timers = np.maximum(until - tick, 0)
         return State(potentials, timers, weights, counts, self._recorder.saturations())
+
+    def _found(self, synapses: Ints) -> Ints:
+        """For each of these synapses of the network: its place, its row and its projection."""
+        s, (places,) = self._stacks, np.nonzero(np.isin(self._order, synapses))
+        places = places[np.argsort(self._order[places])]
+        places = places[np.searchsorted(self._order[places], synapses)]
+        rows = np.searchsorted(s.rows, places, "right") - 1
+        projections = np.searchsorted(s.projections[:, stacks.FIRST_ROW], rows, "right") - 1
+        return np.column_stack([places, rows, projections])
 
 
 def _make_stacks(

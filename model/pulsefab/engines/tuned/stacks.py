@@ -46,6 +46,13 @@ class Stacks(NamedTuple):
     scratch: Ints
 
 
+class ListProbes(NamedTuple):
+    """What is recorded after each tick. With any of it there is a single part."""
+
+    positions: Ints
+    synapses: Ints  # for each: its place in `Stacks.weight`, its row and its projection
+
+
 @inlined
 def _rested(t: Tables, own: int, weight: int, silent: int) -> int:
     rest, decay = at(t.constants, own + REST * LANES), at(t.constants, own + DECAY * LANES)
@@ -217,9 +224,37 @@ def _take_total(scratch: Ints, k: int) -> object:
     return total
 
 
+@inlined
+def _weight_at(t: Tables, s: Stacks, own: int, row: int, synapse: int, tick: int) -> int:
+    """A dynamic synapse's weight before `tick`. Its projection's constants lie at `own`."""
+    if s.stamps[row] == NEVER:
+        stack, level, _ = _find(s, synapse)
+        return t.weights[level, stack]
+    return _rested(t, own, at(s.weight, synapse), tick - s.stamps[row])
+
+
+@inlined
+def _record(t: Tables, s: Stacks, probes: ListProbes, out: Output, tick: int) -> None:
+    for n in range(len(probes.positions)):
+        out.potentials[tick - out.start, n] = t.potential[probes.positions[n]]
+    for n in range(len(probes.synapses)):
+        synapse, row, projection = probes.synapses[n]
+        weight, own = at(s.weight, synapse), s.projections[projection, CONSTANTS_AT]
+        if s.projections[projection, KIND] != STATIC:
+            weight = _weight_at(t, s, own, row, synapse, tick + 1)
+        out.weights[tick - out.start, n] = weight
+
+
 @kernel
 def advance(
-    t: Tables, s: Stacks, out: Output, clocks: Ints, first: int, last: int, end: int
+    t: Tables,
+    s: Stacks,
+    probes: ListProbes,
+    out: Output,
+    clocks: Ints,
+    first: int,
+    last: int,
+    end: int,
 ) -> None:
     for tick in range(earliest(clocks, first, last), end):
         if not wait_for(clocks, tick):
@@ -230,6 +265,7 @@ def advance(
                 s.news[tick & 1, part, 0] = t.populations + 1
                 for population in range(t.populations):
                     _run_population(t, s, out, part, population, tick)
+                _record(t, s, probes, out, tick)
                 finish(clocks, part, tick)
 
 
@@ -242,9 +278,5 @@ def settle(t: Tables, s: Stacks, tick: int) -> None:
             continue
         for row in range(first_row, first_row + sources * s.news.shape[1]):
             for synapse in range(s.rows[row], s.rows[row + 1]):
-                if s.stamps[row] == NEVER:
-                    stack, level, _ = _find(s, synapse)
-                    s.weight[synapse] = t.weights[level, stack]
-                else:
-                    s.weight[synapse] = _rested(t, own, at(s.weight, synapse), tick - s.stamps[row])
+                s.weight[synapse] = _weight_at(t, s, own, row, synapse, tick)
             s.stamps[row] = max(s.stamps[row], tick)
