@@ -12,12 +12,13 @@ from measuring import Clock, call
 
 SIDES = Path(__file__).with_name("standard_sides.py")
 MS = 1000
-# Each work's description, how many times as fast as Brian2 it should be, and Brian2's form of the
-# drive. With under one pulse a tick, a single trial is near enough to a Poisson count, and faster.
+# Each work's description, how many times as fast as Brian2 it should be, and Brian2's forms of the
+# drive. Rates are compared with the first, and times with the fastest: with a mean far below one
+# pulse a tick, a single trial is nearly a Poisson count.
 WORKS = {
-    "brunel-1": ("Brunel, 12,500 neurons, 16 million synapses", 4, "binomial"),
-    "microcircuit-0.1-0.1": ("a tenth of the microcircuit, 3 million synapses", 3, "binomial"),
-    "microcircuit-0.1-1": ("the same with full in-degrees, 30 million", 3, "poisson"),
+    "brunel-1": ("Brunel, 12,500 neurons, 16 million synapses", 4, ["binomial"]),
+    "microcircuit-0.1-0.1": ("a tenth of the microcircuit, 3 million", 3, ["poisson", "binomial"]),
+    "microcircuit-0.1-1": ("the same with full in-degrees, 30 million", 3, ["poisson"]),
 }
 WHOLE, TENTH = "microcircuit-1-1", "microcircuit-0.1-1"
 
@@ -30,10 +31,10 @@ def side(name, work, threads, *form, ms=MS):
 
 def against_peers(report, scratch):
     speeds, costs = [], []
-    for work, (title, wanted, form) in WORKS.items():
+    for work, (title, wanted, forms) in WORKS.items():
         ours, theirs = [], []
         for threads in Clock.threads():
-            theirs.append(side("brian2", work, threads, form))
+            theirs += [side("brian2", work, threads, form) for form in forms]
             ours.append(side("pulsefab", work, threads))
             nest, own = side("nest", work, threads), ours[-1]["seconds"]
             # With more threads than it can use well, its best setting is still to use fewer.

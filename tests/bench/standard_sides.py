@@ -71,11 +71,9 @@ def in_brian2(work, ms, threads, form="poisson"):
     b2.seed(1)
     parts = list(_brian2_objects(b2, work, form))
     network = b2.Network(*parts, monitor := b2.SpikeMonitor(parts[0]))
-    for _ in range(STRETCHES):
-        network.run(ms * b2.ms, namespace={})
-        b2.device.insert_code(
-            "main", 'std::cout << "RAN " << Network::_last_run_time << std::endl;'
-        )
+    b2.device.insert_code("main", f"for (int stretch = 0; stretch < {STRETCHES}; stretch++) {{")
+    network.run(ms * b2.ms, namespace={})
+    b2.device.insert_code("main", 'std::cout << "RAN " << Network::_last_run_time << "\\n"; }')
     b2.device.insert_code("main", '{std::ifstream f("/proc/self/status"); std::cout << f.rdbuf();}')
     with TemporaryDirectory() as folder:
         b2.device.build(directory=folder, run=False)

@@ -11,6 +11,8 @@ from .kernels import I32, REAL, Array, Kernel, Stage, Value, Variable, padded
 from .reuse import reused_stage
 from .rows import Origin, Rows
 
+EARLY = -1
+
 _CACHED = 100_000  # synapses that stay near the processor
 _AHEAD = 4  # segments that are sent for while one is delivered
 _FETCHED = 512  # entries of each; the processor sees by itself that a longer one goes on
@@ -22,7 +24,11 @@ _LIST, _LIST_WIDTH, _OUTPUTS, _OUTPUT_WIDTH, _TICKS, _AGO, _HISTORY, _HEADS, _FE
 
 
 class Delivery:
-    """Delivers one thread's part of `rows`."""
+    """Delivers one thread's part of `rows`.
+
+    Run with the row EARLY, its `stage` takes only the pulses in its calendar. That needs nothing
+    of other threads, and what it has delivered is not delivered again.
+    """
 
     def __init__(self, rows: Rows, thread: int, *, keep: bool) -> None:
         self._rows, self._heads, self._sums = rows, rows.heads[thread], rows.sums[thread]
@@ -40,6 +46,7 @@ class Delivery:
         ]
         self._mask, self._length = np.array(slots - 1), np.array(self._feeds.size)
         self._clear()
+        self.has_calendar = rows.longest > 0
         self.stage = self._stage(keep)
 
     def resume_at(self, tick: int) -> None:
@@ -61,15 +68,16 @@ class Delivery:
         arrays: list[NDArray[np.generic]] = [self._sums, rows.targets, rows.weights, rows.segments]
         arrays += [self._heads, self._feeds, self._slots, self._waiting, self._marks, self._due]
         arrays += [*self._outputs, self._mask, self._length]
-        key = rows.form, rows.longest > 0, len(rows.targets) > _CACHED
+        key = rows.form, self.has_calendar, len(rows.targets) > _CACHED
         return reused_stage(self._write, key, arrays, keep=keep)
 
     def _write(self, k: Kernel) -> None:
         due, segments, count = k.array(self._due), k.array(self._rows.segments), k.value(0)
         self._count = Variable(k, count)
-        if self._rows.longest:
+        if self.has_calendar:
             self._take_slot(k)
-        self._take_pulses(k)
+        with k.when(k.row.differs(EARLY)):
+            self._take_pulses(k)
         for n in k.repeat(count, lambda n: n < self._count.value, lambda n: n + 1):
             segment = due[n].to(count.type)
             self._book(k, segment + 1, segments[2 * segment + 1], self._output(k, 1, n))
@@ -118,7 +126,7 @@ class Delivery:
         """Have a segment delivered in `wait` ticks, unless that is END."""
         with k.when(wait.equals(0)):
             self._make_due(k, segment, output)
-        if not self._rows.longest:
+        if not self.has_calendar:
             return
         with k.when(wait > 0):
             slots, waiting, marks = self._calendar(k)

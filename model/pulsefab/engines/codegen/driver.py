@@ -7,6 +7,7 @@ import numpy as np
 from pulsefab.values import Ints
 
 from ..threads import LINE, PATIENCE, Lockstep
+from .delivery import EARLY
 from .kernels import I64, SIGNATURE, Kernel, Stage, Value, Variable
 from .neurons import Counters
 from .reuse import reused_stage
@@ -15,13 +16,23 @@ LOGGED_PULSES = 2**20  # of one thread, after which a stretch ends
 
 
 class Driver:
-    """Runs the stages of each thread. Those of two threads must share nothing within a tick."""
+    """Runs the stages of each thread. Those of two threads must share nothing within a tick.
 
-    def __init__(self, stages: Sequence[Sequence[Stage]], counters: Sequence[Counters]) -> None:
+    Args:
+        early: For each thread, the stages that it may run, with the row EARLY, before it waits for
+            the others. The wait then costs nothing.
+    """
+
+    def __init__(
+        self,
+        stages: Sequence[Sequence[Stage]],
+        early: Sequence[Sequence[Stage]],
+        counters: Sequence[Counters],
+    ) -> None:
         self._stages, self._counters, self._lockstep = stages, counters, Lockstep(len(stages))
-        calls = [(each.address, each.arguments.ctypes.data) for own in stages for each in own]
-        self._calls = np.array(calls, np.int64)
-        self._bounds = np.cumsum([0, *map(len, stages)])
+        lists = [*stages, *early]
+        calls = [(each.address, each.arguments.ctypes.data) for own in lists for each in own]
+        self._calls, self._bounds = np.array(calls, np.int64), np.cumsum([0, *map(len, lists)])
         self._logs = np.array([each.logged.ctypes.data for each in counters])
         self._full, self._count = np.array(LOGGED_PULSES), np.array(len(stages))
         spans = {(0, len(stages)), *((n, n + 1) for n in range(len(stages)))}
@@ -59,6 +70,8 @@ class Driver:
                         clock[thread * LINE] < now.value, clock[thread * LINE], now.value
                     )
                 tick = now.value
+                with k.when((tick < k.row) & (threads[1] - threads[0] < k.number(self._count))):
+                    self._call(k, k.number(self._count) + threads[0], tick, k.value(EARLY))
                 going.value = self._all_reach(k, tick)
                 going.value &= (tick < k.row) & (tick < stop.acquire(k.value(0)))
                 for thread in k.range(threads[0], threads[1]):
@@ -82,12 +95,16 @@ class Driver:
             looks.value += 1
         return looks.value < PATIENCE
 
-    def _step(self, k: Kernel, thread: Value, tick: Value) -> None:
-        calls, bounds, row = k.array(self._calls), k.array(self._bounds), tick - k.tick
-        for n in k.range(bounds[thread], bounds[thread + 1]):
+    def _call(self, k: Kernel, which: Value, tick: Value, row: Value) -> None:
+        """Call one of the lists of stages."""
+        calls, bounds = k.array(self._calls), k.array(self._bounds)
+        for n in k.range(bounds[which], bounds[which + 1]):
             function = k.code.inttoptr(calls[2 * n].ir, SIGNATURE.as_pointer())
             arguments = k.code.inttoptr(calls[2 * n + 1].ir, I64.as_pointer())
             k.code.call(function, [arguments, tick.ir, row.ir])
+
+    def _step(self, k: Kernel, thread: Value, tick: Value) -> None:
+        self._call(k, thread, tick, row := tick - k.tick)
         with k.when(k.number(self._count).equals(1)):  # only then is there a pool
             pool = k.array(self._counters[0].pool)
             pool[0], pool[1] = pool[1], 0

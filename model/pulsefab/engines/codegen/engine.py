@@ -65,7 +65,8 @@ class GeneratedEngine:
         self._settling = [s for each in self._projections.values() for s in each.settling(_ALL)]
         late = self._watching()
         self._queue = self._event_queue(most_pulses) if has_events else None
-        self._driver = Driver(self._stages(late), self._all_counters)
+        early = [[d.stage for d in own if d.has_calendar] for own in self._assembly.deliveries]
+        self._driver = Driver(self._stages(late), early, self._all_counters)
         opening = [source.begin() for source in self._sources]
         if self._queue and opening:
             self._queue.neurons = np.concatenate(opening)

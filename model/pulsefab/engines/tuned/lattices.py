@@ -167,7 +167,7 @@ def _make_probes(layout: Layout, watch: Watch, pinned: Ints) -> LatticeProbes:
     t = layout.tables
     weights: Ints = np.empty(0, np.int64)
     if len(watch.synapses):
-        weights = layout.synapse_indices[watch.synapses]
+        weights = layout.synapse_indices[watch.synapses].astype(np.int64)
     population, position = np.divmod(watch.neurons.astype(np.int64), t.size)
     watched = np.full(t.potential.shape, watch.signatures)
     watched[population, position] = True
