@@ -6,6 +6,7 @@ from functools import cached_property
 from textwrap import indent
 from typing import Any
 
+from pulsefab.array.protocol import version_in
 from pulsefab.errors import InputError, unknown
 from pulsefab.golden.cores import CoreConfig, core_of
 from pulsefab.golden.verilog_names import check_module_name
@@ -95,7 +96,7 @@ class Export:
         header = _HEADER.format(
             top=self.top,
             kind=core.title,
-            version=config.identity().argument & 0xFFFF,
+            version=version_in(config.identity()),
             core=describe_core(core_summary(config)),
             ports=ports.format(bus=self.bus, run=core.busy_during),
             page=core.page,

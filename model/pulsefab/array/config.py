@@ -34,6 +34,7 @@ from .protocol import (
     Record,
     Reply,
     digest_in,
+    field_of,
     fields_of,
     formats_in,
     length_fields,
@@ -175,7 +176,7 @@ class ArrayConfig:
 
     @classmethod
     def from_identity(cls, record: Record) -> Self:
-        if record.tag != Reply.IDENTITY or record.argument != VERSION:
+        if record.tag != Reply.IDENTITY or field_of(record, "version") != VERSION:
             raise InputError(f"the device is no neuron array of protocol {VERSION}: sent {record}")
         fields = fields_of(record)
         logs = {name: fields[f"log_{name}"] for name in ("lane_width", *_FEATURE_SIZES)}

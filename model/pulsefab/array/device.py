@@ -24,15 +24,15 @@ from .frame_counts import OnFrame
 from .protocol import (
     IDENTIFY,
     IDENTIFY_FULLY,
-    LAYOUTS,
     QUERIES,
-    RULES_BIT,
     Command,
     Record,
     Reply,
     check_done,
     digest_in,
+    field_of,
     fields_of,
+    has_rules,
     records,
     saturations_in,
 )
@@ -94,16 +94,7 @@ class Device:
     def identify(self) -> ArrayConfig:
         """What the array was built with."""
         identity = self._identity(IDENTIFY_FULLY)
-        config = ArrayConfig.from_identity(identity)
-        if fields_of(identity)["features"] >> RULES_BIT & 1:
-            config = replace(config, rules=self._rules())
-        return config
-
-    def _rules(self) -> list[RuleDigest]:
-        answers = islice(self.replies(bytes(Record(Command.RULES))), limits.ARRAY_RULES + 1)
-        return [
-            RuleDigest(digest_in(fields_of(each))) for each in answers if each.tag == Reply.RULE
-        ]
+        return replace(ArrayConfig.from_identity(identity), rules=rules_in(self, identity))
 
     def _identity(self, query: Record = IDENTIFY) -> Record:
         """The first record of the answer. Only its DONE is read too, lest a core babble on."""
@@ -137,14 +128,14 @@ class Device:
         found = len(weights), len(neurons), len(counts), len(status)
         if found != (topology.synapses, topology.neurons, topology.neurons, 1):
             raise DeviceError("the array's state is not that of the network that was loaded")
-        in_order = np.array([record.argument for record in weights], np.int64)
+        in_order = np.array([field_of(record, "weight") for record in weights], np.int64)
         # A weight is sent in 24 bits, and only its projection says whether it has a sign.
         in_order -= (in_order >> 23 << 24) * program.dendrite_column("signed")
         return State(
-            potentials=np.array([*map(LAYOUTS[Reply.NEURON]["potential"].of, neurons)]),
-            timers=np.array([record.argument for record in neurons]),
+            potentials=np.array([field_of(record, "potential") for record in neurons]),
+            timers=np.array([field_of(record, "timer") for record in neurons]),
             weights=in_order[np.argsort(topology.dendrites.synapse)],
-            counts=np.array([record.argument for record in counts]),
+            counts=np.array([field_of(record, "count") for record in counts]),
             saturations=saturations_in(status[0]),
             variables=variables_in(program, answers),
         )
@@ -177,3 +168,11 @@ class Device:
         It cannot be saved or restored, nor given new weights, and ends with the next load.
         """
         return ArraySimulation(self, network, pulses=pulses)
+
+
+def rules_in(device: Device, identity: Record) -> list[RuleDigest]:
+    """Ask for the rules of the core that gave this answer to IDENTIFY, if it has any."""
+    if not has_rules(identity):
+        return []
+    answers = islice(device.replies(bytes(Record(Command.RULES))), limits.ARRAY_RULES + 1)
+    return [RuleDigest(digest_in(fields_of(each))) for each in answers if each.tag == Reply.RULE]

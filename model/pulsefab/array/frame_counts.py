@@ -10,7 +10,7 @@ from pulsefab.errors import DeviceError, InputError, warn
 from pulsefab.values import Ints
 
 from . import packed
-from .protocol import Command, Record
+from .protocol import Command, Record, field_of
 
 OnFrame = Callable[[dict[str, Ints], float], object]
 
@@ -60,7 +60,7 @@ class FrameCounts:
         if self._video:
             held = counts = packed.counts_in(answer, topology.neurons, self._bits)
         elif len(answer) == topology.neurons:
-            held = np.array([each.argument for each in answer])
+            held = np.array([field_of(each, "count") for each in answer])
             counts, self._held = held - self._held, held
         else:
             raise DeviceError("the array's counts are not those of the network that was loaded")

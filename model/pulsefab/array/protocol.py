@@ -120,6 +120,7 @@ _BUILD = {"features": (0, 16), "by_offset": (16, 1), "log_lane_width": (17, 2), 
 _DEPTHS = {"log_history": (8, 8), "log_window": (0, 8)}
 _SIZES = "neurons", "synapses", "neuron_types", "synapse_types"
 RULES_BIT = 11
+_ANY_IDENTITY = Layout({"core": (16, 8), "version": (0, 16)})
 
 # The fields of every record. A packed record is one row of bits, and has none.
 LAYOUTS: dict[int, Layout] = {
@@ -189,6 +190,30 @@ def fields_of(record: Record) -> dict[str, int]:
     return LAYOUTS[record.tag].read(record)
 
 
+def field_of(record: Record, name: str) -> int:
+    return LAYOUTS[record.tag][name].of(record)
+
+
+def core_number(identity: Record) -> int:
+    """Which kind of core has answered IDENTIFY. All cores say so in the same place."""
+    return _ANY_IDENTITY["core"].of(identity)
+
+
+def version_in(identity: Record) -> int:
+    """The version of a core's own protocol."""
+    return _ANY_IDENTITY["version"].of(identity)
+
+
+def has_rules(identity: Record) -> bool:
+    """Whether it is that of an array which answers RULES."""
+    is_array = (identity.tag, core_number(identity), version_in(identity)) == (
+        Reply.IDENTITY,
+        0,
+        VERSION,
+    )
+    return is_array and bool(field_of(identity, "features") >> RULES_BIT & 1)
+
+
 def table_of(tag: int, **fields: ArrayLike) -> Table:
     """The array's records of one tag, one for each element of the fields."""
     return LAYOUTS[tag].table(tag, fields)
@@ -215,7 +240,7 @@ def records(chunks: bytes | Iterable[bytes]) -> Iterator[Record]:
 def check_done(done: Record) -> None:
     if done.tag != Reply.DONE:
         raise DeviceError(f"the array sent {done} instead of DONE")
-    if faults := done.argument:
+    if faults := field_of(done, "faults"):
         raise DeviceError(f"the array refused a command: {Fault(faults).name or faults}")
 
 

@@ -24,7 +24,7 @@ from pulsefab.simulation.stretches import Simulation
 from . import encode
 from .config import ArrayConfig
 from .frame_counts import FrameCounts, OnFrame
-from .protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, check_done, fields_of
+from .protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, check_done, field_of, fields_of
 
 # Each RUN is answered, so a bound on its length lets a transport tell work from silence.
 _SLOTS_PER_RUN = 2**18
@@ -115,9 +115,9 @@ class ArrayRunner:
         lengths, counts = (length for length, _ in batch), []
         for record in self._device.replies(b"".join(each for _, each in batch), len(batch)):
             if record.tag == Reply.PULSE:
-                sources.append(record.argument)
+                sources.append(field_of(record, "neuron"))
             elif record.tag == Reply.TICK:  # it follows its pulses, which start in the next
-                start = self.tick + (record.argument - self.tick & ARGUMENT_MASK) + 1
+                start = self.tick + (field_of(record, "tick") - self.tick & ARGUMENT_MASK) + 1
                 times.extend([start] * (len(sources) - len(times)))
             elif frames and record.tag in (Reply.COUNT, Reply.PACKED_COUNTS):
                 counts.append(record)

@@ -7,7 +7,7 @@ from typing import Any
 from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.device import Device
-from pulsefab.array.protocol import Command, Record, Reply, Stream, records
+from pulsefab.array.protocol import Command, Record, Reply, Stream, field_of, records
 from pulsefab.compiler.program import Program
 from pulsefab.errors import DeviceError, InputError, located
 from pulsefab.simulation.running import Runner
@@ -32,7 +32,7 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
     whole = sum(4 + 4 * len(command.words) for command in commands) == len(stimulus)
     if not whole or tags[:1] != [Command.CLEAR] or tags[-3:] != ending:
         raise InputError("is cut short: it must start with CLEAR and end by reading the state")
-    run = sum(command.argument for command in commands if command.tag == Command.RUN)
+    run = sum(field_of(command, "ticks") for command in commands if command.tag == Command.RUN)
     if run != ticks:
         raise InputError(f"runs {run:,} ticks, but the manifest says {ticks:,}")
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar
 
 from pulsefab.array.device import Device
-from pulsefab.array.protocol import Record
+from pulsefab.array.protocol import Record, core_number
 from pulsefab.compiler.program import Program
 from pulsefab.errors import unknown
 
@@ -76,7 +76,7 @@ class NetworkCore(Core, Protocol):
 
 Kind = TypeVar("Kind", bound=Core)
 
-# A core's place here is the top byte of its IDENTITY's version.
+# A core's place here is its `core_number`.
 CORES: tuple[Core, ...] = (array_core, stdp_core)
 NETWORK_CORES: tuple[NetworkCore, ...] = (array_core, no_core)
 
@@ -100,8 +100,11 @@ def core_of(config: object) -> Core:
     return next(core for core in CORES if isinstance(config, core.config_type))
 
 
+def core_with(identity: Record) -> Core:
+    """The kind of core that has answered IDENTIFY. The array's driver refuses an unknown one."""
+    return dict(enumerate(CORES)).get(core_number(identity), array_core)
+
+
 def identify(device: Device) -> CoreConfig:
     """What the core behind `device` was built with, whichever kind it is."""
-    return (
-        dict(enumerate(CORES)).get(device._identity().argument >> 16, array_core).identify(device)
-    )
+    return core_with(device._identity()).identify(device)

@@ -7,7 +7,16 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from pulsefab.array.protocol import LAYOUTS, Command, Record, Reply, digest_in, fields_of, records
+from pulsefab.array.protocol import (
+    LAYOUTS,
+    Command,
+    Record,
+    Reply,
+    digest_in,
+    field_of,
+    fields_of,
+    records,
+)
 from pulsefab.errors import InputError
 from pulsefab.network import Network
 from pulsefab.network.topology import Topology
@@ -75,7 +84,8 @@ class Explainer:
             seen[record.tag] += 1
             if record.tag in (Command.STATUS, Reply.STATUS):  # another round may follow
                 seen.clear()
-            tick += record.argument if record.tag == Command.RUN else record.tag == Reply.SIGNATURE
+            tick += field_of(record, "ticks") if record.tag == Command.RUN else 0
+            tick += record.tag == Reply.SIGNATURE
 
     def _meaning(self, record: Record, seen: Counter[int]) -> tuple[str, str, dict[str, int | str]]:
         tag, argument, words = record
@@ -132,7 +142,9 @@ class Explainer:
             content[file] = {self._name(tag): n for tag, n in tags.items()}
         if self.network and self.topology:
             pulses = Counter(
-                each.argument for each in records(self.vector.expected) if each.tag == Reply.PULSE
+                field_of(each, "neuron")
+                for each in records(self.vector.expected)
+                if each.tag == Reply.PULSE
             )
             content["populations"] = {
                 population.name: {

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from pulsefab.array.encode import run_commands
-from pulsefab.array.protocol import Command, Reply, Stream, fields_of, records, signed
+from pulsefab.array.protocol import Command, Reply, Stream, field_of, fields_of, records
 from pulsefab.array.rule_words import rule_columns
 from pulsefab.engines.base import State
 from pulsefab.errors import InputError
@@ -44,8 +44,11 @@ class History:
         self.pulses: list[list[int]] = [[]]
         self._signatures = []
         for record in records(vector.expected):
-            if record.tag == Reply.PULSE and record.argument < self.topology.neurons:
-                self.pulses[-1].append(record.argument)
+            if (
+                record.tag == Reply.PULSE
+                and (neuron := field_of(record, "neuron")) < self.topology.neurons
+            ):
+                self.pulses[-1].append(neuron)
             elif record.tag == Reply.SIGNATURE:
                 self._signatures.append(fields_of(record)["signature"])
                 self.pulses.append([])
@@ -69,8 +72,8 @@ class History:
         runs = run_commands(self.program, self.ticks, Stream(0), checked=False)
         for record in records(commands for _, commands in runs):
             if record.tag == tag:
-                yield tick, record.argument, *map(signed, record.words)
-            tick += record.argument if record.tag == Command.RUN else 0
+                yield tick, *fields_of(record).values()
+            tick += field_of(record, "ticks") if record.tag == Command.RUN else 0
 
     def state_after(self, tick: int) -> State:
         """The model's state after a tick, checked against the vector. Ask in ascending order."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from pulsefab.array.protocol import Record, Reply, fields_of, records
+from pulsefab.array.protocol import Record, Reply, field_of, fields_of, records
 from pulsefab.errors import InputError
 from pulsefab.network.topology import Topology
 
@@ -101,7 +101,7 @@ def mismatch_of(
         Reply.PULSE,
         Reply.SIGNATURE,
     }:
-        first = min(each.argument for each in (wanted, got) if each.tag == Reply.PULSE)
+        first = min(field_of(each, "neuron") for each in (wanted, got) if each.tag == Reply.PULSE)
         missing = wanted == Record(Reply.PULSE, first)
         return Mismatch(tick, neuron(first), "pulse", int(missing), int(not missing))
     if wanted.tag != got.tag:

@@ -121,30 +121,29 @@ def _compare(vector: Contents, features: Features, replies: Iterable[Record]) ->
         return None
     seen, wanted, got = found
     at = partial(_mismatch, min(seen[StdpReply.DONE], vector.manifest.ticks - 1))
-    if wanted is not None and got is not None and wanted.tag == got.tag:
-        feature = f"feature {wanted.argument}"
+    if wanted and got and wanted.tag == got.tag and wanted.tag in protocol.LAYOUTS:
+        ours, theirs = protocol.fields_of(wanted), protocol.fields_of(got)
+        feature = f"feature {ours.get('feature')}"
         match wanted.tag:
             case StdpReply.FIRE:
-                ours, theirs = protocol.firing_from(wanted), protocol.firing_from(got)
-                for field, expected, actual in zip(Firing._fields, ours, theirs, strict=True):
+                firings = protocol.firing_from(wanted), protocol.firing_from(got)
+                for field, expected, actual in zip(Firing._fields, *firings, strict=True):
                     if expected != actual:
                         return at(f"the firing of {feature}", field, expected, actual)
-            case StdpReply.LEARNED if wanted.argument == got.argument:
-                signatures = (
-                    f"0x{protocol.fields_of(each)['signature']:08x}" for each in (wanted, got)
-                )
+            case StdpReply.LEARNED if ours["feature"] == theirs["feature"]:
+                signatures = (f"0x{each['signature']:08x}" for each in (ours, theirs))
                 return at(feature, "signature of the new weights", *signatures)
             case StdpReply.PEAK | StdpReply.FIRINGS:
-                where = f"feature {seen[wanted.tag] % len(features)}"
-                return at(where, StdpReply(wanted.tag).name.lower(), wanted.argument, got.argument)
+                where, (name,) = f"feature {seen[wanted.tag] % len(features)}", ours
+                return at(where, name, ours[name], theirs[name])
             case StdpReply.WEIGHT:
                 side = features.rule.field
                 shape = seen[StdpReply.WEIGHT] + 1, side, side, ORIENTATIONS
                 synapse = np.unravel_index(seen[StdpReply.WEIGHT], shape)
                 where = "feature {}, row {}, column {}, orientation {}".format(*synapse)
-                return at(where, "final weight", wanted.argument, got.argument)
+                return at(where, "final weight", ours["weight"], theirs["weight"])
             case StdpReply.DONE:
-                return at("the whole core", "faults", wanted.argument, got.argument)
+                return at("the whole core", "faults", ours["faults"], theirs["faults"])
     return at(f"record {sum(seen) + 1}", "reply", *map(protocol.describe, (wanted, got)))
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pulsefab.array.protocol import Record, Reply
+from pulsefab.array.protocol import Record, Reply, field_of
 from pulsefab.network import Network
 from pulsefab.network.topology import Topology
 from pulsefab.rules.equations.definition import RuleUse
@@ -28,6 +28,6 @@ def variable_name(
         owner = next(each.name for each in topology.projections if synapse < each.span.stop)
         use = network.projections[owner].synapse
     names = [*use.rule.state, *hidden_spans(use.rule)] if isinstance(use, RuleUse) else []
-    if record.argument < len(names):
-        return f"variable {names[record.argument]} of the rule {use.name}"
-    return f"variable {record.argument}"
+    if (index := field_of(record, "index")) < len(names):
+        return f"variable {names[index]} of the rule {use.name}"
+    return f"variable {index}"

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from pulsefab.array.protocol import Reply, records, saturations_in
+from pulsefab.array.protocol import Reply, field_of, records, saturations_in
 from pulsefab.errors import InputError
 from pulsefab.golden.vector import Vector
 
@@ -46,7 +46,7 @@ def _section(vector: Vector) -> Section | None:
         if record.tag == Reply.SIGNATURE:
             tick += 1
         elif record.tag == Reply.PULSE:
-            pulses.append((tick, record.argument))
+            pulses.append((tick, field_of(record, "neuron")))
     ticks, neurons = np.array(pulses, np.int32).reshape(-1, 2).T
     with suppress(InputError):
         network = vector.network()

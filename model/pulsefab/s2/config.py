@@ -63,7 +63,7 @@ class StdpConfig:
 
     @classmethod
     def from_identity(cls, record: Record) -> Self:
-        if record.tag != StdpReply.IDENTITY or record.argument != VERSION:
+        if record.tag != StdpReply.IDENTITY or fields_of(record)["version"] != VERSION:
             raise InputError(
                 f"the device is no STDP core of protocol {VERSION & 0xFFFF}: sent {record}"
             )

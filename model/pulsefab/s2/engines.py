@@ -48,5 +48,5 @@ class _CoreEngine:
         answer = self._device.ask(protocol.present_commands(wave, learn))
         return Response(
             [protocol.firing_from(each) for each in answer if each.tag == StdpReply.FIRE],
-            [each.argument for each in answer if each.tag == StdpReply.PEAK],
+            [protocol.fields_of(each)["peak"] for each in answer if each.tag == StdpReply.PEAK],
         )

@@ -55,6 +55,10 @@ LAYOUTS: dict[int, Layout] = {
     StdpCommand.CLEAR: Layout("version", _LENGTHS, *_RULE),
     StdpCommand.MAP: Layout({"rows": (12, 12), "columns": (0, 12)}),
     StdpCommand.SPIKE: Layout({"scale": (20, 4), "orientation": (16, 4)} | _PLACE),
+    StdpReply.DONE: Layout("faults"),
+    StdpReply.PEAK: Layout("peak"),
+    StdpReply.FIRINGS: Layout("firings"),
+    StdpReply.WEIGHT: Layout("weight"),
     StdpReply.FIRE: Layout("feature", "spike", _PLACE, "potential"),
     StdpReply.LEARNED: Layout("feature", "signature"),
     StdpReply.IDENTITY: Layout("version", _LENGTHS, "features", "cells", "places"),
@@ -158,7 +162,7 @@ def stimulus_for(features: Features, presentations: Iterable[Presentation]) -> b
 def decode(stimulus: bytes) -> tuple[Features, list[Presentation]]:
     """Parse the bytes that `stimulus_for` makes. Raises InputError for any others."""
     clear = next(records(stimulus), Record(0))
-    if clear.tag != StdpCommand.CLEAR or clear.argument != VERSION:
+    if clear.tag != StdpCommand.CLEAR or fields_of(clear)["version"] != VERSION:
         raise InputError(f"must start with the STDP core's CLEAR, not {describe(clear)}")
     with located("CLEAR"):
         rule = Rule(**{name: fields_of(clear)[name] for name in _RULE_FIELDS})

@@ -229,10 +229,8 @@ def run_bench(
 
 def _command(simulator: Simulator, seed: int) -> list[str]:
     seed = seed * 2654435761 % (2**31 - 1) + 1
-    if simulator.name == "icarus":
-        return ["vvp", "-n", str(simulator.folder / "sim.vvp"), f"+seed={seed}"]
     random_state = "+verilator+rand+reset+2", f"+verilator+seed+{seed}"
-    return [str(simulator.folder / simulator.design.top), *random_state, f"+seed={seed}"]
+    return [*simulator.command_alone(random_state), f"+seed={seed}"]
 
 
 def _run_users_design(

@@ -13,8 +13,8 @@ from cocotb.task import bridge
 from cocotb.triggers import Timer
 from cocotb.types import LogicArray
 
-from pulsefab.array.device import Device
-from pulsefab.array.protocol import IDENTIFY_FULLY, RULES_BIT, VERSION, Reply, fields_of
+from pulsefab.array.device import Device, rules_in
+from pulsefab.array.protocol import IDENTIFY_FULLY
 from pulsefab.errors import DeviceError, InputError
 from pulsefab.golden import read_vector, replay
 from pulsefab.golden.export import QUIET_CYCLES, patience_for
@@ -85,12 +85,7 @@ def _identify(bench: Bench, device: Device) -> Result:
     bench.on_wake, bench.patience = lambda received: _LOG.check(), 20_000
     # Only the first record, since a broken design may never send DONE.
     identity = next(device.replies(bytes(IDENTIFY_FULLY)))
-    is_array = (identity.tag, identity.argument) == (Reply.IDENTITY, VERSION)
-    has_rules = is_array and fields_of(identity)["features"] >> RULES_BIT & 1
-    return {
-        "identity": identity,
-        "rules": [each.digest for each in device._rules()] if has_rules else [],
-    }
+    return {"identity": identity, "rules": [each.digest for each in rules_in(device, identity)]}
 
 
 @cocotb.test()

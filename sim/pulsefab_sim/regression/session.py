@@ -15,6 +15,7 @@ from pulsefab.array.protocol import (
     Reply,
     Stream,
     digest_fields,
+    field_of,
     record_of,
     records,
 )
@@ -90,7 +91,7 @@ class Session:
                 elif Stream.SIGNATURES in stream:
                     replies.append(record)
                 elif replies and replies[-1].tag == Reply.PULSE:
-                    replies.append(Record(Reply.TICK, record.argument))
+                    replies.append(Record(Reply.TICK, field_of(record, "tick")))
         command = Record(Command.RUN, ticks, (stream,))
         return Step(bytes(command), b"".join(map(bytes, replies)) + encode.DONE)
 

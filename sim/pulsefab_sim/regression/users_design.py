@@ -6,7 +6,7 @@ from typing import Self
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.errors import InputError, unknown, unwarned
-from pulsefab.golden.cores import CORES
+from pulsefab.golden.cores import core_with
 from pulsefab.io.progress import waiting
 from pulsefab.network.rule_files import LIBRARY, load_rule
 from pulsefab.network.toml import rules_and_settings
@@ -43,12 +43,11 @@ class UsersDesign:
             raise unknown("twist", name, _OPTIONAL_TWISTS)
         given = [rule for each in rule_files for rule in rules_and_settings(each)[0].values()]
         identity = own_rtl.identify(design, sim, progress=True)
-        for place, core in enumerate(CORES):
-            if identity.record.argument >> 16 == place and not core.runs_networks:
-                raise InputError(
-                    f"the design says that it is the core {core.name!r}, which runs no networks; "
-                    "check it with `pulsefab verify`"
-                )
+        if not (core := core_with(identity.record)).runs_networks:
+            raise InputError(
+                f"the design says that it is the core {core.name!r}, which runs no networks; "
+                "check it with `pulsefab verify`"
+            )
         own = cls(design, _with_equations(own_rtl.array_of(identity), given), frozenset(without))
         with waiting(f"building the regression's bench for {sim}"):
             own.player(sim)  # once, and not by every worker

@@ -174,12 +174,16 @@ class Simulator:
         It finds the way to `folder` in ``+folder=``. Only Verilator follows the `power_up`.
         """
         place = self.workplace(folder)
-        command = ["vvp", "-n", str(self.folder / "sim.vvp")]
-        if self.name == "verilator":
-            command = [str(self.folder / self.design.top), *verilator_arguments(power_up)]
+        command = self.command_alone(verilator_arguments(power_up))
         command += [f"+folder={os.path.relpath(folder, place)}", *arguments]
         too_slow = f"the simulation did not end within {seconds:g} s"
         return run_program(command, place, timeout=seconds, too_slow=too_slow)
+
+    def command_alone(self, verilator_arguments: Sequence[str]) -> list[str]:
+        """The command that runs a testbench which was built without cocotb."""
+        if self.name == "verilator":
+            return [str(self.folder / self.design.top), *verilator_arguments]
+        return ["vvp", "-n", str(self.folder / "sim.vvp")]
 
     def workplace(self, folder: Path) -> Path:
         """Make the folder to run in, where the design finds the files that it loads."""

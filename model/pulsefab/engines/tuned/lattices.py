@@ -79,16 +79,17 @@ class LatticeKernel:
 @kernel
 def _read(t: Tables, p: ActiveSet, sites: Ints, tick: int, words: Ints, weights: Ints) -> None:
     """Write each neuron's potential, timer and count, and its weights as if it had never moved."""
+    potentials, timers, counts = words
     for g in range(t.populations):
         for n in range(t.size):
             site, number = sites[g, n], g * t.size + n
             position, until = ~p.records[site, WHERE], p.records[site, START]
             if position >= 0:
-                words[0, number], until = t.potential[g, position], t.until[g, position]
+                potentials[number], until = t.potential[g, position], t.until[g, position]
             else:
                 rise = p.records[site, DRIVE] * max(tick - until, 0)
-                words[0, number] = p.records[site, POTENTIAL] + rise
-            words[1, number], words[2, number] = max(until - tick, 0), p.records[site, PULSES]
+                potentials[number] = p.records[site, POTENTIAL] + rise
+            timers[number], counts[number] = max(until - tick, 0), p.records[site, PULSES]
             for slot in range(t.bounds[g], t.bounds[g + 1]):
                 rest = (n // LANES * t.slots[slot, STRIDE] + REST) * LANES + n % LANES
                 own = t.weights[slot, max(position, 0)]
