@@ -5,10 +5,11 @@ the type that was given, so no arithmetic can overflow or round unawares.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from .values import frozen
 
@@ -17,9 +18,15 @@ Owner = TypeVar("Owner", bound=type)
 _LONG = 2**14  # values; a shorter array stays as it is, since each reading copies a compact one
 
 
-class _Compact(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Compact:
+    """An array of `dtype`, as `values` of a shorter one. Only `vars` of its owner shows it."""
+
     values: NDArray[np.number]
     dtype: np.dtype[np.number]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: object = None) -> NDArray[np.number]:
+        return frozen(self.values.astype(dtype or self.dtype))
 
 
 def compactly(*names: str) -> Callable[[Owner], Owner]:
@@ -39,10 +46,15 @@ def stored(owner: object, name: str) -> NDArray[np.number]:
     return value.values if isinstance(value, _Compact) else np.asarray(value)
 
 
+def attributes(owner: object) -> dict[str, Any]:
+    """Like `vars`, with compact arrays as they read."""
+    return {name: getattr(owner, name) for name in vars(owner)}
+
+
 def _attribute(name: str) -> property:
     def read(owner: object) -> object:
         value = vars(owner)[name]
-        return frozen(value.values.astype(value.dtype)) if isinstance(value, _Compact) else value
+        return value.__array__() if isinstance(value, _Compact) else value
 
     def write(owner: object, value: object) -> None:
         if isinstance(value, np.ndarray) and value.size >= _LONG and not value.flags.writeable:

@@ -245,9 +245,8 @@ class Needs:
     features: frozenset[str]
     tables: dict[str, int]  # the capacities that do not depend on the lanes
     lengths: Ints  # of each dendrite, gaps included
-    synapses: (
-        Ints  # a row each: target, position (apart for each network), source, type, input, kind
-    )
+    # A row each: target, position (apart for each network), source, type, input, kind.
+    synapses: Ints
     rules: tuple[RuleDigest, ...]
 
     @classmethod
@@ -272,17 +271,17 @@ class Needs:
             elif tag == Command.NEURON:
                 lengths.append(0)
             elif tag in (Command.NEURON_TYPE, Command.SYNAPSE_TYPE):
-                need(f"{Command(tag).name.lower()}s", argument + 1)
-            elif tag == Command.OPTION and fields_of(record)["option"] in _OPTION_FEATURES:
-                features.add(_OPTION_FEATURES[fields_of(record)["option"]])
+                need(f"{Command(tag).name.lower()}s", field_of(record, "index") + 1)
+            elif tag == Command.OPTION and field_of(record, "option") in _OPTION_FEATURES:
+                features.add(_OPTION_FEATURES[field_of(record, "option")])
             elif tag == Command.TIMER:
                 features.add("graded")
             elif tag in SOURCE_COMMANDS:
                 features.add(SOURCE)
             elif tag == Command.DELAY:
-                need("history", argument + 2)
+                need("history", field_of(record, "ticks") + 2)
             elif tag == Command.TIMING_RULE:
-                need("window", argument)
+                need("window", field_of(record, "window"))
                 features.add("signed")
             elif tag in (Command.NEURON_RULE, Command.SYNAPSE_RULE):
                 rules.append(

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulsefab.compact import attributes
 from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
 from pulsefab.network.connections import Connection, Listed
@@ -55,7 +56,7 @@ class Draft:
             self.sizes[name] = prod(population.shape)
         for name, projection in network.projections.items():
             synapse = projection.synapse
-            own = synapse.values if isinstance(synapse, RuleUse) else vars(synapse)
+            own = synapse.values if isinstance(synapse, RuleUse) else attributes(synapse)
             self.values[name] = {**own, "delay_ms": projection.delay_ms}
             self.sizes[name] = projection.size
 

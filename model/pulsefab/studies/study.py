@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pulsefab import limits
+from pulsefab.compact import attributes
 from pulsefab.errors import InputError, located, warn
 from pulsefab.io.series import Frames
 from pulsefab.network import Network
@@ -304,6 +305,6 @@ def _update_digest(digest: "hashlib._Hash", value: object) -> None:
         for each in value.items() if isinstance(value, dict) else value:
             _update_digest(digest, each)
     elif hasattr(value, "__dict__"):
-        _update_digest(digest, (type(value).__name__, vars(value)))
+        _update_digest(digest, (type(value).__name__, attributes(value)))
     else:
         digest.update(f"{value!r},".encode())

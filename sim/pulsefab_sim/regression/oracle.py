@@ -11,6 +11,7 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulsefab.compact import attributes
 from pulsefab.network.network import Network, Projection
 from pulsefab.network.populations import Population, Source
 from pulsefab.rules.equations.definition import RuleUse
@@ -136,7 +137,7 @@ class Oracle:
         else:
             kernel = connection.values
             factors = 1 if kernel is None else kernel.ravel()[connection.sharing(*shapes)]
-            weights = _each(vars(use)["weight"] * factors, size)
+            weights = _each(attributes(use)["weight"] * factors, size)
         sources, targets = connection.pairs(*shapes)
         delays = self._ticks(projection.delay_ms, size)
         for n in sorted(range(size), key=targets.__getitem__):

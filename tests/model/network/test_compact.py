@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import pulsefab as pf
+from pulsefab import compact
 from pulsefab.compact import stored
 from pulsefab.papers.heittmann_ramacher.gradient import gradient_detectors
+from pulsefab.studies.study import Study
 
 COUNT = 20_000
 
@@ -50,3 +52,13 @@ def test_a_recording_keeps_the_weights_of_its_own_time_and_can_be_sent_to_a_proc
         np.testing.assert_equal(
             pickle.loads(pickle.dumps(first)).weights(name), alone.weights(name)
         )
+
+
+def test_a_study_takes_a_long_list_as_it_took_it_before(monkeypatch):
+    def study():
+        network, _ = listed(np.float32)
+        return Study(network, 2, {"one": len}, grid={"scale.a->a.weight": [2]})
+
+    short = study()
+    monkeypatch.setattr(compact, "_LONG", 2 * COUNT + 1)
+    assert short._fingerprint() == study()._fingerprint()

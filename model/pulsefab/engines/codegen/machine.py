@@ -64,11 +64,6 @@ def _target() -> tuple[llvm.TargetMachine, llvm.ExecutionEngine, str]:
     with suppress(RuntimeError):  # some systems cannot say
         features = llvm.get_host_cpu_features().flatten()
     cpu, target = llvm.get_host_cpu_name(), llvm.Target.from_triple(llvm.get_process_triple())
-    # Vector constants near the code are operands of instructions; far ones are copied to the stack
-    # in each call. llvmlite's memory manager keeps an object's sections together.
-    near = {"reloc": "pic", "codemodel": "small"} if target.triple.startswith("x86_64") else {}
-    machine, owned = (
-        target.create_target_machine(cpu, features, 2, jit=True, **near) for _ in range(2)
-    )
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), owned, use_lmm=True)
-    return machine, engine, f"{llvm.llvm_version_info} {cpu} {features} {near}"
+    machine, owned = (target.create_target_machine(cpu, features, 2, jit=True) for _ in range(2))
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), owned)
+    return machine, engine, f"{llvm.llvm_version_info} {cpu} {features}"
