@@ -165,8 +165,8 @@ def in_nest(work, ms, threads):
         cells = nest.Create("iaf_psc_exp", firsts[-1], shared | own)
         cells.V_m, cells.I_e = np.concatenate(work.starts), np.repeat(work.currents, work.sizes)
         rates, weight = work.input_hz.tolist(), work.input_weight
-    for first, size, rate in zip(firsts, work.sizes, rates, strict=False):
-        drive = nest.Create("poisson_generator", params={"rate": rate})
+    for first, size, hz in zip(firsts, work.sizes, rates, strict=False):
+        drive = nest.Create("poisson_generator", params={"rate": hz})
         nest.Connect(drive, cells[first : first + size], syn_spec={"weight": weight, "delay": 1.5})
     for i, j, weights, delays in _flat(work, firsts):
         given = {"weight": weights.astype(float), "delay": delays.astype(float).round(1)}
