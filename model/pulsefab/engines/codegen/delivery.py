@@ -7,9 +7,9 @@ near the processor.
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import I32, REAL, Array, Kernel, Stage, Value, Variable, padded
+from .kernels import I32, I64, REAL, Array, Kernel, Stage, Value, Variable, padded
 from .reuse import reused_stage
-from .rows import Origin, Rows
+from .rows import END, Origin, Rows
 
 EARLY = -1
 
@@ -47,6 +47,11 @@ class Delivery:
         self._mask, self._length = np.array(slots - 1), np.array(self._feeds.size)
         self._clear()
         self.has_calendar = rows.longest > 0
+        long = rows.form.lanes == 1 and len(rows.targets) >= _ABREAST * len(rows.segments)
+        self._abreast = _ABREAST if long else 1
+        self._far = len(rows.targets) > _CACHED
+        # With one segment a row, and nothing to send for, a list of those that are due is no use.
+        self._at_once = not (self.has_calendar or self._far or (rows.segments[:, 1] != END).any())
         self.stage = self._stage(keep)
 
     def resume_at(self, tick: int) -> None:
@@ -68,7 +73,7 @@ class Delivery:
         arrays: list[NDArray[np.generic]] = [self._sums, rows.targets, rows.weights, rows.segments]
         arrays += [self._heads, self._feeds, self._slots, self._waiting, self._marks, self._due]
         arrays += [*self._outputs, self._mask, self._length]
-        key = rows.form, self.has_calendar, len(rows.targets) > _CACHED
+        key = rows.form, self.has_calendar, self._abreast, self._far, self._at_once
         return reused_stage(self._write, key, arrays, keep=keep)
 
     def _write(self, k: Kernel) -> None:
@@ -81,9 +86,8 @@ class Delivery:
         for n in k.repeat(count, lambda n: n < self._count.value, lambda n: n + 1):
             segment = due[n].to(count.type)
             self._book(k, segment + 1, segments[2 * segment + 1], self._output(k, 1, n))
-        far = len(self._rows.targets) > _CACHED
-        for n in k.range(-_AHEAD * far, self._count.value):
-            if far:
+        for n in k.range(-_AHEAD * self._far, self._count.value):
+            if self._far:
                 with k.when(n + _AHEAD < self._count.value):
                     self._prefetch(k, due[n + _AHEAD].to(count.type))
             with k.when(n >= 0):
@@ -140,6 +144,9 @@ class Delivery:
                 k.array(self._outputs[0])[pulse] = output
 
     def _make_due(self, k: Kernel, segment: Value, output: Value | None) -> None:
+        if self._at_once:
+            self._deliver(k, segment.to(I64), output)
+            return
         k.array(self._due)[self._count.value] = segment
         if output:
             k.array(self._outputs[1])[self._count.value] = output
@@ -170,7 +177,7 @@ class Delivery:
             sums[place] = sums.load(place, lanes) + (flow * output if output else flow)
 
         start, end = self._span(k, segment)
-        abreast = _ABREAST if lanes == 1 else 1
+        abreast = self._abreast
         rest = end - (end - start & abreast - 1)
         for entry in k.range(start, rest, abreast):
             for n in range(abreast):
