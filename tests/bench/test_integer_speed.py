@@ -44,7 +44,8 @@ def timed(program):
     return process_time() - started, pulses
 
 
-def test_an_integer_leaky_neuron_is_no_slower_than_the_built_in_one():
+def test_an_integer_leaky_neuron_is_no_slower_than_the_built_in_one(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")  # a thread that waits takes processor time too
     programs = program(True), program(False)
     runs = np.array([list(map(timed, programs)) for _ in range(9)])
     (integer, pulses), (built_in, same) = runs.min(axis=0)
