@@ -17,7 +17,15 @@ from pulsefab.io.progress import progress_bar
 from pulsefab.network import Network
 from pulsefab.network.changing import copied
 from pulsefab.rules.options import VIDEO
-from pulsefab.simulation.run_data import RunData, kept_populations, opening_pulses, pulses_of, since
+from pulsefab.simulation.run_data import (
+    NO_TOTALS,
+    RunData,
+    Totals,
+    kept_populations,
+    opening_pulses,
+    pulses_of,
+    since,
+)
 from pulsefab.simulation.scales import scales_of
 from pulsefab.simulation.stretches import Simulation
 
@@ -43,7 +51,7 @@ class ArrayRunner:
         self._video = VIDEO in self._config.features
         self._runs, self.tick = encode.Runs(program, packed=self._video), 0
         self.topology, self.scales = program.topology, scales_of(program)
-        self._before: Any = None  # the array's counters at the end of the last stretch
+        self._before = NO_TOTALS  # the array's counters at the end of the last stretch
 
     @property
     def feed(self) -> Feed:
@@ -67,7 +75,7 @@ class ArrayRunner:
         if (ran := fields_of(status)["ticks"]) != self.tick:
             raise DeviceError(f"the array ran {ran:,} ticks instead of {self.tick:,}")
         whole = self._device.state(self.program)
-        state, self._before = since(self._before, whole, opening), whole
+        state, self._before = since(self._before, whole, opening), Totals.of(self.tick, whole)
         starts, neurons = np.array(times, np.int32), np.array(sources, np.int32)
         if self._pulses:
             state = replace(state, counts=np.bincount(neurons, minlength=len(state.counts)))

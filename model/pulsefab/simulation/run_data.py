@@ -83,6 +83,9 @@ class Totals(NamedTuple):
         return cls(tick, state.counts, state.saturations)
 
 
+NO_TOTALS = Totals(0, np.zeros((), np.int64), {})
+
+
 def since(before: Totals, now: State, opening: Ints) -> State:
     """`now`, but counting only what happened after `before`."""
     counts, earlier = now.counts - before.counts, before.saturations

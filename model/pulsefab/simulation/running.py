@@ -24,7 +24,7 @@ from pulsefab.values import Floats, Ints
 
 from .probes import Probes
 from .recording import Recording, recording_of
-from .run_data import RunData, Totals, kept_populations, opening_pulses, pulses_of, since
+from .run_data import NO_TOTALS, RunData, Totals, kept_populations, opening_pulses, pulses_of, since
 from .scales import scales_of
 
 ENGINES = ("fast", "reference", "float")
@@ -73,7 +73,7 @@ class Runner:
         self.seconds = 0.0
         self._length = 1  # of the next stretch, in ticks
         # As the last recording ended. Asking the engine again would slow short stretches.
-        self._totals: Totals | None = Totals(0, np.zeros((), np.int64), {})
+        self._totals: Totals | None = NO_TOTALS
         self._kept = kept_populations(self.topology, pulses)
         self._watch = self.probes.watch(pulses=bool(self._kept), signatures=signatures)
         self.engine = _make_engine(engine, network, self._watch, resumable or extremes, extremes)
