@@ -46,6 +46,12 @@ def stored(owner: object, name: str) -> NDArray[np.number]:
     return value.values if isinstance(value, _Compact) else np.asarray(value)
 
 
+def store_copy(owner: object, name: str, values: NDArray[np.number]) -> None:
+    """Set a compact attribute to a read-only copy, with no long one made on the way."""
+    kept = _compacted(values) if values.size >= _LONG else values
+    vars(owner)[name] = kept if isinstance(kept, _Compact) else frozen(values.copy())
+
+
 def attributes(owner: object) -> dict[str, Any]:
     """Like `vars`, with compact arrays as they read."""
     return {name: getattr(owner, name) for name in vars(owner)}

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pulsefab import limits
-from pulsefab.compact import compactly, stored
+from pulsefab.compact import compactly, store_copy, stored
 from pulsefab.errors import InputError
-from pulsefab.values import Floats, Ints, Scalar, frozen, reals, shape_of, whole
+from pulsefab.values import Floats, Ints, Scalar, reals, shape_of, whole
 
 from .chance import subsets, successes
 
@@ -201,17 +201,19 @@ class AllToAll(Connection):
 class Listed(Connection):
     """One synapse for each [source, target] pair. A pair may repeat."""
 
+    table: Ints
+
     def __init__(self, pairs: ArrayLike) -> None:
         problem = InputError("pairs must be a list of [source, target] neuron indices")
         try:
-            table = np.array(pairs)
+            table = np.asarray(pairs)
         except ValueError:
             raise problem from None
         if table.size == 0:
             table = np.empty((0, 2), np.int32)
         if table.ndim != 2 or table.shape[1] != 2 or table.dtype.kind not in "iu":
             raise problem
-        self.table: Ints = frozen(table)
+        store_copy(self, "table", table)
 
     def count(self, source: Shape, target: Shape) -> int:
         table = stored(self, "table")

@@ -62,3 +62,12 @@ def test_a_study_takes_a_long_list_as_it_took_it_before(monkeypatch):
     short = study()
     monkeypatch.setattr(compact, "_LONG", 2 * COUNT + 1)
     assert short._fingerprint() == study()._fingerprint()
+
+
+@pytest.mark.parametrize(("count", "value"), [(3, 1), (20_000, 1), (20_000, 100_000)])
+def test_a_list_of_pairs_keeps_its_own_copy(count, value):
+    pairs = np.full((count, 2), value, np.int32)
+    listed = pf.Listed(pairs)
+    pairs[:] = 0
+    assert (listed.table == value).all()
+    assert not listed.table.flags.writeable
