@@ -1,6 +1,5 @@
 """Golden vectors against the RTL under cocotb."""
 
-import os
 import shutil
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pulsefab import machine
 from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError, located, warn
 from pulsefab.golden import Vector
@@ -51,7 +51,7 @@ def verify(
     groups: dict[CoreConfig | None, list[Vector]] = {}
     for vector in vectors:
         groups.setdefault(None if design else _config_for(vector, lanes, array), []).append(vector)
-    cores = os.cpu_count() or 1
+    cores = machine.cores()
     with TemporaryDirectory(prefix="pulsefab-") as scratch:
         shares: list[tuple[Simulator, list[Vector]]] = []
         for number, (config, group) in enumerate(groups.items(), 1):

@@ -1,9 +1,9 @@
-import os
 from dataclasses import asdict
 from typing import Any
 
 import click
 
+from pulsefab import machine
 from pulsefab.commands import _options as options
 
 _LINE_GOAL, _MUTATION_GOAL = 0.98, 0.95
@@ -100,7 +100,7 @@ def mutate(mutants: int, draw: int, seeds: int, only: tuple[str, ...]) -> None:
         subject = SUBJECTS[name]
         click.echo(f"Mutating {_title(name)}", err=True)
         netlist = draw_mutants(subject, mutants, draw)
-        fates = hunt(netlist, subject.scenarios(seeds), workers=os.cpu_count() or 1, progress=True)
+        fates = hunt(netlist, subject.scenarios(seeds), workers=machine.cores(), progress=True)
         survivors = [each for each in fates if each.caught_by is None]
         designs[name] = [asdict(each) for each in fates]
         group = scores.setdefault("arrays" if name in _ARRAYS else name, [])

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import cocotb_tools.config
 
+from pulsefab import machine
 from pulsefab.errors import ToolError
 from pulsefab.io.cache import cached
 from pulsefab.io.programs import failure
@@ -142,7 +143,7 @@ def build(
     # An assigned X then follows the power-up too. Verilator would always draw it at random.
     defines += [f"-DVL_SCOPED_RAND_RESET_ASSIGN_{k}=VL_SCOPED_RAND_RESET_{k}" for k in "IQW"]
     runtime = [*_RUNTIME, *["verilated_vcd_c"] * waves, *["verilated_cov"] * coverage]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(machine.cores()) as pool:
         jobs = [pool.submit(_compile, folder, "hot.cpp", ["-O1", *defines])]
         jobs += [pool.submit(_runtime_object, name) for name in runtime]
         jobs += [pool.submit(_compile, folder, "cold.cpp", ["-O0", *defines])]
