@@ -48,7 +48,7 @@ def stored(owner: object, name: str) -> NDArray[np.number]:
 
 def store_copy(owner: object, name: str, values: NDArray[np.number]) -> None:
     """Set a compact attribute to a read-only copy, with no long one made on the way."""
-    kept = _compacted(values) if values.size >= _LONG else values
+    kept = _compacted(values)
     vars(owner)[name] = kept if isinstance(kept, _Compact) else frozen(values.copy())
 
 
@@ -63,7 +63,7 @@ def _attribute(name: str) -> property:
         return value.__array__() if isinstance(value, _Compact) else value
 
     def write(owner: object, value: object) -> None:
-        if isinstance(value, np.ndarray) and value.size >= _LONG and not value.flags.writeable:
+        if isinstance(value, np.ndarray) and not value.flags.writeable:
             value = _compacted(value)
         vars(owner)[name] = value
 
@@ -71,6 +71,8 @@ def _attribute(name: str) -> property:
 
 
 def _compacted(values: NDArray[np.number]) -> _Compact | NDArray[np.number]:
+    if values.size < _LONG:
+        return values
     if values.dtype.kind in "iu":
         low, high = int(values.min()), int(values.max())
         types = (np.iinfo(each) for each in (np.int8, np.uint8, np.int16, np.uint16, np.int32))

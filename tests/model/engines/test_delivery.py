@@ -108,11 +108,14 @@ def test_any_number_of_threads_gives_the_references_bits_and_goes_on_from_any_ot
 
 
 def test_the_networks_have_every_form_of_row():
-    tables = [
-        each._rows
+    deliveries = [
+        each
         for seed in range(25)
         for each in Runner(quantise(static_network(seed))).engine._assembly.deliveries[0]
     ]
+    tables = [each._rows for each in deliveries]
+    for choice in "_abreast", "_far", "_at_once":
+        assert len({getattr(each, choice) for each in deliveries}) == 2, choice
     for field in rows.Form._fields:
         assert len({getattr(each.form, field) for each in tables}) == 2, field
     assert {each.form.scales for each in tables if each.longest} == {False, True}

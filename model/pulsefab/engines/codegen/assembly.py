@@ -26,9 +26,8 @@ _NEURONS_A_THREAD, _MOST_THREADS = 4000, 8
 _DRAWING_COST = 3  # of a neuron that draws, against a plain one
 _SYNAPSES_A_NEURON = 256  # so many cost about a neuron's step in a tick, at usual rates
 
-_Sink: TypeAlias = tuple[
-    str, int, int | None
-]  # the target, its input, and a branch if it is sensed
+# Where synapses add up: the target, its input, and a branch if it is sensed.
+_Sink: TypeAlias = tuple[str, int, int | None]
 _Sums: TypeAlias = NDArray[np.number]  # with a row for each thread
 
 

@@ -34,7 +34,7 @@ class Driver:
         calls = [(each.address, each.arguments.ctypes.data) for own in lists for each in own]
         self._calls, self._bounds = np.array(calls, np.int64), np.cumsum([0, *map(len, lists)])
         self._logs = np.array([each.logged.ctypes.data for each in counters])
-        self._full, self._count = np.array(LOGGED_PULSES), np.array(len(stages))
+        self._log_limit, self._count = np.array(LOGGED_PULSES), np.array(len(stages))
         spans = {(0, len(stages)), *((n, n + 1) for n in range(len(stages)))}
         self._runs = {span: self._stage(*span) for span in spans}
 
@@ -78,7 +78,7 @@ class Driver:
                     with k.when(going.value.differs(0) & clock[thread * LINE].equals(tick)):
                         self._step(k, thread, tick)
 
-        own = self._calls, self._bounds, self._logs, self._full, self._count
+        own = self._calls, self._bounds, self._logs, self._log_limit, self._count
         return reused_stage(write, (), [span, pool, clocks, end, *own])
 
     def _all_reach(self, k: Kernel, tick: Value) -> Value:
@@ -110,6 +110,6 @@ class Driver:
             pool[0], pool[1] = pool[1], 0
         logged = k.at(k.array(self._logs)[thread], I64)
         logged[row + 1] = logged[0]
-        with k.when(logged[0] >= k.number(self._full)):
+        with k.when(logged[0] >= k.number(self._log_limit)):
             k.array(self._lockstep.end).release(k.value(0), tick + 1)
         k.array(self._lockstep.clocks).release(thread * LINE, tick + 1)

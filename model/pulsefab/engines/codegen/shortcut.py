@@ -35,8 +35,8 @@ _LOW_BITS = 8  # of other constants, on which no proof depends
 
 
 @dataclass(frozen=True, eq=False)
-class _Hopes:
-    """What constants might prove of a graph.
+class _Obligations:
+    """The proof obligations of a shortcut: what the constants must show of a graph.
 
     Attributes:
         constants: The rule's, each with the significant bits that matter to a proof.
@@ -68,12 +68,12 @@ class Step:
         self.graph, self.limit, self._short = graph, np.array(0), None
         self._signals = tuple(n for n in PULSE_SIGNALS if mostly_silent and n in graph.inputs)
         outputs = tuple(graph.outputs.items())
-        hopes = None if cells.exact else _hopes(outputs, self._signals)
-        if hopes:
+        obligations = None if cells.exact else _obligations(outputs, self._signals)
+        if obligations:
             spans = tuple(
-                _rough(cells.numbers[name], bits) for name, bits in hopes.constants.items()
+                _widened(cells.numbers[name], bits) for name, bits in obligations.constants.items()
             )
-            self._short, self.limit = _proved(hopes, spans)
+            self._short, self.limit = _proved(obligations, spans)
         self.key = outputs, self._signals, self._short
 
     def emit(
@@ -99,7 +99,7 @@ class Step:
         return {name: each.value for name, each in outputs.items()}
 
 
-def _rough(values: Numbers, bits: int) -> Span:
+def _widened(values: Numbers, bits: int) -> Span:
     """A span around `values`, with ends of so many significant bits: like ones share a proof."""
     low, high = int(values.min()), int(values.max())
     if bits == _EXACT:
@@ -109,15 +109,19 @@ def _rough(values: Numbers, bits: int) -> Span:
 
 
 @lru_cache(maxsize=256)
-def _proved(hopes: _Hopes, spans: tuple[Span, ...]) -> tuple[Graph, NDArray[np.int64]]:
+def _proved(obligations: _Obligations, spans: tuple[Span, ...]) -> tuple[Graph, NDArray[np.int64]]:
     """The shortcut and its limit, for constants within these `spans`."""
-    constants = {name: word(name, span) for name, span in zip(hopes.constants, spans, strict=True)}
-    flags = zip(hopes.searches.outputs.values(), hopes.searches(constants).values(), strict=True)
+    constants = {
+        name: word(name, span) for name, span in zip(obligations.constants, spans, strict=True)
+    }
+    flags = zip(
+        obligations.searches.outputs.values(), obligations.searches(constants).values(), strict=True
+    )
     settled = tuple((node, flag.low) for node, flag in flags if flag.op == "constant")
-    unmet = partial(_unmet, Graph(hopes.needed(constants)), hopes.needs)
+    unmet = partial(_unmet, Graph(obligations.needed(constants)), obligations.needs)
     given_up = unmet(_USUAL_BITS) if unmet(_CURRENT_BITS[-1]) else frozenset()
     place = bisect_left(_CURRENT_BITS, True, key=lambda bits: unmet(bits) <= given_up)
-    return _shortcut(hopes, settled, given_up), np.array(2 ** (_CURRENT_BITS[place] - 1))
+    return _shortcut(obligations, settled, given_up), np.array(2 ** (_CURRENT_BITS[place] - 1))
 
 
 def _unmet(needed: Graph, needs: Mapping[Node, Span], bits: int) -> frozenset[Node]:
@@ -129,7 +133,7 @@ def _unmet(needed: Graph, needs: Mapping[Node, Span], bits: int) -> frozenset[No
 
 
 @lru_cache(maxsize=64)
-def _hopes(outputs: _Outputs, silent: tuple[str, ...]) -> _Hopes | None:
+def _obligations(outputs: _Outputs, silent: tuple[str, ...]) -> _Obligations | None:
     """None without constants, or with a function: bounds prove nothing of what tables give."""
     graph = Graph(Graph(dict(outputs))(dict.fromkeys(silent, 0)))
     readers = [node for node in graph.nodes if any(arg.op == "lookup" for arg in node.args)]
@@ -151,19 +155,19 @@ def _hopes(outputs: _Outputs, silent: tuple[str, ...]) -> _Hopes | None:
         elif _shifts_both_ways(node):
             left, right = node.args[0].args[1], node.args[1]
             needs[right] = _overlap(needs, right, (left.low, right.high))
-    return _Hopes(graph, constants, needs, _graph_of(needs), searches)
+    return _Obligations(graph, constants, needs, _graph_of(needs), searches)
 
 
 @lru_cache(maxsize=64)
 def _shortcut(
-    hopes: _Hopes, settled: tuple[tuple[Node, int], ...], given_up: frozenset[Node]
+    obligations: _Obligations, settled: tuple[tuple[Node, int], ...], given_up: frozenset[Node]
 ) -> Graph:
     """A cheaper graph, which is exact if the needs but those `given_up` hold, and `unusual` is 0.
 
     `settled` has the comparisons whose results the constants decide.
     """
-    graph, known, every = hopes.graph, dict(settled), set(hopes.graph.nodes)
-    needs = {node: span for node, span in hopes.needs.items() if node not in given_up}
+    graph, known, every = obligations.graph, dict(settled), set(obligations.graph.nodes)
+    needs = {node: span for node, span in obligations.needs.items() if node not in given_up}
     tested: dict[Node, Span] = {}
     for node in graph.nodes:
         if node.op == "clip" and outside(node.args[0], _ends(node)) in every:

@@ -18,7 +18,7 @@ from .rings import Ring
 class Source(Population):
     def __init__(self, placed: PlacedPopulation, cells: Neurons, plan: Plan, **needs: Any) -> None:
         super().__init__(placed, cells, plan, **needs)
-        (self._share,), self._full = self.shares, np.array(plan.one)
+        (self._share,), self._height = self.shares, np.array(plan.one)
         # The neurons whose timers run, ascending, and then `size`: for even and for odd ticks.
         self._running = np.full((2, self.size + 1), self.size, np.int32)
         self._cursor = np.zeros(1, np.int64)  # the address of the next pulse
@@ -49,7 +49,7 @@ class Source(Population):
 
     def stage(self, share: Share, counters: Counters, keep: bool) -> Stage:
         arrays = self._arrays(share, columns := self._columns_of(share), counters)
-        arrays += [self._running, self._cursor, self._full, *self._timing.values()]
+        arrays += [self._running, self._cursor, self._height, *self._timing.values()]
         return reused_stage(
             lambda k: self._play(k, columns, counters), self._names(share), arrays, keep=keep
         )
@@ -60,7 +60,7 @@ class Source(Population):
         taken, kept = Variable(k, k.value(0)), Variable(k, k.value(0))
         lists = {name: ring.coming(k) for name, ring in self._share.lists.items()}
         dense = {name: ring.coming(k) for name, ring in self._dense.items()}
-        values = {"fired": k.value(1), "output": k.number(self._full)}
+        values = {"fired": k.value(1), "output": k.number(self._height)}
         ends = {name: Variable(k, k.value(0)) for name in lists}
         for name, row in dense.items():
             for n in k.range(1, lists[name][0] + 1):
