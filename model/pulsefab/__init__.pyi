@@ -26,6 +26,7 @@ from .network.toml_writer import save_network
 from .papers.heittmann_ramacher.segmentation import segment
 from .papers.horn_opher.clustering import cluster
 from .papers.tools.edge_methods import edges
+from .pytorch import to_torch
 from .rules.current import CurrentSynapse
 from .rules.equations.definition import NeuronRule, SynapseRule
 from .rules.formats import Formats
@@ -89,4 +90,5 @@ __all__ = [
     "segment",
     "stdp",
     "studies",
+    "to_torch",
 ]
