@@ -18,13 +18,15 @@ STEPS = 16
 SHAPE = (4, 3)
 
 
-def engine_output(network, sample, output, engine="reference"):
-    """Steps x outputs: what `run` records when the source "in" sends `sample`."""
-    fed, steps = Ends.of(network, "in", output).fed(network, sample), len(sample)
+def engine_output(network, sample, output, input="in"):
+    """Steps x outputs: what `run` records when the source `input` sends `sample`."""
+    fed, steps = Ends.of(network, input, output).fed(network, sample), len(sample)
     ms = steps * network.tick_ms
     if output not in network.populations:
-        return pf.run(fed, ms, engine=engine, probes=[output]).traces[output].reshape(steps, -1)
-    times, neurons = pf.run(fed, ms, engine=engine).pulses(output)
+        return (
+            pf.run(fed, ms, engine="reference", probes=[output]).traces[output].reshape(steps, -1)
+        )
+    times, neurons = pf.run(fed, ms, engine="reference").pulses(output)
     counts = np.zeros((steps, prod(network.populations[output].shape)))
     np.add.at(counts, (np.rint(times / network.tick_ms).astype(int) - 1, neurons), 1)
     return counts

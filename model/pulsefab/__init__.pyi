@@ -38,8 +38,10 @@ from .simulation import run
 from .simulation.pulse_trains import correlation
 from .simulation.recording import Recording
 from .simulation.stretches import Simulation
+from .trained.exporting import save_nir
+from .trained.imported_scoring import score_nir
 from .trained.importing import load_nir
-from .trained.scoring import score_nir
+from .trained.scoring import score
 
 __all__ = [
     "AllToAll",
@@ -86,6 +88,8 @@ __all__ = [
     "load_rule",
     "run",
     "save_network",
+    "save_nir",
+    "score",
     "score_nir",
     "segment",
     "stdp",

@@ -30,7 +30,7 @@ _GROUPS = {
     "Make golden vectors and verify RTL": ("golden", "verify", "verify-unit", "regress", "signoff"),
     "Build for a board or a chip": ("verilog", "package", "synth", "board", "asic"),
     "Study word lengths and mismatch": ("sweep", "word-lengths", "mismatch", "analog"),
-    "Import a trained network": ("import-nir", "score-nir"),
+    "Work with a trained network": ("score", "import-nir", "score-nir", "export-nir"),
     "Use the papers' circuits": (
         "segment",
         "edges",

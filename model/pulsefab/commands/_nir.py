@@ -15,7 +15,7 @@ graph = options.together(
     click.option(
         "--exporter",
         metavar="NAME",
-        help="Step as snntorch, norse, sinabs, rockpool or spyx does; or nir, for exact steps.",
+        help="Step as snntorch, norse, sinabs, rockpool or spyx does; or nir or euler, by its equations.",
     ),
     click.option(
         "--reset",

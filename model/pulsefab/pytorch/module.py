@@ -77,7 +77,7 @@ class NetworkModule(torch.nn.Module):
 
     def extra_repr(self) -> str:
         ends = self._plan.ends
-        return f"input={ends.input!r}, output={ends.probe if ends.variable else ends.output!r}"
+        return f"input={ends.input!r}, output={ends.read!r}"
 
     def _by_population(self) -> dict[str, dict[str, Tensor]]:
         found: dict[str, dict[str, Tensor]] = {name: {} for name in self._plan.constants}
@@ -97,7 +97,7 @@ class NetworkModule(torch.nn.Module):
     def _in_units(self, words: Tensor) -> Tensor:
         """A variable as a probe gives it. Its gradient is in those units already."""
         ends = self._plan.ends
-        scale = scales_of(self._plan.program)[ends.probe]
+        scale = scales_of(self._plan.program)[ends.read]
         assert scale.bounds
         if self._plan.network.populations[ends.output].integer:
             return words.float() if max(map(abs, scale.bounds)) <= SINGLE_LIMIT else words

@@ -21,7 +21,7 @@ from pulsefab.rules.equations.formulas import evaluate
 from .neurons import Running
 from .plan import Plan
 from .synapses import Delivery
-from .words import DOUBLE_LIMIT, SINGLE_LIMIT
+from .words import DOUBLE_LIMIT, SINGLE_LIMIT, extremes
 
 
 class Outputs:
@@ -176,9 +176,10 @@ class Call:
     def _sum_type(self, name: str) -> torch.dtype:
         """The shortest floats in which the sums onto a population are exact, in any order."""
         reach = sum(
-            each.fan_in * self._plan.most_pulses[each.source] * float(words.detach().abs().max())
+            each.fan_in
+            * self._plan.most_pulses[each.source]
+            * max(map(abs, extremes(self._words[each.name])))
             for each in self._plan.onto(name)
-            if (words := self._words[each.name]).numel()
         )
         if reach > DOUBLE_LIMIT:
             raise InputError(

@@ -12,6 +12,7 @@ from pulsefab.rules.operations import Span
 from pulsefab.values import Floats
 
 SINGLE_LIMIT, DOUBLE_LIMIT = 2**24, 2**53  # up to which floats hold every whole number
+_FAR = 4  # spans beyond a span: further than an optimiser's momentum carries a parameter
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,12 @@ class Word:
         fine = max(-self.span[0], self.span[1]) > SINGLE_LIMIT
         steps = parameter.double() if fine and self.step != 1 else parameter
         steps = steps if self.step == 1 else steps / self.step
-        low, high = map(float, torch.aminmax(steps.detach())) if steps.numel() else (0, 0)
+        low, high = extremes(steps)
         if not np.isfinite(high - low):
             raise InputError(f"{self.name} is no longer finite; lower the learning rate")
         if low >= self.span[0] and high <= self.span[1]:
             return _Rounding.apply(steps, None)
-        if max(self.span[0] - low, high - self.span[1]) > self.span[1] - self.span[0]:
+        if max(self.span[0] - low, high - self.span[1]) > _FAR * (self.span[1] - self.span[0]):
             ends = (each * self.step for each in self.span)
             warn(
                 "{} goes far beyond its bits, and is held to {:g} to {:g}".format(self.name, *ends)
@@ -53,6 +54,12 @@ class Word:
         return self.rounded(parameter.detach()).double().cpu().numpy() * self.step + 0.0
 
 
+def extremes(values: Tensor) -> tuple[float, float]:
+    """The least and the greatest value, which are 0 if there is none."""
+    low, high = torch.aminmax(values.detach()) if values.numel() else (0, 0)
+    return float(low), float(high)
+
+
 class _Rounding(torch.autograd.Function):
     """Rounds into a span, if one is given. Beyond it, only a gradient that leads back passes."""
 
@@ -60,7 +67,7 @@ class _Rounding(torch.autograd.Function):
     def forward(ctx: FunctionCtx, values: Tensor, span: Span | None) -> Tensor:
         held = values.clamp(*span) if span else values
         ctx.save_for_backward(values - held if span else None)
-        return held.round()
+        return held.round_() if span else held.round()
 
     @staticmethod
     def backward(ctx: FunctionCtx, gradient: Tensor) -> tuple[Tensor, None]:

@@ -1,1 +1,1 @@
-"""Networks that were trained elsewhere: importing one, and scoring it on a data set."""
+"""Trained networks: scoring one on a data set, and taking one from or to other tools."""

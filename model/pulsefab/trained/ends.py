@@ -20,12 +20,14 @@ class Ends:
 
     Attributes:
         variable: That of the output's rule which is read, or "" for its pulses.
+        outputs: The number of its neurons.
     """
 
     input: str
     shape: Shape
     output: str
     variable: str
+    outputs: int
 
     @classmethod
     def of(cls, network: Network, input: str | None, output: str | None) -> "Ends":
@@ -52,11 +54,13 @@ class Ends:
             raise InputError(f"the output {output!r} is a source, which only repeats its pulses")
         if output not in outputs:
             raise unknown("output", output, outputs)
-        return cls(input, parts[input].shape, *outputs[output])
+        name, variable = outputs[output]
+        return cls(input, parts[input].shape, name, variable, prod(parts[name].shape))
 
     @property
-    def probe(self) -> str:
-        return f"{self.output}.{self.variable}"
+    def read(self) -> str:
+        """The output's name, with any variable."""
+        return f"{self.output}.{self.variable}" if self.variable else self.output
 
     def check_layout(self, shape: Shape) -> None:
         """Refuse samples of that shape, unless they are steps x samples x channels."""

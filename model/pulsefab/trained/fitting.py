@@ -10,7 +10,7 @@ from pulsefab.network.nir.layers import Layers
 from pulsefab.rules.formats import Formats
 from pulsefab.values import Floats
 
-from .batch import Batch
+from .imported_batch import ImportedBatch
 
 _TRIED = 16  # samples
 _USUAL = Formats()
@@ -32,8 +32,8 @@ class Fit:
         if self._tried:
             self._measure()
 
-    def floats(self, probes: Sequence[str]) -> Batch:
-        return Batch(self.builder, self.builder.unbounded(), floats=True, probes=probes)
+    def floats(self, probes: Sequence[str]) -> ImportedBatch:
+        return ImportedBatch(self.builder, self.builder.unbounded(), floats=True, probes=probes)
 
     def words(self, formats: Formats | None = None, weight_bits: int | None = None) -> Quantisation:
         """Choose word lengths: the usual if the samples spike as in float, else the longest."""
@@ -51,9 +51,9 @@ class Fit:
         """Count the steps, over all neurons, in which the samples spike otherwise than in float."""
         if not self._tried or words is self._exact:
             return 0
-        batch, count = Batch(self.builder, words), 0
+        batch, count = ImportedBatch(self.builder, words), 0
         for sample, wanted in zip(self._tried, self._spikes, strict=True):
-            got = batch.run(sample, self._spiking)
+            got = batch.answers(sample, self._spiking)
             count += sum(int((got[name] != wanted[name]).sum()) for name in self._spiking)
         return count
 
@@ -63,7 +63,7 @@ class Fit:
         probes += [f"{name}.i" for name, each in layers.items() if each.dynamics.keep_i is not None]
         batch, self._peaks = self.floats(probes), dict.fromkeys(probes, 0.0)
         for sample in self._tried:
-            found = batch.run(sample, self._spiking)
+            found = batch.answers(sample, self._spiking)
             self._spikes.append({name: found[name] for name in self._spiking})
             for name in probes:
                 self._peaks[name] = max(self._peaks[name], np.abs(found[name]).max(initial=0))

@@ -3,6 +3,7 @@
 import logging
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab.errors import InputError, located, warn
@@ -13,10 +14,13 @@ from pulsefab.network.nir.built_in import built_in_network, suits_built_in
 from pulsefab.network.nir.inputs import as_steps
 from pulsefab.network.nir.layers import Layers
 from pulsefab.network.nir.maps import stacked
+from pulsefab.network.nir.writing import Export
 from pulsefab.network.pulses import Pulses
 from pulsefab.rules.formats import Formats
 from pulsefab.values import reals
 
+from .ends import Ends
+from .exporting import carried_network
 from .fitting import Fit
 
 
@@ -29,11 +33,17 @@ class ImportedNetwork(Network):
         conventions: How it steps, and the unit of its time constants, in words.
     """
 
-    def __init__(self, graph: Layers, lead: int = 0) -> None:
-        super().__init__(tick_ms=graph.conventions.tick_ms)
-        self.lags = {name: each.lag + lead for name, each in graph.layers.items()}
-        self.output_lag = graph.output_lag + lead
-        self.conventions = str(graph.conventions)
+    lags: dict[str, int]
+    output_lag: int
+    conventions: str
+
+    @classmethod
+    def empty(cls, graph: Layers, lead: int = 0) -> "ImportedNetwork":
+        """One for the layers of `graph`, which it does not have yet."""
+        network = cls(tick_ms=graph.conventions.tick_ms)
+        network.lags = {name: each.lag + lead for name, each in graph.layers.items()}
+        network.output_lag, network.conventions = graph.output_lag + lead, str(graph.conventions)
+        return network
 
 
 def load_nir(
@@ -50,6 +60,9 @@ def load_nir(
     Step n of the framework is a population's tick n + lag, which ends at ``(n + lag + 1) *
     tick_ms``. The network has each one's lag in `lags`, and the output's in `output_lag`.
 
+    A file from `save_nir` gives back its own network, unless you choose `formats`, `exporter` or
+    `reset`.
+
     Args:
         tick_ms: The time step that the graph was trained with; a spike is a 1 for one step.
         input: Steps x channels for the Input node, as spikes or currents, or what `load_pulses`
@@ -58,10 +71,15 @@ def load_nir(
         formats: The word lengths, which are otherwise chosen from the graph and `input`.
             `weight_fraction` is always chosen.
         exporter: "snntorch", "norse", "sinabs", "rockpool" or "spyx", to step as that framework
-            does; "nir" for the exact solution of NIR's equations, with tau in seconds.
+            does; "nir" for the exact solution of NIR's equations, with tau in seconds, and
+            "euler" for their Euler steps.
         reset: "zero" or "subtract", as the exporter does them; or "zero-delayed",
             "subtract-at-once" or "none".
     """
+    if (exporter, reset, formats) == (None, None, None):
+        with located(path):
+            if own := _own_network(path, tick_ms, input):
+                return own
     graph = layers_of(path, tick_ms, exporter, reset)
     tick_ms = graph.conventions.tick_ms
     with located(path):
@@ -69,7 +87,7 @@ def load_nir(
         if input is not None:
             last = graph.conventions.exporter.channels_last
             steps = as_steps(input, input_shape(graph), tick_ms, channels_last=last)
-        network = ImportedNetwork(graph, lead := int(steps is None and bool(graph.inputs)))
+        network = ImportedNetwork.empty(graph, lead := int(steps is None and bool(graph.inputs)))
         if suits_built_in(graph, formats or Formats()):
             built_in_network(network, graph, steps, formats or Formats())
         else:
@@ -89,6 +107,33 @@ def load_nir(
     for name in graph.left_out:
         logging.getLogger("pulsefab").warning("%s: node %r feeds no neuron; left out", path, name)
     network.origin = str(path)
+    return network
+
+
+def _own_network(
+    path: PathLike, tick_ms: float, input: ArrayLike | Pulses | None
+) -> ImportedNetwork | None:
+    """The network that our own export carries, if it has that tick and can take that input."""
+    if (carried := carried_network(path)) is None:
+        return None
+    export, steps = Export(carried), None
+    if input is not None:
+        ends = Ends.of(carried, None, export.outputs[0])
+        shape = tuple(export.graph.nodes[ends.input].input_type["input"].tolist())
+        steps = as_steps(input, shape, carried.tick_ms, channels_last=False)
+        carried = ends.fed(carried, steps)
+    if not np.isclose(reals("tick_ms", tick_ms), carried.tick_ms, rtol=1e-9, atol=0):
+        warn(
+            f"{path}: was written for a tick of {carried.tick_ms:g} ms, so only its nodes are imported"
+        )
+        return None
+    if steps is not None and not np.isin(steps, (0, 1)).all():
+        warn(f"{path}: its own network takes pulses, 0 or 1, so only its nodes are imported")
+        return None
+    network = ImportedNetwork()
+    vars(network).update(vars(carried), origin=str(path))
+    network.lags, network.output_lag = export.lags, max(export.lags[n] for n in export.outputs)
+    network.conventions = "the steps of its own rules, which the file carries"
     return network
 
 

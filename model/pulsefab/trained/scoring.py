@@ -1,31 +1,28 @@
-"""How well an imported classifier does on a data set, in float and in fixed point."""
+"""How well a network classifies a data set."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsefab.errors import InputError, located, unknown
-from pulsefab.io.files import PathLike
+from pulsefab.compiler import compile_network
+from pulsefab.compiler.feed import Feed
+from pulsefab.compiler.sources import ListedTrain
 from pulsefab.io.progress import progress_bar
-from pulsefab.network.nir.by_rules import Quantisation
-from pulsefab.network.nir.graph import BIAS
-from pulsefab.network.nir.layers import Layers
-from pulsefab.network.nir.maps import as_array
-from pulsefab.network.nir.reading import READ_OUTS
-from pulsefab.values import Floats, Ints, whole
+from pulsefab.network import Network
+from pulsefab.values import Floats, Ints
 
 from .batch import Batch
-from .fitting import Fit
-from .importing import ImportedNetwork, give_notes, input_shape, layers_of
-from .samples import checked_labels, checked_samples
+from .ends import Ends
+from .samples import checked_labels, checked_pulse_samples
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
+# How the outputs of all steps become one.
 READINGS: dict[str, Callable[..., Floats]] = {
     "sum": np.sum,
     "max": np.max,
@@ -38,10 +35,12 @@ class Score:
     """A classifier's results on a data set, at one set of word lengths.
 
     Attributes:
-        outputs: Samples x classes. For spiking neurons, their spike counts.
+        outputs: Samples x classes, from which the class is taken. For spiking neurons, their
+            spike counts.
         classes: Each sample's class: the first with the largest output.
         saturations: How often a value reached the end of its word.
         seconds: The time to compile and to run all samples.
+        counts: Samples x classes: the output, summed over the steps.
     """
 
     outputs: Floats
@@ -49,120 +48,68 @@ class Score:
     accuracy: float
     saturations: int
     seconds: float
+    counts: Floats
 
 
-class Scores:
-    """A classifier's `Score` in `floats`, in `fixed` point as chosen, and `by_weight_bits`.
-
-    Attributes:
-        labels: Each sample's true class.
-        steps: The length of each sample.
-    """
-
-    def __init__(
-        self, graph: Layers, samples: Sequence[Floats], labels: Ints, reading: str
-    ) -> None:
-        self._graph, self._samples, self.labels, self._reading = graph, samples, labels, reading
-        self._fit = Fit(graph, samples)
-        self._words = self._fit.words()
-        (self._output,) = graph.outputs.values()
-        sources = dict.fromkeys(name for name, _ in self._output if name in graph.layers)
-        self._names = {n: n + ".v" * (graph.layers[n].kind in READ_OUTS) for n in sources}
-        self._probes = [probe for name, probe in self._names.items() if probe != name]
-        self.steps = len(samples[0])
-        self.by_weight_bits: dict[int, Score] = {}
-
-    def network(self, sample: int) -> ImportedNetwork:
-        """Return the network with that sample as its input, and the word lengths of `fixed`."""
-        network = ImportedNetwork(self._graph)
-        self._fit.builder.fill(network, self._words, self._samples[sample])
-        return network
-
-    def _measure(self, weight_bits: list[int], progress: bool) -> None:
-        builder, total = self._fit.builder, (2 + len(weight_bits)) * len(self._samples)
-        with progress_bar("scoring", total, "samples", show=progress) as bar:
-            self.floats = self._score(None, bar)
-            self.fixed = self._score(self._words, bar)
-            for bits in weight_bits:
-                self.by_weight_bits[bits] = self._score(self._fit.words(weight_bits=bits), bar)
-        self._graph.conventions.notes += builder.dropped(self._words)
-        if self.fixed.saturations:
-            self._graph.conventions.notes.append(
-                f"values saturated {self.fixed.saturations:,} times, in samples beyond those "
-                "that the ranges were chosen from"
-            )
-
-    def _score(self, words: Quantisation | None, bar: "tqdm") -> Score:
-        started, probes = perf_counter(), self._probes
-        fit = self._fit
-        batch = Batch(fit.builder, words, probes=probes) if words else fit.floats(probes)
-        spiking = [name for name, probe in self._names.items() if probe == name]
-        rows = []
-        for sample in self._samples:
-            found = batch.run(sample, spiking)
-            values = {name: found[probe] for name, probe in self._names.items()}
-            values |= dict.fromkeys(self._graph.inputs, sample) | {BIAS: np.ones((self.steps, 1))}
-            rows.append(READINGS[self._reading](self._at_output(values), axis=0))
-            bar.update(1)
-        outputs = np.array(rows)
-        if self.labels.max() >= outputs.shape[1]:
-            raise InputError(
-                f"a label is {self.labels.max()}, but the {outputs.shape[1]} outputs count from 0"
-            )
-        classes = outputs.argmax(axis=1)
-        accuracy = float(np.mean(classes == self.labels))
-        return Score(outputs, classes, accuracy, batch.saturations, perf_counter() - started)
-
-    def _at_output(self, values: dict[str, Floats]) -> Floats:
-        """Apply the weights after the last neurons, which are no part of the network."""
-        total: Any = 0
-        for (source, delay), each in self._output.items():
-            steps = np.roll(values[source], delay, axis=0) * 1.0
-            steps[:delay] = 0
-            weights = as_array(each)
-            total += steps * weights if weights.ndim == 1 else steps @ weights.T
-        return total
-
-
-def score_nir(
-    path: PathLike,
+def score(
+    network: Network,
     samples: ArrayLike,
     labels: ArrayLike,
     *,
-    tick_ms: float,
-    exporter: str | None = None,
-    reset: str | None = None,
-    steps: int | None = None,
-    weight_bits: Iterable[int] = (),
-    reading: str = "sum",
+    input: str | None = None,
+    output: str | None = None,
     progress: bool = False,
-) -> Scores:
-    """Run a NIR classifier on each sample. The graph's arguments are those of `load_nir`.
+) -> Score:
+    """Run each sample through a network from its first state, for as many ticks as it has steps.
 
-    The result has a score in `floats`, in `fixed`, and for each length in `by_weight_bits`. Each
-    has `accuracy`, `classes`, and `outputs` for each sample and class.
+    The result has the `accuracy`, each sample's class in `classes`, and `counts` as samples x
+    outputs. Of outputs that tie, the first is the class.
 
     Args:
-        samples: Samples x steps x channels.
+        samples: Pulses, 0 or 1, as steps x samples x channels. Step k is a pulse at k ticks.
         labels: For each sample, the number of its output.
-        steps: With it, the samples have no axis for time, and each is held for so many steps.
-        weight_bits: Other lengths of a weight to try.
-        reading: How the outputs of all steps become one: "sum", "max" or "last".
+        input: The source that sends the samples; by default the only one.
+        output: The population whose pulses are counted, or a variable such as ``"out.v"``, whose
+            last value gives the class. By default it is the only population that feeds no other.
+        progress: Show a progress bar on stderr.
     """
-    if reading not in READINGS:
-        raise unknown("reading", reading, READINGS)
-    lengths = sorted({whole("weight_bits", bits, 4, 24) for bits in weight_bits})
-    graph = layers_of(path, tick_ms, exporter, reset)
-    with located(path):
-        if len(graph.outputs) != 1 or not all(graph.outputs.values()):
-            raise InputError("a classifier needs one Output node, which something feeds")
-        classes, last = checked_labels(labels), graph.conventions.exporter.channels_last
-        given = checked_samples(samples, len(classes), steps, input_shape(graph), last)
-        scores = Scores(graph, given, classes, reading)
-        scores._measure(lengths, progress)
-    graph.conventions.notes += [
-        f"node {name!r} feeds no neuron, so is worked out in float, outside the network"
-        for name in graph.left_out
-    ]
-    give_notes(path, graph)
-    return scores
+    started, ends = perf_counter(), Ends.of(network, input, output)
+    classes = checked_labels(labels, ends.outputs)
+    given = checked_pulse_samples(samples, len(classes), ends)
+    program = compile_network(ends.fed(network, np.zeros((0, 0))))
+    source = program.topology.population(ends.input)
+    others = [each for each in program.trains if each.population != source]
+    batch = Batch(program, [ends.read] if ends.variable else [])
+
+    def answer(sample: Floats) -> Floats:
+        feed = Feed(
+            program.changes, [*others, ListedTrain(source, *np.nonzero(sample))], program.frames
+        )
+        return batch.run(feed, len(sample), [ends.output])[ends.read]
+
+    with progress_bar("scoring", len(given), "samples", show=progress) as bar:
+        return scored(
+            batch, answer, given, classes, "last" if ends.variable else "sum", bar, started
+        )
+
+
+def scored(
+    batch: Batch,
+    answer: Callable[[Floats], Floats],
+    samples: Sequence[Floats],
+    labels: Ints,
+    reading: str,
+    bar: "tqdm",
+    started: float,
+) -> Score:
+    """Score the samples. `answer` runs one on `batch`, and gives steps x outputs."""
+    rows, sums = [], []
+    for sample in samples:
+        steps = np.asarray(answer(sample), float)
+        rows.append(READINGS[reading](steps, axis=0))
+        sums.append(steps.sum(axis=0))
+        bar.update(1)
+    outputs = np.array(rows)
+    classes = outputs.argmax(axis=1)
+    accuracy, seconds = float(np.mean(classes == labels)), perf_counter() - started
+    return Score(outputs, classes, accuracy, batch.saturations, seconds, np.array(sums))

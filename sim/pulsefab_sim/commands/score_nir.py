@@ -6,8 +6,11 @@ import click
 from pulsefab.commands import _nir
 from pulsefab.commands import _options as options
 
+from . import _scoring
+
 if TYPE_CHECKING:
-    from pulsefab.trained.scoring import Score, Scores
+    from pulsefab.trained.imported_scoring import Scores
+    from pulsefab.trained.scoring import Score
 
 
 @click.command("score-nir")
@@ -15,7 +18,7 @@ if TYPE_CHECKING:
 @click.option(
     "--samples", type=options.PATH, required=True, help="A .npy file: samples x steps x channels."
 )
-@click.option("--labels", type=options.PATH, required=True, help="Each sample's class, from 0.")
+@_scoring.labels
 @click.option("--steps", type=int, help="Hold each sample for so many; then a table will do too.")
 @click.option(
     "--weight-bits",
@@ -32,10 +35,7 @@ if TYPE_CHECKING:
     show_default=True,
     help="How the outputs of all steps become one.",
 )
-@click.option(
-    "--rtl", type=click.IntRange(0), default=0, metavar="N", help="Run N samples on the RTL too."
-)
-@click.option("--sim", type=click.Choice(["verilator", "icarus"]), default="verilator")
+@_scoring.rtl
 @options.as_json
 def command(
     graph: Path, samples: Path, labels: Path, header: bool | None, rtl: int, sim: str, **given: Any
@@ -50,7 +50,7 @@ def command(
       pulsefab score-nir net.nir --tick-ms 1 --exporter norse --samples x.npy --labels y.npy --rtl 3
     """
     from pulsefab.trained.samples import read_array, read_labels
-    from pulsefab.trained.scoring import score_nir
+    from pulsefab.trained.imported_scoring import score_nir
     from pulsefab_hdl.build.room import room_for
 
     data = read_array(samples, header=header), read_labels(labels)
@@ -70,15 +70,9 @@ def command(
         for name, each in rows.items()
     ]
     lines += [_room(name, each) for name, each in result["boards"].items()]
-    failures = []
-    if rtl := min(rtl, count):
-        failures = _on_the_rtl(scores, rtl, sim)
-        right = None if failures else float((scores.fixed.classes == scores.labels)[:rtl].mean())
-        result["rtl"] = {"samples": rtl, "failures": failures, "accuracy": right}
-        lines += failures or [
-            f"The simulated RTL gives every bit of the model on {rtl} samples: accuracy {right:.1%}"
-        ]
-    options.report(result, "\n".join(lines), passed=not failures)
+    ticks = scores.steps + max(network.lags.values())
+    right = scores.fixed.classes == scores.labels
+    _scoring.report(result, lines, scores.network, ticks, right[:rtl], sim=sim, core="array")
 
 
 def _summary(score: "Score", scores: "Scores") -> dict[str, Any]:
@@ -101,21 +95,3 @@ def _room(board: str, room: dict[str, Any]) -> str:
     if room["fits"]:
         return f"{board} has room: {uses}; `synth --fit` counts the logic"
     return f"{board} is too small: {uses}"
-
-
-def _on_the_rtl(scores: "Scores", count: int, sim: str) -> list[str]:
-    """A line for each sample that fails."""
-    from tempfile import TemporaryDirectory
-
-    from pulsefab.errors import unwarned
-    from pulsefab.golden import make_vector, read_vector
-    from pulsefab_sim.benches.verification import verify
-
-    with TemporaryDirectory(prefix="pulsefab-") as folder, unwarned():
-        paths = [Path(folder, f"sample-{n}") for n in range(count)]
-        for number, path in enumerate(paths):
-            network = scores.network(number)
-            ticks = scores.steps + max(network.lags.values())
-            make_vector(network, ticks * network.tick_ms, path)
-        outcomes = verify(list(map(read_vector, paths)), sim=sim, progress=True)
-    return [f"sample {n}: {each.failure}" for n, each in enumerate(outcomes) if not each.passed]

@@ -67,9 +67,7 @@ class GeneratedEngine:
         self._queue = self._event_queue(most_pulses) if has_events else None
         early = [[d.stage for d in own if d.has_calendar] for own in self._assembly.deliveries]
         self._driver = Driver(self._stages(late), early, self._all_counters)
-        opening = [source.begin() for source in self._sources]
-        if self._queue and opening:
-            self._queue.neurons = np.concatenate(opening)
+        self._begin()
 
     @property
     def kernels(self) -> dict[str, str]:
@@ -161,6 +159,14 @@ class GeneratedEngine:
         self._counters.counts[:], self._counters.pool[:1] = state.counts, state.pool
         if self._queue and state.queue is not None:
             self._queue.neurons = state.queue
+        if not tick:
+            self._begin()
+
+    def _begin(self) -> None:
+        """Start the pulses at time 0: those of the sources whose timers run."""
+        opening = [source.begin() for source in self._sources]
+        if self._queue and opening:
+            self._queue.neurons = np.concatenate(opening)
 
     def _stages(self, late: list[Stage]) -> list[list[Stage]]:
         """Each thread's stages. With several threads there are only deliveries and neurons."""

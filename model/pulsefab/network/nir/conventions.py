@@ -16,6 +16,7 @@ from pulsefab.values import Floats, Ints, reals
 from .reading import NEURONS, Node
 
 RESETS = ("zero", "subtract", "zero-delayed", "subtract-at-once", "none")
+EULER = "euler"  # Euler steps of NIR's own equations, which is what our export means
 _SNNTORCH_STEP = 1e-4  # whatever the step that the network was trained for
 
 
@@ -37,6 +38,7 @@ EXPORTERS = {
     each.name: each
     for each in (
         Exporter("nir", exact=True, reset="zero"),
+        Exporter(EULER, exact=False, reset="zero"),
         Exporter("snntorch", exact=False, reset="zero", subtracts_late=True, retests=True),
         Exporter("norse", exact=False, reset="zero"),
         Exporter("sinabs", exact=True, reset="subtract", bursts=True),
@@ -82,6 +84,11 @@ class Conventions:
 def conventions_for(
     nodes: Mapping[str, Node], tick_ms: float, exporter: str | None, reset: str | None
 ) -> Conventions:
+    stated = (each.fields.get("metadata") for each in nodes.values())
+    if exporter is None and any(
+        isinstance(m, dict) and str(m.get("exporter")) == EULER for m in stated
+    ):
+        exporter = EULER
     name = "nir" if exporter is None else str(exporter).lower()
     if name not in EXPORTERS:
         raise unknown("exporter", exporter, EXPORTERS)
@@ -89,8 +96,9 @@ def conventions_for(
         raise unknown("reset", reset, RESETS)
     chosen = (exporter, reset) != (None, None)
     found = Conventions(EXPORTERS[name], reset, chosen, tick_ms, tick_ms / 1000)
-    with np.errstate(all="ignore"):
-        _find_step(found, *_time_constants(nodes))
+    if name != EULER:
+        with np.errstate(all="ignore"):
+            _find_step(found, *_time_constants(nodes))
     return found
 
 

@@ -8,7 +8,7 @@ from pulsefab.errors import InputError, unknown
 from pulsefab.values import Floats, reals, refuse
 
 from ..connections import Shape
-from .conventions import RESETS, Conventions
+from .conventions import EULER, RESETS, Conventions
 from .operators import spread
 from .reading import Node
 
@@ -58,7 +58,7 @@ def dynamics_of(name: str, node: Node, shape: Shape, conventions: Conventions) -
         if "Cuba" in node.kind:
             _check_w_in(name, given("w_in", 1), shares[1], conventions)
         found.rest = finite("v_leak", 0)
-        found.start = found.rest if exporter.name == "norse" else zeros
+        found.start = found.rest if exporter.name in ("norse", EULER) else zeros
     if node.kind.endswith("IF"):
         found.threshold, found.reset_to = finite("v_threshold"), finite("v_reset", 0)
         found.reset, found.inclusive = _reset(name, node, conventions), exporter.bursts
@@ -97,7 +97,7 @@ def _integration_step(name: str, r: Floats, conventions: Conventions) -> float:
     exporter, step = conventions.exporter.name, conventions.step
     if exporter in _WITHOUT_DT:
         return 1
-    if step >= 0.1 or (r != 1).any():
+    if step >= 0.1 or (r != 1).any() or exporter == EULER:
         return step
     if exporter == "nir":
         conventions.notes.append(
@@ -144,7 +144,9 @@ def _leaky(
     keep, *keep_i = (each.clip(0, 1) if exporter.name in _CLAMPING else each for each in keeps)
     lost, carry = -np.expm1(-shares[0]), None
     match exporter.name:
-        case "snntorch":  # for a decay of 1 it writes tau and its factor as infinite
+        case (
+            "snntorch" | "euler"
+        ):  # for a decay of 1 snnTorch writes tau and its factor as infinite
             pairs = zip((r, w_in), shares, strict=False)
             gain = np.prod([np.where(np.isinf(a) & (b == 0), 1, a * b) for a, b in pairs], axis=0)
         case "norse":

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..graph import Node, constant, equal, where
 from .fixed import WORD_BITS
 from .formulas import formula, mantissa_rounded, plain_part
-from .parser import Tree, names_in
+from .parser import Tree, names_in, replaced
 from .precision import TOLERANCE
 from .sums import ONE, Number, Product, Sum, is_built_in, largest
 from .words import Words
@@ -54,11 +54,6 @@ def first_choice(tree: Tree, varying: Set[str], flags: Collection[str]) -> Choic
         if op in ("min", "max"):
             return part, Choice(("<" if op == "min" else ">", a, b), a, b)
         return None
-
-    def replaced(part: Tree, old: Tree, new: Tree) -> Tree:
-        if part == old or not isinstance(part, tuple):
-            return new if part == old else part
-        return part[0], *(replaced(arg, old, new) for arg in part[1:])
 
     if (found := find(tree)) is None:
         return None

@@ -91,6 +91,12 @@ def names_in(tree: Tree) -> frozenset[str]:
     return frozenset([tree] if isinstance(tree, str) else ())
 
 
+def replaced(tree: Tree, old: Tree, new: Tree) -> Tree:
+    if tree == old or not isinstance(tree, tuple):
+        return new if tree == old else tree
+    return tree[0], *(replaced(arg, old, new) for arg in tree[1:])
+
+
 class Parser:
     """Parses a rule's text, knowing its `constants`, its `state`, and what else it `reads`.
 
