@@ -8,7 +8,7 @@ LOWEST := .venv-lowest
 # The tests start many interpreters, which would each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest lint docs claims verify-all bench tools analog
+.PHONY: demo test test-slow test-torch test-lowest lint docs claims verify-all bench tools analog torch
 
 .venv/installed: requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -58,6 +58,13 @@ test-slow: tools analog
 	$(BIN)/pulsefab regress --seeds 100
 	$(BIN)/pulsefab signoff prove
 
+# Where pip's index has a build for CUDA, offer it PyTorch's own CPU build by PIP_EXTRA_INDEX_URL.
+torch: .venv/installed
+	$(BIN)/python -m pip install --quiet --no-compile torch==2.13.0
+
+test-torch: torch
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal tests/model/pytorch
+
 $(LOWEST)/installed: pyproject.toml .ci/lowest
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) .ci/lowest > $(LOWEST)/pins.txt
@@ -95,11 +102,11 @@ claims: .venv/installed
 	$(BIN)/python docs/hooks/claims.py refresh $(if $(DATA),--data "$(DATA)") $(if $(OUT),--out "$(OUT)") $(ONLY)
 
 # Needs a quiet machine. It runs them all, and fails if any target is missed.
-bench: tools $(PEERS)
-	$(BIN)/python -m pip install --quiet -r tests/bench/xylo-requirements.txt
+bench: tools torch $(PEERS)
+	$(BIN)/python -m pip install --quiet -r tests/bench/xylo-requirements.txt snntorch==1.0.0
 	@status=0; \
 	for script in speed own_data wide_kernel bench_album stdp_speed configurations video xylo \
-	    corner_faults unit_proofs function_costs; do \
+	    corner_faults unit_proofs function_costs training_step; do \
 	  $(BIN)/python tests/bench/$$script.py || status=1; \
 	done; \
 	PYTHONPATH=tests/bench $(BIN)/python -m pytest -q -s tests/bench/test_*.py || status=1; \

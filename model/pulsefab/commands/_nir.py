@@ -15,7 +15,7 @@ graph = options.together(
     click.option(
         "--exporter",
         metavar="NAME",
-        help="Step as snntorch, norse, sinabs, rockpool or spyx does; or nir or euler, by its equations.",
+        help="Step as snntorch, norse, sinabs, rockpool or spyx does; nir is exact, euler plain.",
     ),
     click.option(
         "--reset",

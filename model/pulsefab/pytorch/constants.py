@@ -69,7 +69,8 @@ class Constants:
 
     def values(self, population: Population) -> dict[str, Floats]:
         """What formulas read."""
-        return Setting(self._rule, rule_values(population), self._program.tick_ms).constants
+        setting = Setting(self._rule, rule_values(population), self._program.tick_ms)
+        return {name: np.asarray(each) for name, each in setting.constants.items()}
 
     def smooth(
         self, formula: Tree, values: Mapping[str, Floats], parameters: Mapping[str, Tensor]

@@ -70,10 +70,8 @@ class Evaluator:
     def _add(self, node: Node) -> None:
         is_real = node.real or any(each.real for each in node.args)
         kind = self._real if is_real else kind_of(node, *node.args)
-        if kind is None:
-            step, operands = partial(_wide, node), node.args
-        else:
-            step, operands = _CASES[node.op](node, partial(self._constant, kind=kind))
+        case = _CASES[node.op] if kind else _wide
+        step, operands = case(node, partial(self._constant, kind=kind))
         place = self._result(step, [self._place(each, kind) for each in operands])
         self._homes[node] = self._places[node, kind] = place
 
@@ -111,14 +109,14 @@ def _cast(kind: Kind, device: torch.device, value: Value) -> Value:
     return value.to(kind) if kind else np.atleast_1d(value.long().cpu().numpy()).astype(object)
 
 
-def _wide(node: Node, *operands: Column) -> Column:
-    return computed(node, operands).astype(object)
-
-
 # A case gets a node and a maker of constants. It returns a step, and the operands of that step.
 Step: TypeAlias = tuple[Callable[..., Tensor], Sequence[Node]]
 Constants: TypeAlias = Callable[[int | list[int]], Tensor]
 Case: TypeAlias = Callable[[Node, Constants], Step]
+
+
+def _wide(node: Node, constants: Constants) -> Step:
+    return lambda *operands: computed(node, operands).astype(object), node.args
 
 
 def _plain(step: Callable[..., Tensor]) -> Case:

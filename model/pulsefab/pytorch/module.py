@@ -6,7 +6,7 @@ from typing import NoReturn
 import torch
 from torch import Tensor
 
-from pulsefab.errors import InputError, located, warn
+from pulsefab.errors import InputError, warn
 from pulsefab.network import Network
 from pulsefab.network.changing import copied
 from pulsefab.simulation.scales import scales_of

@@ -156,10 +156,10 @@ class _Step(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: FunctionCtx, *gradients: Tensor) -> tuple[Tensor | None, ...]:
-        found = [None, None, *ctx.neurons.backward(gradients, ctx.saved_tensors)]
+        found = ctx.neurons.backward(gradients, ctx.saved_tensors)
         # PyTorch sums each over the axes that its input lacks.
-        pairs = zip(found, ctx.needs_input_grad, strict=True)
-        return tuple(each.expand(ctx.shape) if needed else None for each, needed in pairs)
+        pairs = zip(found, ctx.needs_input_grad[2:], strict=True)
+        return None, None, *(each.expand(ctx.shape) if needed else None for each, needed in pairs)
 
 
 def _graph(nodes: Sequence[Node]) -> Graph:

@@ -167,8 +167,7 @@ _OPERATIONS: Mapping[str, Callable[..., Slopes]] = for_each_operation(
         "within": lambda node, value, low, high: [(value, 1)],
     },
 )
-_CASES: Mapping[str, Callable[..., Slopes]] = {
-    **_OPERATIONS,
+_FUNCTIONS: dict[str, Callable[..., Slopes]] = {
     "divide": lambda node, a, b: [(a, quotient(1, b)), (b, -quotient(node, b))],
     "exp": lambda node, x: [(x, node)],
     "expm1": lambda node, x: [(x, node + 1)],
@@ -179,3 +178,4 @@ _CASES: Mapping[str, Callable[..., Slopes]] = {
     "cos": lambda node, x: [(x, -real_function("sin", x))],
     "pow": _power,
 }
+_CASES = {**_OPERATIONS, **_FUNCTIONS}

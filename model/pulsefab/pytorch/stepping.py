@@ -133,7 +133,9 @@ class Call:
         neurons, constants = plan.neurons[name], plan.constants[name]
         population = constants.population(parameters)
         values, formulas = constants.values(population), neurons.tick.formulas
-        words = {node.name: evaluate(each, values) for node, each in formulas.items()}
+        words: dict[str, np.ndarray] = {
+            n.name: evaluate(each, values) for n, each in formulas.items()
+        }
         words |= plan.first_words(name) | plan.widths[name]
         words |= constants.compiled(population) if parameters else {}
         trained = [constants.smooth(formulas[node], values, parameters) for node in neurons.trained]
@@ -183,7 +185,8 @@ class Call:
         )
         if reach > DOUBLE_LIMIT:
             raise InputError(
-                f"population {name!r}: its weights may add up to over 53 bits, which PyTorch cannot sum exactly"
+                f"population {name!r}: its weights may add up to over 53 bits, which PyTorch "
+                "cannot sum exactly"
             )
         return (
             torch.float32

@@ -22,7 +22,9 @@ class Batch:
         self.topology = self._runner.topology
         first = self._runner.resumable().whole_state()
         self._first = replace(first, saturations={})  # so that they add up
-        self._lengths = self._runner.program and self._runner.program.neuron_column("pulse_ticks")
+        self._lengths = (
+            network.neuron_column("pulse_ticks") if isinstance(network, Program) else None
+        )
 
     @property
     def saturations(self) -> int:

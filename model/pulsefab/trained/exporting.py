@@ -61,9 +61,7 @@ def carried_network(path: PathLike) -> Network | None:
             if (version := int(own["format"][()])) != VERSION:
                 raise InputError(f"it has format {version}, and this pulsefab reads {VERSION}")
             if own["nodes"].asstr()[()] != _digest(nodes):
-                warn(
-                    f"{path}: its nodes were changed after pulsefab wrote it, so only they are imported"
-                )
+                warn(f"{path}: its nodes were changed after the export, so only they are imported")
                 return None
             for name, content in own["files"].items():
                 Path(folder, Path(name).name).write_bytes(content[()].tobytes())
@@ -83,7 +81,7 @@ def _digest(nodes: Mapping[str, Node]) -> str:
         for key, value in sorted(node.fields.items()):
             if isinstance(value, dict):
                 digest.update(repr(str(value.get("reset"))).encode())
-            elif np.asarray(value).dtype.kind in "iuf":
-                digest.update(repr((key, np.shape(value))).encode())
-                digest.update(np.asarray(value, "<f8").tobytes())
+            elif (array := np.asarray(value)).dtype.kind in "iuf":
+                digest.update(repr((key, array.shape)).encode())
+                digest.update(array.astype("<f8").tobytes())
     return digest.hexdigest()

@@ -123,9 +123,7 @@ def _own_network(
         steps = as_steps(input, shape, carried.tick_ms, channels_last=False)
         carried = ends.fed(carried, steps)
     if not np.isclose(reals("tick_ms", tick_ms), carried.tick_ms, rtol=1e-9, atol=0):
-        warn(
-            f"{path}: was written for a tick of {carried.tick_ms:g} ms, so only its nodes are imported"
-        )
+        warn(f"{path}: its own tick is {carried.tick_ms:g} ms, so only its nodes are imported")
         return None
     if steps is not None and not np.isin(steps, (0, 1)).all():
         warn(f"{path}: its own network takes pulses, 0 or 1, so only its nodes are imported")

@@ -20,7 +20,7 @@ from . import _scoring
 @click.option(
     "--output",
     metavar="NAME",
-    help="A population, or a variable such as out.v. By default the population that feeds no other.",
+    help="A population, or a variable such as out.v. By default the one that feeds no other.",
 )
 @_scoring.rtl
 @options.as_json

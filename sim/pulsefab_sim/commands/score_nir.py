@@ -49,8 +49,8 @@ def command(
     Example:
       pulsefab score-nir net.nir --tick-ms 1 --exporter norse --samples x.npy --labels y.npy --rtl 3
     """
-    from pulsefab.trained.samples import read_array, read_labels
     from pulsefab.trained.imported_scoring import score_nir
+    from pulsefab.trained.samples import read_array, read_labels
     from pulsefab_hdl.build.room import room_for
 
     data = read_array(samples, header=header), read_labels(labels)

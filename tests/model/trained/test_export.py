@@ -1,4 +1,4 @@
-"""`save_nir`: the file opens in NIR's own library, and both its nodes and its metadata come back."""
+"""`save_nir`: NIR's own library opens the file, and both its nodes and its metadata come back."""
 
 import h5py
 import nir

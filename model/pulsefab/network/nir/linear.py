@@ -58,9 +58,9 @@ def linear_neuron(population: Population, tick_ms: float) -> LinearNeuron:
     if population.graded:
         raise InputError("NIR has no node for a two-variable neuron")
     if not (rule := population.rule):
-        step = _form({"v": 1 - population.leak * tick_ms, "current": np.array(tick_ms)})
+        new = _form({"v": 1 - population.leak * tick_ms, "current": np.array(tick_ms)})
         return LinearNeuron(
-            {"v": step}, {"v": population.initial_potential}, "v", population.threshold
+            {"v": new}, {"v": population.initial_potential}, "v", population.threshold
         )
     with located(f"rule {rule.name!r}"):
         if rule.on_event or population.counts or rule.refractory_while:

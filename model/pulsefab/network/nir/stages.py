@@ -27,7 +27,7 @@ class Feed(NamedTuple):
 
 @dataclass
 class Stage:
-    """A variable x that becomes ``keep * x + bias``, plus its feeds. It is in the potential's units."""
+    """A variable x, in the potential's units, that becomes ``keep * x + bias`` plus its feeds."""
 
     name: str
     keep: Floats
@@ -36,7 +36,7 @@ class Stage:
 
 
 def stages_of(neuron: LinearNeuron, inputs: Collection[str]) -> list[Stage]:
-    """The potential, and then its currents, which are whole added to it within the step.
+    """The potential, and then its currents, which add to it within the step.
 
     `inputs` are those that something feeds.
     """

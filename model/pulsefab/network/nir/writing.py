@@ -107,7 +107,7 @@ class Export:
         return str(projection.branch) if input_number(self._network, projection) else "current"
 
     def _lags(self) -> dict[str, int]:
-        """A graph passes a spike on within the step, so a layer lags by its distance from the input.
+        """Each layer's distance from the input, since a graph passes a spike on within the step.
 
         Where a neuron moves with no input, all start together, and the graph gets those delays.
         """
@@ -153,7 +153,11 @@ class Export:
                     shapes.setdefault(end, set()).add((channels, *side.tolist()))
         for name in shapes.keys() & self._neurons.keys():
             for stage in self._neurons[name][1]:
-                if stage.bias.any() or not all(map(_is_conv2d, self._wires(name, stage))):
+                if (
+                    stage.bias.any()
+                    or self._is_unfed(name, stage)
+                    or not all(map(_is_conv2d, self._wires(name, stage)))
+                ):
                     return {}
         if any(len(each) > 1 for each in shapes.values()):
             return {}
@@ -188,7 +192,7 @@ class Export:
             self._edges.append((own, name))
 
     def _feed(self, name: str, node: str, stage: Stage) -> Floats:
-        """Wire a stage's input to `node`. Return its gain, at which the first weights are as given."""
+        """Wire a stage's input to `node`. Return the gain that keeps its first weights as given."""
         wires, size = list(self._wires(name, stage)), prod(self._shape(name))
         gain = np.where(wires[0].gain == 0, 1, wires[0].gain) if wires else np.ones(())
         bias = np.resize(stage.bias / gain, size)
@@ -209,7 +213,7 @@ class Export:
                 if isinstance(weights, nir.Linear) and bias.any():
                     weights, bias = nir.Affine(weights.weight, bias), 0 * bias
                 self._edges.append((self._chain(last, label, weights), node))
-        if bias.any() or not (wires or node == name and len(self._neurons[name][1]) > 1):
+        if bias.any() or self._is_unfed(name, stage):
             self._edges.append((self._constant_input(node, bias), node))
         return gain
 
@@ -248,11 +252,21 @@ class Export:
             np.add.at(matrix, (targets, sources), weights * (ticks == delay))
             yield late + delay, nir.Linear(matrix * np.reshape(factor, (-1, 1)))
 
+    def _is_unfed(self, name: str, stage: Stage) -> bool:
+        """Whether nothing feeds a stage, so that NIR's library would make up an Input for it."""
+        return not stage.feeds and stage is self._neurons[name][1][-1]  # else its currents do
+
     def _constant_input(self, node: str, bias: Floats) -> str:
-        """NIR gives a node that nothing feeds an Input. This one gets a bias, from one of its own."""
-        source = self._free_name(f"{node}.unused")
-        self._nodes[source] = nir.Input(np.array([1]))
-        return self._chain(source, f"{node}.bias", nir.Affine(np.zeros((len(bias), 1)), bias))
+        """A bias alone, as an Affine node whose weights, from any Input, are 0."""
+        flat = (
+            n
+            for n, each in self._nodes.items()
+            if isinstance(each, nir.Input) and n not in self._shapes
+        )
+        if (source := next(flat, None)) is None:
+            self._nodes[source := self._free_name("unused")] = nir.Input(np.array([1]))
+        weights = np.zeros((len(bias), *self._nodes[source].output_type["output"]))
+        return self._chain(source, f"{node}.bias", nir.Affine(weights, bias))
 
     def _chain(self, source: str, name: str, node: nir.NIRNode) -> str:
         """Add a node that `source` feeds, and return its name."""
