@@ -7,12 +7,12 @@ from amaranth.lib.wiring import In, Out
 from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.ports import SATURATIONS
 from pulsefab_hdl.parts.logic import groups, ram, register, taps, tree
+from pulsefab_hdl.parts.signature import Signature
 
 from . import layouts
 from .gather import Gather
 from .lane import Lane
 from .sequencer import Sequencer
-from .signature import Signature
 
 # Of synapse units. The last group's writes must arrive before a query's first read.
 _GROUP_UNITS, _MOST_GROUPS = 16, 4
@@ -63,7 +63,8 @@ class Datapath(wiring.Component):
         lanes = self._lanes
         m.submodules.sequencer = sequencer = self._sequencer
         m.submodules.gather = gather = self._gather
-        m.submodules.signature = signature = Signature(self._config)
+        outcome = layouts.outcome(self._config)
+        m.submodules.signature = signature = Signature(len(lanes), outcome, weights=True)
         steps = self._steps(m, gather.step, lanes[0].latency)
         unused_lanes = Signal(range(len(lanes)))
         m.d.sync += unused_lanes.eq(-self.neurons)

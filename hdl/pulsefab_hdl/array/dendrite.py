@@ -12,11 +12,11 @@ from pulsefab.rules.ports import SATURATIONS, sum_name, target_variable
 from pulsefab.rules.schedule import latency_of
 from pulsefab_hdl.parts.generated import GeneratedUnit
 from pulsefab_hdl.parts.logic import READ, delay, ram, register, taps, tree, write_either
+from pulsefab_hdl.parts.signature import mix
 
 from . import full_synapse, layouts
 from .rule_synapse import rule_synapse_graph
 from .rules import RuleStore
-from .signature import mix
 from .synapse import SynapseUnit
 
 _FLAGS = data.StructLayout({"present": 1, "pulse": 1, "opens_branch": 1, "by_current": 1})

@@ -6,10 +6,11 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.formats import signed_range, unsigned_range
 from pulsefab.rules.graph import Graph, Node
 from pulsefab.rules.neuron_step import chosen
+from pulsefab.rules.signature import folded
 from pulsefab.rules.synapse_step import rule_outputs, synapse_words
 
 from . import layouts
-from .rules import choices, folded
+from .rules import choices
 
 
 def rule_synapse_graph(config: ArrayConfig, sum_bits: int) -> Graph:
@@ -21,5 +22,5 @@ def rule_synapse_graph(config: ArrayConfig, sum_bits: int) -> Graph:
     outputs: dict[str, Node] = {}
     for condition, rule, prefix in choices(layouts.rules(config, "synapse")):
         own = rule_outputs(f, w, gate_bits, rule, prefix, target)
-        outputs = chosen(condition, own | {"word": folded(own, rule)}, outputs)
+        outputs = chosen(condition, own | {"word": folded(own, len(rule.state))}, outputs)
     return Graph(outputs)

@@ -10,7 +10,6 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.graph import Node, constant, equal, word
 from pulsefab.rules.ports import Role, numbered
-from pulsefab.rules.signature import FOLD, MODULUS
 from pulsefab_hdl.parts.generated import GeneratedUnit
 from pulsefab_hdl.parts.logic import ram, register
 
@@ -21,17 +20,6 @@ def choices(rules: Sequence[FixedRule]) -> list[tuple[Node, FixedRule, str]]:
     """Each rule, with the condition that selects it and the prefix of its inputs."""
     number = word("rule", (0, len(rules)))
     return [(equal(number, n), rule, f"rule{n}_") for n, rule in enumerate(rules, 1)]
-
-
-def folded(outputs: dict[str, Node], rule: FixedRule) -> Node:
-    """A device's new variables as the one word that the signature takes."""
-    whole = constant(0)
-    for n in range(len(rule.state)):
-        high, whole = whole >> 32 - FOLD, (whole & 2 ** (32 - FOLD) - 1) << FOLD
-        for tap in MODULUS:
-            whole ^= high << tap
-        whole ^= outputs[numbered(Role.STATE, n)] & 2**32 - 1
-    return whole
 
 
 class RuleStore(wiring.Component):

@@ -5,9 +5,10 @@ from pulsefab.rules.graph import Graph, constant, where, within
 from pulsefab.rules.graph import word as input_word
 from pulsefab.rules.neuron_step import neuron_graph, neuron_words
 from pulsefab.rules.options import OPTIONS, SOURCE
+from pulsefab.rules.signature import folded
 
 from . import layouts
-from .rules import choices, folded
+from .rules import choices
 
 FEATURES = frozenset(option.feature for option in OPTIONS.values()) | {"timing", SOURCE}
 
@@ -28,7 +29,7 @@ def soma_graph(config: ArrayConfig, sum_bits: int) -> Graph:
         since = where(timer > 0, within(w["pulse_ticks"] - timer + 1, (0, timer.high)), 0)
     word = outputs["potential"] & 2**32 - 1
     for condition, rule, _ in rules:
-        word = where(condition, folded(outputs, rule), word)
+        word = where(condition, folded(outputs, len(rule.state)), word)
     since = (
         where(w["gate_rate"] > 0, 0, since)
         if layouts.message(config)["since"].width

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from amaranth.lib import wiring
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab.array.event_core.config import EventConfig
 from pulsefab.golden.cores import CoreConfig
 from pulsefab.s2.config import StdpConfig
 from pulsefab_hdl.array import NeuronArray
+from pulsefab_hdl.event_core import EventCore
 from pulsefab_hdl.stdp import StdpCore
 
 from .cache import core_key
@@ -16,6 +18,7 @@ from .verilog import TOP, cached_verilog
 # The Verilog module's name and the component, by the type of the configuration.
 _GATEWARE: dict[type, tuple[str, Callable[..., wiring.Component]]] = {
     ArrayConfig: (TOP, NeuronArray),
+    EventConfig: ("pulsefab_events", EventCore),
     StdpConfig: ("pulsefab_stdp", StdpCore),
 }
 

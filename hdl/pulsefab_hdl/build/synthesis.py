@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -12,10 +13,12 @@ from typing import Any
 from amaranth.lib import wiring
 from amaranth.vendor import LatticeECP5Platform, LatticeICE40Platform
 
+from pulsefab.array.fpgas import EVENT_BUFFER_BYTES
 from pulsefab.errors import InputError, ToolError
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.boards import Board, BoardTop, find_board
+from pulsefab_hdl.event_core import EventCore
 
 from .report import REPORT, VERSION, core_summary, fmax_mhz, resources
 from .sizing import check_size
@@ -41,15 +44,18 @@ def prepare(
     ultra_plus = isinstance(platform, LatticeICE40Platform) and "UP" in platform.device
     # On an ECP5 the default placer's wires are far longer, and routing them can take hours.
     # On an iCE40 it can stall for good on an array with rules, even with a seventh of it free.
+    is_events = isinstance(core, EventCore)
     has_rules = isinstance(core, NeuronArray) and core.config.rules
-    placer = "static" if has_rules or isinstance(platform, LatticeECP5Platform) else "heap"
+    if is_events:  # its rows need the block RAM more
+        board = replace(board, buffer_bytes=min(board.buffer_bytes, EVENT_BUFFER_BYTES))
+    placer = "static" if has_rules or is_events or isinstance(platform, LatticeECP5Platform) else "heap"
     plan = platform.prepare(
         BoardTop(core, board),
         TOP,
         emit_src=False,
         # No core depends on a memory's first contents, or reads an address as it is written.
         script_after_read="delete t:$meminit_v2",
-        synth_opts="-no-rw-check" + " -dsp -device u" * ultra_plus,
+        synth_opts="-no-rw-check" + (" -dsp -device u" + " -spram" * is_events) * ultra_plus,
         nextpnr_opts=f"--placer {placer} --router {board.router} --seed {seed} "
         f"--timing-allow-fail --report {_PLACED}",
     )

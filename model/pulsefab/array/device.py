@@ -5,22 +5,27 @@ from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab import limits
 from pulsefab.compiler import compile_network
 from pulsefab.compiler.program import Program
 from pulsefab.engines.base import State
-from pulsefab.errors import DeviceError, InputError
+from pulsefab.errors import InputError
 from pulsefab.network import Network
 from pulsefab.network.network import ticks_in
 from pulsefab.rules.equations.fixed import RuleDigest
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.stretches import Simulation
+from pulsefab.values import Ints
 
-from . import encode
-from .config import ArrayConfig, Needs
+from .config import ArrayConfig
+from .event_core import protocol as event_protocol
+from .event_core.config import LONGEST_DESCRIPTION, EventConfig
+from .event_core.image import EventImage
+from .event_core.samples import SampleRuns
 from .frame_counts import OnFrame
+from .image import ArrayImage, Image
 from .protocol import (
     IDENTIFY,
     IDENTIFY_FULLY,
@@ -29,14 +34,12 @@ from .protocol import (
     Record,
     Reply,
     check_done,
+    core_number,
     digest_in,
-    field_of,
     fields_of,
     has_rules,
     records,
-    saturations_in,
 )
-from .rule_words import variables_in
 from .stretches import ArrayRunner, ArraySimulation
 
 
@@ -55,12 +58,13 @@ class Transport(Protocol):
 
 
 class Device:
-    """A neuron array behind a transport."""
+    """A neuron array or an event core behind a transport."""
 
     def __init__(self, transport: Transport) -> None:
         self.transport = transport
         self._in_step = False
         self._loads = 0  # and resets: by this a simulation knows that it is still in the array
+        self._image: Image | None = None  # of the last load
 
     def reset(self) -> None:
         """Reset the core, which forgets its network."""
@@ -91,9 +95,12 @@ class Device:
         check_done(answers[-1])
         return [record for record in answers if record.tag != Reply.DONE]
 
-    def identify(self) -> ArrayConfig:
-        """What the array was built with."""
+    def identify(self) -> ArrayConfig | EventConfig:
+        """What the array or the event core was built with."""
         identity = self._identity(IDENTIFY_FULLY)
+        if identity.tag == Reply.IDENTITY and core_number(identity) == event_protocol.CORE_NUMBER:
+            answers = islice(self.replies(bytes(Record(Command.RULES))), LONGEST_DESCRIPTION)
+            return EventConfig.from_answers(identity, list(answers))
         return replace(ArrayConfig.from_identity(identity), rules=rules_in(self, identity))
 
     def _identity(self, query: Record = IDENTIFY) -> Record:
@@ -101,44 +108,24 @@ class Device:
         identity, *_ = islice(self.replies(bytes(query)), 2)
         return identity
 
-    def load(self, program: Program) -> ArrayConfig:
-        """Replace the array's network, after checking that `program` fits."""
-        config, topology = self.identify(), program.topology
-        # A network far too large is refused before it is flattened.
-        if topology.neurons > config.neurons or topology.synapses > 4 * config.synapses:
-            raise InputError(
-                f"the network does not fit the array: it needs {topology.neurons:,} neurons and "
-                f"{topology.synapses:,} synapses, the array has {config.neurons:,} and "
-                f"{config.synapses:,}"
-            )
-        commands = encode.load_commands(program)
-        config.admit(Needs.of(commands, program.rules.values()))
+    def load(self, program: Program) -> ArrayConfig | EventConfig:
+        """Replace the core's network, after checking that `program` fits."""
+        config = self.identify()
+        image: Image = (
+            EventImage(config, program)
+            if isinstance(config, EventConfig)
+            else ArrayImage(program, config)
+        )
+        commands = image.load_commands()
         self._loads += 1
+        self._image = image
         self.ask(commands + bytes(Record(Command.STATUS)))
         return config
 
     def state(self, program: Program) -> State:
         """Read every potential, timer, weight and counter of the loaded `program`."""
-        answers = self.ask(encode.READ_ALL)
-        weights, neurons, counts, status = (
-            [record for record in answers if record.tag == tag]
-            for tag in (Reply.WEIGHT, Reply.NEURON, Reply.COUNT, Reply.STATUS)
-        )
-        topology = program.topology
-        found = len(weights), len(neurons), len(counts), len(status)
-        if found != (topology.synapses, topology.neurons, topology.neurons, 1):
-            raise DeviceError("the array's state is not that of the network that was loaded")
-        in_order = np.array([field_of(record, "weight") for record in weights], np.int64)
-        # A weight is sent in 24 bits, and only its projection says whether it has a sign.
-        in_order -= (in_order >> 23 << 24) * program.dendrite_column("signed")
-        return State(
-            potentials=np.array([field_of(record, "potential") for record in neurons]),
-            timers=np.array([field_of(record, "timer") for record in neurons]),
-            weights=in_order[np.argsort(topology.dendrites.synapse)],
-            counts=np.array([field_of(record, "count") for record in counts]),
-            saturations=saturations_in(status[0]),
-            variables=variables_in(program, answers),
-        )
+        image = self._image if isinstance(self._image, EventImage) else ArrayImage(program)
+        return image.state_in(self.ask(image.state_query()))
 
     def run(
         self,
@@ -161,6 +148,22 @@ class Device:
         ticks = ticks_in(ms, program.tick_ms)
         runner = ArrayRunner(self, program, pulses=pulses)
         return recording_of(runner.record(ticks, progress=progress, on_frame=on_frame))
+
+    def counts(self, network: Network, samples: ArrayLike, *, input: str, output: str) -> Ints:
+        """Load `network` into an event core once, and run each sample from the initial state.
+
+        Args:
+            samples: The pulses of the source `input`, as steps x samples x channels. Step k is a
+                pulse at k ticks, and a sample runs for as many ticks as it has steps.
+
+        Returns:
+            How often each neuron of `output` fired, as samples x neurons.
+        """
+        self.load(compile_network(network))
+        if not isinstance(self._image, EventImage):
+            raise InputError("only the event core starts again without being loaded; use run()")
+        runs = SampleRuns(self._image, samples, input, output)
+        return runs.counts_in([self.ask(each) for each in runs.batches()])
 
     def simulation(self, network: Network, *, pulses: bool | Iterable[str] = True) -> Simulation:
         """Load `network`, to run it in stretches and to feed and change it between them.

@@ -1,6 +1,6 @@
 """A Program as command bytes, and what the model computes as the reply bytes that must follow."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,11 +36,15 @@ DONE = bytes(Record(Reply.DONE))
 READ_ALL = b"".join(
     bytes(Record(tag)) for tag in (Command.READ_STATE, Command.READ_COUNTS, Command.STATUS)
 )
+TYPES_CHANGE_TOGETHER = (
+    "an array stores constants by type, so devices that were loaded with the same constants can "
+    "only change together; give them different ones to start with"
+)
 
 
 def load_commands(program: Program) -> bytes:
     """Commands that replace whatever the array holds by `program` in its initial state."""
-    _check_suits_cores(program)
+    check_suits_cores(program)
     (neuron_types, neuron_type), (synapse_types, synapse_type) = map(_types, _constants(program))
     own = (name for name in _options_of(program) if OPTIONS[name].own)
     return b"".join(
@@ -53,7 +57,7 @@ def load_commands(program: Program) -> bytes:
     )
 
 
-def _check_suits_cores(program: Program) -> None:
+def check_suits_cores(program: Program) -> None:
     """Refuse what integer rules may have in the model, but not in a core."""
     for rule in program.rules.values():
         rule.check_suits_cores()
@@ -82,13 +86,14 @@ def change_commands(loaded: Program, changed: Program) -> bytes:
         tables.append(np.zeros((len(rows), len(new)), np.int64))
         tables[-1][which] = wanted
         if (tables[-1][which] != wanted).any():
-            raise InputError(
-                "an array stores constants by type, so devices that were loaded with the same "
-                "constants can only change together; give them different ones to start with"
-            )
+            raise InputError(TYPES_CHANGE_TOGETHER)
+    check_noise_stays(loaded, changed)
+    return _type_commands(changed, *tables)
+
+
+def check_noise_stays(loaded: Program, changed: Program) -> None:
     if (loaded.neuron_column("noise_state") != changed.neuron_column("noise_state")).any():
         raise InputError("noise cannot be turned on or off in an array that is running")
-    return _type_commands(changed, *tables)
 
 
 def _options_of(program: Program) -> list[str]:
@@ -206,15 +211,28 @@ def _neurons_and_synapses(program: Program, neuron_type: Ints, synapse_type: Int
     )
 
 
+def single_fires(ticks: Ints, neurons: Ints) -> Keyed:
+    """A FIRE record for each pulse, with its tick."""
+    return ticks, table_of(Command.FIRE, neuron=neurons)
+
+
 class Runs:
     """Commands that run a loaded program, and keep its inputs and pulses coming.
 
     Only an array with the feature "video" takes those that are `packed`. Unless `checked`, they
-    are for no core, and an input need not fit one.
+    are for no core, and an input need not fit one. `fires` makes the records for pulses.
     """
 
-    def __init__(self, program: Program, *, packed: bool = False, checked: bool = True) -> None:
+    def __init__(
+        self,
+        program: Program,
+        *,
+        packed: bool = False,
+        checked: bool = True,
+        fires: Callable[[Ints, Ints], Keyed] = single_fires,
+    ) -> None:
         self._packed, self._checked, self._formats = packed, checked, program.formats
+        self._fires, self._has_sources = fires, bool(program.trains)
         self.tick, self.feed = 0, Feed.of(program)
         self._drive = program.neuron_column("drive")
         self._decays = program.neuron_column("slope") != 0
@@ -225,13 +243,28 @@ class Runs:
         while self.tick < end:
             inputs = b"".join(map(self._inputs, self.feed.changes(self.tick)))
             stop, when, neurons = self.feed.firing(self.tick, min(end, self.tick + longest))
-            fire = table_of(Command.FIRE, neuron=neurons).tobytes()
+            when, table = self._fires(when, neurons)
+            fire = table.tobytes()
             starts = np.union1d(when, [self.tick])
-            cuts = (4 * np.searchsorted(when, [*starts, stop])).tolist()
+            cuts = (4 * table.shape[1] * np.searchsorted(when, [*starts, stop])).tolist()
             for n, length in enumerate(np.diff(starts, append=stop).tolist()):
                 run = bytes(Record(Command.RUN, length, (stream,)))
                 self.tick += length
                 yield length, inputs * (n == 0) + fire[cuts[n] : cuts[n + 1]] + run
+
+    def fewest(
+        self, ticks: int, stream: Stream, longest: int = ARGUMENT_MASK
+    ) -> Iterator[tuple[int, bytes]]:
+        """The same in as few RUNs as can be: how a feed cuts a quiet time must not show."""
+        waiting, commands = 0, b""
+        for length, each in self.commands(ticks, stream, longest):
+            before = each[:-8]
+            if waiting and (before or not self._has_sources or waiting + length > longest):
+                yield waiting, commands + bytes(Record(Command.RUN, waiting, (stream,)))
+                waiting, commands = 0, b""
+            waiting, commands = waiting + length, commands + before
+        if waiting:
+            yield waiting, commands + bytes(Record(Command.RUN, waiting, (stream,)))
 
     def _inputs(self, change: DriveChange) -> bytes:
         drive, places = self._drive, change.places
@@ -263,16 +296,7 @@ def run_commands(
     checked: bool = True,
 ) -> Iterator[tuple[int, bytes]]:
     """The first `ticks` of a loaded program as RUNs: each one's length and its commands."""
-    waiting, commands = 0, b""
-    # How a feed happens to cut a quiet time must not show in a vector.
-    for length, each in Runs(program, checked=checked).commands(ticks, stream, longest):
-        before = each[:-8]
-        if waiting and (before or not program.trains or waiting + length > longest):
-            yield waiting, commands + bytes(Record(Command.RUN, waiting, (stream,)))
-            waiting, commands = 0, b""
-        waiting, commands = waiting + length, commands + before
-    if waiting:
-        yield waiting, commands + bytes(Record(Command.RUN, waiting, (stream,)))
+    return Runs(program, checked=checked).fewest(ticks, stream, longest)
 
 
 def tick_replies(first: int, stretch: Stretch) -> bytes:
@@ -302,13 +326,18 @@ def state_replies(program: Program, state: State) -> bytes:
 
 def final_replies(program: Program, state: State, ticks: int) -> bytes:
     """The answers to READ_ALL."""
+    return state_replies(program, state) + counter_replies(program, state, ticks)
+
+
+def counter_replies(program: Program, state: State, ticks: int) -> bytes:
+    """The answers to READ_COUNTS and STATUS."""
     counts = np.minimum(state.counts, 2**program.formats.count_bits - 1)
     held = {
         f"{name}_saturations": min(state.saturations[name], COUNTER_MAX) for name in SATURATIONS
     }
     status = bytes(record_of(Reply.STATUS, ticks=ticks, **held))
     counted = table_of(Reply.COUNT, count=counts).tobytes()
-    return state_replies(program, state) + counted + DONE + status + DONE
+    return counted + DONE + status + DONE
 
 
 def _types(columns: list[Ints]) -> tuple[Ints, Ints]:

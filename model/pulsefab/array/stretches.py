@@ -30,12 +30,10 @@ from pulsefab.simulation.scales import scales_of
 from pulsefab.simulation.stretches import Simulation
 
 from . import encode
-from .config import ArrayConfig
 from .frame_counts import FrameCounts, OnFrame
+from .image import Image
 from .protocol import ARGUMENT_MASK, Command, Record, Reply, Stream, check_done, field_of, fields_of
 
-# Each RUN is answered, so a bound on its length lets a transport tell work from silence.
-_SLOTS_PER_RUN = 2**18
 # RUNs are sent ahead of their answers, so that the array never waits for the link's round trip.
 _RUNS_AHEAD, _BYTES_AHEAD = 4096, 2**22
 
@@ -46,10 +44,9 @@ class ArrayRunner:
     def __init__(self, device: Any, program: Program, *, pulses: bool | Iterable[str]) -> None:
         self._kept = kept_populations(program.topology, pulses)
         self._device, self._pulses, self.program = device, bool(self._kept), program
-        self._config = device.load(program)
-        self._loads = device._loads
-        self._video = VIDEO in self._config.features
-        self._runs, self.tick = encode.Runs(program, packed=self._video), 0
+        self._video = VIDEO in device.load(program).features
+        self._image: Image = device._image
+        self._loads, self._runs, self.tick = device._loads, self._image.runs(), 0
         self.topology, self.scales = program.topology, scales_of(program)
         self._before = NO_TOTALS  # the array's counters at the end of the last stretch
 
@@ -68,7 +65,7 @@ class ArrayRunner:
         frames = on_frame and FrameCounts(self.program, ticks, opening, on_frame, video=self._video)
         with progress_bar("running", ticks, "ticks", show=progress) as bar:
             stream = Stream(Stream.PULSES * self._pulses)
-            for batch in _batches(queries(self._runs, self._config, ticks, stream, frames)):
+            for batch in _batches(queries(self._runs, self._image.longest_run, ticks, stream, frames)):
                 self._play(batch, times, sources, frames, bar.update)
         seconds = perf_counter() - started
         (status,) = self._device.ask(bytes(Record(Command.STATUS)))
@@ -98,10 +95,7 @@ class ArrayRunner:
     def change_to(self, program: Program) -> None:
         """Go on with other constants. The feed starts anew from the present tick."""
         self._check_ours()
-        for name in sorted(program.features - self._config.features):
-            raise InputError(f"that needs the feature {name!r}, which the array was built without")
-        commands = encode.change_commands(self.program, program)
-        self._device.ask(commands + bytes(Record(Command.STATUS)))
+        self._device.ask(self._image.change_commands(program) + bytes(Record(Command.STATUS)))
         self._runs.feed = Feed.of(program)
         self._runs.feed.skip_to(self.tick)
 
@@ -139,10 +133,9 @@ class ArrayRunner:
 
 
 def queries(
-    runs: encode.Runs, config: ArrayConfig, ticks: int, stream: Stream, frames: FrameCounts | None
+    runs: encode.Runs, longest: int, ticks: int, stream: Stream, frames: FrameCounts | None
 ) -> Iterator[tuple[int, bytes]]:
     """Commands that end with one query each, and how many of the next `ticks` they run."""
-    longest = max(1, _SLOTS_PER_RUN // (config.depth + config.rows))
     for end in frames.ends if frames else [runs.tick + ticks]:
         yield from runs.commands(end - runs.tick, stream, longest)
         if frames:

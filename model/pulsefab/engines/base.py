@@ -29,6 +29,7 @@ class Watch:
 
     pulses: bool = True
     signatures: bool = False
+    signs_weights: bool = True  # the event core signs its neurons alone
     neurons: Ints = field(default_factory=_nothing)  # numbers among all neurons
     synapses: Ints = field(default_factory=_nothing)  # numbers among all synapses
     outputs: Ints = field(default_factory=_nothing)  # neurons whose output is recorded

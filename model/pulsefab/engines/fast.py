@@ -11,6 +11,7 @@ def is_core(program: Program, watch: Watch) -> bool:
     return (
         program.features <= CORE_FEATURES
         and all(each.connection.values is None for each in program.topology.projections)
+        and watch.signs_weights
         and not (len(watch.outputs) or len(watch.gates))
     )
 

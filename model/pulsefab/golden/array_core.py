@@ -1,102 +1,74 @@
-"""The neuron array as a `Core`: checking, regenerating and replaying its vectors."""
+"""The neuron array as a `Core`."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
-from pulsefab.array import encode
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.device import Device
-from pulsefab.array.protocol import Command, Record, Reply, Stream, field_of, records
+from pulsefab.array.image import ArrayImage
+from pulsefab.array.protocol import LAYOUTS, Command, Record, Reply
 from pulsefab.compiler.program import Program
-from pulsefab.errors import DeviceError, InputError, located
-from pulsefab.simulation.running import Runner
+from pulsefab.errors import InputError, located
+from pulsefab.rules.operations import Span
 
-from . import rounds
-from .contents import NETWORK, Contents, needs_in, program_in, rules_in
-from .scoreboard import Mismatch, compare, compare_stimulus, first_difference, mismatch_of
-from .streams import expected_from, stimulus_for
+from . import network_vectors, rounds
+from .contents import Contents, needs_in, program_in
+from .network_vectors import check_stimulus
+from .scoreboard import Mismatch, first_difference, mismatch_of
+from .streams import stimulus_for
+
+__all__ = ["check_stimulus", "stimulus_for"]
 
 name, title, page, busy_during = "array", "neuron array", "protocol", "RUN"
 runs_networks, config_type = True, ArrayConfig
+layouts, tags = LAYOUTS, (*Command, *Reply)
 
 
-def check_stimulus(stimulus: bytes, ticks: int) -> None:
-    """Check a stimulus's outline: one cut at a record's end would pass as a shorter test.
-
-    The expected bytes need no such check: the array answers the whole stimulus.
-    """
-    commands = list(records(stimulus))
-    tags = [command.tag for command in commands]
-    ending = [Command.READ_STATE, Command.READ_COUNTS, Command.STATUS]
-    whole = sum(4 + 4 * len(command.words) for command in commands) == len(stimulus)
-    if not whole or tags[:1] != [Command.CLEAR] or tags[-3:] != ending:
-        raise InputError("is cut short: it must start with CLEAR and end by reading the state")
-    run = sum(field_of(command, "ticks") for command in commands if command.tag == Command.RUN)
-    if run != ticks:
-        raise InputError(f"runs {run:,} ticks, but the manifest says {ticks:,}")
+def image_for(program: Program, config: object = None) -> ArrayImage:
+    if config is not None:
+        raise InputError("only a vector for the event core is made for one size of core")
+    return ArrayImage(program)
 
 
-def regenerate(
-    vector: Contents, engine: str, commands: Callable[[Program, int], bytes] = stimulus_for
-) -> Mismatch | None:
+def image_in(vector: Contents) -> ArrayImage:
+    return ArrayImage(program_in(vector))
+
+
+def write_size(config: object, folder: Path) -> bool:
+    return False
+
+
+def rounds_for(vector: Contents) -> rounds.ArrayRounds:
+    return rounds.ArrayRounds()
+
+
+def input_spans(config: object) -> dict[str, Span]:
+    return {}
+
+
+def regenerate(vector: Contents, engine: str) -> Mismatch | None:
     if vector.has_rounds:
-        return rounds.regenerate(vector)
-    program = program_in(vector)
-    for name, rule in rules_in(vector).items():
-        if (today := program.rules.get(name, rule)) != rule:
-            digests = f"{rule.digest:016x}", f"{today.digest:016x}"
-            note = f"its text in {NETWORK} is not what the vector was made from"
-            return Mismatch(0, f"rule {name!r}", "digest", *digests, note)
-    ticks = vector.manifest.ticks
-    if mismatch := compare_stimulus(vector, commands(program, ticks)):
-        return mismatch
-    simulation = Runner(program, engine=engine, signatures=True)
-    return compare(vector, records(expected_from(simulation, ticks)))
+        return rounds.regenerate(vector, rounds_for(vector))
+    return network_vectors.regenerate(vector, image_in(vector), engine, stimulus_for)
 
 
 def replay(vector: Contents, device: Device) -> Mismatch | None:
     with located(vector.path):
-        config = device.identify()
+        config = identify(device)
         config.admit(needs_in(vector))
     if vector.has_rounds:
-        mismatch = rounds.compare(vector, device.replies(vector.stimulus), device)
+        mismatch = rounds.compare_on(vector, rounds_for(vector), device)
     else:
-        mismatch = compare(vector, device.replies(vector.stimulus))
-    if mismatch is None:
-        # Anything that the array sent beyond the last answer would arrive ahead of this one.
-        extra = device._identity()
-        if extra != config.identity():
-            return Mismatch(vector.manifest.ticks - 1, "the end", "reply", "nothing", str(extra))
-    elif mismatch.field in ("signature", "pulse") and not vector.has_rounds:
-        return _find_cause(vector, device, mismatch)
-    return mismatch
+        mismatch = network_vectors.compare_on(vector, device, image_in, _locate)
+    return mismatch or network_vectors.surplus(vector, device, config.identity())
 
 
-def _find_cause(vector: Contents, device: Device, mismatch: Mismatch) -> Mismatch:
-    """Run the array and the model again up to the tick that differed, and compare their states."""
-    ticks = mismatch.tick + 1
-    try:
-        program = program_in(vector)
-        load = encode.load_commands(program)
-        if not vector.stimulus.startswith(load):
-            return replace(mismatch, note="the stimulus is not what its network compiles to")
-        simulation = Runner(program, pulses=False)
-        for _ in simulation.stretches(ticks):
-            pass
-        runs = b"".join(each for _, each in encode.run_commands(program, ticks, Stream.SIGNATURES))
-        answers = device.ask(load + runs + bytes(Record(Command.READ_STATE)))
-    except (InputError, DeviceError) as error:
-        return replace(mismatch, note=f"no closer look was possible: {error}")
-    model = records(encode.state_replies(program, simulation.engine.state())[: -len(encode.DONE)])
-    found = first_difference(model, (each for each in answers if each.tag != Reply.SIGNATURE))
-    if found is None:
-        return replace(
-            mismatch,
-            note="the array's state agrees with the model's, so suspect its reporting or the "
-            "vector, which `pulsefab golden check` tests",
-        )
-    return mismatch_of(vector, mismatch.tick, *found)
+def _locate(
+    vector: Contents, image: object, tick: int, model: list[Record], answers: list[Record]
+) -> Mismatch | None:
+    found = first_difference(model, answers)
+    return found and mismatch_of(vector, tick, *found)
 
 
 def config_for(vector: Contents, lanes: int) -> ArrayConfig:
@@ -135,4 +107,6 @@ def longest_silence(config: ArrayConfig, quiet_ticks: int) -> int:
 
 
 def identify(device: Device) -> ArrayConfig:
-    return device.identify()
+    if not isinstance(config := device.identify(), ArrayConfig):
+        raise InputError("is for the neuron array, and this is an event core")
+    return config

@@ -20,9 +20,9 @@ from pulsefab.rules.equations.stored import read_rules
 from pulsefab.rules.formats import Formats
 
 # A vector has the version of its network file, and RULES from 2 on. One for no core is of 3,
-# and so is one that has ROUNDS in place of a network.
+# and so are one that has ROUNDS in place of a network, and one that has the size of its CORE.
 VERSION = 3
-RULES, ROUNDS = "rules.json", "rounds.json"
+RULES, ROUNDS, CORE = "rules.json", "rounds.json", "core.json"
 MANIFEST, STIMULUS, EXPECTED, NETWORK = (
     "manifest.json",
     "stimulus.hex",
@@ -67,7 +67,7 @@ class Contents:
         return (self.path / ROUNDS).exists()
 
     def network(self) -> Network:
-        """The network that a vector for the array was made from, inputs included."""
+        """The network that a vector was made from, inputs included."""
         if self.has_rounds:
             raise InputError(f"{self.path}: is a corner vector, which has rounds and no network")
         return load_network(self.path / NETWORK)

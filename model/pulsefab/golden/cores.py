@@ -1,15 +1,21 @@
 """The cores that a vector can be for. All use the same ports, record framing and vector folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from pulsefab.array.device import Device
+from pulsefab.array.fields import Layout
+from pulsefab.array.image import Image
 from pulsefab.array.protocol import Record, core_number
 from pulsefab.compiler.program import Program
 from pulsefab.errors import unknown
+from pulsefab.rules.operations import Span
 
-from . import array_core, no_core, stdp_core
+from . import array_core, event_core, no_core, stdp_core
 from .contents import Contents
+from .rounds import Rounds
 from .scoreboard import Mismatch
 
 
@@ -28,7 +34,7 @@ class Core(Protocol):
         title: What the manual calls it.
         page: The page of the manual that has its protocol.
         busy_during: What it does while its port `running` is high.
-        runs_networks: Whether it takes a `Network` and gives the array's replies. Then it has
+        runs_networks: Whether it takes a `Network` and reports its pulses as the array does. Then it has
             ticks, lanes, counters, tables and unit vectors, and can stand behind a bus.
         config_type: The class of its `CoreConfig`.
     """
@@ -70,15 +76,38 @@ class Core(Protocol):
 class NetworkCore(Core, Protocol):
     """A core that `runs_networks`."""
 
-    def stimulus_for(self, program: Program, ticks: int) -> bytes:
-        """The commands that load a program, run it, and read it back."""
+    @property
+    def layouts(self) -> Mapping[int, Layout]:
+        """The fields of its records."""
+
+    @property
+    def tags(self) -> Sequence[IntEnum]:
+        """The names of its records."""
+
+    def image_for(self, program: Program, config: object = None) -> Image:
+        """A program as a vector loads it. `config` is the core's size, if vectors depend on it."""
+
+    def image_in(self, vector: Contents) -> Image:
+        """The image that a vector was made of."""
+
+    def stimulus_for(self, image: Image, ticks: int) -> bytes:
+        """The commands that load an image, run it, and read it back."""
+
+    def write_size(self, config: object, folder: Path) -> bool:
+        """Store the core's size in a vector's folder. Returns whether its vectors depend on one."""
+
+    def rounds_for(self, vector: Contents) -> Rounds:
+        """How it runs the rounds of a corner vector."""
+
+    def input_spans(self, config: object) -> dict[str, Span]:
+        """The inputs of a neuron that such a core holds to less than the word lengths allow."""
 
 
 Kind = TypeVar("Kind", bound=Core)
 
 # A core's place here is its `core_number`.
-CORES: tuple[Core, ...] = (array_core, stdp_core)
-NETWORK_CORES: tuple[NetworkCore, ...] = (array_core, no_core)
+CORES: tuple[Core, ...] = (array_core, stdp_core, event_core)
+NETWORK_CORES: tuple[NetworkCore, ...] = (array_core, event_core, no_core)
 
 
 def core_named(name: str) -> Core:

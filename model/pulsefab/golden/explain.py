@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
+from pulsefab.array.fields import Layout
 from pulsefab.array.protocol import (
-    LAYOUTS,
     Command,
     Record,
     Reply,
     digest_in,
     field_of,
-    fields_of,
     records,
 )
 from pulsefab.errors import InputError
@@ -23,13 +22,12 @@ from pulsefab.network.topology import Topology
 from pulsefab.rules.kinds import Kind
 
 from .contents import EXPECTED, STIMULUS
+from .cores import network_core
 from .variables import VARIABLE_OWNERS, variable_name
 from .vector import Vector
 
-_NAMES = {each.value: each.name for each in (*Command, *Reply)}
 # `golden show --json` has always given these as plain words.
 _RAW = (Command.DELAY, Command.TIMER, Command.OPTION, Command.TIMING_RULE, Command.TIMING_ENTRY)
-_EXPLAINED = LAYOUTS.keys() - _RAW
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Explained:
     """A decoded record. `number` is its line in the file as pulsefab writes it.
 
     `tick` is the tick that a reply belongs to, or the first that a command affects. After the
-    last tick, and for a core other than the array, it is None.
+    last tick, and for a core that runs no networks, it is None.
     """
 
     number: int
@@ -61,9 +59,14 @@ class Explainer:
         self.network: Network | None = None
         self.topology: Topology | None = None
         self._runs_networks = False
+        self._names: dict[int, str] = {}
+        self._layouts: dict[int, Layout] = {}
         with suppress(InputError):
             self._runs_networks = vector.core.runs_networks
             if self._runs_networks:
+                core = network_core(vector.manifest.core)
+                self._names = {each.value: each.name for each in core.tags}
+                self._layouts = {tag: own for tag, own in core.layouts.items() if tag not in _RAW}
                 self.network = vector.network()
                 self.topology = self.network.topology()
 
@@ -90,10 +93,10 @@ class Explainer:
     def _meaning(self, record: Record, seen: Counter[int]) -> tuple[str, str, dict[str, int | str]]:
         tag, argument, words = record
         name, subject = self._name(tag), ""
-        if not self._runs_networks or tag not in _EXPLAINED:
+        if tag not in self._layouts:
             raw = {f"word {index}": f"0x{word:08x}" for index, word in enumerate(words, 1)}
             return name, subject, {"argument": argument, **raw}
-        values = fields_of(record)
+        values = self._layouts[tag].read(record)
         fields: dict[str, int | str] = dict(values)
         match tag:
             case Command.NEURON | Reply.NEURON | Reply.COUNT:
@@ -122,7 +125,7 @@ class Explainer:
         return name, subject, fields
 
     def _name(self, tag: int) -> str:
-        return _NAMES[tag] if self._runs_networks and tag in _NAMES else f"tag {tag:02x}"
+        return self._names.get(tag, f"tag {tag:02x}")
 
     def _neuron(self, number: int) -> str:
         name = self.topology.neuron_name(number) if self.topology else str(number)

@@ -9,8 +9,10 @@ from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError, located, warn
 from pulsefab.io.files import PathLike, staged_directory
 from pulsefab.io.inputs import guarding_inputs
+from pulsefab.rules.formats import Formats
 
-from .contents import EXPECTED, STIMULUS, rules_in
+from . import event_core
+from .contents import CORE, EXPECTED, STIMULUS, rules_in
 from .hexfile import hex_text
 from .history import History
 from .rounds import rounds_in
@@ -48,15 +50,23 @@ def export_vector(
         ) as folder,
     ):
         if vector.core.runs_networks:
-            with located(vector.path / STIMULUS):
-                formats = Needs.of(vector.stimulus).formats if files else vector.network().formats
-            files |= unit_files(formats, _rule_tables(vector))
+            files |= unit_files(_formats_of(vector), _rule_tables(vector))
         for name, content in files.items():
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_bytes(content)
         if history := _history(vector, needed=state or not vector.stimulus):
             write_tables(history, folder / TABLES, state=state)
         return [*files, *sorted(f"{TABLES}/{each.name}" for each in folder.glob(f"{TABLES}/*"))]
+
+
+def _formats_of(vector: Vector) -> Formats:
+    """The word lengths of its core, or of its network if it is for none."""
+    if not vector.stimulus:
+        return vector.network().formats
+    if (vector.path / CORE).exists():
+        return event_core.config_for(vector).formats
+    with located(vector.path / STIMULUS):
+        return Needs.of(vector.stimulus).formats
 
 
 def _history(vector: Vector, *, needed: bool) -> History | None:

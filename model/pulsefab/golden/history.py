@@ -15,8 +15,9 @@ from pulsefab.rules.ports import Role
 from pulsefab.simulation.running import Runner
 from pulsefab.values import Ints
 
-from .contents import EXPECTED, NETWORK, STIMULUS, Contents, program_in
+from .contents import EXPECTED, NETWORK, STIMULUS, Contents
 from .cores import core_named, network_core
+from .streams import signing_runner
 
 # Below so many updates, the reference engine is done before the fast one has been compiled.
 _FEW_UPDATES = 500_000
@@ -34,12 +35,10 @@ class History:
                 f"{vector.path}: is for the core {vector.manifest.core!r}, not the array"
             )
         self.vector, self.ticks = vector, vector.manifest.ticks
-        self.program = program_in(vector)
-        self.topology = self.program.topology
-        if (
-            network_core(vector.manifest.core).stimulus_for(self.program, self.ticks)
-            != vector.stimulus
-        ):
+        core = network_core(vector.manifest.core)
+        self._image = core.image_in(vector)
+        self.program, self.topology = self._image.program, self._image.program.topology
+        if core.stimulus_for(self._image, self.ticks) != vector.stimulus:
             raise self._stale(STIMULUS)
         self.pulses: list[list[int]] = [[]]
         self._signatures = []
@@ -89,7 +88,7 @@ class History:
     def _runner(self) -> Runner:
         few = self.ticks * (self.topology.neurons + self.topology.synapses) < _FEW_UPDATES
         engine = "reference" if few and not self.program.rules else "fast"
-        return Runner(self.program, engine=engine, signatures=True)
+        return signing_runner(self._image, engine)
 
     def words(self, state: State, kind: str) -> dict[str, Ints]:
         """The words of each neuron or each synapse. A rule's variables are `variable0` onward."""

@@ -1,25 +1,29 @@
 """Making a vector with the model, and checking that today's model still reproduces one."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 
 from pulsefab import limits
+from pulsefab.array.event_core.config import EventConfig
+from pulsefab.array.event_core.graphs import built_rules
+from pulsefab.array.image import Image
 from pulsefab.compiler import compile_network
-from pulsefab.errors import located, warn
+from pulsefab.errors import InputError, located, warn
 from pulsefab.io.files import PathLike, staged_directory, write_json
 from pulsefab.network import Network
 from pulsefab.network.changing import copied
 from pulsefab.network.network import ticks_in
 from pulsefab.network.populations import Source
 from pulsefab.network.toml_writer import write_network
+from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.equations.stored import stored_rules
-from pulsefab.simulation.running import Runner
 from pulsefab.values import Ints
 
 from .contents import EXPECTED, MANIFEST, NETWORK, RULES, STIMULUS, VERSION, Manifest
 from .cores import network_core
 from .hexfile import hex_text
 from .read_back import read_back
-from .streams import expected_from
+from .streams import expected_from, signing_runner
 
 _CHARACTERS_PER_BYTE = 3
 
@@ -30,6 +34,7 @@ def make_vector(
     out: PathLike,
     *,
     core: str = "array",
+    config: EventConfig | None = None,
     description: str = "",
     overwrite: bool = False,
     progress: bool = False,
@@ -37,6 +42,7 @@ def make_vector(
     """Run `network` for `ms` and write a vector into the folder `out`.
 
     With ``core="none"`` it has no commands, and may be of a network that no core of ours can run.
+    With ``core="events"`` it is for the core of `config`, or else the one that suits the ULX3S.
     """
     target = network_core(core)
     ticks = ticks_in(ms, network.tick_ms)
@@ -45,19 +51,22 @@ def make_vector(
     with staged_directory(out, MANIFEST, overwrite=overwrite) as folder:
         program = compile_network(network)
         with located(network.origin):
-            stimulus = target.stimulus_for(program, ticks)
+            image = target.image_for(program, config)
+            stimulus = target.stimulus_for(image, ticks)
         _enforce_size(len(stimulus))
         (folder / STIMULUS).write_bytes(hex_text(stimulus))
-        simulation = Runner(program, signatures=True)
+        simulation = signing_runner(image)
         length = 0
         with (folder / EXPECTED).open("wb") as file:
-            for piece in expected_from(simulation, ticks, progress=progress):
+            for piece in expected_from(image, simulation, ticks, progress=progress):
                 length += len(piece)
                 _enforce_size(length)
                 file.write(hex_text(piece))
         version = write_network(_with_frames_until(network, ticks), folder / NETWORK)
-        if (version := version if stimulus else VERSION) > 1:
-            write_json(folder / RULES, stored_rules(program.rules.values()))
+        if target.write_size(image.config, folder) or not stimulus:
+            version = VERSION
+        if version > 1:
+            write_json(folder / RULES, stored_rules(_rules_of(image)))
         counts = simulation.engine.state().counts
         _warn_of_silence(network, counts, ms)
         manifest = Manifest(
@@ -74,8 +83,17 @@ def make_vector(
             pulses=int(counts.sum()),
         )
         write_json(folder / MANIFEST, manifest.model_dump())
-        read_back(folder, manifest)
+        read_back(folder, manifest, target)
     return manifest
+
+
+def _rules_of(image: Image) -> Iterable[FixedRule]:
+    """The network's rules, and any more that the core of a vector is built with."""
+    built = built_rules(image.config) if isinstance(image.config, EventConfig) else []
+    rules = {rule.name: rule for rule in built} | image.program.rules
+    for rule in set(built).difference(rules.values()):
+        raise InputError(f"the core's rule {rule} shares its name with another rule")
+    return rules.values()
 
 
 def _warn_of_silence(network: Network, counts: Ints, ms: float) -> None:

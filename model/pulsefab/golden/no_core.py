@@ -2,18 +2,22 @@
 
 from typing import Any, NoReturn
 
-from pulsefab.compiler.program import Program
+from pulsefab.array.image import Image
 from pulsefab.errors import InputError
 
-from . import array_core
+from . import network_vectors
+from .array_core import image_for, image_in, input_spans, layouts, rounds_for, tags, write_size
 from .contents import Contents
 from .scoreboard import Mismatch
+
+# Its replies are the array's.
+__all__ = ["image_for", "image_in", "input_spans", "layouts", "rounds_for", "tags", "write_size"]
 
 name, title, page, busy_during = "none", "model alone", "golden-vectors", ""
 runs_networks, config_type = True, type(None)
 
 
-def stimulus_for(program: Program, ticks: int) -> bytes:
+def stimulus_for(image: Image, ticks: int) -> bytes:
     return b""
 
 
@@ -23,7 +27,7 @@ def check_stimulus(stimulus: bytes, ticks: int) -> None:
 
 
 def regenerate(vector: Contents, engine: str) -> Mismatch | None:
-    return array_core.regenerate(vector, engine, stimulus_for)
+    return network_vectors.regenerate(vector, image_in(vector), engine, stimulus_for)
 
 
 def _refuse(*_: Any) -> NoReturn:

@@ -1,8 +1,9 @@
 """Vectors that are made of rounds: their file, their streams, and where a design differs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -19,12 +20,30 @@ from pulsefab.io.schema import Table, read_json
 from pulsefab.rules.formats import Formats
 
 from .contents import MANIFEST, ROUNDS, Contents, rules_in
+from .network_vectors import NEEDS_A_CLOSER_LOOK, state_among
 from .scoreboard import Mismatch, compare_stimulus, first_difference, mismatch_of
 
 VERSION = 1
 Ticks = Sequence[Program]  # of one round
 
-_ONE_TICK = bytes(Record(Command.RUN, 1, (Stream.PULSES | Stream.SIGNATURES,)))
+ONE_TICK = bytes(Record(Command.RUN, 1, (Stream.PULSES | Stream.SIGNATURES,)))
+
+
+class Session(NamedTuple):
+    commands: bytes
+    replies: bytes
+
+
+class Rounds(Protocol):
+    """How one kind of core runs rounds."""
+
+    def session(self, ticks: Ticks) -> Session:
+        """The commands that load, run and read back a round, and the reference engine's replies."""
+
+    def locate(
+        self, vector: Contents, ticks: Ticks, model: list[Record], answers: list[Record]
+    ) -> Mismatch | None:
+        """Name the first word that differs between two sets of that session's answers."""
 
 
 class RoundsFile(Table):
@@ -45,21 +64,13 @@ def rounds_in(vector: Contents) -> tuple[list[Ticks], int]:
         return [each.programs(formats, rules) for each in file.rounds], file.slots
 
 
-def commands_of(ticks: Ticks) -> bytes:
-    """The commands of a round, which are a whole session: load, run and read back."""
-    commands, constants = (
-        [encode.load_commands(ticks[0])],
-        encode.change_commands(ticks[0], ticks[0]),
+def input_commands(program: Program) -> bytes:
+    """The changes of drive in one tick of a round."""
+    tables = (
+        table_of(Command.INPUT, neuron=np.r_[each.places], drive=each.drive)
+        for each in program.changes
     )
-    for program in ticks:
-        before, constants = constants, encode.change_commands(ticks[0], program)
-        commands += [constants] if constants != before else []
-        for change in program.changes:
-            commands.append(
-                table_of(Command.INPUT, neuron=np.r_[change.places], drive=change.drive).tobytes()
-            )
-        commands.append(_ONE_TICK)
-    return b"".join([*commands, encode.READ_ALL])
+    return b"".join(each.tobytes() for each in tables)
 
 
 def run(ticks: Ticks, engine: FullReferenceEngine) -> list[Stretch]:
@@ -73,23 +84,43 @@ def run(ticks: Ticks, engine: FullReferenceEngine) -> list[Stretch]:
     return stretches
 
 
-def replies_to(ticks: Ticks) -> bytes:
-    """The reference engine's replies to `commands_of`."""
-    engine = FullReferenceEngine(ticks[0], Watch(signatures=True))
-    replies = [encode.tick_replies(*each) + encode.DONE for each in enumerate(run(ticks, engine))]
-    return b"".join([*replies, encode.final_replies(ticks[0], engine.state(), len(ticks))])
+class ArrayRounds:
+    def session(self, ticks: Ticks) -> Session:
+        commands = [encode.load_commands(ticks[0])]
+        constants = encode.change_commands(ticks[0], ticks[0])
+        for program in ticks:
+            before, constants = constants, encode.change_commands(ticks[0], program)
+            commands += [constants * (constants != before), input_commands(program), ONE_TICK]
+        engine = FullReferenceEngine(ticks[0], Watch(signatures=True))
+        replies = [encode.tick_replies(*e) + encode.DONE for e in enumerate(run(ticks, engine))]
+        replies.append(encode.final_replies(ticks[0], engine.state(), len(ticks)))
+        return Session(b"".join([*commands, encode.READ_ALL]), b"".join(replies))
+
+    def locate(
+        self, vector: Contents, ticks: Ticks, model: list[Record], answers: list[Record]
+    ) -> Mismatch | None:
+        found = first_difference(model, answers)
+        return found and mismatch_of(vector, len(ticks) - 1, *found, ticks[0].topology)
 
 
-def regenerate(vector: Contents) -> Mismatch | None:
-    rounds, _ = rounds_in(vector)
-    found = compare_stimulus(vector, b"".join(map(commands_of, rounds)))
-    return found or compare(vector, records(map(replies_to, rounds)))
+def streams_of(rounds: Iterable[Ticks], core: Rounds) -> Session:
+    """The sessions of all rounds, one after another."""
+    return Session(*map(b"".join, zip(*map(core.session, rounds), strict=True)))
 
 
-def compare(
-    vector: Contents, replies: Iterable[Record], device: Device | None = None
+def regenerate(vector: Contents, core: Rounds) -> Mismatch | None:
+    commands, replies = streams_of(rounds_in(vector)[0], core)
+    return compare_stimulus(vector, commands) or _compare(vector, core, records(replies))
+
+
+def compare_on(vector: Contents, core: Rounds, device: Device) -> Mismatch | None:
+    """Replay a vector. If a tick differs, `device` is asked for the word behind that."""
+    return _compare(vector, core, device.replies(vector.stimulus), device)
+
+
+def _compare(
+    vector: Contents, core: Rounds, replies: Iterable[Record], device: Device | None = None
 ) -> Mismatch | None:
-    """Find where `replies` first differ. `device` is asked for the word behind a signature."""
     found = first_difference(records(vector.expected), replies)
     del replies  # which frees the device
     if found is None:
@@ -97,16 +128,14 @@ def compare(
     number, seen = _round_at(vector, sum(found[0]))
     rounds = rounds_in(vector)[0]
     ticks = rounds[min(number, len(rounds) - 1)][: seen[Reply.SIGNATURE] + 1]
-    tick, topology = len(ticks) - 1, ticks[0].topology
-    mismatch = mismatch_of(vector, tick, seen, *found[1:], topology)
-    if device and mismatch.field in ("signature", "pulse"):
+    mismatch = mismatch_of(vector, len(ticks) - 1, seen, *found[1:], ticks[0].topology)
+    if device and mismatch.field in NEEDS_A_CLOSER_LOOK:
+        commands, expected = core.session(ticks)
         try:
-            answers = _state_in(device.ask(commands_of(ticks)))
+            sides = state_among(list(records(expected))), state_among(device.ask(commands))
+            mismatch = core.locate(vector, ticks, *sides) or mismatch
         except DeviceError as error:
             mismatch = replace(mismatch, note=f"no closer look was possible: {error}")
-        else:
-            if found := first_difference(_state_in(records(replies_to(ticks))), answers):
-                mismatch = mismatch_of(vector, tick, *found, topology)
     return replace(mismatch, unit=f"round {number}, tick")
 
 
@@ -118,8 +147,3 @@ def _round_at(vector: Contents, place: int) -> tuple[int, list[int]]:
         if record.tag == Reply.DONE and seen[Reply.STATUS]:
             number, seen = number + 1, [0] * 256
     return number, seen
-
-
-def _state_in(replies: Iterable[Record]) -> Iterator[Record]:
-    others = Reply.SIGNATURE, Reply.PULSE, Reply.DONE
-    return (each for each in replies if each.tag not in others)

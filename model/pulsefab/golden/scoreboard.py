@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from pulsefab.array.event_core.protocol import EventReply
 from pulsefab.array.protocol import Record, Reply, field_of, fields_of, records
 from pulsefab.errors import InputError
 from pulsefab.network.topology import Topology
@@ -12,6 +13,7 @@ from pulsefab.network.topology import Topology
 from .contents import STIMULUS, Contents
 from .variables import VARIABLE_OWNERS, variable_name
 
+STORED_BITS = "stored bits"  # of an event core's table, which only its image can name
 _COMPARED: set[int] = {
     Reply.WEIGHT,
     Reply.NEURON,
@@ -106,6 +108,8 @@ def mismatch_of(
         return Mismatch(tick, neuron(first), "pulse", int(missing), int(not missing))
     if wanted.tag != got.tag:
         return other
+    if wanted.tag == EventReply.STORED:
+        return Mismatch(tick, other.where, STORED_BITS, wanted.argument, got.argument)
     tag = VARIABLE_OWNERS.get(wanted.tag, wanted.tag)
     index = seen[tag]
     fields = zip(_fields(wanted).items(), _fields(got).values(), strict=True)

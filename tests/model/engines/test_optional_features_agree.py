@@ -57,9 +57,10 @@ def test_a_network_keeps_to_the_features_it_is_given(feature):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_saved_network_loads_to_the_same_commands(seed, tmp_path):
+    from pulsefab.array.image import ArrayImage
     from pulsefab.golden.streams import stimulus_for
 
     network = random_network(seed, features=FEATURES)
     pf.save_network(network, tmp_path / "saved.toml")
     both = network, pf.load_network(tmp_path / "saved.toml")
-    assert len({stimulus_for(pf.compile_network(each), 80) for each in both}) == 1
+    assert len({stimulus_for(ArrayImage(pf.compile_network(each)), 80) for each in both}) == 1

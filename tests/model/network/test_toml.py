@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pulsefab as pf
+from pulsefab.array.image import ArrayImage
 from pulsefab.golden.streams import stimulus_for
 
 TEXT = """format = 1
@@ -36,7 +37,7 @@ def load(tmp_path):
 def test_a_file_saved_on_windows_reads_the_same(load, encoding):
     both = load(TEXT), load(TEXT.replace("\n", "\r\n"), encoding)
     assert list(both[1].populations) == ["é, 1", "b"]
-    assert len({stimulus_for(pf.compile_network(each), 1) for each in both}) == 1
+    assert len({stimulus_for(ArrayImage(pf.compile_network(each)), 1) for each in both}) == 1
 
 
 @pytest.mark.parametrize("name", ["net.nir", "net.JSON", "net.npz"])

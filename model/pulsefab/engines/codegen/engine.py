@@ -236,9 +236,12 @@ class GeneratedEngine:
                 stages += self._projections[each.name].settling(some)
         stages += [probe_stage([p for each in tables for p in each], self._rows)] if width else []
         if watch.signatures:
+            signed = self._projections
+            if not watch.signs_weights:
+                signed, topology = {}, replace(topology, projections=())
             synapses, somas = (
                 [self._variables(name) or [part.place(word)] for name, part in parts.items()]
-                for parts, word in ((self._projections, "weight"), (self._populations, "potential"))
+                for parts, word in ((signed, "weight"), (self._populations, "potential"))
             )
             timers = [each.place("timer") for each in self._populations.values()]
             stages.append(signature_stage(topology, synapses, timers, somas, self._signatures))

@@ -148,7 +148,7 @@ class ReferenceEngine:
         signature = 0
         for neuron, dendrite in zip(self._neurons, self._dendrites, strict=True):
             weights = [word_of(synapse.by_rule, synapse.weight) for synapse, _, _ in dendrite]
-            digest = 0
+            weights, digest = weights * self._watch.signs_weights, 0
             for word in (*weights, neuron.timer, word_of(neuron.by_rule, neuron.potential)):
                 digest = times_x(digest, 19) ^ digest ^ word % 2**32
             signature = times_x(signature, 1) ^ digest

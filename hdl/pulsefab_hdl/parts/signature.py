@@ -3,14 +3,12 @@
 from operator import xor
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.signature import MIX, MODULUS
-from pulsefab_hdl.parts.logic import delay, register, taps, tree
 
-from . import layouts
+from .logic import delay, register, taps, tree
 
 _POLYNOMIAL = sum(1 << tap for tap in (*MODULUS, 32))
 
@@ -30,6 +28,8 @@ def mix(digest: Value) -> Value:
 class Signature(wiring.Component):
     """Folds the lanes' digests into the tick's signature.
 
+    An `outcome` has a `timer` and a `potential`. Without `weights` it signs the neurons alone.
+
     Ports:
         clear: Start a tick.
         digests_valid, digests: Those of a row's weights, at least a cycle before its neurons.
@@ -38,17 +38,17 @@ class Signature(wiring.Component):
         ready, value: The signature, from a few cycles after the last row until `clear`.
     """
 
-    def __init__(self, config: ArrayConfig) -> None:
-        self._lanes = config.lanes
+    def __init__(self, lanes: int, outcome: data.Layout, *, weights: bool = False) -> None:
+        self._lanes, self._weights = lanes, weights
+        digests = {"digests_valid": In(1), "digests": In(32).array(lanes)} if weights else {}
         super().__init__(
             {
                 "clear": In(1),
-                "digests_valid": In(1),
-                "digests": In(32).array(config.lanes),
+                **digests,
                 "valid": In(1),
                 "final": In(1),
-                "outcomes": In(layouts.outcome(config)).array(config.lanes),
-                "unused_lanes": In(range(config.lanes)),
+                "outcomes": In(outcome).array(lanes),
+                "unused_lanes": In(range(lanes)),
                 "ready": Out(1),
                 "value": Out(32),
             }
@@ -71,12 +71,13 @@ class Signature(wiring.Component):
 
         # The weights have a sum of their own, so no lane need carry a digest beside its neuron.
         weights = Signal(32)
-        digests = across("summed_digests", list(self.digests))
-        summing = taps(m, self.digests_valid, late, "summing")[-1]
-        with m.If(self.clear):
-            m.d.sync += weights.eq(0)
-        with m.Elif(summing):
-            m.d.sync += weights.eq(appended(weights, digests))
+        if self._weights:
+            digests = across("summed_digests", list(self.digests))
+            summing = taps(m, self.digests_valid, late, "summing")[-1]
+            with m.If(self.clear):
+                m.d.sync += weights.eq(0)
+            with m.Elif(summing):
+                m.d.sync += weights.eq(appended(weights, digests))
 
         timers = across("timers", [each.timer for each in self.outcomes])
         potentials = across("potentials", [extended(each.potential) for each in self.outcomes])

@@ -1,0 +1,1 @@
+"""The event core as a host sees it; docs/reference/event-core.md describes it."""
