@@ -62,6 +62,7 @@ nav:
       - guides/studies.md
       - guides/analog.md
       - guides/train-on-pulses.md
+      - guides/train-in-pytorch.md
       - guides/nir.md
       - guides/report.md
   - Reference:

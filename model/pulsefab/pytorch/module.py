@@ -40,7 +40,7 @@ class NetworkModule(torch.nn.Module):
         self._constants = torch.nn.ParameterList(
             plan.constants[n].parameter(key) for n, key in self._names
         )
-        for cause in plan.stuck.values():
+        for cause in plan.stuck:
             warn(cause)
 
     @property
@@ -104,4 +104,4 @@ class NetworkModule(torch.nn.Module):
         return (words.detach() * scale.step).clamp(*scale.bounds) + (words - words.detach())
 
     def _refuse_gradient(self, gradient: Tensor) -> NoReturn:
-        raise InputError(self._plan.stuck[self._plan.ends.output])
+        raise InputError(self._plan.stuck[0])

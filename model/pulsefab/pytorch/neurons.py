@@ -38,7 +38,8 @@ class Neurons:
         self._results = [tick.pulses, *([tick.state[shown[0]]] if shown else ())]
         smooth = [tick.smooth_pulses, *([tick.variables[shown[1]][1]] if shown else ())]
         carried = _carried(chain, tick, smooth, outside)
-        self.reached = _reached(chain, dict(tick.variables.values()), smooth[-1], outside)
+        after = dict(tick.variables.values())
+        self.reached = _reached(chain, after, smooth[-1], outside).intersection(outside)
         results = [*smooth, *carried.values()]
         self._seeds = [real(f"gradient{n}") for n in range(len(results))]
         self._gradients = chain.gradients(

@@ -36,7 +36,7 @@ class Plan:
             those that share a loop.
         most_pulses: That a neuron of each population sends in a tick.
         widths: For each population, those of its surrogates.
-        stuck: The populations that pass no gradient on to any of their inputs, with the cause.
+        stuck: A message for each population that passes no gradient on to some of its synapses.
         learns: Whether the output has a gradient by any parameter.
     """
 
@@ -156,36 +156,32 @@ class Plan:
                 lags |= dict.fromkeys(group, min(ways))
         return [(group, lags[group[0]]) for group in groups if group[0] in lags]
 
-    def _follow_gradients(self) -> tuple[dict[str, str], bool]:
-        stuck, learns, waiting = {}, False, [self.ends.output]
+    def _follow_gradients(self) -> tuple[list[str], bool]:
+        stuck, learns, waiting = [], False, [self.ends.output]
         for name in waiting:
-            neurons, population = self.neurons[name], self.network.populations[name]
-            own = [s for s in self.onto(name) if neurons.tick.sums[s.port] in neurons.reached]
+            neurons, onto = self.neurons[name], self.onto(name)
+            reached = [each for each in onto if neurons.tick.sums[each.port] in neurons.reached]
             learns |= bool(neurons.reached)
-            if not own:
+            if others := ", ".join(repr(each.name) for each in onto if each not in reached):
                 shown = self.ends.variable if name == self.ends.output else ""
-                stuck[name] = _why_stuck(population, shown, fed=bool(self.onto(name)))
-            waiting += {each.source for each in own if each.source in self.neurons} - {*waiting}
-        # One that nothing feeds, such as a clock, has nothing to learn.
-        return {n: why for n, why in stuck.items() if self.onto(n) or n == self.ends.output}, learns
+                cause = _why_stuck(self.network.populations[name], shown)
+                stuck.append(f"population {name!r} gives no gradient to {others}: {cause}")
+            waiting += {each.source for each in reached if each.source in self.neurons} - {*waiting}
+        return stuck, learns
 
 
-def _why_stuck(population: Population, variable: str, *, fed: bool) -> str:
+def _why_stuck(population: Population, variable: str) -> str:
     rule = population.rule
     assert rule
-    what = variable or f"fires = {rule.texts['fires'].strip()!r}"
-    if not fed:
-        cause = "no projection feeds it"
-    elif not (variable or rule.texts["fires"]):
+    if not (variable or rule.texts["fires"]):
         name = f"{population.name}.{next(iter(rule.state))}"
-        cause = f"its rule {rule.name!r} never fires; take a variable as the output, as in {name!r}"
-    else:
-        cause = (
-            f"in its rule {rule.name!r}, {what} has no slope by what its synapses bring. It must "
-            "follow from that by arithmetic, with < or > for a threshold: ==, !=, sign, ^, a test "
-            "of one bit and the condition of a choice pass none"
-        )
-    return f"population {population.name!r} gives no gradient: {cause}"
+        return f"its rule {rule.name!r} never fires; take a variable as the output, as in {name!r}"
+    what = variable or f"fires = {rule.texts['fires'].strip()!r}"
+    return (
+        f"in its rule {rule.name!r}, {what} has no slope by that input. It must follow from it by "
+        "arithmetic, with < or > for a threshold: ==, !=, sign, ^, a test of one bit and the "
+        "condition of a choice pass none"
+    )
 
 
 def _check_parts(network: Network, ends: Ends) -> None:

@@ -143,12 +143,13 @@ class _Noting(Whole):
     def __init__(self, rule: Equations) -> None:
         super().__init__(rule)
         self.slopes: dict[Node, Slopes] = {}
+        self._latest: dict[Tree, Node] = {}
 
     def value(self, line: Line, tree: Tree) -> Node:
-        node = super().value(line, tree)
+        node = self._latest[tree] = super().value(line, tree)
         op, *args = tree if isinstance(tree, tuple) else ("",)
         if op in ("//", "%"):
-            a, b = (self.value(line, each) for each in args)
+            a, b = (self._latest[each] for each in args)
             by_a, by_b = (quotient(1, b), -quotient(a, b * b)) if op == "//" else (1, 0)
             self.slopes[node] = [(a, by_a), (b, by_b)]
         elif op == "sign":
@@ -156,7 +157,7 @@ class _Noting(Whole):
         for sign, size in (args, args[::-1]) if op == "*" else ():
             # A decay toward zero, sign(v) * (abs(v) * keep >> 12), has a slope at 0 too.
             if isinstance(sign, tuple) and sign[0] == "sign" and ("abs", sign[1]) in parts_of(size):
-                self.slopes[node] = [(self.value(line, size), side(self.value(line, sign[1])))]
+                self.slopes[node] = [(self._latest[size], side(self._latest[sign[1]]))]
         return node
 
 

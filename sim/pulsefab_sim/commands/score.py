@@ -23,6 +23,13 @@ from . import _scoring
     help="A population, or a variable such as out.v. By default the one that feeds no other.",
 )
 @_scoring.rtl
+@click.option(
+    "--core",
+    type=click.Choice(["events", "array"]),
+    default="events",
+    show_default=True,
+    help="Whose RTL.",
+)
 @options.as_json
 def command(
     file: Path,
@@ -32,6 +39,7 @@ def command(
     output: str | None,
     rtl: int,
     sim: str,
+    core: str,
 ) -> None:
     """Report a network's accuracy on a data set.
 
@@ -79,4 +87,4 @@ def command(
     def network_of(number: int) -> Network:
         return ends.fed(network, given[number])
 
-    _scoring.report(result, lines, network_of, len(pulses), right[:rtl], sim=sim, core="array")
+    _scoring.report(result, lines, network_of, len(pulses), right[:rtl], sim=sim, core=core)

@@ -195,6 +195,7 @@ def test_a_setting_that_trades_bits_for_speed_changes_none():
     [
         (whole("v += current", "v == 4"), "fires = 'v == 4' has no slope"),
         (whole("v ^= current", "v > 4"), "fires = 'v > 4' has no slope"),
+        (whole("v += 1", "v > 4"), "fires = 'v > 4' has no slope"),
         (whole("v += current"), "never fires; take a variable as the output, as in 'out.v'"),
     ],
 )
