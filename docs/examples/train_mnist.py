@@ -16,7 +16,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("data", type=Path, help="the folder that holds mnist.npz")
 parser.add_argument("--out", type=Path, default=Path("out/mnist"))
 parser.add_argument("--board", default="ulx3s-85f", help="or icebreaker; none builds nothing")
-for name, default in {"hidden": 700, "epochs": 50, "seed": 0}.items():
+for name, default in {"hidden": 700, "epochs": 45, "seed": 0}.items():
     parser.add_argument(f"--{name}", type=int, default=default)
 given = parser.parse_args()
 data = {name: torch.tensor(each) for name, each in np.load(given.data / "mnist.npz").items()}

@@ -22,7 +22,7 @@ import pulsefab as pf
 TARGET, LENGTHS = 0.90, (8, 4, 3)
 STEPS, BANDS, LEVELS, HIDDEN = 32, 32, (-1.0, -2.5, -4.0, -6.0), 128
 DU, DV = 2048, 512
-EPOCHS, BATCH, RATE, WIDTH, DROP = 30, 50, 0.01, 0.5, 0.15
+EPOCHS, BATCH, RATE, WIDTH, DROP = 15, 50, 0.007, 0.5, 0.15
 # In thresholds: the size of the lowest weight, and where weights start.
 REACH, SPREAD = 0.25, 0.04
 SHAPES = {

@@ -66,29 +66,26 @@ class Tick:
         self.formulas: dict[Node, Tree] = {}
         self.slopes: dict[Node, Slopes] = {}
         # Words that cannot change get the bounds that they use, so most become plain numbers.
-        self._words = {n: word(n, (int(v.min()), int(v.max()))) for n, v in table.constants.items()}
+        spans = {name: (int(each.min()), int(each.max())) for name, each in table.constants.items()}
         formulas = (each.formula for each in self._rule.constants for _ in each.spans)
         for n, (formula, span) in enumerate(zip(formulas, self._rule.word_spans, strict=True)):
             if not names_in(formula).isdisjoint(trained):
-                free = self._words[numbered(Role.CONSTANT, n)] = word(
-                    numbered(Role.CONSTANT, n), span
-                )
-                self.formulas |= {free: formula} if self._rule.integer else {}
-        ports = map(sum_name, range(1 + len(self._rule.inputs)))
-        self._words |= dict.fromkeys(ports, constant(0)) | self.sums
+                spans[port := numbered(Role.CONSTANT, n)] = span
+                self.formulas |= {word(port, span): formula} if self._rule.integer else {}
+        spans["timer"] = 0, spans["pulse_ticks"][1]
+        spans |= dict.fromkeys(map(sum_name, range(1 + len(self._rule.inputs))), (0, 0)) | {**sums}
+        self._words = {name: word(name, span) for name, span in spans.items()}
         self._words["ramp"] = word("drive", drive) << RAMP_FRACTION
-        self._words["timer"] = word("timer", (0, self._words["pulse_ticks"].high))
         if self._rule.integer:
             self._of_integers()
         else:
             self._of_equations(tick_ms)
 
     def _exact(self, rule: FixedRule) -> dict[str, Node]:
+        """Put `rule` into a neuron's tick as every engine has it, and narrow that to our words."""
         words = neuron_words(self._formats, sums=2**62, pool=0, ramps=False)
-        words |= {name: node for name, node in self._words.items() if name in words}
-        # The named inputs take their bounds from the total's, until they get their own.
-        widest = words | {"total": word("total", (-(2**62), 2**62 - 1))}
-        outputs = neuron_graph(self._formats, widest, 0, [(constant(1), rule, "")])(self._words)
+        words["ramp"] = self._words["ramp"]
+        outputs = neuron_graph(self._formats, words, 0, [(constant(1), rule, "")])(self._words)
         self.pulses = outputs["pulses" if rule.bursts else "fired"]
         ports = ["timer", *(numbered(Role.STATE, n) for n in range(len(rule.state)))]
         self.state = {port: outputs[port] for port in ports}

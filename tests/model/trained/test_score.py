@@ -1,5 +1,7 @@
 """`score`, against a run of its own for each sample."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -88,10 +90,19 @@ def test_bad_input_is_refused_with_its_cause(network, given, message):
         pf.score(network, **{"samples": SAMPLES, "labels": [0, 1, 0]} | given)
 
 
-def test_the_command_takes_the_only_input_and_output(network, cli, tmp_path):
+@pytest.mark.parametrize("rtl", [0, pytest.param(2, marks=pytest.mark.slow)])
+def test_the_command_takes_the_only_input_and_output(network, rtl, cli, tmp_path):
     pf.save_network(network, tmp_path / "net.toml")
     np.save(tmp_path / "x.npy", SAMPLES)
     (tmp_path / "y.csv").write_text("label\n0\n1\n0\n")
-    result = cli("score", "net.toml", "--samples", "x.npy", "--labels", "y.csv", "--json").json
+    files = "net.toml", "--samples", "x.npy", "--labels", "y.csv"
+    result = cli("score", *files, "--rtl", rtl, "--sim", "icarus", "--json").json
+    assert result.get("rtl", 0) == (rtl and {"samples": 2, "failures": [], "accuracy": 1})
     assert result["counts"] == [[4, 0], [0, 4], [0, 4]]
     assert (result["accuracy"], result["classes"]) == (2 / 3, [0, 1, 1])
+
+
+def test_without_pytorch_the_extra_is_named(network, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    with pytest.raises(pf.PulsefabError, match=r"pip install 'pulsefab\[torch\]'"):
+        pf.to_torch(network)
