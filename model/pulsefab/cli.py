@@ -28,7 +28,7 @@ from .io.inputs import guarding_inputs
 _GROUPS = {
     "Model a network": ("run", "check", "rule"),
     "Make golden vectors and verify RTL": ("golden", "verify", "verify-unit", "regress", "signoff"),
-    "Build for a board or a chip": ("verilog", "package", "synth", "board", "asic"),
+    "Build for a board or a chip": ("fit", "verilog", "package", "synth", "board", "asic"),
     "Study word lengths and mismatch": ("sweep", "word-lengths", "mismatch", "analog"),
     "Import a trained network": ("import-nir", "score-nir"),
     "Use the papers' circuits": (

@@ -26,7 +26,9 @@ def cuba(synapse=None):
     neuron = pf.load_rule("exponential-currents")(rest=1.1)
     for name, size in ("excitatory", 3200), ("inhibitory", 800):
         start = rng.random(size)
-        network.add_population(name, size, neuron=neuron, initial_potential=start, refractory_ms=4.9)
+        network.add_population(
+            name, size, neuron=neuron, initial_potential=start, refractory_ms=4.9
+        )
     for source, weight in ("excitatory", 0.162), ("inhibitory", -0.9):
         for target in network.populations:
             own = synapse(weight) if synapse else pf.DeltaSynapse(weight)
@@ -46,7 +48,9 @@ def layers(sizes, weights=None, pulses=None):
         network.add_population(f"layer{n}", size, neuron=COUNTING(threshold=4095 if last else 32))
         own = weights[n - 1] if weights else rng.integers(-8, 8, (sizes[n - 1], size))
         pairs = np.argwhere(np.ones(own.shape))
-        network.connect(f"layer{n - 1}", f"layer{n}", pf.Listed(pairs), pf.DeltaSynapse(own.ravel()))
+        network.connect(
+            f"layer{n - 1}", f"layer{n}", pf.Listed(pairs), pf.DeltaSynapse(own.ravel())
+        )
     return network
 
 
@@ -66,7 +70,7 @@ def leaky(size, fan_in, delays=None):
 def plastic(inputs, cells, rule, **constants):
     """Poisson sources onto leaky neurons, through a dense projection of a library rule."""
     network = pf.Network(tick_ms=0.5)
-    network.add_population("inputs", inputs, poisson_rate=20)
+    network.add_population("inputs", inputs, poisson_rate=20, pulse_ms=0.5)
     network.add_population("cells", cells, leak=0.05, pulse_ms=0.5, refractory_ms=2)
     network.connect("inputs", "cells", pf.AllToAll(), pf.load_rule(rule)(**constants))
     return network

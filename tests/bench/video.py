@@ -19,8 +19,8 @@ import pulsefab as pf
 from pulsefab.array import encode, packed
 from pulsefab.array.frame_counts import FrameCounts
 from pulsefab.array.frames import Frame, FrameKind
-from pulsefab.array.link import Link
 from pulsefab.array.image import ArrayImage
+from pulsefab.array.link import Link
 from pulsefab.array.protocol import Command, Record, Stream, records
 from pulsefab.array.stretches import queries
 from pulsefab_hdl.boards import BOARDS
@@ -101,7 +101,9 @@ def frames_of(board, program):
     ticks = round(FRAMES * FRAME_MS / program.tick_ms)
     counter = FrameCounts(program, ticks, np.empty(0, int), print, video=True)
     runs, commands = encode.Runs(program, packed=True), []
-    for length, each in queries(runs, ArrayImage(program, board.array).longest_run, ticks, Stream(0), counter):
+    for length, each in queries(
+        runs, ArrayImage(program, board.array).longest_run, ticks, Stream(0), counter
+    ):
         commands += records(each)
         if not length:
             ran = sum(each.argument for each in commands if each.tag == Command.RUN)

@@ -8,8 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.equations.fixed import FixedRule
-from pulsefab.rules.graph import Node, constant, equal, word
-from pulsefab.rules.ports import Role, numbered
+from pulsefab.rules.graph import Node, equal, word
+from pulsefab.rules.ports import Role
 from pulsefab_hdl.parts.generated import GeneratedUnit
 from pulsefab_hdl.parts.logic import ram, register
 

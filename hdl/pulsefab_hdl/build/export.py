@@ -70,14 +70,18 @@ class Export:
         if self.bus is not None and self.bus not in BUSES:
             raise unknown("bus", self.bus, BUSES)
         if self.bus and not (core := core_of(self.config)).runs_networks:
-            raise InputError(f"--bus is for the array; the {core.title} has only its byte streams")
+            raise InputError(
+                f"--bus is for cores that run networks; the {core.title} has only its byte streams"
+            )
         if self.events and not self.bus:
             raise InputError("--events needs --bus, whose registers switch the ports on")
 
     @cached_property
     def _verilog(self) -> Verilog:
         config: Any = self.config
-        core = BUSES[self.bus](config, events=self.events) if self.bus else build_core(config)
+        core = build_core(config)
+        if self.bus:
+            core = BUSES[self.bus](config, events=self.events, core=core)
         return write_verilog(core_rtlil(core, self.top))
 
     @property

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from pulsefab.array import protocol
-from pulsefab.array.config import ArrayConfig
+from pulsefab.array.event_core import protocol as event_protocol
+from pulsefab.array.event_core.config import EventConfig
 from pulsefab.golden import Vector
+from pulsefab.golden.cores import core_of
 from pulsefab.golden.export import testbench_files
 from pulsefab.io.files import staged_directory, write_json
 from pulsefab_hdl.bus import registers
@@ -23,19 +25,20 @@ def write_package(
     export: Export, vector: Vector | None, out: Path, *, overwrite: bool
 ) -> dict[str, Any]:
     """Fill the folder `out`, and return the content of its manifest. `vector` must fit."""
-    assert isinstance(export.config, ArrayConfig)
     top = export.top
     with staged_directory(out, MANIFEST, overwrite=overwrite) as folder:
         files = {f"{top}.v": export.text, f"{top}.vlt": _filled("waivers.vlt", TOP=top)}
         if export.bus:
-            files["driver/pulsefab.h"] = _filled("pulsefab.h", CONSTANTS=_constants())
+            files["driver/pulsefab.h"] = _filled("pulsefab.h", CONSTANTS=_constants(export))
             files["driver/pulsefab.c"] = _filled("pulsefab.c")
         if vector:
             bench = testbench_files(vector, f"{top}_adapter" if export.bus else top)
             files |= {f"tb/{name}": content.decode() for name, content in bench.items()}
         if vector and export.bus:
             files["tb/adapter.v"] = adapter(export)
-        files[f"{top}.core"] = _core_file(top, [name for name in files if name.startswith("tb/")])
+        files[f"{top}.core"] = _core_file(
+            export, [name for name in files if name.startswith("tb/")]
+        )
         for name, text in files.items():
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_text(text, encoding="utf-8", newline="\n")
@@ -63,9 +66,11 @@ def _filled(template: str, **values: str) -> str:
     return text
 
 
-def _constants() -> str:
+def _constants(export: Export) -> str:
     kinds: list[type[Enum]] = [registers.Register, registers.Control, registers.Status]
     kinds += [registers.Irq, protocol.Command, protocol.Reply, protocol.Stream, protocol.Fault]
+    if isinstance(export.config, EventConfig):
+        kinds += [event_protocol.EventCommand, event_protocol.EventReply, event_protocol.Memory]
     groups = [f"#define PULSEFAB_MAGIC 0x{registers.MAGIC:08x}u"]
     for kind in kinds:
         prefix = f"#define PULSEFAB_{kind.__name__.upper()}"
@@ -74,8 +79,9 @@ def _constants() -> str:
     return "\n\n".join([*groups, f"#define PULSEFAB_IS_QUERY(tag) \\\n  ({queries})"])
 
 
-def _core_file(top: str, bench: list[str]) -> str:
+def _core_file(export: Export, bench: list[str]) -> str:
     """The FuseSoC core file. Each value is written as JSON, which is YAML too."""
+    top, core = export.top, core_of(export.config)
     filesets: dict[str, Any] = {
         "rtl": {"files": [f"{top}.v"], "file_type": "verilogSource-2005"},
         "waivers": {"files": [f"{top}.vlt"], "file_type": "vlt"},
@@ -93,7 +99,11 @@ def _core_file(top: str, bench: list[str]) -> str:
         filesets["vector"] = {"files": copied, "file_type": "user"}
         targets["sim"] = {"filesets": ["tb", "rtl", "vector"], "toplevel": "pulsefab_testbench"}
         targets["sim"] |= {"flow": "sim", "flow_options": {"tool": "icarus"}}
-    lines = ["CAPI=2:", f'name: "pulsefab:array:{top}:0"', "description: A pulsefab neuron array"]
+    lines = [
+        "CAPI=2:",
+        f'name: "pulsefab:{core.name}:{top}:0"',
+        f"description: A pulsefab {core.title}",
+    ]
     for section, entries in {"filesets": filesets, "targets": targets}.items():
         lines.append(f"{section}:")
         for name, entry in entries.items():

@@ -20,28 +20,27 @@ def sized(
     preset: ArrayConfig,
     *,
     fit: Network | None = None,
+    needs: Needs | None = None,
     words: Mapping[str, int] = {},
     **changes: Any,
 ) -> ArrayConfig:
     """Return `preset` with other `words` (word lengths by name) and `changes` to other fields.
 
     With `fit`, the word lengths, features and capacities that are not given are the least that
-    this network needs. Raises InputError if those that are given leave it no room. The preset's
+    this network `needs`. Raises InputError if those that are given leave it no room. The preset's
     `lane_width` is kept only if `lanes` is, and if the other changes allow it.
     """
     for name in set(words).difference(WORD_LENGTHS):
         raise unknown("word length", name, WORD_LENGTHS)
-    needs, given_width = None, changes.pop("lane_width", None)
+    given_width = changes.pop("lane_width", None)
     width = 1 if "lanes" in changes else preset.lane_width
     if given_width is not None:
         width = whole("lane_width", given_width, 1, 4)
     if "features" in changes:
         changes["features"] = with_needs(changes["features"])
     if fit is not None:
-        topology = fit.topology()
-        counts = {"neurons": max(2, topology.neurons), "synapses": max(2, topology.synapses)}
-        check_size(ArrayConfig(**{name: min(n, 2**24) for name, n in counts.items()}))  # type: ignore[arg-type]
-        needs = needs_of(fit)
+        check_counts(fit)
+        needs = needs or needs_of(fit)
         # A rule's unit takes several multipliers, and a board has few.
         lanes = ArrayConfig(lanes=changes.get("lanes", 1 if needs.rules else preset.lanes)).lanes
         changes["rules"] = (*needs.rules, *changes.get("rules", ()))
@@ -75,6 +74,13 @@ def _least_capacities(needs: Needs, lanes: int, width: int) -> dict[str, Any]:
         else:
             least[name] = max(4, 1 << (needed - 1).bit_length())
     return least
+
+
+def check_counts(network: Network) -> None:
+    """Refuse, before it is flattened, a network that is too large for any array."""
+    topology = network.topology()
+    neurons, synapses = (min(max(2, n), 2**24) for n in (topology.neurons, topology.synapses))
+    check_size(ArrayConfig(neurons=neurons, synapses=synapses))
 
 
 def check_size(config: ArrayConfig, limit: int = LARGEST_STATE_BITS) -> None:

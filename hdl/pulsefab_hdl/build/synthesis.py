@@ -20,6 +20,7 @@ from pulsefab_hdl.array import NeuronArray
 from pulsefab_hdl.boards import Board, BoardTop, find_board
 from pulsefab_hdl.event_core import EventCore
 
+from .fit import certain_lack
 from .report import REPORT, VERSION, core_summary, fmax_mhz, resources
 from .sizing import check_size
 from .toolchain import launcher, run_tool, tool_version
@@ -27,7 +28,8 @@ from .toolchain import launcher, run_tool, tool_version
 TOP = "pulsefab"
 NETLIST = f"{TOP}.json"
 
-_LARGEST_FPGA_BITS = 4_600_000  # the block and LUT RAM of an ECP5-85F
+# Or Yosys puts registers and a multiplexer around each block RAM, to give such a read the old word.
+_NO_BYPASS = "; setparam -set COLLISION_X_MASK 1'b1 t:$memrd_v2"
 _PLACED = "placed.json"
 _LOGS = {f"{TOP}.rpt": "yosys.log", f"{TOP}.tim": "nextpnr.log"}
 _USAGE = re.compile(r"^Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", re.MULTILINE)
@@ -46,15 +48,17 @@ def prepare(
     # On an iCE40 it can stall for good on an array with rules, even with a seventh of it free.
     is_events = isinstance(core, EventCore)
     has_rules = isinstance(core, NeuronArray) and core.config.rules
-    if is_events:  # its rows need the block RAM more
+    if is_events:
         board = replace(board, buffer_bytes=min(board.buffer_bytes, EVENT_BUFFER_BYTES))
-    placer = "static" if has_rules or is_events or isinstance(platform, LatticeECP5Platform) else "heap"
+    placer = (
+        "static" if has_rules or is_events or isinstance(platform, LatticeECP5Platform) else "heap"
+    )
     plan = platform.prepare(
         BoardTop(core, board),
         TOP,
         emit_src=False,
         # No core depends on a memory's first contents, or reads an address as it is written.
-        script_after_read="delete t:$meminit_v2",
+        script_after_read="delete t:$meminit_v2" + _NO_BYPASS * is_events,
         synth_opts="-no-rw-check" + (" -dsp -device u" + " -spram" * is_events) * ultra_plus,
         nextpnr_opts=f"--placer {placer} --router {board.router} --seed {seed} "
         f"--timing-allow-fail --report {_PLACED}",
@@ -85,8 +89,10 @@ def synthesise(
     """
     board = find_board(board)
     if core is None:
-        check_size(board.array, _LARGEST_FPGA_BITS)
-        core = NeuronArray(board.array)
+        check_size(board.array)
+    if lack := certain_lack(board, getattr(core, "config", None) if core else board.array):
+        raise InputError(f"the design does not fit {board.name}: {lack}")
+    core = core or NeuronArray(board.array)
     started, cpu_before = perf_counter(), sum(os.times()[:4])
     with staged_directory(out, REPORT, overwrite=overwrite) as folder:
         work = folder / "work"

@@ -1,4 +1,4 @@
-"""The options that choose a board and change its array, for every command that builds one."""
+"""The options that choose a board and size its core, for every command that builds one."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -7,16 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pulsefab.array.fpgas import DEFAULT_BOARD
 from pulsefab.commands import _options as options
 
 if TYPE_CHECKING:
+    from pulsefab.array.config import ArrayConfig
+    from pulsefab.array.event_core.config import EventConfig
     from pulsefab.golden.cores import CoreConfig
-
-DEFAULT_BOARD = "ulx3s-85f"
+    from pulsefab.network import Network
+    from pulsefab_hdl.boards import Board
 
 _SIZES = {
     "lanes": "Neurons that are worked on at once.",
-    "lane_width": "Synapses that each lane updates in a cycle: 1, 2 or 4.",
+    "lane_width": "Synapses that each lane takes in a cycle: 1, 2 or 4; more on the event core.",
     "neurons": "Capacity in neurons.",
     "synapses": "Capacity in synapse slots.",
     "neuron_types": "Distinct sets of neuron constants.",
@@ -57,10 +60,10 @@ board_name = click.option(
 core_choice = options.together(
     click.option(
         "--core",
-        type=click.Choice(["array", "stdp"]),
+        type=click.Choice(["array", "events", "stdp"]),
         default="array",
         show_default=True,
-        help="The neuron array, or the STDP hierarchy's learning layer.",
+        help="The neuron array, the event core, or the STDP hierarchy's learning layer.",
     ),
     click.option(
         "--stdp",
@@ -99,7 +102,7 @@ _changes = options.together(
     ),
 )
 _fit = options.together(
-    click.option("--fit", metavar="NETWORK", help="Make the array just hold this network."),
+    click.option("--fit", metavar="NETWORK", help="Make the core just hold this network."),
     click.option("--image", type=options.PATH, help="The picture that it looks at."),
     options.size,
 )
@@ -110,11 +113,11 @@ surroundings = options.together(
 )
 
 
-def other_core(core: str, stdp: dict[str, int]) -> "CoreConfig | None":
-    """The configuration that `core_choice` describes; None stands for the board's array."""
+def stdp_core(core: str, stdp: dict[str, int]) -> "CoreConfig | None":
+    """The STDP core that `core_choice` describes, if that is the one that it names."""
     from pulsefab.s2.config import StdpConfig
 
-    if core == "array" and stdp:
+    if core != "stdp" and stdp:
         raise click.UsageError("--stdp describes the core of --core stdp")
     return StdpConfig.with_changes(stdp) if core == "stdp" else None
 
@@ -128,42 +131,65 @@ def board(function: Callable[..., None]) -> Callable[..., None]:
     ) -> None:
         from dataclasses import replace
 
+        from pulsefab.array.config import ArrayConfig
         from pulsefab_hdl.boards import find_board
-        from pulsefab_hdl.build.sizing import sized
 
         if fit is None and (image or size):
             raise click.UsageError("--image and --size describe the network of --fit")
-        preset = find_board(board)
-        changes = _taken_changes(given)
-        if core := other_core(given.pop("core"), given.pop("stdp")):
+        preset, changes, kind = find_board(board), _taken_changes(given), given.pop("core")
+        if core := stdp_core(kind, given.pop("stdp")):
             if fit or changes:
                 raise click.UsageError("the array's options do not apply; use --stdp NAME=N")
             return function(board=preset, core=core, **given)
-        array = sized(
-            preset.array,
-            fit=None if fit is None else options.chosen_network(fit, image, size),
-            **changes,
-        )
-        function(board=replace(preset, array=array), core=None, **given)
+        network = None if fit is None else options.chosen_network(fit, image, size)
+        config = _sized(preset, kind, network, changes)
+        if isinstance(config, ArrayConfig):
+            return function(board=replace(preset, array=config), core=None, **given)
+        function(board=preset, core=config, **given)
 
     return options.together(board_name, core_choice, _changes, _fit)(with_board)
 
 
 def fitted(function: Callable[..., None]) -> Callable[..., None]:
-    """Adds NETWORK and the options, and hands `function` the `network` and its `array`."""
+    """Adds NETWORK and the options, and hands `function` the `network` and its core's `config`."""
 
     @wraps(function)
-    def with_array(
+    def with_core(
         network: str, image: Path | None, size: tuple[int, int] | None, board: str, **given: Any
     ) -> None:
         from pulsefab_hdl.boards import find_board
-        from pulsefab_hdl.build.sizing import sized
 
         found = options.chosen_network(network, image, size)
-        array = sized(find_board(board).array, fit=found, **_taken_changes(given))
-        function(network=found, array=array, **given)
+        config = _sized(find_board(board), given.pop("core"), found, _taken_changes(given))
+        function(network=found, config=config, **given)
 
-    return options.together(options.network, board_name, _changes)(with_array)
+    core = click.option(
+        "--core", type=click.Choice(["array", "events"]), default="array", show_default=True
+    )
+    return options.together(options.network, board_name, core, _changes)(with_core)
+
+
+def _sized(
+    board: "Board", core: str, network: "Network | None", changes: dict[str, Any]
+) -> "ArrayConfig | EventConfig":
+    """The core that the options describe. It is held against the board if that was asked for."""
+    from pulsefab.errors import InputError, warn
+    from pulsefab_hdl.build.choosing import chosen_core, lack_with_advice
+
+    context = click.get_current_context()
+    builds = context.command.name == "synth"
+    on_board = builds or context.get_parameter_source("board").name != "DEFAULT"  # type: ignore[union-attr]
+    for name in sorted(changes.keys() - {"lanes", "lane_width"}) if core == "events" else ():
+        option = {"rules": "rule", "words": "word"}.get(name, name.replace("_", "-"))
+        raise click.UsageError(
+            f"--{option} is for the array; the event core takes --fit, --lanes and --lane-width"
+        )
+    config = chosen_core(board, core, network, changes, on_board=on_board)
+    if on_board and (lack := lack_with_advice(board, config, network)):
+        if builds:
+            raise InputError(lack)
+        warn(lack)
+    return config
 
 
 def _taken_changes(given: dict[str, Any]) -> dict[str, Any]:

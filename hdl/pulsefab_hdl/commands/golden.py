@@ -12,6 +12,7 @@ from . import _array
 
 if TYPE_CHECKING:
     from pulsefab.array.config import ArrayConfig
+    from pulsefab.array.event_core.config import EventConfig
     from pulsefab.network import Network
 
 __all__ = ["command"]
@@ -29,20 +30,27 @@ __all__ = ["command"]
 @options.out
 @options.as_json
 def corners(
-    network: "Network", array: "ArrayConfig", seconds: float, out: Path, overwrite: bool
+    network: "Network",
+    config: "ArrayConfig | EventConfig",
+    seconds: float,
+    out: Path,
+    overwrite: bool,
 ) -> None:
     """Write short vectors that catch the faults of a network's arithmetic.
 
     They load extreme states and constants for its rules, features and word lengths, and fit the
-    array that `verilog --fit NETWORK` gives with the same options.
+    core that `verilog --fit NETWORK` gives with the same options.
 
     \b
     Examples:
       pulsefab golden corners my-network.toml --out vectors/corners
       pulsefab golden corners gradient --lanes 1 --word weight_bits=14 --out vectors/corners
+      pulsefab golden corners my-network.toml --core events --out vectors/corners
     """
     from pulsefab.golden.make_corners import make_corners
 
-    names, coverage = make_corners(network, array, out, seconds, overwrite=overwrite, progress=True)
+    names, coverage = make_corners(
+        network, config, out, seconds, overwrite=overwrite, progress=True
+    )
     lines = [f"They catch {coverage}", f"The vectors are in {out}: {', '.join(names)}"]
     options.report({"out": str(out), "vectors": names} | coverage.summary(), "\n".join(lines))

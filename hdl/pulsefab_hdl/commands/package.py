@@ -43,16 +43,19 @@ def command(
       fusesoc --cores-root spikes run --target sim pulsefab:array:spikes
     """
     from pulsefab.errors import warn
+    from pulsefab.golden.cores import core_of
     from pulsefab.golden.fitting import vectors_for
+    from pulsefab_hdl.build.cores import top_name
     from pulsefab_hdl.build.export import Export
     from pulsefab_hdl.build.package import write_package
-    from pulsefab_hdl.build.verilog import TOP
 
-    if core:
-        raise click.UsageError("only the array can be packaged; `verilog` exports the STDP core")
-    export = Export(board.array, TOP if top is None else top, bus, events)
-    found = vectors_for(board.array, [vector] if vector else [])
+    if not core_of(config := core or board.array).runs_networks:
+        raise click.UsageError(
+            "only the array and the event core can be packaged; `verilog` exports the STDP core"
+        )
+    export = Export(config, top_name(config) if top is None else top, bus, events)
+    found = vectors_for(config, [vector] if vector else [])
     if not found:
-        warn("no shipped vector fits this array, so there is no testbench; give one with --vector")
+        warn("no shipped vector fits this core, so there is no testbench; give one with --vector")
     content = write_package(export, next(iter(found), None), out, overwrite=overwrite)
     options.report({"out": str(out), **content}, "\n".join(str(out / n) for n in content["files"]))

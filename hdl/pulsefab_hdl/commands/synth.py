@@ -28,7 +28,7 @@ def command(
     out: Path,
     overwrite: bool,
 ) -> None:
-    """Build a bitstream of the array behind its UART, with a report.
+    """Build a bitstream of a core behind its UART, with a report.
 
     It takes minutes. If timing is missed, it writes the report but no bitstream, and exits with 1.
 
@@ -36,6 +36,7 @@ def command(
     Examples:
       pulsefab synth --board ulx3s-85f --out build/ulx3s
       pulsefab synth --board icebreaker --fit gradient --out build/small
+      pulsefab synth --core events --fit my-network.toml --out build/mine
       pulsefab synth --board ulx3s-85f --core stdp --out build/stdp
     """
     from dataclasses import replace

@@ -110,7 +110,6 @@ class Bitmaps(wiring.Component):
         write, read = layouts.table_ram(m, config, Memory.TOLD)
         word = register(m, read.data.told, "told_word")
         setting = taps(m, fire.valid, 2, "setting")[-1]
-        fired_group, mask = (delay(m, fire[name], 2, f"told_{name}") for name in ("group", "mask"))
         place = delay(m, row[: self._rows_bits], 2, "told_place")
         m.d.comb += [
             read.en.eq(fire.valid | self.early.valid),
@@ -120,6 +119,6 @@ class Bitmaps(wiring.Component):
         write_either(
             m,
             write,
-            (setting | whole, Mux(whole, group, fired_group), Mux(whole, 0, word | mask)),
+            (setting | whole, Mux(whole, group, fire.group), Mux(whole, 0, word | fire.mask)),
             (load.strobes[Memory.TOLD], load.entry, self._staged(Memory.TOLD)),
         )

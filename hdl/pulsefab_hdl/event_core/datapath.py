@@ -71,7 +71,10 @@ class Datapath(wiring.Component):
             bitmaps.fire.eq(self.fire),
             bitmaps.early.eq(lanes.early),
             bitmaps.late.eq(lanes.late),
-            *(ours.eq(theirs) for ours, theirs in zip(bitmaps.outcomes, lanes.outcomes, strict=True)),
+            *(
+                ours.eq(theirs)
+                for ours, theirs in zip(bitmaps.outcomes, lanes.outcomes, strict=True)
+            ),
             self.done.eq(bitmaps.done),
             self.signed.eq(lanes.signed),
             self.digest.eq(lanes.digest),

@@ -125,7 +125,11 @@ class Delivery(wiring.Component):
         with m.State("looking"):
             with m.If(found.valid):
                 self._scan(m, bundle.first_source, bundle.last_source, bundle.back, Wanted.SILENT)
-                m.d.sync += [walker.column.eq(found.payload.neuron), walker.in_column.eq(1), walks.eq(1)]
+                m.d.sync += [
+                    walker.column.eq(found.payload.neuron),
+                    walker.in_column.eq(1),
+                    walks.eq(1),
+                ]
                 m.next = "column"
             with m.Elif(~busy):
                 m.next = f"start {AT_SOURCE} traces"
@@ -165,7 +169,9 @@ class Delivery(wiring.Component):
             m.d.sync += [visit.valid.eq(found.valid), visit.source.eq(found.payload)]
             m.d.sync += visit.target.eq(found.payload.neuron)
         for name in ("valid", "neuron", "amount"):
-            given = Mux(synapses.addition.valid, synapses.addition[name], self._walker.addition[name])
+            given = Mux(
+                synapses.addition.valid, synapses.addition[name], self._walker.addition[name]
+            )
             m.d.comb += self.addition[name].eq(given)
         m.d.comb += [
             synapses.load.eq(self.load),

@@ -47,7 +47,9 @@ class Lane(wiring.Component):
                 "tick": In(MASK_BITS),
                 "pool": In(range(config.neurons + 1)),
                 "outcome": Out(layouts.outcome(config)),
-                "saturated": Out(shape_of(graph.outputs["saturated"]) if neuron_kinds(config) else 0),
+                "saturated": Out(
+                    shape_of(graph.outputs["saturated"]) if neuron_kinds(config) else 0
+                ),
             }
         )
 
@@ -79,7 +81,9 @@ class Lane(wiring.Component):
         count = delay(m, word.count, unit.latency, "count")
         m.d.comb += new.count.eq(count + (unit.new_fired & ~count.all()))
         m.d.comb += [new[n].eq(delay(m, word[n], unit.latency, n)) for n in ("type", "slope")]
-        m.d.comb += [new[n].eq(unit.result(n)) for n in ("variables", "timer", "onset", "noise_state")]
+        m.d.comb += [
+            new[n].eq(unit.result(n)) for n in ("variables", "timer", "onset", "noise_state")
+        ]
         write_either(m, write, (self.store, self.store_row, new), self._loaded(Memory.NEURONS))
         results = {name: name for name in ("fired", "onset", "pooled", "timer")}
         for name, result in (results | {"sending": "output", "potential": "word"}).items():
@@ -102,7 +106,10 @@ class Lane(wiring.Component):
         writer = told, given.neuron[lane_bits:], given.drive.shift_left(RAMP_FRACTION * ramps)
         if ramps:
             decayed = self.store, self.store_row, self._unit.new_ramp
-            writer = told | self.store, *(Mux(told, *pair) for pair in zip(writer[1:], decayed[1:], strict=True))
+            writer = (
+                told | self.store,
+                *(Mux(told, *pair) for pair in zip(writer[1:], decayed[1:], strict=True)),
+            )
         write_either(m, write, writer, self._loaded(Memory.DRIVES))
         m.d.comb += read.addr.eq(self.drive_row)
         return register(m, read.data.drive, "drive")
@@ -146,12 +153,18 @@ class Lanes(wiring.Component):
         lane_bits = (config.lanes - 1).bit_length()
         last = register(m, (self.neurons - 1)[: len(self.viewed)], "last_neuron")
         running, row = Signal(), Signal.like(early.row)
-        m.d.comb += [early.valid.eq(running), early.row.eq(row), early.final.eq(row == last[lane_bits:])]
+        m.d.comb += [
+            early.valid.eq(running),
+            early.row.eq(row),
+            early.final.eq(row == last[lane_bits:]),
+        ]
         with m.If(self.start):
             m.d.sync += [running.eq(1), row.eq(0)]
         with m.Elif(running):
             m.d.sync += [running.eq(~early.final), row.eq(row + 1)]
-        steps = [early.shape()(each) for each in taps(m, early.as_value(), lanes[0].latency + 1, "step")]
+        steps = [
+            early.shape()(each) for each in taps(m, early.as_value(), lanes[0].latency + 1, "step")
+        ]
         *_, before, storing, late = steps
         tick, pool = self._tick_and_pool(m, late)
 

@@ -1,7 +1,9 @@
 """The words that pass between the parts of the event core."""
 
-from amaranth import Module, Shape, Value, signed
-from amaranth.lib import data, enum
+from enum import IntEnum
+
+from amaranth import Cat, Module, Shape, Value, signed
+from amaranth.lib import data
 from amaranth.lib.data import ArrayLayout, StructLayout
 from amaranth.lib.memory import ReadPort, WritePort
 
@@ -15,7 +17,7 @@ COMMAND = record_layout(2)
 GROUP_BITS = (GROUP - 1).bit_length()
 
 
-class Wanted(enum.Enum, shape=3):
+class Wanted(IntEnum):
     """Which neurons a scan of the bitmaps gives."""
 
     SENDING = 0  # those whose pulse makes their synapses step
@@ -73,6 +75,15 @@ def staged(config: EventConfig, load: data.View, table: Memory) -> data.View:
     return layout(load.staged[len(load.staged) - in_parts(layout.size) :][: layout.size])
 
 
+def between(first: Value, last: Value, count: int, opens: Value, closes: Value) -> Value:
+    """A mask of `count` places: from `first` on if it `opens`, and up to `last` if it `closes`."""
+    # Lists of values, as a comparison for each place would take a carry chain.
+    return Cat(
+        (~opens | first.matches(*range(n + 1))) & (~closes | last.matches(*range(n, count)))
+        for n in range(count)
+    )
+
+
 def neuron(config: EventConfig) -> range:
     return range(config.neurons)
 
@@ -90,7 +101,7 @@ def scan(config: EventConfig) -> StructLayout:
     """A walk over some neurons, as they were so many words `back` in the history."""
     back = entry(config, Memory.BUNDLES)["back"].shape
     span = dict.fromkeys(("first", "last"), neuron(config))
-    return StructLayout({"start": 1, **span, "back": back, "wanted": Wanted})
+    return StructLayout({"start": 1, **span, "back": back, "wanted": range(len(Wanted))})
 
 
 def pulse(config: EventConfig) -> StructLayout:

@@ -29,7 +29,8 @@ def host_ports(config: EventConfig) -> dict[str, wiring.Member]:
     Ports:
         load: Writes to the tables. Its `entry` is also where they are read while `peek` is high.
         clear, neurons, bundles: Strobe for CLEAR, and the extent that it gave.
-        fire, input: The strobes and the fields of FIRE or FIRE_GROUP, and of INPUT.
+        fire, input: The strobes and the fields of FIRE or FIRE_GROUP, and of INPUT. Those of
+            `fire` are steady for two cycles more.
         views: The entry of each table that can be read.
     """
     neuron, weight = layouts.neuron(config), signed(config.formats.weight_bits)
@@ -143,7 +144,10 @@ class Loader(wiring.Component):
                     with m.Else():
                         m.next = "part"
 
-            with m.State("part"), send(m, self.words, header(EventReply.STORED, staged[:PART_BITS])):
+            with (
+                m.State("part"),
+                send(m, self.words, header(EventReply.STORED, staged[:PART_BITS])),
+            ):
                 shift_in(argument)
                 m.d.sync += parts.eq(parts - 1)
                 with m.If(parts == 1):
@@ -167,10 +171,9 @@ class Loader(wiring.Component):
         lanes, bits = self._config.lanes, self._lane_bits
         by_rows = table.matches(Memory.NEURONS, Memory.DRIVES)
         last_row = entry[bits:] == last[bits:]
-        due = [(entry[:bits] <= n) & (~last_row | (last[:bits] >= n)) for n in range(lanes)]
         m.d.sync += [
             written.strobes.eq(Const(1) << table),
-            written.lanes.eq(Cat(due)),
+            written.lanes.eq(layouts.between(entry[:bits], last[:bits], lanes, Const(1), last_row)),
             entry.eq((entry | Mux(by_rows, lanes - 1, 0)) + 1),
         ]
         with m.If(last_row & (by_rows | (entry[:bits] == last[:bits]))):
@@ -179,14 +182,15 @@ class Loader(wiring.Component):
             m.next = "check"
 
     def _outside_fields(self, m: Module) -> None:
-        """The fields of `fire` and `input`, which hold for a cycle after the command has gone."""
+        """The fields of `fire` and `input`, which outlast the command by a cycle or more."""
         command, group_bits = self.command.payload, layouts.GROUP_BITS
         one = (Const(1) << command.argument[:group_bits])[:GROUP]
         many = self._field(EventCommand.FIRE_GROUP, "mask")
-        m.d.sync += [
-            self.fire.group.eq(command.argument[group_bits:]),
-            self.fire.mask.eq(Mux(command.tag == Command.FIRE, one, many)),
-        ]
+        with m.If(self.command.ready):
+            m.d.sync += [
+                self.fire.group.eq(command.argument[group_bits:]),
+                self.fire.mask.eq(Mux(command.tag == Command.FIRE, one, many)),
+            ]
         m.d.comb += [
             self.input.neuron.eq(command.argument),
             self.input.drive.eq(self._field(Command.INPUT, "drive")),
@@ -202,6 +206,9 @@ class Loader(wiring.Component):
             with m.If(condition):
                 m.d.comb += faults.eq(fault.value)
 
+        def reaches(end: Value) -> Value:
+            return argument[len(end) :].any() | (argument[: len(end)] >= end)
+
         with m.Switch(command.tag):
             with m.Case(Command.CLEAR):
                 for name in "neurons", "bundles":
@@ -210,16 +217,16 @@ class Loader(wiring.Component):
                 other = self._field(Command.CLEAR, "digest") != config.digest
                 refuse((argument != VERSION) | other, Fault.FORMATS)
             with m.Case(Command.FIRE, EventCommand.FIRE_GROUP, Command.INPUT):
-                refuse(argument >= self.neurons, Fault.CAPACITY)
+                refuse(reaches(self.neurons), Fault.CAPACITY)
                 if DRIVE not in config.features:
                     refuse(command.tag == Command.INPUT, Fault.FEATURE)
             with m.Case(EventCommand.SELECT):
                 refuse(argument[len(entry) :].any(), Fault.CAPACITY)
-                refuse(self._field(EventCommand.SELECT, "table") >= len(Memory), Fault.COMMAND)
+                refuse(~self._field(EventCommand.SELECT, "table").matches(*Memory), Fault.COMMAND)
             with m.Case(EventCommand.STORE):
                 refuse(entry >= size, Fault.CAPACITY)
             with m.Case(EventCommand.FILL, Command.READ_STATE):
-                refuse((argument >= size) | (argument < entry), Fault.CAPACITY)
+                refuse(reaches(size) | ~reaches(entry), Fault.CAPACITY)
                 unreadable = (command.tag == Command.READ_STATE) & (table >= len(READABLE))
                 refuse(unreadable, Fault.COMMAND)
             with m.Case(EventCommand.PART, Command.READ_COUNTS):

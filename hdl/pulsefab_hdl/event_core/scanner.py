@@ -38,15 +38,16 @@ class Scanner(wiring.Component):
         m, found = Module(), self.found
         scan = Signal.like(self.scan, name="held", reset_less=True)
         first, last = (end[GROUP_BITS:] for end in (scan.first, scan.last))
-        running, arrived, opens, closes = (Signal(name=n) for n in ("running", "arrived", "opens", "closes"))
+        running, arrived, opens, closes = (
+            Signal(name=n) for n in ("running", "arrived", "opens", "closes")
+        )
         arrived_group, group = (
             Signal.like(self.group, name=n, reset_less=True) for n in ("arrived_group", "own_group")
         )
         left = Signal(GROUP)
         sending, onset = (Signal(GROUP, name=n, reset_less=True) for n in ("sends", "begins"))
-        within = Cat(
-            (~opens | (scan.first[:GROUP_BITS] <= n)) & (~closes | (scan.last[:GROUP_BITS] >= n))
-            for n in range(GROUP)
+        within = layouts.between(
+            scan.first[:GROUP_BITS], scan.last[:GROUP_BITS], GROUP, opens, closes
         )
         rest = (left & left - 1)[:GROUP]
         lowest = left & ~rest
@@ -71,7 +72,10 @@ class Scanner(wiring.Component):
                 onset.eq(self.onset),
             ]
         with m.Elif(~found.valid | found.ready):
-            place = (Cat(lowest[n] for n in range(GROUP) if n >> bit & 1).any() for bit in range(GROUP_BITS))
+            place = (
+                Cat(lowest[n] for n in range(GROUP) if n >> bit & 1).any()
+                for bit in range(GROUP_BITS)
+            )
             m.d.sync += [
                 left.eq(rest),
                 found.valid.eq(1),
@@ -85,9 +89,9 @@ class Scanner(wiring.Component):
         return m
 
     def _wanted(self, m: Module, wanted: Value) -> Value:
-        """The wanted neurons of the word that has arrived. Only synapse rules ask for most kinds."""
+        """The wanted neurons of the word that has arrived."""
         chosen, active = Signal(GROUP), self.sending | self.onset
-        words = {Wanted.FIRED: self.fired}
+        words: dict[Wanted, Value] = {Wanted.FIRED: self.fired}
         if self._config.units:
             words |= {Wanted.SILENT: ~active, Wanted.ONSET: self.onset, Wanted.ALL: 2**GROUP - 1}
         with m.Switch(wanted):

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.event_core.config import EventConfig
 from pulsefab.array.event_core.protocol import Memory
+from pulsefab.rules.ports import sum_name
 from pulsefab_hdl.parts.logic import delay, ram, register, taps
 
 from . import layouts
@@ -36,7 +37,9 @@ class Sums(wiring.Component):
             return m
         lane_bits, bank_bits = ((each - 1).bit_length() for each in (config.lanes, config.width))
         loads = self.load.strobes[Memory.SUMS]
-        neuron = Mux(loads, self.load.entry, Mux(take.valid, take.row << lane_bits, addition.neuron))
+        neuron = Mux(
+            loads, self.load.entry, Mux(take.valid, take.row << lane_bits, addition.neuron)
+        )
         first_bank, row = neuron[:bank_bits], neuron[bank_bits:]
         one, dense = loads | addition.valid, addition.valid & addition.dense.any()
 
@@ -49,18 +52,26 @@ class Sums(wiring.Component):
             is_taken = take.valid & (first_bank[lane_bits:] == n >> lane_bits)
             # A dense word starts at any bank, and goes on in the next row of those before it.
             own_row = row + (dense & (first_bank > n))
-            amount = Mux(added.dense, added.weights[n], added.amount) if len(added.dense) else added.amount
+            amount = (
+                Mux(added.dense, added.weights[n], added.amount)
+                if len(added.dense)
+                else added.amount
+            )
             old, new = self._bank(m, n, dense | is_taken | one & (first_bank == n), own_row)
-            for number, (name, _) in enumerate(self._entry):
+            for number, name in enumerate(map(sum_name, range(len(config.sum_bits)))):
                 total = old[name] + Mux(added.input == number, amount, 0)
                 m.d.comb += new[name].eq(Mux(overwrites, self._entry(value)[name], total))
             olds.append(old.as_value())
         part = delay(m, first_bank[lane_bits:], 3, "part")
         for lane, taken in enumerate(self.taken):
-            m.d.comb += taken.eq(register(m, Array(olds[lane :: config.lanes])[part], f"taken{lane}"))
+            m.d.comb += taken.eq(
+                register(m, Array(olds[lane :: config.lanes])[part], f"taken{lane}")
+            )
         return m
 
-    def _bank(self, m: Module, number: int, valid: Value, row: Value) -> tuple[data.View, data.View]:
+    def _bank(
+        self, m: Module, number: int, valid: Value, row: Value
+    ) -> tuple[data.View, data.View]:
         """A bank. Three cycles after an order it shows the old entry, and stores the new one."""
         depth = self._config.tables[Memory.SUMS].depth
         write, read = ram(m, f"bank{number}", self._entry, depth)

@@ -116,6 +116,7 @@ class Synapses(wiring.Component):
         m.d.comb += new.words.eq(unit.result(place))
         if place != OWN:
             m.d.comb += new.fan.eq(delay(m, entry.fan, unit.latency, f"{place}_fan"))
+            stores &= new.fan.any()  # a neuron without synapses has no traces
         at = delay(m, address, _FETCH - 1 + unit.latency, f"{place}_address")
         loaded = load.strobes[table], load.entry, layouts.staged(config, load, table)
         write_either(m, write, (stores & has_words, at, new), loaded)
@@ -128,7 +129,9 @@ class Synapses(wiring.Component):
         seen = {name: Signal(signed(33), name=f"seen_{name}") for name in names}
         with m.Switch(self.bundle.target_kind):
             for kind, rule in neuron_kinds(self._config).items():
-                own = list(layouts.unpacked(neuron_packing(f, rule, Role.STATE), word.variables).values())
+                own = list(
+                    layouts.unpacked(neuron_packing(f, rule, Role.STATE), word.variables).values()
+                )
                 values = [own[0].shift_right(dropped_bits(rule)), *own] if rule else own
                 with m.Case(kind):
                     m.d.comb += [a.eq(b) for a, b in zip(seen.values(), values, strict=False)]

@@ -27,7 +27,9 @@ class Walker(wiring.Component):
     def __init__(self, config: EventConfig) -> None:
         self._config = config
         pulse, pointer = layouts.pulse(config), layouts.pointer(config)
-        self._rows = RowMemory(config, data.StructLayout({"opens": 1, "source": pulse, "pointer": pointer}))
+        self._rows = RowMemory(
+            config, data.StructLayout({"opens": 1, "source": pulse, "pointer": pointer})
+        )
         self.view_latency = self._rows.latency
         super().__init__(
             {
@@ -116,10 +118,12 @@ class Walker(wiring.Component):
 
     def _is(self, row_format: RowFormat) -> Value:
         formats = self._config.row_formats
-        return self.bundle.format == formats.index(row_format) if row_format in formats else Const(0)
+        return (
+            self.bundle.format == formats.index(row_format) if row_format in formats else Const(0)
+        )
 
     def _decode(self, m: Module, rows: RowMemory) -> Value:
-        """Drive `addition` and `visit` from the words that come back. Returns whether it is busy."""
+        """Drive `addition` and `visit` from the fetched words. Returns whether it is busy."""
         config, bundle, addition, visit = self._config, self.bundle, self.addition, self.visit
         dense, aligned = self._is(RowFormat.DENSE), self._is(RowFormat.ALIGNED)
         slot, entry = rows.answered.pointer[: config.slot_bits], Signal(config.row_bits)
@@ -131,7 +135,10 @@ class Walker(wiring.Component):
         entry, tag = register(m, entry, "fetched"), register(m, rows.answered, "fetched_tag")
         fetched = taps(m, rows.answers, 1, "fetched_valid")[-1]
 
-        gap, weight = entry[: config.gap_bits], Signal(Shape(config.weight_bits, config.weight_span[0] < 0))
+        gap, weight = (
+            entry[: config.gap_bits],
+            Signal(Shape(config.weight_bits, config.weight_span[0] < 0)),
+        )
         first = Mux(self.in_column, self.column, bundle.first_target)
         step = Mux(dense, config.width, 1)
         step = Mux(dense | aligned, Mux(tag.opens, 0, step), gap)

@@ -27,7 +27,7 @@ class GeneratedUnit(wiring.Component):
     """
 
     def __init__(self, graph: Graph, *, least_latency: int = 0) -> None:
-        self._graph = graph
+        self.graph = graph
         self.latency = max(latency_of(graph), least_latency)
         super().__init__(
             {name: In(shape_of(node)) for name, node in graph.inputs.items()}
@@ -36,7 +36,7 @@ class GeneratedUnit(wiring.Component):
 
     def feed(self, m: Module, values: dict[str, Value]) -> None:
         """Drive the inputs from `values`, which may have more."""
-        m.d.comb += [getattr(self, name).eq(values[name]) for name in self._graph.inputs]
+        m.d.comb += [getattr(self, name).eq(values[name]) for name in self.graph.inputs]
 
     def result(self, name: str) -> Value:
         """The output `name`, or 0 if the graph has none."""
@@ -44,13 +44,13 @@ class GeneratedUnit(wiring.Component):
 
     def saturations(self, counter: str) -> list[Value]:
         """The flags that add to that counter."""
-        ports = self._graph.saturations
+        ports = self.graph.saturations
         return [self.result(port.name) for port in ports if port.counter == counter]
 
     def elaborate(self, platform: object) -> Module:
-        m, stages = Module(), stages_of(self._graph)
+        m, stages = Module(), stages_of(self.graph)
         copies: dict[Node, list[Value]] = {}  # from the node's own stage on
-        names = {node: node.name or f"{node.op}{n}" for n, node in enumerate(self._graph.nodes)}
+        names = {node: node.name or f"{node.op}{n}" for n, node in enumerate(self.graph.nodes)}
 
         def at(node: Node, stage: int) -> Value:
             if node.op == "constant":
@@ -60,7 +60,7 @@ class GeneratedUnit(wiring.Component):
                 chain.append(register(m, chain[-1], f"{names[node]}_{stages[node] + len(chain)}"))
             return chain[stage - stages[node]]
 
-        for node in self._graph.nodes:
+        for node in self.graph.nodes:
             if node.args:
                 wire = Signal(shape_of(node), name=names[node])
                 m.d.comb += wire.eq(
@@ -69,7 +69,7 @@ class GeneratedUnit(wiring.Component):
                 copies[node] = [wire]
             elif node.name:
                 copies[node] = [getattr(self, node.name)]
-        for name, node in self._graph.outputs.items():
+        for name, node in self.graph.outputs.items():
             m.d.comb += self.result(name).eq(at(node, self.latency))
         return m
 

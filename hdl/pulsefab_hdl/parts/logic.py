@@ -1,10 +1,13 @@
 """Small pieces that every pipeline uses."""
 
-from collections.abc import Callable, Sequence
+import gc
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from operator import add
 
 from amaranth import Module, Mux, Signal, Value
-from amaranth.hdl import ShapeLike, ValueLike
+from amaranth.hdl import ShapeLike, UnusedElaboratable, ValueLike
 from amaranth.lib.memory import Memory, ReadPort, WritePort
 
 # A read takes a cycle, and block RAM is slow enough that its output wants a register too.
@@ -81,3 +84,12 @@ def tree(values: Sequence[Value], combine: Callable[[Value, Value], Value] = add
     return (
         combine(tree(values[:half], combine), tree(values[half:], combine)) if half else values[0]
     )
+
+
+@contextmanager
+def unused_parts() -> Iterator[None]:
+    """Within it, Amaranth does not warn of a part that is dropped without being elaborated."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnusedElaboratable)
+        yield
+        gc.collect()

@@ -1,8 +1,11 @@
 """What the boards' FPGAs have, and how much of it a memory or a graph takes, without any tool."""
 
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
-from math import prod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, prod
 from typing import NamedTuple
 
 from pulsefab.errors import unknown
@@ -38,6 +41,13 @@ class Use(NamedTuple):
     def times(self, count: int) -> "Use":
         return Use(*(count * each for each in self))
 
+    def exceeds(self, supply: "Use") -> bool:
+        return any(needed > there for needed, there in zip(self, supply, strict=True))
+
+
+_WORDS = ("block RAMs", "SPRAMs", "multipliers", "LUTs, roughly")
+_LINK = Use(luts=1000)
+
 
 def total_use(uses: Iterable[Use]) -> Use:
     return Use(*map(sum, zip(Use(), *uses, strict=True)))
@@ -48,13 +58,14 @@ class Fpga:
     """An FPGA as Yosys maps onto it.
 
     Attributes:
-        supply: Its resources. Of the LUTs, the share that still routes at the board's clock.
+        routable: The share of its LUTs with which a design still meets the board's clock.
         operand_bits: Of one multiplier.
         rams: Its block RAM, and then any other kind. One named "large_rams" has a single port.
         shares_cells: Whether a flip-flop takes the place of a LUT that does not feed it.
     """
 
     supply: Use
+    routable: float
     operand_bits: int
     rams: tuple[Ram, ...]
     shares_cells: bool
@@ -66,7 +77,9 @@ class Fpga:
             for cell_width, cell_depth in ram.shapes:
                 # Pieces of the depth lie side by side in a cell, if they can be written alone.
                 pieces = -(-depth // cell_depth)
-                unit = ram.byte if cell_width >= max(ram.byte, ram.shapes[-1][0] // 4) else cell_width
+                unit = (
+                    ram.byte if cell_width >= max(ram.byte, ram.shapes[-1][0] // 4) else cell_width
+                )
                 cells = -(-pieces * (width + -width % unit) // cell_width)
                 choices = (pieces - 1) * width + pieces * (pieces > 1)
                 own = {"luts": 6 * cells} if ram.name == "luts" else {ram.name: cells}
@@ -115,16 +128,23 @@ def _registers(graph: Graph) -> int:
 
 
 ECP5_85F = Fpga(
-    Use(ram_blocks=208, multipliers=156, luts=42_000),
+    Use(ram_blocks=208, multipliers=156, luts=83_640),
+    routable=0.5,
     operand_bits=18,
     rams=(
-        Ram("ram_blocks", ((1, 16384), (2, 8192), (4, 4096), (9, 2048), (18, 1024), (36, 512)), 9, 128),
+        Ram(
+            "ram_blocks",
+            ((1, 16384), (2, 8192), (4, 4096), (9, 2048), (18, 1024), (36, 512)),
+            9,
+            128,
+        ),
         Ram("luts", ((4, 16),), 4, 4),
     ),
     shares_cells=False,
 )
 ICE40_UP5K = Fpga(
-    Use(ram_blocks=30, large_rams=4, multipliers=8, luts=5_100),
+    Use(ram_blocks=30, large_rams=4, multipliers=8, luts=5_280),
+    routable=1.0,
     operand_bits=16,
     rams=(
         Ram("ram_blocks", ((2, 2048), (4, 1024), (8, 512)), 16, 64),
@@ -135,23 +155,94 @@ ICE40_UP5K = Fpga(
 )
 
 
-class Target(NamedTuple):
-    """A board, as far as an event core's size depends on it.
+FPGAS = {"LFE5U-85F": ECP5_85F, "iCE40UP5K": ICE40_UP5K}
+
+
+class Memory(NamedTuple):
+    """One memory of a design.
 
     Attributes:
-        buffer_bytes: Each of the link's two buffers, beside an event core.
+        by_synapse: Whether its depth grows with the synapses.
+        weights: How many weights a word holds.
     """
+
+    width: int
+    depth: int
+    one_port: bool = False
+    by_synapse: bool = False
+    weights: int = 0
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """What a design asks of an FPGA: its memories, and all the other `logic`."""
+
+    fpga: Fpga
+    memories: tuple[Memory, ...]
+    logic: Use
+    weight_bits: int
+
+    @cached_property
+    def use(self) -> Use:
+        uses = (
+            self.fpga.memory(each.width, each.depth, one_port=each.one_port).times(count)
+            for each, count in Counter(self.memories).items()
+        )
+        return total_use([self.logic, *uses])
+
+    def with_link(self, buffer_bytes: int) -> "Footprint":
+        memories = *self.memories, *[Memory(8, buffer_bytes)] * 2
+        return replace(self, memories=memories, logic=total_use([self.logic, _LINK]))
+
+    def lacks(self) -> str:
+        """What the FPGA has too little of; nothing if the design fits."""
+        return "; ".join(
+            f"it needs {needed:,} {word}, the FPGA has {there:,}"
+            for word, needed, there in zip(_WORDS, self.use, self.fpga.supply, strict=True)
+            if needed > there
+        )
+
+    def advice(self, synapses: int) -> str:
+        """How to make a design of so many `synapses` fit, as the end of a sentence."""
+        ways = []
+        shorter = (n for n in range(self.weight_bits - 1, 3, -1) if not self._with_bits(n).lacks())
+        if bits := next(shorter, 0):
+            ways.append(f"weights of {bits} bits for {self.weight_bits}")
+        cuts = range(1, 100)
+        cut = bisect_left(cuts, True, key=lambda share: not self._without(share / 100).lacks())
+        if cut < len(cuts):
+            ways.append(
+                f"about {ceil(synapses * cuts[cut] / 100):,} fewer of its {synapses:,} synapses"
+            )
+        if ways:
+            return f". It would fit with {', or with '.join(ways)}"
+        return ". Fewer synapses would not mend that; it needs fewer neurons, or simpler rules"
+
+    def _with_bits(self, bits: int) -> "Footprint":
+        saved = self.weight_bits - bits
+        own = (each._replace(width=each.width - each.weights * saved) for each in self.memories)
+        return replace(self, memories=tuple(own))
+
+    def _without(self, share: float) -> "Footprint":
+        """Without that share of its synapses. Of equal blocks of rows, whole ones go first."""
+        own = [each for each in self.memories if not each.by_synapse]
+        left = (1 - share) * sum(each.depth for each in self.memories if each.one_port)
+        for each in (each for each in self.memories if each.by_synapse):
+            depth = min(each.depth, left) if each.one_port else each.depth * (1 - share)
+            left -= depth * each.one_port
+            own += [each._replace(depth=ceil(depth))] * (depth > 0)
+        return replace(self, memories=tuple(own))
+
+
+class Target(NamedTuple):
+    """A board, as far as an event core's size depends on it: its FPGA, and its link's buffers."""
 
     fpga: Fpga
     buffer_bytes: int
 
-    def link(self, buffer_bytes: int | None = None) -> Use:
-        buffers = self.fpga.memory(8, buffer_bytes or self.buffer_bytes).times(2)
-        return total_use([buffers, Use(luts=1000)])
-
 
 DEFAULT_BOARD = "ulx3s-85f"
-EVENT_BUFFER_BYTES = 4096
+EVENT_BUFFER_BYTES = 4096  # at most, beside an event core, whose rows need the block RAM more
 TARGETS = {
     DEFAULT_BOARD: Target(ECP5_85F, EVENT_BUFFER_BYTES),
     "ulx3s-85f-lattice": Target(ECP5_85F, EVENT_BUFFER_BYTES),

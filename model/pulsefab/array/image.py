@@ -75,7 +75,9 @@ class ArrayImage:
     def load_commands(self) -> bytes:
         config, topology = self.config, self.program.topology
         # A network far too large is refused before it is flattened.
-        if config and (topology.neurons > config.neurons or topology.synapses > 4 * config.synapses):
+        if config and (
+            topology.neurons > config.neurons or topology.synapses > 4 * config.synapses
+        ):
             raise InputError(
                 f"the network does not fit the array: it needs {topology.neurons:,} neurons and "
                 f"{topology.synapses:,} synapses, the array has {config.neurons:,} and "

@@ -65,7 +65,9 @@ class ArrayRunner:
         frames = on_frame and FrameCounts(self.program, ticks, opening, on_frame, video=self._video)
         with progress_bar("running", ticks, "ticks", show=progress) as bar:
             stream = Stream(Stream.PULSES * self._pulses)
-            for batch in _batches(queries(self._runs, self._image.longest_run, ticks, stream, frames)):
+            for batch in _batches(
+                queries(self._runs, self._image.longest_run, ticks, stream, frames)
+            ):
                 self._play(batch, times, sources, frames, bar.update)
         seconds = perf_counter() - started
         (status,) = self._device.ask(bytes(Record(Command.STATUS)))

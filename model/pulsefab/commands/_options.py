@@ -85,12 +85,15 @@ colour = click.option(
 )
 
 
+def wants_json() -> bool:
+    return bool(click.get_current_context().meta.get("json"))
+
+
 def report(result: Mapping[str, object], text: str, *, passed: bool = True) -> None:
     """Print `result` under --json, else `text`. Exit with 1 if a check has not passed."""
-    ctx = click.get_current_context()
-    click.echo(json.dumps(result) if ctx.meta.get("json") else text)
+    click.echo(json.dumps(result) if wants_json() else text)
     if not passed:
-        ctx.exit(1)
+        click.get_current_context().exit(1)
 
 
 def chosen_network(

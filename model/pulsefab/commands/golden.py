@@ -16,11 +16,14 @@ def command() -> None:
 @options.ms
 @click.option(
     "--core",
-    type=click.Choice(["array", "none"]),
+    type=click.Choice(["array", "events", "none"]),
     default="array",
     show_default=True,
     help="With none it has no command bytes, and takes any network: for a chip of your own.",
 )
+@click.option("--board", metavar="NAME", help="Size the event core for it.  [default: ulx3s-85f]")
+@click.option("--lanes", type=int, metavar="N", help="Of the event core.")
+@click.option("--lane-width", type=int, metavar="N", help="Of the event core.")
 @options.description
 @options.out
 @options.as_json
@@ -31,6 +34,9 @@ def make(
     frame_ms: float | None,
     ms: float,
     core: str,
+    board: str | None,
+    lanes: int | None,
+    lane_width: int | None,
     description: str,
     out: Path,
     overwrite: bool,
@@ -41,13 +47,28 @@ def make(
     Examples:
       pulsefab golden make spots --image photo.jpg --size 32x32 --ms 100 --out vectors/spots
       pulsefab golden make my-network.toml --ms 50 --out vectors/mine
+      pulsefab golden make my-network.toml --ms 50 --core events --out vectors/events
     """
+    from pulsefab.array.event_core.sizing import sized_for_network
+    from pulsefab.array.fpgas import DEFAULT_BOARD
     from pulsefab.golden import make_vector, read_vector
     from pulsefab.golden.coverage import quick_coverage
 
     found = options.chosen_network(network, image, size, frame_ms)
+    config = None
+    if core == "events":
+        config = sized_for_network(found, board or DEFAULT_BOARD, lanes, lane_width)
+    elif (board, lanes, lane_width) != (None, None, None):
+        raise click.UsageError("--board, --lanes and --lane-width size the core of --core events")
     manifest = make_vector(
-        found, ms, out, core=core, description=description, overwrite=overwrite, progress=True
+        found,
+        ms,
+        out,
+        core=core,
+        config=config,
+        description=description,
+        overwrite=overwrite,
+        progress=True,
     ).model_dump()
     counts = "{neurons:,} neurons, {synapses:,} synapses, {ticks:,} ticks, {pulses:,} pulses"
     lines = [counts.format(**manifest), f"The vector is in {out}"]

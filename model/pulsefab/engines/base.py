@@ -29,13 +29,13 @@ class Watch:
 
     pulses: bool = True
     signatures: bool = False
-    signs_weights: bool = True  # the event core signs its neurons alone
     neurons: Ints = field(default_factory=_nothing)  # numbers among all neurons
     synapses: Ints = field(default_factory=_nothing)  # numbers among all synapses
     outputs: Ints = field(default_factory=_nothing)  # neurons whose output is recorded
     gates: Ints = field(default_factory=_nothing)  # two-variable neurons whose m is recorded
     # Of users' rules: the population or projection, the variable's number, and the devices.
     variables: tuple[tuple[str, int, Ints], ...] = ()
+    signs_weights: bool = True  # the event core signs its neurons alone
 
     @property
     def sees_state(self) -> bool:

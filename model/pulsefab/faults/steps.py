@@ -54,6 +54,7 @@ class Steps:
         flows: The span of what one synapse delivers.
         inhibited: The most neurons that share the global inhibition.
         drive_bits: Of a neuron's input, if that is longer than a weight.
+        narrowed: The sums, and perhaps the drive, of a core that has fewer bits for them.
     """
 
     def __init__(
@@ -64,7 +65,9 @@ class Steps:
         flows: Span,
         inhibited: int,
         drive_bits: int = 0,
+        narrowed: Mapping[str, Span] = {},
     ) -> None:
+        self.narrowed = narrowed
         self.formats, self.features, self.slots = formats, features, slots
         self._flows, self._inhibited, self._drive_bits = flows, inhibited, drive_bits
         self.neuron, self.event = cache(self._neuron), cache(self._event)
@@ -72,7 +75,13 @@ class Steps:
         self.through = cache(_through)
 
     @classmethod
-    def of(cls, programs: Sequence[Program], slots: int, drive_bits: int = 0) -> Self:
+    def of(
+        cls,
+        programs: Sequence[Program],
+        slots: int,
+        drive_bits: int = 0,
+        narrowed: Mapping[str, Span] = {},
+    ) -> Self:
         """The steps that hold for all of `programs`, which have the same word lengths."""
         f = programs[0].formats
         features = frozenset().union(*(each.features for each in programs))
@@ -81,7 +90,7 @@ class Steps:
         ends = [int(end) for each in weights for end in (each.min(), each.max())]
         flows = flow_span(f, features, (each.rule.rule for each in tables if each.rule), ends)
         inhibited = max(int((each.neuron_column("inhibition") > 0).sum()) for each in programs)
-        return cls(f, features, slots, flows, inhibited, drive_bits)
+        return cls(f, features, slots, flows, inhibited, drive_bits, narrowed)
 
     @property
     def gate_bits(self) -> int:
@@ -183,7 +192,9 @@ class Steps:
             w["ramp"] = word("drive", signed_range(self._drive_bits)) << RAMP_FRACTION
         features = self.features - ({"graded"} if rule else set())
         w |= {name: constant(0) for name, each in OPTIONS.items() if each.feature not in features}
-        return w | {"total": self._sum("total", self.slots)}
+        w["total"] = self._sum("total", self.slots)
+        w |= {name: word(name, span) for name, span in self.narrowed.items()}
+        return w | ({"ramp": w["drive"] << RAMP_FRACTION} if "drive" in w else {})
 
     def _synapse_words(self) -> dict[str, Node]:
         w = synapse_words(self.formats, sums=1, gate_bits=self.gate_bits)

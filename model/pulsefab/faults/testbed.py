@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.formats import signed_range, unsigned_range
-from pulsefab.rules.graph import Graph, Node, Term, any_of, constant, equal, where, word
+from pulsefab.rules.graph import Graph, Node, Term, any_of, constant, equal, outside, where, word
 from pulsefab.rules.kinds import Kind
 from pulsefab.rules.options import RAMP_FRACTION
 from pulsefab.rules.ports import Role, numbered, port_named, sum_name, target_variable
@@ -126,6 +126,8 @@ class Testbed:
             new |= {(part, name): outputs[name] for name in outputs if _is_carried(name)}
         line = lines[self.focus] | {steps.TARGET + name: node for name, node in target.items()}
         legal = self._distinct(lines) if number == 0 else constant(1)
+        for name, total in zip(map(sum_name, inputs), sums, strict=True):
+            legal &= ~outside(total, self.steps.narrowed.get(name, (total.low, total.high)))
         for part, own in lines.items():
             legal &= _outputs(Graph({"": self._step_of(part).unit.legal}), own)[""]
         return Tick({n: line.get(n, constant(0)) for n in self.step.seen.inputs}, legal, new)
@@ -153,6 +155,9 @@ class Testbed:
 
     @property
     def _weights(self) -> tuple[int, int]:
+        """What one synapse of the feed can deliver. A core with sums of its own takes any."""
+        if ends := [end for span in self.steps.narrowed.values() for end in span]:
+            return max(min(-1, *ends), -(2**32)), min(max(1, *ends), 2**32)
         bits = self.steps.formats.weight_bits
         return signed_range(bits)[0] * ("signed" in self.steps.features), unsigned_range(bits)[1]
 
@@ -172,9 +177,11 @@ class Testbed:
         """All that a host loads."""
         f, (low, high) = self.steps.formats, self._weights
         feeds = min(self.steps.slots - self.width * bool(self.synapse), MOST_COPIES)
+        feeds = 1 if self.steps.narrowed else feeds
         inputs = len(self.neuron.rule.inputs) if self.neuron.rule else 0
         spans = {FEED: {"weight": (feeds * low, feeds * high), "input": (0, inputs)}}
-        own = _loadable(self.neuron) | {"drive": signed_range(f.weight_bits)}
+        drive = self.steps.narrowed.get("drive", signed_range(f.weight_bits))
+        own = _loadable(self.neuron) | {"drive": drive}
         if self.focus == DRIVER:  # then the target only listens
             weight, never = min(1 << self.steps.gate_bits, high), signed_range(f.potential_bits)[1]
             spans |= {DRIVER: own, FEED: {"weight": (weight, weight), "input": (0, 0)}}

@@ -12,17 +12,14 @@ from pulsefab.compiler.program import Program
 from pulsefab.errors import InputError, located
 from pulsefab.rules.operations import Span
 
-from . import network_vectors, rounds
+from . import network_vectors, rounds, streams
 from .contents import Contents, needs_in, program_in
-from .network_vectors import check_stimulus
 from .scoreboard import Mismatch, first_difference, mismatch_of
-from .streams import stimulus_for
-
-__all__ = ["check_stimulus", "stimulus_for"]
 
 name, title, page, busy_during = "array", "neuron array", "protocol", "RUN"
-runs_networks, config_type = True, ArrayConfig
+runs_networks, reports_between_ticks, config_type = True, False, ArrayConfig
 layouts, tags = LAYOUTS, (*Command, *Reply)
+check_stimulus, stimulus_for = network_vectors.check_stimulus, streams.stimulus_for
 
 
 def image_for(program: Program, config: object = None) -> ArrayImage:
@@ -35,30 +32,29 @@ def image_in(vector: Contents) -> ArrayImage:
     return ArrayImage(program_in(vector))
 
 
+def admit(config: ArrayConfig, vector: Contents) -> None:
+    config.admit(needs_in(vector))
+
+
 def write_size(config: object, folder: Path) -> bool:
     return False
 
 
-def rounds_for(vector: Contents) -> rounds.ArrayRounds:
-    return rounds.ArrayRounds()
-
-
-def input_spans(config: object) -> dict[str, Span]:
+def input_spans(vector: Contents) -> dict[str, Span]:
     return {}
 
 
 def regenerate(vector: Contents, engine: str) -> Mismatch | None:
     if vector.has_rounds:
-        return rounds.regenerate(vector, rounds_for(vector))
+        return rounds.regenerate(vector, rounds.ArrayRounds())
     return network_vectors.regenerate(vector, image_in(vector), engine, stimulus_for)
 
 
 def replay(vector: Contents, device: Device) -> Mismatch | None:
     with located(vector.path):
-        config = identify(device)
-        config.admit(needs_in(vector))
+        admit(config := identify(device), vector)
     if vector.has_rounds:
-        mismatch = rounds.compare_on(vector, rounds_for(vector), device)
+        mismatch = rounds.compare_on(vector, rounds.ArrayRounds(), device)
     else:
         mismatch = network_vectors.compare_on(vector, device, image_in, _locate)
     return mismatch or network_vectors.surplus(vector, device, config.identity())

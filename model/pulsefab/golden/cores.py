@@ -15,7 +15,6 @@ from pulsefab.rules.operations import Span
 
 from . import array_core, event_core, no_core, stdp_core
 from .contents import Contents
-from .rounds import Rounds
 from .scoreboard import Mismatch
 
 
@@ -34,8 +33,8 @@ class Core(Protocol):
         title: What the manual calls it.
         page: The page of the manual that has its protocol.
         busy_during: What it does while its port `running` is high.
-        runs_networks: Whether it takes a `Network` and reports its pulses as the array does. Then it has
-            ticks, lanes, counters, tables and unit vectors, and can stand behind a bus.
+        runs_networks: Whether it takes a `Network`, and is a `NetworkCore`. Then it has ticks,
+            lanes, counters, tables and unit vectors, and can stand behind a bus.
         config_type: The class of its `CoreConfig`.
     """
 
@@ -74,7 +73,13 @@ class Core(Protocol):
 
 
 class NetworkCore(Core, Protocol):
-    """A core that `runs_networks`."""
+    """A core that `runs_networks`.
+
+    Attributes:
+        reports_between_ticks: Whether it stands still while it sends a tick's pulses.
+    """
+
+    reports_between_ticks: bool
 
     @property
     def layouts(self) -> Mapping[int, Layout]:
@@ -93,14 +98,14 @@ class NetworkCore(Core, Protocol):
     def stimulus_for(self, image: Image, ticks: int) -> bytes:
         """The commands that load an image, run it, and read it back."""
 
+    def admit(self, config: Any, vector: Contents) -> None:
+        """Raise InputError, with the reason, unless a core of that size runs `vector`."""
+
     def write_size(self, config: object, folder: Path) -> bool:
         """Store the core's size in a vector's folder. Returns whether its vectors depend on one."""
 
-    def rounds_for(self, vector: Contents) -> Rounds:
-        """How it runs the rounds of a corner vector."""
-
-    def input_spans(self, config: object) -> dict[str, Span]:
-        """The inputs of a neuron that such a core holds to less than the word lengths allow."""
+    def input_spans(self, vector: Contents) -> dict[str, Span]:
+        """The inputs of a neuron that a vector's core holds to less than the word lengths allow."""
 
 
 Kind = TypeVar("Kind", bound=Core)

@@ -20,13 +20,13 @@ from pulsefab.faults.proofs import reachable_faults
 from pulsefab.faults.steps import Step, Steps
 from pulsefab.faults.tracing import Trace, Tracer
 from pulsefab.rules.equations.fixed import WORD_BITS
-from pulsefab.rules.formats import Formats
 from pulsefab.rules.units import Unit
 from pulsefab.simulation.running import Runner
 from pulsefab.values import Ints
 
 from . import rounds
 from .contents import ROUNDS
+from .cores import network_core
 from .history import History
 from .vector import Vector
 
@@ -118,14 +118,15 @@ def coverage_of(
             )
         vectors = [each for each in vectors if each not in others]
         warn(f"{len(others)} vectors for the {others[0].core.title} are left out")
-    by_formats: dict[Formats, list[_Source]] = defaultdict(list)
+    by_words: dict[object, list[_Source]] = defaultdict(list)
     for source in map(_Source, vectors):
-        by_formats[source.programs[0].formats].append(source)
+        by_words[source.programs[0].formats, *source.narrowed.items()].append(source)
     trace, ticks = Trace(lanes), 0
-    for sources in by_formats.values():
+    for sources in by_words.values():
         programs = [program for each in sources for program in each.programs]
         for_cores = all(each.vector.stimulus for each in sources)
-        steps = Steps.of(programs, max(each.slots for each in sources), WORD_BITS * (not for_cores))
+        slots, drive_bits = max(each.slots for each in sources), WORD_BITS * (not for_cores)
+        steps = Steps.of(programs, slots, drive_bits, sources[0].narrowed)
         ticks += sum(each.run(steps, trace, work) for each in sources)
     by_unit: dict[Unit, list[_Rows]] = defaultdict(lambda: [{} for _ in range(lanes)])
     for lane in range(lanes):
@@ -181,10 +182,12 @@ class _Source:
 
     def __init__(self, vector: Vector) -> None:
         self.vector, self._rounds = vector, list[rounds.Ticks]()
+        core = network_core(vector.manifest.core)
+        self.narrowed = core.input_spans(vector)
         if vector.has_rounds:
             self._rounds, self.slots = rounds.rounds_in(vector)
             self.programs = [each[0] for each in self._rounds]
-            if rounds.regenerate(vector):
+            if core.regenerate(vector, "reference"):
                 raise InputError(
                     f"{vector.path}: is not what {ROUNDS} gives; `pulsefab golden check` says "
                     "where they part"

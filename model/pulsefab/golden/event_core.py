@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsefab.array.device import Device
-from pulsefab.array.event_core.config import DRIVE, SIZES, EventConfig
+from pulsefab.array.event_core.config import SIZES, EventConfig
 from pulsefab.array.event_core.image import EventImage
 from pulsefab.array.event_core.naming import first_differing_word
 from pulsefab.array.event_core.needs import EventNeeds
@@ -16,22 +16,17 @@ from pulsefab.array.protocol import WORD_LENGTHS, Command, Record, Reply
 from pulsefab.compiler.program import Program
 from pulsefab.errors import InputError, located
 from pulsefab.io.files import write_json
-from pulsefab.limits import RULE_INPUTS
 from pulsefab.rules.operations import Span
-from pulsefab.rules.ports import sum_name
 
-from . import network_vectors, rounds
+from . import network_vectors, rounds, streams
 from .contents import CORE, Contents, program_in, rules_in
 from .event_rounds import EventRounds
-from .network_vectors import check_stimulus
 from .scoreboard import Mismatch
-from .streams import stimulus_for
-
-__all__ = ["check_stimulus", "stimulus_for"]
 
 name, title, page, busy_during = "events", "event core", "event-core", "RUN"
-runs_networks, config_type = True, EventConfig
+runs_networks, reports_between_ticks, config_type = True, True, EventConfig
 layouts, tags = LAYOUTS, (*Command, *Reply, *EventCommand, *EventReply)
+check_stimulus, stimulus_for = network_vectors.check_stimulus, streams.stimulus_for
 
 
 def image_for(program: Program, config: object = None) -> EventImage:
@@ -53,38 +48,32 @@ def write_size(config: object, folder: Path) -> bool:
     return True
 
 
-def rounds_for(vector: Contents) -> EventRounds:
-    return EventRounds(config_for(vector))
-
-
-def input_spans(config: object) -> dict[str, Span]:
-    assert isinstance(config, EventConfig)
-    spans = {sum_name(n): config.sum_span(n) for n in range(1 + RULE_INPUTS)}
-    return spans | ({} if DRIVE in config.features else {"drive": (0, 0)})
+def input_spans(vector: Contents) -> dict[str, Span]:
+    return config_for(vector).input_spans
 
 
 def regenerate(vector: Contents, engine: str) -> Mismatch | None:
     if vector.has_rounds:
-        return rounds.regenerate(vector, rounds_for(vector))
+        return rounds.regenerate(vector, EventRounds(config_for(vector)))
     return network_vectors.regenerate(vector, image_in(vector), engine, stimulus_for)
 
 
 def replay(vector: Contents, device: Device) -> Mismatch | None:
-    own = config_for(vector)
     with located(vector.path):
-        admit(identify(device), own)
+        admit(own := identify(device), vector)
     if vector.has_rounds:
-        mismatch = rounds.compare_on(vector, rounds_for(vector), device)
+        mismatch = rounds.compare_on(vector, EventRounds(config_for(vector)), device)
     else:
         mismatch = network_vectors.compare_on(vector, device, image_in, _locate)
     return mismatch or network_vectors.surplus(vector, device, own.identity())
 
 
-def admit(built: EventConfig, wanted: EventConfig) -> None:
-    """Raise InputError unless a vector that was made for `wanted` runs on `built`."""
-    if built.digest != wanted.digest:
-        ours, theirs = (summary(_with_digests(each)) for each in (wanted, built))
-        odd = [f"{key} = {ours[key]} against {theirs[key]}" for key in ours if ours[key] != theirs[key]]
+def admit(config: EventConfig, vector: Contents) -> None:
+    if config.digest != (wanted := config_for(vector)).digest:
+        ours, theirs = (summary(_with_digests(each)) for each in (wanted, config))
+        odd = [
+            f"{key} = {ours[key]} against {theirs[key]}" for key in ours if ours[key] != theirs[key]
+        ]
         raise InputError(
             f"was made for another event core than this one: {'; '.join(odd[:3])}; make the vector "
             "and the core of the same network, with the same --board, --lanes and --lane-width"

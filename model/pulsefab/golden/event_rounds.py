@@ -42,7 +42,11 @@ class EventRounds:
             commands += [input_commands(program), self._feed(program) * bool(before.timers[0])]
             (stretch,) = run([program], engine)
             fired = stretch.neurons[stretch.neurons < drivers].astype(np.int64)
-            commands += [grouped_fires(0 * fired, fired)[1].tobytes(), ONE_TICK, image.queries(reads)]
+            commands += [
+                grouped_fires(0 * fired, fired)[1].tobytes(),
+                ONE_TICK,
+                image.queries(reads),
+            ]
             replies += [encode.tick_replies(tick, stretch), encode.DONE]
             replies.append(image.answers(reads, engine.state()))
         commands.append(images[-1].read_commands())
@@ -59,7 +63,11 @@ class EventRounds:
 
     def _image(self, program: Program) -> EventImage:
         driver, target = program.neurons
-        ruled = [pair for pair in zip(program.topology.projections, program.synapses, strict=True) if pair[1].rule]
+        ruled = [
+            pair
+            for pair in zip(program.topology.projections, program.synapses, strict=True)
+            if pair[1].rule
+        ]
         on_core = replace(
             program,
             topology=replace(program.topology, projections=tuple(each for each, _ in ruled)),

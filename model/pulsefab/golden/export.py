@@ -86,7 +86,10 @@ def patience_for(vector: Vector) -> int:
 
     That is far more than a tick of the largest dendrites takes, even in a design that is serial.
     """
-    return min(2**30, 10_000 + 100 * max(0, vector.manifest.neurons + vector.manifest.synapses))
+    patience = 10_000 + 100 * max(0, vector.manifest.neurons + vector.manifest.synapses)
+    if (vector.path / CORE).exists():  # it may scan for many delays, and find no synapse
+        patience = max(patience, event_core.longest_silence(event_core.config_for(vector), 1))
+    return min(2**30, patience)
 
 
 def testbench_files(vector: Vector, top: str) -> dict[str, bytes]:

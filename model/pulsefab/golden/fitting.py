@@ -1,12 +1,11 @@
-"""Choosing the vectors that a given array can run."""
+"""Choosing the vectors that a given core can run."""
 
 from collections.abc import Sequence
 
-from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError, located
 from pulsefab.io.files import PathLike
 
-from .contents import needs_in
+from .cores import CoreConfig, core_of, network_core
 from .vector import Vector, find_vectors
 
 
@@ -17,14 +16,15 @@ def effort(vector: Vector) -> int:
     return ticks + manifest.stimulus_bytes + manifest.expected_bytes
 
 
-def vectors_for(array: ArrayConfig, paths: Sequence[PathLike]) -> list[Vector]:
+def vectors_for(config: CoreConfig, paths: Sequence[PathLike]) -> list[Vector]:
     """The vectors in `paths`, which must fit, or else the shipped ones that do. Shortest first."""
-    fitting = []
-    for vector in find_vectors(paths, core="array"):
+    fitting, core = [], network_core(core_of(config).name)
+    for vector in find_vectors(paths, core=core.name if paths else None):
         try:
             with located(vector.path):
-                array.admit(needs_in(vector))
-            fitting.append(vector)
+                if vector.core is core:
+                    core.admit(config, vector)
+                    fitting.append(vector)
         except InputError:
             if paths:
                 raise

@@ -6,9 +6,11 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab.array.event_core.config import EventConfig
 from pulsefab.array.protocol import WORD_LENGTHS, Reply, records
 from pulsefab.compiler.program import Program, RuleTable
 from pulsefab.compiler.tables import quantise
+from pulsefab.errors import InputError
 from pulsefab.faults.planting import Faults
 from pulsefab.faults.proofs import reachable_faults
 from pulsefab.faults.rounds import DRIVER, MOST_COPIES, TARGET, Round
@@ -25,7 +27,9 @@ from pulsefab.rules.ports import Role
 
 from . import rounds
 from .contents import EXPECTED, MANIFEST, ROUNDS, RULES, STIMULUS, VERSION, Manifest
+from .cores import core_of, network_core
 from .coverage import Coverage, coverage_of
+from .event_rounds import EventRounds
 from .hexfile import hex_text
 from .vector import find_vectors
 
@@ -35,35 +39,42 @@ _WORKERS = 2
 
 def make_corners(
     network: Network,
-    array: ArrayConfig,
+    array: ArrayConfig | EventConfig,
     out: PathLike,
     seconds: float,
     *,
     overwrite: bool = False,
     progress: bool = False,
 ) -> tuple[list[str], Coverage]:
-    """Write a vector that fits `array` for each rule, after a search of at most `seconds`.
+    """Write a vector that fits the core `array` for each rule, after a search of at most `seconds`.
 
     Returns the vectors' names, and their coverage.
     """
     solver_path()  # without it the vectors would be weak
     lengths = {name: getattr(array.formats, name) for name in WORD_LENGTHS}
     program = quantise(network, replace(network.formats, **lengths))
-    testbeds = list(_testbeds(program, array))
+    on_array = isinstance(array, ArrayConfig)
+    testbeds = list(
+        _testbeds(program, array)
+        if isinstance(array, ArrayConfig)
+        else _event_testbeds(program, array)
+    )
+    if not testbeds:
+        raise InputError("the network has only sources, so no arithmetic to test")
     share = seconds * min(_WORKERS / len(testbeds), 1)
     with (
         staged_directory(out, SUMMARY, overwrite=overwrite) as folder,
         waiting("searching for corners", show=progress),
     ):
         with ThreadPoolExecutor(_WORKERS) as pool:  # which mostly waits for the solver
-            found = list(pool.map(lambda each: _rounds_on(each, share), testbeds))
+            found = list(pool.map(lambda each: _rounds_on(each, share, on_array), testbeds))
         names: list[str] = []
         for testbed, own in zip(testbeds, found, strict=True):
             step = testbed.step
             name = "rule-" * bool(step.rule) + step.unit.name.replace(" ", "-")
             if own:
                 names.append(f"{name}.{len(names)}" if name in names else name)
-                _write(folder / names[-1], testbed, own, program)
+                _write(folder / names[-1], testbed, own, program, array)
         coverage = coverage_of(find_vectors([folder]))
         write_json(folder / SUMMARY, {"format": 1, "vectors": names} | coverage.summary())
     return names, coverage
@@ -95,15 +106,37 @@ def _testbeds(program: Program, array: ArrayConfig) -> Iterator[Testbed]:
     yield plain
 
 
+def _event_testbeds(program: Program, config: EventConfig) -> Iterator[Testbed]:
+    """An event core has no neuron but its network's, and one synapse unit for all lanes."""
+    f, features = program.formats, config.features | {"signed"}
+    flows = flow_span(
+        f, features, (each for each in program.rules.values() if each.kind == "synapse")
+    )
+    steps = Steps(f, features, MOST_COPIES, flows, config.lanes, narrowed=config.input_spans)
+    tables = dict(zip(program.topology.populations, program.neurons, strict=True))
+    by_step = {}
+    for table in (each for each in program.neurons if not each.source):
+        neuron = steps.neuron(table.rule.rule if table.rule else None)
+        usual = _constants(table.rule) if table.rule else {}
+        by_step[neuron] = Testbed(steps, TARGET, neuron, lanes=config.lanes, usual=usual)
+    for placed, ruled in zip(program.topology.projections, program.synapses, strict=True):
+        if ruled.rule and placed.size:
+            words, constants = tables[placed.target].rule, _constants(ruled.rule)
+            step = steps.onto(ruled.rule.rule, constants, target := words.rule if words else None)
+            neuron = steps.neuron(target)
+            by_step[step] = Testbed(steps, SYNAPSE, neuron, step, ruled.input, usual=constants)
+    yield from by_step.values()
+
+
 def _constants(table: RuleTable) -> dict[str, int]:
     """The words of the first device's constants."""
     return {name: int(each.flat[0]) for name, each in table.words(Role.CONSTANT).items()}
 
 
-def _rounds_on(testbed: Testbed, seconds: float) -> list[Round]:
+def _rounds_on(testbed: Testbed, seconds: float, has_listeners: bool) -> list[Round]:
     search = Search(testbed, reachable_faults(testbed.step)[0], seconds)
     found = list(search.rounds())
-    if testbed.synapse is None:
+    if testbed.synapse is None and has_listeners:
         left = _of_outputs(testbed, search.missed)
         found += Search(replace(testbed, focus=DRIVER), left, seconds / 8).rounds()
     return found
@@ -116,13 +149,20 @@ def _of_outputs(testbed: Testbed, faults: Faults) -> Faults:
     return {site: own for site, own in faults.items() if site.node not in others}
 
 
-def _write(folder: Path, testbed: Testbed, found: Sequence[Round], program: Program) -> None:
+def _write(
+    folder: Path,
+    testbed: Testbed,
+    found: Sequence[Round],
+    program: Program,
+    config: ArrayConfig | EventConfig,
+) -> None:
     programs = [each.programs(program.formats, program.rules) for each in found]
-    stimulus = b"".join(map(rounds.commands_of, programs))
-    expected = b"".join(map(rounds.replies_to, programs))
+    core = network_core(core_of(config).name)
+    player = EventRounds(config) if isinstance(config, EventConfig) else rounds.ArrayRounds()
+    stimulus, expected = rounds.streams_of(programs, player)
     manifest = Manifest(
         format=VERSION,
-        core="array",
+        core=core.name,
         description=f"The corners of one unit, {testbed.step.unit.name}, in {len(found)} rounds.",
         ticks=sum(map(len, programs)),
         stimulus_bytes=len(stimulus),
@@ -138,5 +178,6 @@ def _write(folder: Path, testbed: Testbed, found: Sequence[Round], program: Prog
     (folder / STIMULUS).write_bytes(hex_text(stimulus))
     (folder / EXPECTED).write_bytes(hex_text(expected))
     write_json(folder / ROUNDS, source.model_dump(exclude_defaults=True))
-    write_json(folder / RULES, stored_rules(programs[0][0].rules.values()))
+    rules = (program if core.write_size(config, folder) else programs[0][0]).rules
+    write_json(folder / RULES, stored_rules(rules.values()))
     write_json(folder / MANIFEST, manifest.model_dump())

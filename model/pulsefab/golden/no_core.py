@@ -5,16 +5,15 @@ from typing import Any, NoReturn
 from pulsefab.array.image import Image
 from pulsefab.errors import InputError
 
-from . import network_vectors
-from .array_core import image_for, image_in, input_spans, layouts, rounds_for, tags, write_size
+from . import array_core, network_vectors
 from .contents import Contents
 from .scoreboard import Mismatch
 
-# Its replies are the array's.
-__all__ = ["image_for", "image_in", "input_spans", "layouts", "rounds_for", "tags", "write_size"]
-
 name, title, page, busy_during = "none", "model alone", "golden-vectors", ""
-runs_networks, config_type = True, type(None)
+runs_networks, reports_between_ticks, config_type = True, False, type(None)
+# Its replies are the array's.
+layouts, tags, write_size = array_core.layouts, array_core.tags, array_core.write_size
+image_for, image_in, input_spans = array_core.image_for, array_core.image_in, array_core.input_spans
 
 
 def stimulus_for(image: Image, ticks: int) -> bytes:
@@ -37,4 +36,4 @@ def _refuse(*_: Any) -> NoReturn:
     )
 
 
-replay = config_for = identify = summary = describe = longest_silence = _refuse
+admit = replay = config_for = identify = summary = describe = longest_silence = _refuse

@@ -129,7 +129,7 @@ def _by_rule(
     sums = w["total"].low, w["total"].high
     currents = {"current": w["ramp"] >> RAMP_FRACTION if rule.event else inflow}
     for n in range(1, len(rule.inputs) + 1):
-        currents[sum_name(n)] = word(sum_name(n), sums) >> gate_bits
+        currents[sum_name(n)] = w.get(sum_name(n), word(sum_name(n), sums)) >> gate_bits
     given, held = held_inputs(f, rule, rule.graph, currents)
     given |= renamed(rule, prefix) | {"sending": w["timer"] > w["pulse_end"], "weight": constant(0)}
 

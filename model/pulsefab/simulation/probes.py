@@ -57,7 +57,7 @@ class Probes:
     def width(self) -> int:
         return sum(len(each) for ranges in self._ranges.values() for each in ranges.values())
 
-    def watch(self, *, pulses: bool, signatures: bool) -> Watch:
+    def watch(self, *, pulses: bool, signatures: bool, signs_weights: bool = True) -> Watch:
         numbers = {
             field: np.concatenate(
                 [np.arange(0), *(np.arange(each.start, each.stop) for each in ranges.values())]
@@ -69,7 +69,9 @@ class Probes:
             (*(self._scales[name].variable or ()), np.arange(each.start, each.stop))
             for name, each in self._ranges["variables"].items()
         )
-        return Watch(pulses, signatures, variables=variables, **numbers)
+        return Watch(
+            pulses, signatures, variables=variables, signs_weights=signs_weights, **numbers
+        )
 
     def split(self, stretch: Stretch) -> dict[str, Floats]:
         """Each probe's trace in physical units."""

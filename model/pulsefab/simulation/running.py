@@ -1,7 +1,6 @@
 """Running a network: choosing the engine, feeding it inputs, collecting what it gives."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import cast
@@ -77,8 +76,9 @@ class Runner:
         # As the last recording ended. Asking the engine again would slow short stretches.
         self._totals: Totals | None = NO_TOTALS
         self._kept = kept_populations(self.topology, pulses)
-        watch = self.probes.watch(pulses=bool(self._kept), signatures=signatures)
-        self._watch = replace(watch, signs_weights=signs_weights)
+        self._watch = self.probes.watch(
+            pulses=bool(self._kept), signatures=signatures, signs_weights=signs_weights
+        )
         self.engine = _make_engine(engine, network, self._watch, resumable or extremes, extremes)
         self.feed = Feed.of(network)
 

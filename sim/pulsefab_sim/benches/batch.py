@@ -34,6 +34,7 @@ class Batch:
     vectors: Sequence[Vector]
     folder: Path
     power_up: PowerUp = PowerUp.USUAL
+    timed: bool = False
 
     def outcomes(self) -> dict[Vector, Outcome]:
         """Run the vectors. Raises InputError if the core refuses one."""
@@ -70,6 +71,7 @@ class Batch:
             "folder": str(self.folder.absolute()),
             "vectors": [str(vector.path.absolute()) for vector in self.vectors],
             "watchdog": self.simulator.design.is_users,
+            "timed": self.timed and usual,
             "excuse_power_up": not usual,
             "registers": icarus_registers(self.simulator.folder / "sim.vvp") if by_hand else [],
             "level": "1" if self.power_up == PowerUp.ONES else "0",

@@ -31,6 +31,9 @@ class Bench:
     Attributes:
         on_wake: Called each time Python wakes, with the number of reply bytes so far.
         most_bytes: How many reply bytes may come between two resets, if there is a limit.
+        span: The bytes that the next `transact` sends before a span that is timed, and receives
+            up to its end.
+        span_cycles: What that span took, once it is over.
     """
 
     def __init__(
@@ -48,6 +51,10 @@ class Bench:
         self.patience, self.idle, self.stall, self.seed = patience, idle, stall, seed
         self.on_wake: Callable[[int], object] = lambda received: None
         self.most_bytes: int | None = None
+        self.span: tuple[int, int] | None = None
+        self.span_cycles: int | None = None
+        self._marks: list[int] = []  # what is left of the span, in bytes since the reset
+        self._span_start = 0
         self._quiet, self._quiet_cycles = quiet, 0
         self._guard = armed if watchdog else nullcontext
         # Python wakes once in so many cycles for the watchdog, however slow the design is.
@@ -67,6 +74,9 @@ class Bench:
     def transact(self, commands: bytes) -> Iterator[bytes]:
         if self._collected:
             self.expect_quiet()
+        if self.span and len(commands) > self.span[0]:
+            self._marks = [self._offered + self.span[0], self._collected + self.span[1]]
+            self.span = None
         self._queued = self._queued[self._taken_from_queue :] + commands
         self._taken_from_queue = 0
         while True:
@@ -80,7 +90,7 @@ class Bench:
     async def _reset(self) -> None:
         """Hold reset for one cycle, which the protocol says is enough."""
         dut = self.dut
-        self._queued = b""
+        self._queued, self._marks = b"", []
         self._offered = self._collected = self._taken_from_queue = 0
         with self._guard():
             await (FallingEdge(dut.clk) if get_sim_time() else Timer(1, "ns"))
@@ -101,6 +111,10 @@ class Bench:
             await ValueChange(dut.wake)
         received = int(dut.received.value)
         self.on_wake(received)
+        if len(self._marks) == 2 and int(dut.sent.value) == self._marks[0]:
+            self._span_start, self._marks = self.cycles, self._marks[1:]
+        elif len(self._marks) == 1 and received >= self._marks[0]:
+            self.span_cycles, self._marks = self.cycles - self._span_start, []
         if dut.unknown.value == 1:
             raise DeviceError("the core drove unknown (X or Z) bits on a handshake or a reply byte")
         if dut.unsteady.value == 1:
@@ -137,6 +151,8 @@ class Bench:
         if first == len(self._queued):
             return
         room = _RING - (self._offered - int(dut.sent.value)) % 2**32
+        if len(self._marks) == 2:  # so that the bench runs dry, and wakes Python, where it starts
+            room = min(room, self._marks[0] - self._offered)
         for byte in self._queued[first : first + room]:
             self._ring[self._offered % _RING] = byte
             self._offered += 1

@@ -14,10 +14,12 @@ from cocotb.triggers import Timer
 from cocotb.types import LogicArray
 
 from pulsefab.array.device import Device, rules_in
-from pulsefab.array.protocol import IDENTIFY_FULLY
+from pulsefab.array.protocol import IDENTIFY_FULLY, Command, Record, records
 from pulsefab.errors import DeviceError, InputError
-from pulsefab.golden import read_vector, replay
+from pulsefab.golden import Vector, read_vector, replay
+from pulsefab.golden.cores import network_core
 from pulsefab.golden.export import QUIET_CYCLES, patience_for
+from pulsefab.golden.timing import RunPart, run_part
 from pulsefab_sim.simulators.messages import REPORTED, errors_in
 from pulsefab_sim.simulators.simulator import LOG, current_job
 
@@ -75,10 +77,27 @@ def _replay(index: int, bench: Bench, device: Device) -> Result:
 
         bench.on_wake, bench.most_bytes = note, most_reply_bytes(stored)
         bench.patience = patience_for(stored)
+        part = run_part(stored) if JOB["timed"] else None
+        bench.span = part and (part.loaded, part.replied)
         if mismatch := replay(stored, device):
             return {"failure": str(mismatch), "mismatch": asdict(mismatch)}
         bench.expect_quiet()
-    return {}
+    if part and network_core(stored.manifest.core).reports_between_ticks:
+        _run_quietly(stored, part, bench, device)
+    return {"run_cycles": bench.span_cycles} if JOB["timed"] else {}
+
+
+def _run_quietly(vector: Vector, part: RunPart, bench: Bench, device: Device) -> None:
+    """Time the run again, with a host that never pauses and asks only for the last counters."""
+    bench.on_wake, bench.idle, bench.stall = lambda received: _LOG.check(), 0, 0
+    bench.patience *= vector.manifest.ticks
+    device.reset()
+    replied = 4 * sum(each.tag == Command.RUN for each in records(part.quiet))
+    bench.span = part.loaded, replied
+    queries = bytes(Record(Command.READ_COUNTS)) + bytes(Record(Command.STATUS))
+    answers = device.replies(vector.stimulus[: part.loaded] + part.quiet + queries)
+    if not vector.expected.endswith(b"".join(map(bytes, answers))[replied:]):
+        raise DeviceError("the core counts other pulses or saturations when it reports none")
 
 
 def _identify(bench: Bench, device: Device) -> Result:

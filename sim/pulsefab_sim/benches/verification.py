@@ -12,7 +12,7 @@ from pulsefab.array.config import ArrayConfig
 from pulsefab.errors import InputError, located, warn
 from pulsefab.golden import Vector
 from pulsefab.golden.contents import needs_in
-from pulsefab.golden.cores import CoreConfig
+from pulsefab.golden.cores import CoreConfig, core_of
 from pulsefab.golden.fitting import effort
 from pulsefab.golden.outcome import Outcome
 from pulsefab.io.progress import waiting
@@ -35,16 +35,19 @@ def verify(
     design: Design | None = None,
     keep: Path | None = None,
     waves: bool = False,
+    timed: bool = False,
     progress: bool = False,
 ) -> list[Outcome]:
     """Run each vector through the RTL, and return how it fared.
 
     Args:
         sim: "verilator" or "icarus".
-        lanes: The lanes of the core, which is otherwise sized to fit each vector.
+        lanes: The lanes of the core, which is otherwise sized to fit each vector. A vector for the
+            event core has its own.
         array: Use this array for the array's vectors. One that does not fit raises InputError.
         design: Use this Verilog instead. One from `read_design` must pass after three power-ups.
         keep: A folder for the simulator's logs, and for one waveform a vector if `waves`.
+        timed: Also give the `run_cycles` of each vector. One for the event core then runs twice.
     """
     if not vectors:
         raise InputError("no vector was given, so nothing would be checked")
@@ -65,7 +68,7 @@ def verify(
         for power_up in POWER_UPS[sim] if design and design.is_users else [PowerUp.USUAL]:
             batches = {
                 number: Batch(
-                    simulator, share, Path(scratch, f"{number}-{power_up.name}"), power_up
+                    simulator, share, Path(scratch, f"{number}-{power_up.name}"), power_up, timed
                 )
                 for number, (simulator, whole) in enumerate(shares)
                 if (share := [v for v in whole if v not in outcomes or outcomes[v].passed])
@@ -136,7 +139,7 @@ def design_of(config: CoreConfig) -> Design:
 
 def _config_for(vector: Vector, lanes: int, array: ArrayConfig | None) -> CoreConfig:
     with located(vector.path):
-        if array is None or not vector.core.runs_networks:
+        if array is None or vector.core is not core_of(array):
             return vector.core.config_for(vector, lanes)
         array.admit(needs_in(vector))
     return array

@@ -63,26 +63,30 @@ def command(
     """
     from pulsefab.errors import InputError
     from pulsefab.golden.contents import needs_in
+    from pulsefab.golden.cores import core_of
     from pulsefab.golden.fitting import vectors_for
+    from pulsefab_hdl.build.cores import top_name
     from pulsefab_hdl.build.export import Export
     from pulsefab_hdl.build.report import describe_core
-    from pulsefab_hdl.build.verilog import TOP
     from pulsefab_sim.benches.gate_level import CAVEAT, estimate
 
-    if core:
-        raise click.UsageError("only the array can be estimated; `verilog` exports the STDP core")
+    if not core_of(config := core or board.array).runs_networks:
+        raise click.UsageError(
+            "only the array and the event core can be estimated; `verilog` exports the STDP core"
+        )
     if not replay and (vectors or cell_models):
         raise click.UsageError("--vector and --cell-models do nothing with --no-replay")
-    export = Export(board.array, TOP if top is None else top, bus, events)
-    found = vectors_for(board.array, vectors) if replay else []
+    export = Export(config, top_name(config) if top is None else top, bus, events)
+    found = vectors_for(config, vectors) if replay else []
     if replay and not found:
         raise InputError(
-            "no shipped vector fits this array; make one with `pulsefab golden make` and give it "
+            "no shipped vector fits this core; make one with `pulsefab golden make` and give it "
             "with --vector, or use --no-replay"
         )
     if found and not vectors:  # gates are slow: the shortest of those that use most features
         found = [max(found, key=lambda each: len(needs_in(each).features))]
-    click.echo(f"Mapping {board.array.lanes} lane(s); the time grows with --lanes", err=True)
+    lanes = core_of(config).summary(config)["lanes"]
+    click.echo(f"Mapping {lanes} lane(s); the time grows with --lanes", err=True)
     content, verdict = estimate(
         export, liberty, found, out, models=cell_models, sim=sim, overwrite=overwrite
     )

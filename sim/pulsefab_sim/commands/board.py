@@ -208,7 +208,7 @@ def verify(
         outcomes, skipped = verify_pins(
             found,
             replace(find_board(board), baud=baud),
-            core=_array.other_core(core, stdp),
+            core=_array.stdp_core(core, stdp) or _event_core_of(found, core),
             netlist=simulate == "netlist",
             baud_error=baud_error / 100,
             progress=True,
@@ -226,6 +226,16 @@ def verify(
             outcomes, skipped = outcomes_where_fitting(found, attempt)
     result, text = summary_with_skips(outcomes, skipped, vectors)
     options.report(result, text, passed=result["passed"])
+
+
+def _event_core_of(vectors: list["Vector"], core: str) -> "CoreConfig | None":
+    """With --core events, the core that the first such vector was made for."""
+    if core != "events":
+        return None
+    for vector in vectors:
+        if vector.core.name == core:
+            return vector.core.config_for(vector, 1)
+    raise click.UsageError("--core events needs a vector of `golden make --core events`")
 
 
 @command.command()

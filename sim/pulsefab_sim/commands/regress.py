@@ -32,6 +32,13 @@ _LISTED = 20
     is_flag=True,
     help="Do not also check each network's file, fast engine, vector and integer rules.",
 )
+@click.option(
+    "--core",
+    type=click.Choice(["array", "events"]),
+    default="array",
+    show_default=True,
+    help="Which of pulsefab's cores.",
+)
 @shared.own_rtl
 @click.option(
     "--rule",
@@ -60,6 +67,7 @@ def command(
     seeds: int,
     first: int,
     rtl_only: bool,
+    core: str,
     verilog: tuple[Path, ...],
     top: str | None,
     rules: tuple[str, ...],
@@ -78,6 +86,7 @@ def command(
     \b
     Examples:
       pulsefab regress --seeds 1000
+      pulsefab regress --core events --seeds 1000
       pulsefab regress --seeds 100000 --scheduler tcp://127.0.0.1:8786
       pulsefab regress --first 417 --seeds 1 --out out/417
       pulsefab regress --verilog rtl/*.v --top my_array
@@ -85,12 +94,14 @@ def command(
     from pulsefab.io.files import staged_directory, write_json
     from pulsefab.workers import mapper
     from pulsefab_sim.benches.own_rtl import read_design
-    from pulsefab_sim.regression.arrays import array_for, describe
-    from pulsefab_sim.regression.run import regress, shrink_failure, simplest_first
+    from pulsefab_sim.regression.arrays import describe
+    from pulsefab_sim.regression.run import config_for, regress, shrink_failure, simplest_first
     from pulsefab_sim.regression.users_design import UsersDesign
 
     if top is None and (rules or without):
         raise click.UsageError("--rule and --without are for the design of --verilog")
+    if top is not None and core != "array":
+        raise click.UsageError("--verilog takes an array; check an event core with `verify`")
 
     # Entering the folder now refuses an earlier report before the work and not after it.
     with staged_directory(out, _REPORT, overwrite=overwrite) if out else nullcontext() as folder:
@@ -101,26 +112,26 @@ def command(
         with mapper(workers, scheduler) as spread:
             chosen = range(first, first + seeds)
             result = regress(
-                chosen, sim=sim, mapper=spread, progress=True, rtl_only=rtl_only, own=own
+                chosen, sim=sim, mapper=spread, progress=True, rtl_only=rtl_only, own=own, core=core
             )
         array = describe(own.array, origin="") if own else ""
         failures: list[dict[str, Any]] = [
-            {"seed": seed, "array": array or describe(array_for(seed)), "failure": failure}
+            {"seed": seed, "array": array or describe(config_for(seed, core)), "failure": failure}
             for seed, failure in result.failures.items()
         ]
         report: dict[str, object] = {"format": 1, "passed": not failures}
         report |= {"first": first, "seeds": seeds}
         report |= {"arrays": result.arrays, "ticks": result.ticks, "cycles": result.cycles}
-        report |= {"rtl_only": rtl_only}
+        report |= {"rtl_only": rtl_only, "core": core}
         if own:
             report |= {"top": top, "array": array, "not_exercised": own.not_exercised(result.used)}
-        content = report | {"failures": failures, "coverage": result.coverage()}
+        content = report | {"failures": failures, "coverage": result.coverage(core)}
 
         def fill(folder: Path) -> None:
             listed = {each["seed"]: each for each in failures[:_LISTED]}
             for seed in (simplest_first(listed, sim, own) if own else list(listed))[:_SHRUNK]:
                 click.echo(f"Shrinking seed {seed}", err=True)
-                small = shrink_failure(seed, sim, folder / f"seed-{seed}", own)
+                small = shrink_failure(seed, sim, folder / f"seed-{seed}", own, core)
                 listed[seed]["shrunk"] = asdict(small)
             write_json(folder / _REPORT, content)
 
@@ -133,6 +144,7 @@ def command(
     design = ["--verilog", *map(_argument, verilog), "--top", top] if top else []
     design += ["--sim", sim] * (sim != "verilator")
     cases = [*(f"--rule={each}" for each in rules), *(f"--without={each}" for each in without)]
+    cases += ["--core", core] * (core != "array")
     options.report(content, _text(content, out, design, cases), passed=not failures)
 
 
@@ -156,7 +168,9 @@ def _text(report: dict[str, Any], out: Path | None, design: list[str], cases: li
                 lines.append(f"      which fails only with: {', '.join(small['twists'])}")
                 replay = ["regress", "--first", seed, "--seeds", "1", *design, *cases]
             else:
-                chosen = design if own else ["--array-of", seed, *design]
+                chosen = (
+                    design if own or report["core"] != "array" else ["--array-of", seed, *design]
+                )
                 replay = ["verify", _argument(vector), *chosen, "--waves"]
             lines.append(f"      pulsefab {shlex.join(replay)}")
     bins = {name: count for group in report["coverage"].values() for name, count in group.items()}

@@ -51,7 +51,7 @@ def command(
     """
     from pulsefab.trained.samples import read_array, read_labels
     from pulsefab.trained.scoring import score_nir
-    from pulsefab_hdl.build.room import room_for
+    from pulsefab_hdl.build.fit import room_for
 
     data = read_array(samples, header=header), read_labels(labels)
     scores = score_nir(graph, *data, progress=True, **given)

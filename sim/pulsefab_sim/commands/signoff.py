@@ -20,7 +20,7 @@ def _seeds(default: int) -> Any:
 
 
 _ARRAYS = "default", "narrow", "full", "wide", "rules"
-_OTHERS = "stdp", "link", "axi", "wishbone"
+_OTHERS = "events", "event-rules", "stdp", "link", "axi", "wishbone"
 _designs = click.option(
     "--design",
     "only",

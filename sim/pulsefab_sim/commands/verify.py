@@ -52,8 +52,10 @@ def command(
       pulsefab verify --sim icarus --waves --out out/verify
       pulsefab verify --verilog rtl/*.v --top my_array
     """
+    from pulsefab.errors import warn
     from pulsefab.golden.coverage import quick_coverage
     from pulsefab.golden.outcome import summary
+    from pulsefab.golden.timing import events_in
     from pulsefab.golden.vector import find_vectors
     from pulsefab.html_report.page import staged_page
     from pulsefab.html_report.vectors import compared, vector_sections
@@ -67,6 +69,10 @@ def command(
     if fixed + (lanes is not None) > 1:
         raise click.UsageError("give only one of --lanes, --verilog, --board and --array-of")
     found = find_vectors(vectors, core="array" if fixed and not vectors else None)
+    if lanes or board or array_of is not None:
+        for each in found if vectors else ():
+            if each.core.name == "events":
+                warn(f"{each.path}: is for the event core that it records, which is built instead")
     if waves and out is None:
         out = shared.new_folder("waves")
     with staged_page(report, overwrite=overwrite) if report else nullcontext() as write:
@@ -75,7 +81,7 @@ def command(
             if top is not None:
                 target["design"] = own_rtl.read_design(verilog, top, sim=sim)
                 identity = own_rtl.identify(target["design"], sim, waves=waves, progress=True)
-                if all(each.core.runs_networks for each in found):
+                if all(each.core.name in ("array", "none") for each in found):
                     target["array"] = own_rtl.array_of(identity)
             elif board is not None:
                 from pulsefab_hdl.boards import find_board
@@ -88,6 +94,7 @@ def command(
             skipped: dict[str, str] = {}
             if fixed and not vectors:
                 found, skipped = own_rtl.sort_out(found, target["array"])
+            target["timed"] = timed = options.wants_json() and not waves
             outcomes = verify(found, sim=sim, keep=folder, waves=waves, progress=True, **target)
             if folder:
                 write_junit(folder / JUNIT, f"pulsefab.verify.{sim}", outcomes)
@@ -100,6 +107,10 @@ def command(
         used = target["array"].lanes if "array" in target else target["lanes"]
         for entry, vector in zip(result["vectors"], found, strict=True):
             entry["lanes"] = used if vector.core.runs_networks else None
+            if vector.core.name == "events":
+                entry["lanes"] = vector.core.summary(vector.core.config_for(vector, 1))["lanes"]
+            entry.setdefault("run_cycles", None)
+            entry["synaptic_events"] = events_in(vector) if timed else None
             entry["compared"] = compared(vector).model_dump()
         if write:
             coverage = quick_coverage(found)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pulsefab.array.config import ArrayConfig
+from pulsefab.array.event_core.config import EventConfig
 from pulsefab.network.random_networks import random_formats
 from pulsefab.rules.equations.definition import Equations
 from pulsefab.rules.equations.random_integer_rules import (
@@ -136,8 +137,11 @@ def _size(rng: Generator, low: int, high: int) -> int:
     return (size, size, power, power + 1)[rng.integers(4)]
 
 
-def describe(config: ArrayConfig, origin: str = "random ") -> str:
+def describe(config: ArrayConfig | EventConfig, origin: str = "random ") -> str:
     lanes = f"{config.lanes} lane{'s' * (config.lanes > 1)}"
+    if isinstance(config, EventConfig):
+        features, count = ", ".join(sorted(config.features)), len(config.rules + config.units)
+        return f"event core, {lanes}, {config.width} banks, features: {features}, {count} rule(s)"
     wide = f" {config.lane_width} wide" if config.lane_width > 1 else ""
     rules = f", {len(config.rules)} {origin}rule(s)" if config.rules else ""
     return (

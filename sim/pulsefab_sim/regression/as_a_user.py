@@ -1,17 +1,28 @@
 """A case's network as a user meets it: in a file, through the public functions alone."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
 import pulsefab as pf
+from pulsefab.array.event_core.config import EventConfig
 from pulsefab.errors import unwarned
 from pulsefab.golden import make_vector, read_vector
+from pulsefab.golden.contents import Manifest
+from pulsefab.golden.cores import core_of
 from pulsefab.simulation.scales import scales_of
 from pulsefab_sim.benches.player import Exchange, Player, Scenario
 
 from .cases import Case, stream_for
+
+
+def write_vector(case: Case, out: Path, description: str = "") -> Manifest:
+    """Write a case's network as a vector for its core."""
+    size = case.config if isinstance(case.config, EventConfig) else None
+    ms, core = case.ticks * case.network.tick_ms, core_of(case.config).name
+    return make_vector(case.network, ms, out, core=core, config=size, description=description)
 
 
 def check_as_a_user(case: Case, player: Player) -> str:
@@ -20,7 +31,7 @@ def check_as_a_user(case: Case, player: Player) -> str:
     with TemporaryDirectory() as scratch, unwarned():
         pf.save_network(case.network, Path(scratch, "network.toml"))
         network = pf.load_network(Path(scratch, "network.toml"))
-        make_vector(network, ms, Path(scratch, "vector"))
+        write_vector(replace(case, network=network), Path(scratch, "vector"))
         vector = read_vector(Path(scratch, "vector"))
         probes = [name for name in scales_of(network) if rng.random() < 0.3]
         plain = pf.run(case.network, ms, engine="reference", signatures=True)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from pulsefab.array import encode, packed
 from pulsefab.array.config import ArrayConfig, Needs
+from pulsefab.array.event_core.config import EventConfig
 from pulsefab.array.protocol import (
     COUNTER_MAX,
     PACKED_BITS,
@@ -26,6 +27,7 @@ from pulsefab.errors import InputError
 from pulsefab.faults.chance import corner_words
 from pulsefab.network import Network
 from pulsefab.rules.options import CORE_FEATURES, VIDEO
+from pulsefab.rules.ports import SATURATIONS
 from pulsefab.values import Ints
 from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
 
@@ -63,7 +65,7 @@ class Case:
     """One seed's test. Unless `gaps_take_slots`, no refusal rests on how slots are counted."""
 
     seed: int
-    config: ArrayConfig
+    config: ArrayConfig | EventConfig
     network: Network
     ticks: int
     twists: frozenset[str]
@@ -78,13 +80,16 @@ class Case:
         if seed % SEEDS_PER_ARRAY == 0:
             twists.add("sweep")
         network = draw_network(rng, config, large=seed % SEEDS_PER_ARRAY == _LARGE_SEED)
-        topology = network.topology()
-        ticks = np.clip(_UPDATES // (topology.neurons + topology.synapses), 16, 150)
-        return cls(seed, config, network, int(ticks), frozenset(twists))
+        return cls(seed, config, network, ticks_for(network), frozenset(twists))
+
+
+def ticks_for(network: Network) -> int:
+    topology = network.topology()
+    return int(np.clip(_UPDATES // (topology.neurons + topology.synapses), 16, 150))
 
 
 class Script:
-    """A case written out.
+    """A case on the array, written out.
 
     Attributes:
         session, load: The stay of the case's own network, and the commands that loaded it.
@@ -113,6 +118,21 @@ class Script:
         quiet = _LONGEST_PIECE if "chopped" in case.twists else 1
         self.scenario = Scenario(f"seed {case.seed}", case.seed, tuple(self._exchanges), quiet)
 
+    @property
+    def array(self) -> ArrayConfig:
+        assert isinstance(self.case.config, ArrayConfig)
+        return self.case.config
+
+    def _draw(self, rng: Generator) -> Network:
+        return draw_network(rng, self.array)
+
+    def _empty_answers(self, faults: int = 0) -> Step:
+        return empty_answers(self.array, faults)
+
+    def _idle_counters(self) -> list[str]:
+        """The counters that nothing can add to, whose registers synthesis drops."""
+        return ["current"] * ("current" not in self.array.features and not self.array.rules)
+
     def _rng(self, twist: str) -> Generator:
         if twist not in self._rngs:
             self._rngs[twist] = stream_for(self.case.seed, twist)
@@ -135,10 +155,11 @@ class Script:
     def _cut(self, step: Step, rng: Generator, **details: int) -> None:
         """Reset the array some cycles after `step`, and see that it has forgotten everything."""
         config = self.case.config
-        linger = int(rng.integers(8 if rng.random() < 0.5 else 40 + config.depth))
+        steps = config.depth if isinstance(config, ArrayConfig) else config.neurons
+        linger = int(rng.integers(8 if rng.random() < 0.5 else 40 + steps))
         self._exchanges.append(Exchange(*step, self._pauses(), linger, reset=True, **details))  # type: ignore[arg-type]
         if rng.random() < 0.7:
-            self._add(empty_answers(config))
+            self._add(self._empty_answers())
 
     def _load(self) -> None:
         case = self.case
@@ -146,15 +167,15 @@ class Script:
         if "raw" in case.twists:
             raw = raw_constants(program, self._rng("raw"))
             if not case.config.features <= CORE_FEATURES:
-                raw = raw_options(raw, case.config, self._rng("raw"))
+                raw = raw_options(raw, self.array, self._rng("raw"))
             try:
-                case.config.admit(Needs.of(encode.load_commands(raw)))
+                self.array.admit(Needs.of(encode.load_commands(raw)))
                 program = raw
             except InputError:
                 pass  # projections that shared a type no longer do
         self.session, self.load = Session(program, case.config), encode.load_commands(program)
         if "scattered" in case.twists:
-            self.load = scattered(self.load, case.config, self._rng("scattered"))
+            self.load = scattered(self.load, self.array, self._rng("scattered"))
 
     def _run(self) -> None:
         case, session, steps = self.case, self.session, [Step(self.load)]
@@ -165,8 +186,7 @@ class Script:
             tops = [1 << int(rng.choice([24, 32, int(rng.integers(1, 32))])), *[COUNTER_MAX] * 3]
             near = np.maximum(0, np.array(tops) - rng.integers(1, 12, 4))
             words = np.where(rng.random(4) < 0.6, near, corner_words(rng, 32, False, (4,)))
-            if "current" not in case.config.features and not case.config.rules:
-                words[2] = 0  # nothing can count here, so synthesis drops the register
+            words[[1 + SATURATIONS.index(name) for name in self._idle_counters()]] = 0
             preset = session.preset = tuple(words.tolist())
         drives = session.program.neuron_column("drive")
         if VIDEO in case.twists:  # the inputs are first spoilt, and then come packed
@@ -226,8 +246,8 @@ class Script:
     def _predecessor(self, twist: str) -> None:
         """Another network first, which is cut off by a reset or else left in the memories."""
         rng, config = self._rng(twist), self.case.config
-        session = Session(quantise(draw_network(rng, config)), config)
-        steps = [Step(encode.load_commands(session.program))]
+        session = Session(quantise(self._draw(rng)), config)
+        steps = [Step(session.image.load_commands())]
         for inputs, ticks in session.schedule(int(rng.integers(1, 16))):
             steps += [inputs, session.run(ticks)]
         steps.append(session.ask(*READS))
@@ -274,20 +294,20 @@ class Script:
             self.notes.add("reset ends a fault")
 
     def _refusals(self, load: bytes, rng: Generator) -> list[Refusal]:
-        config = self.case.config
+        config = self.array
         found = [*refusals(config, Needs.of(load), rng), *empty_refusals(config)]
         return [each for each in found if self.case.gaps_take_slots or not each.rests_on_gaps]
 
     def _after(self, refusal: Refusal) -> Step:
         if refusal.commands[0] == Command.CLEAR:
-            return empty_answers(self.case.config, refusal.reason.fault)
+            return self._empty_answers(refusal.reason.fault)
         run = bytes(Record(Command.RUN, 3, (EVERYTHING,)))
         idle = Step(run, bytes(Record(Reply.DONE, refusal.reason.fault)))
         return joined([idle, self.session.ask(*READS, faults=refusal.reason.fault)])
 
     def _sweep(self) -> None:
         """Play every refusal, each after loading only two neurons, since there are hundreds."""
-        config = self.case.config
+        config = self.array
         neuron = bytes(Record(Command.NEURON, 0, (0, 0)))
         load = bytes(clear_for(config.formats)) + 2 * neuron
         too_many = Refusal(Reason.NEURONS, neuron * (config.neurons - 1))

@@ -111,7 +111,7 @@ PLAN: dict[str, tuple[str, ...]] = {
 
 def hits(script: Script) -> set[str]:
     """The bins that `script` hits, but for those of the streams."""
-    config = script.case.config
+    config = script.array
     needs = Needs.of(script.load)
     checks = [*_array(config), *_network(script, needs), *_rules(script), *_counters(script)]
     checks += _sources(script)
@@ -134,7 +134,7 @@ def _array(config: ArrayConfig) -> Iterator[tuple[str, ArrayLike]]:
 
 
 def _network(script: Script, needs: Needs) -> Iterator[tuple[str, ArrayLike]]:
-    config, topology = script.case.config, script.session.program.topology
+    config, topology = script.array, script.session.program.topology
     flat, lanes = topology.dendrites, config.lanes
     fan_in = np.diff(flat.bounds)
     starts = np.arange(0, topology.neurons, lanes)
@@ -198,7 +198,7 @@ def _sources(script: Script) -> Iterator[tuple[str, ArrayLike]]:
         ticks, neurons = ticks[ticks <= end], neurons[ticks <= end] + train.population.start
         order = np.lexsort((ticks, neurons))
         same, gaps = np.diff(neurons[order]) == 0, np.diff(ticks[order])
-        together = (np.diff(ticks) == 0) & (np.diff(neurons // script.case.config.lanes) == 0)
+        together = (np.diff(ticks) == 0) & (np.diff(neurons // script.array.lanes) == 0)
         sent |= {train.population.name} if len(ticks) else set()
         yield f"a {'listed' if isinstance(train, ListedTrain) else 'Poisson'} source fires", ticks
         yield "a pulse in the last tick", ticks == end
@@ -217,7 +217,7 @@ def _sources(script: Script) -> Iterator[tuple[str, ArrayLike]]:
 
 def _counters(script: Script) -> Iterator[tuple[str, ArrayLike]]:
     state, (tick, *offsets) = script.final_state, script.session.preset
-    yield "a pulse count stops at its top", state.counts >= 2**script.case.config.formats.count_bits
+    yield "a pulse count stops at its top", state.counts >= 2**script.array.formats.count_bits
     for bits in (24, 32):
         yield f"the tick number passes 2^{bits}", tick < 2**bits < tick + script.case.ticks
     for name, offset in zip(SATURATIONS, offsets, strict=True):

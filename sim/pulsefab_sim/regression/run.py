@@ -7,15 +7,18 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
+from pulsefab.array.config import ArrayConfig
+from pulsefab.array.event_core.config import EventConfig
 from pulsefab.errors import unwarned
-from pulsefab.golden import make_vector
 from pulsefab.io.progress import progress_bar
 from pulsefab.workers import Mapper
 from pulsefab_sim.benches.player import Player
 
+from . import event_cases
 from .arrays import SEEDS_PER_ARRAY, array_for
-from .as_a_user import check_as_a_user
+from .as_a_user import check_as_a_user, write_vector
 from .cases import Case, Script
+from .event_cores import SEEDS_PER_CORE, bed_for
 from .integers import check_integers
 from .plan import PLAN, hits
 from .shrink import shrink
@@ -26,12 +29,13 @@ _SEEDS_PER_USERS_JOB = 10  # all share one build, so small jobs cost nothing and
 
 @dataclass(frozen=True)
 class Job:
-    """Seeds that share an array. Its result depends on nothing else."""
+    """Seeds that share a core. Its result depends on nothing else."""
 
     seeds: range
     sim: str = "verilator"
     rtl_only: bool = False
     own: UsersDesign | None = None
+    core: str = "array"
 
 
 @dataclass
@@ -59,8 +63,9 @@ class Result:
         self.hits += other.hits
         self.used |= other.used
 
-    def coverage(self) -> dict[str, dict[str, int]]:
-        return {group: {name: self.hits[name] for name in bins} for group, bins in PLAN.items()}
+    def coverage(self, core: str = "array") -> dict[str, dict[str, int]]:
+        plan = event_cases.PLAN if core == "events" else PLAN
+        return {group: {name: self.hits[name] for name in bins} for group, bins in plan.items()}
 
 
 @dataclass(frozen=True)
@@ -76,26 +81,44 @@ class Shrunk:
 
 
 def jobs(
-    seeds: range, sim: str = "verilator", *, rtl_only: bool = False, own: UsersDesign | None = None
+    seeds: range,
+    sim: str = "verilator",
+    *,
+    rtl_only: bool = False,
+    own: UsersDesign | None = None,
+    core: str = "array",
 ) -> list[Job]:
-    size = _SEEDS_PER_USERS_JOB if own else SEEDS_PER_ARRAY
+    size = _SEEDS_PER_USERS_JOB if own else SEEDS_PER_CORE if core == "events" else SEEDS_PER_ARRAY
     blocks = (list(block) for _, block in groupby(seeds, lambda seed: seed // size))
-    return [Job(range(block[0], block[-1] + 1, seeds.step), sim, rtl_only, own) for block in blocks]
+    return [
+        Job(range(block[0], block[-1] + 1, seeds.step), sim, rtl_only, own, core)
+        for block in blocks
+    ]
 
 
-def _player_for(seed: int, sim: str, own: UsersDesign | None) -> Player:
-    return own.player(sim) if own else Player.build(array_for(seed), sim)
+def config_for(seed: int, core: str) -> ArrayConfig | EventConfig:
+    return bed_for(seed // SEEDS_PER_CORE).config if core == "events" else array_for(seed)
 
 
-def _case_for(seed: int, own: UsersDesign | None) -> Case:
+def _player_for(seed: int, sim: str, own: UsersDesign | None, core: str) -> Player:
+    return own.player(sim) if own else Player.build(config_for(seed, core), sim)
+
+
+def _case_for(seed: int, own: UsersDesign | None, core: str) -> Case:
+    if core == "events":
+        return event_cases.event_case(seed)
     return own.case(seed) if own else Case.draw(seed)
 
 
+def _script_of(case: Case) -> Script:
+    return (event_cases.EventScript if isinstance(case.config, EventConfig) else Script)(case)
+
+
 def run_job(job: Job) -> Result:
-    player = _player_for(job.seeds[0], job.sim, job.own)
+    player = _player_for(job.seeds[0], job.sim, job.own, job.core)
     result = Result(seeds=len(job.seeds), arrays=1)
     for seed in job.seeds:
-        script = Script(_case_for(seed, job.own))
+        script = _script_of(_case_for(seed, job.own, job.core))
         verdict = player.play(script.scenario)
         result.ticks += script.case.ticks
         result.cycles += verdict.cycles
@@ -106,7 +129,8 @@ def run_job(job: Job) -> Result:
         if failure:
             result.failures[seed] = failure
         else:
-            result.hits.update(sorted(hits(script).union(verdict.events, seen)))
+            own = script.hits() if isinstance(script, event_cases.EventScript) else hits(script)
+            result.hits.update(sorted(own.union(verdict.events, seen)))
             result.used |= parts_used(script) if job.own else set()
     return result
 
@@ -119,8 +143,9 @@ def regress(
     progress: bool = False,
     rtl_only: bool = False,
     own: UsersDesign | None = None,
+    core: str = "array",
 ) -> Result:
-    """Run each seed's random case on the RTL: on a random array, or on the user's `own` design.
+    """Run each seed's random case on the RTL: on a random `core`, or on the user's `own` design.
 
     `mapper` works like the built-in `map`, in any order: a process pool's or a Dask executor's
     will do, and changes no result. `rtl_only` does not also take each network through a file,
@@ -128,7 +153,7 @@ def regress(
     """
     total = Result()
     with progress_bar("regression", len(seeds), "seeds", show=progress) as bar:
-        for result in mapper(run_job, jobs(seeds, sim, rtl_only=rtl_only, own=own)):
+        for result in mapper(run_job, jobs(seeds, sim, rtl_only=rtl_only, own=own, core=core)):
             total.add(result)
             bar.update(result.seeds)
             if progress and result.failures:
@@ -149,21 +174,20 @@ def simplest_first(seeds: Iterable[int], sim: str, own: UsersDesign) -> list[int
     return sorted(seeds, key=rank)
 
 
-def shrink_failure(seed: int, sim: str, out: Path, own: UsersDesign | None = None) -> Shrunk:
+def shrink_failure(
+    seed: int, sim: str, out: Path, own: UsersDesign | None = None, core: str = "array"
+) -> Shrunk:
     """Shrink the case of a seed that fails, and write its network as a vector."""
-    player = _player_for(seed, sim, own)
+    player = _player_for(seed, sim, own, core)
 
     def failure(case: Case) -> str:
-        played = player.play(Script(case).scenario).failure
+        played = player.play(_script_of(case).scenario).failure
         if played or own:
             return played
         return check_integers(case).failure or check_as_a_user(case, player)
 
-    case = shrink(_case_for(seed, own), lambda case: bool(failure(case)))
-    ms = case.ticks * case.network.tick_ms
+    case = shrink(_case_for(seed, own, core), lambda case: bool(failure(case)))
     with unwarned():
-        made = make_vector(
-            case.network, ms, out, description=f"Shrunk from regression seed {seed}."
-        )
+        made = write_vector(case, out, f"Shrunk from regression seed {seed}.")
     twists = tuple(sorted(case.twists))
     return Shrunk(seed, failure(case), made.neurons, made.synapses, case.ticks, twists)

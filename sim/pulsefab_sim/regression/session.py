@@ -1,4 +1,4 @@
-"""One network's stay in the array, as commands with the replies that the reference engine gives."""
+"""One network's stay in a core, as commands with the replies that the reference engine gives."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -8,6 +8,9 @@ import numpy as np
 
 from pulsefab.array import encode, packed
 from pulsefab.array.config import ArrayConfig
+from pulsefab.array.event_core.config import EventConfig
+from pulsefab.array.event_core.image import EventImage
+from pulsefab.array.image import ArrayImage, Image
 from pulsefab.array.protocol import (
     ARGUMENT_MASK,
     Command,
@@ -62,13 +65,23 @@ class Session:
         stretches: Every potential and weight so far, for the coverage plan.
     """
 
-    def __init__(self, program: Program, config: ArrayConfig, *, watched: bool = True) -> None:
+    def __init__(
+        self, program: Program, config: ArrayConfig | EventConfig, *, watched: bool = True
+    ) -> None:
         self.program, self.config = program, config
+        self.image: Image = (
+            EventImage(config, program) if isinstance(config, EventConfig) else ArrayImage(program)
+        )
+        self.runs = self.image.runs()
         names = [each.name for each in program.topology.populations]
         names += [each.name for each in program.topology.projections]
         names = names if not program.rules else []  # the plan reads the plain rules' traces only
         self.simulation = Runner(
-            program, engine="reference", probes=names if watched else (), signatures=watched
+            program,
+            engine="reference",
+            probes=names if watched else (),
+            signatures=watched,
+            signs_weights=self.image.signs_weights,
         )
         self.preset: tuple[int, ...] = (0, 0, 0, 0)
         self.stretches: list[Stretch] = []
@@ -76,7 +89,7 @@ class Session:
 
     def schedule(self, ticks: int) -> Iterator[tuple[Step, int]]:
         """Input changes, each with the ticks to run after it."""
-        for length, commands in encode.run_commands(self.program, ticks, EVERYTHING):
+        for length, commands in self.runs.fewest(ticks, EVERYTHING):
             yield Step(commands[: -len(bytes(Record(Command.RUN, 0, (0,))))]), length
 
     def run(self, ticks: int, stream: Stream = EVERYTHING) -> Step:
@@ -115,14 +128,14 @@ class Session:
         state = replace(
             state, saturations=state.saturations | added, counts=state.counts - self._taken
         )
-        answers = [b""]
-        replies = encode.final_replies(self.program, state, ticks + self.simulation.tick)
-        for record in records(replies):
-            if record.tag == Reply.DONE:
-                answers.append(b"")
-            else:
-                answers[-1] += bytes(record)
-        answers[-1] = bytes(self.config.identity())
-        by_query = dict(zip((*READS, Command.IDENTIFY), answers, strict=True))
-        done = bytes(Record(Reply.DONE, faults))
-        return joined([Step(bytes(Record(each)), by_query[each] + done) for each in queries])
+        done, answers = bytes(Record(Reply.DONE, faults)), [b""]
+        for record in records(self.image.final_replies(state, ticks + self.simulation.tick)):
+            answers[-1] += done if record.tag == Reply.DONE else bytes(record)
+            answers += [b""] * (record.tag == Reply.DONE)
+        *tables, counts, status, _ = answers
+        others = {Command.READ_COUNTS: counts, Command.STATUS: status}
+        others[Command.IDENTIFY] = bytes(self.config.identity()) + done
+        steps = {query: Step(bytes(Record(query)), answer) for query, answer in others.items()}
+        reads = self.image.read_commands().removesuffix(encode.READ_ALL[4:])
+        steps[Command.READ_STATE] = Step(reads, b"".join(tables))
+        return joined(steps[each] for each in queries)

@@ -7,30 +7,36 @@ from math import prod
 
 import numpy as np
 
+from pulsefab.array.event_core.config import EventConfig
 from pulsefab.errors import InputError
 from pulsefab.network import Network
 from pulsefab.values import Ints
 
-from . import editing
+from . import editing, event_cores, networks
 from .cases import Case
-from .networks import fits
 
 _ATTEMPTS = 600
 
 
 def shrink(case: Case, fails: Callable[[Case], bool]) -> Case:
-    """A case on the same array that still `fails`, with fewer twists, ticks and parts."""
+    """A case on the same core that still `fails`, with fewer twists, ticks and parts."""
     attempts = 0
     while True:
         for smaller in _smaller(case):
             attempts += 1
             if attempts > _ATTEMPTS:
                 return case
-            if fits(smaller.network, case.config) and fails(smaller):
+            if _fits(smaller) and fails(smaller):
                 case = smaller
                 break
         else:
             return case
+
+
+def _fits(case: Case) -> bool:
+    if isinstance(case.config, EventConfig):
+        return event_cores.fits(case.network, case.config)
+    return networks.fits(case.network, case.config)
 
 
 def _smaller(case: Case) -> Iterator[Case]:

@@ -43,9 +43,10 @@ class UsersDesign:
             raise unknown("twist", name, _OPTIONAL_TWISTS)
         given = [rule for each in rule_files for rule in rules_and_settings(each)[0].values()]
         identity = own_rtl.identify(design, sim, progress=True)
-        if not (core := core_with(identity.record)).runs_networks:
+        if (core := core_with(identity.record)).config_type is not ArrayConfig:
+            cause = "is made for one network" if core.runs_networks else "runs no networks"
             raise InputError(
-                f"the design says that it is the core {core.name!r}, which runs no networks; "
+                f"the design says that it is the core {core.name!r}, which {cause}; "
                 "check it with `pulsefab verify`"
             )
         own = cls(design, _with_equations(own_rtl.array_of(identity), given), frozenset(without))

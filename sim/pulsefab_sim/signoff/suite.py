@@ -5,13 +5,17 @@ from pulsefab.rules.options import SOURCE
 from pulsefab_hdl.bus import AxiArray, WishboneArray
 from pulsefab_hdl.link import SerialCore
 
-from . import array_suite, bus_suite, link_suite, stdp_suite
+from . import array_suite, bus_suite, event_suite, link_suite, stdp_suite
 from .subjects import Core, Subject, Wrapper
 
 _FED = ArrayConfig(features=frozenset({SOURCE}))  # so that the buses have both event ports
 
 SUBJECTS: dict[str, Subject] = {
     **{name: Core(config, array_suite.scenarios) for name, config in array_suite.ARRAYS.items()},
+    **{
+        name: Core(bed.config, lambda config, seeds, bed=bed: event_suite.scenarios(bed, seeds))  # type: ignore[misc]
+        for name, bed in event_suite.beds().items()
+    },
     "stdp": Core(stdp_suite.CONFIG, stdp_suite.scenarios),
     "link": Wrapper(
         "pulsefab_serial",

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import pulsefab as pf
+from pulsefab.array.image import ArrayImage
 from pulsefab.golden import make_vector, read_vector
 from pulsefab.golden.contents import needs_in
-from pulsefab.array.image import ArrayImage
 from pulsefab.golden.streams import expected_from, stimulus_for
 from pulsefab.rules.equations.fixed import FixedRule
 from pulsefab.rules.graph import Graph
@@ -71,7 +71,10 @@ def test_a_pulse_of_no_ticks_has_no_onset():
         neurons=2, synapses=2, features=frozenset(), rules=[*program.rules.values()]
     )
     simulation = Runner(program, engine="reference", signatures=True)
-    exchange = Exchange(stimulus_for(image := ArrayImage(program), 30), b"".join(expected_from(image, simulation, 30)))
+    exchange = Exchange(
+        stimulus_for(image := ArrayImage(program), 30),
+        b"".join(expected_from(image, simulation, 30)),
+    )
     assert simulation.engine.state().counts[0]
     assert not Player.build(array, sim="icarus").play(Scenario("brief", 0, (exchange,))).failure
 

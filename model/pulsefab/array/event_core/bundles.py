@@ -64,6 +64,11 @@ class Bundle:
         return np.where(opens, self.targets, np.diff(self.targets, prepend=0))
 
     @cached_property
+    def gap_counts(self) -> tuple[Ints, Ints]:
+        """Each length of gap that occurs, and how often."""
+        return np.unique(self.gaps, return_counts=True)
+
+    @cached_property
     def repeats(self) -> bool:
         """Whether two of its synapses have the same ends."""
         return bool(((np.diff(self.sources) == 0) & (np.diff(self.targets) == 0)).any())
@@ -87,12 +92,16 @@ def bundles_of(program: Program, built: Sequence[RuleDigest]) -> list[Bundle]:
     return [each for pair in projections if pair[0].size for each in _split(program, *pair, built)]
 
 
-def _split(program: Program, placed: PlacedProjection, table: SynapseTable, built: Sequence[RuleDigest]) -> Iterator[Bundle]:
+def _split(
+    program: Program, placed: PlacedProjection, table: SynapseTable, built: Sequence[RuleDigest]
+) -> Iterator[Bundle]:
     unit = SynapseUnit.of(program.formats, table.rule, built) if table.rule else None
     if table.kind is not Kind.STATIC and unit is None:
         rule = repr(table.rule.rule.name) if table.rule else table.kind.name.lower()
         cause = (
-            "pair pulses by their age" if table.kind is Kind.TIMING else "do not rest between pulses"
+            "pair pulses by their age"
+            if table.kind is Kind.TIMING
+            else "do not rest between pulses"
         )
         raise InputError(
             f"projection {placed.name!r}: its {rule} synapses {cause}, so {_USE_THE_ARRAY}"
@@ -108,4 +117,6 @@ def _split(program: Program, placed: PlacedProjection, table: SynapseTable, buil
         order = np.lexsort((keys, layers))
     cuts = np.flatnonzero(np.diff(delays[order]) | np.diff(layers[order])) + 1
     for own in np.split(order, cuts):
-        yield Bundle(placed, table, unit, learns, int(delays[own[0]]), own, sources[own], targets[own])
+        yield Bundle(
+            placed, table, unit, learns, int(delays[own[0]]), own, sources[own], targets[own]
+        )

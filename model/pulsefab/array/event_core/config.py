@@ -163,8 +163,8 @@ class EventConfig:
         for each in self.row_formats:
             if not 0 < self.entry_bits(each) <= self.row_bits:
                 raise InputError(f"row_bits = {self.row_bits} holds no {each.feature} entry")
-        for name, bits in self._bits_of_rules().items():
-            object.__setattr__(self, name, max([getattr(self, name), *bits]))
+        for name, needed in self._bits_of_rules().items():
+            object.__setattr__(self, name, max([getattr(self, name), *needed]))
 
     def _bits_of_rules(self) -> dict[str, list[int]]:
         rules: list[FixedRule | None] = [e for e in self.rules if isinstance(e, FixedRule)]
@@ -194,9 +194,16 @@ class EventConfig:
         signed = self.signed_weights and self.weight_bits
         return (signed_range if signed else unsigned_range)(self.weight_bits)
 
-    def sum_span(self, input: int) -> Span:
-        bits = self.sum_bits[input] if input < len(self.sum_bits) else 0
-        return signed_range(bits) if bits else (0, 0)
+    @property
+    def sum_spans(self) -> dict[str, Span]:
+        """The sum at every input that a neuron can have, by its name in a graph."""
+        every = [*self.sum_bits, *[0] * limits.RULE_INPUTS][: 1 + limits.RULE_INPUTS]
+        return {sum_name(n): signed_range(b) if b else (0, 0) for n, b in enumerate(every)}
+
+    @property
+    def input_spans(self) -> dict[str, Span]:
+        """The same, with the drive if there is none."""
+        return self.sum_spans | ({} if DRIVE in self.features else {DRIVE: (0, 0)})
 
     def entry_bits(self, row_format: RowFormat) -> int:
         """The bits of what a row gives in one cycle."""
@@ -246,7 +253,6 @@ class EventConfig:
         }
         drive_bits = f.weight_bits + RAMP_FRACTION * ("ramp" in self.features)
         drives = {"drive": signed_range(drive_bits) if DRIVE in self.features else (0, 0)}
-        sums = {sum_name(n): self.sum_span(n) for n in range(len(self.sum_bits))}
         spare = self.width * (RowFormat.DENSE in self.row_formats)  # for a last word's padding
         group = unsigned_range(GROUP)
         history = {"sending": group, "onset": unsigned_range(GROUP * has_units)}
@@ -260,7 +266,9 @@ class EventConfig:
             Memory.TARGET_TRACES: self._traces(self.target_traces, self.target_bits),
             Memory.TYPES: Table(self.neuron_types, Packing(types)),
             Memory.DRIVES: Table(self._whole_rows(self.lanes), Packing(drives), self.lanes),
-            Memory.SUMS: Table(self._whole_rows(self.width) + spare, Packing(sums), self.width),
+            Memory.SUMS: Table(
+                self._whole_rows(self.width) + spare, Packing(self.sum_spans), self.width
+            ),
             Memory.TOLD: Table(self.groups, Packing({"told": group})),
             Memory.HISTORY: Table(self.history * self.groups, Packing(history)),
             Memory.BUNDLES: Table(self.bundles, Packing(self._bundle_fields())),
@@ -343,7 +351,9 @@ class EventConfig:
     def from_answers(cls, identity: Record, answers: Sequence[Record]) -> Self:
         """Read a core's answers to IDENTIFY and to RULES."""
         if (version := version_in(identity)) != VERSION:
-            raise InputError(f"the event core has protocol {version}, and this host knows {VERSION}")
+            raise InputError(
+                f"the event core has protocol {version}, and this host knows {VERSION}"
+            )
         with located("the event core's answer to RULES"):
             if (config := cls.from_description(answers)).identity() != identity:
                 raise InputError("does not match its answer to IDENTIFY")

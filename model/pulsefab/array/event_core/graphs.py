@@ -9,7 +9,7 @@ from pulsefab.rules.graph import Graph, Node, constant, equal, total, where, wor
 from pulsefab.rules.neuron_step import chosen, neuron_graph, neuron_words, pulsed
 from pulsefab.rules.operations import Span
 from pulsefab.rules.options import OPTIONS
-from pulsefab.rules.ports import SATURATIONS, Role, sum_name, target_variable
+from pulsefab.rules.ports import SATURATIONS, Role, target_variable
 from pulsefab.rules.signature import folded
 
 from .config import DRIVE, PLAIN, STORES, TRACES, EventConfig
@@ -65,25 +65,25 @@ def lane_graph(config: EventConfig) -> Graph:
     """
     f, features = config.formats, config.features
     pool = config.neurons * ("inhibition" in features)
-    sums = 2 ** max(1, *config.sum_bits)
-    w = neuron_words(f, sums=sums, pool=pool, ramps="ramp" in features) | {"told": word("told")}
+    w = neuron_words(f, sums=1, pool=pool, ramps="ramp" in features) | {"told": word("told")}
     w |= {name: constant(0) for name, each in OPTIONS.items() if each.feature not in features}
     w |= {} if DRIVE in features else {"ramp": constant(0)}
-    inputs = range(1 + limits.RULE_INPUTS)
-    narrowed = {sum_name(n): word(sum_name(n), config.sum_span(n)) for n in inputs}
+    w |= {name: word(name, span) for name, span in config.sum_spans.items()}
     outputs = pulsed(w, constant(1), lambda resting: {"fired": constant(0)})
     kinds = neuron_kinds(config)
     for kind, rule in kinds.items():
         packing, prefix = neuron_packing(f, rule, Role.STATE), prefix_of(kind)
         graph = neuron_graph(f, w, 0, [(constant(1), rule, prefix)] if rule else [])
         built_in = [] if rule else [*packing, *neuron_packing(f, None, Role.CONSTANT)]
-        own = graph(narrowed | {name: _renamed(w[name], prefix) for name in built_in})
+        own = graph({name: _renamed(w[name], prefix) for name in built_in})
         kept = {n: own[n] for n in ("fired", "timer", "output", "pooled", "noise_state", "ramp")}
         kept["variables"] = packing.joined(own)
         kept["word"] = folded(own, len(packing)) if rule else own["potential"] & 2**32 - 1
         kept["saturated"] = total(own[port.name] for port in graph.saturations)
         outputs = chosen(equal(word("kind", (0, max(kinds))), kind), kept, outputs)
-    unused = {"gate"} | {"ramp"} - features | ({"noise_state"} if "noise" not in features else set())
+    unused = (
+        {"gate"} | {"ramp"} - features | ({"noise_state"} if "noise" not in features else set())
+    )
     outputs["onset"] = outputs["fired"] & (w["pulse_ticks"] > 0)
     return Graph({name: node for name, node in outputs.items() if name not in unused})
 
@@ -101,10 +101,7 @@ def unit_graph(config: EventConfig) -> Graph:
     outputs: dict[str, Node] = {}
     for number, unit in units.items():
         graph, packings = synapse_graph(f, unit.rule), {each: unit.packing(each) for each in PLACES}
-        words = {
-            name: word(prefix_of(number) + name, span)
-            for name, span in unit.spans.items()
-        }
+        words = {name: word(prefix_of(number) + name, span) for name, span in unit.spans.items()}
         own = words | graph(narrowed | words)
         kept = {"flow": own["flow"]} | {e: packings[e].joined(own) for e in STORES}
         for place in STORES:

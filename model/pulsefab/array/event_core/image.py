@@ -199,9 +199,9 @@ class EventImage:
                 variables[placed.name] = words
             dropped = dropped_bits(table.rule.rule) if table.rule else 0
             potentials.append(words[0] >> dropped if words else 0)
-        for placed, ruled in zip(program.topology.projections, program.synapses, strict=True):
+        for part, ruled in zip(program.topology.projections, program.synapses, strict=True):
             if ruled.rule and ruled.rule.state:
-                variables[placed.name] = [np.zeros(placed.size, np.int64) for _ in ruled.rule.state]
+                variables[part.name] = [np.zeros(part.size, np.int64) for _ in ruled.rule.state]
         for place, kept in self.stored.items():
             for each in kept:
                 bundle, own = each.rows.bundle, tables[STORES[place]][each.first + each.entries]
@@ -315,7 +315,9 @@ class EventImage:
         entries, fields, _ = self.config.tables[Memory.HISTORY]
         bitmap = np.zeros(entries * GROUP, np.uint8)
         bitmap[: len(timers)] = timers > 0
-        return fields.pack(entries, {n: bitmap.reshape(-1, GROUP)[:, : fields[n].bits] for n in fields})
+        return fields.pack(
+            entries, {n: bitmap.reshape(-1, GROUP)[:, : fields[n].bits] for n in fields}
+        )
 
     def _bundles(self) -> Iterator[Bits]:
         config, fields = self.config, self.config.tables[Memory.BUNDLES].packing
@@ -323,7 +325,11 @@ class EventImage:
         firsts = {p: {each.rows: each.first for each in own} for p, own in self.stored.items()}
         first_pointer = 0
         for rows, first_word in zip(self.rows, self.first_words, strict=False):
-            bundle, source, target = rows.bundle, rows.bundle.placed.source, rows.bundle.placed.target
+            bundle, source, target = (
+                rows.bundle,
+                rows.bundle.placed.source,
+                rows.bundle.placed.target,
+            )
             values: dict[str, ArrayLike] = {
                 "first_source": source.start,
                 "last_source": source.span.stop - 1,

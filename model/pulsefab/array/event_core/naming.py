@@ -13,7 +13,7 @@ from .config import STORES, RowFormat
 from .image import EventImage, Reads
 from .packing import Bits, Packing
 from .protocol import Memory
-from .units import packing_of
+from .units import packing_of, rule_of
 
 
 class Difference(NamedTuple):
@@ -43,7 +43,9 @@ def first_differing_word(
     return None
 
 
-def _difference(where: str, packing: Packing, bit: int, pair: Bits, rule: FixedRule | None) -> Difference:
+def _difference(
+    where: str, packing: Packing, bit: int, pair: Bits, rule: FixedRule | None
+) -> Difference:
     if not (name := packing.name_at(bit)):
         return Difference(where, f"spare bit {bit}", *pair[:, bit].tolist())
     field, port = name, port_named(name)
@@ -57,14 +59,16 @@ def _of_neuron(image: EventImage, neuron: int, bit: int, pair: Bits) -> Differen
     program, fields = image.program, image.config.tables[Memory.NEURONS].packing
     where = program.topology.neuron_name(neuron)
     # A wrong count follows from a wrong word, which says more.
-    bit = max(bit, int(np.argmax((pair[0] != pair[1]) & (np.arange(pair.shape[1]) >= fields["count"].bits))))
+    bit = max(
+        bit,
+        int(np.argmax((pair[0] != pair[1]) & (np.arange(pair.shape[1]) >= fields["count"].bits))),
+    )
     if fields.name_at(bit) != "variables":
         return _difference(where, fields, bit, pair, None)
     populations = zip(program.topology.populations, program.neurons, strict=True)
     table = next(own for placed, own in populations if neuron < placed.span.stop)
     packing, words = packing_of(program.formats, table, Role.STATE), fields["variables"]
-    rule = table.rule and table.rule.rule
-    return _difference(where, packing, bit - words.low, pair[:, words.place], rule)
+    return _difference(where, packing, bit - words.low, pair[:, words.place], rule_of(table))
 
 
 def _of_row(image: EventImage, word: int, bit: int, pair: Bits) -> Difference:
@@ -75,7 +79,9 @@ def _of_row(image: EventImage, word: int, bit: int, pair: Bits) -> Difference:
     own, low = rows.places == entry, bit - bit % config.entry_bits(rows.format)
     spans = {"gap": (0, 2**config.gap_bits - 1)}
     if rows.format is RowFormat.DENSE:
-        own &= (bundle.placed.target.start + bundle.targets) % config.width == bit // config.weight_bits
+        own &= (
+            bundle.placed.target.start + bundle.targets
+        ) % config.width == bit // config.weight_bits
         spans, low = {}, bit - bit % config.weight_bits
     if not own.any():
         where = f"word {word} of the rows, in projection {bundle.placed.name}"
@@ -91,4 +97,4 @@ def _of_synapse(image: EventImage, table: Memory, entry: int, bit: int, pair: Bi
     bundle, where = stored.rows.bundle, f"entry {entry} of the table {table.name}"
     if len(own := bundle.synapses[stored.entries == entry - stored.first]):
         where = image.program.topology.synapse_name(bundle.placed.start + int(own[0]))
-    return _difference(where, stored.packing, bit, pair, bundle.unit and bundle.unit.rule)
+    return _difference(where, stored.packing, bit, pair, bundle.unit.rule if bundle.unit else None)

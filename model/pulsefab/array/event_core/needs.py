@@ -48,7 +48,9 @@ class EventNeeds:
     def types(self) -> Ints:
         """Each neuron's number among the distinct sets of constants."""
         shared = (name for name, option in OPTIONS.items() if not option.own)
-        columns = [*map(self.program.neuron_column, ("source", "threshold", "pulse_ticks", *shared))]
+        columns = [
+            *map(self.program.neuron_column, ("source", "threshold", "pulse_ticks", *shared))
+        ]
         columns += rule_columns(self.program, "neuron", Role.CONSTANT)
         return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1]
 

@@ -79,7 +79,9 @@ def parts_of(entries: Bits) -> Ints:
     """Each entry's parts, the least significant first."""
     padded = np.pad(entries, ((0, 0), (0, -entries.shape[1] % PART_BITS)))
     octets = np.packbits(padded, axis=1, bitorder="little").astype(np.int64)
-    return octets.reshape(len(entries), padded.shape[1] // PART_BITS, 3) @ [1, 2**8, 2**16]
+    return octets.reshape(len(entries), padded.shape[1] // PART_BITS, 3) @ np.array(
+        [1, 2**8, 2**16]
+    )
 
 
 def entries_in(parts: Ints, bits: int) -> Bits:

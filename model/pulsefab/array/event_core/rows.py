@@ -26,14 +26,22 @@ class Rows:
         """The gap that moves on by so many targets, and is no synapse."""
         return 2**self.config.gap_bits - 1
 
+    @property
+    def _step(self) -> int:
+        """The targets of one entry, in a format that has a place for every target."""
+        return self.config.width if self.format is RowFormat.DENSE else 1
+
+    @property
+    def _full_length(self) -> int:
+        return -(-self.bundle.placed.target.size // self._step)
+
     @cached_property
     def _numbered(self) -> tuple[Ints, Ints]:
         """The first entry of each row and the end of the last, and the entry of each synapse."""
         bundle, rows = self.bundle, np.arange(self.bundle.placed.source.size + 1)
         if self.format in (RowFormat.DENSE, RowFormat.ALIGNED):
-            step = self.config.width if self.format is RowFormat.DENSE else 1
-            length = -(-bundle.placed.target.size // step)
-            return rows * length, bundle.sources * length + bundle.targets // step
+            length = self._full_length
+            return rows * length, bundle.sources * length + bundle.targets // self._step
         ends = np.cumsum(np.r_[0, 1 + bundle.gaps // self._escape])
         return ends[np.searchsorted(bundle.sources, rows)], ends[1:] - 1
 
@@ -47,7 +55,10 @@ class Rows:
 
     @property
     def entries(self) -> int:
-        return int(self.starts[-1])
+        if self.format in (RowFormat.DENSE, RowFormat.ALIGNED):
+            return self.bundle.placed.source.size * self._full_length
+        gaps, counts = self.bundle.gap_counts
+        return int((1 + gaps // self._escape) @ counts)
 
     @property
     def words(self) -> int:

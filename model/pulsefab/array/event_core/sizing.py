@@ -9,11 +9,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from pulsefab.compiler.tables import quantise
+from pulsefab.errors import InputError, located
+from pulsefab.network import Network
+from pulsefab.rules.formats import Formats
 from pulsefab.rules.operations import span_bits
+from pulsefab.values import whole
 
-from ..fpgas import Target, Use, total_use
+from ..fpgas import (
+    DEFAULT_BOARD,
+    ECP5_85F,
+    EVENT_BUFFER_BYTES,
+    Footprint,
+    Fpga,
+    Target,
+    Use,
+    target_named,
+    total_use,
+)
+from ..fpgas import Memory as Ram
 from .bundles import Bundle
-from .config import EventConfig, RowFormat
+from .config import DRIVE, PLAIN, EventConfig, RowFormat
 from .graphs import lane_graph, unit_graph
 from .needs import EventNeeds
 from .protocol import GROUP, Memory
@@ -25,46 +41,106 @@ _FEWEST_TYPES = 2  # the two neurons of a corner vector
 # The activity by which sizes are compared: a neuron's rate in 1/ms, and a source's chance a tick.
 _USUAL_RATE, _USUAL_CHANCE = 0.01, 0.1
 _USUAL_OVERHEAD = 150  # cycles a tick
+_ROOMY = 0.96  # a core takes no more of any resource, if it need not
 _WORTH_IT = 1.1  # a larger core must be so much faster
 
 
+def sized_for_network(
+    network: Network,
+    board: str = DEFAULT_BOARD,
+    lanes: int | None = None,
+    lane_width: int | None = None,
+) -> EventConfig:
+    """The event core that holds a network, and suits a board best.
+
+    Raises InputError if no event core can run it. Whether it fits the board, `pulsefab fit` says.
+
+    Args:
+        lanes: Neurons that step in a cycle, if that is not to be chosen.
+        lane_width: Likewise, the synapses of a dense row that each lane adds in a cycle.
+    """
+    program = quantise(network)
+    with located(network.origin):
+        needs = EventNeeds(program)
+    return sized_for(needs, target_named(board), lanes, lane_width)
+
+
 def sized_for(
-    needs: EventNeeds, target: Target, lanes: int | None = None, width: int | None = None
+    needs: EventNeeds, target: Target, lanes: int | None = None, lane_width: int | None = None
 ) -> EventConfig:
     """The smallest core among the fastest that fit, or if none does, the one nearest to it."""
-    candidates = list(_candidates(needs, target, lanes, width))
-    uses = {each: use_of(each, target) for each in candidates}
-    excess = {each: _excess(use, target.fpga.supply) for each, use in uses.items()}
-    if not (fitting := [each for each in candidates if excess[each] <= 1]):
-        return min(candidates, key=excess.__getitem__)
+    candidates = list(_candidates(needs, target, lanes, lane_width))
+    shares = {each: _shares(event_footprint(each, target).use, target.fpga) for each in candidates}
+    tightest = min(max(own) for own in shares.values())
+    fitting = [each for each in candidates if max(shares[each]) <= max(tightest, _ROOMY)]
     cycles = {each: _usual_cycles(needs, each) for each in fitting}
     fast = (each for each in fitting if cycles[each] <= _WORTH_IT * min(cycles.values()))
-    return min(fast, key=lambda each: (uses[each].luts // 200, uses[each].ram_blocks))
+    return min(fast, key=lambda each: sum(shares[each]))
 
 
-def use_of(config: EventConfig, target: Target) -> Use:
+def general_core(
+    target: Target, lanes: int | None = None, lane_width: int | None = None
+) -> EventConfig:
+    """A core for no network in particular: built-in leaky neurons, and sparse rows with delays."""
+    is_large, formats = target.fpga is ECP5_85F, Formats()
+    _check_given(lanes, lane_width)
+    lanes = lanes or (4 if is_large else 1)
+    return EventConfig(
+        formats=formats,
+        lanes=lanes,
+        width=lanes * (lane_width or 1),
+        neurons=4096 if is_large else 256,
+        neuron_types=16 if is_large else 2,
+        bundles=64 if is_large else 2,
+        history=32 if is_large else 8,
+        pointers=16384 if is_large else 512,
+        rows=32768,
+        row_bits=54 if is_large else 27,
+        block_words=8192 if is_large else 16384,
+        gap_bits=8,
+        weight_bits=formats.weight_bits + 1,
+        sum_bits=(30,),
+        features=frozenset(
+            {PLAIN, DRIVE, "refractory", "leak", "gaps", "weighted", *["noise"] * is_large}
+        ),
+    )
+
+
+def event_footprint(config: EventConfig, target: Target) -> Footprint:
     """What a core and its link take of an FPGA."""
     fpga, tables = target.fpga, config.tables
-    uses = [target.link(), fpga.memory(GROUP, max(2, config.groups))]
-    uses += [fpga.memory(config.row_bits, each, one_port=True) for each in config.row_blocks]
+    by_format = {
+        RowFormat.DENSE: config.width,
+        RowFormat.WEIGHTED: config.slots(RowFormat.WEIGHTED),
+    }
+    weights = max((by_format.get(each, 0) for each in config.row_formats), default=0)
+    memories = [Ram(config.row_bits, each, True, True, weights) for each in config.row_blocks]
+    memories.append(Ram(GROUP, max(2, config.groups)))  # the neurons that have fired
     for name, table in tables.items():
         if name is not Memory.ROWS and table.entries:
-            copies = config.lanes if name is Memory.TYPES else table.banks
-            uses.append(fpga.memory(table.packing.bits, table.depth).times(copies))
-    uses += [fpga.pipeline(lane_graph(config)).times(config.lanes), fpga.pipeline(unit_graph(config))]
+            own = Ram(table.packing.bits, table.depth, by_synapse=name is Memory.SYNAPSES)
+            memories += [own] * (config.lanes if name is Memory.TYPES else table.banks)
     word, sums = (tables[each].packing.bits for each in (Memory.NEURONS, Memory.SUMS))
     widest = max(each.packing.bits for each in tables.values())
-    around = 1700 + widest + config.lanes * (2 * word + 40) + config.width * (4 * sums + 20)
-    return total_use([*uses, Use(luts=around + config.row_bits * len(config.row_blocks) // 2)])
+    around = 2400 + widest + config.lanes * (2 * word + 40) + config.width * (4 * sums + 20)
+    logic = [Use(luts=around + config.row_bits * len(config.row_blocks) // 2)]
+    logic += [
+        fpga.pipeline(lane_graph(config)).times(config.lanes),
+        fpga.pipeline(unit_graph(config)),
+    ]
+    core = Footprint(fpga, tuple(memories), total_use(logic), config.weight_bits)
+    return core.with_link(min(target.buffer_bytes, EVENT_BUFFER_BYTES))
 
 
-def _excess(use: Use, supply: Use) -> float:
-    """The greatest share that is needed of any resource."""
-    return max(needed / there for needed, there in zip(use, supply, strict=True) if there)
+def _shares(use: Use, fpga: Fpga) -> list[float]:
+    """The share that is needed of each resource. The large RAMs serve nothing else, so are free."""
+    supply = fpga.supply._replace(luts=int(fpga.supply.luts * fpga.routable))
+    shares = use._replace(large_rams=use.large_rams * (use.large_rams > supply.large_rams))
+    return [needed / there for needed, there in zip(shares, supply, strict=True) if there]
 
 
 def _candidates(
-    needs: EventNeeds, target: Target, lanes: int | None, width: int | None
+    needs: EventNeeds, target: Target, lanes: int | None, lane_width: int | None
 ) -> Iterator[EventConfig]:
     formats = {each: wanted_format(each) for each in needs.bundles}
     weighted = [
@@ -80,9 +156,12 @@ def _candidates(
         entry_bits = 1
     large = [each.shapes[0] for each in target.fpga.rams if each.name == "large_rams"]
     block_bits = target.fpga.operand_bits  # a block RAM's word is as long as a multiplier's
-    for own_lanes in [lanes] if lanes else [n for n in _LANES if n <= (width or n)]:
-        widths = [n for n in _WIDTHS if n >= own_lanes] if is_dense else []
-        for own_width in [width] if width else widths or [own_lanes]:
+    _check_given(lanes, lane_width)
+    for own_lanes in (
+        [lanes] if lanes else [n for n in _LANES if n * (lane_width or 1) <= _WIDTHS[-1]]
+    ):
+        widths = [n for n in _WIDTHS if n >= own_lanes] if is_dense else [own_lanes]
+        for own_width in [own_lanes * lane_width] if lane_width else widths:
             least = max(entry_bits, own_width * weight_bits * is_dense)
             base = EventConfig(
                 formats=needs.program.formats,
@@ -105,6 +184,12 @@ def _candidates(
                     yield replace(config, rows=rows, block_words=depth)
 
 
+def _check_given(lanes: int | None, lane_width: int | None) -> None:
+    for name, given, most in ("lanes", lanes, GROUP), ("lane_width", lane_width, _WIDTHS[-1]):
+        if given is not None and whole(name, given, 1, most).bit_count() != 1:
+            raise InputError(f"{name} must be a power of two, not {given}")
+
+
 def _holding(needs: EventNeeds, config: EventConfig) -> EventConfig:
     """`config` with the least capacities, and without the bits of a row that stay unused."""
     used = (config.slots(each) * config.entry_bits(each) for each in config.row_formats)
@@ -124,7 +209,7 @@ def _gap_bits(formats: Mapping[Bundle, RowFormat], weight_bits: int) -> int:
         if own is RowFormat.ALIGNED:
             costs += bundle.pairs * lengths
         elif own is not RowFormat.DENSE:
-            gaps, counts = np.unique(bundle.gaps, return_counts=True)
+            gaps, counts = bundle.gap_counts
             costs += (1 + gaps // (2 ** lengths[:, None] - 1)) @ counts * (lengths + beside)
     return int(lengths[costs.argmin()])
 

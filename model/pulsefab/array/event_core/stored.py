@@ -58,7 +58,9 @@ def read_config(path: PathLike, rules: Mapping[str, FixedRule]) -> EventConfig:
         named = {"formats": (file.formats, vars(Formats())), "sizes": (file.sizes, SIZES)}
         for key, (given, known) in named.items():
             if odd := sorted(given.keys() ^ set(known)):
-                raise InputError(f"{key}.{odd[0]}: is {'unknown' if odd[0] in given else 'missing'}")
+                raise InputError(
+                    f"{key}.{odd[0]}: is {'unknown' if odd[0] in given else 'missing'}"
+                )
         units = [SynapseUnit(rule_named(e.rule, "synapse"), tuple(e.places)) for e in file.units]
         for number, unit in enumerate(units):
             variables = unit.places[: len(unit.rule.state)]

@@ -40,9 +40,13 @@ def neuron_packing(f: Formats, rule: FixedRule | None, role: Role) -> Packing:
     return Packing({"threshold": potential, "leak": unsigned_range(f.coefficient_bits)})
 
 
+def rule_of(table: NeuronTable) -> FixedRule | None:
+    return table.rule.rule if table.rule else None
+
+
 def packing_of(f: Formats, table: NeuronTable, role: Role) -> Packing:
     """The same for a population. A source has no such words."""
-    return Packing({}) if table.source else neuron_packing(f, table.rule and table.rule.rule, role)
+    return Packing({}) if table.source else neuron_packing(f, rule_of(table), role)
 
 
 @cache
@@ -80,11 +84,8 @@ class SynapseUnit(RuleDigest):
         places = dict.fromkeys(words, OWN) | dict.fromkeys(uniform & constants.keys(), SHARED)
         places |= {name: end for end, names in parts.traces.items() for name in names}
         own = cls(table.rule, tuple(places.values()))
-        for each in () if own in built else built:
-            if isinstance(each, cls) and each.rule == own.rule:
-                if words.keys() - uniform <= each.packing(OWN).keys():
-                    return each
-        return own
+        same = (e for e in built if isinstance(e, cls) and e.rule == own.rule and own not in built)
+        return next((e for e in same if words.keys() - uniform <= e.packing(OWN).keys()), own)
 
     @property
     def spans(self) -> dict[str, Span]:

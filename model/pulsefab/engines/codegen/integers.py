@@ -40,7 +40,9 @@ def integer_engine(program: Program, watch: Watch, *, resumable: bool = False) -
         planned_synapses(f, table, gate_bits, placed, tables[placed.target])
         for placed, table in zip(topology.projections, program.synapses, strict=True)
     ]
-    if watch.signatures and watch.signs_weights:  # they take every weight after every tick, so none may lag
+    if (
+        watch.signatures and watch.signs_weights
+    ):  # they take every weight after every tick, so none may lag
         synapses = [replace(each, settles=0) for each in synapses]
     plan = Plan(
         neurons,

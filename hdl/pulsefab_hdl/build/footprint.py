@@ -1,0 +1,45 @@
+"""The memories and the logic of an array, read off its gateware without any tool."""
+
+from collections.abc import Iterator
+
+from amaranth.hdl import Fragment, MemoryInstance, Shape
+
+from pulsefab.array.config import ArrayConfig
+from pulsefab.array.fpgas import Footprint, Fpga, Memory, Use, total_use
+from pulsefab_hdl.array import NeuronArray, layouts
+from pulsefab_hdl.array.synapse import SynapseUnit
+from pulsefab_hdl.parts.generated import GeneratedUnit
+
+_LUTS_OF_CONTROL, _LUTS_OF_LANE, _LUTS_OF_SYNAPSE_UNIT = 1800, 1000, 700
+
+
+def array_footprint(config: ArrayConfig, fpga: Fpga) -> Footprint:
+    memories, logic = [], [Use(luts=_LUTS_OF_CONTROL + config.lanes * _LUTS_OF_LANE)]
+    for name, part in _parts(Fragment.get(NeuronArray(config), None), ""):
+        if isinstance(part, MemoryInstance):
+            width, depth = Shape.cast(part._data.shape).width, part._data.depth
+            by_synapse = depth >= len(layouts.slots(config)) and "types" not in name
+            memory = Memory(width, depth, by_synapse=by_synapse, weights=int("weights" in name))
+            memories += [memory] * len(part._read_ports)
+        for origin in part.origins or ():
+            if isinstance(origin, GeneratedUnit):
+                logic.append(fpga.pipeline(origin.graph))
+            elif isinstance(origin, SynapseUnit):
+                logic += [Use(luts=_LUTS_OF_SYNAPSE_UNIT), *_products(config, fpga)]
+    return Footprint(fpga, tuple(memories), total_use(logic), config.formats.weight_bits)
+
+
+def _parts(fragment: Fragment, name: str) -> Iterator[tuple[str, Fragment]]:
+    yield name, fragment
+    for part, own, _ in fragment.subfragments:
+        yield from _parts(part, own or "")
+
+
+def _products(config: ArrayConfig, fpga: Fpga) -> list[Use]:
+    """Those of the unit for the built-in rules: the decay, the gain, and the current's growth."""
+    f = config.formats
+    decay = fpga.product((f.weight_bits, False), (f.coefficient_bits, False))
+    gain = fpga.product((f.sense_bits, True), (f.coefficient_bits, True))
+    if not config.features & {"potential", "current"}:
+        return []
+    return [decay, gain, *[decay] * ("current" in config.features)]

@@ -1,0 +1,115 @@
+"""The event cores that are signed off, and the scenarios that they must pass."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pulsefab.array.event_core.config import DRIVE, PLAIN, EventConfig
+from pulsefab.array.protocol import Stream
+from pulsefab.compiler.tables import quantise
+from pulsefab.network import Network
+from pulsefab.network.connections import AllToAll, Listed
+from pulsefab.rules.equations.definition import INITIAL
+from pulsefab.rules.formats import Formats
+from pulsefab.rules.static import StaticSynapse
+from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
+from pulsefab_sim.regression.event_cases import EventScript, event_case
+from pulsefab_sim.regression.event_cores import Bed
+from pulsefab_sim.regression.event_rules import COUNTER, PAIRING, WATCHING, Used
+from pulsefab_sim.regression.session import READS, Session, Step, joined
+
+# Short words and small tables, so that random networks reach the top of each.
+_STATIC = EventConfig(
+    formats=Formats(
+        weight_bits=6,
+        weight_fraction=4,
+        potential_bits=9,
+        timer_bits=3,
+        coefficient_bits=5,
+        count_bits=5,
+    ),
+    lanes=2,
+    width=4,
+    neurons=70,
+    neuron_types=40,
+    bundles=14,
+    history=7,
+    pointers=300,
+    rows=400,
+    row_bits=28,
+    block_words=32,
+    gap_bits=3,
+    weight_bits=7,
+    sum_bits=(12,),
+    features=frozenset(
+        {PLAIN, DRIVE, "refractory", "leak", "inhibition", "dense", "gaps", "weighted"}
+    ),
+)
+_RULES = replace(
+    _STATIC,
+    lanes=1,
+    width=1,
+    neurons=48,
+    row_bits=12,
+    block_words=512,
+    synapses=250,
+    source_traces=60,
+    target_traces=60,
+    sum_bits=(11, 11),
+    features=frozenset({PLAIN, DRIVE, "weighted"}),
+)
+_SYNAPSES = Used(PAIRING, ("offset", INITIAL + "w")), Used(WATCHING, (INITIAL + "uses",))
+
+
+def beds() -> dict[str, Bed]:
+    return {"events": Bed(_STATIC), "event-rules": Bed.of(_RULES, [COUNTER], _SYNAPSES)}
+
+
+def scenarios(bed: Bed, seeds: int) -> Iterator[Scenario]:
+    """Those that catch most for their length come first, since a mutant runs until it is caught."""
+
+    def cases(chosen: range) -> Iterator[Scenario]:
+        return (EventScript(event_case(seed, bed), bed).scenario for seed in chosen)
+
+    yield from cases(range(seeds)[1:6])
+    yield from cases(range(1))  # it sweeps the refusals
+    yield all_fire(bed.config)
+    yield from cases(range(seeds)[6:])
+    yield long_run(bed.config)
+
+
+def all_fire(config: EventConfig) -> Scenario:
+    """A full core whose neurons all fire together, again and again, while the host dawdles."""
+    f, sources = config.formats, config.neurons // 2
+    step, cells = 2.0**-f.weight_fraction, config.neurons - sources
+    network = Network(tick_ms=1, formats=f)
+    ticks, neurons = np.nonzero(np.arange(24)[:, None] % 2 * np.ones(sources))
+    network.add_population("sources", sources, pulses=(ticks * 1.0, neurons))
+    network.add_population("cells", cells, input=2 * step, input_weight=1, threshold=step)
+    rng = np.random.default_rng(0)
+    pairs = np.column_stack([np.arange(4 * cells) % cells, rng.integers(cells, size=4 * cells)])
+    network.connect(
+        "cells", "cells", Listed(pairs), StaticSynapse(rng.integers(9, size=len(pairs)) * step)
+    )
+    if "dense" in config.features:
+        weights = rng.integers(9, size=sources * cells) * step
+        network.connect("sources", "cells", AllToAll(), StaticSynapse(weights))
+    return _played("every neuron fires", network, config, 24, Stream(3), Pauses(200, 240, 150))
+
+
+def long_run(config: EventConfig) -> Scenario:
+    """One RUN whose length has many bits, and in which the counts fill up."""
+    network = Network(tick_ms=1, formats=config.formats)
+    network.add_population("cells", 3, input=[0.125, 0.25, 1], input_weight=1)
+    return _played("a long run", network, config, 2**12 + 5, Stream(0), Pauses())
+
+
+def _played(
+    name: str, network: Network, config: EventConfig, ticks: int, stream: Stream, pauses: Pauses
+) -> Scenario:
+    session = Session(quantise(network), config)
+    steps = [Step(session.image.load_commands())]
+    for inputs, length in session.schedule(ticks):
+        steps += [inputs, session.run(length, stream)]
+    return Scenario(name, 1, (Exchange(*joined([*steps, session.ask(*READS)]), pauses),), ticks)
