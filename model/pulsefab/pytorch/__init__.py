@@ -30,7 +30,7 @@ def to_torch(
         network: Sources and neurons with rules, joined by static and delta synapses.
         input: The source whose pulses the module takes; by default the only one.
         output: A population, for its pulses, or one of its variables, as ``"out.v"``. By default
-            it is the only population that feeds no other.
+            it is the only population that feeds no other, or its potential if it cannot fire.
         weight_bits: The length to which weights are held, with their sign. By default it is that
             of the network's `formats`, or 32 for integer neurons without any.
         constants: Constants of the rules to train too, such as ``"hidden.threshold"``.

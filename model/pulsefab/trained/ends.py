@@ -31,7 +31,7 @@ class Ends:
 
     @classmethod
     def of(cls, network: Network, input: str | None, output: str | None) -> "Ends":
-        """Check both names. One that is None stands for the only possible one."""
+        """Check both names. For None, take the only source, or the only last population."""
         parts = network.populations
         sources = [name for name, each in parts.items() if isinstance(each, Source)]
         if not sources:
@@ -48,6 +48,8 @@ class Ends:
                 each.source for each in network.projections.values() if each.source != each.target
             }
             output = _only("output", [name for name in outputs if name not in feeding])
+            if (rule := parts[output].rule) and not rule.texts["fires"]:
+                output += f".{next(iter(rule.state))}"
         rules = {name: each.rule for name, each in parts.items() if each.rule}
         outputs = {f"{n}.{x}": (n, x) for n, rule in rules.items() for x in rule.state} | outputs
         if output in sources:

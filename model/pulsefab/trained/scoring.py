@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pulsefab.compiler import compile_network
 from pulsefab.compiler.feed import Feed
 from pulsefab.compiler.sources import ListedTrain
+from pulsefab.errors import warn
 from pulsefab.io.progress import progress_bar
 from pulsefab.network import Network
 from pulsefab.values import Floats, Ints
@@ -70,7 +71,8 @@ def score(
         labels: For each sample, the number of its output.
         input: The source that sends the samples; by default the only one.
         output: The population whose pulses are counted, or a variable such as ``"out.v"``, whose
-            last value gives the class. By default it is the only population that feeds no other.
+            last value gives the class. By default it is the only population that feeds no other, or
+            its potential if it cannot fire.
         progress: Show a progress bar on stderr.
     """
     started, ends = perf_counter(), Ends.of(network, input, output)
@@ -88,9 +90,12 @@ def score(
         return batch.run(feed, len(sample), [ends.output])[ends.read]
 
     with progress_bar("scoring", len(given), "samples", show=progress) as bar:
-        return scored(
+        found = scored(
             batch, answer, given, classes, "last" if ends.variable else "sum", bar, started
         )
+    if not found.outputs.any():
+        warn(f"the output {ends.read!r} is 0 for every sample, so each gets the class 0")
+    return found
 
 
 def scored(

@@ -201,7 +201,7 @@ def test_a_setting_that_trades_bits_for_speed_changes_none():
 )
 def test_a_rule_with_no_gradient_runs_but_says_why_it_cannot_learn(rule, cause):
     with pytest.warns(pf.PulsefabWarning, match=f"'out' gives no gradient.*{cause}"):
-        module = pf.to_torch(one_layer(rule, 2))
+        module = pf.to_torch(one_layer(rule, 2), output="out")
     with pytest.raises(pf.InputError, match=cause):
         module(PULSES).sum().backward()
 

@@ -102,6 +102,17 @@ def test_the_command_takes_the_only_input_and_output(network, rtl, cli, tmp_path
     assert (result["accuracy"], result["classes"]) == (2 / 3, [0, 1, 1])
 
 
+def test_an_output_that_cannot_fire_is_read_by_its_potential(network):
+    adds = pf.NeuronRule(
+        "adds", arithmetic="integer", state={"v": {"bits": 8}}, step="v += current"
+    )
+    network.add_population("sums", 2, neuron=adds)
+    network.connect("out", "sums", pf.OneToOne(), pf.StaticSynapse(1))
+    assert pf.score(network, SAMPLES, [0, 1, 1]).outputs.tolist() == [[3, 0], [0, 3], [0, 3]]
+    with pytest.warns(pf.PulsefabWarning, match="'sums' is 0 for every sample"):
+        pf.score(network, SAMPLES, [0, 1, 1], output="sums")
+
+
 def test_without_pytorch_the_extra_is_named(network, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(pf.PulsefabError, match=r"pip install 'pulsefab\[torch\]'"):
