@@ -408,6 +408,13 @@ def rules_of(network: Network) -> dict[str, Equations]:
     return {part.name: part.rule for part in parts if isinstance(part, RuleUse)}
 
 
+def last_populations(network: Network) -> list[str]:
+    """Return the populations of neurons that feed no other."""
+    feeding = {each.source for each in network.projections.values() if each.source != each.target}
+    neurons = (name for name, each in network.populations.items() if not isinstance(each, Source))
+    return [name for name in neurons if name not in feeding]
+
+
 def input_number(network: Network, projection: Projection) -> int:
     """Return which of its target rule's `inputs` a projection feeds, from 1; 0 for the current."""
     rule = network.populations[projection.target].rule

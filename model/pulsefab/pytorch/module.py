@@ -60,7 +60,7 @@ class NetworkModule(torch.nn.Module):
             result = Call(plan, pulses, self.weights, self._by_population()).result()
         if plan.ends.variable:
             result = self._in_units(result)
-        if result.requires_grad and not (plan.learns or pulses.requires_grad):
+        if result.requires_grad and plan.stuck and not (plan.learns or pulses.requires_grad):
             result.register_hook(self._refuse_gradient)
         return result
 

@@ -77,16 +77,12 @@ class Neurons:
         given = [*map(self._typed, self.inputs), *((n, sums) for n in self.tick.sums.values())]
         wanted = [*zip(self._results, (torch.float32, torch.float64), strict=False)]
         wanted += [(node, kind_of(self._old(port))) for port, node in self._state.items()]
-        return Evaluator(
-            given, wanted + [(n, self.real) for n in self._saved] * saves, self.real, device
-        )
+        wanted += [(node, self.real) for node in self._saved if saves]
+        return Evaluator(given, wanted, self.real, device)
 
     def _make_backward(self, device: torch.device) -> Evaluator:
-        given, wanted = (
-            [(n, self.real) for n in each]
-            for each in ([*self._seeds, *self._saved], self._gradients)
-        )
-        return Evaluator(given, wanted, self.real, device)
+        given = [(node, self.real) for node in (*self._seeds, *self._saved)]
+        return Evaluator(given, [(node, self.real) for node in self._gradients], self.real, device)
 
     def _old(self, port: str) -> Node:
         return next(node for node in self.inputs if node.name == port)

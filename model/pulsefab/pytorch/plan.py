@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from pulsefab.compiler import compile_network
+from pulsefab.compiler.program import NeuronTable
 from pulsefab.errors import InputError, located, unknown
 from pulsefab.network import Network
 from pulsefab.network.changing import copied
@@ -25,6 +26,8 @@ from .neurons import Neurons
 from .synapses import Synapses
 from .tick import Tick
 from .words import DOUBLE_LIMIT
+
+_LONG_BITS = 60
 
 
 class Plan:
@@ -53,12 +56,7 @@ class Plan:
         _check_parts(network, ends)
         self.program = program = compile_network(ends.fed(network, np.zeros((0, 0))))
         self.tables = dict(zip(network.populations, program.neurons, strict=True))
-        self.most_pulses = {
-            name: table.rule.rule.graph.outputs["pulses"].high
-            if table.rule and table.rule.rule.bursts
-            else 1
-            for name, table in self.tables.items()
-        }
+        self.most_pulses = {name: _most_pulses(table) for name, table in self.tables.items()}
         parts = network.projections.values(), program.topology.projections, program.synapses
         self.synapses = [
             Synapses(each, placed, table, program, self._bits(each.target, weight_bits))
@@ -85,12 +83,8 @@ class Plan:
         return table.constants | table.state | {"drive": table.drive}
 
     def _bits(self, target: str, asked: int | None) -> int:
-        integer = self.network.populations[target].integer
-        most = (
-            DEFAULT_BITS
-            if integer and not self.network._formats
-            else self.program.formats.weight_bits
-        )
+        fitted = self.network.populations[target].integer and not self.network._formats
+        most = DEFAULT_BITS if fitted else self.program.formats.weight_bits
         if asked is not None and whole("weight_bits", asked, 2, DEFAULT_BITS) > most:
             raise InputError(f"weight_bits is {asked}, but the network's formats have only {most}")
         return asked or most
@@ -117,7 +111,10 @@ class Plan:
         free = [
             n for n, formula in tick.formulas.items() if not names_in(formula).isdisjoint(trained)
         ]
-        return Neurons(tick, free, shown, double=population.rule.extended)
+        # Functions, and the squares of long words, go beyond the range of a float32.
+        nodes = self.program.rules[population.rule.name].graph.nodes
+        long = population.integer and max(each.bits for each in nodes) > _LONG_BITS
+        return Neurons(tick, free, shown, double=population.rule.extended or long)
 
     def _drive_span(self, name: str) -> Span:
         if any(each.population == name for each in self.network.frames):
@@ -168,6 +165,11 @@ class Plan:
                 stuck.append(f"population {name!r} gives no gradient to {others}: {cause}")
             waiting += {each.source for each in reached if each.source in self.neurons} - {*waiting}
         return stuck, learns
+
+
+def _most_pulses(table: NeuronTable) -> int:
+    outputs = table.rule.rule.graph.outputs if table.rule else {}
+    return outputs["pulses"].high if "pulses" in outputs else 1
 
 
 def _why_stuck(population: Population, variable: str) -> str:

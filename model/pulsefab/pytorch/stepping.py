@@ -104,11 +104,12 @@ class Call:
                 self._sent |= {name: torch.stack(each.ticks) for name, each in outputs.items()}
         return torch.stack(self._run(last, self._steps)[1])
 
+    def _size(self, name: str) -> int:
+        return self._plan.program.topology.population(name).size
+
     def _listed(self, train: ListedTrain) -> Tensor:
-        pulses, own = (
-            np.zeros((self._steps, 1, train.population.size), np.float32),
-            train.ticks < self._steps,
-        )
+        pulses = np.zeros((self._steps, 1, train.population.size), np.float32)
+        own = train.ticks < self._steps
         pulses[train.ticks[own], 0, train.neurons[own]] = 1
         return torch.as_tensor(pulses, device=self._device)
 
@@ -139,16 +140,14 @@ class Call:
         words |= plan.first_words(name) | plan.widths[name]
         words |= constants.compiled(population) if parameters else {}
         trained = [constants.smooth(formulas[node], values, parameters) for node in neurons.trained]
-        shape = self._batch, plan.program.topology.population(name).size
+        shape = self._batch, self._size(name)
         return Running(neurons, shape, self._device, words, trained)
 
     def _drives(self, name: str) -> dict[int, np.ndarray]:
         """A population's external input, from each tick in which it changes."""
         program, found = self._plan.program, {}
         feed = Feed(program.changes, (), program.frames)
-        drive = np.broadcast_to(
-            self._plan.tables[name].drive, program.topology.population(name).size
-        )
+        drive = np.broadcast_to(self._plan.tables[name].drive, self._size(name))
         for tick in range(self._steps):
             for change in feed.changes(tick):
                 if change.population.name == name:
@@ -157,7 +156,7 @@ class Call:
         return found
 
     def _inflow(self, name: str, group: Sequence[str], ticks: int) -> Inflow:
-        kind, size = self._sum_type(name), self._plan.program.topology.population(name).size
+        kind, size = self._sum_type(name), self._size(name)
         ports = self._plan.neurons[name].tick.sums
         known: dict[str, list[Tensor]] = {port: [] for port in ports}
         loops: dict[str, list[Loop]] = {port: [] for port in ports}
@@ -168,9 +167,8 @@ class Call:
                     loops[each.port].append((each.source, late, deliver))
                 elif late < ticks:
                     sums = deliver(self._sent[each.source][: ticks - late].to(kind))
-                    known[each.port] += [
-                        functional.pad(sums, (0, 0, 0, 0, late, 0)) if late else sums
-                    ]
+                    sums = functional.pad(sums, (0, 0, 0, 0, late, 0)) if late else sums
+                    known[each.port].append(sums)
         zero, shape = torch.zeros((), dtype=kind, device=self._device), (ticks, self._batch, size)
         totals = [reduce(torch.add, own or [zero]).expand(shape).unbind() for own in known.values()]
         return Inflow(totals, list(loops.values()))
@@ -188,11 +186,8 @@ class Call:
                 f"population {name!r}: its weights may add up to over 53 bits, which PyTorch "
                 "cannot sum exactly"
             )
-        return (
-            torch.float32
-            if reach <= SINGLE_LIMIT and _keeps_all_bits(self._device)
-            else torch.float64
-        )
+        short = reach <= SINGLE_LIMIT and _keeps_all_bits(self._device)
+        return torch.float32 if short else torch.float64
 
 
 def _keeps_all_bits(device: torch.device) -> bool:

@@ -9,6 +9,7 @@ from pulsefab.errors import InputError, unknown
 from pulsefab.network import Network
 from pulsefab.network.changing import copied
 from pulsefab.network.connections import Shape
+from pulsefab.network.network import last_populations
 from pulsefab.network.populations import Source
 from pulsefab.network.pulses import checked_pulses
 from pulsefab.values import Floats
@@ -44,10 +45,7 @@ class Ends:
             raise InputError(known) if input in parts else unknown("input", input, sources)
         outputs = {name: (name, "") for name in parts if name not in sources}
         if output is None:
-            feeding = {
-                each.source for each in network.projections.values() if each.source != each.target
-            }
-            output = _only("output", [name for name in outputs if name not in feeding])
+            output = _only("output", last_populations(network))
             if (rule := parts[output].rule) and not rule.texts["fires"]:
                 output += f".{next(iter(rule.state))}"
         rules = {name: each.rule for name, each in parts.items() if each.rule}

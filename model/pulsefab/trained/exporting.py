@@ -17,8 +17,9 @@ from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError, located, warn
 from pulsefab.io.files import PathLike, staged_file
 from pulsefab.network import Network
+from pulsefab.network.nir.layout import Layout
 from pulsefab.network.nir.reading import Node, read_nodes
-from pulsefab.network.nir.writing import Export
+from pulsefab.network.nir.writing import graph_of
 from pulsefab.network.toml import load_network
 from pulsefab.network.toml_writer import save_network
 
@@ -34,10 +35,10 @@ def save_nir(network: Network, path: PathLike, *, overwrite: bool = False) -> li
     has no node for.
     """
     with located(network.origin):
-        export = Export(network)
+        graph = graph_of(layout := Layout(network))
     quantise(network)  # what cannot run should not travel
     with staged_file(path, overwrite=overwrite) as staging, TemporaryDirectory() as folder:
-        nir.write(staging, export.graph)
+        nir.write(staging, graph)
         digest = _digest(read_nodes(staging))
         save_network(network, Path(folder, _NETWORK))
         with h5py.File(staging, "a") as file:
@@ -47,7 +48,7 @@ def save_nir(network: Network, path: PathLike, *, overwrite: bool = False) -> li
                 own.create_dataset(
                     f"files/{each.name}", data=np.fromfile(each, np.uint8), compression="gzip"
                 )
-    return export.lost
+    return layout.lost
 
 
 def carried_network(path: PathLike) -> Network | None:

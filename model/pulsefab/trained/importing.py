@@ -13,8 +13,8 @@ from pulsefab.network.network import Network
 from pulsefab.network.nir.built_in import built_in_network, suits_built_in
 from pulsefab.network.nir.inputs import as_steps
 from pulsefab.network.nir.layers import Layers
+from pulsefab.network.nir.layout import Layout
 from pulsefab.network.nir.maps import stacked
-from pulsefab.network.nir.writing import Export
 from pulsefab.network.pulses import Pulses
 from pulsefab.rules.formats import Formats
 from pulsefab.values import reals
@@ -116,11 +116,10 @@ def _own_network(
     """The network that our own export carries, if it has that tick and can take that input."""
     if (carried := carried_network(path)) is None:
         return None
-    export, steps = Export(carried), None
+    layout, steps = Layout(carried), None
     if input is not None:
-        ends = Ends.of(carried, None, export.outputs[0])
-        shape = tuple(export.graph.nodes[ends.input].input_type["input"].tolist())
-        steps = as_steps(input, shape, carried.tick_ms, channels_last=False)
+        ends = Ends.of(carried, None, layout.outputs[0])
+        steps = as_steps(input, layout.shape(ends.input), carried.tick_ms, channels_last=False)
         carried = ends.fed(carried, steps)
     if not np.isclose(reals("tick_ms", tick_ms), carried.tick_ms, rtol=1e-9, atol=0):
         warn(f"{path}: its own tick is {carried.tick_ms:g} ms, so only its nodes are imported")
@@ -130,7 +129,7 @@ def _own_network(
         return None
     network = ImportedNetwork()
     vars(network).update(vars(carried), origin=str(path))
-    network.lags, network.output_lag = export.lags, max(export.lags[n] for n in export.outputs)
+    network.lags, network.output_lag = layout.lags, max(layout.lags[n] for n in layout.outputs)
     network.conventions = "the steps of its own rules, which the file carries"
     return network
 
