@@ -1,6 +1,8 @@
 from . import album, circuits, golden, stdp, studies
 from .array.config import ArrayConfig
 from .array.device import Device
+from .array.event_core.config import EventConfig
+from .array.event_core.sizing import event_core_for
 from .array.serial_port import connect
 from .compiler import compile_network
 from .compiler.program import Program
@@ -47,6 +49,7 @@ __all__ = [
     "CurrentSynapse",
     "DeltaSynapse",
     "Device",
+    "EventConfig",
     "FixedInDegree",
     "Formats",
     "InputError",
@@ -75,6 +78,7 @@ __all__ = [
     "connect",
     "correlation",
     "edges",
+    "event_core_for",
     "golden",
     "load_events",
     "load_frames",

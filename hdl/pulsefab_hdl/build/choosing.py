@@ -4,7 +4,7 @@ from typing import Any
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.array.event_core.config import EventConfig
-from pulsefab.array.event_core.sizing import general_core, sized_for_network
+from pulsefab.array.event_core.sizing import event_core_for, general_core
 from pulsefab.array.fpgas import target_named
 from pulsefab.errors import InputError
 from pulsefab.network import Network
@@ -22,7 +22,7 @@ def chosen_core(
         size = changes.get("lanes"), changes.get("lane_width")
         if network is None:
             return general_core(target_named(board.name), *size)
-        return sized_for_network(network, board.name, *size)
+        return event_core_for(network, board.name, *size)
     if network and on_board and not changes:
         choice = Fitting(network).array_on(board)
         if choice.config:

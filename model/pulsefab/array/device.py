@@ -17,7 +17,7 @@ from pulsefab.network.network import ticks_in
 from pulsefab.rules.equations.fixed import RuleDigest
 from pulsefab.simulation.recording import Recording, recording_of
 from pulsefab.simulation.stretches import Simulation
-from pulsefab.values import Ints
+from pulsefab.values import Floats, Ints
 
 from .config import ArrayConfig
 from .event_core import protocol as event_protocol
@@ -149,21 +149,24 @@ class Device:
         runner = ArrayRunner(self, program, pulses=pulses)
         return recording_of(runner.record(ticks, progress=progress, on_frame=on_frame))
 
-    def counts(self, network: Network, samples: ArrayLike, *, input: str, output: str) -> Ints:
+    def run_samples(
+        self, network: Network, samples: ArrayLike, *, input: str, output: str
+    ) -> Ints | Floats:
         """Load `network` into an event core once, and run each sample from the initial state.
 
         Args:
             samples: The pulses of the source `input`, as steps x samples x channels. Step k is a
                 pulse at k ticks, and a sample runs for as many ticks as it has steps.
+            output: A population, or one of its variables, as in ``"out.v"``.
 
         Returns:
-            How often each neuron of `output` fired, as samples x neurons.
+            Samples x neurons: how often each fired, or the variable's last value.
         """
         self.load(compile_network(network))
         if not isinstance(self._image, EventImage):
             raise InputError("only the event core starts again without being loaded; use run()")
         runs = SampleRuns(self._image, samples, input, output)
-        return runs.counts_in([self.ask(each) for each in runs.batches()])
+        return runs.results_in([self.ask(each) for each in runs.batches()])
 
     def simulation(self, network: Network, *, pulses: bool | Iterable[str] = True) -> Simulation:
         """Load `network`, to run it in stretches and to feed and change it between them.

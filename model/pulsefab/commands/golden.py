@@ -49,7 +49,7 @@ def make(
       pulsefab golden make my-network.toml --ms 50 --out vectors/mine
       pulsefab golden make my-network.toml --ms 50 --core events --out vectors/events
     """
-    from pulsefab.array.event_core.sizing import sized_for_network
+    from pulsefab.array.event_core.sizing import event_core_for
     from pulsefab.array.fpgas import DEFAULT_BOARD
     from pulsefab.golden import make_vector, read_vector
     from pulsefab.golden.coverage import quick_coverage
@@ -57,7 +57,7 @@ def make(
     found = options.chosen_network(network, image, size, frame_ms)
     config = None
     if core == "events":
-        config = sized_for_network(found, board or DEFAULT_BOARD, lanes, lane_width)
+        config = event_core_for(found, board or DEFAULT_BOARD, lanes, lane_width)
     elif (board, lanes, lane_width) != (None, None, None):
         raise click.UsageError("--board, --lanes and --lane-width size the core of --core events")
     manifest = make_vector(

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulsefab.compiler.sources import ListedTrain
-from pulsefab.errors import InputError, warn
+from pulsefab.errors import InputError, unknown, warn
+from pulsefab.rules.ports import Role, numbered
 from pulsefab.simulation.run_data import opening_pulses
-from pulsefab.values import Ints
+from pulsefab.values import Floats, Ints
 
 from .. import encode
 from ..protocol import Record, Stream
 from .image import EventImage
 from .protocol import Memory, grouped_fires, read_commands
+from .units import neuron_packing, rule_of
 
 _AT_ONCE = 256  # samples that are sent ahead of their answers
 
@@ -26,7 +28,13 @@ class SampleRuns:
     def __init__(self, image: EventImage, samples: ArrayLike, input: str, output: str) -> None:
         program, self._samples = image.program, np.asarray(samples)
         self._image, topology = image, program.topology
-        self._input, self._output = topology.population(input), topology.population(output)
+        is_whole = any(each.name == output for each in topology.populations) or "." not in output
+        name, _, self._variable = (output, "", "") if is_whole else output.rpartition(".")
+        self._input, self._output = topology.population(input), topology.population(name)
+        self._rule = rule_of(program.neurons[topology.populations.index(self._output)])
+        variables = [each.name for each in self._rule.state] if self._rule else []
+        if not is_whole and self._variable not in variables:
+            raise unknown(f"variable of {name!r}", self._variable, variables)
         if not program.neurons[topology.populations.index(self._input)].source:
             raise InputError(f"input: the population {input!r} is no source")
         shape, channels = self._samples.shape, self._input.size
@@ -59,12 +67,20 @@ class SampleRuns:
         for first in numbers[::_AT_ONCE]:
             yield b"".join(map(self.commands, numbers[first : first + _AT_ONCE]))
 
-    def counts_in(self, answers: Sequence[Sequence[Record]]) -> Ints:
-        """Each sample's counts, from the answers to the `batches`."""
+    def results_in(self, answers: Sequence[Sequence[Record]]) -> Ints | Floats:
+        """Each sample's counts or last values, from the answers to the `batches`."""
         shape, config = (self._samples.shape[1], self._output.size), self._image.config
         reads = [(Memory.NEURONS, shape[0] * shape[1])]
         (words,) = self._image.tables_in(list(chain(*answers)), reads)
-        counts = config.tables[Memory.NEURONS].packing.numbers(words, "count").reshape(shape)
+        fields = config.tables[Memory.NEURONS].packing
+        for n, each in enumerate(self._rule.state if self._rule else ()):
+            if each.name == self._variable:
+                packing = neuron_packing(config.formats, self._rule, Role.STATE)
+                values = packing.numbers(
+                    words[:, fields["variables"].place], numbered(Role.STATE, n)
+                )
+                return values.reshape(shape) * each.step
+        counts = fields.numbers(words, "count").reshape(shape)
         if counts.max() == 2**config.formats.count_bits - 1 < len(self._samples):
             warn("a counter of the core is full, so the counts may be too low")
         return counts

@@ -45,7 +45,7 @@ _ROOMY = 0.96  # a core takes no more of any resource, if it need not
 _WORTH_IT = 1.1  # a larger core must be so much faster
 
 
-def sized_for_network(
+def event_core_for(
     network: Network,
     board: str = DEFAULT_BOARD,
     lanes: int | None = None,
