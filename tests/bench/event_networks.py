@@ -1,11 +1,15 @@
-"""The networks on which the event core is measured. `python event_networks.py DIR` saves them."""
+"""The networks on which the event core and `fit` are measured. `python event_networks.py DIR` saves them."""
 
 import sys
 from pathlib import Path
 
+import matplotlib.cbook
 import numpy as np
 
 import pulsefab as pf
+from pulsefab.papers.catalogue import find_network
+
+PHOTO = Path(matplotlib.cbook.get_sample_data("grace_hopper.jpg", asfileobj=False))
 
 # Takes its input for a few ticks, and fires once for each time that it passes the threshold.
 COUNTING = pf.NeuronRule(
@@ -95,6 +99,10 @@ NETWORKS = {
     "trace-stdp": lambda: plastic(200, 50, "trace-stdp", scale=0.05),
     "tsodyks-markram": lambda: plastic(300, 100, "tsodyks-markram", weight=0.1),
     "wide-pulses": lambda: wide_pulses(1500),
+    "spots": lambda: find_network("spots", PHOTO, (48, 40)),
+    "gradient": lambda: find_network("gradient", PHOTO, (9, 9)),
+    "small-trace-stdp": lambda: plastic(80, 40, "trace-stdp", scale=0.1),
+    "small-delays": lambda: leaky(400, 20, delays=12),
 }
 
 if __name__ == "__main__":

@@ -4,15 +4,15 @@ from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from pulsefab.array.event_core.config import EventConfig
+from pulsefab.array.event_core.config import VARIED, EventConfig
 from pulsefab.array.event_core.graphs import lane_graph, neuron_kinds, prefix_of
 from pulsefab.array.event_core.protocol import Memory
-from pulsefab.array.event_core.units import neuron_packing
+from pulsefab.array.event_core.units import SOURCE_KIND, neuron_packing
 from pulsefab.rules.noise import MASK_BITS
 from pulsefab.rules.options import RAMP_FRACTION
 from pulsefab.rules.ports import Role
 from pulsefab_hdl.parts.generated import GeneratedUnit, shape_of
-from pulsefab_hdl.parts.logic import READ, delay, register, taps, tree, write_either
+from pulsefab_hdl.parts.logic import READ, delay, ram, register, taps, tree, write_either
 from pulsefab_hdl.parts.signature import Signature
 
 from . import layouts
@@ -34,7 +34,13 @@ class Lane(wiring.Component):
 
     def __init__(self, config: EventConfig, index: int) -> None:
         self._config, self._index = config, index
-        self._unit = GeneratedUnit(graph := lane_graph(config))
+        graph, self._varied = lane_graph(config), VARIED in config.features
+        constants = (
+            prefix_of(kind) + name
+            for kind, rule in neuron_kinds(config).items()
+            for name in neuron_packing(config.formats, rule, Role.CONSTANT)
+        )
+        self._unit = GeneratedUnit(graph, steady=() if self._varied else set(constants))
         self.latency = _FETCH + self._unit.latency  # from `row` to `store`
         row = layouts.row(config)
         super().__init__(
@@ -54,19 +60,11 @@ class Lane(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, config, load, unit = Module(), self._config, self.load, self._unit
+        m, config, unit = Module(), self._config, self._unit
         m.submodules.unit = unit
         write, read = layouts.table_ram(m, config, Memory.NEURONS)
-        write_type, read_type = layouts.table_ram(m, config, Memory.TYPES)
-        m.d.comb += [
-            read.addr.eq(self.row),
-            self.word.eq(register(m, read.data, "word")),
-            read_type.addr.eq(self.word.type),
-            write_type.en.eq(load.strobes[Memory.TYPES]),
-            write_type.addr.eq(load.entry),
-            write_type.data.eq(layouts.staged(config, load, Memory.TYPES)),
-        ]
-        word, type = delay(m, self.word, READ, "word"), register(m, read_type.data, "type")
+        m.d.comb += [read.addr.eq(self.row), self.word.eq(register(m, read.data, "word"))]
+        word, type = delay(m, self.word, READ, "word"), self._type(m)
         given = {name: each[name] for each in (word, type, self.sums) for name, _ in each.shape()}
         given |= {"told": self.told, "tick": self.tick, "pool": self.pool}
         for kind, rule in neuron_kinds(config).items():
@@ -90,6 +88,23 @@ class Lane(wiring.Component):
             m.d.sync += self.outcome[name].eq(Mux(self.store, unit.result(result), 0))
         m.d.sync += self.saturated.eq(Mux(self.store, unit.result("saturated"), 0))
         return m
+
+    def _type(self, m: Module) -> data.View:
+        """The type of `word`, two cycles later."""
+        config, load = self._config, self.load
+        staged = layouts.staged(config, load, Memory.TYPES)
+        # The constants are the last field, and all that is not kept by type lies in registers.
+        bits = staged.shape().size - config.constant_bits * (not self._varied)
+        write, read = ram(m, "types", bits, config.tables[Memory.TYPES].depth)
+        m.d.comb += [
+            write.en.eq(load.strobes[Memory.TYPES] & load.lanes[self._index]),
+            write.addr.eq(load.entry),
+            write.data.eq(staged),
+            read.addr.eq(self.word.type),
+        ]
+        takes = write.en & (staged.kind != SOURCE_KIND)
+        rest = register(m, staged.as_value()[bits:], "constants", enable=takes)
+        return staged.shape()(Cat(register(m, read.data, "type"), rest))
 
     def _loaded(self, table: Memory) -> tuple[Value, Value, data.View]:
         """When, where and what the host writes into this lane's bank of a table."""

@@ -63,7 +63,7 @@ def load(config: EventConfig) -> StructLayout:
         {
             "strobes": len(Memory),
             "entry": range(max(each.entries for each in config.tables.values()) + 1),
-            "lanes": config.lanes,  # of the row of `entry`, in a table that has a bank for each
+            "lanes": config.lanes,  # of the row of `entry`, if each has a bank; else all
             "staged": in_parts(max(each.packing.bits for each in config.tables.values())),
         }
     )

@@ -173,7 +173,9 @@ class Loader(wiring.Component):
         last_row = entry[bits:] == last[bits:]
         m.d.sync += [
             written.strobes.eq(Const(1) << table),
-            written.lanes.eq(layouts.between(entry[:bits], last[:bits], lanes, Const(1), last_row)),
+            written.lanes.eq(
+                layouts.between(entry[:bits], last[:bits], lanes, by_rows, by_rows & last_row)
+            ),
             entry.eq((entry | Mux(by_rows, lanes - 1, 0)) + 1),
         ]
         with m.If(last_row & (by_rows | (entry[:bits] == last[:bits]))):

@@ -64,7 +64,12 @@ class Synapses(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, config, visit, bundle = Module(), self._config, self.visit, self.bundle
-        m.submodules.unit = unit = GeneratedUnit(unit_graph(config))
+        units = synapse_units(config).items()
+        steady = {
+            "unit",
+            *(prefix_of(n) + name for n, own in units for name in own.packing(SHARED)),
+        }
+        m.submodules.unit = unit = GeneratedUnit(unit_graph(config), steady=steady)
         valids = taps(m, visit.valid, _FETCH + unit.latency, "valid")
         stores = {place: valids[-1] & (self.place == n) for n, place in enumerate(STORES)}
         numbers = {OWN: visit.pointer, AT_SOURCE: visit.source.neuron, AT_TARGET: visit.target}
@@ -77,7 +82,7 @@ class Synapses(wiring.Component):
                 entry = self._store(m, place, numbers[place], stores[place], unit)
                 words[place] = entry.words
                 given[f"{place}_fan"] = entry.fan if place != OWN else 1
-        for number, own in synapse_units(config).items():
+        for number, own in units:
             for place, word in words.items():
                 given |= layouts.unpacked(own.packing(place), word, prefix_of(number))
         unit.feed(m, given)

@@ -1,7 +1,7 @@
 """A graph as a pipeline that takes new inputs in every cycle and never stalls."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from amaranth import Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
@@ -23,11 +23,14 @@ class GeneratedUnit(wiring.Component):
 
     Each input is a port, and each output a port ``new_NAME`` that follows `latency` cycles on.
 
-    Inputs should come straight from registers, and the outputs do.
+    Inputs should come straight from registers, and the outputs do. The `steady` ones must not
+    change while anything is under way, and are not carried along.
     """
 
-    def __init__(self, graph: Graph, *, least_latency: int = 0) -> None:
-        self.graph = graph
+    def __init__(
+        self, graph: Graph, *, least_latency: int = 0, steady: Collection[str] = ()
+    ) -> None:
+        self.graph, self._steady = graph, steady
         self.latency = max(latency_of(graph), least_latency)
         super().__init__(
             {name: In(shape_of(node)) for name, node in graph.inputs.items()}
@@ -56,6 +59,8 @@ class GeneratedUnit(wiring.Component):
             if node.op == "constant":
                 return Const(node.low, shape_of(node))
             chain = copies[node]
+            if node.name in self._steady:
+                return chain[0]
             while stages[node] + len(chain) <= stage:
                 chain.append(register(m, chain[-1], f"{names[node]}_{stages[node] + len(chain)}"))
             return chain[stage - stages[node]]

@@ -9,7 +9,7 @@ from math import prod
 import numpy as np
 from numpy.random import Generator
 
-from pulsefab.array.event_core.config import DRIVE, NEURON_FEATURES, PLAIN, EventConfig
+from pulsefab.array.event_core.config import DRIVE, NEURON_FEATURES, PLAIN, VARIED, EventConfig
 from pulsefab.array.event_core.image import EventImage
 from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError
@@ -73,12 +73,12 @@ _ROTA: tuple[tuple[int, int, tuple[str, ...], Formats | None], ...] = (
     (2, 8, _ALL, None),
     (4, 16, ("dense",), None),
     (1, 1, _ALL, Formats()),
-    (16, 64, ("dense", "weighted"), None),
+    (8, 64, ("dense", "weighted"), None),
     (4, 4, _SPARSE, LONGEST),
     (1, 4, _ALL, SHORTEST),
-    (32, 32, _ALL, None),
+    (32, 32, _ALL, SHORTEST),
     (2, 2, _SPARSE, Formats()),
-    (8, 8, ("weighted",), None),
+    (4, 8, ("weighted",), None),
     (2, 4, ("gaps",), Formats()),
 )
 
@@ -91,7 +91,7 @@ def bed_for(number: int) -> Bed:
     f, synapses = formats or random_formats(rng), _synapses(row)
     neurons: list[Equations] = [COUNTER] * any(each.rule.integer for each in synapses)
     neurons += [random_rule(number, "neuron")] * (row in (1, 4, 7))
-    neurons += [random_integer_neuron(number, for_cores=True)] * (row in (3, 8))
+    neurons += [random_integer_neuron(number, for_cores=True)] * (row in (8, 9))
     features = {name for name in NEURON_FEATURES if rng.random() < 0.6}
     gap_bits, bits = int(rng.integers(2, 7)), f.weight_bits + 1
     least = max(width * bits * ("dense" in row_formats), gap_bits + bits)
@@ -114,7 +114,7 @@ def bed_for(number: int) -> Bed:
         source_traces=300 * bool(synapses),
         target_traces=256 * bool(synapses),
         sum_bits=(max(bits, 24 * bool(synapses)) + 8,) * (3 if neurons else 1),
-        features=frozenset({PLAIN, DRIVE, *features, *row_formats}),
+        features=frozenset({PLAIN, DRIVE, VARIED, *features, *row_formats}),
     )
     return Bed.of(base, neurons, synapses)
 

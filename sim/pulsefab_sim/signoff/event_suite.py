@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pulsefab.array.event_core.config import DRIVE, PLAIN, EventConfig
+from pulsefab.array.event_core.config import DRIVE, PLAIN, VARIED, EventConfig
 from pulsefab.array.protocol import Stream
 from pulsefab.compiler.tables import quantise
 from pulsefab.network import Network
@@ -43,7 +43,7 @@ _STATIC = EventConfig(
     weight_bits=7,
     sum_bits=(12,),
     features=frozenset(
-        {PLAIN, DRIVE, "refractory", "leak", "inhibition", "dense", "gaps", "weighted"}
+        {PLAIN, DRIVE, VARIED, "refractory", "leak", "inhibition", "dense", "gaps", "weighted"}
     ),
 )
 _RULES = replace(
@@ -57,7 +57,7 @@ _RULES = replace(
     source_traces=60,
     target_traces=60,
     sum_bits=(11, 11),
-    features=frozenset({PLAIN, DRIVE, "weighted"}),
+    features=frozenset({PLAIN, DRIVE, VARIED, "weighted"}),
 )
 _SYNAPSES = Used(PAIRING, ("offset", INITIAL + "w")), Used(WATCHING, (INITIAL + "uses",))
 

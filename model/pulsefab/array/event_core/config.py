@@ -54,9 +54,10 @@ class RowFormat(IntEnum):
 
 
 PLAIN, DRIVE = "plain", "drive"  # the built-in neuron, and a neuron's external input
+VARIED = "varied"  # constants that differ by type; without it, a lane keeps one set in registers
 NEURON_FEATURES = ("refractory", "leak", "ramp", "noise", "inhibition")
 # In the order of their bits in the answer to RULES.
-FEATURES = (SOURCE, PLAIN, DRIVE, *NEURON_FEATURES, *(each.feature for each in RowFormat))
+FEATURES = (SOURCE, PLAIN, DRIVE, VARIED, *NEURON_FEATURES, *(each.feature for each in RowFormat))
 TYPE_OPTIONS = ("pulse_end", "refractory_end", "noise", "noise_mask", "inhibition")
 TRACES = {AT_SOURCE: Memory.SOURCE_TRACES, AT_TARGET: Memory.TARGET_TRACES}
 STORES = {OWN: Memory.SYNAPSES, **TRACES}  # the table of each place whose words change

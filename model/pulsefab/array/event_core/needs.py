@@ -16,9 +16,9 @@ from pulsefab.values import Ints
 from ..protocol import WORD_LENGTHS
 from ..rule_words import rule_columns
 from .bundles import bundles_of
-from .config import DRIVE, NEURON_FEATURES, PLAIN, EventConfig
+from .config import DRIVE, NEURON_FEATURES, PLAIN, VARIED, EventConfig
 from .rows import Rows, rows_for
-from .units import AT_SOURCE, AT_TARGET, OWN, SynapseUnit
+from .units import AT_SOURCE, AT_TARGET, OWN, SynapseUnit, packing_of, rule_of
 
 
 class EventNeeds:
@@ -42,6 +42,8 @@ class EventNeeds:
         changes = program.changes or program.frames or "ramp" in features
         if changes or any(each.drive.any() for each in program.neurons):
             features.add(DRIVE)
+        if _vary(program):
+            features.add(VARIED)
         self.features = frozenset(features)
 
     @cached_property
@@ -119,3 +121,16 @@ class EventNeeds:
         if lacks:
             raise InputError(f"the network does not fit the event core: {'; '.join(lacks)}")
         return rows
+
+
+def _vary(program: Program) -> bool:
+    """Whether its neurons, apart from sources, have more than one rule or set of constants."""
+    sets = set()
+    for table in (each for each in program.neurons if not each.source):
+        words = [
+            table.constants[name] for name in packing_of(program.formats, table, Role.CONSTANT)
+        ]
+        if any(np.ptp(each) for each in words):
+            return True
+        sets.add((rule_of(table), *(int(each.flat[0]) for each in words)))
+    return len(sets) > 1

@@ -29,7 +29,7 @@ from ..fpgas import (
 )
 from ..fpgas import Memory as Ram
 from .bundles import Bundle
-from .config import DRIVE, PLAIN, EventConfig, RowFormat
+from .config import DRIVE, PLAIN, VARIED, EventConfig, RowFormat
 from .graphs import lane_graph, unit_graph
 from .needs import EventNeeds
 from .protocol import GROUP, Memory
@@ -101,7 +101,7 @@ def general_core(
         weight_bits=formats.weight_bits + 1,
         sum_bits=(30,),
         features=frozenset(
-            {PLAIN, DRIVE, "refractory", "leak", "gaps", "weighted", *["noise"] * is_large}
+            {PLAIN, DRIVE, VARIED, "refractory", "leak", "gaps", "weighted", *["noise"] * is_large}
         ),
     )
 
@@ -118,7 +118,9 @@ def event_footprint(config: EventConfig, target: Target) -> Footprint:
     memories.append(Ram(GROUP, max(2, config.groups)))  # the neurons that have fired
     for name, table in tables.items():
         if name is not Memory.ROWS and table.entries:
-            own = Ram(table.packing.bits, table.depth, by_synapse=name is Memory.SYNAPSES)
+            bits = table.packing.bits
+            bits -= config.constant_bits * (name is Memory.TYPES and VARIED not in config.features)
+            own = Ram(bits, table.depth, by_synapse=name is Memory.SYNAPSES)
             memories += [own] * (config.lanes if name is Memory.TYPES else table.banks)
     word, sums = (tables[each].packing.bits for each in (Memory.NEURONS, Memory.SUMS))
     widest = max(each.packing.bits for each in tables.values())
