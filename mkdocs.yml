@@ -79,6 +79,7 @@ nav:
       - reference/unit-benches.md
       - reference/array.md
       - reference/protocol.md
+      - reference/event-core.md
       - reference/buses.md
       - reference/stdp-core.md
       - reference/boards.md

@@ -13,6 +13,8 @@ from pulsefab.rules.graph import Graph, Node
 from pulsefab.rules.schedule import latency_of, stages_of
 
 _MULTIPLEXER_COST = 0.5  # of one bit of one input, as Yosys weighs it against a RAM
+_BYPASS_COST = 6.5  # of the logic that gives a block RAM's old word while it is written
+_LUT_DOUBT = 1.15  # an estimate of LUTs may be so much too high
 
 
 class Ram(NamedTuple):
@@ -70,7 +72,7 @@ class Fpga:
     rams: tuple[Ram, ...]
     shares_cells: bool
 
-    def memory(self, width: int, depth: int, *, one_port: bool = False) -> Use:
+    def memory(self, width: int, depth: int, *, one_port: bool = False, bypassed: bool = False) -> Use:
         """What a memory takes, as the cheapest of all ways to tile it."""
         ways = [(float(width * depth), Use(luts=width * depth * (2 if self.shares_cells else 1)))]
         for ram in (each for each in self.rams if one_port or each.name != "large_rams"):
@@ -84,7 +86,8 @@ class Fpga:
                 choices = (pieces - 1) * width + pieces * (pieces > 1)
                 own = {"luts": 6 * cells} if ram.name == "luts" else {ram.name: cells}
                 use = total_use([Use(**own), Use(luts=choices // 2)])
-                ways.append((cells * ram.cost + _MULTIPLEXER_COST * choices, use))
+                bypass = _BYPASS_COST * (bypassed and ram.name != "luts")
+                ways.append((cells * ram.cost + _MULTIPLEXER_COST * choices + bypass, use))
         return min(ways, key=lambda way: way[0])[1]
 
     def product(self, *operands: tuple[int, bool]) -> Use:
@@ -164,6 +167,7 @@ class Memory(NamedTuple):
     Attributes:
         by_synapse: Whether its depth grows with the synapses.
         weights: How many weights a word holds.
+        bypassed: Whether Yosys is left to put logic around it, for a read during a write.
     """
 
     width: int
@@ -171,6 +175,7 @@ class Memory(NamedTuple):
     one_port: bool = False
     by_synapse: bool = False
     weights: int = 0
+    bypassed: bool = False
 
 
 @dataclass(frozen=True)
@@ -185,7 +190,7 @@ class Footprint:
     @cached_property
     def use(self) -> Use:
         uses = (
-            self.fpga.memory(each.width, each.depth, one_port=each.one_port).times(count)
+            self.fpga.memory(each.width, each.depth, one_port=each.one_port, bypassed=each.bypassed).times(count)
             for each, count in Counter(self.memories).items()
         )
         return total_use([self.logic, *uses])
@@ -196,10 +201,11 @@ class Footprint:
 
     def lacks(self) -> str:
         """What the FPGA has too little of; nothing if the design fits."""
+        sure = self.use._replace(luts=int(self.use.luts / _LUT_DOUBT))
         return "; ".join(
             f"it needs {needed:,} {word}, the FPGA has {there:,}"
-            for word, needed, there in zip(_WORDS, self.use, self.fpga.supply, strict=True)
-            if needed > there
+            for word, needed, least, there in zip(_WORDS, self.use, sure, self.fpga.supply, strict=True)
+            if least > there
         )
 
     def advice(self, synapses: int) -> str:

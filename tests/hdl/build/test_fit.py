@@ -10,10 +10,10 @@ from pulsefab_hdl.boards import BOARDS
 from pulsefab_hdl.build.fit import Fitting, footprint_on, fpga_of
 
 
-def sparse(size=1500):
+def sparse(size, leak=0.05):
     network = pf.Network(seed=1)
-    network.add_population("cells", size, input=0.06, input_weight=1, leak=0.05)
-    network.connect("cells", "cells", pf.RandomPairs(0.02), pf.StaticSynapse(-0.002))
+    network.add_population("cells", size, input=0.06, input_weight=1, leak=leak)
+    network.connect("cells", "cells", pf.RandomPairs(0.05), pf.StaticSynapse(-0.002))
     return network
 
 
@@ -26,9 +26,9 @@ def test_the_model_knows_the_same_boards():
     ("board", "blocks", "multipliers"),
     [("ulx3s-85f", 138, 24), ("ulx3s-85f-lattice", 172, 64), ("icebreaker", 29, 6)],
 )
-def test_the_presets_come_near_what_was_placed(board, blocks, multipliers):
+def test_the_presets_take_what_was_placed(board, blocks, multipliers):
     use = footprint_on(BOARDS[board], BOARDS[board].array).use
-    assert (use.ram_blocks, use.multipliers) == (pytest.approx(blocks, rel=0.05), multipliers)
+    assert (use.ram_blocks, use.multipliers) == (blocks, multipliers)
 
 
 def test_memories_take_whole_blocks():
@@ -44,7 +44,7 @@ def test_the_general_core_fits_its_board(board):
 
 
 def test_the_advice_holds():
-    fitting, board = Fitting(sparse(300)), BOARDS["icebreaker"]
+    fitting, board = Fitting(sparse(300, leak=0)), BOARDS["icebreaker"]
     why = fitting.array_on(board).why
     fewer = int(why.partition("about ")[2].split()[0].replace(",", ""))
     pairs = fitting.program.topology.projections[0].pairs()
