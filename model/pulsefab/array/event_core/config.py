@@ -106,7 +106,8 @@ class EventConfig:
         history: The ticks for which pulses are kept: one more than the longest delay.
         pointers: For each bundle, one for each source and one more.
         rows, row_bits: The words of the row memory, and their length.
-        block_words: The row memory is cut into blocks of so many words; a power of two.
+        block_words: The row memory is cut into blocks of so many words; a power of two. Each
+            has a register of its own, as a choice among block RAMs across a chip is too slow.
         gap_bits, weight_bits, signed_weights: The fields of a row.
         synapses, source_traces, target_traces: The entries for the words of synapse rules.
         variable_bits, constant_bits: The room for a neuron's words. This grows to hold `rules`.
@@ -127,7 +128,7 @@ class EventConfig:
     pointers: int = 2
     rows: int = 1
     row_bits: int = 2
-    block_words: int = 8192
+    block_words: int = 2048
     gap_bits: int = 2
     weight_bits: int = 0
     signed_weights: int = 1

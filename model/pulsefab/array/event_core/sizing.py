@@ -96,7 +96,7 @@ def general_core(
         pointers=16384 if is_large else 512,
         rows=32768,
         row_bits=54 if is_large else 27,
-        block_words=8192 if is_large else 16384,
+        block_words=2048 if is_large else 16384,
         gap_bits=8,
         weight_bits=formats.weight_bits + 1,
         sum_bits=(30,),
