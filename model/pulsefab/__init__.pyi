@@ -28,6 +28,7 @@ from .network.toml_writer import save_network
 from .papers.heittmann_ramacher.segmentation import segment
 from .papers.horn_opher.clustering import cluster
 from .papers.tools.edge_methods import edges
+from .pytorch import to_torch
 from .rules.current import CurrentSynapse
 from .rules.equations.definition import NeuronRule, SynapseRule
 from .rules.formats import Formats
@@ -39,8 +40,10 @@ from .simulation import run
 from .simulation.pulse_trains import correlation
 from .simulation.recording import Recording
 from .simulation.stretches import Simulation
+from .trained.exporting import save_nir
+from .trained.imported_scoring import score_nir
 from .trained.importing import load_nir
-from .trained.scoring import score_nir
+from .trained.scoring import score
 
 __all__ = [
     "AllToAll",
@@ -89,8 +92,11 @@ __all__ = [
     "load_rule",
     "run",
     "save_network",
+    "save_nir",
+    "score",
     "score_nir",
     "segment",
     "stdp",
     "studies",
+    "to_torch",
 ]

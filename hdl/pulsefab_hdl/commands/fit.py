@@ -28,17 +28,17 @@ def command(network: str, image: Path | None, size: tuple[int, int] | None, ms: 
     Example:
       pulsefab fit my-network.toml
     """
+    from pulsefab.network.network import ticks_in
     from pulsefab_hdl.build.fit import Fitting
 
     fitting = Fitting(options.chosen_network(network, image, size))
-    activity, topology = fitting.activity(ms), fitting.program.topology
+    ticks, topology = ticks_in(ms, fitting.program.tick_ms), fitting.program.topology
     boards = [
-        _figures(each, fitting.cycles(each, activity), fitting.program.tick_ms)
+        _figures(each, fitting.cycles(each, ticks), fitting.program.tick_ms)
         for each in fitting.choices()
     ]
     lines = [
-        f"{topology.neurons:,} neurons and {topology.synapses:,} synapses, with "
-        f"{len(activity.neurons):,} pulses in {ms:g} ms",
+        f"{topology.neurons:,} neurons and {topology.synapses:,} synapses, over {ms:g} ms",
         f"{'board':18}{'core':8}{'fits':5}{'lanes':>6}{'block RAMs':>12}{'multipliers':>13}"
         f"{'cycles a tick':>15}{'real time':>11}",
         *map(_row, boards),

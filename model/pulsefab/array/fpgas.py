@@ -72,7 +72,9 @@ class Fpga:
     rams: tuple[Ram, ...]
     shares_cells: bool
 
-    def memory(self, width: int, depth: int, *, one_port: bool = False, bypassed: bool = False) -> Use:
+    def memory(
+        self, width: int, depth: int, *, one_port: bool = False, bypassed: bool = False
+    ) -> Use:
         """What a memory takes, as the cheapest of all ways to tile it."""
         ways = [(float(width * depth), Use(luts=width * depth * (2 if self.shares_cells else 1)))]
         for ram in (each for each in self.rams if one_port or each.name != "large_rams"):
@@ -190,7 +192,9 @@ class Footprint:
     @cached_property
     def use(self) -> Use:
         uses = (
-            self.fpga.memory(each.width, each.depth, one_port=each.one_port, bypassed=each.bypassed).times(count)
+            self.fpga.memory(
+                each.width, each.depth, one_port=each.one_port, bypassed=each.bypassed
+            ).times(count)
             for each, count in Counter(self.memories).items()
         )
         return total_use([self.logic, *uses])
@@ -204,7 +208,9 @@ class Footprint:
         sure = self.use._replace(luts=int(self.use.luts / _LUT_DOUBT))
         return "; ".join(
             f"it needs {needed:,} {word}, the FPGA has {there:,}"
-            for word, needed, least, there in zip(_WORDS, self.use, sure, self.fpga.supply, strict=True)
+            for word, needed, least, there in zip(
+                _WORDS, self.use, sure, self.fpga.supply, strict=True
+            )
             if least > there
         )
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
+from pulsefab import limits
 from pulsefab.compiler.program import Program, SynapseTable
 from pulsefab.errors import InputError
 from pulsefab.network.topology import PlacedProjection
@@ -15,6 +17,7 @@ from pulsefab.rules.operations import Span
 from pulsefab.values import Ints
 
 from ..encode import check_suits_cores
+from .protocol import MOST_BUNDLES, MOST_NEURONS
 from .units import SynapseUnit
 
 _USE_THE_ARRAY = "the event core cannot run it, but the array can (--core array)"
@@ -81,6 +84,10 @@ class Bundle:
 
 def bundles_of(program: Program, built: Sequence[RuleDigest]) -> list[Bundle]:
     """Raises InputError, with the reason, unless some event core can run the program."""
+    limits.enforce(program.topology.neurons, MOST_NEURONS, "neurons in an event core")
+    limits.enforce(
+        program.topology.synapses, limits.EVENT_CORE_SYNAPSES, "synapses in an event core"
+    )
     check_suits_cores(program)
     for population, neurons in zip(program.topology.populations, program.neurons, strict=True):
         if "gate_rate" in neurons.options:
@@ -89,7 +96,13 @@ def bundles_of(program: Program, built: Sequence[RuleDigest]) -> list[Bundle]:
                 f"tick, so {_USE_THE_ARRAY}"
             )
     projections = zip(program.topology.projections, program.synapses, strict=True)
-    return [each for pair in projections if pair[0].size for each in _split(program, *pair, built)]
+    split = (each for pair in projections if pair[0].size for each in _split(program, *pair, built))
+    if len(bundles := list(islice(split, MOST_BUNDLES + 1))) > MOST_BUNDLES:
+        raise InputError(
+            f"its projections have over {MOST_BUNDLES:,} distinct delays in all, which is the "
+            f"limit, so {_USE_THE_ARRAY}"
+        )
+    return bundles
 
 
 def _split(
