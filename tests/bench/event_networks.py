@@ -1,4 +1,7 @@
-"""The networks on which the event core and `fit` are measured. `python event_networks.py DIR` saves them."""
+"""The networks on which the event core and `fit` are measured.
+
+usage: event_networks.py DIR, which saves them as network files.
+"""
 
 import sys
 from pathlib import Path

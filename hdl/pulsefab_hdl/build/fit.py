@@ -102,7 +102,7 @@ class Fitting:
         return choice if choice.fits else self._advised(choice)
 
     def cycles(self, choice: Choice, ticks: int) -> float | None:
-        """The mean cycles of the first `ticks`, with a host that keeps up and asks for no pulses."""
+        """The mean cycles of the first `ticks`, with a host that asks for no pulses."""
         if choice.config is None:
             return None
         if isinstance(choice.config, EventConfig):

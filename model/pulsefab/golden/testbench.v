@@ -23,7 +23,7 @@
 module pulsefab_testbench;
   localparam STIMULUS_BYTES = @STIMULUS_BYTES@;
   localparam EXPECTED_BYTES = @EXPECTED_BYTES@;
-  localparam ARRAY = @ARRAY@;  // whether the records are the neuron array's
+  localparam ARRAY = @ARRAY@;  // whether the records are the array's or the event core's
   localparam TICKS = @TICKS@;
   parameter IDLE = 32;  // chance in 256 of offering no command byte in a cycle
   parameter STALL = 32;  // chance in 256 of taking no reply byte in a cycle
@@ -113,6 +113,7 @@ module pulsefab_testbench;
           8'h93: $display("record SYNAPSE_VARIABLE %0d, neuron %0d, synapse %0d", due[23:0],
                           neurons, weights);
           8'h84: $display("record COUNT, neuron %0d", counts);
+          8'h85: $display("record STORED; `pulsefab verify` names the word");
           8'hc0: $display("record STATUS");
           default: $display("record DONE");
         endcase

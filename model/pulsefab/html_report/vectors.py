@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from pulsefab.array.event_core.protocol import EventReply
 from pulsefab.array.protocol import Reply, field_of, records, saturations_in
 from pulsefab.errors import InputError
 from pulsefab.golden.vector import Vector
@@ -22,12 +23,14 @@ def compared(vector: Vector) -> Compared:
         seen[record.tag] += 1
         if record.tag == Reply.STATUS:
             saturations = saturations_in(record)
+    # A neuron has a potential and a timer. An event core's tables hold the same words.
+    words = 2 * seen[Reply.NEURON] + seen[Reply.WEIGHT]
+    words += (2 * manifest.neurons + manifest.synapses) * (EventReply.STORED in seen)
     return Compared(
         **manifest.model_dump(exclude={"pulses"}),
         pulses=seen[Reply.PULSE] if seen else manifest.pulses,
         signatures=seen[Reply.SIGNATURE],
-        # A neuron's record has its potential and its timer.
-        final_values=2 * seen[Reply.NEURON] + seen[Reply.COUNT] + seen[Reply.WEIGHT],
+        final_values=words + seen[Reply.COUNT],
         reply_bytes=len(vector.expected),
         saturations=saturations,
     )
