@@ -21,7 +21,7 @@ def layers(sizes=(40, 9, 3), seed=0):
     ticks, channels = np.nonzero(rng.random((12, sizes[0])) < 0.3)
     network.add_population("layer0", sizes[0], pulses=(ticks * 1.0, channels))
     for n, size in enumerate(sizes[1:], 1):
-        network.add_population(f"layer{n}", size, neuron=COUNTING())
+        network.add_population(f"layer{n}", size, neuron=COUNTING(threshold=11 + n))
         weights = pf.DeltaSynapse(
             np.resize([-8, 7, *rng.integers(-5, 8, 997)], sizes[n - 1] * size)
         )

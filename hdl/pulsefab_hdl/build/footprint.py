@@ -24,9 +24,9 @@ def array_footprint(config: ArrayConfig, fpga: Fpga) -> Footprint:
             width, depth = Shape.cast(part._data.shape).width, part._data.depth
             by_synapse = depth >= len(layouts.slots(config)) and "types" not in name
             weights = int("weights" in name)
-            memories.append(
+            memories += len(part._read_ports) * [
                 Memory(width, depth, by_synapse=by_synapse, weights=weights, bypassed=True)
-            )
+            ]
         for origin in part.origins or ():
             if isinstance(origin, GeneratedUnit):
                 logic.append(fpga.pipeline(origin.graph))

@@ -78,8 +78,9 @@ def staged(config: EventConfig, load: data.View, table: Memory) -> data.View:
 def between(first: Value, last: Value, count: int, opens: Value, closes: Value) -> Value:
     """A mask of `count` places: from `first` on if it `opens`, and up to `last` if it `closes`."""
     # Lists of values, as a comparison for each place would take a carry chain.
+    values = range(2 ** len(first))
     return Cat(
-        (~opens | first.matches(*range(n + 1))) & (~closes | last.matches(*range(n, count)))
+        (~opens | first.matches(*values[: n + 1])) & (~closes | last.matches(*values[n:]))
         for n in range(count)
     )
 

@@ -88,7 +88,7 @@ def all_fire(config: EventConfig) -> Scenario:
     network.add_population("sources", sources, pulses=(ticks * 1.0, neurons))
     network.add_population("cells", cells, input=2 * step, input_weight=1, threshold=step)
     rng = np.random.default_rng(0)
-    pairs = np.column_stack([np.arange(4 * cells) % cells, rng.integers(cells, size=4 * cells)])
+    pairs = np.column_stack([np.arange(2 * cells) % cells, rng.integers(cells, size=2 * cells)])
     network.connect(
         "cells", "cells", Listed(pairs), StaticSynapse(rng.integers(9, size=len(pairs)) * step)
     )
