@@ -40,6 +40,10 @@ def write_size(config: object, folder: Path) -> bool:
     return False
 
 
+def has_plain_neuron(vector: Contents) -> bool:
+    return True
+
+
 def input_spans(vector: Contents) -> dict[str, Span]:
     return {}
 

@@ -104,6 +104,9 @@ class NetworkCore(Core, Protocol):
     def write_size(self, config: object, folder: Path) -> bool:
         """Store the core's size in a vector's folder. Returns whether its vectors depend on one."""
 
+    def has_plain_neuron(self, vector: Contents) -> bool:
+        """Whether a vector's core has the unit of the built-in neuron."""
+
     def input_spans(self, vector: Contents) -> dict[str, Span]:
         """The inputs of a neuron that a vector's core holds to less than the word lengths allow."""
 

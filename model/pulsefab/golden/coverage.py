@@ -121,17 +121,20 @@ def coverage_of(
     by_words: dict[object, list[_Source]] = defaultdict(list)
     for source in map(_Source, vectors):
         by_words[source.programs[0].formats, *source.narrowed.items()].append(source)
-    trace, ticks = Trace(lanes), 0
+    trace, ticks, absent = Trace(lanes), 0, set[Unit]()
     for sources in by_words.values():
         programs = [program for each in sources for program in each.programs]
         for_cores = all(each.vector.stimulus for each in sources)
         slots, drive_bits = max(each.slots for each in sources), WORD_BITS * (not for_cores)
         steps = Steps.of(programs, slots, drive_bits, sources[0].narrowed)
         ticks += sum(each.run(steps, trace, work) for each in sources)
+        if not any(each.plain for each in sources):  # the model steps a source as such a neuron
+            absent.add(steps.neuron(None).unit)
     by_unit: dict[Unit, list[_Rows]] = defaultdict(lambda: [{} for _ in range(lanes)])
     for lane in range(lanes):
         for step, columns in trace.columns(lane).items():
-            by_unit[step.unit][lane][step] = columns
+            if step.unit not in absent:
+                by_unit[step.unit][lane][step] = columns
     stride = max([1, *(ceil(len(unit.graph.nodes) / nodes) for unit in by_unit)])
     prove &= stride == 1
     with ThreadPoolExecutor(2) as pool:  # which mostly waits for the solver
@@ -183,7 +186,7 @@ class _Source:
     def __init__(self, vector: Vector) -> None:
         self.vector, self._rounds = vector, list[rounds.Ticks]()
         core = network_core(vector.manifest.core)
-        self.narrowed = core.input_spans(vector)
+        self.narrowed, self.plain = core.input_spans(vector), core.has_plain_neuron(vector)
         if vector.has_rounds:
             self._rounds, self.slots = rounds.rounds_in(vector)
             self.programs = [each[0] for each in self._rounds]

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsefab.array.device import Device
-from pulsefab.array.event_core.config import SIZES, EventConfig
+from pulsefab.array.event_core.config import PLAIN, SIZES, EventConfig
 from pulsefab.array.event_core.image import EventImage
 from pulsefab.array.event_core.naming import first_differing_word
 from pulsefab.array.event_core.needs import EventNeeds
@@ -46,6 +46,10 @@ def write_size(config: object, folder: Path) -> bool:
     assert isinstance(config, EventConfig)
     write_json(folder / CORE, stored_config(config))
     return True
+
+
+def has_plain_neuron(vector: Contents) -> bool:
+    return PLAIN in config_for(vector).features
 
 
 def input_spans(vector: Contents) -> dict[str, Span]:

@@ -14,6 +14,7 @@ runs_networks, reports_between_ticks, config_type = True, False, type(None)
 # Its replies are the array's.
 layouts, tags, write_size = array_core.layouts, array_core.tags, array_core.write_size
 image_for, image_in, input_spans = array_core.image_for, array_core.image_in, array_core.input_spans
+has_plain_neuron = array_core.has_plain_neuron
 
 
 def stimulus_for(image: Image, ticks: int) -> bytes:
