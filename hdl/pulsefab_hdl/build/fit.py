@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 from pulsefab.array.config import ArrayConfig, Needs
@@ -16,8 +16,7 @@ from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError
 from pulsefab.golden.cores import core_of
 from pulsefab.network import Network
-from pulsefab.network.network import ticks_in
-from pulsefab.simulation.operations import Activity, activity_of
+from pulsefab.simulation.operations import activity_of
 from pulsefab_hdl.boards import BOARDS, Board
 
 from .cycles import array_cycles
@@ -75,15 +74,14 @@ class Fitting:
 
     def __init__(self, network: Network) -> None:
         self.network, self.program = network, quantise(network)
+        self._activity = cache(partial(activity_of, self.program))
 
     def choices(self) -> Iterator[Choice]:
-        """Both cores on every board. Boards with the same FPGA have the same event core."""
-        seen = set()
+        """The array on every board, and the event core once for each FPGA."""
         for board in BOARDS.values():
             yield self.array_on(board)
-            if fpga_of(board) not in seen:
+            if board in _one_for_each_fpga():
                 yield self.event_core_on(board)
-            seen.add(fpga_of(board))
 
     def array_on(self, board: Board) -> Choice:
         """The board's own array, made to hold the network, or if that is too large, fewer lanes."""
@@ -103,14 +101,13 @@ class Fitting:
         choice = _judged(board, config)
         return choice if choice.fits else self._advised(choice)
 
-    def activity(self, ms: float) -> Activity:
-        return activity_of(self.program, ticks_in(ms, self.program.tick_ms))
-
-    def cycles(self, choice: Choice, activity: Activity) -> float | None:
-        """The mean cycles of a tick, with a host that keeps up and asks for no pulses."""
+    def cycles(self, choice: Choice, ticks: int) -> float | None:
+        """The mean cycles of the first `ticks`, with a host that asks for no pulses."""
+        if choice.config is None:
+            return None
         if isinstance(choice.config, EventConfig):
-            return cycles_per_tick(choice.config, self._event_needs, activity)
-        return array_cycles(choice.config, self._array_needs, activity) if choice.config else None
+            return cycles_per_tick(choice.config, self._event_needs, self._activity(ticks))
+        return array_cycles(choice.config, self._array_needs, self._activity(ticks))
 
     @cached_property
     def _array_needs(self) -> Needs:
@@ -140,22 +137,26 @@ def _judged(board: Board, config: ArrayConfig | EventConfig) -> Choice:
     return Choice(board, core_of(config).name, config, footprint, footprint.lacks())
 
 
+@cache
+def _one_for_each_fpga() -> list[Board]:
+    return list({fpga_of(board): board for board in reversed(BOARDS.values())}.values())[::-1]
+
+
 def room_for(network: Network) -> dict[str, dict[str, Any]]:
-    """For each FPGA's board, whether the array `fits`, what it takes, and the `cores` that do."""
-    found: dict[str, dict[str, Any]] = {}
-    choices = list(Fitting(network).choices())
-    for events in (each for each in choices if each.core == "events"):
-        array = next(each for each in choices if each.board is events.board)
+    """By board: whether the array `fits`, what it takes, and the `cores` that fit."""
+    fitting, found = Fitting(network), {}
+    for board in _one_for_each_fpga():
+        array, events = fitting.array_on(board), fitting.event_core_on(board)
         own: dict[str, Any] = {"fits": array.fits, "why": array.why or None}
         own["cores"] = [each.core for each in (array, events) if each.fits]
         if footprint := array.footprint:
             use, supply = footprint.use, footprint.fpga.supply
             block = max(width * depth for width, depth in footprint.fpga.rams[0].shapes)
             amounts = {
-                name: (getattr(use, name), getattr(supply, name))
-                for name in ("ram_blocks", "multipliers")
+                "ram_blocks": (use.ram_blocks, supply.ram_blocks),
+                "ram_bits": (block * use.ram_blocks, block * supply.ram_blocks),
+                "multipliers": (use.multipliers, supply.multipliers),
             }
-            amounts["ram_bits"] = block * use.ram_blocks, block * supply.ram_blocks
             own |= {name: {"needed": a, "available": b} for name, (a, b) in amounts.items()}
-        found[events.board.name] = own
+        found[board.name] = own
     return found

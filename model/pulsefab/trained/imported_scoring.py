@@ -48,10 +48,14 @@ class Scores:
         self.steps = len(samples[0])
         self.by_weight_bits: dict[int, Score] = {}
 
-    def network(self, sample: int) -> ImportedNetwork:
-        """Return the network with that sample as its input, and the word lengths of `fixed`."""
+    def network(self, sample: int, weight_bits: int | None = None) -> ImportedNetwork:
+        """Return the network with that sample as its input, and the word lengths of `fixed`.
+
+        With `weight_bits`, it is the one that `by_weight_bits` scored.
+        """
         network = ImportedNetwork.empty(self._graph)
-        self._fit.builder.fill(network, self._words, self._samples[sample])
+        words = self._fit.words(weight_bits=weight_bits) if weight_bits else self._words
+        self._fit.builder.fill(network, words, self._samples[sample])
         return network
 
     def _measure(self, weight_bits: list[int], progress: bool) -> None:

@@ -61,12 +61,16 @@ def command(
     named = {"float": scores.floats, "fixed": scores.fixed}
     result |= {name: _summary(score, scores) for name, score in named.items()}
     result["weight_bits"] = {n: _summary(each, scores) for n, each in scores.by_weight_bits.items()}
+    result["fixed"]["boards"] = result["boards"]
+    for bits, each in result["weight_bits"].items():
+        each["boards"] = room_for(scores.network(0, bits))
     rows = {"float": result["float"], "fixed point": result["fixed"]}
     rows |= {f"{n}-bit weights": each for n, each in reversed(result["weight_bits"].items())}
     lines = [about, f"{count:,} samples of {scores.steps:,} steps"]
-    lines += [f"  {'':16}{'accuracy':>9}{'as in float':>13}{'saturations':>13}"]
+    lines += [f"  {'':16}{'accuracy':>9}{'as in float':>13}{'saturations':>13}  fits"]
     lines += [
         "  {:16}{accuracy:9.1%}{as_in_float:13.1%}{saturations:13,}".format(name, **each)
+        + _fitting(each.get("boards"))
         for name, each in rows.items()
     ]
     lines += [_room(name, each) for name, each in result["boards"].items()]
@@ -85,13 +89,16 @@ def _summary(score: "Score", scores: "Scores") -> dict[str, Any]:
     }
 
 
+def _fitting(boards: dict[str, dict[str, Any]] | None) -> str:
+    """The boards and cores that hold one word length."""
+    fits = (f"{name} ({', '.join(e['cores'])})" for name, e in (boards or {}).items() if e["cores"])
+    return f"  {', '.join(fits) or 'no board'}" if boards else ""
+
+
 def _room(board: str, room: dict[str, Any]) -> str:
-    words = {"ram_bits": "bits of memory", "multipliers": "multipliers"}
-    uses = ", ".join(
-        f"{room[key]['needed']:,} of {room[key]['available']:,} {word}"
-        for key, word in words.items()
-        if key in room
-    )
-    if room["fits"]:
-        return f"{board} has room: {uses}; `synth --fit` counts the logic"
-    return f"{board} is too small: {uses}"
+    if not room["fits"]:
+        other = ". The event core holds it" * ("events" in room["cores"])
+        return f"{board} is too small for the array: {room['why']}{other}"
+    words = {"ram_blocks": "block RAMs", "multipliers": "multipliers"}
+    uses = ("{needed:,} of {available:,} {0}".format(word, **room[k]) for k, word in words.items())
+    return f"{board} has room: {', '.join(uses)}; `synth --fit` counts the logic"

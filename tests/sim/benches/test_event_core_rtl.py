@@ -33,7 +33,7 @@ def test_a_vector_passes_in_about_the_estimated_cycles(network, tmp_path):
     vector, config = vector_of(network(), 14, tmp_path / "v", lanes=2)
     (outcome,) = verify([vector], sim="icarus", timed=True)
     assert outcome.passed, outcome.failure
-    estimate = fitting.cycles(Choice(BOARDS["ulx3s-85f"], "events", config), fitting.activity(14))
+    estimate = fitting.cycles(Choice(BOARDS["ulx3s-85f"], "events", config), vector.manifest.ticks)
     assert estimate == pytest.approx(outcome.figures["run_cycles"] / vector.manifest.ticks, rel=0.2)
 
 

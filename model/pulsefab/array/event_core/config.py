@@ -62,6 +62,7 @@ TYPE_OPTIONS = ("pulse_end", "refractory_end", "noise", "noise_mask", "inhibitio
 TRACES = {AT_SOURCE: Memory.SOURCE_TRACES, AT_TARGET: Memory.TARGET_TRACES}
 STORES = {OWN: Memory.SYNAPSES, **TRACES}  # the table of each place whose words change
 _MOST_ENTRIES = 2**24 - 1
+_MOST_BLOCKS = 2**13
 _RANGES = {
     "lanes": (1, GROUP),
     "width": (1, 256),
@@ -167,6 +168,9 @@ class EventConfig:
                 raise InputError(f"row_bits = {self.row_bits} holds no {each.feature} entry")
         for name, needed in self._bits_of_rules().items():
             object.__setattr__(self, name, max([getattr(self, name), *needed]))
+        held = sum(each.entries * each.packing.bits for each in self.tables.values())
+        limits.enforce(held, limits.EVENT_CORE_BITS, "bits in an event core's tables")
+        limits.enforce(self.rows / self.block_words, _MOST_BLOCKS, "blocks of rows")
 
     def _bits_of_rules(self) -> dict[str, list[int]]:
         rules: list[FixedRule | None] = [e for e in self.rules if isinstance(e, FixedRule)]
