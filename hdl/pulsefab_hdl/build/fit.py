@@ -10,7 +10,8 @@ from pulsefab.array.event_core.config import EventConfig
 from pulsefab.array.event_core.cycles import cycles_per_tick
 from pulsefab.array.event_core.needs import EventNeeds
 from pulsefab.array.event_core.sizing import event_footprint, sized_for
-from pulsefab.array.fpgas import FPGAS, Footprint, Fpga, Target, Use, target_named
+from pulsefab.array.footprint import Footprint
+from pulsefab.array.fpgas import FPGAS, Fpga, Target, Use, target_named
 from pulsefab.array.needs import needs_of
 from pulsefab.compiler.tables import quantise
 from pulsefab.errors import InputError

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from amaranth.hdl import Fragment, MemoryInstance, Shape
 
 from pulsefab.array.config import ArrayConfig
-from pulsefab.array.fpgas import Footprint, Fpga, Memory, Use, total_use
+from pulsefab.array.footprint import Footprint, MemoryShape
+from pulsefab.array.fpgas import Fpga, Use, total_use
 from pulsefab.rules.options import CORE_FEATURES
 from pulsefab_hdl.array import NeuronArray, layouts
 from pulsefab_hdl.array.synapse import SynapseUnit
@@ -25,7 +26,7 @@ def array_footprint(config: ArrayConfig, fpga: Fpga) -> Footprint:
             by_synapse = depth >= len(layouts.slots(config)) and "types" not in name
             weights = int("weights" in name)
             memories += len(part._read_ports) * [
-                Memory(width, depth, by_synapse=by_synapse, weights=weights, bypassed=True)
+                MemoryShape(width, depth, by_synapse=by_synapse, weights=weights, bypassed=True)
             ]
         for origin in part.origins or ():
             if isinstance(origin, GeneratedUnit):

@@ -25,7 +25,7 @@ from pulsefab.simulation.run_data import opening_pulses
 from pulsefab_sim.benches.player import EVENTS, Exchange
 
 from .cases import TWISTS, Case, Script, stream_for, ticks_for
-from .event_cores import SEEDS_PER_CORE, Bed, bed_for, draw_network
+from .event_cores import SEEDS_PER_CORE, CoreWithRules, core_for, draw_network
 from .session import EVERYTHING, Session, Step, joined
 
 _TWISTS = {name: chance for name, chance in TWISTS.items() if name not in ("raw", "scattered")}
@@ -53,20 +53,20 @@ PLAN: dict[str, tuple[str, ...]] = {
 }
 
 
-def event_case(seed: int, bed: Bed | None = None) -> Case:
-    bed, rng = bed or bed_for(seed // SEEDS_PER_CORE), stream_for(seed, "case")
+def event_case(seed: int, core: CoreWithRules | None = None) -> Case:
+    core, rng = core or core_for(seed // SEEDS_PER_CORE), stream_for(seed, "case")
     twists = {name for name, chance in _TWISTS.items() if rng.random() < chance}
     twists |= {"sweep"} if seed % SEEDS_PER_CORE == 0 else set()
-    network = draw_network(rng, bed)
-    return Case(seed, bed.config, network, ticks_for(network), frozenset(twists))
+    network = draw_network(rng, core)
+    return Case(seed, core.config, network, ticks_for(network), frozenset(twists))
 
 
 class EventScript(Script):
     """A case on the event core, written out."""
 
-    def __init__(self, case: Case, bed: Bed | None = None) -> None:
-        self._bed = bed or bed_for(case.seed // SEEDS_PER_CORE)
-        self._config = self._bed.config
+    def __init__(self, case: Case, core: CoreWithRules | None = None) -> None:
+        self._core = core or core_for(case.seed // SEEDS_PER_CORE)
+        self._config = self._core.config
         super().__init__(case)
 
     def hits(self) -> set[str]:
@@ -102,7 +102,7 @@ class EventScript(Script):
         return self.session.image
 
     def _draw(self, rng: Generator) -> Network:
-        return draw_network(rng, self._bed)
+        return draw_network(rng, self._core)
 
     def _load(self) -> None:
         self.session = Session(program := quantise(self.case.network), self._config)

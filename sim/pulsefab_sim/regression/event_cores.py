@@ -30,24 +30,29 @@ from pulsefab.rules.synapses import Synapse
 
 from .arrays import LONGEST, SHORTEST
 from .editing import with_projections
-from .event_rules import COUNTER, PAIRING, SHUNTING, WATCHING, Used, library_synapses
+from .event_rules import COUNTER, PAIRING, SHUNTING, WATCHING, SynapseUse, library_synapses
 
 SEEDS_PER_CORE = 100
 _ATTEMPTS = 400
 _SPARSE, _ALL = ("gaps", "weighted"), ("dense", "gaps", "weighted")
-_INTEGER_SYNAPSES = Used(PAIRING, ("offset", INITIAL + "w")), Used(WATCHING, (INITIAL + "uses",))
+_INTEGER_SYNAPSES = (
+    SynapseUse(PAIRING, ("offset", INITIAL + "w")),
+    SynapseUse(WATCHING, (INITIAL + "uses",)),
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Bed:
+class CoreWithRules:
     """A core, with the rules from which its networks are drawn."""
 
     config: EventConfig
     neurons: Sequence[Equations] = ()
-    synapses: Sequence[Used] = ()
+    synapses: Sequence[SynapseUse] = ()
 
     @classmethod
-    def of(cls, base: EventConfig, neurons: Sequence[Equations], synapses: Sequence[Used]) -> "Bed":
+    def of(
+        cls, base: EventConfig, neurons: Sequence[Equations], synapses: Sequence[SynapseUse]
+    ) -> "CoreWithRules":
         """`base` with units for these rules."""
         f = base.formats
         rules = tuple(lowered(each, f) for each in neurons)
@@ -58,13 +63,13 @@ class Bed:
         return cls(config, neurons, synapses)
 
 
-def _synapses(row: int) -> Sequence[Used]:
+def _synapses(row: int) -> Sequence[SynapseUse]:
     return {
         0: _INTEGER_SYNAPSES,
         2: library_synapses(),
-        5: [Used(PAIRING)],
-        7: [Used(SHUNTING, ("weight",)), Used(WATCHING)],
-        9: [Used(each.rule) for each in library_synapses()],
+        5: [SynapseUse(PAIRING)],
+        7: [SynapseUse(SHUNTING, ("weight",)), SynapseUse(WATCHING)],
+        9: [SynapseUse(each.rule) for each in library_synapses()],
     }.get(row, ())
 
 
@@ -84,7 +89,7 @@ _ROTA: tuple[tuple[int, int, tuple[str, ...], Formats | None], ...] = (
 
 
 @cache
-def bed_for(number: int) -> Bed:
+def core_for(number: int) -> CoreWithRules:
     """The core of one block of seeds."""
     rng, row = np.random.default_rng([number, 1]), number % len(_ROTA)
     lanes, width, row_formats, formats = _ROTA[row]
@@ -116,7 +121,7 @@ def bed_for(number: int) -> Bed:
         sum_bits=(max(bits, 24 * bool(synapses)) + 8,) * (3 if neurons else 1),
         features=frozenset({PLAIN, DRIVE, VARIED, *features, *row_formats}),
     )
-    return Bed.of(base, neurons, synapses)
+    return CoreWithRules.of(base, neurons, synapses)
 
 
 def fits(network: Network, config: EventConfig) -> bool:
@@ -126,15 +131,15 @@ def fits(network: Network, config: EventConfig) -> bool:
     return False
 
 
-def draw_network(rng: Generator, bed: Bed) -> Network:
-    config = bed.config
+def draw_network(rng: Generator, core: CoreWithRules) -> Network:
+    config = core.config
     features = config.features & {SOURCE, *NEURON_FEATURES} | {"signed"}
     features |= {"delay"} if config.history > 1 else set()
-    whole = [each for each in bed.neurons if each.integer]
+    whole = [each for each in core.neurons if each.integer]
     for attempt in range(_ATTEMPTS):
         with suppress(InputError):
             seed, side = int(rng.integers(2**62)), int(rng.integers(2, 9 - min(attempt // 20, 6)))
-            rules = [each for each in bed.neurons if not each.integer and attempt < _ATTEMPTS / 2]
+            rules = [each for each in core.neurons if not each.integer and attempt < _ATTEMPTS / 2]
             network = random_network(
                 seed, config.formats, side=side, features=features, rules=rules
             )
@@ -143,22 +148,22 @@ def draw_network(rng: Generator, bed: Bed) -> Network:
                 network = random_integer_network(
                     seed, whole[0], beside=network, features=features, weight_bits=bits
                 )
-            for used in [None, *bed.synapses] * 2:
+            for use in [None, *core.synapses] * 2:
                 with suppress(InputError):
                     if rng.random() < 0.6:
-                        _connect(rng, network, config, used)
+                        _connect(rng, network, config, use)
             if (fitting := _fitting_part(network, config)).projections or attempt > 20:
                 return fitting
     raise InputError(f"found no random network that fits {config}")
 
 
-def _connect(rng: Generator, network: Network, config: EventConfig, used: Used | None) -> None:
+def _connect(rng: Generator, network: Network, config: EventConfig, use: SynapseUse | None) -> None:
     """Add a projection that follows a rule, or a static one that is dense or has one weight."""
     populations = network.populations
     targets = [
         name
         for name, each in populations.items()
-        if not isinstance(each, Source) and (not used or each.integer == used.rule.integer)
+        if not isinstance(each, Source) and (not use or each.integer == use.rule.integer)
     ]
     if not targets:
         return
@@ -172,8 +177,8 @@ def _connect(rng: Generator, network: Network, config: EventConfig, used: Used |
     )
     count = connection.count(populations[source].shape, populations[target].shape)
     synapse: Synapse
-    if used:
-        synapse = used.drawn(rng, count)
+    if use:
+        synapse = use.drawn(rng, count)
     else:
         top = 2 ** (config.formats.weight_bits - 1)
         weights = random_words(rng, (-top, top - 1), (count,) * (rng.random() < 0.7))

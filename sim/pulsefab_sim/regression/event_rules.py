@@ -53,7 +53,7 @@ SHUNTING = SynapseRule(
 )
 
 
-class Used(NamedTuple):
+class SynapseUse(NamedTuple):
     """A synapse rule, with the constants and starts that may differ from synapse to synapse."""
 
     rule: Equations
@@ -86,9 +86,9 @@ class Used(NamedTuple):
         return unit
 
 
-def library_synapses() -> list[Used]:
+def library_synapses() -> list[SynapseUse]:
     """Those of the library that the event core takes."""
     return [
-        Used(load_rule("tsodyks-markram"), ("weight",)),
-        Used(load_rule("trace-stdp"), (INITIAL + "weight",)),
+        SynapseUse(load_rule("tsodyks-markram"), ("weight",)),
+        SynapseUse(load_rule("trace-stdp"), (INITIAL + "weight",)),
     ]

@@ -18,7 +18,7 @@ from . import event_cases
 from .arrays import SEEDS_PER_ARRAY, array_for
 from .as_a_user import check_as_a_user, write_vector
 from .cases import Case, Script
-from .event_cores import SEEDS_PER_CORE, bed_for
+from .event_cores import SEEDS_PER_CORE, core_for
 from .integers import check_integers
 from .plan import PLAN, hits
 from .shrink import shrink
@@ -97,7 +97,7 @@ def jobs(
 
 
 def config_for(seed: int, core: str) -> ArrayConfig | EventConfig:
-    return bed_for(seed // SEEDS_PER_CORE).config if core == "events" else array_for(seed)
+    return core_for(seed // SEEDS_PER_CORE).config if core == "events" else array_for(seed)
 
 
 def _player_for(seed: int, sim: str, own: UsersDesign | None, core: str) -> Player:

@@ -15,8 +15,8 @@ from pulsefab.rules.formats import Formats
 from pulsefab.rules.static import StaticSynapse
 from pulsefab_sim.benches.player import Exchange, Pauses, Scenario
 from pulsefab_sim.regression.event_cases import EventScript, event_case
-from pulsefab_sim.regression.event_cores import Bed
-from pulsefab_sim.regression.event_rules import COUNTER, PAIRING, WATCHING, Used
+from pulsefab_sim.regression.event_cores import CoreWithRules
+from pulsefab_sim.regression.event_rules import COUNTER, PAIRING, WATCHING, SynapseUse
 from pulsefab_sim.regression.session import READS, Session, Step, joined
 
 # Short words and small tables, so that random networks reach the top of each.
@@ -59,24 +59,30 @@ _RULES = replace(
     sum_bits=(11, 11),
     features=frozenset({PLAIN, DRIVE, VARIED, "weighted"}),
 )
-_SYNAPSES = Used(PAIRING, ("offset", INITIAL + "w")), Used(WATCHING, (INITIAL + "uses",))
+_SYNAPSES = (
+    SynapseUse(PAIRING, ("offset", INITIAL + "w")),
+    SynapseUse(WATCHING, (INITIAL + "uses",)),
+)
 
 
-def beds() -> dict[str, Bed]:
-    return {"events": Bed(_STATIC), "event-rules": Bed.of(_RULES, [COUNTER], _SYNAPSES)}
+def cores() -> dict[str, CoreWithRules]:
+    return {
+        "events": CoreWithRules(_STATIC),
+        "event-rules": CoreWithRules.of(_RULES, [COUNTER], _SYNAPSES),
+    }
 
 
-def scenarios(bed: Bed, seeds: int) -> Iterator[Scenario]:
+def scenarios(core: CoreWithRules, seeds: int) -> Iterator[Scenario]:
     """Those that catch most for their length come first, since a mutant runs until it is caught."""
 
     def cases(chosen: range) -> Iterator[Scenario]:
-        return (EventScript(event_case(seed, bed), bed).scenario for seed in chosen)
+        return (EventScript(event_case(seed, core), core).scenario for seed in chosen)
 
     yield from cases(range(seeds)[1:6])
     yield from cases(range(1))  # it sweeps the refusals
-    yield all_fire(bed.config)
+    yield all_fire(core.config)
     yield from cases(range(seeds)[6:])
-    yield long_run(bed.config)
+    yield long_run(core.config)
 
 
 def all_fire(config: EventConfig) -> Scenario:

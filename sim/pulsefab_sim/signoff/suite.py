@@ -13,8 +13,8 @@ _FED = ArrayConfig(features=frozenset({SOURCE}))  # so that the buses have both 
 SUBJECTS: dict[str, Subject] = {
     **{name: Core(config, array_suite.scenarios) for name, config in array_suite.ARRAYS.items()},
     **{
-        name: Core(bed.config, lambda config, seeds, bed=bed: event_suite.scenarios(bed, seeds))  # type: ignore[misc]
-        for name, bed in event_suite.beds().items()
+        name: Core(core.config, lambda config, seeds, core=core: event_suite.scenarios(core, seeds))  # type: ignore[misc]
+        for name, core in event_suite.cores().items()
     },
     "stdp": Core(stdp_suite.CONFIG, stdp_suite.scenarios),
     "link": Wrapper(

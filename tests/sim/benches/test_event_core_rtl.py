@@ -56,7 +56,7 @@ def test_a_fault_is_named_and_another_size_is_refused(tmp_path):
 
 @pytest.mark.slow
 def test_a_tick_in_which_all_fire_loses_nothing_with_a_slow_host():
-    config = event_suite.beds()["events"].config
+    config = event_suite.cores()["events"].config
     verdict = Player.build(config, "icarus").play(event_suite.all_fire(config))
     assert not verdict.failure
 

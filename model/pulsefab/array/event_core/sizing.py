@@ -16,18 +16,17 @@ from pulsefab.rules.formats import Formats
 from pulsefab.rules.operations import span_bits
 from pulsefab.values import whole
 
+from ..footprint import Footprint, MemoryShape
 from ..fpgas import (
     DEFAULT_BOARD,
     ECP5_85F,
     EVENT_BUFFER_BYTES,
-    Footprint,
     Fpga,
     Target,
     Use,
     target_named,
     total_use,
 )
-from ..fpgas import Memory as Ram
 from .bundles import Bundle
 from .config import DRIVE, PLAIN, VARIED, EventConfig, RowFormat
 from .graphs import lane_graph, unit_graph
@@ -114,13 +113,15 @@ def event_footprint(config: EventConfig, target: Target) -> Footprint:
         RowFormat.WEIGHTED: config.slots(RowFormat.WEIGHTED),
     }
     weights = max((by_format.get(each, 0) for each in config.row_formats), default=0)
-    memories = [Ram(config.row_bits, each, True, True, weights) for each in config.row_blocks]
-    memories.append(Ram(GROUP, max(2, config.groups)))  # the neurons that have fired
+    memories = [
+        MemoryShape(config.row_bits, each, True, True, weights) for each in config.row_blocks
+    ]
+    memories.append(MemoryShape(GROUP, max(2, config.groups)))  # the neurons that have fired
     for name, table in tables.items():
         if name is not Memory.ROWS and table.entries:
             bits = table.packing.bits
             bits -= config.constant_bits * (name is Memory.TYPES and VARIED not in config.features)
-            own = Ram(bits, table.depth, by_synapse=name is Memory.SYNAPSES)
+            own = MemoryShape(bits, table.depth, by_synapse=name is Memory.SYNAPSES)
             memories += [own] * (config.lanes if name is Memory.TYPES else table.banks)
     word, sums = (tables[each].packing.bits for each in (Memory.NEURONS, Memory.SUMS))
     widest = max(each.packing.bits for each in tables.values())
