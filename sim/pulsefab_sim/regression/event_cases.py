@@ -223,7 +223,8 @@ def _refusals(config: EventConfig, neurons: int, rng: Generator) -> Iterator[tup
         yield from ((Fault.CAPACITY, packed(tag, neuron=each)) for each in beyond(neurons))
     if DRIVE not in config.features:
         yield Fault.FEATURE, packed(Command.INPUT)
-    yield from ((Fault.COMMAND, _select(each, 0)) for each in beyond(len(Memory), 32))
+    unknown = [*range(len(Memory), 16), *(n | 1 << bit for n in Memory for bit in range(4, 32))]
+    yield from ((Fault.COMMAND, _select(each, 0)) for each in unknown)
     for table, size in _sizes(config).items():
         read = Fault.CAPACITY if table in READABLE else Fault.COMMAND
         yield read, _select(table, 0) + packed(Command.READ_STATE, last=size)

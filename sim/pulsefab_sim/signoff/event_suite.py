@@ -2,12 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from pulsefab.array import encode
 from pulsefab.array.event_core.config import DRIVE, PLAIN, VARIED, EventConfig
+from pulsefab.array.event_core.image import EventImage
+from pulsefab.array.event_core.protocol import (
+    READABLE,
+    EventReply,
+    packed,
+    parts_of,
+    read_commands,
+    write_commands,
+)
 from pulsefab.array.protocol import Stream
 from pulsefab.compiler.tables import quantise
+from pulsefab.errors import unwarned
+from pulsefab.golden.make_corners import make_corners
+from pulsefab.golden.vector import find_vectors
 from pulsefab.network import Network
 from pulsefab.network.connections import AllToAll, Listed
 from pulsefab.rules.equations.definition import INITIAL
@@ -59,6 +74,7 @@ _RULES = replace(
     sum_bits=(11, 11),
     features=frozenset({PLAIN, DRIVE, VARIED, "weighted"}),
 )
+_CORNER_SECONDS = 10
 _SYNAPSES = (
     SynapseUse(PAIRING, ("offset", INITIAL + "w")),
     SynapseUse(WATCHING, (INITIAL + "uses",)),
@@ -80,9 +96,40 @@ def scenarios(core: CoreWithRules, seeds: int) -> Iterator[Scenario]:
 
     yield from cases(range(seeds)[1:6])
     yield from cases(range(1))  # it sweeps the refusals
+    yield memories(core.config)
     yield all_fire(core.config)
+    yield corners(core)
     yield from cases(range(seeds)[6:])
     yield long_run(core.config)
+
+
+def memories(config: EventConfig) -> Scenario:
+    """Random bits, and then their inverse, in every entry of each table that can be read."""
+    network, rng = Network(formats=config.formats), np.random.default_rng(0)
+    network.add_population("cells", 1)
+    steps = [Step(EventImage(config, quantise(network)).load_commands())]
+    for table in READABLE:
+        count, packing, _ = config.tables[table]
+        bits = rng.integers(2, size=(count, packing.bits), dtype=np.uint8)
+        for entries in (bits, 1 - bits) if bits.size else ():
+            parts = parts_of(entries[:, : config.shown_bits(table)])
+            commands = write_commands(table, entries) + read_commands(table, 0, count)
+            steps.append(Step(commands, packed(EventReply.STORED, bits=parts) + encode.DONE))
+    return Scenario("every memory", 1, (Exchange(*joined(steps)),))
+
+
+def corners(core: CoreWithRules) -> Scenario:
+    """What `golden corners` writes for a network with all of the core's rules."""
+    network, rng = Network(tick_ms=1, formats=core.config.formats), np.random.default_rng(0)
+    network.add_population("plain", 1)
+    for rule in core.neurons:
+        network.add_population("ruled", 1, neuron=rule())
+    for each in core.synapses:
+        network.connect("plain", "ruled", AllToAll(), each.drawn(rng, 1))
+    with TemporaryDirectory(prefix="pulsefab-") as scratch, unwarned():
+        make_corners(network, core.config, folder := Path(scratch, "corners"), _CORNER_SECONDS)
+        exchanges = (Exchange(each.stimulus, each.expected) for each in find_vectors([folder]))
+        return Scenario("corner vectors", 1, tuple(exchanges))
 
 
 def all_fire(config: EventConfig) -> Scenario:
