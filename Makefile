@@ -106,7 +106,7 @@ bench: tools torch $(PEERS)
 	$(BIN)/python -m pip install --quiet -r tests/bench/xylo-requirements.txt snntorch==1.0.0
 	@status=0; \
 	for script in speed own_data wide_kernel bench_album stdp_speed configurations video xylo \
-	    corner_faults unit_proofs function_costs training_step; do \
+	    corner_faults unit_proofs function_costs fit training_step; do \
 	  $(BIN)/python tests/bench/$$script.py || status=1; \
 	done; \
 	PYTHONPATH=tests/bench $(BIN)/python -m pytest -q -s tests/bench/test_*.py || status=1; \

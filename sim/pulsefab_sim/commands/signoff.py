@@ -84,7 +84,7 @@ def mutate(mutants: int, draw: int, seeds: int, only: tuple[str, ...]) -> None:
     """Inject faults with Yosys, and count those that the checks catch.
 
     Fails below 95% in the arrays together, or in any other design. Survivors are listed, and
-    proved equivalent where Yosys can. It takes about fifteen minutes.
+    proved equivalent where Yosys can. It takes about twenty minutes.
 
     \b
     Example:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -23,6 +21,7 @@ from pulsefab.compiler.tables import quantise
 from pulsefab.errors import unwarned
 from pulsefab.golden.make_corners import make_corners
 from pulsefab.golden.vector import find_vectors
+from pulsefab.io.cache import cached
 from pulsefab.network import Network
 from pulsefab.network.connections import AllToAll, Listed
 from pulsefab.rules.equations.definition import INITIAL
@@ -119,17 +118,22 @@ def memories(config: EventConfig) -> Scenario:
 
 
 def corners(core: CoreWithRules) -> Scenario:
-    """What `golden corners` writes for a network with all of the core's rules."""
+    """The corner vectors of all of the core's rules. They are kept, as searches differ."""
     network, rng = Network(tick_ms=1, formats=core.config.formats), np.random.default_rng(0)
     network.add_population("plain", 1)
     for rule in core.neurons:
         network.add_population("ruled", 1, neuron=rule())
     for each in core.synapses:
         network.connect("plain", "ruled", AllToAll(), each.drawn(rng, 1))
-    with TemporaryDirectory(prefix="pulsefab-") as scratch, unwarned():
-        make_corners(network, core.config, folder := Path(scratch, "corners"), _CORNER_SECONDS)
-        exchanges = (Exchange(each.stimulus, each.expected) for each in find_vectors([folder]))
-        return Scenario("corner vectors", 1, tuple(exchanges))
+    config = core.config
+    with unwarned():
+        kept = cached(
+            "corners",
+            config.digest,
+            lambda to: make_corners(network, config, to / "v", _CORNER_SECONDS),
+        )
+    exchanges = (Exchange(each.stimulus, each.expected) for each in find_vectors([kept / "v"]))
+    return Scenario("corners", 1, tuple(exchanges))
 
 
 def all_fire(config: EventConfig) -> Scenario:

@@ -21,7 +21,7 @@ def test_every_command_is_in_one_group():
     groups = listed()
     assert groups == {heading: list(names) for heading, names in cli._GROUPS.items()}
     assert sorted(name for names in groups.values() for name in names) == sorted(cli._modules())
-    assert [names[0] for names in groups.values()][:3] == ["run", "golden", "verilog"]
+    assert [names[0] for names in groups.values()][:3] == ["run", "golden", "fit"]
 
 
 def test_a_command_of_another_package_is_listed_last(monkeypatch):
