@@ -17,7 +17,7 @@ from pulsefab.array.event_core.protocol import (
     Memory,
     packed,
 )
-from pulsefab.array.protocol import Command, Fault, Record, Reply
+from pulsefab.array.protocol import Command, Fault, Record, Reply, records
 from pulsefab.compiler.tables import quantise
 from pulsefab.network import Network
 from pulsefab.rules.ports import SATURATIONS
@@ -152,7 +152,7 @@ class EventScript(Script):
             + packed(Command.FIRE, neuron=2**24 - 1)
         )
         queries = bytes(Record(Command.RUN, 3, (EVERYTHING,))) + image.read_commands()[:-4]
-        answered = (commands[-4] == Command.READ_STATE) + len(image.extents) + 2
+        answered = _reads(commands) + len(image.extents) + 2
         refused = Step(commands + ignored + queries, answered * done)
         self._add(refused, self.session.ask(Command.STATUS, faults=fault), fault=True)
         self._add(Step(clear), self.session.ask(Command.READ_STATE, Command.READ_COUNTS))
@@ -164,8 +164,7 @@ class EventScript(Script):
         clear = _clear(config, neurons=2)
         for fault, commands in _refusals(config, 2, rng):
             done = bytes(Record(Reply.DONE, fault))
-            reads = commands[-4] == Command.READ_STATE
-            step = joined([Step(clear + commands, done * reads), _status(done)])
+            step = joined([Step(clear + commands, done * _reads(commands)), _status(done)])
             self._exchanges.append(Exchange(*step, fault=True))
             if commands[0] == Command.CLEAR:
                 self._exchanges.append(Exchange(*self._empty_answers(fault), fault=True))
@@ -176,6 +175,10 @@ class EventScript(Script):
                 allowed += [_select(table, size - 1), packed(EventCommand.STORE, bits=0)]
                 allowed += [_select(table, size - 1), packed(EventCommand.FILL, last=size - 1)]
         self._add(Step(b"".join(allowed)), _status(encode.DONE))
+
+
+def _reads(commands: bytes) -> int:
+    return sum(each.tag == Command.READ_STATE for each in records(commands))
 
 
 def _status(done: bytes) -> Step:

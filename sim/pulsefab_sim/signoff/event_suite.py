@@ -104,7 +104,7 @@ def scenarios(core: CoreWithRules, seeds: int) -> Iterator[Scenario]:
 
 def memories(config: EventConfig) -> Scenario:
     """Random bits, and then their inverse, in every entry of each table that can be read."""
-    network, rng = Network(formats=config.formats), np.random.default_rng(0)
+    network, rng = Network(tick_ms=1, formats=config.formats), np.random.default_rng(0)
     network.add_population("cells", 1)
     steps = [Step(EventImage(config, quantise(network)).load_commands())]
     for table in READABLE:
