@@ -91,7 +91,7 @@ def test_two_arrays_stand_in_one_design(cli, tmp_path):
         (["--top", "a b"], "plain Verilog name"),
         (["--top", "a$b"], "letters, digits"),
         (["--events"], "needs --bus"),
-        (["--core", "stdp", "--bus", "axi"], "for the array"),
+        (["--core", "stdp", "--bus", "axi"], "for cores that run networks"),
     ],
 )
 def test_what_cannot_be_built_is_refused(cli, tmp_path, arguments, message):

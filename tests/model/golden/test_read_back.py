@@ -7,6 +7,7 @@ import pytest
 import pulsefab as pf
 from pulsefab.errors import ToolError
 from pulsefab.golden import make, make_vector, read_vector
+from pulsefab.golden.cores import network_core
 from pulsefab.golden.read_back import read_back
 from pulsefab.golden.vector import find_vectors
 
@@ -31,7 +32,7 @@ def test_shipped_vectors_are_named_from_any_folder(tmp_path, monkeypatch):
 )
 def test_a_garbled_vector_is_not_kept(tmp_path, monkeypatch, garble, message):
     good = read_vector("detector")
-    read_back(good.path, good.manifest)
+    read_back(good.path, good.manifest, network_core("array"))
     written = make.hex_text
     monkeypatch.setattr(make, "hex_text", lambda stream: garble(written(stream)))
     with pytest.raises(ToolError, match=message):
