@@ -113,4 +113,4 @@ def test_the_driver_runs_networks_stretches_and_samples():
         fed.populations["layer0"] = given.populations["layer0"]
         model = pf.run(fed, 5, probes=["layer2.v"])
         assert np.array_equal(counts[number], model.counts("layer2"))
-        assert np.array_equal(last[number], model.trace("layer2.v")[-1])
+        assert np.array_equal(last[number], model.traces["layer2.v"][-1])
