@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from amaranth import Cat, Module, Shape, Value, signed
+from amaranth import Const, Module, Mux, Shape, Value, signed
 from amaranth.lib import data
 from amaranth.lib.data import ArrayLayout, StructLayout
 from amaranth.lib.memory import ReadPort, WritePort
@@ -77,12 +77,9 @@ def staged(config: EventConfig, load: data.View, table: Memory) -> data.View:
 
 def between(first: Value, last: Value, count: int, opens: Value, closes: Value) -> Value:
     """A mask of `count` places: from `first` on if it `opens`, and up to `last` if it `closes`."""
-    # Lists of values, as a comparison for each place would take a carry chain.
-    values = range(2 ** len(first))
-    return Cat(
-        (~opens | first.matches(*values[: n + 1])) & (~closes | last.matches(*values[n:]))
-        for n in range(count)
-    )
+    ones = Const(-1, signed(count + 1))
+    before, beyond = ~(ones << first), ones << 1 << last
+    return ~(Mux(opens, before[:count], 0) | Mux(closes, beyond[:count], 0))
 
 
 def neuron(config: EventConfig) -> range:

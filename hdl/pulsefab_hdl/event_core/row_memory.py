@@ -1,13 +1,15 @@
 """The memory of the rows, which may fill a chip."""
 
-from amaranth import Array, Cat, Module, Mux, Signal
+from operator import or_
+
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.hdl import ShapeLike
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.event_core.config import EventConfig
 from pulsefab.array.event_core.protocol import Memory
-from pulsefab_hdl.parts.logic import READ, delay, groups, ram, register, taps
+from pulsefab_hdl.parts.logic import READ, delay, groups, ram, register, taps, tree
 
 from . import layouts
 
@@ -27,10 +29,10 @@ class RowMemory(wiring.Component):
 
     def __init__(self, config: EventConfig, tag: ShapeLike) -> None:
         self._config, self._depths = config, config.row_blocks
-        self._levels = 0  # of multiplexers, each of which chooses among eight
+        self._levels = 0  # of registers, each of which merges eight words
         while 8**self._levels < len(self._depths):
             self._levels += 1
-        self.latency = 1 + READ + self._levels
+        self.latency = 2 + READ + self._levels
         super().__init__(
             {
                 "load": In(layouts.load(config)),
@@ -47,27 +49,28 @@ class RowMemory(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, config, load = Module(), self._config, self.load
-        wanted = Mux(self.asks, self.address, load.entry)[: len(self.address)]
-        address, low_bits = register(m, wanted, "address"), (config.block_words - 1).bit_length()
-        words = []
+        address = register(m, Mux(self.asks, self.address, load.entry), "address")
+        reading = taps(m, self.asks | self.peek, 1, "reading")[-1]
+        writing = taps(m, load.strobes[Memory.ROWS], 1, "writing")[-1]
+        low_bits, words = (config.block_words - 1).bit_length(), []
         for number, depth in enumerate(self._depths):
             write, read = ram(m, f"block{number}", config.row_bits, depth)
-            chosen, writes = Signal(name=f"chosen{number}"), Signal(name=f"writes{number}")
-            is_own = wanted[low_bits:] == number
-            m.d.sync += chosen.eq(is_own & (self.asks | self.peek))
-            m.d.sync += writes.eq(is_own & load.strobes[Memory.ROWS])
+            is_own = address[low_bits : len(self.address)] == number
+            # One register for all blocks would have to reach across the chip.
+            own = register(m, address[: len(read.addr)], f"address{number}", enable=is_own)
+            _, reads, has_read = taps(m, is_own & reading, 2, f"reads{number}")
+            writes = taps(m, is_own & writing, 1, f"writes{number}")[-1]
             m.d.comb += [
-                *(port.addr.eq(address) for port in (write, read)),
+                *(port.addr.eq(own) for port in (write, read)),
                 write.en.eq(writes),
                 write.data.eq(layouts.staged(config, load, Memory.ROWS)),
-                read.en.eq(chosen & ~writes),
+                read.en.eq(reads & ~writes),
             ]
-            words.append(register(m, read.data, f"word{number}"))
-        block = delay(m, address[low_bits:], READ, "block")
+            word = Mux(has_read, read.data, 0) if self._levels else read.data
+            words.append(register(m, word, f"word{number}"))
         for level in range(self._levels):
-            choices = (Array(group)[block[:3]] for group in groups(words))
-            words = [register(m, each, f"choice{level}_{n}") for n, each in enumerate(choices)]
-            block = register(m, block[3:], f"block_of_level{level}")
+            merged = (tree(group, or_) for group in groups(words))
+            words = [register(m, each, f"merged{level}_{n}") for n, each in enumerate(merged)]
         asked = taps(m, self.asks, self.latency, "asked")
         m.d.comb += [
             self.word.eq(words[0]),

@@ -13,7 +13,7 @@ from .rows import Rows
 from .units import AT_SOURCE
 
 # Cycles that the pipelines and the controller add.
-_TICK, _PASS, _DRAIN, _STEP = 14, 5, 11, 6
+_TICK, _PASS, _DRAIN, _STEP = 14, 5, 12, 6
 _RUN, _FIRE_GROUP = 11, 11  # to take a command and carry it out
 
 
