@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.ports import SATURATIONS
-from pulsefab_hdl.parts.logic import groups, ram, register, taps, tree
+from pulsefab_hdl.parts.logic import groups, look_up, ram, register, taps, tree
 from pulsefab_hdl.parts.signature import Signature
 
 from . import layouts
@@ -69,7 +69,8 @@ class Datapath(wiring.Component):
         unused_lanes = Signal(range(len(lanes)))
         m.d.sync += unused_lanes.eq(-self.neurons)
         column = register(m, self.place.column, "column")
-        self._load_lanes(m)
+        peek = register(m, self.peek, "peeking")
+        self._load_lanes(m, steps[0].valid & steps[0].has_slot)
 
         for index, lane in enumerate(lanes):
             m.submodules[f"lane{index}"] = lane
@@ -78,6 +79,7 @@ class Datapath(wiring.Component):
             m.d.comb += [
                 *(a.eq(b) for a, b in zip(lane.contacts, gather.contacts[index], strict=True)),
                 lane.column.eq(column),
+                lane.peek.eq(peek),
                 lane.wipe.eq(self.wipe[index : index + 1] if len(self.wipe) else 0),
                 signature.digests[index].eq(lane.digest),
                 signature.outcomes[index].eq(lane.outcome),
@@ -105,6 +107,7 @@ class Datapath(wiring.Component):
             gather.load.eq(self.load),
             gather.swap.eq(self.done),
             gather.clear.eq(self.clear),
+            gather.peek.eq(self.peek),
             signature.clear.eq(self.start),
             signature.digests_valid.eq(digested.valid & digested.last),
             signature.valid.eq(row_done),
@@ -129,7 +132,7 @@ class Datapath(wiring.Component):
             m.d.sync += counter.eq(Mux(self.clear, 0, Mux(total[32], 2**32 - 1, total)))
         return m
 
-    def _load_lanes(self, m: Module) -> None:
+    def _load_lanes(self, m: Module, has_synapses: Value) -> None:
         """Take the loader's writes to the lanes, and keep the synapses' types for them.
 
         In a large array they pass through a register for each group of lanes, since no wire
@@ -144,22 +147,26 @@ class Datapath(wiring.Component):
                 load = register(m, load, f"load{index // size}")
             if index % size == 0 or not shared:
                 constants = [
-                    self._constants(m, load, contact.type, f"{index}_{n}")
+                    self._constants(m, load, contact.type, has_synapses, f"{index}_{n}")
                     for n, contact in enumerate(lane.contacts)
                 ]
             m.d.comb += lane.load.eq(load)
             m.d.comb += [port.eq(own) for port, own in zip(lane.constants, constants, strict=True)]
 
-    def _constants(self, m: Module, load: data.View, type: Value, name: str) -> data.View:
+    def _constants(
+        self, m: Module, load: data.View, type: Value, wanted: Value, name: str
+    ) -> data.View:
         """A copy of the synapses' types. Returns the constants of `type`, two cycles on."""
         layout = layouts.synapse_type(self._config.formats)
-        write, read = ram(m, f"synapse_types{name}", layout, self._config.synapse_types)
+        write, read = ram(
+            m, f"synapse_types{name}", layout, self._config.synapse_types, one_port=True
+        )
         m.d.comb += [
             write.en.eq(load.synapse_type),
             write.addr.eq(load.type_index),
             write.data.eq(load.synapse_constants),
-            read.addr.eq(type),
         ]
+        look_up(m, write, read, type, wanted)
         return register(m, read.data, f"constants{name}")
 
     def _steps(self, m: Module, first: data.View, cycles: int) -> list[data.View]:

@@ -31,7 +31,7 @@ def dendrite_ports(config: ArrayConfig, latency: int) -> dict[str, wiring.Member
         load: The loader's writes.
         digest: That of a row's weights, after its last step.
         saturated: What to add to each of the model's saturation counters.
-        view, column: The state at `steps[0]` and in that column, once both have been steady.
+        peek, view, column: The state at `steps[0]` and in that column, once all have been steady.
     """
     hits = limits.RULE_VARIABLES + limits.RULE_INPUTS + 1 if config.rules else config.lane_width
     return {
@@ -41,6 +41,7 @@ def dendrite_ports(config: ArrayConfig, latency: int) -> dict[str, wiring.Member
         "load": In(layouts.load(config)),
         "digest": Out(32),
         "saturated": Out(data.StructLayout(dict.fromkeys(SATURATIONS, range(hits + 1)))),
+        "peek": In(1),
         "view": Out(layouts.view(config)),
         "column": In(range(config.lane_width)),
     }
@@ -149,6 +150,7 @@ class Dendrite(wiring.Component):
         early, late, step = flags[READ], flags[-1], self.steps[self._weight_at]
         sensed, active = Mux(early.opens_branch, 0, branch), step.valid & late.present
         m.d.comb += [
+            read.en.eq((self.steps[0].valid | self.peek) & flags[0].present),
             read.addr.eq(self.steps[0].slot),
             unit.constants.eq(self.constants[n]),
             unit.weight.eq(register(m, read.data, f"weight{n}")),
@@ -158,8 +160,9 @@ class Dendrite(wiring.Component):
             unit.current.eq(sensed.shift_right(self._gate_bits)),
         ]
         loading = load.synapse & load.lanes[self._lane] & (load.column == n)
+        stores = active & unit.may_change
         write_either(
-            m, write, (active, step.slot, unit.new_weight), (loading, load.slot, load.weight)
+            m, write, (stores, step.slot, unit.new_weight), (loading, load.slot, load.weight)
         )
         flowing = word = unit.new_weight
         if isinstance(unit, full_synapse.FullSynapseUnit):

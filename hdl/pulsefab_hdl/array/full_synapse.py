@@ -50,6 +50,8 @@ class FullSynapseUnit(wiring.Component):
         spare = self.latency - plain.latency - 2
         for name in ("weight_saturated", "current_saturated"):
             m.d.comb += getattr(self, name).eq(delay(m, getattr(plain, name), spare + 2, name))
+        changes = delay(m, plain.may_change, spare + 2, "changes")
+        m.d.comb += self.may_change.eq(changes | ("timing" in self._config.features))
 
         # A negative weight is static or learns, so the plain unit leaves its low bits alone.
         sign = delay(m, self.weight[len(plain.weight) :], plain.latency, "sign")
@@ -70,7 +72,7 @@ class FullSynapseUnit(wiring.Component):
         """Whether a pair of pulses changes the weight, and to what, `latency` cycles on."""
         config, load = self._config, self.load
         word = signed(config.formats.weight_bits)
-        write, read = ram(m, "table", word, 2 * config.window)
+        write, read = ram(m, "table", word, 2 * config.window, one_port=True)
         window = Signal(range(config.window + 1))
         low, high = Signal(word, name="low"), Signal(word, name="high")
         with m.If(load.timing_rule):

@@ -26,6 +26,7 @@ class Gather(wiring.Component):
         step, contacts: The same step `latency` cycles on, and what each lane has in its columns.
         sending: Strobe, row and bits for the bank that the next tick reads.
         swap, clear: End of a tick; a new network.
+        peek: Find the synapses of `step_in`, though it is not valid.
 
     A current-dependent synapse senses the weights just computed before it. When one receives a
     pulse, and only then, its step is held back for `wait` cycles. A user's rule that senses them
@@ -49,6 +50,7 @@ class Gather(wiring.Component):
                 "sending": In(sending),
                 "swap": In(1),
                 "clear": In(1),
+                "peek": In(1),
                 "step": Out(layouts.step(config)),
                 "contacts": Out(layouts.contact(config)).array(config.lanes, config.lane_width),
             }
@@ -63,7 +65,7 @@ class Gather(wiring.Component):
 
         self._opening = self._first_messages(m) if SOURCE in config.features else None
         if config.addressing == "listed":
-            found = self._listed(m)
+            found = self._listed(m, steps)
         else:
             found = [x for n in range(config.lane_width) for x in self._by_offset(m, steps, n)]
         contacts = [lane[column] for column in range(config.lane_width) for lane in self.contacts]
@@ -116,7 +118,13 @@ class Gather(wiring.Component):
         return row
 
     def _bitmap(
-        self, m: Module, name: str, row: Value, ticks_ago: ValueLike = 0, parity: int | None = None
+        self,
+        m: Module,
+        name: str,
+        wanted: Value,
+        row: Value,
+        ticks_ago: ValueLike = 0,
+        parity: int | None = None,
     ) -> Value:
         """A copy of the bitmap, or of its rows of one `parity`. Returns `row`, two cycles on."""
         sending, bank, low = self.sending, self._bank, int(parity is not None)
@@ -127,7 +135,7 @@ class Gather(wiring.Component):
             write.en.eq((sending.strobe | loading) & (address[:low] == (parity or 0))),
             write.addr.eq(address[low:]),
             write.data.eq(sending.bits),
-            read.en.eq(self.advance),
+            read.en.eq(self.advance & wanted),
             read.addr.eq(Cat(row[low : self._row_bits], bank - ticks_ago)),
         ]
         if self._opening is not None:
@@ -138,17 +146,17 @@ class Gather(wiring.Component):
     def _links(self, m: Module, name: str, fields: dict[str, Value], strobe: Value) -> data.View:
         """A memory of `fields` by slot, written on `strobe`. Returns the step's, two cycles on."""
         layout = data.StructLayout({key: value.shape() for key, value in fields.items()})
-        write, read = ram(m, name, layout, len(layouts.slots(self._config)))
+        write, read = ram(m, name, layout, len(layouts.slots(self._config)), one_port=True)
         m.d.comb += [
             write.en.eq(strobe),
             write.addr.eq(self.load.slot),
             write.data.eq(Cat(fields.values())),
-            read.en.eq(self.advance),
+            read.en.eq(self.advance & (self.step_in.valid | self.peek)),
             read.addr.eq(self.step_in.slot),
         ]
         return self._later(m, read.data, 1, f"{name}_entry")
 
-    def _listed(self, m: Module) -> list[tuple[data.View, Value]]:
+    def _listed(self, m: Module, steps: list[data.View]) -> list[tuple[data.View, Value]]:
         """Gather by lists: each lane stores its synapses' sources, and reads its own bitmap."""
         load, found = self.load, []
         elapsed = Signal.like(load.delay, name="elapsed")  # ticks, up to the longest delay
@@ -160,7 +168,8 @@ class Gather(wiring.Component):
             fields |= {"learns": load.learns, "delay": load.delay}
             fields |= {"input": load.input, "always_senses": load.always_senses}
             link = self._links(m, f"links{lane}", fields, mine | load.new_slot)
-            row = self._bitmap(m, f"bitmap{lane}", link.source[self._lane_bits :], link.delay)
+            source_row = link.source[self._lane_bits :]
+            row = self._bitmap(m, f"bitmap{lane}", steps[2].valid, source_row, link.delay)
             link = self._later(m, link, 2, f"link{lane}")
             word = row.word_select(link.source[: self._lane_bits], self._message.size)
             pulse = Mux(link.delay > elapsed, 0, word)
@@ -179,8 +188,8 @@ class Gather(wiring.Component):
         fields = {"offset": offset, "type": load.type, "senses_current": load.senses_current}
         link = self._links(m, f"links{column}", fields, mine | load.new_slot)
         first = self._later(m, steps[2].row.shift_left(bits) + link.offset, 1, f"first{column}")
-        even = self._bitmap(m, f"even_rows{column}", first[bits:] + 1, parity=0)
-        odd = self._bitmap(m, f"odd_rows{column}", first[bits:], parity=1)
+        even = self._bitmap(m, f"even_rows{column}", steps[3].valid, first[bits:] + 1, parity=0)
+        odd = self._bitmap(m, f"odd_rows{column}", steps[3].valid, first[bits:], parity=1)
         skew = self._later(m, first[: bits + 1], 2, f"skew{column}")
         pulses = self._later(m, Cat(even, odd, even).bit_select(skew, lanes), 1, f"pulses{column}")
         link = self._later(m, link, 4, f"link{column}")

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from pulsefab.array.config import ArrayConfig
 from pulsefab.rules.noise import MASK_BITS
 from pulsefab_hdl.parts.generated import GeneratedUnit
-from pulsefab_hdl.parts.logic import READ, delay, ram, register, tree, write_either
+from pulsefab_hdl.parts.logic import READ, delay, look_up, ram, register, tree, write_either
 
 from . import layouts, soma
 from .dendrite import Dendrite, dendrite_ports
@@ -70,6 +70,7 @@ class Lane(wiring.Component):
         m.d.comb += [
             dendrite.load.eq(self.load),
             dendrite.column.eq(self.column),
+            dendrite.peek.eq(self.peek),
             self.digest.eq(dendrite.digest),
             *(self.view[name].eq(dendrite.view[name]) for name in ("present", "weight", "synapse")),
             *(self.saturated[name].eq(dendrite.saturated[name]) for name in ("weight", "current")),
@@ -96,17 +97,26 @@ class Lane(wiring.Component):
         )
         write_potential, read_potential = ram(m, "potentials", potential.shape(), config.rows)
         write_tally, read_tally = ram(m, "tallies", tally, config.rows)
-        write_drive, read_drive = ram(m, "drives", signed(f.weight_bits), config.rows)
-        write_type, read_type = ram(m, "neuron_types", layouts.neuron_type(f), config.neuron_types)
+        write_drive, read_drive = ram(
+            m, "drives", signed(f.weight_bits), config.rows, one_port=True
+        )
+        write_type, read_type = ram(
+            m, "neuron_types", layouts.neuron_type(f), config.neuron_types, one_port=True
+        )
 
-        # Each memory is read just in time, which saves carrying its word down the pipeline.
+        # Each memory is read just in time, which saves carrying its word down the pipeline, and
+        # once for a row, which saves energy.
+        first_step = self.steps[0]
+        tally_step, soma_step = (self.steps[self._sum_at - n * READ] for n in (2, 1))
         tallied = register(m, read_tally.data, "tally")
         m.d.comb += [
-            read_potential.addr.eq(self.steps[0].row),
+            read_potential.en.eq(self.peek | first_step.valid & first_step.first),
+            read_potential.addr.eq(first_step.row),
             potential.eq(register(m, read_potential.data, "old_potential")),
-            read_tally.addr.eq(self.steps[self._sum_at - 2 * READ].row),
-            read_type.addr.eq(tallied.type),
-            read_drive.addr.eq(self.steps[self._sum_at - READ].row),
+            read_tally.en.eq(self.peek | tally_step.valid & tally_step.last),
+            read_tally.addr.eq(tally_step.row),
+            read_drive.en.eq(soma_step.valid & soma_step.last),
+            read_drive.addr.eq(soma_step.row),
             write_type.en.eq(load.neuron_type),
             write_type.addr.eq(load.type_index),
             write_type.data.eq(load.neuron_constants),
@@ -117,6 +127,7 @@ class Lane(wiring.Component):
             self.view.timer.eq(tallied.timer),
             self.view.count.eq(tallied.count),
         ]
+        look_up(m, write_type, read_type, tallied.type, self._is_neuron(soma_step))
         early_type = tallied.type
         tallied = delay(m, tallied, READ, "tally")
         constants = register(m, read_type.data, "neuron_constants")
@@ -126,7 +137,7 @@ class Lane(wiring.Component):
             "drive": register(m, read_drive.data, "drive"),
         }
         step = self.steps[self.latency - 1]
-        active = step.valid & step.last & (~step.final | self.has_final)
+        active = self._is_neuron(step)
         if self._options:
             given |= {name: constants[name] for name, _ in constants.shape()}
             self._feed_soma(m, self._options, given, early_type, active)
@@ -151,9 +162,9 @@ class Lane(wiring.Component):
             (active, step.row, unit.new_potential),
             (loading, load.row, load.potential),
         )
-        write_either(
-            m, write_tally, (active | self.wipe, step.row, kept), (loading, load.row, first)
-        )
+        changes = fired | timer.any() | delay(m, tallied.timer.any(), unit.latency, "timing")
+        stored = active & changes | self.wipe, step.row, kept
+        write_either(m, write_tally, stored, (loading, load.row, first))
         word = unit.new_word if self._store else unit.new_potential
         m.d.sync += [
             self.saturated.potential.eq(Mux(active, hits, 0)),
@@ -161,6 +172,10 @@ class Lane(wiring.Component):
             self.outcome.timer.eq(Mux(active, timer, 0)),
             self.outcome.potential.eq(Mux(active, word, 0)),
         ]
+
+    def _is_neuron(self, step: data.View) -> Value:
+        """Whether `step` ends a row in which this lane has a neuron."""
+        return step.valid & step.last & (~step.final | self.has_final)
 
     def _feed_soma(
         self, m: Module, options: OptionStore, given: dict[str, Value], type: Value, active: Value

@@ -74,7 +74,7 @@ class OptionStore(wiring.Component):
                 loaded = load.neuron | load.options[number]
                 m.d.comb += word.eq(self._by_neuron(m, name, self.row, loaded, load.option_value))
             else:
-                write, read = ram(m, name, word.shape(), self._config.neuron_types)
+                write, read = ram(m, name, word.shape(), self._config.neuron_types, one_port=True)
                 m.d.comb += [
                     write.en.eq(load.neuron_type | load.options[number]),
                     write.addr.eq(load.type_index),

@@ -73,7 +73,7 @@ class RuleStore(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, load, kind = Module(), self.load, self._kind
         entry = data.StructLayout({"rule": self.rule.shape(), "constants": self.constants.shape()})
-        write, read = ram(m, "types", entry, self._types)
+        write, read = ram(m, "types", entry, self._types, one_port=True)
         typed, chosen = register(m, read.data, "entry"), load[f"{kind}_rule"]
         m.d.comb += [
             write.en.eq(load[f"{kind}_type"] | chosen),

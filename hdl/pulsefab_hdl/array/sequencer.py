@@ -39,7 +39,7 @@ class Sequencer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         steps, step = layouts.steps(self._config), self.step
-        write, read = ram(m, "steps", layouts.step_entry(), len(steps))
+        write, read = ram(m, "steps", layouts.step_entry(), len(steps), one_port=True)
         index, running = Signal(steps), Signal()
         final = index == self.last_step
         valid_read, final_read = taps(m, Cat(running, final), 1, "read", enable=self.advance)[-1]
@@ -49,7 +49,7 @@ class Sequencer(wiring.Component):
             write.addr.eq(self.write.index),
             write.data.eq(self.write.entry),
             read.addr.eq(index),
-            read.en.eq(self.advance),
+            read.en.eq(self.advance & (running | self.peek)),
         ]
         with m.If(self.advance):
             m.d.sync += [

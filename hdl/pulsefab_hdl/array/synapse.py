@@ -14,7 +14,8 @@ class SynapseUnit(wiring.Component):
     """The outputs follow the inputs by `latency` cycles. It never stalls.
 
     Every multiplier has registers on both sides. `current` is the running current of the
-    synapse's branch, in a signed word of `current_bits`.
+    synapse's branch, in a signed word of `current_bits`. While `may_change` is low, `new_weight`
+    is the old one, and storing it would only take energy.
     """
 
     def __init__(self, formats: Formats, features: frozenset[str], current_bits: int) -> None:
@@ -31,6 +32,7 @@ class SynapseUnit(wiring.Component):
                 "potential": In(signed(formats.potential_bits)),
                 "current": In(signed(current_bits)),
                 "new_weight": Out(formats.weight_bits),
+                "may_change": Out(1),
                 "weight_saturated": Out(1),
                 "current_saturated": Out(1),
             }
@@ -42,7 +44,10 @@ class SynapseUnit(wiring.Component):
             m.d.comb += self.new_weight.eq(delay(m, self.weight, self.latency, "weight"))
             return m
         bits = self._formats.weight_bits
-        decayed = delay(m, self._decayed(m), self.latency - 7, "decayed")
+        decayed, decays = self._decayed(m)
+        decayed = delay(m, decayed, self.latency - 7, "decayed")
+        grows = delay(m, self.pulse & self.constants.gain.any(), 4, "grows")
+        m.d.comb += self.may_change.eq(delay(m, decays | grows, self.latency - 4, "changes"))
         total = register(m, decayed + self._change(m), "total")
         too_large = ~total[-1] & total[bits:-1].any()
         m.d.sync += [
@@ -51,8 +56,8 @@ class SynapseUnit(wiring.Component):
         ]
         return m
 
-    def _decayed(self, m: Module) -> Value:
-        """The weight after its step toward rest (eq. 8), five cycles on."""
+    def _decayed(self, m: Module) -> tuple[Value, Value]:
+        """The weight after its step toward rest (eq. 8), five cycles on; after four, if it moves."""
         f, constants = self._formats, self.constants
         excess = register(m, (self.weight - constants.rest)[: f.weight_bits + 1], "excess")
         below = excess[-1]
@@ -62,7 +67,7 @@ class SynapseUnit(wiring.Component):
         step = register(m, (whole + fraction.any())[: f.weight_bits], "step")
         weight = delay(m, self.weight, 4, "weight")
         moved = Mux(delay(m, below, 3, "below"), weight + step, weight - step)
-        return register(m, moved[: f.weight_bits], "decayed")
+        return register(m, moved[: f.weight_bits], "decayed"), step.any()
 
     def _change(self, m: Module) -> Value:
         """What a pulse adds to the weight, `latency` - 2 cycles on."""

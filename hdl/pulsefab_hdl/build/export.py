@@ -11,7 +11,7 @@ from pulsefab.errors import InputError, unknown
 from pulsefab.golden.cores import CoreConfig, core_of
 from pulsefab.golden.verilog_names import check_module_name
 from pulsefab_hdl.bus import BUSES
-from pulsefab_hdl.writer.modules import Verilog, write_verilog
+from pulsefab_hdl.writer.modules import Ram, Verilog, write_verilog
 
 from .cores import build_core
 from .report import core_summary, describe_core
@@ -90,12 +90,16 @@ class Export:
         return self._verilog.ports
 
     @property
+    def rams(self) -> tuple[Ram, ...]:
+        return self._verilog.rams
+
+    @property
     def clock(self) -> str:
         return "aclk" if "aclk" in self.ports else "clk"
 
     @property
     def text(self) -> str:
-        config, core, rams = self.config, core_of(self.config), self._verilog.rams
+        config, core, rams = self.config, core_of(self.config), self.rams
         ports = _BUS_PORTS if self.bus else _PORTS
         header = _HEADER.format(
             top=self.top,
@@ -110,7 +114,7 @@ class Export:
         return comment + _ANY_TIMESCALE.format(self._verilog.text)
 
     def summary(self) -> dict[str, Any]:
-        rams = self._verilog.rams
+        rams = self.rams
         content = {"top": self.top, "bus": self.bus, "events": self.events}
         bits = sum(ram.width * ram.depth for ram in rams)
         return content | {"ram_bits": bits, "rams": list(map(asdict, rams))}

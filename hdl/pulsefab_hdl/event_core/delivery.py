@@ -56,7 +56,7 @@ class Delivery(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, config, load, found = Module(), self._config, self.load, self.found
         m.submodules.walker = walker = self._walker
-        write, read = layouts.table_ram(m, config, Memory.BUNDLES)
+        write, read = layouts.table_ram(m, config, Memory.BUNDLES, one_port=True)
         bundle = Signal.like(read.data, name="bundle", reset_less=True)
         following = Signal.like(self.bundles, name="following")  # which is read ahead
         walks, busy, tracing = Signal(), Signal(), Signal(range(len(STORES)))

@@ -95,7 +95,7 @@ class Lane(wiring.Component):
         staged = layouts.staged(config, load, Memory.TYPES)
         # The constants are the last field, and all that is not kept by type lies in registers.
         bits = staged.shape().size - config.constant_bits * (not self._varied)
-        write, read = ram(m, "types", bits, config.tables[Memory.TYPES].depth)
+        write, read = ram(m, "types", bits, config.tables[Memory.TYPES].depth, one_port=True)
         m.d.comb += [
             write.en.eq(load.strobes[Memory.TYPES] & load.lanes[self._index]),
             write.addr.eq(load.entry),

@@ -47,9 +47,13 @@ def entries(config: EventConfig, table: Memory) -> int:
     return own.entries if own.packing.bits else 0
 
 
-def table_ram(m: Module, config: EventConfig, table: Memory) -> tuple[WritePort, ReadPort]:
+def table_ram(
+    m: Module, config: EventConfig, table: Memory, *, one_port: bool = False
+) -> tuple[WritePort, ReadPort]:
     """One bank of a table."""
-    return ram(m, table.name.lower(), entry(config, table), config.tables[table].depth)
+    return ram(
+        m, table.name.lower(), entry(config, table), config.tables[table].depth, one_port=one_port
+    )
 
 
 def in_parts(bits: int) -> int:

@@ -2,7 +2,7 @@
 
 from operator import or_
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux
 from amaranth.hdl import ShapeLike
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -54,7 +54,7 @@ class RowMemory(wiring.Component):
         writing = taps(m, load.strobes[Memory.ROWS], 1, "writing")[-1]
         low_bits, words = (config.block_words - 1).bit_length(), []
         for number, depth in enumerate(self._depths):
-            write, read = ram(m, f"block{number}", config.row_bits, depth)
+            write, read = ram(m, f"block{number}", config.row_bits, depth, one_port=True)
             is_own = address[low_bits : len(self.address)] == number
             # One register for all blocks would have to reach across the chip.
             own = register(m, address[: len(read.addr)], f"address{number}", enable=is_own)

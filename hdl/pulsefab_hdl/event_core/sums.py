@@ -1,6 +1,6 @@
 """What arrives at each neuron in a tick, summed in banks."""
 
-from amaranth import Array, Module, Mux, Signal, Value
+from amaranth import Array, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -43,24 +43,20 @@ class Sums(wiring.Component):
         first_bank, row = neuron[:bank_bits], neuron[bank_bits:]
         one, dense = loads | addition.valid, addition.valid & addition.dense.any()
 
-        added = delay(m, addition, 3, "added")
-        overwrites = delay(m, loads | take.valid, 3, "overwrites")
-        staged = layouts.staged(config, self.load, Memory.SUMS).as_value()
-        value = register(m, Mux(delay(m, loads, 2, "loads"), staged, 0), "value")
-        olds = []
+        added = delay(m, addition, 2, "added")
+        weights = register(m, added.weights, "weights")
+        keeps = register(m, ~delay(m, loads | take.valid, 2, "overwrites"), "keeps")
+        addends = self._addends(m, added, loads)
+        # A dense word starts at any bank, and goes on in the next row of those before it.
+        in_row = layouts.between(first_bank, first_bank, config.width, dense, Const(0))
+        next_row, olds = row + 1, []
         for n in range(config.width):
             is_taken = take.valid & (first_bank[lane_bits:] == n >> lane_bits)
-            # A dense word starts at any bank, and goes on in the next row of those before it.
-            own_row = row + (dense & (first_bank > n))
-            amount = (
-                Mux(added.dense, added.weights[n], added.amount)
-                if len(added.dense)
-                else added.amount
-            )
-            old, new = self._bank(m, n, dense | is_taken | one & (first_bank == n), own_row)
-            for number, name in enumerate(map(sum_name, range(len(config.sum_bits)))):
-                total = old[name] + Mux(added.input == number, amount, 0)
-                m.d.comb += new[name].eq(Mux(overwrites, self._entry(value)[name], total))
+            valid = dense | is_taken | one & (first_bank == n)
+            old, new = self._bank(m, n, valid, Mux(in_row[n], row, next_row))
+            for name, (shared, is_dense) in addends.items():
+                own = shared | Mux(is_dense, weights[n], 0) if len(added.dense) else shared
+                m.d.comb += new[name].eq(Mux(keeps, old[name], 0) + own)
             olds.append(old.as_value())
         part = delay(m, first_bank[lane_bits:], 3, "part")
         for lane, taken in enumerate(self.taken):
@@ -68,6 +64,26 @@ class Sums(wiring.Component):
                 register(m, Array(olds[lane :: config.lanes])[part], f"taken{lane}")
             )
         return m
+
+    def _addends(self, m: Module, added: data.View, loads: Value) -> dict[str, tuple[Value, Value]]:
+        """For each input, a cycle on: what every bank adds, and whether each adds its own weight.
+
+        A load is an addition to 0, since each word that goes to all banks crowds the wires.
+        """
+        staged, loads = (
+            layouts.staged(self._config, self.load, Memory.SUMS),
+            delay(m, loads, 2, "loads"),
+        )
+        addends = {}
+        for number, name in enumerate(map(sum_name, range(len(self._config.sum_bits)))):
+            is_meant = added.valid & (added.input == number)
+            shared = Mux(loads, staged[name], Mux(is_meant & ~added.dense.any(), added.amount, 0))
+            is_dense = is_meant & added.dense.any()
+            addends[name] = (
+                register(m, shared, f"{name}_addend"),
+                register(m, is_dense, f"{name}_dense"),
+            )
+        return addends
 
     def _bank(
         self, m: Module, number: int, valid: Value, row: Value

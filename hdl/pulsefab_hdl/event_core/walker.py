@@ -100,7 +100,7 @@ class Walker(wiring.Component):
         # Even and odd pointers lie apart, so that a row's own and the next come at once.
         for odd in range(2):
             shape, depth = layouts.pointer(config), config.tables[Memory.POINTERS].depth
-            write, read = ram(m, f"pointers{odd}", shape, depth)
+            write, read = ram(m, f"pointers{odd}", shape, depth, one_port=True)
             m.d.comb += [
                 write.en.eq(load.strobes[Memory.POINTERS] & (load.entry[0] == odd)),
                 write.addr.eq(load.entry[1:]),

@@ -39,13 +39,26 @@ def taps(m: Module, value: Value, cycles: int, name: str, *, enable: ValueLike =
     return chain
 
 
-def ram(m: Module, name: str, shape: ShapeLike, depth: int) -> tuple[WritePort, ReadPort]:
+def ram(
+    m: Module, name: str, shape: ShapeLike, depth: int, *, one_port: bool = False
+) -> tuple[WritePort, ReadPort]:
     """The write port and the read port of a block RAM, whose first contents do not matter.
 
-    No user may depend on reading an address in the cycle that writes it.
+    No user may depend on reading an address in the cycle that writes it. With `one_port`, none
+    depends on any read in a cycle that writes, nor on the last read's data after such a cycle.
     """
-    m.submodules[name] = memory = Memory(shape=shape, depth=depth, init=[])
+    attrs = {"one_port": 1} if one_port else {}
+    m.submodules[name] = memory = Memory(shape=shape, depth=depth, init=[], attrs=attrs)
     return memory.write_port(), memory.read_port()
+
+
+def look_up(m: Module, write: WritePort, read: ReadPort, address: Value, wanted: Value) -> None:
+    """Read a table of constants when it is `wanted`, unless the port shows that entry already."""
+    shown, is_current = Signal.like(read.addr, reset_less=True), Signal()
+    m.d.comb += [read.addr.eq(address), read.en.eq(wanted & ~(is_current & (shown == read.addr)))]
+    with m.If(wanted):
+        m.d.sync += shown.eq(read.addr)
+    m.d.sync += is_current.eq((is_current | wanted) & ~write.en)
 
 
 def write_either(

@@ -14,11 +14,15 @@ from .rtlil import Bits, Cell, parse
 
 @dataclass(frozen=True)
 class Ram:
-    """One instance of the memory module, by its path from the top."""
+    """One instance of the memory module, by its path from the top.
+
+    With `one_port`, a write may take the place of a read, and spoil the data of the last one.
+    """
 
     instance: str
     width: int
     depth: int
+    one_port: bool
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class _Design:
         }
         self._ports = {name: _port_names(each) for name, each in self.netlists.items()}
         self._first_values = first_values
-        self._held: dict[str, dict[str, str | tuple[int, int]]] = {}
+        self._held: dict[str, dict[str, str | tuple[int, int, bool]]] = {}
 
     def rams_in(self, module: str, path: str = "") -> list[Ram]:
         found = []
@@ -136,7 +140,7 @@ class _Design:
                 "read_data": read.ports["\\DATA"],
             }
             if read.parameters["CLK_ENABLE"][-1] == "1":
-                self._held[module.name][name] = width, depth
+                self._held[module.name][name] = width, depth, memory in module.one_port
                 sizes = f"#(.WIDTH({width}), .DEPTH({depth}), .ADDRESS_BITS({bits}))"
                 lines += _instance(text, f"{self.top}_ram {sizes}", name, wired)
                 continue

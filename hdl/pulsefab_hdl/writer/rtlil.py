@@ -45,6 +45,7 @@ class Module:
     directions: dict[str, str] = field(default_factory=dict)
     first_values: dict[str, int] = field(default_factory=dict)
     memories: dict[str, tuple[int, int]] = field(default_factory=dict)  # width and depth
+    one_port: set[str] = field(default_factory=set)  # the memories that do with one
     connections: list[Assignment] = field(default_factory=list)
     cells: list[Cell] = field(default_factory=list)
     processes: list[Statements] = field(default_factory=list)
@@ -59,13 +60,15 @@ def parse(text: str) -> list[Module]:
 
 
 def _module(name: str, lines: Iterator[list[str]]) -> Module:
-    module, first = Module(name), None
+    module, first, one_port = Module(name), None, False
     for line in lines:
         match line:
             case ["end"]:
                 break
             case ["attribute", "\\init", value]:
                 first = int(value.partition("'")[2] or "0", 2)
+            case ["attribute", "\\one_port", _]:
+                one_port = True
             case ["attribute", *_]:
                 pass
             case ["wire", "width", width, *options, wire]:
@@ -76,6 +79,9 @@ def _module(name: str, lines: Iterator[list[str]]) -> Module:
                     module.first_values[wire], first = first, None
             case ["memory", "width", width, "size", depth, memory]:
                 module.memories[memory] = int(width), int(depth)
+                if one_port:
+                    module.one_port.add(memory)
+                one_port = False
             case ["connect", *rest]:
                 module.connections.append(Assignment(*_signals(module, rest)))
             case ["cell", kind, called]:

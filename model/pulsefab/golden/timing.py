@@ -9,7 +9,7 @@ from pulsefab.array.event_core.protocol import EventCommand
 from pulsefab.array.protocol import Command, Record, Reply, records
 from pulsefab.compiler.feed import Feed
 from pulsefab.errors import InputError, unwarned
-from pulsefab.simulation.operations import synaptic_events
+from pulsefab.simulation.operations import EventCounter
 from pulsefab.simulation.run_data import opening_pulses
 
 from .contents import program_in
@@ -61,5 +61,7 @@ def events_in(vector: Vector) -> int | None:
             if record.tag == Reply.PULSE:
                 starts.append(tick)
                 neurons.append(record.argument)
-        return synaptic_events(program, np.array(starts, int), np.array(neurons, int), ticks)
+        events = EventCounter(program.topology, (each.delay for each in program.synapses), ticks)
+        events.add(np.array(starts, int), np.array(neurons, int))
+        return events.total()
     return None

@@ -1,9 +1,11 @@
 """Reading users' text, and writing results so that nothing is lost or left half done."""
 
+import gzip
 import json
 import os
 import shutil
 import unicodedata
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -40,8 +42,10 @@ def read_encoded(path: PathLike, encoding: str | None = None) -> tuple[str, bool
     with located(path):
         try:
             limits.enforce(Path(path).stat().st_size, limits.TEXT_BYTES, "bytes")
-            with Path(path).open("rb") as file:
+            with gzip.open(path) if Path(path).suffix == ".gz" else Path(path).open("rb") as file:
                 raw = file.read(limits.TEXT_BYTES + 1)  # a pipe or device reports no size
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise InputError(f"cannot be unpacked: {error}") from None
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
         limits.enforce(len(raw), limits.TEXT_BYTES, "bytes")

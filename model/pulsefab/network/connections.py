@@ -46,6 +46,10 @@ class Connection(ABC):
         """A bound on the synapses onto one neuron."""
         return int(np.bincount(self.pairs(source, target)[1]).max(initial=0))
 
+    def fan_out(self, source: Shape, target: Shape) -> Ints:
+        """The synapses from each source."""
+        return np.bincount(self.pairs(source, target)[0], minlength=prod(source))
+
 
 class Lattice(Connection):
     """A connection in which each target has its sources at fixed offsets from its own place."""
@@ -72,6 +76,11 @@ class Lattice(Connection):
 
     def fan_in(self, source: Shape, target: Shape) -> int:
         return len(self.offsets)
+
+    def fan_out(self, source: Shape, target: Shape) -> Ints:
+        return self.present(target).sum(axis=1)[
+            ::-1
+        ]  # seen from a source, the offsets are mirrored
 
     def present(self, target: Shape) -> NDArray[np.bool_]:
         """For each target and offset, whether that source lies inside the border."""
@@ -196,6 +205,9 @@ class AllToAll(Connection):
     def fan_in(self, source: Shape, target: Shape) -> int:
         return prod(source) - (not self.diagonal and prod(target) <= prod(source))
 
+    def fan_out(self, source: Shape, target: Shape) -> Ints:
+        return prod(target) - (np.arange(prod(source)) < prod(target)) * (not self.diagonal)
+
 
 @compactly("table")
 class Listed(Connection):
@@ -229,6 +241,11 @@ class Listed(Connection):
     def pairs(self, source: Shape, target: Shape) -> tuple[Ints, Ints]:
         sources, targets = stored(self, "table").T
         return sources.astype(np.int32), targets.astype(np.int32)
+
+    def fan_out(self, source: Shape, target: Shape) -> Ints:
+        counts = np.zeros(prod(source), np.int64)
+        np.add.at(counts, stored(self, "table")[:, 0], 1)  # which, unlike bincount, makes no copy
+        return counts
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """Counting what a run asks of a chip."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsefab.compiler.program import Program
-from pulsefab.network.topology import PlacedPopulation
+from pulsefab.network.topology import PlacedPopulation, Topology
 from pulsefab.values import Floats, Ints
 
 from .running import Runner
@@ -55,11 +57,45 @@ def activity_of(program: Program, ticks: int) -> Activity:
     return Activity(program, ticks, *(each.astype(np.int64) for each in pulses))
 
 
-def synaptic_events(program: Program, starts: Ints, neurons: Ints, ticks: int) -> int:
-    """How often, in so many `ticks`, one of the pulses that begin at `starts` reaches a synapse."""
-    keys, events = np.sort(neurons.astype(np.int64) * (ticks + 1) + starts), 0
-    for placed, table in zip(program.topology.projections, program.synapses, strict=True):
-        first = (placed.source.start + placed.pairs()[0].astype(np.int64)) * (ticks + 1)
-        too_late = first + np.maximum(ticks - np.asarray(table.delay, np.int64), 0)
-        events += int((np.searchsorted(keys, too_late) - np.searchsorted(keys, first)).sum())
-    return events
+class EventCounter:
+    """Counts how often a pulse reaches a synapse before the tick `end`.
+
+    Args:
+        delays: Those of each projection, in ticks.
+    """
+
+    def __init__(self, topology: Topology, delays: Iterable[ArrayLike], end: int) -> None:
+        self._topology, self._delays, self._end = topology, [*map(np.asarray, delays)], end
+        self._safe_until = end - max((int(each.max(initial=0)) for each in self._delays), default=0)
+        self._counts = np.zeros(topology.neurons, np.int64)
+        self._late = [np.empty(0, np.int64)]  # pulses that may be still under way, as sort keys
+
+    def add(self, starts: Ints, neurons: Ints) -> None:
+        np.add.at(self._counts, neurons, 1)
+        late = starts >= self._safe_until
+        if late.any():
+            self._late.append(self._key(neurons[late], starts[late]))
+
+    def total(self) -> int:
+        late, events = np.sort(np.concatenate(self._late)), 0
+        for placed, delay in zip(self._topology.projections, self._delays, strict=True):
+            source = placed.source
+            fan_out = placed.connection.fan_out(source.shape, placed.target.shape)
+            events += int(fan_out @ self._counts[source.span])
+            own, times = (placed.pairs()[0], 1) if delay.ndim else (np.arange(source.size), fan_out)
+            ends = (self._key(source.start + own, t) for t in (self._end - delay, self._end + 1))
+            first, last = (np.searchsorted(late, each) for each in ends)
+            events -= int(((last - first) * times).sum())
+        return events
+
+    def _key(self, neurons: Ints, ticks: ArrayLike) -> Ints:
+        return neurons.astype(np.int64) * (self._end + 2) + np.maximum(ticks, 0)
+
+
+def operations(topology: Topology, ticks: int, events: int) -> dict[str, int]:
+    """What a run asks of the array. The event core has `events` in place of the synapses' steps."""
+    return {
+        "neuron_steps": topology.neurons * ticks,
+        "synapse_steps": topology.synapses * ticks,
+        "synaptic_events": events,
+    }

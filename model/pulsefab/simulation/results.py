@@ -18,6 +18,7 @@ from pulsefab.values import Floats, Ints
 
 from . import plots
 from .exports import WRITERS
+from .operations import EventCounter, operations
 from .pulse_file import PulseWriter, csv_line
 from .raster import Raster
 from .running import Runner
@@ -121,7 +122,8 @@ def run_to_folder(
 ) -> dict[str, Any]:
     """Simulate, fill the folder `out` with the kinds in `write`, and return its summary.json."""
     ticks, kept = ticks_in(ms, network.tick_ms), sorted({"npz", "vcd"} & {*write})
-    options: Any = {"engine": engine, "probes": probes, "pulses": {*write} != {"counts"}}
+    options: Any = {"engine": engine, "probes": probes}
+    has_raster = {*write} != {"counts"}
     marker = PULSES if "csv" in write else SUMMARY
     with ExitStack() as stack:
         folder = stack.enter_context(staged_directory(out, marker, overwrite=overwrite))
@@ -141,7 +143,11 @@ def run_to_folder(
         ticks = simulation._ticks_for(ms) if simulation else ticks
         topology, span = runner.topology, range(runner.tick + 1, runner.tick + ticks + 1)
         raster = Raster(topology, span, network.tick_ms)
-        consumers = [raster.add, on_pulses]
+        delays = (
+            np.divide(each.delay_ms, network.tick_ms) for each in network.projections.values()
+        )
+        events = EventCounter(topology, (np.rint(each).astype(int) for each in delays), span[-1])
+        consumers = [events.add, on_pulses, *[raster.add] * has_raster]
         if "csv" in write:
             consumers.append(PulseWriter(create(PULSES), topology, network.tick_ms).write)
         table = runner.probes.width and ("csv" in write or not kept)
@@ -156,14 +162,14 @@ def run_to_folder(
         )
         counts = run.state.counts
         summary = summarise(topology, ticks, network.tick_ms, counts, run.state.saturations)
-        summary["engine"] = engine
+        summary |= {"engine": engine, "operations": operations(topology, ticks, events.total())}
         summary |= {"start_ms": run.first * network.tick_ms} if run.first else {}
         write_json(folder / SUMMARY, summary)
         for kind in kept:
             WRITERS[f".{kind}"](run, folder / f"recording.{kind}")
         if "counts" in write:
             write_counts(folder / COUNTS, topology, counts)
-        if options["pulses"]:
+        if has_raster:
             plots.timeline(folder / "raster.png", [raster], span, network.tick_ms)
         plots.rate_maps(folder / "rates.png", topology, counts * (1000 / summary["ms"]))
         if traces.panels:

@@ -95,7 +95,7 @@ class Bench:
         with self._guard():
             await (FallingEdge(dut.clk) if get_sim_time() else Timer(1, "ns"))
             dut.rst.value = 1
-            dut.send_end.value = dut.send_more.value = dut.collected.value = 0
+            dut.send_end.value = dut.send_more.value = dut.collected.value = dut.in_span.value = 0
             dut.idle.value, dut.stall.value = (
                 min(255, round(256 * p)) for p in (self.idle, self.stall)
             )
@@ -113,8 +113,10 @@ class Bench:
         self.on_wake(received)
         if len(self._marks) == 2 and int(dut.sent.value) == self._marks[0]:
             self._span_start, self._marks = self.cycles, self._marks[1:]
+            dut.in_span.value = 1
         elif len(self._marks) == 1 and received >= self._marks[0]:
             self.span_cycles, self._marks = self.cycles - self._span_start, []
+            dut.in_span.value = 0
         if dut.unknown.value == 1:
             raise DeviceError("the core drove unknown (X or Z) bits on a handshake or a reply byte")
         if dut.unsteady.value == 1:

@@ -13,6 +13,7 @@ module bench;
   reg [7:0]    stall      /*verilator public_flat_rw*/ = 0;  // chance in 256 of taking no byte
   reg [31:0]   seed       /*verilator public_flat_rw*/ = 1;
   reg [31:0]   beat       /*verilator public_flat_rw*/ = 0;  // wake when these bits of cycles are 0
+  reg          in_span    /*verilator public_flat_rw*/ = 0;  // for a probe: the run that is timed
 
   reg          clk        /*verilator public_flat_rd*/ = 0;
   reg [2047:0] reply_ring /*verilator public_flat_rd*/ = 0;

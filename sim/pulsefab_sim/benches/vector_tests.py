@@ -78,11 +78,12 @@ def _replay(index: int, bench: Bench, device: Device) -> Result:
         bench.on_wake, bench.most_bytes = note, most_reply_bytes(stored)
         bench.patience = patience_for(stored)
         part = run_part(stored) if JOB["timed"] else None
-        bench.span = part and (part.loaded, part.replied)
+        again = part and network_core(stored.manifest.core).reports_between_ticks
+        bench.span = (part.loaded, part.replied) if part and not again else None
         if mismatch := replay(stored, device):
             return {"failure": str(mismatch), "mismatch": asdict(mismatch)}
         bench.expect_quiet()
-    if part and network_core(stored.manifest.core).reports_between_ticks:
+    if part and again:
         _run_quietly(stored, part, bench, device)
     return {"run_cycles": bench.span_cycles} if JOB["timed"] else {}
 

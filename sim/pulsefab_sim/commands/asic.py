@@ -6,15 +6,15 @@ import click
 from pulsefab.commands import _options as options
 from pulsefab_hdl.commands import _array
 
+from . import _process
+
 if TYPE_CHECKING:
     from pulsefab.golden.cores import CoreConfig
     from pulsefab_hdl.boards import Board
 
 
 @click.command("asic")
-@click.option(
-    "--liberty", type=options.PATH, metavar="FILE", required=True, help="Your standard cells."
-)
+@_process.cells_and_macros
 @_array.board
 @_array.surroundings
 @click.option(
@@ -23,7 +23,10 @@ if TYPE_CHECKING:
     type=options.PATH,
     metavar="DIR",
     multiple=True,
-    help="Replay this. May be repeated.  [default: a short shipped one]",
+    help="Replay this, and give its energy. May be repeated.  [default: replay a shipped one]",
+)
+@click.option(
+    "--clock", type=float, metavar="MHZ", help="For the leakage.  [default: the fastest allowed]"
 )
 @click.option("--replay/--no-replay", default=True, help="Simulate the netlist.  [default: replay]")
 @click.option(
@@ -34,41 +37,48 @@ if TYPE_CHECKING:
     help="The cells' Verilog. May be repeated.  [default: made from the Liberty file]",
 )
 @click.option(
-    "--sim", type=click.Choice(["icarus", "verilator"]), default="icarus", show_default=True
+    "--sim",
+    type=click.Choice(["icarus", "verilator"]),
+    help="[default: icarus for short vectors or with --cell-models, else verilator]",
 )
 @options.out
 @options.as_json
 def command(
-    liberty: Path,
+    liberty: tuple[Path, ...],
+    dont_use: tuple[str, ...],
+    ram_macros: Path | None,
+    ram_pins: dict[str, str],
     board: "Board",
     core: "CoreConfig | None",
     top: str | None,
     bus: str | None,
     events: bool,
     vectors: tuple[Path, ...],
+    clock: float | None,
     replay: bool,
     cell_models: tuple[Path, ...],
-    sim: str,
+    sim: str | None,
     out: Path,
     overwrite: bool,
 ) -> None:
-    """Estimate the array's area and clock on your standard cells, before layout.
+    """Estimate a core's area, clock and energy on your cells and macros, before layout.
 
     Yosys maps it, OpenSTA times it, and vectors are replayed on the netlist. The exit code is 1
     if one fails.
 
     \b
-    Example:
+    Examples:
       pulsefab asic --liberty cells.lib --lanes 1 --neurons 64 --synapses 256 --out out/asic
+      pulsefab asic --liberty cells.lib --ram-macros sram --fit gradient --vector v --out out/cost
     """
     from pulsefab.errors import InputError
     from pulsefab.golden.contents import needs_in
     from pulsefab.golden.cores import core_of
     from pulsefab.golden.fitting import vectors_for
+    from pulsefab_hdl.asic.process import Process
     from pulsefab_hdl.build.cores import top_name
     from pulsefab_hdl.build.export import Export
-    from pulsefab_hdl.build.report import describe_core
-    from pulsefab_sim.benches.gate_level import CAVEAT, estimate
+    from pulsefab_sim.benches.chip_estimate import estimate
 
     if not core_of(config := core or board.array).runs_networks:
         raise click.UsageError(
@@ -76,6 +86,13 @@ def command(
         )
     if not replay and (vectors or cell_models):
         raise click.UsageError("--vector and --cell-models do nothing with --no-replay")
+    if not liberty:
+        raise click.UsageError("Missing option '--liberty'.")
+    if clock is not None and not (vectors and 1e-6 <= clock <= 1e6):
+        raise click.UsageError(
+            "--clock needs a --vector, and a rate from 0.000001 to 1,000,000 MHz"
+        )
+    process = Process.read(liberty, dont_use, ram_macros, ram_pins)
     export = Export(config, top_name(config) if top is None else top, bus, events)
     found = vectors_for(config, vectors) if replay else []
     if replay and not found:
@@ -87,12 +104,15 @@ def command(
         found = [max(found, key=lambda each: len(needs_in(each).features))]
     lanes = core_of(config).summary(config)["lanes"]
     click.echo(f"Mapping {lanes} lane(s); the time grows with --lanes", err=True)
-    content, verdict = estimate(
-        export, liberty, found, out, models=cell_models, sim=sim, overwrite=overwrite
+    content, text = estimate(
+        export,
+        process,
+        found,
+        out,
+        metered=bool(vectors),
+        clock_mhz=clock,
+        models=cell_models,
+        sim=sim,
+        overwrite=overwrite,
     )
-    figures = (
-        "logic   {area_um2:,.0f} um2 in {cells:,} cells\nmemory  {ram_bits:,} bits\n"
-        "clock   {fmax_mhz} MHz ({period_ns} ns)"
-    ).format(**content)
-    text = "\n".join([describe_core(content), figures, CAVEAT, verdict, f"Results are in {out}"])
-    options.report(content, text, passed=content["passed"] is not False)
+    options.report(content, f"{text}\nResults are in {out}", passed=content["passed"] is not False)

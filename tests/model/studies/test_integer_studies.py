@@ -6,7 +6,7 @@ import pytest
 import pulsefab as pf
 from pulsefab.array.needs import needs_of
 from pulsefab.studies import Measure, Study, mismatched, sweep
-from pulsefab_hdl.build.word_lengths import search_to_folder
+from pulsefab_hdl.asic.word_lengths import search_to_folder
 
 
 def network_of(size=1, **more):

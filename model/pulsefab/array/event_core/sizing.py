@@ -35,6 +35,8 @@ from .protocol import GROUP, Memory
 from .rows import wanted_format
 from .units import OWN
 
+# Lanes times dense synapses a cycle. With more, nextpnr finds no room for the wires between them.
+_ROUTABLE = 512
 _LANES, _WIDTHS = (1, 2, 4, 8, 16), (1, 2, 4, 8, 16, 32, 64)
 _FEWEST_TYPES = 2  # the two neurons of a corner vector
 # The activity by which sizes are compared: a neuron's rate in 1/ms, and a source's chance a tick.
@@ -164,6 +166,7 @@ def _candidates(
         [lanes] if lanes else [n for n in _LANES if n * (lane_width or 1) <= _WIDTHS[-1]]
     ):
         widths = [n for n in _WIDTHS if n >= own_lanes] if is_dense else [own_lanes]
+        widths = [n for n in widths if lanes or n * own_lanes <= _ROUTABLE or not is_dense]
         for own_width in [own_lanes * lane_width] if lane_width else widths:
             least = max(entry_bits, own_width * weight_bits * is_dense)
             base = EventConfig(

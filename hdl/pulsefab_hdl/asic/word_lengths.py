@@ -1,7 +1,9 @@
-"""A word-length search with the area of what it finds, and its folder of results."""
+"""A word-length search with the area and energy of what it finds, and its folder of results."""
 
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from scipy.optimize import nnls
@@ -22,14 +24,45 @@ from pulsefab.studies.settings import BITS, WORDS
 from pulsefab.studies.tables import aligned, write_csv
 from pulsefab.studies.trials import refusal
 from pulsefab.workers import Mapper
+from pulsefab_hdl.build.export import Export
+from pulsefab_hdl.build.toolchain import launcher
+from pulsefab_hdl.build.verilog import TOP
 
-from .area import area, cell_area, exact_array
-from .liberty import read_liberty
-from .toolchain import launcher
+from .area import area, exact_array
+from .costs import areas
+from .mapping import Mapped, map_to_cells
+from .process import Process
 
 VERSION = 1
 
 _NETWORK = "network.toml"
+
+
+@dataclass(frozen=True)
+class Costing:
+    """How the arrays of a search are costed on a process.
+
+    Attributes:
+        bit_area: That of a bit of memory, in um2. With it, the search is for the least area.
+        energy_of: The pJ a tick of a network on a mapped array. With it, the search is for the
+            least energy.
+    """
+
+    process: Process
+    bit_area: float | None = None
+    energy_of: Callable[[Mapped, Network], float] | None = None
+
+    def of(self, network: Network) -> dict[str, float]:
+        """The costs of the array of one lane that just holds `network`."""
+        export = Export(exact_array(needs_of(network)), TOP)
+        with TemporaryDirectory(prefix="pulsefab-") as folder:
+            mapped = map_to_cells(export, self.process, Path(folder))
+            costs: dict[str, float] = {"area_um2": round(mapped.area)}
+            if memories := areas(mapped)["ram_area_um2"]:
+                costs["ram_area_um2"] = round(memories)
+            if self.energy_of:
+                costs["pj_per_tick"] = round(self.energy_of(mapped, network), 2)
+        return costs
 
 
 def search_to_folder(
@@ -40,21 +73,15 @@ def search_to_folder(
     reach: int,
     synthesise: bool,
     overwrite: bool,
-    liberty: Path | None = None,
-    bit_area: float | None = None,
+    costing: Costing | None = None,
 ) -> dict[str, Any]:
-    """Search, fill the folder `out`, and return the content of its results.toml.
-
-    With `liberty` and the `bit_area` of a memory, in um2, it searches for the least area.
-    """
+    """Search, fill the folder `out`, and return the content of its results.toml."""
     if synthesise:
         launcher("yosys")  # a missing tool is told before the search, and not after it
-    if liberty:
-        read_liberty(liberty)
-        if all_integer(study.network):
-            needs_of(study.design())  # only what a core takes has an area
+    if costing and all_integer(study.network):
+        needs_of(study.design())  # only what a core takes has an area
     with journal_in(out, f"search {study.fingerprint}", mapper, overwrite=overwrite) as journal:
-        price = _area_of(study, liberty, bit_area) if liberty and bit_area is not None else None
+        price = costing and _price(study, costing)
         found = search(study, journal, reach=reach, progress=True, price=price)
         content: dict[str, Any] = {"format": VERSION, "fingerprint": study.fingerprint}
         content |= {"found": found.formats is not None, "candidates": len(found.candidates)}
@@ -62,9 +89,7 @@ def search_to_folder(
             for name, formats in {"narrowest": found.formats, "start": found.start}.items():
                 if formats and found.formats:
                     bits = found.bits if name == "narrowest" else {}
-                    content[name] = size = _size(study, formats, bits, synthesise, liberty)
-                    if bit_area is not None and "area_um2" in size:
-                        size["total_um2"] = size["area_um2"] + round(bit_area * size["memory_bits"])
+                    content[name] = _size(study, formats, bits, synthesise, costing)
                 bar.update()
         content["checks"] = found.checks
         with staged_directory(out, RESULTS, overwrite=overwrite) as folder:
@@ -78,8 +103,11 @@ def _design(study: Study, formats: Formats, bits: dict[str, int]) -> Network:
     return study.draft(asdict(formats) | bits, range(1), drawn=False).build()
 
 
-def _area_of(study: Study, liberty: Path, bit_area: float) -> Price:
-    """Price candidates by area. Mapping each would take hours, so a few arrays are fitted."""
+def _price(study: Study, costing: Costing) -> Price | None:
+    """Price candidates by area or energy. Mapping each would take hours, so a few are fitted."""
+    if costing.bit_area is None and not costing.energy_of:
+        return None
+    figure, bit_price = ("pj_per_tick", 0) if costing.energy_of else ("area_um2", costing.bit_area)
 
     def terms(f: Formats) -> list[int]:
         return [1, multiplier_size(f), f.weight_bits, f.potential_bits]
@@ -89,18 +117,20 @@ def _area_of(study: Study, liberty: Path, bit_area: float) -> Price:
     mapped = [*dict.fromkeys(widened(start, words, 4) for words in longer)]
     mapped = [each for each in mapped if not refusal(study, asdict(each))]
     if len(mapped) < 2:
-        raise InputError("a search by area must start from formats in which the network compiles")
-    areas = []
+        raise InputError(
+            "a search by area or energy must start from formats in which the network compiles"
+        )
+    figures = []
     with progress_bar("mapping", len(mapped), "arrays") as bar:
         for each in mapped:
-            areas.append(cell_area(exact_array(needs_of(_design(study, each, {}))), liberty))
+            figures.append(costing.of(_design(study, each, {}))[figure])
             bar.update()
-    factors = nnls([*map(terms, mapped)], areas)[0]
-    return lambda f, bits: round(factors @ terms(f) + bit_area * bits, 3)
+    factors = nnls([*map(terms, mapped)], figures)[0]
+    return lambda f, bits: round(factors @ terms(f) + (bit_price or 0) * bits, 3)
 
 
 def _size(
-    study: Study, formats: Formats, bits: dict[str, int], synthesise: bool, liberty: Path | None
+    study: Study, formats: Formats, bits: dict[str, int], synthesise: bool, costing: Costing | None
 ) -> dict[str, Any]:
     if refusal(study, asdict(formats)):
         return asdict(formats)
@@ -114,8 +144,10 @@ def _size(
     if needs is None:
         return size | {"memory_bits": variable_bits(network)}
     size["memory_bits"] = memory_bits(needs, formats) + variable_bits(network)
-    if liberty:
-        size["area_um2"] = round(cell_area(exact_array(needs), liberty))
+    if costing:
+        size |= costing.of(network)
+        if costing.bit_area is not None:
+            size["total_um2"] = size["area_um2"] + round(costing.bit_area * size["memory_bits"])
     return size | (area(exact_array(needs)) if synthesise else {})
 
 

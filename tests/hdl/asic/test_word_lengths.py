@@ -7,7 +7,7 @@ import pulsefab as pf
 from pulsefab.studies import load_study
 from pulsefab.studies.journal import Journal
 from pulsefab.studies.search import multiplier_size, search
-from pulsefab_hdl.build import word_lengths
+from pulsefab_hdl.asic import word_lengths
 
 STUDY = """
 format = 1
@@ -40,15 +40,21 @@ def test_the_network_is_written_with_the_narrowest_formats(cli, tmp_path):
     assert "gates" not in result["narrowest"]
 
 
-def test_a_search_by_area_follows_the_cells_that_were_mapped(cli, study, monkeypatch):
-    def cell_area(config, liberty):
-        return 900 + 7 * multiplier_size(config.formats) + 30 * config.formats.potential_bits
+def test_a_search_by_area_or_energy_follows_the_arrays_that_were_mapped(cli, study):
+    def costs(f):
+        area = 900 + 7 * multiplier_size(f) + 30 * f.potential_bits
+        return {"area_um2": area, "pj_per_tick": 50 + 3 * f.weight_bits}
 
-    monkeypatch.setattr(word_lengths, "cell_area", cell_area)
-    loaded = load_study(study)
-    price = word_lengths._area_of(loaded, "cells.lib", 2.5)
-    other = pf.ArrayConfig(formats=pf.Formats(weight_bits=9, potential_bits=12))
-    assert price(other.formats, 100) == pytest.approx(cell_area(other, None) + 250)
+    class Known(word_lengths.Costing):
+        def of(self, network):
+            return costs(network.formats)
+
+    loaded, other = load_study(study), pf.Formats(weight_bits=9, potential_bits=12)
+    price = word_lengths._price(loaded, Known(None, bit_area=2.5))
+    assert price(other, 100) == pytest.approx(costs(other)["area_um2"] + 250)
+    by_energy = word_lengths._price(loaded, Known(None, energy_of=print))
+    assert by_energy(other, 100) == pytest.approx(costs(other)["pj_per_tick"])
+    assert "--liberty" in cli(*SEARCH, "--energy", code=2).stderr
 
     def found(price):
         return search(loaded, Journal(map), reach=0, progress=False, price=price).formats

@@ -1,19 +1,15 @@
-"""The size of an array in gates or in a user's cells, for comparing word lengths."""
+"""The size of an array in gates, for comparing word lengths."""
 
 import json
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from pulsefab.array.config import ArrayConfig, Needs
 from pulsefab.errors import ToolError
 from pulsefab.io.cache import cached
 from pulsefab_hdl.array import NeuronArray
-
-from .cache import core_key
-from .export import Export
-from .liberty import map_to_cells
-from .toolchain import run_tool, tool_version
-from .verilog import TOP, core_rtlil
+from pulsefab_hdl.build.cache import core_key
+from pulsefab_hdl.build.toolchain import run_tool, tool_version
+from pulsefab_hdl.build.verilog import TOP, core_rtlil
 
 # Memories stay whole, as a chip's would be macros; multipliers become gates like all the rest.
 _SCRIPT = f"""
@@ -51,12 +47,6 @@ def area(config: ArrayConfig) -> dict[str, int]:
 
     key = core_key(config), tool_version("yosys")
     return _counts(cached("area", key, synthesise))
-
-
-def cell_area(config: ArrayConfig, liberty: Path) -> float:
-    """The area of the logic alone in a user's standard cells, in square micrometres."""
-    with TemporaryDirectory(prefix="pulsefab-") as folder:
-        return map_to_cells(Export(config, TOP), liberty, Path(folder), whole=False)["area_um2"]
 
 
 def _counts(folder: Path) -> dict[str, int]:
