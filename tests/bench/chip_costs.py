@@ -38,7 +38,9 @@ def asic(cells, folder, network, ms, *core):
         ["asic", *on_ihp, "--fit", file, *(core or ["--lanes", 1]), "--vector", folder / "vector"],
     ):
         out = ["--out", folder / "asic"] * (command[0] == "asic")
-        subprocess.run([sys.executable, "-m", "pulsefab", *map(str, command + out)], check=True)
+        subprocess.run(
+            [Path(sys.executable).with_name("pulsefab"), *map(str, command + out)], check=True
+        )
 
 
 def mnist(cells, folder, file, samples):
@@ -57,7 +59,10 @@ def mnist(cells, folder, file, samples):
 
 
 def beside_opensta(process, folder):
-    """Our pJ a cycle and OpenSTA's, inside the cells and in their loads, at the same activity."""
+    """Our pJ a cycle and OpenSTA's at the same activity, as rows of inside the cells and in loads.
+
+    OpenSTA does not count the clock's load, which an input drives, so neither does this.
+    """
     network = find_network("spots", PHOTO, (4, 4))
     pf.golden.make_vector(network, 50, folder / "vector")
     mapped = map_to_cells(Export(exact_array(needs_of(network)), "core"), process, folder)
@@ -67,22 +72,32 @@ def beside_opensta(process, folder):
     meter = Meter(netlist, stretches(netlist, files))
     high = sum(np.bitwise_count(each.values).sum(axis=1) for each in stretches(netlist, files))
     duty, activity = high / high[1], meter.edges.sum(axis=0) / meter.cycles
-    lines = [
-        f"sta::set_power_pin_activity [sta::find_pin {name}/{pin}] {activity[net]} {duty[net]}"
-        for each in netlist.logic
-        for pin, nets in each.nets.items()
-        for name, (net,) in zip(each.names, nets, strict=True)
-    ]
+    lines, ours = [], np.zeros(2)
+    for each in netlist.logic:
+        spent, volts = meter.spent(each), each.cell.library.voltage
+        ours += [
+            sum(map(np.sum, spent.parts.values())) - spent.switching.sum(),
+            spent.switching.sum(),
+        ]
+        for pin, nets in each.nets.items():
+            clocked = np.count_nonzero(nets == netlist.clocks[0])
+            ours[0] -= meter.cycles * clocked * each.cell.pins[pin].capacitance * volts**2
+            lines += [
+                f"sta::set_power_pin_activity [sta::find_pin {name}/{pin}] {activity[n]} {duty[n]}"
+                for name, (n,) in zip(each.names, nets, strict=True)
+            ]
+    for name in mapped.libraries:
+        (folder / name).write_text(without_wires((folder / name).read_text()))
     said = ask_opensta(mapped, "\n".join([*lines, "report_power -digits 6"]))
-    rows = {}
-    for group, has_state in ("Sequential", True), ("Combinational", False):
-        spent = [meter.spent(each) for each in netlist.logic if each.cell.has_state == has_state]
-        total = sum(part.sum() for each in spent for part in each.parts.values())
-        switching = sum(each.switching.sum() for each in spent)
-        ours = np.array([total - switching, switching]) / meter.cycles
-        theirs = np.array(re.search(rf"{group} +(\S+) +(\S+)", said).groups(), float) * 1e6
-        rows[group] = ours, theirs
-    return rows
+    theirs = np.array(re.search(r"Total +(\d\S+) +(\S+)", said).groups(), float) * 1e6
+    return ours / meter.cycles, theirs
+
+
+def without_wires(library):
+    """OpenSTA would add a model of the wires. It also misses a corner that is named too early."""
+    library = re.sub(r"default_wire_load(_selection)? *:.*", "", library)
+    corner = re.search(r"default_operating_conditions.*", library)[0]
+    return re.sub(r"\bcell *\(", rf"{corner}\n\g<0>", library.replace(corner, ""), count=1)
 
 
 def opensta(cells, folder):
@@ -91,14 +106,15 @@ def opensta(cells, folder):
         "sky130": Process.read([*cells.glob("sky130/*.lib.gz")], ["*lpflow*"]),
         "IHP": Process.read([*cells.glob("ihp/*.lib")]),
     }
+    print("library: pJ a cycle inside cells and in loads, ours and OpenSTA's; ratio; the same with")
+    print("OpenSTA's inside halved, as that of 2019 charges each edge for a rise and for a fall")
     missed = False
     for name, process in processes.items():
         (folder / name).mkdir()
-        rows = beside_opensta(process, folder / name)
-        for group, (ours, theirs) in rows.items():
-            print(f"{name} {group}: pJ a cycle inside and in loads {ours}, by OpenSTA {theirs}")
-        ratio = np.divide(*np.sum(list(rows.values()), axis=(0, 2)))
-        print(f"{name}: {ratio:.3f} of OpenSTA's" + "  MISSED" * bool(abs(ratio - 1) > BOUND))
+        ours, theirs = beside_opensta(process, folder / name)
+        ratio, halved = ours.sum() / theirs.sum(), ours.sum() / (theirs @ [0.5, 1])
+        figures = f"{ours.round(2)} {theirs.round(2)}; {ratio:.3f}; {halved:.3f}"
+        print(f"{name}: {figures}" + "  MISSED" * bool(abs(ratio - 1) > BOUND), flush=True)
         missed |= abs(ratio - 1) > BOUND
     return missed
 

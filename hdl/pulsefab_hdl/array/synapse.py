@@ -57,7 +57,7 @@ class SynapseUnit(wiring.Component):
         return m
 
     def _decayed(self, m: Module) -> tuple[Value, Value]:
-        """The weight after its step toward rest (eq. 8), five cycles on; after four, if it moves."""
+        """The weight after its step toward rest (eq. 8), five cycles on, and if it moves, four."""
         f, constants = self._formats, self.constants
         excess = register(m, (self.weight - constants.rest)[: f.weight_bits + 1], "excess")
         below = excess[-1]

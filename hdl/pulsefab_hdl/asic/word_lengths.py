@@ -81,7 +81,7 @@ def search_to_folder(
     if costing and all_integer(study.network):
         needs_of(study.design())  # only what a core takes has an area
     with journal_in(out, f"search {study.fingerprint}", mapper, overwrite=overwrite) as journal:
-        price = costing and _price(study, costing)
+        price = _price(study, costing) if costing else None
         found = search(study, journal, reach=reach, progress=True, price=price)
         content: dict[str, Any] = {"format": VERSION, "fingerprint": study.fingerprint}
         content |= {"found": found.formats is not None, "candidates": len(found.candidates)}

@@ -43,20 +43,20 @@ class Sums(wiring.Component):
         first_bank, row = neuron[:bank_bits], neuron[bank_bits:]
         one, dense = loads | addition.valid, addition.valid & addition.dense.any()
 
-        added = delay(m, addition, 2, "added")
-        weights = register(m, added.weights, "weights")
-        keeps = register(m, ~delay(m, loads | take.valid, 2, "overwrites"), "keeps")
-        addends = self._addends(m, added, loads)
+        addends, overwrites = self._addends(m), delay(m, loads | take.valid, 2, "overwrites")
         # A dense word starts at any bank, and goes on in the next row of those before it.
         in_row = layouts.between(first_bank, first_bank, config.width, dense, Const(0))
         next_row, olds = row + 1, []
         for n in range(config.width):
             is_taken = take.valid & (first_bank[lane_bits:] == n >> lane_bits)
             valid = dense | is_taken | one & (first_bank == n)
-            old, new = self._bank(m, n, valid, Mux(in_row[n], row, next_row))
-            for name, (shared, is_dense) in addends.items():
-                own = shared | Mux(is_dense, weights[n], 0) if len(added.dense) else shared
-                m.d.comb += new[name].eq(Mux(keeps, old[name], 0) + own)
+            valids = taps(m, valid, 3, f"valid{n}")
+            old, new = self._bank(m, n, valids, Mux(in_row[n], row, next_row))
+            # What goes to all banks takes a cycle to get there, so each has registers for it.
+            clears = register(m, overwrites & valids[2], f"clears{n}")
+            for name, (shared, weights) in addends.items():
+                own = register(m, shared | weights[n] if len(weights) else shared, f"{name}_for{n}")
+                m.d.comb += new[name].eq(Mux(clears, 0, old[name]) + own)
             olds.append(old.as_value())
         part = delay(m, first_bank[lane_bits:], 3, "part")
         for lane, taken in enumerate(self.taken):
@@ -65,33 +65,33 @@ class Sums(wiring.Component):
             )
         return m
 
-    def _addends(self, m: Module, added: data.View, loads: Value) -> dict[str, tuple[Value, Value]]:
-        """For each input, a cycle on: what every bank adds, and whether each adds its own weight.
+    def _addends(self, m: Module) -> dict[str, tuple[Value, data.View]]:
+        """For each input, two cycles on: what every bank adds, and each one's own weight.
 
         A load is an addition to 0, since each word that goes to all banks crowds the wires.
         """
-        staged, loads = (
-            layouts.staged(self._config, self.load, Memory.SUMS),
-            delay(m, loads, 2, "loads"),
-        )
-        addends = {}
+        added, addends = register(m, self.addition, "added"), {}
+        staged = layouts.staged(self._config, self.load, Memory.SUMS)
+        loads = register(m, self.load.strobes[Memory.SUMS], "loads")
         for number, name in enumerate(map(sum_name, range(len(self._config.sum_bits)))):
-            is_meant = added.valid & (added.input == number)
-            shared = Mux(loads, staged[name], Mux(is_meant & ~added.dense.any(), added.amount, 0))
-            is_dense = is_meant & added.dense.any()
+            is_meant, is_dense = added.valid & (added.input == number), added.dense.any()
+            shared = Mux(loads, staged[name], Mux(is_meant & ~is_dense, added.amount, 0))
+            weights = Mux(is_meant & is_dense, added.weights.as_value(), 0)[
+                : len(added.weights.as_value())
+            ]
             addends[name] = (
-                register(m, shared, f"{name}_addend"),
-                register(m, is_dense, f"{name}_dense"),
+                register(m, shared, f"{name}_shared"),
+                added.weights.shape()(register(m, weights, f"{name}_weights")),
             )
         return addends
 
     def _bank(
-        self, m: Module, number: int, valid: Value, row: Value
+        self, m: Module, number: int, valids: list[Value], row: Value
     ) -> tuple[data.View, data.View]:
         """A bank. Three cycles after an order it shows the old entry, and stores the new one."""
         depth = self._config.tables[Memory.SUMS].depth
         write, read = ram(m, f"bank{number}", self._entry, depth)
-        valids, rows = taps(m, valid, 3, f"valid{number}"), [row[: len(read.addr)]]
+        rows = [row[: len(read.addr)]]
         for stage in range(1, 4):
             rows.append(register(m, rows[-1], f"row{number}_{stage}"))
         new = Signal(self._entry, name=f"new{number}")

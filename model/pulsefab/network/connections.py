@@ -8,7 +8,7 @@ its dendrite in the same order, far end first.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import prod
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -244,7 +244,7 @@ class Listed(Connection):
 
     def fan_out(self, source: Shape, target: Shape) -> Ints:
         counts = np.zeros(prod(source), np.int64)
-        np.add.at(counts, stored(self, "table")[:, 0], 1)  # which, unlike bincount, makes no copy
+        np.add.at(counts, cast(Ints, stored(self, "table"))[:, 0], 1)  # bincount would make a copy
         return counts
 
 

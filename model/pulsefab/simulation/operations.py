@@ -68,7 +68,7 @@ class EventCounter:
         self._topology, self._delays, self._end = topology, [*map(np.asarray, delays)], end
         self._safe_until = end - max((int(each.max(initial=0)) for each in self._delays), default=0)
         self._counts = np.zeros(topology.neurons, np.int64)
-        self._late = [np.empty(0, np.int64)]  # pulses that may be still under way, as sort keys
+        self._late: list[Ints] = [np.empty(0, np.int64)]  # sort keys of pulses maybe under way
 
     def add(self, starts: Ints, neurons: Ints) -> None:
         np.add.at(self._counts, neurons, 1)
