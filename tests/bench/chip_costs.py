@@ -121,7 +121,7 @@ def opensta(cells, folder):
 
 CASES = {
     "opensta": opensta,
-    "detector": lambda *given: asic(*given, find_network("gradient"), 500),
+    "detector": lambda *given: asic(*given, find_network("gradient", None, None), 500),
     "lattice": lambda *given: asic(*given, find_network("spots", PHOTO, (16, 16)), 50),
     "mnist": mnist,
 }

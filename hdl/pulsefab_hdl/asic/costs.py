@@ -94,6 +94,9 @@ def energy(mapped: Mapped, meter: Meter, workload: Workload, clock_mhz: float) -
     if lack := _lack_of_macros(mapped):
         why["memory"] = lack
     blocks = {part: _by_block(mapped, own) for part, own in each_cell.items() if part not in why}
+    for part in [part for part, own in blocks.items() if not own]:
+        why[part] = "the library's figures for it are all 0"
+        del blocks[part]
     parts = {part: _rounded(sum(own.values())) for part, own in blocks.items()}
     total = _rounded(sum(parts.values()))
     if "logic" in why:

@@ -125,12 +125,12 @@ class Meter:
                     toggles * (loads[nets] if pin.is_output else from_outside) * voltage**2 / 2
                 )
                 inside = self._inside(instances, pin)
-                shares = {"logic": charging * ~is_clock, "clock": charging * is_clock}
-                if is_macro:
-                    shares = {"memory": inside + charging}
-                else:
-                    shares["logic"] += inside * ~is_clock
-                    shares["clock"] += inside * is_clock
+                rest = charging if is_macro else charging + inside
+                shares = {
+                    "logic": rest * ~is_clock,
+                    "clock": rest * is_clock,
+                    "memory": inside * is_macro,
+                }
                 parts |= {name: parts[name] + each.sum(1) for name, each in shares.items()}
                 switching = switching + charging.sum(1) * pin.is_output
         return Spent(instances, parts, switching)

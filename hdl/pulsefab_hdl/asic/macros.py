@@ -91,7 +91,7 @@ def read_macros(folder: Path, like: Library, roles: Mapping[str, str]) -> list[M
 
     cells: dict[str, Cell] = {}
     for library in sorted(map(Library, files), key=distance):
-        cells = {n: c for n, c in library.cells.items() if c.group.all("memory", "bus")} | cells
+        cells = {n: c for n, c in library.cells.items() if _is_memory(c)} | cells
     for pattern in roles:
         if not any(fnmatchcase(pin, pattern) for each in cells.values() for pin in each.pins):
             raise InputError(f"{folder}: no macro has a pin that matches {pattern!r}")
@@ -107,6 +107,10 @@ def read_macros(folder: Path, like: Library, roles: Mapping[str, str]) -> list[M
     for each in refusals:
         warn(f"{each}; it is not used")
     return macros
+
+
+def _is_memory(cell: Cell) -> bool:
+    return any(each.all("memory", "memory_read") for each in (cell.group, *cell.group.all("bus")))
 
 
 def files_in(folder: Path, *endings: str) -> list[Path]:

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -79,8 +78,7 @@ class Mapped:
     @cached_property
     def cells_by_type(self) -> dict[str, int]:
         """The standard cells."""
-        counts = Counter({each.cell.name: len(each.blocks) for each in self.netlist.logic})
-        return dict(sorted(counts.items()))
+        return dict(sorted((each.cell.name, len(each.names)) for each in self.netlist.logic))
 
     @property
     def area(self) -> float:

@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from textwrap import indent
 
+from pulsefab import limits
 from pulsefab_hdl.writer.modules import Ram
 
 from .macros import Macro
 
+_MOST_MACROS = 4096
 _PORTS = """\
   input  wire clk,
   input  wire write_enable,
@@ -139,6 +141,10 @@ def tile(rams: Sequence[Ram], macros: Sequence[Macro]) -> dict[Size, Tiling]:
         one_will_do = all(each.one_port for each in rams if (each.width, each.depth) == size)
         if fit := [Tiling(*size, each) for each in macros if one_will_do or not each.has_one_port]:
             tilings[size] = min(fit, key=lambda each: (each.area, each.count))
+    used = (tilings.get((each.width, each.depth)) for each in rams)
+    limits.enforce(
+        sum(each.count for each in used if each), _MOST_MACROS, "macros (give larger ones)"
+    )
     return tilings
 
 

@@ -71,10 +71,12 @@ def command(
       pulsefab asic --liberty cells.lib --lanes 1 --neurons 64 --synapses 256 --out out/asic
       pulsefab asic --liberty cells.lib --ram-macros sram --fit gradient --vector v --out out/cost
     """
+    from pulsefab.array.event_core.config import EventConfig
     from pulsefab.errors import InputError
     from pulsefab.golden.contents import needs_in
     from pulsefab.golden.cores import core_of
     from pulsefab.golden.fitting import vectors_for
+    from pulsefab.golden.vector import find_vectors
     from pulsefab_hdl.asic.process import Process
     from pulsefab_hdl.build.cores import top_name
     from pulsefab_hdl.build.export import Export
@@ -93,6 +95,10 @@ def command(
             "--clock needs a --vector, and a rate from 0.000001 to 1,000,000 MHz"
         )
     process = Process.read(liberty, dont_use, ram_macros, ram_pins)
+    sized = any(click.get_current_context().params[n] for n in ("fit", "lanes", "lane_width"))
+    if isinstance(config, EventConfig) and vectors and not sized:  # a vector records its core
+        first = find_vectors(vectors, core="events")[0]
+        config = first.core.config_for(first, 1)
     export = Export(config, top_name(config) if top is None else top, bus, events)
     found = vectors_for(config, vectors) if replay else []
     if replay and not found:
