@@ -73,5 +73,4 @@ figure.suptitle(f"{title}. The first mistakes:")
 figure.savefig(given.out / "mistakes.png")
 if given.board != "none":
     build = ["--fit", file, "--board", given.board, "--out", given.out / "build"]
-    build += ["--clock", "50"] if given.board == "ulx3s-85f" else []  # 75 MHz is out of reach
     subprocess.run(["pulsefab", "synth", "--core", "events", *build], check=True)

@@ -28,8 +28,6 @@ from .toolchain import launcher, run_tool, tool_version
 TOP = "pulsefab"
 NETLIST = f"{TOP}.json"
 
-# Rows of so many synapses a cycle crowd the wires, and nextpnr's usual router then stalls.
-_CROWDED_WIDTH = 64
 # Or Yosys puts registers and a multiplexer around each block RAM, to give such a read the old word.
 _NO_BYPASS = "; setparam -set COLLISION_X_MASK 1'b1 t:$memrd_v2"
 _PLACED = "placed.json"
@@ -49,8 +47,6 @@ def prepare(
     # On an ECP5 the default placer's wires are far longer, and routing them can take hours.
     # On an iCE40 it can stall for good on an array with rules, even with a seventh of it free.
     is_events = isinstance(core, EventCore)
-    if isinstance(core, EventCore) and core.config.width >= _CROWDED_WIDTH:
-        board = replace(board, router="router2")
     has_rules = isinstance(core, NeuronArray) and core.config.rules
     if is_events:
         board = replace(board, buffer_bytes=min(board.buffer_bytes, EVENT_BUFFER_BYTES))
