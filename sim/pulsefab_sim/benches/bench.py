@@ -15,6 +15,7 @@ from .driver import check_reply_bytes
 from .watchdog import armed
 
 _RING = 256
+_SETTLING = 64  # cycles before a span, in which the core ends the last command
 
 
 class Bench:
@@ -111,7 +112,8 @@ class Bench:
             await ValueChange(dut.wake)
         received = int(dut.received.value)
         self.on_wake(received)
-        if len(self._marks) == 2 and int(dut.sent.value) == self._marks[0]:
+        is_at_span = len(self._marks) == 2 and int(dut.sent.value) == self._marks[0]
+        if is_at_span and int(dut.silence.value) >= _SETTLING:
             self._span_start, self._marks = self.cycles, self._marks[1:]
             dut.in_span.value = 1
         elif len(self._marks) == 1 and received >= self._marks[0]:

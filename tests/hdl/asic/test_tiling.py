@@ -84,7 +84,9 @@ def on_macros(config, folder):
 def test_the_arrays_vectors_pass_on_macros_with_one_port_where_that_will_do(tmp_path):
     for shape in (96, 16), (48, 16, "one port"):
         write_macro(tmp_path, *shape)
-    features = frozenset({"potential", "current", "leak", "timing", "source", "video", "delay"})
+    features = frozenset(
+        {"potential", "current", "leak", "signed", "timing", "source", "video", "delay"}
+    )
     config = pf.ArrayConfig(
         lanes=2, neurons=512, synapses=2048, neuron_types=64, synapse_types=64, features=features
     )

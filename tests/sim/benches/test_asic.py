@@ -81,7 +81,7 @@ def test_256_neurons_pass_on_macros_and_their_memories_take_what_is_counted_by_h
     assert report["passed"] and report["period_ns"] > ACCESS_NS
     assert report["ram_area_um2"] == sum(each["area_um2"] for each in report["rams"])
     macros = {each["instance"].rpartition(".")[2]: each["macros"] for each in report["rams"]}
-    assert macros["weights0_ram"] == {two: 1} and macros["drives_ram"] == {one: 1}
+    assert macros["weights0_ram"] == {two: 1} and macros["links0_ram"] == {one: 1}
 
     energy = report["energy"]
     reads_and_writes = {
