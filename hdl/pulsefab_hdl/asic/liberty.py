@@ -258,7 +258,7 @@ def _parsed(text: str) -> _Node:
             too_slow="a Liberty file could not be parsed; is it cut short?",
         )
     if code or (top := json.loads(said.splitlines()[-1]))["id"] != "library":
-        cause = said.strip().rpartition("\n")[2][:200] if code else "it starts with something else"
+        cause = " ".join(said.split())[-200:] if code else "it starts with something else"
         raise InputError(f"is not a Liberty file: {cause or 'it cannot be parsed'}")
     return top
 

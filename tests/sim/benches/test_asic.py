@@ -96,6 +96,8 @@ def test_256_neurons_pass_on_macros_and_their_memories_take_what_is_counted_by_h
     }
     by_hand = {f"{n} memory": r * READ_PJ + w * WRITE_PJ for n, (r, w) in reads_and_writes.items()}
     found = energy["by_block"]["memory"]
+    for name in ("links memory", "steps memory"):  # reading back starts while DONE is sent
+        by_hand[name] += READ_PJ / ticks
     assert {name: found[name] for name in by_hand} == pytest.approx(by_hand)
     assert energy["pj_per_tick"] == pytest.approx(sum(energy["parts"].values()))
     assert energy["synaptic_events"] == 1
