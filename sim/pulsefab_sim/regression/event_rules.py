@@ -19,10 +19,10 @@ from pulsefab.rules.formats import Formats
 COUNTER = NeuronRule(
     "counter",
     arithmetic="integer",
-    inputs={"current": {"bits": 7}, "a": {"bits": 6, "overflow": "wrap"}},
+    inputs={"current": {"bits": 7}, "a": {"bits": 11, "overflow": "wrap"}},
     constants={"threshold": {"bits": 5, "signed": False, "value": 9}},
     state={"x": {"bits": 6}, "y": {"bits": 4, "signed": False, "overflow": "wrap"}},
-    step="x += current - (x >> 2)\ny += a",
+    step="x += current - (x >> 2)\ny += a + (a >> 4) + (a >> 8)",
     fires="x + (y & 1) > threshold",
     on_fire="x -= threshold",
 )

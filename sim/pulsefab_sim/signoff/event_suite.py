@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pulsefab.array import encode
-from pulsefab.array.event_core.config import DRIVE, PLAIN, VARIED, EventConfig
+from pulsefab.array.event_core.config import DRIVE, PLAIN, TRACES, VARIED, EventConfig
 from pulsefab.array.event_core.image import EventImage
 from pulsefab.array.event_core.protocol import (
     READABLE,
@@ -16,7 +16,8 @@ from pulsefab.array.event_core.protocol import (
     read_commands,
     write_commands,
 )
-from pulsefab.array.protocol import Stream
+from pulsefab.array.event_core.units import AT_SOURCE
+from pulsefab.array.protocol import Command, Stream
 from pulsefab.compiler.tables import quantise
 from pulsefab.errors import unwarned
 from pulsefab.golden.make_corners import make_corners
@@ -64,7 +65,7 @@ _RULES = replace(
     _STATIC,
     lanes=1,
     width=1,
-    neurons=48,
+    neurons=66,
     row_bits=12,
     block_words=512,
     synapses=250,
@@ -97,6 +98,7 @@ def scenarios(core: CoreWithRules, seeds: int) -> Iterator[Scenario]:
     yield from cases(range(1))  # it sweeps the refusals
     yield memories(core.config)
     yield all_fire(core.config)
+    yield from (large_fans(core.config, place) for place in TRACES if core.synapses)
     yield corners(core)
     yield from cases(range(seeds)[6:])
     yield long_run(core.config)
@@ -153,6 +155,29 @@ def all_fire(config: EventConfig) -> Scenario:
         weights = rng.integers(9, size=sources * cells) * step
         network.connect("sources", "cells", AllToAll(), StaticSynapse(weights))
     return _played("every neuron fires", network, config, 24, Stream(3), Pauses(200, 240, 150))
+
+
+def large_fans(config: EventConfig, place: str) -> Scenario:
+    """Traces that saturate all through their table, and count for more synapses than fit a core."""
+    table, ticks = TRACES[place], 6
+    count, fields, _ = config.tables[table]
+    size = count // 2
+    network = Network(tick_ms=1, formats=config.formats)
+    network.add_population("busy", size, neuron=COUNTER(), input=15)
+    network.add_population("quiet", 1, neuron=COUNTER())
+    ends = ("busy", "quiet") if place == AT_SOURCE else ("quiet", "busy")
+    for _ in range(2):
+        network.connect(*ends, AllToAll(), PAIRING(up=15, down=15, offset=0))
+    steps = []
+    for fan in (each % 2 ** fields["fan"].bits for each in (0x55555555, 0xAAAAAAAA, 0x33333333)):
+        session = Session(quantise(network), config)
+        fans = write_commands(table, fields.pack(2 * size, {"fan": fan}))
+        steps += [Step(session.image.load_commands() + fans), session.run(ticks)]
+        once = session.simulation.engine.state().saturations["weight"]
+        assert once
+        session.preset = 0, (fan - 1) * once, 0, 0
+        steps.append(session.ask(Command.STATUS))
+    return Scenario(f"large fans at the {place}", 1, (Exchange(*joined(steps)),))
 
 
 def long_run(config: EventConfig) -> Scenario:
