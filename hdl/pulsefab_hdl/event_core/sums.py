@@ -71,14 +71,15 @@ class Sums(wiring.Component):
         A load is an addition to 0, since each word that goes to all banks crowds the wires.
         """
         added, addends = register(m, self.addition, "added"), {}
-        staged = layouts.staged(self._config, self.load, Memory.SUMS)
+        word, staged = (
+            added.weights.as_value(),
+            layouts.staged(self._config, self.load, Memory.SUMS),
+        )
         loads = register(m, self.load.strobes[Memory.SUMS], "loads")
         for number, name in enumerate(map(sum_name, range(len(self._config.sum_bits)))):
             is_meant, is_dense = added.valid & (added.input == number), added.dense.any()
             shared = Mux(loads, staged[name], Mux(is_meant & ~is_dense, added.amount, 0))
-            weights = Mux(is_meant & is_dense, added.weights.as_value(), 0)[
-                : len(added.weights.as_value())
-            ]
+            weights = Mux(is_meant & is_dense, word, 0)[: len(word)]
             addends[name] = (
                 register(m, shared, f"{name}_shared"),
                 added.weights.shape()(register(m, weights, f"{name}_weights")),
