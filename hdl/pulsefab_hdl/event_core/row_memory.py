@@ -50,12 +50,13 @@ class RowMemory(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, config, load = Module(), self._config, self.load
         address = register(m, Mux(self.asks, self.address, load.entry), "address")
+        address = address[: len(self.address)]
         reading = taps(m, self.asks | self.peek, 1, "reading")[-1]
         writing = taps(m, load.strobes[Memory.ROWS], 1, "writing")[-1]
         low_bits, words = (config.block_words - 1).bit_length(), []
         for number, depth in enumerate(self._depths):
             write, read = ram(m, f"block{number}", config.row_bits, depth, one_port=True)
-            is_own = address[low_bits : len(self.address)] == number
+            is_own = address[low_bits:] == number
             # One register for all blocks would have to reach across the chip.
             own = register(m, address[: len(read.addr)], f"address{number}", enable=is_own)
             _, reads, has_read = taps(m, is_own & reading, 2, f"reads{number}")
