@@ -10,6 +10,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Start the longest test first, or it ends the run alone while the other cores idle."""
+    items.sort(key=lambda each: each.path.name != "test_installed.py")
+
+
 @pytest.fixture(scope="session")
 def photo():
     """A real photograph, which matplotlib ships."""
