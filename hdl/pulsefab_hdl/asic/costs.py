@@ -159,7 +159,7 @@ def describe_energy(content: Energy) -> list[str]:
         return [f"energy  not known: {why['logic']}"]
     lines = [f"energy  {a_tick:,.1f} pJ a tick of {content['cycles_per_tick']:,.1f} cycles"]
     for name, part in content["parts"].items():
-        said = f"not known: {why[name]}" if part is None else f"{part:,.1f} pJ"
+        said = f"not known: {why[name]}" if part is None else f"{_shown(part)} pJ"
         lines.append(f"  {name:8}{said}")
     lines[-1] += f" at {content['clock_mhz']:g} MHz" * ("leakage" not in why)
     if an_event is None:
@@ -185,6 +185,10 @@ def _by_block(mapped: Mapped, figures: Mapping[Instances, Floats]) -> dict[str, 
     for each, own in figures.items():
         np.add.at(sums, each.blocks, own)
     return {name: _rounded(each) for name, each in zip(names, sums, strict=True) if each}
+
+
+def _shown(figure: float) -> str:
+    return f"{figure:,.1f}" if figure >= 10 else f"{figure:.3g}"
 
 
 def _rounded(figure: float) -> float:
