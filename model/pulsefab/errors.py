@@ -44,6 +44,14 @@ def warn(message: str) -> None:
     warnings.warn(message, PulsefabWarning, stacklevel=level)
 
 
+def repeat_warnings(tool: str, lines: list[str], most: int) -> None:
+    """Pass on the first `most` of another program's warnings, and say how many more it gave."""
+    for line in lines[:most]:
+        warn(f"{tool}: {line}")
+    if more := len(lines[most:]):
+        warn(f"{tool} gave {more:,} more warnings")
+
+
 def unwarned() -> AbstractContextManager[object]:
     """Silence PulsefabWarning in a block, for networks that are meant to round coarsely."""
     return warnings.catch_warnings(action="ignore", category=PulsefabWarning)

@@ -18,7 +18,7 @@ LEFT_OUT = "wires, the clock tree's buffers, glitches, pads, and loading the net
 
 
 class Areas(TypedDict):
-    """In square micrometres. `why` has the reason for each figure that is None."""
+    """The report's areas in square micrometres. `why` has the reason for each that is None."""
 
     area_um2: float
     cells: int
@@ -30,7 +30,7 @@ class Areas(TypedDict):
 
 
 class Energy(TypedDict):
-    """In pJ a tick, unless the name says otherwise. `why` is as in `Areas`."""
+    """The report's energy, in pJ a tick unless a name says otherwise. `why` is as in `Areas`."""
 
     pj_per_tick: float | None
     pj_per_event: float | None

@@ -65,7 +65,6 @@ class Spent:
         switching: Of their sum, what charged the loads of the cells' outputs.
     """
 
-    instances: Instances
     parts: Mapping[str, Floats]
     switching: Floats
 
@@ -104,7 +103,7 @@ class Meter:
                         self._hits[pin, edge, number] = self._hits[pin, edge, number] + _count(hits)
 
     def spent(self, instances: Instances) -> Spent:
-        """Raises InputError, with the reason, if the library does not tell."""
+        """The energy of cells of one type. Raises InputError if their library does not tell."""
         cell, is_macro = instances.cell, instances in self._netlist.macros
         loads, parts = self._loads, dict.fromkeys(PARTS, np.zeros(len(instances.names)))
         switching = parts["logic"]
@@ -118,7 +117,7 @@ class Meter:
                 raise InputError("its library names no supply voltage (nom_voltage)")
             for pin in cell.pins.values():
                 nets = instances.nets[pin.name]
-                is_clock, toggles = np.isin(nets, self._netlist.clocks), self.edges.sum(0)[nets]
+                is_clock, toggles = np.isin(nets, self._netlist.clocks), self.edges[:, nets].sum(0)
                 # The clock comes from outside, so each cell is charged for its own pin.
                 from_outside = pin.capacitance * (nets == self._netlist.clocks[0])
                 charging = (
@@ -133,7 +132,7 @@ class Meter:
                 }
                 parts |= {name: parts[name] + each.sum(1) for name, each in shares.items()}
                 switching = switching + charging.sum(1) * pin.is_output
-        return Spent(instances, parts, switching)
+        return Spent(parts, switching)
 
     def _inside(self, instances: Instances, pin: Pin) -> Floats:
         """What the cells take inside for the edges of one pin, as cells x bits."""

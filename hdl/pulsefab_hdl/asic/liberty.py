@@ -136,7 +136,7 @@ class Pin:
 
     @cached_property
     def powers(self) -> list[Power]:
-        """Those with a condition come first, since one without covers the cases that are left."""
+        """The pin's power tables. Any without a condition come last, and cover what is left."""
         found, library = [], self._library
         for each in self._all("internal_power"):
             tables = (each.all(kind, "power") for kind in ("rise_power", "fall_power"))
@@ -171,7 +171,7 @@ class Cell:
 
     @cached_property
     def leakage(self) -> float | None:
-        """In watts, averaged over the cell's states. None if the library does not say."""
+        """The leakage in watts, as a mean over the cell's states. None if it is not given."""
         with located(self.where):
             watts, given = self.library.watts, self.group.number("cell_leakage_power")
             by_supply: dict[tuple[bool, str], list[float]] = {}

@@ -66,7 +66,7 @@ class Mapped:
 
     @cached_property
     def macros(self) -> dict[str, Macro]:
-        """Those in use."""
+        """The macros in use, by name."""
         return {each.macro.cell.name: each.macro for each in self.tilings.values()}
 
     @cached_property
@@ -77,12 +77,12 @@ class Mapped:
 
     @cached_property
     def cells_by_type(self) -> dict[str, int]:
-        """The standard cells."""
+        """How many standard cells of each type the netlist has."""
         return dict(sorted((each.cell.name, len(each.names)) for each in self.netlist.logic))
 
     @property
     def area(self) -> float:
-        """That of the standard cells, in square micrometres."""
+        """The area of the standard cells, in square micrometres."""
         cells = self.process.cells
         return sum(n * (cells[name].area or 0) for name, n in self.cells_by_type.items())
 

@@ -109,9 +109,8 @@ class Netlist:
             if name not in others
         ]
         holders = [each for each in placed if each.cell.has_state or each.cell.name in macros]
-        levels = _levels(
-            [each for each in placed if not (each.cell.has_state or each.cell.name in macros)]
-        )
+        holding = {each.cell for each in holders}
+        levels = _levels([each for each in placed if each.cell not in holding])
         gates = [each for level in levels for each in level]
 
         block_of = _block_finder(export, instances, macros)

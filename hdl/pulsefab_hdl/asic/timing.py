@@ -3,7 +3,7 @@
 import re
 import shutil
 
-from pulsefab.errors import ToolError, warn
+from pulsefab.errors import ToolError, repeat_warnings
 from pulsefab.io.programs import run_program
 from pulsefab_hdl.build.toolchain import named_by_environment
 
@@ -58,11 +58,7 @@ def fastest_clock(mapped: Mapped) -> tuple[float, str]:
     slack = re.search(r"(-?\d+\.\d+) +slack", output)
     if not slack or float(slack[1]) >= _PERIOD_NS:
         raise _failure(output)
-    warnings = re.findall(r"^Warning\W*(.*)", output, re.MULTILINE)
-    for each in warnings[:_MOST_WARNINGS]:
-        warn(f"OpenSTA: {each}")
-    if more := len(warnings[_MOST_WARNINGS:]):
-        warn(f"OpenSTA gave {more:,} more warnings")
+    repeat_warnings("OpenSTA", re.findall(r"^Warning\W*(.*)", output, re.MULTILINE), _MOST_WARNINGS)
     return round(_PERIOD_NS - float(slack[1]), 3), output
 
 

@@ -78,9 +78,8 @@ class Lattice(Connection):
         return len(self.offsets)
 
     def fan_out(self, source: Shape, target: Shape) -> Ints:
-        return self.present(target).sum(axis=1)[
-            ::-1
-        ]  # seen from a source, the offsets are mirrored
+        # Seen from a source the offsets are mirrored, and so is the order of the counts.
+        return self.present(target).sum(axis=1)[::-1]
 
     def present(self, target: Shape) -> NDArray[np.bool_]:
         """For each target and offset, whether that source lies inside the border."""

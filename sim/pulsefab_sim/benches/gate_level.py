@@ -59,8 +59,10 @@ def replay_on_netlist(
     body = read_text(mapped.folder / NETLIST).rpartition("endmodule")[0]
     for name in mapped.macros:
         body = re.sub(rf"^  {name} ", f"  {KNOWN}{name} ", body, flags=re.MULTILINE)
-    # Verilator has no X, and takes long over so many forces.
-    body += _powered_up(mapped) * (sim == "icarus") + _probe(mapped) * metered
+    if sim == "icarus":  # Verilator has no X, and takes long over so many forces
+        body += _powered_up(mapped)
+    if metered:
+        body += _probe(mapped)
     files = {NETLIST: f"{body}endmodule\n", "ram.v": noisy_ram(export.top)}
     files |= models or {"cells.v": mapped.cell_models()}
     files |= macro_models(mapped, models)
@@ -117,7 +119,7 @@ def energy_of_run(mapped: Mapped, network: Network, ms: float) -> float:
 
 
 def faster_simulator(mapped: Mapped, vectors: Sequence[Vector]) -> str:
-    """Verilator takes a minute or more to build a netlist, and then runs it far faster."""
+    """The simulator that ends sooner: Verilator builds for a minute, but then runs far faster."""
     cells = sum(mapped.cells_by_type.values())
     is_short = cells <= _ICARUS_CELLS and sum(map(effort, vectors)) <= _ICARUS_CYCLES
     return "icarus" if is_short else "verilator"

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from pulsefab import machine
 from pulsefab.array.config import ArrayConfig
-from pulsefab.errors import InputError, located, warn
+from pulsefab.errors import InputError, located, repeat_warnings
 from pulsefab.golden import Vector
 from pulsefab.golden.contents import needs_in
 from pulsefab.golden.cores import CoreConfig, core_of
@@ -120,10 +120,7 @@ def _with_power_up_hint(outcome: Outcome, power_up: PowerUp) -> Outcome:
 def pass_on_warnings(simulator: Simulator, batches: list[Batch]) -> None:
     """Repeat what the simulator warned of while it built and ran a user's design."""
     lines = warnings_in("\n".join([simulator.build_log(), *(batch.log() for batch in batches)]))
-    for line in lines[:_MOST_WARNINGS]:
-        warn(f"{simulator.name}: {line}")
-    if more := len(lines[_MOST_WARNINGS:]):
-        warn(f"{simulator.name} gave {more:,} more warnings")
+    repeat_warnings(simulator.name, lines, _MOST_WARNINGS)
 
 
 def on_bench(files: Mapping[str, str], core: str) -> Design:

@@ -166,7 +166,7 @@ def _candidates(
         [lanes] if lanes else [n for n in _LANES if n * (lane_width or 1) <= _WIDTHS[-1]]
     ):
         widths = [n for n in _WIDTHS if n >= own_lanes] if is_dense else [own_lanes]
-        widths = [n for n in widths if lanes or n * own_lanes <= _ROUTABLE or not is_dense]
+        widths = [n for n in widths if lanes or n * own_lanes <= _ROUTABLE]
         for own_width in [own_lanes * lane_width] if lane_width else widths:
             least = max(entry_bits, own_width * weight_bits * is_dense)
             base = EventConfig(
