@@ -82,7 +82,8 @@ class Netlist:
         logic, macros: The standard cells and the macros, by type.
         gates: The cells without state, in an order in which each follows those that drive it.
         blocks: The names of the blocks. A flip-flop belongs to its module, and a gate to a block
-            that it drives. Each kind of memory is a block of its own.
+            that it drives. Each kind of memory is a block of its own; without macros, just the
+            gates at its inputs are.
         flip_flops: The nets that flip-flops drive.
         sources: The nets from which all others follow: those, the memories' data and the inputs.
         clocks: The clock's net, and any that gates make of it.
@@ -118,7 +119,7 @@ class Netlist:
         served = {net: blocks[each.name] for each in holders for net in each.inputs}
         for name, each in others.items():
             nets = (net for bits in each["connections"].values() for net in _nets(bits))
-            served = dict.fromkeys(nets, memory_block(name)) | served
+            served = dict.fromkeys(nets, f"{memory_block(name)} inputs") | served
         for gate in reversed(gates):
             blocks[gate.name] = next((served[n] for n in gate.outputs if n in served), "core")
             for net in gate.inputs:

@@ -59,7 +59,7 @@ def replay_on_netlist(
     body = read_text(mapped.folder / NETLIST).rpartition("endmodule")[0]
     for name in mapped.macros:
         body = re.sub(rf"^  {name} ", f"  {KNOWN}{name} ", body, flags=re.MULTILINE)
-    if sim == "icarus":  # Verilator has no X, and takes long over so many forces
+    if sim == "icarus" or not metered:  # the forces slow Verilator, and metered runs are long
         body += _powered_up(mapped)
     if metered:
         body += _probe(mapped)
